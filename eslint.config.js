@@ -1,0 +1,62 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import globals from 'globals';
+import ts from 'typescript-eslint';
+
+/** The layers of lib/, lowest first. A part imports only from itself and from earlier rows. */
+const LAYERS = [
+  ['errors.ts'],
+  ['wire/'],
+  ['match/'],
+  ['schema/'],
+  ['transport/'],
+  ['connection/'],
+  ['proxy/', 'service/'],
+  ['bus.ts', 'index.ts'],
+  ['testing/', 'cli/'],
+];
+
+const WITHOUT_IO = ['wire/', 'match/', 'schema/'];
+
+function layerRule(part, row) {
+  const isFolder = part.endsWith('/');
+  const siblings = isFolder ? LAYERS[row].filter((other) => other !== part) : [];
+  const barred = [...siblings, ...LAYERS.slice(row + 1).flat()].map((other) => other.replace('.ts', '\\.js$'));
+  const patterns = [
+    {
+      regex: `^${isFolder ? '(\\.\\./)+' : '\\./'}(${barred.join('|')})`,
+      message: `lib/${part} may import only from the layers below it.`,
+    },
+    { regex: '^rxjs/', message: 'Import RxJS by its public entry point.' },
+  ];
+  if (WITHOUT_IO.includes(part)) {
+    patterns.push({ regex: '^node:(?!buffer$|util$|util/types$)', message: `lib/${part} does no I/O.` });
+    patterns.push({ regex: '^rxjs$', message: `lib/${part} does not use RxJS.` });
+  }
+  return { files: [`lib/${part}${isFolder ? '**' : ''}`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
+}
+
+export default defineConfig(
+  { ignores: ['dist/', 'bench/build/'] },
+  js.configs.recommended,
+  {
+    languageOptions: { globals: globals.node },
+    rules: { eqeqeq: 'error', 'no-eval': 'error', 'no-new-func': 'error' },
+  },
+  { files: ['**/*.ts'], extends: [ts.configs.recommended] },
+  { files: ['spec/**'], rules: { '@typescript-eslint/no-unused-expressions': 'off' } },
+  {
+    files: ['lib/**/*.ts'],
+    extends: [ts.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-confusing-void-expression': 'off',
+      '@typescript-eslint/no-invalid-void-type': ['error', { allowAsThisParameter: true }],
+      // An abort reason or a user's exception is passed on as it is.
+      '@typescript-eslint/prefer-promise-reject-errors': ['error', { allowThrowingUnknown: true }],
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+    },
+  },
+  LAYERS.flatMap((parts, row) => parts.map((part) => layerRule(part, row))),
+);

@@ -1,0 +1,63 @@
+/** An error reply. A call rejects with one, and a handler throws one to send it. */
+export class DBusError extends Error {
+  override readonly name: string = 'DBusError';
+  readonly code = 'ERR_DBUS_ERROR_REPLY';
+  /** The D-Bus name of the error, such as `org.freedesktop.DBus.Error.ServiceUnknown`. */
+  readonly errorName: string;
+  /** The signature of `body`. */
+  readonly signature: string;
+  /** Every argument of the reply. By convention that is the message alone. */
+  readonly body: readonly unknown[];
+
+  constructor(
+    errorName: string,
+    message: string = errorName,
+    options: ErrorOptions & { signature?: string; body?: readonly unknown[] } = {},
+  ) {
+    super(message, options);
+    this.errorName = errorName;
+    this.signature = options.signature ?? 's';
+    this.body = options.body ?? [message];
+  }
+}
+
+/** No reply came in time. The callee may still have done the work. */
+export class CallTimeoutError extends Error {
+  override readonly name = 'CallTimeoutError';
+  readonly code = 'ERR_DBUS_CALL_TIMEOUT';
+}
+
+/** No connection could be made. The message gives the reason for each address that was tried. */
+export class ConnectError extends Error {
+  override readonly name = 'ConnectError';
+  readonly code = 'ERR_DBUS_CONNECT';
+}
+
+/** The connection was closed or lost. When a fault ended it, that fault is the `cause`. */
+export class ConnectionClosedError extends Error {
+  override readonly name = 'ConnectionClosedError';
+  readonly code = 'ERR_DBUS_CONNECTION_CLOSED';
+}
+
+/** A value, name, rule or option of ours is not valid. The message names the place, and nothing was sent. */
+export class MarshalError extends Error {
+  override readonly name = 'MarshalError';
+  readonly code = 'ERR_DBUS_MARSHAL';
+}
+
+/** The other side sent bytes that break the specification, or a message other than the one agreed. */
+export class ProtocolError extends Error {
+  override readonly name = 'ProtocolError';
+  readonly code = 'ERR_DBUS_PROTOCOL';
+}
+
+/** A bounded queue is full. */
+export class OverflowError extends Error {
+  override readonly name = 'OverflowError';
+  readonly code = 'ERR_DBUS_OVERFLOW';
+}
+
+/** The text of anything that was thrown. */
+export function messageOf(thrown: unknown): string {
+  return thrown instanceof Error ? thrown.message : String(thrown);
+}
