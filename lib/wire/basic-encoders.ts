@@ -1,0 +1,78 @@
+import { messageOf } from '../errors.js';
+import { BadValue } from './bad-value.js';
+import { OBJECT_PATH } from './names.js';
+import { type BasicCode, parseSignature } from './signature.js';
+import type { Writer } from './writer.js';
+
+/** Checks a value and writes it, or throws `BadValue`. */
+export type Encoder = (writer: Writer, value: unknown) => void;
+
+function integer(value: unknown, min: number, max: number, code: string): number {
+  if (typeof value === 'number' && Number.isInteger(value) && value >= min && value <= max) return value;
+  throw BadValue.expected(`an integer from ${min} to ${max} (type "${code}")`, value);
+}
+
+function longEncoder(min: bigint, max: bigint, code: string): Encoder {
+  return (writer, value) => {
+    const long = typeof value === 'number' && Number.isSafeInteger(value) ? BigInt(value) : value;
+    if (typeof long !== 'bigint' || long < min || long > max) {
+      throw BadValue.expected(`a bigint or safe integer from ${min} to ${max} (type "${code}")`, value);
+    }
+    writer.int64(long);
+  };
+}
+
+export const BASIC_ENCODERS: Record<BasicCode, Encoder> = {
+  y: (writer, value) => writer.uint8(integer(value, 0, 0xff, 'y')),
+  n: (writer, value) => writer.int16(integer(value, -0x8000, 0x7fff, 'n')),
+  q: (writer, value) => writer.int16(integer(value, 0, 0xffff, 'q')),
+  i: (writer, value) => writer.int32(integer(value, -0x80000000, 0x7fffffff, 'i')),
+  u: (writer, value) => writer.int32(integer(value, 0, 0xffffffff, 'u')),
+  x: longEncoder(-(2n ** 63n), 2n ** 63n - 1n, 'x'),
+  t: longEncoder(0n, 2n ** 64n - 1n, 't'),
+  d: (writer, value) => {
+    if (typeof value !== 'number') throw BadValue.expected('a number', value);
+    writer.double(value);
+  },
+  b: (writer, value) => {
+    if (typeof value !== 'boolean') throw BadValue.expected('a boolean', value);
+    writer.int32(value ? 1 : 0);
+  },
+  s: (writer, value) => {
+    if (typeof value !== 'string') throw BadValue.expected('a string', value);
+    writer.string(value);
+  },
+  o: (writer, value) => {
+    if (typeof value !== 'string' || !OBJECT_PATH.test(value)) throw BadValue.expected(OBJECT_PATH.expected, value);
+    writer.string(value);
+  },
+  g: (writer, value) => {
+    if (typeof value !== 'string') throw BadValue.expected('a signature', value);
+    try {
+      parseSignature(value);
+    } catch (error) {
+      throw new BadValue(messageOf(error));
+    }
+    writer.signature(value);
+  },
+  h: () => {
+    throw new BadValue('file descriptors (type "h") are not supported');
+  },
+};
+
+/** The key that a property name of a plain object stands for. A name that fits no key is left for the encoder to refuse. */
+export function keyFromName(name: string, code: BasicCode): unknown {
+  switch (code) {
+    case 's':
+    case 'o':
+    case 'g':
+      return name;
+    case 'b':
+      return name === 'true' || (name === 'false' ? false : name);
+    case 'x':
+    case 't':
+      return /^(?:0|-?[1-9]\d*)$/.test(name) ? BigInt(name) : name;
+    default:
+      return String(Number(name)) === name ? Number(name) : name;
+  }
+}

@@ -1,0 +1,68 @@
+import { isUint8Array } from 'node:util/types';
+import { MarshalError, ProtocolError } from '../errors.js';
+import { readBody } from './decoders.js';
+import { bodyEncoder } from './encoders.js';
+import { FIXED_HEADER_SIZE, Frame, messageSize } from './frame.js';
+import type { Message, MessageInit } from './message.js';
+import { Reader, viewOf } from './reader.js';
+import { show } from './show.js';
+import { parseSignature } from './signature.js';
+import type { Inputs, Values } from './value-types.js';
+import { writeMessage } from './write-message.js';
+import { type ByteOrder, isLittleEndian, Writer } from './writer.js';
+
+export interface CodecOptions {
+  /** `'little'` unless given. */
+  readonly byteOrder?: ByteOrder | undefined;
+}
+
+const FIRST_BUFFER_SIZE = 256;
+
+function asBuffer(bytes: Uint8Array): Buffer {
+  if (!isUint8Array(bytes)) throw new MarshalError(`bytes: expected a Uint8Array, got ${show(bytes)}`);
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}
+
+/** A copy of just the written bytes: the rest of the writer's buffer is uninitialised memory. */
+function bytesOf(writer: Writer): Buffer {
+  return Buffer.from(writer.take());
+}
+
+/**
+ * The bytes of a message body. Throws `MarshalError` if a value does not fit the signature.
+ *
+ * @example
+ * encodeBody('su', ['volume', 11]);
+ */
+export function encodeBody<S extends string>(signature: S, values: Inputs<S>, options: CodecOptions = {}): Buffer {
+  const writer = new Writer(isLittleEndian(options.byteOrder), FIRST_BUFFER_SIZE);
+  bodyEncoder(signature)(writer, values);
+  return bytesOf(writer);
+}
+
+/** The values of a message body. Throws `ProtocolError` unless `bytes` is exactly one valid body of that signature. */
+export function decodeBody<S extends string>(signature: S, bytes: Uint8Array, options: CodecOptions = {}): Values<S> {
+  parseSignature(signature);
+  const buffer = asBuffer(bytes);
+  const reader = new Reader(buffer, viewOf(buffer), 0, buffer.length, isLittleEndian(options.byteOrder));
+  return readBody(reader, signature) as Values<S>;
+}
+
+/** The bytes of a whole message. Throws `MarshalError` if it is not valid. */
+export function encodeMessage(message: MessageInit & { readonly serial: number }, options: CodecOptions = {}): Buffer {
+  const writer = new Writer(isLittleEndian(options.byteOrder), FIRST_BUFFER_SIZE);
+  writeMessage(writer, message, message.serial);
+  return bytesOf(writer);
+}
+
+/** Reads a message in either byte order. Throws `ProtocolError` unless `bytes` is exactly one, of a known type. */
+export function decodeMessage(bytes: Uint8Array): Message {
+  const buffer = asBuffer(bytes);
+  if (buffer.length < FIXED_HEADER_SIZE) throw new ProtocolError(`${buffer.length} bytes are too few for a message`);
+  const view = viewOf(buffer);
+  const size = messageSize(view, 0);
+  if (size !== buffer.length) throw new ProtocolError(`the header declares ${size} bytes, got ${buffer.length}`);
+  const frame = Frame.read(buffer, view, 0, size);
+  if (frame === undefined) throw new ProtocolError(`unknown message type ${view.getUint8(1)}`);
+  return frame.message;
+}

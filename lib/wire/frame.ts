@@ -1,0 +1,144 @@
+import { ProtocolError } from '../errors.js';
+import { parseReceived, readBody, readVariant } from './decoders.js';
+import { MAX_MESSAGE_SIZE } from './limits.js';
+import {
+  BIG_ENDIAN_MARK,
+  DecodedMessage,
+  Field,
+  type Header,
+  LITTLE_ENDIAN_MARK,
+  type Message,
+  MESSAGE_TYPES,
+  missingField,
+  PROTOCOL_VERSION,
+} from './message.js';
+import { ANY_BUS_NAME, ERROR_NAME, INTERFACE_NAME, MEMBER_NAME, OBJECT_PATH } from './names.js';
+import { Reader } from './reader.js';
+import { show } from './show.js';
+
+/** This many bytes tell the size of a message. */
+export const FIXED_HEADER_SIZE = 16;
+
+/** The type of each known header field, at the index of its code. */
+const FIELD_TYPES = ' osssussgu';
+
+/** The size of the message whose fixed header is at `start`. */
+export function messageSize(view: DataView, start: number): number {
+  const mark = view.getUint8(start);
+  if (mark !== LITTLE_ENDIAN_MARK && mark !== BIG_ENDIAN_MARK) {
+    throw new ProtocolError(`a message must start with "l" or "B" for its byte order, got the byte ${mark}`);
+  }
+  const version = view.getUint8(start + 3);
+  if (version !== PROTOCOL_VERSION) throw new ProtocolError(`unsupported protocol version ${version}`);
+  const little = mark === LITTLE_ENDIAN_MARK;
+  const fields = view.getUint32(start + 12, little);
+  const size = FIXED_HEADER_SIZE + fields + (-fields & 7) + view.getUint32(start + 4, little);
+  if (size > MAX_MESSAGE_SIZE) throw new ProtocolError(`a message of ${size} bytes exceeds the limit of 128 MiB`);
+  return size;
+}
+
+/** A received message. Its header is read and checked at once, and its body only when someone asks for it. */
+export class Frame {
+  readonly #message: DecodedMessage;
+  /** At the start of the body, until that has been read. */
+  #reader: Reader | undefined;
+  #fault: Error | undefined;
+
+  private constructor(message: DecodedMessage, reader: Reader) {
+    this.#message = message;
+    this.#reader = reader;
+  }
+
+  /** Reads the header of the message from `start` to `end`. A message of an unknown type gives `undefined`. */
+  static read(bytes: Buffer, view: DataView, start: number, end: number): Frame | undefined {
+    const reader = new Reader(bytes, view, start, end, bytes[start] === LITTLE_ENDIAN_MARK);
+    const message = new DecodedMessage();
+    const code = view.getUint8(start + 1);
+    if (code === 0) reader.fail('message type 0 is invalid');
+    message.flags = view.getUint8(start + 2);
+    reader.position = start + 8;
+    message.serial = reader.uint32();
+    if (message.serial === 0) reader.fail('the serial is zero');
+    readFields(reader, message);
+    reader.align(8);
+
+    const type = MESSAGE_TYPES[code - 1];
+    if (type === undefined) return undefined;
+    message.type = type;
+    const missing = missingField(message);
+    if (missing !== undefined) reader.fail(`a message of type "${type}" lacks its ${missing}`);
+    return new Frame(message, reader);
+  }
+
+  get header(): Header {
+    return this.#message;
+  }
+
+  /** The whole message. Throws `ProtocolError` if its body is bad. */
+  get message(): Message {
+    const reader = this.#reader;
+    if (reader !== undefined) {
+      this.#reader = undefined;
+      try {
+        this.#message.body = readBody(reader, this.#message.signature);
+      } catch (error) {
+        this.#fault = error as Error;
+      }
+    }
+    if (this.#fault !== undefined) throw this.#fault;
+    return this.#message;
+  }
+}
+
+function readFields(reader: Reader, message: DecodedMessage): void {
+  const outer = reader.enterArray(8);
+  let seen = 0;
+  while (reader.position < reader.end) {
+    reader.align(8);
+    const code = reader.uint8();
+    const signature = reader.signature();
+    if (code === 0) reader.fail('header field 0 is invalid');
+    if (code >= FIELD_TYPES.length) {
+      readVariant(reader, signature, 2);
+      continue;
+    }
+    if (signature !== FIELD_TYPES[code]) reader.fail(`header field ${code} has the wrong type ${show(signature)}`);
+    if (seen & (1 << code)) reader.fail(`header field ${code} occurs twice`);
+    seen |= 1 << code;
+    readField(reader, code, message);
+  }
+  reader.end = outer;
+}
+
+function readField(reader: Reader, code: number, message: DecodedMessage): void {
+  switch (code) {
+    case Field.Path:
+      message.path = reader.name(OBJECT_PATH);
+      break;
+    case Field.Interface:
+      message.interface = reader.name(INTERFACE_NAME);
+      break;
+    case Field.Member:
+      message.member = reader.name(MEMBER_NAME);
+      break;
+    case Field.ErrorName:
+      message.errorName = reader.name(ERROR_NAME);
+      break;
+    case Field.ReplySerial:
+      message.replySerial = reader.uint32();
+      if (message.replySerial === 0) reader.fail('the reply serial is zero');
+      break;
+    case Field.Destination:
+      message.destination = reader.name(ANY_BUS_NAME);
+      break;
+    case Field.Sender:
+      message.sender = reader.name(ANY_BUS_NAME);
+      break;
+    case Field.Signature:
+      message.signature = reader.signature();
+      parseReceived(message.signature);
+      break;
+    case Field.UnixFds:
+      reader.uint32();
+  }
+}

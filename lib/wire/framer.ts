@@ -1,0 +1,71 @@
+import { Fifo } from './fifo.js';
+import { FIXED_HEADER_SIZE, Frame, messageSize } from './frame.js';
+import { viewOf } from './reader.js';
+
+const NOTHING: Buffer = Buffer.alloc(0);
+
+/**
+ * Cuts a stream of bytes into messages. A message inside one chunk is read where it lies. One that spans chunks is
+ * copied once, into a buffer of its size, so the time is linear however the bytes were split.
+ */
+export class Framer {
+  readonly #chunks = new Fifo<Buffer>();
+  #chunk = NOTHING;
+  #view = viewOf(NOTHING);
+  #position = 0;
+  /** Collects a message that spans chunks: first its fixed header, then all of it. */
+  #partial: Buffer | undefined;
+  #filled = 0;
+
+  push(chunk: Buffer): void {
+    this.#chunks.push(chunk);
+  }
+
+  /** The next whole message, if there is one. Throws `ProtocolError`, after which the stream cannot be trusted. */
+  next(): Frame | undefined {
+    for (;;) {
+      if (this.#position === this.#chunk.length && !this.#nextChunk()) return undefined;
+      const frame = this.#partial === undefined ? this.#readInPlace() : this.#collect(this.#partial);
+      if (frame !== undefined) return frame;
+    }
+  }
+
+  #nextChunk(): boolean {
+    const chunk = this.#chunks.shift();
+    if (chunk === undefined) return false;
+    this.#chunk = chunk;
+    this.#view = viewOf(chunk);
+    this.#position = 0;
+    return true;
+  }
+
+  #readInPlace(): Frame | undefined {
+    const start = this.#position;
+    const available = this.#chunk.length - start;
+    const size = available < FIXED_HEADER_SIZE ? FIXED_HEADER_SIZE : messageSize(this.#view, start);
+    if (size > available) {
+      this.#partial = Buffer.allocUnsafe(size);
+      this.#filled = 0;
+      return undefined;
+    }
+    this.#position += size;
+    return Frame.read(this.#chunk, this.#view, start, start + size);
+  }
+
+  #collect(partial: Buffer): Frame | undefined {
+    const copied = this.#chunk.copy(partial, this.#filled, this.#position);
+    this.#position += copied;
+    this.#filled += copied;
+    if (this.#filled < partial.length) return undefined;
+
+    const view = viewOf(partial);
+    const size = messageSize(view, 0);
+    if (size > partial.length) {
+      this.#partial = Buffer.allocUnsafe(size);
+      partial.copy(this.#partial);
+      return undefined;
+    }
+    this.#partial = undefined;
+    return Frame.read(partial, view, 0, size);
+  }
+}

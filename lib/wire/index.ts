@@ -1,0 +1,16 @@
+/// <reference types="node" preserve="true" />
+
+export { MarshalError, ProtocolError } from '../errors.js';
+export { type CodecOptions, decodeBody, decodeMessage, encodeBody, encodeMessage } from './codec.js';
+export { type Message, MessageFlags, type MessageInit, type MessageType } from './message.js';
+export {
+  isValidBusName,
+  isValidErrorName,
+  isValidInterfaceName,
+  isValidMemberName,
+  isValidObjectPath,
+} from './names.js';
+export { isValidSignature } from './signature.js';
+export type { Input, Inputs, Value, Values, VariantInput } from './value-types.js';
+export { unwrap, type Unwrapped, Variant } from './variant.js';
+export type { ByteOrder } from './writer.js';

@@ -1,0 +1,11 @@
+/** The specification's limits, in bytes. */
+export const MAX_MESSAGE_SIZE = 128 * 1024 * 1024;
+export const MAX_ARRAY_SIZE = 64 * 1024 * 1024;
+export const MAX_NAME_LENGTH = 255;
+export const MAX_SIGNATURE_LENGTH = 255;
+
+/** How deep arrays may nest in one signature. Structs and dict entries together have the same allowance. */
+export const MAX_NESTING = 32;
+
+/** How deep a value may nest, counting every container and following variants. */
+export const MAX_DEPTH = 64;

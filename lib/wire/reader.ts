@@ -1,0 +1,171 @@
+import { isUtf8 } from 'node:buffer';
+import { ProtocolError } from '../errors.js';
+import { MAX_ARRAY_SIZE } from './limits.js';
+import type { NameKind } from './names.js';
+import { LONGEST_RECENT, RecentStrings } from './recent-strings.js';
+import { show } from './show.js';
+
+/**
+ * A body that we cannot read although dbus-daemon relays it: nesting that it counts more loosely than the
+ * specification, or a descriptor that did not come along. Any client could send one, so it must not end a connection.
+ */
+export class UnreadableBodyError extends ProtocolError {}
+
+/** V8 keeps typed arrays up to this size on its heap, where they are cheap to make. */
+const SMALL_BYTE_ARRAY = 64;
+
+const recent = new RecentStrings();
+
+/** A `DataView` of the same memory as `bytes`. */
+export function viewOf(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}
+
+/** A cursor over the bytes of one message. Every read checks bounds and padding, and throws `ProtocolError`. */
+export class Reader {
+  position: number;
+  /** Reads stop here: the end of the message, or of the array being read. */
+  end: number;
+  /** How many containers enclose the variant being read. */
+  depth = 0;
+  readonly #bytes: Buffer;
+  readonly #view: DataView;
+  /** Where the message starts, which is what alignment counts from. */
+  readonly #origin: number;
+  readonly #little: boolean;
+
+  constructor(bytes: Buffer, view: DataView, start: number, end: number, little: boolean) {
+    this.#bytes = bytes;
+    this.#view = view;
+    this.#origin = start;
+    this.#little = little;
+    this.position = start;
+    this.end = end;
+  }
+
+  fail(reason: string): never {
+    throw new ProtocolError(`${reason} (at byte ${this.position - this.#origin})`);
+  }
+
+  align(alignment: number): void {
+    let position = this.position;
+    const aligned = position + ((this.#origin - position) & (alignment - 1));
+    if (aligned > this.end) this.#overrun();
+    for (; position < aligned; position++) if (this.#bytes[position] !== 0) this.fail('padding is not zero');
+    this.position = aligned;
+  }
+
+  uint8(): number {
+    return this.#view.getUint8(this.#take(1));
+  }
+
+  int16(): number {
+    return this.#view.getInt16(this.#takeAligned(2), this.#little);
+  }
+
+  uint16(): number {
+    return this.#view.getUint16(this.#takeAligned(2), this.#little);
+  }
+
+  int32(): number {
+    return this.#view.getInt32(this.#takeAligned(4), this.#little);
+  }
+
+  uint32(): number {
+    return this.#view.getUint32(this.#takeAligned(4), this.#little);
+  }
+
+  int64(): bigint {
+    return this.#view.getBigInt64(this.#takeAligned(8), this.#little);
+  }
+
+  uint64(): bigint {
+    return this.#view.getBigUint64(this.#takeAligned(8), this.#little);
+  }
+
+  double(): number {
+    return this.#view.getFloat64(this.#takeAligned(8), this.#little);
+  }
+
+  string(): string {
+    return this.#text(this.uint32());
+  }
+
+  /** Reads a string and checks that it is a name of the given kind. */
+  name(kind: NameKind): string {
+    const name = this.string();
+    if (!recent.isName(name, kind)) this.fail(`expected ${kind.expected}, got ${show(name)}`);
+    return name;
+  }
+
+  /** Reads the text of a signature. The caller checks its grammar. */
+  signature(): string {
+    return this.#text(this.uint8());
+  }
+
+  /** Reads an array of bytes into memory of its own, so that keeping it does not keep the message. */
+  byteArray(): Buffer {
+    const length = this.#arrayLength();
+    const start = this.#take(length);
+    if (length > SMALL_BYTE_ARRAY) {
+      const copy = Buffer.allocUnsafeSlow(length);
+      this.#bytes.copy(copy, 0, start, start + length);
+      return copy;
+    }
+    const copy = Buffer.alloc(length);
+    for (let i = 0; i < length; i++) copy[i] = this.#view.getUint8(start + i);
+    return copy;
+  }
+
+  /** Moves to an array's first element and sets `end` to the array's end. Returns the `end` to restore after it. */
+  enterArray(elementAlignment: number): number {
+    const length = this.#arrayLength();
+    this.align(elementAlignment);
+    const outer = this.end;
+    if (length > outer - this.position) this.#overrun();
+    this.end = this.position + length;
+    return outer;
+  }
+
+  #arrayLength(): number {
+    const length = this.uint32();
+    if (length > MAX_ARRAY_SIZE) this.fail(`an array of ${length} bytes exceeds the limit of 64 MiB`);
+    return length;
+  }
+
+  #text(length: number): string {
+    const start = this.#take(length + 1);
+    if (this.#bytes[start + length] !== 0) this.fail('a string does not end with NUL');
+    if (length > LONGEST_RECENT) return this.#decode(start, start + length);
+    let text = recent.find(this.#view, start, length);
+    if (text === undefined) {
+      text = this.#decode(start, start + length);
+      recent.keep(this.#view, start, length, text);
+    }
+    return text;
+  }
+
+  #decode(start: number, end: number): string {
+    const text = this.#bytes.toString('utf8', start, end);
+    if (text.includes('\0')) this.fail('a string contains NUL');
+    // Decoding turns every bad sequence into U+FFFD, so text without one needs no second pass.
+    if (text.includes('\ufffd') && !isUtf8(this.#bytes.subarray(start, end))) this.fail('a string is not valid UTF-8');
+    return text;
+  }
+
+  #takeAligned(size: number): number {
+    if (((this.position - this.#origin) & (size - 1)) !== 0) this.align(size);
+    return this.#take(size);
+  }
+
+  #take(size: number): number {
+    const start = this.position;
+    if (size > this.end - start) this.#overrun();
+    this.position = start + size;
+    return start;
+  }
+
+  #overrun(): never {
+    this.fail('a value runs past the end of its array or message');
+  }
+}

@@ -1,0 +1,67 @@
+import type { NameKind } from './names.js';
+
+const SLOT_BITS = 11;
+const SLOTS = 1 << SLOT_BITS;
+const WORDS_PER_SLOT = 24;
+
+/** The longest string that the table keeps, in bytes. */
+export const LONGEST_RECENT = WORDS_PER_SLOT * 4 - 1;
+
+/**
+ * Short strings that were read lately, found again by their bytes. Traffic repeats the same few names and keys, and
+ * making and validating a string costs several times more than comparing its words. A collision replaces the slot.
+ */
+export class RecentStrings {
+  readonly #words = new Int32Array(SLOTS * WORDS_PER_SLOT);
+  readonly #lengths = new Uint8Array(SLOTS);
+  /** For each slot, the bits of the name kinds that its string is known to be. */
+  readonly #kinds = new Uint8Array(SLOTS);
+  readonly #strings = new Array<string>(SLOTS).fill('');
+  #slot = 0;
+
+  /** The string with these bytes, if it is in the table. */
+  find(view: DataView, start: number, length: number): string | undefined {
+    const whole = length >> 2;
+    const tail = tailOf(view, start, length);
+    let hash = Math.imul(tail ^ length, 0x9e3779b1);
+    for (let i = 0; i < whole; i++)
+      hash = Math.imul(hash ^ (hash >>> 15) ^ view.getInt32(start + i * 4, true), 0x9e3779b1);
+    const slot = (this.#slot = hash >>> (32 - SLOT_BITS));
+
+    const words = this.#words;
+    const first = slot * WORDS_PER_SLOT;
+    if (this.#lengths[slot] !== length || words[first + whole] !== tail) return undefined;
+    for (let i = 0; i < whole; i++) if (words[first + i] !== view.getInt32(start + i * 4, true)) return undefined;
+    return this.#strings[slot];
+  }
+
+  /** Stores the string that `find` has just missed. */
+  keep(view: DataView, start: number, length: number, text: string): void {
+    const slot = this.#slot;
+    const whole = length >> 2;
+    const first = slot * WORDS_PER_SLOT;
+    for (let i = 0; i < whole; i++) this.#words[first + i] = view.getInt32(start + i * 4, true);
+    this.#words[first + whole] = tailOf(view, start, length);
+    this.#lengths[slot] = length;
+    this.#kinds[slot] = 0;
+    this.#strings[slot] = text;
+  }
+
+  /** Whether `text` is a name of this kind. For the string last found or kept, the answer is remembered. */
+  isName(text: string, kind: NameKind): boolean {
+    const slot = this.#slot;
+    if (this.#strings[slot] !== text) return kind.test(text);
+    const known = this.#kinds[slot] ?? 0;
+    if (known & kind.bit) return true;
+    if (!kind.test(text)) return false;
+    this.#kinds[slot] = known | kind.bit;
+    return true;
+  }
+}
+
+/** The bytes after the last whole word, as one number. */
+function tailOf(view: DataView, start: number, length: number): number {
+  let tail = 0;
+  for (let i = length & ~3; i < length; i++) tail = (tail << 8) | view.getUint8(start + i);
+  return tail;
+}

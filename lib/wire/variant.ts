@@ -1,0 +1,64 @@
+import { isMap } from 'node:util/types';
+import { isPlainObject, setOwn } from './plain-object.js';
+import type { Input, Value } from './value-types.js';
+
+/**
+ * A value with its D-Bus type. Both are checked when the variant is written.
+ *
+ * @example
+ * new Variant('u', 3);
+ * new Variant('a{sv}', { Volume: new Variant('d', 0.5) });
+ */
+export class Variant<S extends string = string, V = Value<S>> {
+  declare readonly signature: S;
+  declare readonly value: V;
+
+  constructor(signature: S, value: V & Input<S>) {
+    this.signature = signature;
+    this.value = value;
+  }
+
+  /**
+   * Tests the signature, and narrows `value` to the type that it is read as.
+   *
+   * @example
+   * if (volume.is('d')) console.log(volume.value.toFixed(2));
+   */
+  is<T extends string>(signature: T): this is Variant<T> {
+    return (this.signature as string) === signature;
+  }
+}
+
+/** `T` with every `Variant` replaced by its value. */
+export type Unwrapped<T> =
+  T extends Variant<string, infer V>
+    ? Unwrapped<V>
+    : T extends Uint8Array
+      ? T
+      : T extends ReadonlyMap<infer K, infer V>
+        ? Map<K, Unwrapped<V>>
+        : T extends object
+          ? { [K in keyof T]: Unwrapped<T[K]> }
+          : T;
+
+/**
+ * A copy of `value` with the variants stripped at every depth.
+ *
+ * @example
+ * unwrap({ Volume: new Variant('d', 0.5) }); // { Volume: 0.5 }
+ */
+export function unwrap<T>(value: T): Unwrapped<T> {
+  return strip(value) as Unwrapped<T>;
+}
+
+function strip(value: unknown): unknown {
+  if (typeof value !== 'object') return value;
+  if (value instanceof Variant) return strip(value.value);
+  if (Array.isArray(value)) return value.map(strip);
+  if (isPlainObject(value)) {
+    const copy = {};
+    for (const key of Object.keys(value)) setOwn(copy, key, strip(value[key]));
+    return copy;
+  }
+  return isMap(value) ? new Map(Array.from(value, ([key, entry]) => [key, strip(entry)])) : value;
+}

@@ -1,0 +1,202 @@
+import { BadValue } from './bad-value.js';
+import { MAX_ARRAY_SIZE, MAX_MESSAGE_SIZE } from './limits.js';
+import { checkChoice } from './options.js';
+import { viewOf } from './reader.js';
+
+/** The order of the bytes in a number. Either can be read; ours is little-endian unless asked otherwise. */
+export type ByteOrder = 'little' | 'big';
+
+/** Whether a `byteOrder` option means little-endian. */
+export function isLittleEndian(byteOrder: ByteOrder = 'little'): boolean {
+  return checkChoice(byteOrder, ['little', 'big'], 'byteOrder') === 'little';
+}
+
+/** Up to this length, copying ASCII in a loop is faster than calling Node's encoder. */
+const SHORT_STRING = 48;
+
+function checkArraySize(size: number): void {
+  if (size > MAX_ARRAY_SIZE) throw new BadValue(`an array of ${size} bytes exceeds the limit of 64 MiB`);
+}
+
+/**
+ * Collects messages, back to back, in one buffer. Bytes that were taken are never written over, so a socket may
+ * hold on to them. Offsets count from the start of the current message, and so survive a move to a larger buffer.
+ */
+export class Writer {
+  readonly little: boolean;
+  /** How many containers enclose the variant being written. */
+  depth = 0;
+  readonly #bufferSize: number;
+  #bytes: Buffer;
+  #view: DataView;
+  /** Where the bytes that are not yet taken start. */
+  #start = 0;
+  /** Where the current message starts. */
+  #origin = 0;
+  #position = 0;
+  /** Writing past this needs a larger buffer, or makes the message too large. */
+  #limit = 0;
+
+  constructor(little: boolean, bufferSize: number) {
+    this.little = little;
+    this.#bufferSize = bufferSize;
+    this.#bytes = Buffer.alloc(0);
+    this.#view = viewOf(this.#bytes);
+  }
+
+  /** How many bytes wait to be taken. */
+  get size(): number {
+    return this.#position - this.#start;
+  }
+
+  /** How many bytes the current message has so far. */
+  get offset(): number {
+    return this.#position - this.#origin;
+  }
+
+  /** Starts a message. */
+  begin(): void {
+    this.#origin = this.#position;
+    this.#limit = Math.min(this.#bytes.length, this.#origin + MAX_MESSAGE_SIZE);
+    this.depth = 0;
+  }
+
+  /** Takes back every byte of the current message. */
+  rollBack(): void {
+    this.#position = this.#origin;
+    if (this.#bytes.length > this.#bufferSize + 2 * this.size) this.#move(this.#bufferSize + this.size);
+  }
+
+  /** Hands over what was written. */
+  take(): Buffer {
+    const taken = this.#bytes.subarray(this.#start, this.#position);
+    this.#start = this.#origin = this.#position;
+    if (this.#bytes.length > this.#bufferSize) this.#move(0);
+    return taken;
+  }
+
+  align(alignment: number): void {
+    this.#claim(alignment, 0);
+  }
+
+  // Each method claims its bytes in a statement of its own, because claiming may replace the buffer and the view.
+
+  uint8(value: number): void {
+    const at = this.#claim(1, 1);
+    this.#bytes[at] = value;
+  }
+
+  /** Writes a signed or an unsigned value, as do `int32` and `int64`. */
+  int16(value: number): void {
+    const at = this.#claim(2, 2);
+    this.#view.setInt16(at, value, this.little);
+  }
+
+  int32(value: number): void {
+    const at = this.#claim(4, 4);
+    this.#view.setInt32(at, value, this.little);
+  }
+
+  int64(value: bigint): void {
+    const at = this.#claim(8, 8);
+    this.#view.setBigInt64(at, value, this.little);
+  }
+
+  double(value: number): void {
+    const at = this.#claim(8, 8);
+    this.#view.setFloat64(at, value, this.little);
+  }
+
+  /** Overwrites four bytes of the current message. */
+  patch(offset: number, value: number): void {
+    this.#view.setUint32(this.#origin + offset, value, this.little);
+  }
+
+  string(text: string): void {
+    if (text.length <= SHORT_STRING && this.#ascii(text)) return;
+    if (text.includes('\0')) throw BadValue.expected('a string without NUL', text);
+    if (!text.isWellFormed()) throw BadValue.expected('a string without lone surrogates', text);
+    const length = Buffer.byteLength(text);
+    this.int32(length);
+    const at = this.#claim(1, length + 1);
+    this.#bytes.write(text, at, length);
+    this.#bytes[at + length] = 0;
+  }
+
+  /** Writes a signature that is known to be valid. */
+  signature(text: string): void {
+    let at = this.#claim(1, text.length + 2);
+    const bytes = this.#bytes;
+    bytes[at++] = text.length;
+    for (let i = 0; i < text.length; i++) bytes[at++] = text.charCodeAt(i);
+    bytes[at] = 0;
+  }
+
+  /** Writes the length of `bytes`, then the bytes. */
+  byteArray(bytes: Uint8Array): void {
+    checkArraySize(bytes.length);
+    this.int32(bytes.length);
+    const at = this.#claim(1, bytes.length);
+    this.#bytes.set(bytes, at);
+  }
+
+  /** Leaves room for an array's length and pads to its first element. Returns what `endArray` needs. */
+  beginArray(elementAlignment: number): number {
+    this.int32(0);
+    const afterLength = this.offset;
+    this.align(elementAlignment);
+    return afterLength;
+  }
+
+  endArray(afterLength: number, elementAlignment: number): void {
+    const size = this.offset - afterLength - (-afterLength & (elementAlignment - 1));
+    checkArraySize(size);
+    this.patch(afterLength - 4, size);
+  }
+
+  /** Writes `text` if it is all ASCII without NUL, and otherwise writes nothing. */
+  #ascii(text: string): boolean {
+    const before = this.offset;
+    const length = text.length;
+    const at = this.#claim(4, length + 5) + 4;
+    const bytes = this.#bytes;
+    for (let i = 0; i < length; i++) {
+      const code = text.charCodeAt(i);
+      if (code === 0 || code > 0x7f) {
+        this.#position = this.#origin + before;
+        return false;
+      }
+      bytes[at + i] = code;
+    }
+    bytes[at + length] = 0;
+    this.#view.setUint32(at - 4, length, this.little);
+    return true;
+  }
+
+  /** Pads with zeros, then sets `size` bytes aside and returns their index. */
+  #claim(alignment: number, size: number): number {
+    let padding = (this.#origin - this.#position) & (alignment - 1);
+    if (this.#position + padding + size > this.#limit) this.#grow(padding + size);
+    let at = this.#position;
+    for (; padding > 0; padding--) this.#bytes[at++] = 0;
+    this.#position = at + size;
+    return at;
+  }
+
+  #grow(more: number): void {
+    if (this.offset + more > MAX_MESSAGE_SIZE) throw new BadValue('the message exceeds the limit of 128 MiB');
+    this.#move(Math.max(this.#bufferSize, 2 * this.size + more));
+  }
+
+  /** Continues in a new buffer, with the bytes that are not yet taken. */
+  #move(capacity: number): void {
+    const bytes = Buffer.allocUnsafeSlow(capacity);
+    this.#bytes.copy(bytes, 0, this.#start, this.#position);
+    this.#origin -= this.#start;
+    this.#position -= this.#start;
+    this.#start = 0;
+    this.#bytes = bytes;
+    this.#view = viewOf(bytes);
+    this.#limit = Math.min(capacity, this.#origin + MAX_MESSAGE_SIZE);
+  }
+}
