@@ -1,0 +1,17 @@
+import { parseGrammar } from '../wire/signature.js';
+
+/** The type of a message's argument, which a rule needs because `arg0` matches a string and never an object path. */
+export function argumentType(signature: string, index: number): string | undefined {
+  // The first argument is the usual one, and its first character is all that a caller compares.
+  return index === 0 ? signature[0] : parseGrammar(signature).types[index]?.signature;
+}
+
+/** Whether `name` is `namespace` or lies below it, where `separator` divides the elements. */
+export function isInNamespace(name: string, namespace: string, separator: string): boolean {
+  return name === namespace || name.startsWith(namespace === separator ? namespace : namespace + separator);
+}
+
+/** The test of `argNpath`: the two are equal, or one is a directory that holds the other. */
+export function pathsOverlap(a: string, b: string): boolean {
+  return a === b || (a.endsWith('/') && b.startsWith(a)) || (b.endsWith('/') && a.startsWith(b));
+}

@@ -1,0 +1,103 @@
+import { inspect } from 'node:util';
+import type { MessageInit, MessageType } from '../wire/message.js';
+import { isTransferable } from '../wire/names.js';
+import { argumentType, isInNamespace, pathsOverlap } from './arguments.js';
+import { type ArgumentConditions, checkFields, type MatchRuleFields } from './rule-fields.js';
+import { compareKeys, sortKey } from './rule-order.js';
+import { formatRule, parseRule } from './rule-text.js';
+
+/** A rule, its fields, or its text. */
+export type MatchRuleInput = MatchRule | MatchRuleFields | string;
+
+/**
+ * An immutable set of conditions that selects messages. `MatchRuleFields` describes each of them.
+ *
+ * @example
+ * new MatchRule({ sender: 'org.bluez', pathNamespace: '/org/bluez', args: { 0: 'org.bluez.Device1' } });
+ */
+export class MatchRule {
+  declare readonly type: MessageType | 'any';
+  declare readonly sender: string | undefined;
+  declare readonly path: string | undefined;
+  declare readonly pathNamespace: string | undefined;
+  declare readonly interface: string | undefined;
+  declare readonly member: string | undefined;
+  declare readonly destination: string | undefined;
+  declare readonly args: ArgumentConditions;
+  declare readonly argPaths: ArgumentConditions;
+  declare readonly arg0Namespace: string | undefined;
+  readonly #text: string;
+  #sortKey: readonly (number | string)[] | undefined;
+
+  /** Throws `MarshalError` if a field is not valid. */
+  constructor(fields: MatchRuleFields = {}) {
+    Object.assign(this, checkFields(fields));
+    this.#text = formatRule(this);
+    Object.freeze(this);
+  }
+
+  /** Reads the specification's text form. Text without a `type` key matches any type. */
+  static parse(this: void, text: string): MatchRule {
+    return new MatchRule(parseRule(text));
+  }
+
+  /** A total order in which the more specific rule is the lesser. Only equal rules give 0. */
+  static compare(this: void, a: MatchRule, b: MatchRule): number {
+    return compareKeys((a.#sortKey ??= sortKey(a)), (b.#sortKey ??= sortKey(b)));
+  }
+
+  /** Whether the rule has no condition at all, not even a type, and so matches every message. */
+  get isEmpty(): boolean {
+    return this.#text === '';
+  }
+
+  /** A copy with some fields replaced. `undefined` takes a field back to its default. */
+  with(fields: MatchRuleFields): MatchRule {
+    return new MatchRule(Object.assign({}, this, fields));
+  }
+
+  equals(other: MatchRule): boolean {
+    return this.#text === other.#text;
+  }
+
+  /** Whether a message meets every condition. A well-known `sender` always passes: only a connection knows its owner. */
+  matches(message: MessageInit): boolean {
+    const { path, signature = '', body = [] } = message;
+    const passes = (wanted: string | undefined, actual: string | undefined): boolean =>
+      wanted === undefined || wanted === actual;
+    const argumentPasses = (index: number, types: readonly string[], test: (argument: string) => boolean): boolean => {
+      const argument = body[index];
+      return typeof argument === 'string' && types.includes(argumentType(signature, index) ?? '') && test(argument);
+    };
+    const { sender, pathNamespace, arg0Namespace } = this;
+    return (
+      (this.type === 'any' || this.type === message.type) &&
+      (sender === undefined || isTransferable(sender) || sender === message.sender) &&
+      passes(this.interface, message.interface) &&
+      passes(this.member, message.member) &&
+      passes(this.destination, message.destination) &&
+      passes(this.path, path) &&
+      (pathNamespace === undefined || (path !== undefined && isInNamespace(path, pathNamespace, '/'))) &&
+      Object.entries(this.args).every(([index, wanted]) => argumentPasses(+index, ['s'], (text) => text === wanted)) &&
+      Object.entries(this.argPaths).every(([index, wanted]) =>
+        argumentPasses(+index, ['s', 'o'], (text) => pathsOverlap(text, wanted)),
+      ) &&
+      (arg0Namespace === undefined || argumentPasses(0, ['s'], (text) => isInNamespace(text, arg0Namespace, '.')))
+    );
+  }
+
+  /** The text that `AddMatch` takes. Equal rules have the same text. */
+  toString(): string {
+    return this.#text;
+  }
+
+  /** @internal */
+  [inspect.custom](): string {
+    return `MatchRule(${this.#text})`;
+  }
+}
+
+export function toMatchRule(input: MatchRuleInput): MatchRule {
+  if (input instanceof MatchRule) return input;
+  return typeof input === 'string' ? MatchRule.parse(input) : new MatchRule(input);
+}

@@ -1,0 +1,100 @@
+import { MatchRule } from './match-rule.js';
+import { type Probe, probeFor, type Routable, type Search } from './probes.js';
+import { type Condition, conditionsOf } from './rule-text.js';
+
+interface Entry {
+  readonly rule: MatchRule;
+}
+
+interface Branch<T> {
+  readonly key: string;
+  readonly probe: Probe;
+  readonly children: Map<string, Node<T>>;
+  longest: number;
+}
+
+/** Stands for the conditions on the way from the root. Its entry is the rule that has just those. */
+interface Node<T> {
+  entry: T | undefined;
+  readonly branches: Branch<T>[];
+}
+
+class Collector<T> implements Search<Node<T>> {
+  readonly found: T[] = [];
+  readonly subject: Routable;
+  readonly senderNames: ReadonlySet<string> | undefined;
+
+  constructor(subject: Routable, senderNames: ReadonlySet<string> | undefined) {
+    this.subject = subject;
+    this.senderNames = senderNames;
+  }
+
+  enter(node: Node<T> | undefined): void {
+    if (node === undefined) return;
+    if (node.entry !== undefined) this.found.push(node.entry);
+    for (const branch of node.branches) branch.probe(branch, this);
+  }
+}
+
+function bySpecificity(a: Entry, b: Entry): number {
+  return MatchRule.compare(a.rule, b.rule);
+}
+
+/**
+ * Holds one entry for each distinct rule, in a tree with a level for each condition. A search follows only the
+ * conditions that a message meets, so its cost depends on the rules that match and not on how many there are.
+ */
+export class RuleIndex<T extends Entry> {
+  readonly #root: Node<T> = { entry: undefined, branches: [] };
+
+  get isEmpty(): boolean {
+    return isBare(this.#root);
+  }
+
+  /** Adds an entry, in place of any with an equal rule. */
+  add(entry: T): void {
+    let node = this.#root;
+    for (const [key, value] of conditionsOf(entry.rule)) {
+      let branch = node.branches.find((candidate) => candidate.key === key);
+      if (branch === undefined) {
+        branch = { key, probe: probeFor(key), children: new Map(), longest: 0 };
+        node.branches.push(branch);
+      }
+      branch.longest = Math.max(branch.longest, value.length);
+      node = branch.children.get(value) ?? { entry: undefined, branches: [] };
+      branch.children.set(value, node);
+    }
+    node.entry = entry;
+  }
+
+  delete(rule: MatchRule): void {
+    prune(this.#root, conditionsOf(rule), 0);
+  }
+
+  /** The entries whose rules match, most specific first. A well-known sender matches if it is in `senderNames`. */
+  find(subject: Routable, senderNames?: ReadonlySet<string>): T[] {
+    const collector = new Collector<T>(subject, senderNames);
+    collector.enter(this.#root);
+    return collector.found.length > 1 ? collector.found.sort(bySpecificity) : collector.found;
+  }
+}
+
+function isBare(node: Node<unknown>): boolean {
+  return node.entry === undefined && node.branches.length === 0;
+}
+
+/** Removes the entry at the end of `conditions`, and every node that was only there for it. */
+function prune(node: Node<unknown>, conditions: readonly Condition[], level: number): void {
+  const condition = conditions[level];
+  if (condition === undefined) {
+    node.entry = undefined;
+    return;
+  }
+  const [key, value] = condition;
+  const branch = node.branches.find((candidate) => candidate.key === key);
+  const child = branch?.children.get(value);
+  if (branch === undefined || child === undefined) return;
+  prune(child, conditions, level + 1);
+  if (isBare(child)) branch.children.delete(value);
+  if (branch.children.size === 0) node.branches.splice(node.branches.indexOf(branch), 1);
+}
