@@ -1,0 +1,56 @@
+import { ConnectError, messageOf } from '../errors.js';
+import { splitAddresses } from './address.js';
+
+/** The longest delay that `setTimeout` takes. */
+export const LONGEST_TIMER = 2 ** 31 - 1;
+
+export interface Patience {
+  readonly timeout: number;
+  readonly signal: AbortSignal | undefined;
+}
+
+type Attempt<T> = (address: string, signal: AbortSignal) => Promise<T>;
+
+async function attemptWithin<T>(address: string, { timeout, signal }: Patience, attempt: Attempt<T>): Promise<T> {
+  const controller = new AbortController();
+  const givenUp = new Promise<never>((_, reject) => {
+    controller.signal.addEventListener('abort', () => {
+      const waited = `timed out after ${Math.round(timeout)} ms`;
+      reject(new ConnectError(`${waited}; check that the server is responsive, or raise the "timeout" option`));
+    });
+  });
+  const giveUp = (): void => controller.abort();
+  const timer = timeout > LONGEST_TIMER ? undefined : setTimeout(giveUp, timeout);
+  signal?.addEventListener('abort', giveUp);
+  try {
+    return await Promise.race([attempt(address, controller.signal), givenUp]);
+  } finally {
+    clearTimeout(timer);
+    signal?.removeEventListener('abort', giveUp);
+  }
+}
+
+/**
+ * Tries the addresses of a list in order, and returns the first success. The time that is left is shared among the
+ * addresses that are left, so one that hangs cannot keep the rest from being tried.
+ */
+export async function tryAddresses<T>(list: string, { timeout, signal }: Patience, attempt: Attempt<T>): Promise<T> {
+  const addresses = splitAddresses(list);
+  const deadline = performance.now() + timeout;
+  const failures: unknown[] = [];
+  signal?.throwIfAborted();
+  for (const address of addresses) {
+    const left = failures.length === 0 ? timeout : Math.max(1, deadline - performance.now());
+    try {
+      return await attemptWithin(address, { timeout: left / (addresses.length - failures.length), signal }, attempt);
+    } catch (error) {
+      signal?.throwIfAborted();
+      failures.push(error);
+    }
+  }
+  const reasons = addresses.map((address, index) => `${address}: ${messageOf(failures[index])}`);
+  if (addresses.length === 1) throw new ConnectError(`cannot connect to ${reasons.join()}`, { cause: failures[0] });
+  throw new ConnectError(['cannot connect to any of these addresses:', ...reasons].join('\n  '), {
+    cause: new AggregateError(failures),
+  });
+}

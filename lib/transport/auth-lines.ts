@@ -1,0 +1,83 @@
+import { ConnectError } from '../errors.js';
+import { explainFailure, type Socket } from './socket.js';
+
+/** The most that a whole handshake may take. A real one takes a few hundred bytes. */
+const MAX_HANDSHAKE_SIZE = 16 * 1024;
+
+/** One line of the handshake, cut at its first space. */
+export interface AuthLine {
+  readonly command: string;
+  readonly argument: string;
+}
+
+/** A socket as the lines of text that authentication exchanges, until `release` hands it over to messages. */
+export class AuthLines {
+  readonly #socket: Socket;
+  #unread: Buffer = Buffer.alloc(0);
+  #consumed = 0;
+  #wake: (() => void) | undefined;
+
+  constructor(socket: Socket) {
+    this.#socket = socket;
+    socket.on('data', this.#onData).on('end', this.#onChange).on('close', this.#onChange);
+  }
+
+  write(line: string): void {
+    this.#socket.write(`${line}\r\n`, 'latin1');
+  }
+
+  async read(): Promise<AuthLine> {
+    for (;;) {
+      const end = this.#unread.indexOf('\r\n');
+      if (this.#consumed + (end === -1 ? this.#unread.length : end) > MAX_HANDSHAKE_SIZE) {
+        throw new ConnectError(
+          `the handshake is longer than ${MAX_HANDSHAKE_SIZE} bytes; check that the other side speaks D-Bus`,
+        );
+      }
+      if (end !== -1) return this.#takeLine(end);
+      if (this.#socket.destroyed || this.#socket.readableEnded) throw this.#hungUp();
+      this.#socket.resume();
+      await new Promise<void>((resolve) => (this.#wake = resolve));
+    }
+  }
+
+  /** Leaves the socket paused, and returns the bytes that came after the last line. */
+  release(): Buffer {
+    this.#socket.pause().off('data', this.#onData).off('end', this.#onChange).off('close', this.#onChange);
+    return this.#unread;
+  }
+
+  #takeLine(end: number): AuthLine {
+    const line = this.#unread.toString('latin1', 0, end);
+    this.#unread = this.#unread.subarray(end + 2);
+    this.#consumed += end + 2;
+    const space = line.indexOf(' ');
+    return space === -1
+      ? { command: line, argument: '' }
+      : { command: line.slice(0, space), argument: line.slice(space + 1) };
+  }
+
+  #hungUp(): ConnectError {
+    const { errored } = this.#socket;
+    const detail = errored === null ? '' : ` (${explainFailure(errored).message})`;
+    return new ConnectError(`the other side hung up during authentication${detail}; check that it admits this user`);
+  }
+
+  readonly #onData = (chunk: Buffer): void => {
+    this.#unread = Buffer.concat([this.#unread, chunk]);
+    this.#socket.pause();
+    this.#onChange();
+  };
+
+  readonly #onChange = (): void => this.#wake?.();
+}
+
+/** The handshake carries data as hexadecimal digits. */
+export function toHex(text: string): string {
+  return Buffer.from(text).toString('hex');
+}
+
+export function fromHex(hex: string): string {
+  if (!/^[\da-f]*$/i.test(hex) || hex.length % 2 !== 0) throw new ConnectError('the data is not hexadecimal');
+  return Buffer.from(hex, 'hex').toString();
+}

@@ -1,0 +1,19 @@
+import { join } from 'node:path';
+import { ConnectError } from '../errors.js';
+import { escapeValue } from './address.js';
+
+type Environment = Readonly<Record<string, string | undefined>>;
+
+export function sessionBusAddress(env: Environment = process.env, platform: string = process.platform): string {
+  if (env.DBUS_SESSION_BUS_ADDRESS) return env.DBUS_SESSION_BUS_ADDRESS;
+  if (env.XDG_RUNTIME_DIR) return `unix:path=${escapeValue(join(env.XDG_RUNTIME_DIR, 'bus'))}`;
+  if (platform === 'darwin') return 'launchd:env=DBUS_LAUNCHD_SESSION_BUS_SOCKET';
+  throw new ConnectError(
+    'cannot find a session bus, because neither DBUS_SESSION_BUS_ADDRESS nor XDG_RUNTIME_DIR is set; ' +
+      'run in a login session, or start a bus for the program with "dbus-run-session -- node app.js"',
+  );
+}
+
+export function systemBusAddress(env: Environment = process.env): string {
+  return env.DBUS_SYSTEM_BUS_ADDRESS || 'unix:path=/var/run/dbus/system_bus_socket';
+}

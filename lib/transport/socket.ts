@@ -1,0 +1,45 @@
+import { once } from 'node:events';
+import { connect, type NetConnectOpts } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { ConnectError, messageOf } from '../errors.js';
+import type { Address } from './address.js';
+
+/** A stream of bytes to the other side, which keeps the process alive unless told not to. */
+export interface Socket extends Duplex {
+  ref(): unknown;
+  unref(): unknown;
+}
+
+/** Opens the socket of one kind of address. It gives up when `signal` aborts, and then leaves nothing open. */
+export type Transport = (address: Address, signal: AbortSignal) => Promise<Socket>;
+
+const ADVICE: Readonly<Record<string, string>> = {
+  ENOENT:
+    'there is no socket at that path; check that the bus is running, and in a container that its socket is mounted',
+  ECONNREFUSED: 'nothing is listening there; check that the bus is running and that the address is current',
+  EACCES: 'permission denied; check that this user may open the socket and the folders above it',
+  ENOTFOUND: 'the host name is unknown; check its spelling',
+  EAGAIN: 'the server has too many connections waiting; try again later',
+};
+
+/** Turns a system error from connecting into one that says what to do. */
+export function explainFailure(error: unknown): ConnectError {
+  const code = (error as NodeJS.ErrnoException).code ?? '';
+  const advice = ADVICE[code];
+  return new ConnectError(advice === undefined ? messageOf(error) || code : `${advice} (${code})`, { cause: error });
+}
+
+/** Connects with `node:net`. */
+export async function openSocket(options: NetConnectOpts, signal: AbortSignal): Promise<Socket> {
+  signal.throwIfAborted();
+  const socket = connect(options);
+  // An error with no listener would end the process. Whoever holds the socket next adds a listener that acts on it.
+  socket.on('error', () => undefined);
+  try {
+    await once(socket, 'connect', { signal });
+    return socket;
+  } catch (error) {
+    socket.destroy();
+    throw explainFailure(error);
+  }
+}

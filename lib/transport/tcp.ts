@@ -1,0 +1,40 @@
+import { readFile } from 'node:fs/promises';
+import { ConnectError, messageOf } from '../errors.js';
+import { show } from '../wire/show.js';
+import { type Address, requireParameter } from './address.js';
+import { openSocket, type Socket } from './socket.js';
+
+const NONCE_SIZE = 16;
+
+const FAMILIES = new Map([
+  [undefined, 0],
+  ['ipv4', 4],
+  ['ipv6', 6],
+]);
+
+/** `tcp:host=…,port=…`, with an optional `family`. */
+export async function connectTcp(address: Address, signal: AbortSignal): Promise<Socket> {
+  const port = requireParameter(address, 'port');
+  if (!/^\d+$/.test(port) || Number(port) < 1 || Number(port) > 65535) {
+    throw new ConnectError(`expected a port from 1 to 65535, got ${show(port)}`);
+  }
+  const familyName = address.parameters.get('family');
+  const family = FAMILIES.get(familyName);
+  if (family === undefined) throw new ConnectError(`expected the family ipv4 or ipv6, got ${show(familyName)}`);
+  const host = address.parameters.get('host') ?? 'localhost';
+  return openSocket({ host, port: Number(port), family, noDelay: true }, signal);
+}
+
+/** `nonce-tcp:…,noncefile=…`: TCP, where the client first sends the contents of a file that only it can read. */
+export async function connectNonceTcp(address: Address, signal: AbortSignal): Promise<Socket> {
+  const file = requireParameter(address, 'noncefile');
+  const nonce = await readFile(file, { signal }).catch((error: unknown) => {
+    throw new ConnectError(`cannot read the nonce file: ${messageOf(error)}`, { cause: error });
+  });
+  if (nonce.length !== NONCE_SIZE) {
+    throw new ConnectError(`the nonce file ${show(file)} has ${nonce.length} bytes, and a nonce has ${NONCE_SIZE}`);
+  }
+  const socket = await connectTcp(address, signal);
+  socket.write(nonce);
+  return socket;
+}

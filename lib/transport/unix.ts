@@ -1,0 +1,34 @@
+import { ConnectError } from '../errors.js';
+import { type Address, requireParameter } from './address.js';
+import { openSocket, type Socket } from './socket.js';
+
+/** What fits in `sun_path`. Node cuts a longer path short, and so would connect to some other socket. */
+const LONGEST_PATH = process.platform === 'linux' ? 107 : 103;
+
+/** Before version 22, Node pads an abstract name with NULs, which makes it another name. */
+const REACHES_ABSTRACT_SOCKETS = parseInt(process.versions.node) >= 22;
+
+export function checkSocketPath(path: string): string {
+  const length = Buffer.byteLength(path);
+  if (length > LONGEST_PATH) {
+    throw new ConnectError(
+      `the socket's name has ${length} bytes, and the system allows ${LONGEST_PATH}; use a shorter one`,
+    );
+  }
+  return path;
+}
+
+/** `unix:path=…` and `unix:abstract=…`. */
+export async function connectUnix(address: Address, signal: AbortSignal): Promise<Socket> {
+  const isAbstract = address.parameters.has('abstract');
+  if (isAbstract === address.parameters.has('path')) {
+    throw new ConnectError('a unix address to connect to needs exactly one of "path=" and "abstract="');
+  }
+  const name = checkSocketPath(requireParameter(address, isAbstract ? 'abstract' : 'path'));
+  if (isAbstract && !REACHES_ABSTRACT_SOCKETS) {
+    throw new ConnectError(
+      `Node ${process.versions.node} cannot reach an abstract socket; use Node 22 or later, or a "unix:path=" address`,
+    );
+  }
+  return openSocket({ path: isAbstract ? `\0${name}` : name }, signal);
+}
