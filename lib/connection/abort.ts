@@ -1,0 +1,33 @@
+import { MarshalError } from '../errors.js';
+import { show } from '../wire/show.js';
+
+const listenersOf = new WeakMap<AbortSignal, Set<() => void>>();
+
+function notify(this: AbortSignal): void {
+  for (const listener of listenersOf.get(this) ?? []) listener();
+}
+
+/** Throws if a `signal` option is not a signal, or with its reason if it has aborted. */
+export function checkSignal(signal: AbortSignal | undefined): void {
+  if (signal === undefined) return;
+  if (typeof (signal as Partial<AbortSignal> | null)?.throwIfAborted !== 'function') {
+    throw new MarshalError(`signal: expected an AbortSignal, got ${show(signal)}`);
+  }
+  signal.throwIfAborted();
+}
+
+/**
+ * Calls `listener` when `signal` aborts, until the returned function is called. All listeners of a signal share one
+ * event listener, because Node warns of a leak at the eleventh, and one signal often covers many calls.
+ */
+export function onAbort(signal: AbortSignal, listener: () => void): () => void {
+  const listeners = listenersOf.get(signal) ?? new Set();
+  if (listeners.size === 0) {
+    listenersOf.set(signal, listeners);
+    signal.addEventListener('abort', notify);
+  }
+  listeners.add(listener);
+  return () => {
+    if (listeners.delete(listener) && listeners.size === 0) signal.removeEventListener('abort', notify);
+  };
+}

@@ -1,0 +1,100 @@
+import { MarshalError } from '../errors.js';
+import { LONGEST_TIMER } from '../transport/address-list.js';
+import { show } from '../wire/show.js';
+
+/** The timeout of calls and of connecting, as in libdbus, GLib and sd-bus. */
+export const DEFAULT_TIMEOUT = 25_000;
+
+export function checkTimeout(timeout: number = DEFAULT_TIMEOUT): number {
+  if (typeof timeout === 'number' && timeout >= 0) return timeout;
+  throw new MarshalError(`timeout: expected milliseconds or Infinity, got ${show(timeout)}`);
+}
+
+export interface Expiring {
+  /** On the clock of `performance.now()`. */
+  readonly deadline: number;
+  /** The item's place in the heap, or -1. Only `Deadlines` changes it. */
+  heapIndex: number;
+}
+
+/**
+ * Items that expire, in a heap behind one timer. The timer is only moved to an earlier time, so a call that is
+ * answered in time never touches it. It does not keep the process alive.
+ */
+export class Deadlines<T extends Expiring> {
+  readonly #heap: T[] = [];
+  readonly #expire: (item: T) => void;
+  #timer: NodeJS.Timeout | undefined;
+  #timerAt = Infinity;
+
+  constructor(expire: (item: T) => void) {
+    this.#expire = expire;
+  }
+
+  add(item: T): void {
+    if (item.deadline === Infinity) return;
+    this.#settle(item, this.#heap.length);
+    if (item.deadline < this.#timerAt) this.#arm(item.deadline);
+  }
+
+  delete(item: T): void {
+    const index = item.heapIndex;
+    if (index === -1) return;
+    item.heapIndex = -1;
+    const last = this.#heap.pop();
+    if (last !== undefined && last !== item) this.#settle(last, index);
+  }
+
+  /** Stops the timer, once every item has been deleted. */
+  stop(): void {
+    clearTimeout(this.#timer);
+    this.#timerAt = Infinity;
+  }
+
+  /** Puts `item` into the gap at `index`, moved up or down to where it belongs. */
+  #settle(item: T, index: number): void {
+    const heap = this.#heap;
+    const place = (moved: T, at: number): void => {
+      heap[at] = moved;
+      moved.heapIndex = at;
+    };
+    while (index > 0) {
+      const parentIndex = (index - 1) >> 1;
+      const parent = heap[parentIndex];
+      if (parent === undefined || parent.deadline <= item.deadline) break;
+      place(parent, index);
+      index = parentIndex;
+    }
+    for (let left = 2 * index + 1; left < heap.length; left = 2 * index + 1) {
+      const childIndex = this.#deadlineAt(left + 1) < this.#deadlineAt(left) ? left + 1 : left;
+      const child = heap[childIndex];
+      if (child === undefined || child.deadline >= item.deadline) break;
+      place(child, index);
+      index = childIndex;
+    }
+    place(item, index);
+  }
+
+  #deadlineAt(index: number): number {
+    return index < this.#heap.length ? (this.#heap[index]?.deadline ?? Infinity) : Infinity;
+  }
+
+  #arm(deadline: number): void {
+    clearTimeout(this.#timer);
+    const now = performance.now();
+    const delay = Math.min(Math.max(Math.ceil(deadline - now), 1), LONGEST_TIMER);
+    this.#timerAt = Math.min(deadline, now + delay);
+    this.#timer = setTimeout(() => this.#fire(), delay).unref();
+  }
+
+  #fire(): void {
+    // Node's timers count whole milliseconds, so one can fire a moment before this clock has reached its time.
+    const now = Math.max(performance.now(), this.#timerAt);
+    this.#timerAt = Infinity;
+    for (let item = this.#heap[0]; item !== undefined && item.deadline <= now; item = this.#heap[0]) {
+      this.delete(item);
+      this.#expire(item);
+    }
+    if (this.#deadlineAt(0) < this.#timerAt) this.#arm(this.#deadlineAt(0));
+  }
+}

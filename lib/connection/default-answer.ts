@@ -1,0 +1,42 @@
+import { readFileSync } from 'node:fs';
+import type { Header, MessageInit } from '../wire/message.js';
+import { show } from '../wire/show.js';
+import { errorMessage, returnMessage } from './replies.js';
+import { standardError } from './standard-errors.js';
+
+const PEER_INTERFACE = 'org.freedesktop.DBus.Peer';
+const MACHINE_ID_FILES = ['/etc/machine-id', '/var/lib/dbus/machine-id'];
+
+let machineId: string | undefined;
+
+function readMachineId(): string | undefined {
+  for (const file of MACHINE_ID_FILES) {
+    try {
+      const id = readFileSync(file, 'latin1').trim();
+      if (/^[\da-f]{32}$/.test(id)) return id;
+    } catch {
+      // The next file may exist.
+    }
+  }
+  return undefined;
+}
+
+/** The answer to a call that no object takes: `org.freedesktop.DBus.Peer` on every path, and otherwise an error. */
+export function defaultAnswer(call: Header): MessageInit {
+  const { member, signature } = call;
+  const isPeerMethod = member === 'Ping' || member === 'GetMachineId';
+  if (call.interface === undefined ? !isPeerMethod : call.interface !== PEER_INTERFACE) {
+    return errorMessage(call, standardError('UnknownObject', `there is no object at ${show(call.path)}`));
+  }
+  if (!isPeerMethod) {
+    return errorMessage(call, standardError('UnknownMethod', `${PEER_INTERFACE} has no method ${show(member)}`));
+  }
+  if (signature !== '') {
+    return errorMessage(call, standardError('InvalidArgs', `${member} takes no arguments, got ${show(signature)}`));
+  }
+  if (member === 'Ping') return returnMessage(call, '', []);
+  machineId ??= readMachineId();
+  return machineId === undefined
+    ? errorMessage(call, standardError('Failed', `there is no machine ID in ${MACHINE_ID_FILES.join(' or ')}`))
+    : returnMessage(call, 's', [machineId]);
+}

@@ -1,0 +1,126 @@
+import { Fifo } from '../wire/fifo.js';
+import type { Frame } from '../wire/frame.js';
+import { Framer } from '../wire/framer.js';
+import { isReply } from '../wire/message.js';
+
+/** Takes what an inbox delivers. Any of these may throw for a bad body, which ends the inbox. */
+export interface Recipient {
+  /** Whether a message cannot be routed until something that follows it has been seen. */
+  mustWait(frame: Frame): boolean;
+  /** Sees a message that is queued behind one that must wait. It is delivered later, in its turn. */
+  preview(frame: Frame): void;
+  deliver(frame: Frame): void;
+  /** Follows the last message. `fault` is `undefined` if the other side simply hung up. */
+  end(fault: unknown): void;
+}
+
+/**
+ * Delivers incoming messages in wire order. A reply reaches user code through a promise, and a signal through a
+ * callback, so between a run of one kind and a run of the other it lets all pending promise callbacks run.
+ */
+export class Inbox {
+  readonly #framer = new Framer();
+  /** Messages that were read and not yet delivered. */
+  readonly #held = new Fifo<Frame>();
+  readonly #recipient: Recipient;
+  /** Whether the messages delivered since the last pause were replies, if there were any. */
+  #runOfReplies: boolean | undefined;
+  /** How many of the held messages have been looked at while the first of them waits. */
+  #previewed = 0;
+  #paused = false;
+  #stopped = false;
+  #ending: { readonly fault: unknown } | undefined;
+  #unreadable = false;
+
+  constructor(recipient: Recipient) {
+    this.#recipient = recipient;
+  }
+
+  push(chunk: Buffer): void {
+    if (this.#stopped) return;
+    this.#framer.push(chunk);
+    this.#pump();
+  }
+
+  /** No more bytes will come. What has arrived is delivered first. */
+  end(fault?: unknown): void {
+    this.#ending ??= { fault };
+    this.#pump();
+  }
+
+  /** Looks again at a message that had to wait. */
+  wake(): void {
+    if (this.#previewed > 0 && !this.#paused) this.#pause();
+  }
+
+  /** Delivers nothing more, not even the end. */
+  stop(): void {
+    this.#stopped = true;
+    this.#held.clear();
+  }
+
+  #pump(): void {
+    try {
+      while (!this.#paused && !this.#stopped) {
+        const frame = this.#held.at(0) ?? this.#readOne();
+        if (frame === undefined) {
+          if (this.#ending === undefined) return;
+          if (this.#runOfReplies === undefined) this.#finish(this.#ending.fault);
+          else this.#pause();
+          return;
+        }
+        const reply = isReply(frame.header);
+        if (this.#runOfReplies === !reply) return this.#pause();
+        if (!this.#canRoute(frame)) return;
+        this.#held.shift();
+        this.#previewed = 0;
+        this.#runOfReplies = reply;
+        this.#recipient.deliver(frame);
+      }
+    } catch (fault) {
+      this.#finish(fault);
+    }
+  }
+
+  /** Reads ahead of a message that must wait, until it need not or nothing more will come. */
+  #canRoute(first: Frame): boolean {
+    while (this.#recipient.mustWait(first)) {
+      this.#previewed ||= 1;
+      const ahead = this.#held.at(this.#previewed) ?? this.#readOne();
+      if (ahead === undefined) return this.#ending !== undefined;
+      this.#previewed++;
+      this.#recipient.preview(ahead);
+    }
+    return true;
+  }
+
+  #readOne(): Frame | undefined {
+    if (this.#unreadable) return undefined;
+    try {
+      const frame = this.#framer.next();
+      if (frame !== undefined) this.#held.push(frame);
+      return frame;
+    } catch (fault) {
+      this.#unreadable = true;
+      this.#ending = { fault };
+      return undefined;
+    }
+  }
+
+  /** A tick that is queued from a microtask runs when no microtask is left, however long their chains are. */
+  #pause(): void {
+    this.#paused = true;
+    void Promise.resolve().then(() => process.nextTick(this.#resume));
+  }
+
+  readonly #resume = (): void => {
+    this.#paused = false;
+    this.#runOfReplies = undefined;
+    this.#pump();
+  };
+
+  #finish(fault: unknown): void {
+    this.stop();
+    this.#recipient.end(fault);
+  }
+}

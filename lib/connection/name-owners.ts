@@ -1,0 +1,167 @@
+import { MatchRule } from '../match/match-rule.js';
+import type { Frame } from '../wire/frame.js';
+import type { Header } from '../wire/message.js';
+import { BUS_INTERFACE, BUS_NAME, BUS_PATH } from '../wire/names.js';
+import type { BusCaller, BusRules } from './bus-rules.js';
+import { busCall } from './call.js';
+import { isStandardError } from './standard-errors.js';
+
+/** Someone who needs to know who owns a name. */
+export interface OwnerWatcher {
+  /** The owner cannot be followed, and the watch is over. */
+  failed(error: unknown): void;
+}
+
+interface WatchedName {
+  readonly name: string;
+  readonly watchers: Set<OwnerWatcher>;
+  /** Who answered a call to this name just before it was first watched. */
+  readonly lastCallee: string | undefined;
+  owner: string | undefined;
+  /** The serial of our `GetNameOwner`. */
+  lookup: number;
+  releaseRule: () => void;
+}
+
+/** Whether a message is this signal of the bus itself, which no other client can forge. */
+export function isBusSignal(header: Header, member: string, signature: string): boolean {
+  return (
+    header.sender === BUS_NAME &&
+    header.type === 'signal' &&
+    header.member === member &&
+    header.interface === BUS_INTERFACE &&
+    header.signature === signature
+  );
+}
+
+function ownerChange(frame: Frame): [name: string, from: string, to: string] | undefined {
+  return isBusSignal(frame.header, 'NameOwnerChanged', 'sss')
+    ? (frame.message.body as [string, string, string])
+    : undefined;
+}
+
+/** Who owns each name that someone watches, as of the message being delivered. */
+export class NameOwners {
+  readonly #watched = new Map<string, WatchedName>();
+  readonly #namesByOwner = new Map<string, Set<string>>();
+  readonly #unknown = new Set<string>();
+  readonly #lookups = new Map<number, WatchedName>();
+  /** The senders of the latest run of replies, by the name that was called. */
+  readonly #callees = new Map<string, string>();
+  readonly #bus: BusCaller;
+  readonly #rules: BusRules;
+  readonly #onKnown: () => void;
+
+  /** `onKnown` is called whenever a name leaves `unknown`. */
+  constructor(bus: BusCaller, rules: BusRules, onKnown: () => void) {
+    this.#bus = bus;
+    this.#rules = rules;
+    this.#onKnown = onKnown;
+  }
+
+  /** How many entries the tables have in all. */
+  get size(): number {
+    return this.#watched.size + this.#namesByOwner.size + this.#unknown.size + this.#lookups.size;
+  }
+
+  /** The watched names whose owner the bus has yet to tell us. */
+  get unknown(): ReadonlySet<string> {
+    return this.#unknown;
+  }
+
+  /** The watched names that a connection owns. */
+  namesOf(sender: string | undefined): ReadonlySet<string> | undefined {
+    return sender === undefined ? undefined : this.#namesByOwner.get(sender);
+  }
+
+  watch(name: string, watcher: OwnerWatcher): () => void {
+    const watched = this.#watched.get(name) ?? this.#start(name);
+    watched.watchers.add(watcher);
+    return () => {
+      if (watched.watchers.delete(watcher) && watched.watchers.size === 0) this.#stop(watched);
+    };
+  }
+
+  /** Notes that `sender` answered a call to `name`. */
+  noteCallee(name: string | undefined, sender: string | undefined): void {
+    if (name === undefined || sender === undefined || sender === BUS_NAME) return;
+    if (this.#callees.size >= 256) this.#callees.clear();
+    this.#callees.set(name, sender);
+  }
+
+  /** Follows a message other than a reply, in its turn. */
+  observe(frame: Frame): void {
+    if (this.#callees.size > 0) this.#callees.clear();
+    if (this.#watched.size === 0) return;
+    const change = ownerChange(frame);
+    const watched = change && this.#watched.get(change[0]);
+    if (watched) this.#setOwner(watched, change[2] || undefined);
+  }
+
+  /**
+   * Learns from a later message who owns a name now: the first change tells who had it before, and if nothing changed
+   * then the lookup's answer tells. A service that replied, signalled and exited has no owner by then, so its reply
+   * is the only evidence left.
+   */
+  preview(frame: Frame): void {
+    const { sender, replySerial, type, signature } = frame.header;
+    if (sender !== BUS_NAME) return;
+    const change = ownerChange(frame);
+    const watched = change ? this.#watched.get(change[0]) : this.#lookups.get(replySerial ?? 0);
+    if (watched === undefined || !this.#unknown.has(watched.name)) return;
+    const answer = type === 'method_return' && signature === 's' ? (frame.message.body[0] as string) : undefined;
+    this.#setOwner(watched, (change?.[1] ?? answer) || watched.lastCallee);
+  }
+
+  #start(name: string): WatchedName {
+    const fail = (error: unknown): void => {
+      this.#stop(watched);
+      for (const watcher of watched.watchers) watcher.failed(error);
+    };
+    const answer = (owner: string | undefined): void => {
+      this.#lookups.delete(watched.lookup);
+      if (this.#watched.get(name) === watched) this.#setOwner(watched, owner);
+    };
+    const changes = { sender: BUS_NAME, path: BUS_PATH, interface: BUS_INTERFACE, member: 'NameOwnerChanged' };
+
+    // Changes are subscribed to before the owner is asked for, so none can fall between the two.
+    const watched: WatchedName = {
+      name,
+      watchers: new Set(),
+      lastCallee: this.#callees.get(name),
+      owner: undefined,
+      releaseRule: this.#rules.hold(new MatchRule({ ...changes, args: { 0: name } }), {
+        confirmed: () => undefined,
+        refused: fail,
+      }),
+      lookup: this.#bus.request(busCall('GetNameOwner', [name], 's'), {
+        resolve: (reply) => answer(reply.body[0] as string),
+        reject: (error) => (isStandardError(error, 'NameHasNoOwner') ? answer(undefined) : fail(error)),
+      }),
+    };
+    this.#watched.set(name, watched);
+    this.#lookups.set(watched.lookup, watched);
+    this.#unknown.add(name);
+    return watched;
+  }
+
+  #stop(watched: WatchedName): void {
+    if (this.#watched.get(watched.name) !== watched) return;
+    this.#setOwner(watched, undefined);
+    this.#watched.delete(watched.name);
+    this.#lookups.delete(watched.lookup);
+    watched.releaseRule();
+  }
+
+  #setOwner(watched: WatchedName, owner: string | undefined): void {
+    const { name, owner: previous } = watched;
+    if (previous !== undefined) {
+      const names = this.#namesByOwner.get(previous);
+      if (names?.delete(name) && names.size === 0) this.#namesByOwner.delete(previous);
+    }
+    if (owner !== undefined)
+      this.#namesByOwner.set(owner, (this.#namesByOwner.get(owner) ?? new Set<string>()).add(name));
+    watched.owner = owner;
+    if (this.#unknown.delete(name)) this.#onKnown();
+  }
+}

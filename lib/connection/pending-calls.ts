@@ -1,0 +1,124 @@
+import { CallTimeoutError, DBusError, ProtocolError } from '../errors.js';
+import type { Frame } from '../wire/frame.js';
+import { describeMember, type Header, type Message, type MessageInit } from '../wire/message.js';
+import { BUS_NAME, isTransferable } from '../wire/names.js';
+import { UnreadableBodyError } from '../wire/reader.js';
+import { show } from '../wire/show.js';
+import { onAbort } from './abort.js';
+import type { ReplyHandler } from './call.js';
+import { Deadlines, type Expiring } from './deadlines.js';
+
+/** Some libraries keep a serial in a signed integer, so ours stay below 2^31. */
+const MAX_SERIAL = 2 ** 31 - 1;
+
+/** A call that has been sent. */
+export interface SentCall {
+  readonly serial: number;
+  readonly message: MessageInit;
+  readonly returns: string | undefined;
+  readonly timeout: number;
+  readonly signal: AbortSignal | undefined;
+  readonly handler: ReplyHandler;
+}
+
+class PendingCall implements Expiring {
+  readonly call: SentCall;
+  readonly deadline: number;
+  heapIndex = -1;
+  stopListening: (() => void) | undefined;
+
+  constructor(call: SentCall) {
+    this.call = call;
+    this.deadline = performance.now() + call.timeout;
+  }
+}
+
+/** Calls that await a reply, keyed by serial. Each settles exactly once. */
+export class PendingCalls {
+  readonly #calls = new Map<number, PendingCall>();
+  readonly #deadlines = new Deadlines<PendingCall>((pending) => {
+    const { message, timeout } = pending.call;
+    const text = `no reply to ${describeMember(message, message.destination)} within ${timeout} ms`;
+    this.#reject(pending, new CallTimeoutError(text));
+  });
+  readonly #onEmpty: () => void;
+  #serial: number;
+
+  constructor(onEmpty: () => void, lastSerial = 0) {
+    this.#onEmpty = onEmpty;
+    this.#serial = lastSerial;
+  }
+
+  get size(): number {
+    return this.#calls.size;
+  }
+
+  /** A serial for any outgoing message, which no pending call has. */
+  nextSerial(): number {
+    do this.#serial = this.#serial === MAX_SERIAL ? 1 : this.#serial + 1;
+    while (this.#calls.has(this.#serial));
+    return this.#serial;
+  }
+
+  add(call: SentCall): void {
+    const pending = new PendingCall(call);
+    this.#calls.set(call.serial, pending);
+    this.#deadlines.add(pending);
+    const { signal } = call;
+    if (signal !== undefined) pending.stopListening = onAbort(signal, () => this.#reject(pending, signal.reason));
+  }
+
+  /** Settles the call that a reply answers, and returns that call. A late or foreign reply settles nothing. */
+  settle(frame: Frame): MessageInit | undefined {
+    const pending = this.#calls.get(frame.header.replySerial ?? 0);
+    if (pending === undefined || !mayAnswer(frame.header, pending.call.message.destination)) return undefined;
+    const { message, returns, handler } = pending.call;
+    const outcome = outcomeOf(frame, message, returns);
+    this.#remove(pending);
+    if (outcome instanceof Error) handler.reject(outcome);
+    else handler.resolve(outcome);
+    return message;
+  }
+
+  /** Rejects every call, each with an error of its own. */
+  rejectAll(makeError: () => Error): void {
+    for (const pending of this.#calls.values()) this.#reject(pending, makeError());
+    this.#deadlines.stop();
+  }
+
+  #reject(pending: PendingCall, error: unknown): void {
+    this.#remove(pending);
+    pending.call.handler.reject(error);
+  }
+
+  #remove(pending: PendingCall): void {
+    this.#calls.delete(pending.call.serial);
+    this.#deadlines.delete(pending);
+    pending.stopListening?.();
+    if (this.#calls.size === 0) this.#onEmpty();
+  }
+}
+
+/** The callee may answer, and the bus may report an error for it. Anyone could be the owner of a well-known name. */
+export function mayAnswer({ sender, type }: Header, callee: string | undefined): boolean {
+  if (sender === undefined || callee === undefined || sender === callee) return true;
+  return isTransferable(callee) || (sender === BUS_NAME && type === 'error');
+}
+
+function outcomeOf(frame: Frame, call: MessageInit, returns: string | undefined): Message | Error {
+  const { errorName, signature, type } = frame.header;
+  const mismatch = (detail: string): ProtocolError =>
+    new ProtocolError(`the reply to ${describeMember(call, call.destination)} ${detail}`);
+  if (type === 'method_return' && returns !== undefined && signature !== returns) {
+    return mismatch(`has the signature ${show(signature)}, expected ${show(returns)}`);
+  }
+  try {
+    const { message } = frame;
+    if (type === 'method_return' || errorName === undefined) return message;
+    const { body } = message;
+    return new DBusError(errorName, typeof body[0] === 'string' ? body[0] : errorName, { signature, body });
+  } catch (error) {
+    if (error instanceof UnreadableBodyError) return mismatch(`cannot be read: ${error.message}`);
+    throw error;
+  }
+}

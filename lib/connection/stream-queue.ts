@@ -1,0 +1,148 @@
+import { Observable, Subscription } from 'rxjs';
+import { MarshalError, OverflowError } from '../errors.js';
+import { Fifo } from '../wire/fifo.js';
+import { checkChoice, checkKeys } from '../wire/options.js';
+import { show } from '../wire/show.js';
+import { checkSignal, onAbort } from './abort.js';
+
+const OVERFLOWS = ['error', 'drop-oldest', 'drop-newest'] as const;
+const DEFAULT_CAPACITY = 65_536;
+
+export interface QueueOptions {
+  /** How many values may wait to be read: 65,536 unless given. `Infinity` is allowed. */
+  readonly queue?: number | undefined;
+  /**
+   * What happens to one value more. With `'error'`, the default, the iterator unsubscribes, yields what it holds and
+   * throws `OverflowError`. The other two go on, and count in `dropped`.
+   */
+  readonly overflow?: (typeof OVERFLOWS)[number] | undefined;
+  /** Unsubscribes, discards what is queued, and makes the iterator throw the signal's reason. */
+  readonly signal?: AbortSignal | undefined;
+}
+
+/** An async iterator with a subscription and a queue of its own. `break`, `return()` and disposal unsubscribe. */
+export interface StreamQueue<T> extends AsyncIterableIterator<T>, AsyncDisposable, Disposable {
+  /** How many values a `'drop-oldest'` or `'drop-newest'` queue has discarded. */
+  readonly dropped: number;
+  next(): Promise<IteratorResult<T, undefined>>;
+  return(): Promise<IteratorResult<T, undefined>>;
+  [Symbol.asyncIterator](): StreamQueue<T>;
+}
+
+/** How a queue ended: with an error to throw after its values, or without one. */
+export type Ending = { readonly error: unknown } | undefined;
+
+type Result<T> = IteratorResult<T, undefined>;
+
+/** Holds what an Observable has emitted and its reader has not yet taken. */
+export class BoundedQueue<T> implements StreamQueue<T> {
+  readonly #values = new Fifo<T>();
+  readonly #readers = new Fifo<(result: Result<T> | Promise<Result<T>>) => void>();
+  readonly #subscription = new Subscription();
+  readonly #capacity: number;
+  readonly #overflow: (typeof OVERFLOWS)[number];
+  readonly #onEnd: ((ending: Ending) => void) | undefined;
+  /** The signal outlives the subscription, since it also discards values that wait after the source has ended. */
+  readonly #stopListening: (() => void) | undefined;
+  #ending: Ending;
+  #dropped = 0;
+
+  constructor(source: Observable<T>, options: QueueOptions, onEnd?: (ending: Ending) => void) {
+    checkKeys(options, ['queue', 'overflow', 'signal'], 'iterator options');
+    const { queue = DEFAULT_CAPACITY, overflow = 'error', signal } = options;
+    if (queue !== Infinity && !(Number.isInteger(queue) && queue > 0)) {
+      throw new MarshalError(`queue: expected a positive integer or Infinity, got ${show(queue)}`);
+    }
+    this.#capacity = queue;
+    this.#overflow = checkChoice(overflow, OVERFLOWS, 'overflow');
+    this.#onEnd = onEnd;
+    checkSignal(signal);
+    if (signal !== undefined) this.#stopListening = onAbort(signal, () => this.#abandon({ error: signal.reason }));
+
+    // Holding the subscriber before the source runs lets an overflow stop a source that emits synchronously.
+    new Observable<T>((subscriber) => {
+      this.#subscription.add(subscriber);
+      source.subscribe(subscriber);
+    }).subscribe({
+      next: (value) => this.#push(value),
+      error: (error: unknown) => this.#end({ error }),
+      complete: () => this.#end(undefined),
+    });
+  }
+
+  get dropped(): number {
+    return this.#dropped;
+  }
+
+  next(): Promise<Result<T>> {
+    if (this.#values.size > 0) return Promise.resolve({ done: false, value: this.#values.shift() as T });
+    if (this.#subscription.closed) return this.#finish();
+    return new Promise((resolve) => this.#readers.push(resolve));
+  }
+
+  return(): Promise<Result<T>> {
+    this.#abandon(undefined);
+    return this.#finish();
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  [Symbol.dispose](): void {
+    this.#abandon(undefined);
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.return();
+  }
+
+  #push(value: T): void {
+    const reader = this.#readers.shift();
+    if (reader !== undefined) {
+      reader({ done: false, value });
+    } else if (this.#values.size < this.#capacity) {
+      this.#values.push(value);
+    } else if (this.#overflow === 'error') {
+      const advice = 'read faster, raise "queue", or set "overflow" to drop some';
+      this.#end({ error: new OverflowError(`more than ${this.#capacity} values waited to be read; ${advice}`) });
+    } else {
+      this.#dropped++;
+      if (this.#overflow === 'drop-newest') return;
+      this.#values.shift();
+      this.#values.push(value);
+    }
+  }
+
+  #abandon(ending: Ending): void {
+    this.#stopListening?.();
+    this.#values.clear();
+    this.#end(ending);
+  }
+
+  #end(ending: Ending): void {
+    this.#ending = ending;
+    this.#subscription.unsubscribe();
+    if (this.#values.size === 0) this.#stopListening?.();
+    this.#onEnd?.(ending);
+    while (this.#readers.size > 0) this.#readers.shift()?.(this.#finish());
+  }
+
+  /** An error is thrown once, as by a generator. After that the iterator is done. */
+  #finish(): Promise<Result<T>> {
+    const ending = this.#ending;
+    this.#ending = undefined;
+    this.#stopListening?.();
+    return ending === undefined ? Promise.resolve({ done: true, value: undefined }) : Promise.reject(ending.error);
+  }
+}
+
+/**
+ * Subscribes to any Observable at once, and gives its values through the same iterator that a `Stream` has.
+ *
+ * @example
+ * for await (const body of iterate(bus.signals(rule).pipe(map((message) => message.body)), { queue: 100 })) { … }
+ */
+export function iterate<T>(source: Observable<T>, options: QueueOptions = {}): StreamQueue<T> {
+  return new BoundedQueue(source, options);
+}

@@ -1,0 +1,126 @@
+import type { MatchRule } from '../match/match-rule.js';
+import { RuleIndex } from '../match/rule-index.js';
+import type { Frame } from '../wire/frame.js';
+import type { Message } from '../wire/message.js';
+import { BUS_NAME, isTransferable } from '../wire/names.js';
+import type { BusRules } from './bus-rules.js';
+import type { NameOwners } from './name-owners.js';
+
+/** Takes the messages of one rule. If `next`, `claims` or `ready` throws, that subscription alone ends with the error. */
+export interface Listener {
+  next(message: Message): void;
+  /** The subscription is over: the bus refused it, or one of the other functions threw. */
+  error(error: unknown): void;
+  /** The bus has confirmed the rule. */
+  ready?: (() => void) | undefined;
+  /** Whether to keep a message from the listeners of less specific rules. */
+  claims?: ((message: Message) => boolean) | undefined;
+  /** Gets its messages even when they are claimed, as the library's own listeners must. */
+  readonly essential?: boolean;
+}
+
+interface Subscription {
+  readonly id: number;
+  readonly listener: Listener;
+  readonly fail: (error: unknown) => void;
+}
+
+/** The subscriptions of equal rules, oldest first. */
+interface Group {
+  readonly rule: MatchRule;
+  readonly subscriptions: Set<Subscription>;
+}
+
+/** Who listens to which rule. It routes each message, and keeps the rules and owners that this needs. */
+export class Subscriptions {
+  readonly #groups = new Map<string, Group>();
+  readonly #index = new RuleIndex<Group>();
+  readonly #rules: BusRules;
+  readonly #owners: NameOwners;
+  #lastId = 0;
+
+  constructor(rules: BusRules, owners: NameOwners) {
+    this.#rules = rules;
+    this.#owners = owners;
+  }
+
+  get isEmpty(): boolean {
+    return this.#groups.size === 0 && this.#index.isEmpty;
+  }
+
+  /** Returns the function that unsubscribes. */
+  add(rule: MatchRule, listener: Listener): () => void {
+    const group = this.#groupOf(rule);
+    const remove = (): boolean => {
+      if (!group.subscriptions.delete(subscription)) return false;
+      if (group.subscriptions.size === 0) {
+        this.#groups.delete(rule.toString());
+        this.#index.delete(rule);
+      }
+      releaseRule();
+      releaseOwner?.();
+      return true;
+    };
+    const fail = (error: unknown): void => {
+      if (remove()) listener.error(error);
+    };
+    const confirmed = (): void => {
+      try {
+        listener.ready?.();
+      } catch (error) {
+        fail(error);
+      }
+    };
+    const subscription: Subscription = { id: ++this.#lastId, listener, fail };
+    group.subscriptions.add(subscription);
+
+    // The owner is asked for before the rule is added, so no signal that this rule draws can arrive ahead of the answer.
+    const { sender } = rule;
+    const releaseOwner =
+      sender !== undefined && isTransferable(sender) ? this.#owners.watch(sender, { failed: fail }) : undefined;
+    const releaseRule = this.#rules.hold(rule, { confirmed, refused: fail });
+    return remove;
+  }
+
+  /** Whether a message would match a rule if its sender owned a name whose owner is not known yet. */
+  dependsOnUnknownOwner(frame: Frame): boolean {
+    const { unknown } = this.#owners;
+    if (unknown.size === 0 || frame.header.sender === BUS_NAME) return false;
+    return this.#index.find(frame, unknown).some(({ rule }) => rule.sender !== undefined && unknown.has(rule.sender));
+  }
+
+  /** The newest subscription so far. One that is made while a message is being delivered does not get that message. */
+  get lastId(): number {
+    return this.#lastId;
+  }
+
+  /** Gives a message to every matching subscription up to `lastId`, most specific rule first. */
+  route(frame: Frame, lastId: number): void {
+    if (this.#groups.size === 0) return;
+    let claimed = false;
+    for (const group of this.#index.find(frame, this.#owners.namesOf(frame.header.sender))) {
+      const withheld = claimed;
+      for (const { id, listener, fail } of group.subscriptions) {
+        if (id > lastId) break;
+        if (withheld && listener.essential !== true) continue;
+        const { message } = frame;
+        try {
+          if (listener.claims?.(message) === true) claimed = true;
+          listener.next(message);
+        } catch (error) {
+          fail(error);
+        }
+      }
+    }
+  }
+
+  #groupOf(rule: MatchRule): Group {
+    let group = this.#groups.get(rule.toString());
+    if (group === undefined) {
+      group = { rule, subscriptions: new Set() };
+      this.#groups.set(rule.toString(), group);
+      this.#index.add(group);
+    }
+    return group;
+  }
+}

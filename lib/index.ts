@@ -1,0 +1,26 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+/// <reference types="node" preserve="true" />
+
+export { type Bus, connect, sessionBus, systemBus } from './bus.js';
+export type { CallOptions, MethodCall, Signal } from './connection/call.js';
+export type { ConnectionState } from './connection/connection.js';
+export type { ConnectOptions } from './connection/open.js';
+export { iterate, type QueueOptions, type StreamQueue } from './connection/stream-queue.js';
+export type { Stream } from './connection/stream.js';
+export type { SignalOptions } from './connection/streams.js';
+export {
+  CallTimeoutError,
+  ConnectError,
+  ConnectionClosedError,
+  DBusError,
+  MarshalError,
+  OverflowError,
+  ProtocolError,
+} from './errors.js';
+export { MatchRule, type MatchRuleInput } from './match/match-rule.js';
+export type { MatchRuleFields } from './match/rule-fields.js';
+export type { AuthMechanism } from './transport/mechanisms.js';
+export { type Message, MessageFlags, type MessageInit, type MessageType } from './wire/message.js';
+export type { Input, Inputs, Value, Values, VariantInput } from './wire/value-types.js';
+export { unwrap, type Unwrapped, Variant } from './wire/variant.js';
+export type { ByteOrder } from './wire/writer.js';
