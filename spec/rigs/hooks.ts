@@ -1,0 +1,12 @@
+import fc from 'fast-check';
+import { cleanUp } from './cleanup.js';
+
+// No test, and no program that a test starts, may find the machine's own buses.
+process.env.DBUS_SESSION_BUS_ADDRESS = 'unix:path=/nonexistent/session';
+process.env.DBUS_SYSTEM_BUS_ADDRESS = 'unix:path=/nonexistent/system';
+delete process.env.XDG_RUNTIME_DIR;
+delete process.env.DISPLAY;
+
+fc.configureGlobal({ seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 200) });
+
+export const mochaHooks = { afterEach: cleanUp };

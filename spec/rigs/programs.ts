@@ -1,0 +1,69 @@
+import { execFile, spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { createInterface } from 'node:readline';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+import { afterTest } from './cleanup.js';
+
+export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+
+/** The system's own Python, which is the one that has the D-Bus modules. */
+export const PYTHON = '/usr/bin/python3';
+
+/** Each counterpart's Debian package, and a command that succeeds if it is there. */
+const COUNTERPARTS = {
+  'dbus-daemon': ['dbus-daemon', 'dbus-daemon --version'],
+  'dbus-send': ['dbus-bin', 'command -v dbus-send'],
+  busctl: ['systemd', 'busctl --version'],
+  gdbus: ['libglib2.0-bin', 'command -v gdbus'],
+  python: ['python3-dbus python3-gi', `${PYTHON} -c 'import dbus, gi'`],
+};
+
+const present = new Map();
+
+/** Skips the enclosing suite if a counterpart is missing. Under CI=true it fails instead. */
+export function needs(...names) {
+  before(function () {
+    for (const name of names) {
+      const [debianPackage, check] = COUNTERPARTS[name];
+      if (!present.has(name)) present.set(name, spawnSync('sh', ['-c', check]).status === 0);
+      if (present.get(name)) continue;
+      const message = `${name} is missing: install ${debianPackage}`;
+      if (process.env.CI === 'true') throw new Error(message);
+      console.log(`    skipped, because ${message}`);
+      this.skip();
+    }
+  });
+}
+
+/** Runs a program to its end, and resolves with what it printed. */
+export async function run(command, args, options = {}) {
+  const env = { ...process.env, LC_ALL: 'C.UTF-8', ...options.env };
+  const { stdout } = await promisify(execFile)(command, args, { timeout: 25_000, ...options, env });
+  return stdout.trimEnd();
+}
+
+/** Runs a module in a Node process of its own, where `dbus-rx` is the built package. */
+export function runScript(source, env = {}) {
+  return run(process.execPath, ['--input-type=module', '--eval', source], { cwd: ROOT, env });
+}
+
+/** Starts a program that lasts until the end of the test. */
+export function launch(command, args, options = {}) {
+  const child = spawn(command, args, { ...options, env: { ...process.env, ...options.env } });
+  let errors = '';
+  child.stderr.on('data', (chunk) => (errors = (errors + chunk).slice(-4000)));
+  const exited = once(child, 'exit');
+  const lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
+  const kill = async (signal = 'SIGKILL') => {
+    child.kill(signal);
+    await exited;
+  };
+  afterTest(() => kill());
+  const nextLine = async () => {
+    const { done, value } = await lines.next();
+    if (done) throw new Error(`${command} printed nothing more: ${errors}`);
+    return value;
+  };
+  return { child, exited, kill, nextLine, errors: () => errors };
+}

@@ -1,0 +1,240 @@
+import { once } from 'node:events';
+import { chmodSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { expect } from 'chai';
+import { connect, ConnectError, ConnectionClosedError, MarshalError, sessionBus, systemBus } from '../../lib/index.js';
+import { escapeValue } from '../../lib/transport/address.js';
+import { setEnv, tempFolder } from '../rigs/cleanup.js';
+import { connectTo, roundTrip, startDaemon } from '../rigs/daemon.js';
+import { connectToFake, GUID, serve, serveHandshake } from '../rigs/fake-bus.js';
+import { record, rejection } from '../rigs/outcomes.js';
+import { needs, runScript } from '../rigs/programs.js';
+
+const TCP = 'tcp:host=127.0.0.1';
+const ANONYMOUS = '<auth>ANONYMOUS</auth><allow_anonymous/>';
+const COOKIE = '<auth>DBUS_COOKIE_SHA1</auth>';
+
+const works = async (address, options?) => roundTrip(await connectTo(address, options));
+const fails = (address, message, options?) => rejection(connectTo(address, options), ConnectError, message);
+
+describe('transports', () => {
+  needs('dbus-daemon', 'busctl');
+
+  it('connect to a unix path that needs escaping', async () => {
+    const path = escapeValue(join(tempFolder(), 'a b,é;%'));
+    await works((await startDaemon({ listen: `unix:path=${path}` })).address);
+  });
+
+  it('find the session bus and the system bus by the environment', async () => {
+    const { address, folder } = await startDaemon();
+    for (const [open, env] of [
+      [sessionBus, { DBUS_SESSION_BUS_ADDRESS: address }],
+      [sessionBus, { DBUS_SESSION_BUS_ADDRESS: undefined, XDG_RUNTIME_DIR: folder }],
+      [systemBus, { DBUS_SYSTEM_BUS_ADDRESS: address }],
+    ]) {
+      setEnv(env);
+      const bus = await open();
+      expect(bus.uniqueName).to.match(/^:1\.\d+$/);
+      await bus.close();
+    }
+  });
+
+  it('reach an abstract socket, or say which Node can', async () => {
+    const { address } = await startDaemon({ listen: `unix:abstract=${basename(tempFolder())}` });
+    await (parseInt(process.versions.node) >= 22 ? works(address) : fails(address, 'use Node 22 or later'));
+  });
+
+  it('connect by tcp and nonce-tcp', async () => {
+    await works((await startDaemon({ listen: `${TCP},family=ipv4`, config: ANONYMOUS })).address);
+    await works((await startDaemon({ listen: `nonce-${TCP}`, config: ANONYMOUS })).address);
+  });
+
+  it('say so when the nonce is wrong', async () => {
+    const { address, folder } = await startDaemon({ listen: `nonce-${TCP}`, config: ANONYMOUS });
+    const wrong = address.replace(/noncefile=[^,]*/, `noncefile=${folder}/wrong`);
+    await fails(wrong, 'cannot read the nonce file');
+    writeFileSync(join(folder, 'wrong'), 'short');
+    await fails(wrong, 'has 5 bytes');
+    writeFileSync(join(folder, 'wrong'), Buffer.alloc(16));
+    await fails(wrong, 'hung up during authentication');
+  });
+
+  it('talk through a program, which ends with the connection', async () => {
+    const daemon = await startDaemon();
+    const address = `unixexec:path=systemd-stdio-bridge,argv1=${escapeValue(`--bus-path=${daemon.address}`)}`;
+    const watcher = await daemon.connect();
+    const bus = await connectTo(address);
+    const changes = await watcher.signals({ member: 'NameOwnerChanged', args: { 0: bus.uniqueName } }).open();
+    await bus.close();
+    expect((await changes.next()).value.body[2]).to.equal('');
+    const script = `import { connect } from 'dbus-rx'; (await connect(process.env.ADDRESS)).unref(); console.log('ok');`;
+    expect(await runScript(script, { ADDRESS: address })).to.equal('ok');
+  });
+
+  it('ask launchd for the socket, unless the variable is set', async () => {
+    const { socket, folder } = await startDaemon();
+    // launchctl exists only on macOS, so a script stands in for it.
+    writeFileSync(join(folder, 'launchctl'), `#!/bin/sh\nif [ "$*" = "getenv KNOWN" ]; then echo ${socket}; fi\n`, {
+      mode: 0o755,
+    });
+    setEnv({ PATH: folder, OURS: socket });
+    await works('launchd:env=KNOWN');
+    await works('launchd:env=OURS');
+    await fails('launchd:env=UNKNOWN', 'launchd has no UNKNOWN');
+  });
+
+  it('check the guid', async () => {
+    const { socket } = await startDaemon();
+    await fails(`unix:path=${socket},guid=${GUID}`, 'not the one in the address');
+  });
+
+  it('try each address of a list, even behind one that hangs', async () => {
+    const { address, folder } = await startDaemon();
+    await works(`unix:path=${folder}/none;bad;${await serve(() => {})};${address}`, { timeout: 1500 });
+  });
+
+  it('say why each address failed', async () => {
+    const dead = await startDaemon();
+    await dead.kill();
+    const reasons = {
+      [`unix:path=${dead.folder}/none`]: 'there is no socket at that path',
+      [dead.address]: 'nothing is listening there',
+      [`unix:path=${dead.folder}/${'a'.repeat(120)}`]: "the socket's name has",
+      'unix:tmpdir=/tmp': 'a unix address to connect to needs',
+      'tcp:host=127.0.0.1': 'a tcp address needs "port="',
+      'tcp:host=127.0.0.1,port=65536': 'expected a port',
+      'tcp:host=127.0.0.1,port=1,family=ipx': 'expected the family',
+      [`unixexec:path=${dead.folder}/none`]: 'cannot run',
+      'unixexec:path=true': 'the other side hung up',
+      'autolaunch:': 'the transport "autolaunch" is not supported',
+    };
+    const { message, code } = await fails(Object.keys(reasons).join(';'), 'any of these addresses');
+    for (const [address, reason] of Object.entries(reasons)) expect(message).to.include(`\n  ${address}: ${reason}`);
+    expect(code).to.equal('ERR_DBUS_CONNECT');
+    await fails('', 'expected a D-Bus address');
+    await fails(undefined, 'expected a D-Bus address');
+  });
+
+  it('say so when the bus refuses Hello', async () => {
+    const daemon = await startDaemon({ limits: { max_completed_connections: 1 } });
+    await daemon.connect();
+    await fails(daemon.address, /Hello failed .*maximum number of active connections/);
+  });
+});
+
+describe('authentication', () => {
+  needs('dbus-daemon');
+
+  it('falls back to the cookie over TCP, where EXTERNAL proves nothing', async () => {
+    const { address, folder } = await startDaemon({ listen: TCP, config: `<auth>EXTERNAL</auth>${COOKIE}` });
+    setEnv({ HOME: folder });
+    await works(address);
+    await fails(address, /EXTERNAL: rejected.*offers "EXTERNAL DBUS_COOKIE_SHA1"/, { auth: ['EXTERNAL'] });
+  });
+
+  it('falls back to ANONYMOUS when it cannot read the cookie', async () => {
+    const { address } = await startDaemon({ listen: TCP, config: COOKIE + ANONYMOUS });
+    setEnv({ HOME: tempFolder() });
+    await works(address);
+    await fails(address, /DBUS_COOKIE_SHA1: ENOENT.*\.dbus-keyrings/, { auth: ['DBUS_COOKIE_SHA1'] });
+  });
+
+  it('gets in with an empty identity when the bus sees another uid than we do', async () => {
+    const { address } = await startDaemon({ config: '<auth>EXTERNAL</auth>' });
+    const script = `
+      import { connect } from 'dbus-rx';
+      process.geteuid = () => 54321;
+      const bus = await connect(process.env.ADDRESS, { auth: ['EXTERNAL'] });
+      console.log(bus.uniqueName);
+      await bus.close();`;
+    expect(await runScript(script, { ADDRESS: address })).to.match(/^:1\./);
+  });
+
+  const challenging = (challenge) =>
+    serveHandshake((line) => (line.startsWith('AUTH') ? `DATA ${Buffer.from(challenge).toString('hex')}` : 'REJECTED'));
+
+  it('reads no cookie outside the keyring, or from a keyring that others can reach', async () => {
+    const auth = ['DBUS_COOKIE_SHA1'];
+    await fails(await challenging('../secret 1 abc'), 'invalid cookie context', { auth });
+    const { address, folder } = await startDaemon({ listen: TCP, config: COOKIE });
+    setEnv({ HOME: folder });
+    await works(address);
+    await fails(await challenging('org_freedesktop_general x abc'), 'has no cookie "x"', { auth });
+    chmodSync(join(folder, '.dbus-keyrings'), 0o755);
+    await fails(await challenging('org_freedesktop_general 1 abc'), 'chmod 700', { auth });
+  });
+
+  it('tries only what the server offers, and cancels after an ERROR', async () => {
+    const lines = [];
+    const answers = ['ERROR no', 'REJECTED ANONYMOUS', `OK ${GUID}`];
+    await connectToFake({ answer: (line) => answers[lines.push(line.split(' ', 2).join(' ')) - 1] });
+    expect(lines).to.eql(['AUTH EXTERNAL', 'CANCEL', 'AUTH ANONYMOUS']);
+  });
+
+  it('rejects when the server is not D-Bus, never stops, or hangs up', async () => {
+    await fails(await serveHandshake(() => 'HTTP/1.1 400 Bad Request'), 'check that it speaks D-Bus');
+    await fails(await serveHandshake(() => 'OK short'), 'answered "OK short"');
+    await fails(await serveHandshake(() => 'DATA'), 'the handshake is longer than');
+    await fails(await serve((socket) => socket.write('x'.repeat(100_000))), 'the handshake is longer than');
+    await fails(await serve((socket) => socket.destroy()), 'hung up during authentication');
+    const error = await fails(
+      await serveHandshake(
+        () => `OK ${GUID}`,
+        (socket) => socket.destroy(),
+      ),
+      'Hello failed',
+    );
+    expect(error.cause.cause).to.be.instanceOf(ConnectionClosedError);
+  });
+});
+
+describe('giving up on connecting', () => {
+  const STAGES = {
+    'the handshake': (reached) => serve((socket) => reached(socket.resume())),
+    Hello: (reached) => serveHandshake(() => `OK ${GUID}`, reached),
+  };
+
+  for (const [stage, serveUntil] of Object.entries(STAGES)) {
+    it(`times out in ${stage}, and closes the socket`, async () => {
+      let closed;
+      const address = await serveUntil((socket) => (closed = once(socket, 'close')));
+      await fails(address, 'timed out after 300 ms', { timeout: 300 });
+      await closed;
+    });
+
+    it(`aborts in ${stage} with the signal's reason, and closes the socket`, async () => {
+      const controller = new AbortController();
+      let closed;
+      const address = await serveUntil((socket) => {
+        closed = new Promise((resolve) => socket.on('close', resolve));
+        controller.abort(new Error('enough'));
+      });
+      await rejection(connect(`${address};${address}`, { signal: controller.signal }), Error, /^enough$/);
+      await closed;
+    });
+  }
+
+  it('ignores the signal once connected', async () => {
+    const controller = new AbortController();
+    const { bus, next } = await connectToFake({ options: { signal: controller.signal } });
+    controller.abort();
+    await bus.emit({ path: '/', interface: 'a.b', member: 'Alive' });
+    expect((await next()).member).to.equal('Alive');
+    expect(record(bus.state).values).to.eql(['connected']);
+  });
+
+  it('refuses bad options before it opens anything', async () => {
+    const address = await serve(() => expect.fail('connected'));
+    for (const options of [
+      { timeout: -1 },
+      { auth: [] },
+      { auth: ['PLAIN'] },
+      { byteOrder: 'be' },
+      { signal: {} },
+      { timeuot: 1 },
+    ]) {
+      await rejection(connect(address, options), MarshalError, Object.keys(options)[0]);
+    }
+    await rejection(connect(address, { signal: AbortSignal.abort(new Error('early')) }), Error, 'early');
+  });
+});
