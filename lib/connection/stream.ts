@@ -22,9 +22,9 @@ function ignore(): void {
 class SourceStream<T> extends Observable<T> implements Stream<T> {
   readonly #feed: Source<T>;
 
-  constructor(source: Source<T>) {
-    super((subscriber) => source(subscriber, ignore));
-    this.#feed = source;
+  constructor(feed: Source<T>) {
+    super((subscriber) => feed(subscriber, ignore));
+    this.#feed = feed;
   }
 
   [Symbol.asyncIterator](): StreamQueue<T> {

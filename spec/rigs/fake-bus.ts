@@ -47,7 +47,7 @@ export function serveHandshake(answer, begin) {
  * Connects to a bus that answers Hello and nothing else, for the faults that a real one will not produce.
  * The test reads what the client sent from `sent`, and writes what it likes.
  */
-export async function connectToFake({ answer = (_line) => `OK ${GUID}`, options = {} } = {}) {
+export async function connectToFake({ answer = () => `OK ${GUID}`, options = {} } = {}) {
   const incoming = new Subject();
   const sent = iterate(incoming);
   let serial = 0;
