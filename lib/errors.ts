@@ -57,6 +57,12 @@ export class OverflowError extends Error {
   readonly code = 'ERR_DBUS_OVERFLOW';
 }
 
+/** Another connection owns the name that was requested, and we did not ask to queue for it. */
+export class NameTakenError extends Error {
+  override readonly name = 'NameTakenError';
+  readonly code = 'ERR_DBUS_NAME_TAKEN';
+}
+
 /** The text of anything that was thrown. */
 export function messageOf(thrown: unknown): string {
   return thrown instanceof Error ? thrown.message : String(thrown);

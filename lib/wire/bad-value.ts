@@ -1,6 +1,9 @@
 import { MarshalError } from '../errors.js';
 import { show } from './show.js';
 
+/** On a tuple that stands for an object, the names that errors use in place of its indexes. */
+export const FIELD_NAMES = Symbol('field names');
+
 /** A value that cannot be written. Each container that it passes on the way out adds its step to the place. */
 export class BadValue extends Error {
   #place = '';

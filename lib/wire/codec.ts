@@ -4,6 +4,7 @@ import { readBody } from './decoders.js';
 import { bodyEncoder } from './encoders.js';
 import { FIXED_HEADER_SIZE, Frame, messageSize } from './frame.js';
 import type { Message, MessageInit } from './message.js';
+import { checkKeys } from './options.js';
 import { Reader, viewOf } from './reader.js';
 import { show } from './show.js';
 import { parseSignature } from './signature.js';
@@ -17,6 +18,11 @@ export interface CodecOptions {
 }
 
 const FIRST_BUFFER_SIZE = 256;
+
+function isLittle(options: CodecOptions): boolean {
+  checkKeys(options, ['byteOrder'], 'codec options');
+  return isLittleEndian(options.byteOrder);
+}
 
 function asBuffer(bytes: Uint8Array): Buffer {
   if (!isUint8Array(bytes)) throw new MarshalError(`bytes: expected a Uint8Array, got ${show(bytes)}`);
@@ -35,7 +41,7 @@ function bytesOf(writer: Writer): Buffer {
  * encodeBody('su', ['volume', 11]);
  */
 export function encodeBody<S extends string>(signature: S, values: Inputs<S>, options: CodecOptions = {}): Buffer {
-  const writer = new Writer(isLittleEndian(options.byteOrder), FIRST_BUFFER_SIZE);
+  const writer = new Writer(isLittle(options), FIRST_BUFFER_SIZE);
   bodyEncoder(signature)(writer, values);
   return bytesOf(writer);
 }
@@ -44,13 +50,13 @@ export function encodeBody<S extends string>(signature: S, values: Inputs<S>, op
 export function decodeBody<S extends string>(signature: S, bytes: Uint8Array, options: CodecOptions = {}): Values<S> {
   parseSignature(signature);
   const buffer = asBuffer(bytes);
-  const reader = new Reader(buffer, viewOf(buffer), 0, buffer.length, isLittleEndian(options.byteOrder));
+  const reader = new Reader(buffer, viewOf(buffer), 0, buffer.length, isLittle(options));
   return readBody(reader, signature) as Values<S>;
 }
 
 /** The bytes of a whole message. Throws `MarshalError` if it is not valid. */
 export function encodeMessage(message: MessageInit & { readonly serial: number }, options: CodecOptions = {}): Buffer {
-  const writer = new Writer(isLittleEndian(options.byteOrder), FIRST_BUFFER_SIZE);
+  const writer = new Writer(isLittle(options), FIRST_BUFFER_SIZE);
   writeMessage(writer, message, message.serial);
   return bytesOf(writer);
 }

@@ -1,6 +1,6 @@
 import { isMap, isUint8Array } from 'node:util/types';
 import { MarshalError, messageOf } from '../errors.js';
-import { BadValue } from './bad-value.js';
+import { BadValue, FIELD_NAMES } from './bad-value.js';
 import { BASIC_ENCODERS, type Encoder, keyFromName } from './basic-encoders.js';
 import { BoundedCache } from './bounded-cache.js';
 import { MAX_DEPTH } from './limits.js';
@@ -90,7 +90,7 @@ function structEncoder(fields: readonly Encoder[], signature: string): Encoder {
         index++;
       }
     } catch (error) {
-      throw BadValue.under(index, error);
+      throw BadValue.under((struct as { [FIELD_NAMES]?: string[] })[FIELD_NAMES]?.[index] ?? index, error);
     }
   };
 }

@@ -82,6 +82,11 @@ export const ANY_BUS_NAME: NameKind = {
   expected: 'a bus name (like "org.example.App" or ":1.42", 255 bytes at most)',
   test: isValidBusName,
 };
+export const WELL_KNOWN_BUS_NAME: NameKind = {
+  bit: 64,
+  expected: 'a well-known bus name (like "org.example.App", 255 bytes at most)',
+  test: (name) => isName(name, WELL_KNOWN_NAME),
+};
 export const NAME_NAMESPACE: NameKind = {
   bit: 32,
   expected: 'the first elements of a bus name (like "org" or "org.example")',

@@ -28,6 +28,8 @@ export class Reader {
   end: number;
   /** How many containers enclose the variant being read. */
   depth = 0;
+  /** How many more structs may be read. */
+  structsLeft: number;
   readonly #bytes: Buffer;
   readonly #view: DataView;
   /** Where the message starts, which is what alignment counts from. */
@@ -41,6 +43,8 @@ export class Reader {
     this.#little = little;
     this.position = start;
     this.end = end;
+    // A struct has no bytes of its own, so nested ones could turn each byte into hundreds on the heap.
+    this.structsLeft = 1_000_000 + ((end - start) >> 2);
   }
 
   fail(reason: string): never {

@@ -55,6 +55,16 @@ describe('reading values', () => {
     });
   }
 
+  it('refuses nested structs that would turn a small body into a huge heap', () => {
+    const bytes = Buffer.alloc(8 + 8 * 50_000 + 1);
+    bytes.writeUInt32LE(bytes.length - 8);
+    expect(decodeBody('a((y))', bytes)[0]).to.have.length(50_001);
+    expect(() => decodeBody(`a${'('.repeat(32)}y${')'.repeat(32)}`, bytes)).to.throw(
+      ProtocolError,
+      'too many nested structs',
+    );
+  });
+
   it('keeps a byte-order mark, U+FFFD and noncharacters', () => {
     const text = '\ufeff\ufffd\uffff\u{10ffff}';
     expect(decodeBody('s', encodeBody('s', [text]))).to.eql([text]);

@@ -121,5 +121,6 @@ describe('writing values', () => {
 
   it('refuses an unknown byte order', () => {
     expect(() => encodeBody('', [], { byteOrder: 'LE' })).to.throw(MarshalError, 'byteOrder: expected one of');
+    expect(() => encodeBody('', [], { byteorder: 'big' })).to.throw(MarshalError, 'unknown key');
   });
 });
