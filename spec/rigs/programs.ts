@@ -1,5 +1,7 @@
 import { execFile, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
@@ -10,12 +12,26 @@ export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 /** The system's own Python, which is the one that has the D-Bus modules. */
 export const PYTHON = '/usr/bin/python3';
 
+const INTERFACE_FOLDER = '/usr/share/dbus-1/interfaces';
+
+/** The interface files of the portals, NetworkManager and ModemManager. */
+export function interfaceFiles() {
+  return readdirSync(INTERFACE_FOLDER)
+    .filter((file) => /^org\.freedesktop\.(portal|impl\.portal|NetworkManager|ModemManager1)\./.test(file))
+    .map((file) => join(INTERFACE_FOLDER, file));
+}
+
 /** Each counterpart's Debian package, and a command that succeeds if it is there. */
 const COUNTERPARTS = {
   'dbus-daemon': ['dbus-daemon', 'dbus-daemon --version'],
   'dbus-send': ['dbus-bin', 'command -v dbus-send'],
   busctl: ['systemd', 'busctl --version'],
   gdbus: ['libglib2.0-bin', 'command -v gdbus'],
+  dbusmock: ['python3-dbusmock', `${PYTHON} -c 'import dbusmock'`],
+  'interface files': [
+    'xdg-desktop-portal-dev network-manager-dev modemmanager-dev',
+    `cd ${INTERFACE_FOLDER} && ls org.freedesktop.portal.Request.xml org.freedesktop.NetworkManager.xml org.freedesktop.ModemManager1.xml`,
+  ],
   python: ['python3-dbus python3-gi', `${PYTHON} -c 'import dbus, gi'`],
 };
 

@@ -18,15 +18,15 @@ def send(message, signature="", *body):
     bus.send_message(message)
 
 
-def emit(path, member, destination, signature, *body):
-    signal = SignalMessage(path, INTERFACE, member)
+def emit(path, member, destination, signature, *body, interface=INTERFACE):
+    signal = SignalMessage(path, interface, member)
     if destination:
         signal.set_destination(destination)
     send(signal, signature, *body)
 
 
 def handle(_bus, call):
-    if not isinstance(call, MethodCallMessage) or call.get_interface() != INTERFACE:
+    if not isinstance(call, MethodCallMessage) or call.get_interface() not in (INTERFACE, "org.freedesktop.portal.Screenshot"):
         return dbus.lowlevel.HANDLER_RESULT_NOT_YET_HANDLED
     member, args, reply = call.get_member(), call.get_args_list(), MethodReturnMessage(call)
 
@@ -47,6 +47,12 @@ def handle(_bus, call):
         for count in range(args[0]):
             emit(call.get_path(), "Count", None, "u", count)
         send(reply)
+    elif member == "Screenshot":  # A portal whose Response comes before its reply.
+        sender = call.get_sender()
+        path = "/org/freedesktop/portal/desktop/request/%s/%s" % (sender[1:].replace(".", "_"), args[1]["handle_token"])
+        results = {"uri": "file:///screenshot.png"}
+        emit(path, "Response", sender, "ua{sv}", 0, results, interface="org.freedesktop.portal.Request")
+        send(reply, "o", path)
     elif member in ("Request", "RequestAndExit"):
         path = "/request/%d" % call.get_serial()
         send(reply, "o", path)
@@ -59,6 +65,7 @@ def handle(_bus, call):
 
 bus = dbus.bus.BusConnection(sys.argv[1], mainloop=DBusGMainLoop())
 bus.add_message_filter(handle)
+bus.set_exit_on_disconnect(True)
 bus.request_name(sys.argv[2], dbus.bus.NAME_FLAG_ALLOW_REPLACEMENT | dbus.bus.NAME_FLAG_REPLACE_EXISTING)
 print(bus.get_unique_name(), flush=True)
 GLib.MainLoop().run()

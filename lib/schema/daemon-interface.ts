@@ -1,0 +1,50 @@
+import { BUS_INTERFACE } from '../wire/names.js';
+import { defineInterface } from './definition.js';
+import { vardict } from './types.js';
+
+/** The flags of `bus.daemon.RequestName`. */
+export const NameFlags = Object.freeze({ AllowReplacement: 1, ReplaceExisting: 2, DoNotQueue: 4 } as const);
+
+/** What `RequestName` answers. */
+export const RequestNameReply = Object.freeze({ PrimaryOwner: 1, InQueue: 2, Exists: 3, AlreadyOwner: 4 } as const);
+
+/** What `ReleaseName` answers. */
+export const ReleaseNameReply = Object.freeze({ Released: 1, NonExistent: 2, NotOwner: 3 } as const);
+
+/** What `StartServiceByName` answers. */
+export const StartServiceReply = Object.freeze({ Success: 1, AlreadyRunning: 2 } as const);
+
+const Credentials = vardict({
+  UnixUserID: 'u',
+  UnixGroupIDs: 'au',
+  ProcessID: 'u',
+  WindowsSID: 's',
+  LinuxSecurityLabel: 'ay',
+});
+
+/** The interface of the bus itself. */
+export const Daemon = defineInterface(BUS_INTERFACE, {
+  methods: {
+    Hello: { out: 's' },
+    RequestName: { in: 'su', out: 'u' },
+    ReleaseName: { in: 's', out: 'u' },
+    ListQueuedOwners: { in: 's', out: 'as' },
+    ListNames: { out: 'as' },
+    ListActivatableNames: { out: 'as' },
+    NameHasOwner: { in: 's', out: 'b' },
+    StartServiceByName: { in: 'su', out: 'u' },
+    UpdateActivationEnvironment: { in: 'a{ss}' },
+    GetNameOwner: { in: 's', out: 's' },
+    GetConnectionUnixUser: { in: 's', out: 'u' },
+    GetConnectionUnixProcessID: { in: 's', out: 'u' },
+    GetConnectionCredentials: { in: 's', out: [Credentials] },
+    GetAdtAuditSessionData: { in: 's', out: 'ay' },
+    GetConnectionSELinuxSecurityContext: { in: 's', out: 'ay' },
+    AddMatch: { in: 's' },
+    RemoveMatch: { in: 's' },
+    GetId: { out: 's' },
+  },
+  signals: { NameOwnerChanged: 'sss', NameAcquired: 's', NameLost: 's' },
+  properties: { Features: 'as', Interfaces: 'as' },
+  emits: 'const',
+});

@@ -1,0 +1,217 @@
+import { MarshalError, messageOf } from '../errors.js';
+import { checkName, INTERFACE_NAME, MEMBER_NAME, type NameKind } from '../wire/names.js';
+import { checkChoice, checkKeys } from '../wire/options.js';
+import { isPlainObject } from '../wire/plain-object.js';
+import { show } from '../wire/show.js';
+import { parseSignature } from '../wire/signature.js';
+import { checkType, signatureOf, type SingleType, TypeMapping } from './mapping.js';
+import type {
+  Access,
+  Annotations,
+  ArgumentSpec,
+  ArgumentsSpec,
+  Emits,
+  InterfaceSpec,
+  InterfaceTypes,
+  MethodSpec,
+  PropertySpec,
+  SignalSpec,
+  TypesOf,
+} from './spec.js';
+
+export interface ArgumentDefinition {
+  readonly name: string | undefined;
+  readonly type: SingleType;
+  readonly annotations: Annotations;
+}
+
+export interface MethodDefinition {
+  readonly in: readonly ArgumentDefinition[];
+  readonly out: readonly ArgumentDefinition[];
+  readonly annotations: Annotations;
+}
+
+export interface SignalDefinition {
+  readonly args: readonly ArgumentDefinition[];
+  readonly annotations: Annotations;
+}
+
+export interface PropertyDefinition {
+  readonly type: SingleType;
+  readonly access: Access;
+  readonly emits: Emits;
+  readonly optional: boolean;
+  readonly annotations: Annotations;
+}
+
+declare const TYPES: unique symbol;
+
+/** An interface, checked and with its defaults filled in. It is immutable, and types both proxies and services. */
+export interface InterfaceDefinition<T = InterfaceTypes> {
+  readonly name: string;
+  readonly methods: Readonly<Record<string, MethodDefinition>>;
+  readonly signals: Readonly<Record<string, SignalDefinition>>;
+  readonly properties: Readonly<Record<string, PropertyDefinition>>;
+  readonly emits: Emits;
+  readonly annotations: Annotations;
+  /** Exists only for the compiler. */
+  readonly [TYPES]?: T;
+}
+
+export const EMITS_ANNOTATION = 'org.freedesktop.DBus.Property.EmitsChangedSignal';
+export const NO_REPLY_ANNOTATION = 'org.freedesktop.DBus.Method.NoReply';
+
+const ACCESS = ['read', 'write', 'readwrite'] as const;
+const EMITS = [true, 'invalidates', 'const', false] as const;
+
+/** The specification lets a property have any name, and real ones have hyphens and dots. */
+export const PROPERTY_NAME: NameKind = {
+  bit: 0,
+  expected: 'a property name (1 to 255 characters, none of them a space or a control character)',
+  test: (name) => typeof name === 'string' && /^[^\p{C}\s]{1,255}$/u.test(name),
+};
+
+/** Text that XML can carry. */
+function checkText(text: unknown, place: string): string {
+  if (typeof text === 'string' && !/[^\t\n\r -\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/u.test(text)) return text;
+  throw new MarshalError(`${place}: expected text without control characters, got ${show(text)}`);
+}
+
+/** A frozen table without a prototype, so that a name such as `constructor` finds nothing that was not declared. */
+function table<In, Out>(
+  source: Readonly<Record<string, In>> | undefined,
+  place: string,
+  convert: (name: string, value: In) => Out,
+): Readonly<Record<string, Out>> {
+  const result = Object.create(null) as Record<string, Out>;
+  if (source !== undefined && !isPlainObject(source)) {
+    throw new MarshalError(`${place}: expected a plain object, got ${show(source)}`);
+  }
+  for (const [name, value] of Object.entries<In>(source ?? {})) result[name] = Object.freeze(convert(name, value));
+  return Object.freeze(result);
+}
+
+function defineAnnotations(annotations: Annotations | undefined, place: string): Annotations {
+  const here = `${place} annotations`;
+  return table(annotations, here, (name, value) => checkText(value, `${here} ${checkText(name, here)}`));
+}
+
+/** `emits` and its annotation are one setting. A definition has it in `emits` alone. */
+function defineEmits(
+  spec: Pick<PropertySpec, 'emits' | 'annotations'>,
+  fallback: Emits,
+  place: string,
+): Pick<PropertyDefinition, 'emits' | 'annotations'> {
+  const { [EMITS_ANNOTATION]: annotated, ...others } = defineAnnotations(spec.annotations, place);
+  const emits = spec.emits ?? EMITS.find((mode) => String(mode) === annotated) ?? annotated ?? fallback;
+  return { emits: checkChoice(emits, EMITS, `${place} emits`), annotations: defineAnnotations(others, place) };
+}
+
+function isSingleType(spec: unknown): spec is SingleType {
+  return typeof spec === 'string' || spec instanceof TypeMapping;
+}
+
+function defineArgument(spec: SingleType | ArgumentSpec, place: string): ArgumentDefinition {
+  const full: ArgumentSpec = isSingleType(spec) ? { type: spec } : spec;
+  checkKeys(full, ['name', 'type', 'annotations'], place);
+  return Object.freeze({
+    name: full.name === undefined ? undefined : checkText(full.name, `${place} name`),
+    type: checkType(full.type, place),
+    annotations: defineAnnotations(full.annotations, place),
+  });
+}
+
+function splitSignature(signature: unknown, place: string): string[] {
+  try {
+    return parseSignature(signature).map((type) => type.signature);
+  } catch (error) {
+    throw new MarshalError(`${place}: ${messageOf(error)}`);
+  }
+}
+
+export function signatureOfArguments(args: readonly ArgumentDefinition[]): string {
+  return args.map(({ type }) => signatureOf(type)).join('');
+}
+
+function defineArguments(spec: ArgumentsSpec | undefined, place: string): readonly ArgumentDefinition[] {
+  const list: readonly (SingleType | ArgumentSpec)[] = Array.isArray(spec) ? spec : splitSignature(spec ?? '', place);
+  const args = list.map((argument, index) => defineArgument(argument, `${place} argument ${index}`));
+  splitSignature(signatureOfArguments(args), place);
+  return Object.freeze(args);
+}
+
+export function defineMethod(name: string, spec: MethodSpec, owner: string): MethodDefinition {
+  const place = `${owner} method ${checkName(name, MEMBER_NAME, `${owner} method`)}`;
+  checkKeys(spec, ['in', 'out', 'annotations'], place);
+  return {
+    in: defineArguments(spec.in, `${place} in`),
+    out: defineArguments(spec.out, `${place} out`),
+    annotations: defineAnnotations(spec.annotations, place),
+  };
+}
+
+export function defineSignal(name: string, spec: ArgumentsSpec | SignalSpec, owner: string): SignalDefinition {
+  const place = `${owner} signal ${checkName(name, MEMBER_NAME, `${owner} signal`)}`;
+  const full = (typeof spec === 'string' || Array.isArray(spec) ? { args: spec } : spec) as SignalSpec;
+  checkKeys(full, ['args', 'annotations'], place);
+  return { args: defineArguments(full.args, place), annotations: defineAnnotations(full.annotations, place) };
+}
+
+export function defineProperty(
+  name: string,
+  spec: SingleType | PropertySpec,
+  owner: string,
+  emits: Emits,
+): PropertyDefinition {
+  const place = `${owner} property ${checkName(name, PROPERTY_NAME, `${owner} property`)}`;
+  const full: PropertySpec = isSingleType(spec) ? { type: spec } : spec;
+  checkKeys(full, ['type', 'access', 'emits', 'optional', 'annotations'], place);
+  return {
+    type: checkType(full.type, place),
+    access: checkChoice(full.access ?? 'read', ACCESS, `${place} access`),
+    optional: checkChoice(full.optional ?? false, [true, false], `${place} optional`),
+    ...defineEmits(full, emits, place),
+  };
+}
+
+const definitions = new WeakSet<object>();
+
+/**
+ * Describes an interface once, for proxies and for services. Throws `MarshalError` if any part is not valid.
+ *
+ * @example
+ * const Counter = defineInterface('org.example.Counter', {
+ *   methods: { Add: { in: 'u', out: 'u' }, Reset: {} },
+ *   signals: { Overflowed: [{ name: 'count', type: 'u' }, 's'] },
+ *   properties: { Count: 'u', Label: { type: 's', access: 'readwrite' } },
+ * });
+ */
+export function defineInterface<const Spec extends InterfaceSpec>(
+  name: string,
+  spec: Spec,
+): InterfaceDefinition<TypesOf<Spec>>;
+export function defineInterface(name: string, spec: InterfaceSpec): InterfaceDefinition<unknown> {
+  checkName(name, INTERFACE_NAME, 'defineInterface');
+  checkKeys(spec, ['methods', 'signals', 'properties', 'emits', 'annotations'], name);
+  const own = defineEmits(spec, true, name);
+  const definition = Object.freeze({
+    name,
+    methods: table(spec.methods, `${name} methods`, (member, method) => defineMethod(member, method, name)),
+    signals: table(spec.signals, `${name} signals`, (member, signal) => defineSignal(member, signal, name)),
+    properties: table(spec.properties, `${name} properties`, (member, property) =>
+      defineProperty(member, property, name, own.emits),
+    ),
+    ...own,
+  });
+  definitions.add(definition);
+  return definition;
+}
+
+export function isDefinition(value: unknown): value is InterfaceDefinition {
+  return definitions.has(value as object);
+}
+
+export function checkDefinition(value: unknown): InterfaceDefinition {
+  if (isDefinition(value)) return value;
+  throw new MarshalError(`expected the result of defineInterface, got ${show(value)}`);
+}

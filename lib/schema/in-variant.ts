@@ -1,0 +1,31 @@
+import { Variant } from '../wire/variant.js';
+import { decodeAs, signatureOf, type SingleType } from './mapping.js';
+
+/** A signature with the types that are read alike made the same. */
+function likeness(signature: string): string {
+  return signature.replace(/ay|[ynqiud]|[xt]|[sog]/g, (code) =>
+    code === 'ay' ? 'B' : 'xt'.includes(code) ? 'x' : 'sog'.includes(code) ? 's' : 'i',
+  );
+}
+
+/** Whether a variant is the empty `ai` that some services send for "no value", where no array was declared. */
+export function isNoValue(type: SingleType, { signature, value }: Variant): boolean {
+  return signature === 'ai' && (value as unknown[]).length === 0 && !/^(?:v|a[^{y])/.test(signatureOf(type));
+}
+
+/**
+ * Reads a variant that should hold `type`. Real services stray from their declarations, and the wire's signature wins:
+ * a mapping is applied only to a value that is read like its own, and any other is passed on as it came.
+ */
+export function readFromVariant(type: SingleType, variant: Variant): unknown {
+  const declared = signatureOf(type);
+  if (declared === variant.signature) return decodeAs(type, variant.value);
+  if (declared === 'v') return decodeAs(type, variant);
+  const fits = typeof type !== 'string' && likeness(declared) === likeness(variant.signature);
+  return fits ? type.decode(variant.value) : variant.value;
+}
+
+/** The variant for a value that has been encoded as `type`. */
+export function wrapInVariant(type: SingleType, wire: unknown): Variant {
+  return new Variant(signatureOf(type), wire);
+}

@@ -1,0 +1,39 @@
+import { BadValue } from '../wire/bad-value.js';
+import { setOwn } from '../wire/plain-object.js';
+import type { Variant } from '../wire/variant.js';
+import type { InterfaceDefinition, PropertyDefinition } from './definition.js';
+import { isNoValue, readFromVariant, wrapInVariant } from './in-variant.js';
+import { encodeAs } from './mapping.js';
+
+/** Properties by name, as they are on the wire. */
+export type Variants = Readonly<Record<string, Variant>>;
+
+export function decodeProperty({ type, optional }: PropertyDefinition, variant: Variant): unknown {
+  return optional && isNoValue(type, variant) ? undefined : readFromVariant(type, variant);
+}
+
+export function encodeProperty(name: string, { type }: PropertyDefinition, value: unknown): Variant {
+  try {
+    return wrapInVariant(type, encodeAs(type, value));
+  } catch (error) {
+    throw BadValue.at(`property ${name}`, error);
+  }
+}
+
+/** The values of the declared properties. One that its mapping cannot decode is left out, and costs no other. */
+export function decodeProperties(
+  definition: InterfaceDefinition<unknown>,
+  variants: Variants,
+): Record<string, unknown> {
+  const values = {};
+  for (const [name, variant] of Object.entries(variants)) {
+    const property = definition.properties[name];
+    try {
+      const value = property && decodeProperty(property, variant);
+      if (value !== undefined) setOwn(values, name, value);
+    } catch {
+      // Reading that property on its own gives the error.
+    }
+  }
+  return values;
+}

@@ -1,0 +1,111 @@
+import type { XmlElement } from '@rgrove/parse-xml';
+import { MarshalError } from '../errors.js';
+import { checkChoice } from '../wire/options.js';
+import { show } from '../wire/show.js';
+import {
+  defineInterface,
+  defineMethod,
+  defineProperty,
+  defineSignal,
+  EMITS_ANNOTATION,
+  type InterfaceDefinition,
+} from './definition.js';
+import type { Introspection } from './introspection.js';
+import type { Access, Annotations, ArgumentSpec, MethodSpec, PropertySpec, SignalSpec } from './spec.js';
+import { childrenNamed } from './xml-tree.js';
+
+function attribute(element: XmlElement, name: string): string | undefined {
+  return element.attributes[name]?.trim();
+}
+
+/** Reads the children of one kind by name. One that is not valid, or repeats a name, is noted and left out. */
+function readEach<T>(
+  parent: XmlElement,
+  kind: string,
+  skipped: string[],
+  read: (name: string, element: XmlElement) => T,
+): Map<string, T> {
+  const found = new Map<string, T>();
+  for (const element of childrenNamed(parent, kind)) {
+    const name = attribute(element, 'name') ?? '';
+    try {
+      if (found.has(name))
+        skipped.push(`${attribute(parent, 'name') ?? 'node'} ${kind} ${show(name)}: it occurs twice`);
+      else found.set(name, read(name, element));
+    } catch (error) {
+      if (!(error instanceof MarshalError)) throw error;
+      skipped.push(error.message);
+    }
+  }
+  return found;
+}
+
+function readAnnotations(element: XmlElement): Annotations {
+  const entries = childrenNamed(element, 'annotation').flatMap((annotation) => {
+    const name = attribute(annotation, 'name');
+    const value = annotation.attributes.value ?? '';
+    if (name !== EMITS_ANNOTATION) return name === undefined ? [] : [[name, value] as const];
+    // A mode that we do not know promises no signal.
+    return [[name, /^(?:true|invalidates|const)$/.exec(value.trim())?.[0] ?? 'false'] as const];
+  });
+  return Object.fromEntries(entries);
+}
+
+function readArgument(element: XmlElement): ArgumentSpec {
+  return {
+    name: attribute(element, 'name'),
+    type: attribute(element, 'type') ?? '',
+    annotations: readAnnotations(element),
+  };
+}
+
+function readMethod(element: XmlElement, place: string): MethodSpec {
+  const args = { in: [] as ArgumentSpec[], out: [] as ArgumentSpec[] };
+  for (const arg of childrenNamed(element, 'arg')) {
+    args[checkChoice(attribute(arg, 'direction') ?? 'in', ['in', 'out'], `${place} direction`)].push(readArgument(arg));
+  }
+  return { ...args, annotations: readAnnotations(element) };
+}
+
+function readInterface(name: string, element: XmlElement, skipped: string[]): InterfaceDefinition {
+  const annotations = readAnnotations(element);
+  const { emits } = defineInterface(name, { annotations });
+  const members = <T>(kind: string, read: (member: string, child: XmlElement) => T): Record<string, T> =>
+    Object.fromEntries(readEach(element, kind, skipped, read));
+
+  return defineInterface(name, {
+    annotations,
+    methods: members<MethodSpec>('method', (member, child) =>
+      defineMethod(member, readMethod(child, `${name} method ${member}`), name),
+    ),
+    signals: members<SignalSpec>('signal', (member, child) => {
+      const args = childrenNamed(child, 'arg').map(readArgument);
+      return defineSignal(member, { args, annotations: readAnnotations(child) }, name);
+    }),
+    properties: members<PropertySpec>('property', (member, child) => {
+      const access = attribute(child, 'access') as Access | undefined;
+      const spec = { type: attribute(child, 'type') ?? '', access, annotations: readAnnotations(child) };
+      return defineProperty(member, spec, name, emits);
+    }),
+  }) as InterfaceDefinition<unknown> as InterfaceDefinition;
+}
+
+/** Reads a `<node>`, and the nodes inside it. */
+export function readNode(node: XmlElement): Introspection {
+  const skipped: string[] = [];
+  const interfaces = readEach(node, 'interface', skipped, (name, element) => readInterface(name, element, skipped));
+  const children = readEach(node, 'node', skipped, (name, element) => {
+    if (!/^[\w/]+$/.test(name) || name.includes('//'))
+      throw new MarshalError(`node: expected a path, got ${show(name)}`);
+    return readNode(element);
+  });
+  const nested = new Map(
+    [...children].filter(([, child]) => child.interfaces.length + child.children.length > 0 || child.skipped),
+  );
+  return {
+    interfaces: [...interfaces.values()],
+    children: [...children.keys()],
+    ...(nested.size > 0 && { nested }),
+    ...(skipped.length > 0 && { skipped }),
+  };
+}

@@ -1,0 +1,113 @@
+import type { Inputs, Values } from '../wire/value-types.js';
+import type { Read, SingleType, Written } from './mapping.js';
+
+/** Annotations by name, such as `{ 'org.freedesktop.DBus.Deprecated': 'true' }`. */
+export type Annotations = Readonly<Record<string, string>>;
+
+export type Access = 'read' | 'write' | 'readwrite';
+
+/** How a change is announced: with the value (`true`), without it (`'invalidates'`), not at all, or there is none. */
+export type Emits = boolean | 'invalidates' | 'const';
+
+export interface ArgumentSpec {
+  readonly name?: string | undefined;
+  readonly type: SingleType;
+  readonly annotations?: Annotations | undefined;
+}
+
+/** A signature, or an array of single types, each with a name if you like. */
+export type ArgumentsSpec = string | readonly (SingleType | ArgumentSpec)[];
+
+export interface MethodSpec {
+  readonly in?: ArgumentsSpec | undefined;
+  readonly out?: ArgumentsSpec | undefined;
+  readonly annotations?: Annotations | undefined;
+}
+
+export interface SignalSpec {
+  readonly args?: ArgumentsSpec | undefined;
+  readonly annotations?: Annotations | undefined;
+}
+
+export interface PropertySpec {
+  readonly type: SingleType;
+  /** `'read'` unless given. */
+  readonly access?: Access | undefined;
+  /** The interface's `emits` unless given. */
+  readonly emits?: Emits | undefined;
+  /** Whether the property may be absent, as BlueZ's `RSSI` is. It is then read as `undefined`. */
+  readonly optional?: boolean | undefined;
+  readonly annotations?: Annotations | undefined;
+}
+
+/** What `defineInterface` takes. */
+export interface InterfaceSpec {
+  readonly methods?: Readonly<Record<string, MethodSpec>> | undefined;
+  readonly signals?: Readonly<Record<string, ArgumentsSpec | SignalSpec>> | undefined;
+  readonly properties?: Readonly<Record<string, SingleType | PropertySpec>> | undefined;
+  /** The default for the properties: `true` unless given. */
+  readonly emits?: Emits | undefined;
+  readonly annotations?: Annotations | undefined;
+}
+
+/** A list of arguments, as the receiver reads it and as the sender writes it. */
+export interface ArgumentTypes {
+  read: readonly unknown[];
+  written: readonly unknown[];
+}
+
+export interface PropertyTypes {
+  read: unknown;
+  written: unknown;
+  access: Access;
+  optional: boolean;
+}
+
+/** The TypeScript types of an interface's members. On its own it stands for an interface that is only known at run time. */
+export interface InterfaceTypes {
+  methods: Record<string, { in: ArgumentTypes; out: ArgumentTypes }>;
+  signals: Record<string, ArgumentTypes>;
+  properties: Record<string, PropertyTypes>;
+}
+
+type Get<T, K extends string, Otherwise> = T extends Readonly<Record<K, infer V>> ? V : Otherwise;
+type TypeOf<T> = Get<T, 'type', T>;
+
+export type ArgumentTypesOf<A> = A extends string
+  ? { read: Values<A>; written: Inputs<A> }
+  : A extends readonly unknown[]
+    ? { read: { -readonly [I in keyof A]: Read<TypeOf<A[I]>> }; written: { [I in keyof A]: Written<TypeOf<A[I]>> } }
+    : never;
+
+type MethodTypesOf<M> = {
+  -readonly [K in keyof M]: { in: ArgumentTypesOf<Get<M[K], 'in', ''>>; out: ArgumentTypesOf<Get<M[K], 'out', ''>> };
+};
+
+type SignalTypesOf<S> = {
+  -readonly [K in keyof S]: ArgumentTypesOf<S[K] extends ArgumentsSpec ? S[K] : Get<S[K], 'args', ''>>;
+};
+
+type PropertyTypesOf<P> = {
+  -readonly [K in keyof P]: {
+    read: Read<TypeOf<P[K]>>;
+    written: Written<TypeOf<P[K]>>;
+    access: Get<P[K], 'access', 'read'> & Access;
+    optional: Get<P[K], 'optional', false> & boolean;
+  };
+};
+
+/** The types that a spec declares. */
+export interface TypesOf<Spec> {
+  methods: MethodTypesOf<Get<Spec, 'methods', unknown>>;
+  signals: SignalTypesOf<Get<Spec, 'signals', unknown>>;
+  properties: PropertyTypesOf<Get<Spec, 'properties', unknown>>;
+}
+
+/** How a list of results or signal arguments is handed over: none as `undefined`, one as itself, several as a tuple. */
+export type Packed<T> = T extends readonly []
+  ? undefined
+  : T extends readonly [infer Only]
+    ? Only
+    : T extends readonly [unknown, ...unknown[]]
+      ? T
+      : unknown;

@@ -1,0 +1,202 @@
+import { isMap } from 'node:util/types';
+import { MarshalError, messageOf } from '../errors.js';
+import { BadValue, FIELD_NAMES } from '../wire/bad-value.js';
+import { isPlainObject, setOwn } from '../wire/plain-object.js';
+import { show } from '../wire/show.js';
+import type { Value } from '../wire/value-types.js';
+import { Variant } from '../wire/variant.js';
+import { isNoValue, readFromVariant, wrapInVariant } from './in-variant.js';
+import {
+  checkType,
+  decodeAs,
+  encodeAs,
+  encodeUnder,
+  type Read,
+  signatureOf,
+  type SingleType,
+  TypeMapping,
+  type Written,
+} from './mapping.js';
+
+type Fields = Readonly<Record<string, SingleType>>;
+type Dict = Record<string, unknown>;
+
+function checkFields(fields: Fields, place: string): Map<string, SingleType> {
+  if (!isPlainObject(fields)) throw new MarshalError(`${place}: expected types by name, got ${show(fields)}`);
+  return new Map(Object.entries(fields).map(([name, type]) => [name, checkType(type, `${place} ${show(name)}`)]));
+}
+
+/**
+ * A struct as an object. The order of the keys is the order of the fields.
+ *
+ * @example
+ * const Point = types.struct({ x: 'i', y: 'i' }); // (ii)
+ */
+export function struct<const F extends Fields>(
+  fields: F,
+): TypeMapping<{ -readonly [K in keyof F]: Read<F[K]> }, { readonly [K in keyof F]: Written<F[K]> }>;
+export function struct(fields: Fields): TypeMapping {
+  const entries = [...checkFields(fields, 'struct')];
+  const names = entries.map(([name]) => name);
+  if (names.some((name) => /^\d+$/.test(name))) {
+    throw new MarshalError('struct: a field cannot be named by a number, because JavaScript reorders such keys');
+  }
+  return new TypeMapping(
+    `(${entries.map(([, type]) => signatureOf(type)).join('')})`,
+    (tuple: unknown[]) => {
+      const object = {};
+      entries.forEach(([name, type], index) => setOwn(object, name, decodeAs(type, tuple[index])));
+      return object;
+    },
+    (object: unknown) => {
+      if (typeof object !== 'object' || object === null || Array.isArray(object)) {
+        throw BadValue.expected(`an object with ${names.join(', ')}`, object);
+      }
+      const tuple = entries.map(([name, type]) => encodeUnder(name, type, (object as Dict)[name]));
+      return Object.assign(tuple, { [FIELD_NAMES]: names });
+    },
+  );
+}
+
+/** An array of any single type. */
+export function array<const T extends SingleType>(element: T): TypeMapping<Read<T>[], readonly Written<T>[]>;
+export function array(element: SingleType): TypeMapping {
+  const type = checkType(element, 'array');
+  return new TypeMapping(
+    `a${signatureOf(type)}`,
+    (items: Iterable<unknown>) => Array.from(items, (item) => decodeAs(type, item)),
+    (items: unknown) => {
+      if (!Array.isArray(items)) throw BadValue.expected('an array', items);
+      return items.map((item, index) => encodeUnder(index, type, item));
+    },
+  );
+}
+
+/** A dict with values of any single type. As with a signature, string keys give an object and other keys a `Map`. */
+export function dict<K extends string, const T extends SingleType>(
+  key: K,
+  value: T,
+): TypeMapping<
+  K extends 's' | 'o' | 'g' ? Record<string, Read<T>> : Map<Value<K>, Read<T>>,
+  Readonly<Record<string, Written<T>>> | ReadonlyMap<Written<K>, Written<T>>
+>;
+export function dict(key: string, value: SingleType): TypeMapping {
+  const type = checkType(value, 'dict');
+  const convert = (source: unknown, change: (key: unknown, value: unknown) => unknown): unknown => {
+    if (isMap(source)) return new Map(Array.from(source, ([name, entry]) => [name, change(name, entry)]));
+    if (!isPlainObject(source)) throw BadValue.expected('a plain object or a Map', source);
+    return Object.fromEntries(Object.entries(source).map(([name, entry]) => [name, change(name, entry)]));
+  };
+  return new TypeMapping(
+    `a{${signatureOf(checkType(key, 'dict key'))}${signatureOf(type)}}`,
+    (source) => convert(source, (_, entry) => decodeAs(type, entry)),
+    (source) => convert(source, (name, entry) => encodeUnder(name, type, entry)),
+  );
+}
+
+/**
+ * Any type of yours, on top of a single type.
+ *
+ * @example
+ * const Time = types.custom('x', { decode: (ms) => new Date(Number(ms)), encode: (date) => date.getTime() });
+ */
+export function custom<const T extends SingleType, Out, In = Out>(
+  base: T,
+  convert: { readonly decode: (wire: Read<T>) => Out; readonly encode: (value: NoInfer<In>) => Written<T> },
+): TypeMapping<Out, In>;
+export function custom(
+  base: SingleType,
+  convert: { readonly decode: (wire: never) => unknown; readonly encode: (value: never) => unknown },
+): TypeMapping {
+  const type = checkType(base, 'custom');
+  if (typeof convert.decode !== 'function' || typeof convert.encode !== 'function') {
+    throw new MarshalError(`custom: expected the functions decode and encode, got ${show(convert)}`);
+  }
+  return new TypeMapping(
+    signatureOf(type),
+    (wire) => convert.decode(decodeAs(type, wire) as never),
+    (value) => {
+      let encoded: unknown;
+      try {
+        encoded = convert.encode(value);
+      } catch (cause) {
+        throw new BadValue(`cannot encode ${show(value)}: ${messageOf(cause)}`, { cause });
+      }
+      return encodeAs(type, encoded);
+    },
+  );
+}
+
+/**
+ * A variant as a tagged union. A signature that no case has is read as `{ tag: 'unknown', value: Variant }`.
+ *
+ * @example
+ * const Setting = types.union({ text: 's', count: 'u' }); // { tag: 'text', value: string } | …
+ */
+export function union<const C extends Fields>(
+  cases: C,
+): TypeMapping<
+  { [K in keyof C]: { tag: K; value: Read<C[K]> } }[keyof C] | { tag: 'unknown'; value: Variant },
+  | { [K in keyof C]: { readonly tag: K; readonly value: Written<C[K]> } }[keyof C]
+  | { readonly tag: 'unknown'; readonly value: Variant }
+>;
+export function union(cases: Fields): TypeMapping {
+  const byTag = checkFields(cases, 'union');
+  const bySignature = new Map(Array.from(byTag, ([tag, type]) => [signatureOf(type), { tag, type }]));
+  if (byTag.has('unknown')) throw new MarshalError('union: the tag "unknown" is kept for signatures that no case has');
+  if (bySignature.size < byTag.size) throw new MarshalError('union: two cases have the same signature');
+  return new TypeMapping(
+    'v',
+    (variant: Variant) => {
+      const found = bySignature.get(variant.signature);
+      return found
+        ? { tag: found.tag, value: decodeAs(found.type, variant.value) }
+        : { tag: 'unknown', value: variant };
+    },
+    (tagged: unknown) => {
+      const { tag, value } = Object(tagged) as { tag: string; value: unknown };
+      if (tag === 'unknown') return value;
+      const type = byTag.get(tag);
+      if (type === undefined)
+        throw BadValue.expected(`{ tag, value } with a tag of ${[...byTag.keys()].join(', ')}`, tagged);
+      return wrapInVariant(type, encodeAs(type, value));
+    },
+  );
+}
+
+/**
+ * An `a{sv}` whose known keys are plain, optional values. Any other key is read and written as a variant.
+ *
+ * @example
+ * const Options = types.vardict({ handle_token: 's', modal: 'b', timeout: 'u' });
+ */
+export function vardict<const F extends Fields>(
+  keys: F,
+): TypeMapping<{ -readonly [K in keyof F]?: Read<F[K]> }, { readonly [K in keyof F]?: Written<F[K]> | undefined }>;
+export function vardict(keys: Fields): TypeMapping {
+  const known = checkFields(keys, 'vardict');
+  return new TypeMapping(
+    'a{sv}',
+    (variants: Record<string, Variant>) => {
+      const object = {};
+      for (const [key, variant] of Object.entries(variants)) {
+        const type = known.get(key);
+        if (type === undefined) setOwn(object, key, variant);
+        else if (!isNoValue(type, variant)) setOwn(object, key, readFromVariant(type, variant));
+      }
+      return object;
+    },
+    (object: unknown) => {
+      if (!isPlainObject(object)) throw BadValue.expected('a plain object', object);
+      const variants = {};
+      for (const [key, value] of Object.entries(object)) {
+        if (value === undefined) continue;
+        const type = known.get(key);
+        const wire = type === undefined || value instanceof Variant ? value : encodeUnder(key, type, value);
+        const isVariant = type === undefined || value instanceof Variant || signatureOf(type) === 'v';
+        setOwn(variants, key, isVariant ? wire : wrapInVariant(type, wire));
+      }
+      return variants;
+    },
+  );
+}

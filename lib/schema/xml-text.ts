@@ -1,0 +1,78 @@
+import { isUint8Array } from 'node:util/types';
+import { MarshalError, ProtocolError } from '../errors.js';
+import { show } from '../wire/show.js';
+
+/** The largest real interface files have about 50 KB, and systemd's list of units a few hundred. */
+export const MAX_XML_SIZE = 4 * 1024 * 1024;
+
+function encodingOf(bytes: Uint8Array): string {
+  const start = Buffer.from(bytes.subarray(0, 200)).toString('latin1');
+  if (/^(?:\xff\xfe|[^\0]\0)\0\0|^\0\0/.test(start)) return 'utf-32';
+  if (/^(?:\xff\xfe|[^\0]\0)/.test(start)) return 'utf-16le';
+  if (/^(?:\xfe\xff|\0)/.test(start)) return 'utf-16be';
+  // A declaration that could be read as ASCII is not in UTF-16, whatever it says.
+  return /^\s*<\?xml[^>]*\sencoding\s*=\s*["'](?!utf-?16)([\w.-]+)/i.exec(start)?.[1] ?? 'utf-8';
+}
+
+function decode(bytes: Uint8Array): string {
+  const encoding = encodingOf(bytes);
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch {
+    throw new ProtocolError(`the XML cannot be read as ${encoding}; save it as UTF-8, or declare its encoding`);
+  }
+}
+
+/** Where the text goes on after the next `end`, or its length if there is none. */
+function after(text: string, end: string, from: number): number {
+  const index = text.indexOf(end, from);
+  return index === -1 ? text.length : index + end.length;
+}
+
+/** Passes over a DOCTYPE's `[…]`, whose quoted values and comments may hold anything. */
+function skipInternalSubset(text: string, from: number): number {
+  const token = /<!--|["'\]]/g;
+  token.lastIndex = from;
+  for (let match; (match = token.exec(text)) !== null;) {
+    if (match[0] === ']') return token.lastIndex;
+    token.lastIndex = after(text, match[0] === '<!--' ? '-->' : match[0], token.lastIndex);
+  }
+  return from;
+}
+
+/** Where the root element starts. */
+function findRoot(text: string): number {
+  let hasDoctype = false;
+  let position = 0;
+  for (;;) {
+    const start = text.indexOf('<', position);
+    if (start === -1) return 0;
+    if (text.startsWith('<!--', start)) {
+      position = after(text, '-->', start + 4);
+    } else if (text.startsWith('<!', start) || text.startsWith('<?', start)) {
+      position = start + 2;
+      if (hasDoctype || text[start + 1] === '?') continue;
+      hasDoctype = true;
+      const subset = /^[^<>[]*\[/.exec(text.slice(position));
+      if (subset !== null) position = skipInternalSubset(text, position + subset[0].length);
+    } else {
+      return start;
+    }
+  }
+}
+
+/**
+ * The text of a document from its root element on, with the same line numbers. Real services send malformed DOCTYPEs,
+ * and nothing before the root is needed, because no entity is ever expanded.
+ */
+export function xmlText(xml: string | Uint8Array): string {
+  if (typeof xml !== 'string' && !isUint8Array(xml)) {
+    throw new MarshalError(`expected XML as a string or as bytes, got ${show(xml)}`);
+  }
+  if (xml.length > MAX_XML_SIZE)
+    throw new ProtocolError(`the XML is larger than the limit of ${MAX_XML_SIZE / 2 ** 20} MiB`);
+  // The parser would do this too, in quadratic time.
+  const text = (typeof xml === 'string' ? xml : decode(xml)).replace(/\r\n?/g, '\n');
+  const root = findRoot(text);
+  return text.slice(0, root).replace(/[^\n]+/g, '') + text.slice(root);
+}

@@ -1,0 +1,45 @@
+import { filter, firstValueFrom } from 'rxjs';
+import { defineInterface } from '../../lib/index.js';
+import { launch, PYTHON } from './programs.js';
+
+const Mock = defineInterface('org.freedesktop.DBus.Mock', {
+  methods: {
+    AddMethod: { in: 'sssss' },
+    AddObject: { in: 'ssa{sv}a(ssss)' },
+    AddProperties: { in: 'sa{sv}' },
+    EmitSignal: { in: 'sssav' },
+    UpdateProperties: { in: 'sa{sv}' },
+  },
+});
+
+export const bothBuses = ({ address }) => ({ DBUS_SESSION_BUS_ADDRESS: address, DBUS_SYSTEM_BUS_ADDRESS: address });
+
+/** Starts python-dbusmock with `args`, and resolves when it owns `destination` and answers at `path`. */
+export async function startMock(daemon, destination, path, ...args) {
+  const bus = await daemon.connect();
+  const program = launch(PYTHON, ['-m', 'dbusmock', '--logfile', '/dev/null', ...args], { env: bothBuses(daemon) });
+  const uniqueName = await firstValueFrom(bus.watchName(destination).pipe(filter(Boolean)));
+  const at = (where = path) => bus.proxy(Mock, { destination, path: where });
+  await bus.introspect({ destination, path });
+  return {
+    ...program,
+    uniqueName,
+    at,
+    /** Calls one of a template's own methods. */
+    control: async (iface, member, signature, ...body) =>
+      (await bus.call({ destination, path, interface: iface, member, signature, body })).body[0],
+    async stop() {
+      await program.kill();
+      await firstValueFrom(bus.watchName(destination).pipe(filter((owner) => owner !== uniqueName)));
+    },
+  };
+}
+
+export const TEMPLATES = {
+  bluez: (daemon) => startMock(daemon, 'org.bluez', '/', '-t', 'bluez5'),
+  networkManager: (daemon) =>
+    startMock(daemon, 'org.freedesktop.NetworkManager', '/org/freedesktop', '-t', 'networkmanager'),
+  upower: (daemon) => startMock(daemon, 'org.freedesktop.UPower', '/org/freedesktop/UPower', '-t', 'upower'),
+  notifications: (daemon) =>
+    startMock(daemon, 'org.freedesktop.Notifications', '/org/freedesktop/Notifications', '-t', 'notification_daemon'),
+};
