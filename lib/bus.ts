@@ -1,12 +1,31 @@
-import { type CallOptions, type MethodCall, NO_OPTIONS, type Signal, signalMessage } from './connection/call.js';
-import type { Connection, ConnectionState } from './connection/connection.js';
-import { type ConnectOptions, openConnection } from './connection/open.js';
+import {
+  type CallOptions,
+  checkCallOptions,
+  type MethodCall,
+  NO_OPTIONS,
+  type Signal,
+  signalMessage,
+} from './connection/call.js';
+import type { ConnectionState } from './connection/connection.js';
+import { type ConnectOptions, openSession } from './connection/open.js';
+import type { RequestNameOptions } from './connection/owned-names.js';
 import { promiseCall } from './connection/promise-call.js';
+import type { Session } from './connection/session.js';
 import type { Stream } from './connection/stream.js';
-import { messageStream, ruleStream, type SignalOptions, stateStream } from './connection/streams.js';
+import { messageStream, ownerStream, ruleStream, type SignalOptions, stateStream } from './connection/streams.js';
 import { type MatchRuleInput, toMatchRule } from './match/match-rule.js';
+import { objectStream, treeStream } from './proxy/managed-objects.js';
+import type { ObjectEvent, TreeEvent } from './proxy/object-events.js';
+import type { PropertyValues, ProxyOf, RemoteProxy } from './proxy/proxy-types.js';
+import { InterfaceProxy } from './proxy/proxy.js';
+import { introspect, type RemoteObject, remoteObject } from './proxy/remote-object.js';
+import { type ObjectTarget, remoteAt } from './proxy/remote.js';
+import { Daemon } from './schema/daemon-interface.js';
+import { checkDefinition, type InterfaceDefinition } from './schema/definition.js';
+import type { Introspection } from './schema/introspection.js';
 import { sessionBusAddress, systemBusAddress } from './transport/bus-addresses.js';
 import type { Message, MessageInit } from './wire/message.js';
+import { BUS_NAME, BUS_PATH } from './wire/names.js';
 import type { Values } from './wire/value-types.js';
 
 const whole = (reply: Message): Message => reply;
@@ -17,23 +36,29 @@ export class Bus implements AsyncDisposable {
   readonly messages: Stream<Message>;
   /** The state now, then each change. It completes after `'closed'`, and never errors. */
   readonly state: Stream<ConnectionState>;
-  readonly #connection: Connection;
+  readonly #session: Session;
+  #daemon: ProxyOf<typeof Daemon> | undefined;
 
   /** @internal */
-  constructor(connection: Connection) {
-    this.#connection = connection;
-    this.messages = messageStream(connection);
-    this.state = stateStream(connection);
+  constructor(session: Session) {
+    this.#session = session;
+    this.messages = messageStream(session);
+    this.state = stateStream(session);
   }
 
   /** The name that the bus gave this connection, such as `:1.42`. */
   get uniqueName(): string {
-    return this.#connection.uniqueName;
+    return this.#session.connection.uniqueName;
   }
 
   /** The well-known names that this connection owns now. */
   get names(): ReadonlySet<string> {
-    return this.#connection.names;
+    return this.#session.connection.names.owned;
+  }
+
+  /** The proxy of the bus itself, `org.freedesktop.DBus`. */
+  get daemon(): ProxyOf<typeof Daemon> {
+    return (this.#daemon ??= this.proxy(Daemon, { destination: BUS_NAME, path: BUS_PATH }));
   }
 
   /**
@@ -51,14 +76,14 @@ export class Bus implements AsyncDisposable {
     options: CallOptions,
   ): Promise<Message<Values<R>> | undefined>;
   call(call: MethodCall, options: CallOptions = NO_OPTIONS): Promise<Message | undefined> {
-    return promiseCall(this.#connection, call, options, whole);
+    return promiseCall(this.#session, call, options, whole);
   }
 
   /** Emits a signal. It resolves when the socket has room for more, so awaiting it is backpressure. */
   emit<S extends string = ''>(signal: Signal<S>): Promise<void>;
   emit(signal: Signal): Promise<void> {
     try {
-      return this.#connection.send(signalMessage(signal));
+      return this.#session.send(signalMessage(signal));
     } catch (error) {
       return Promise.reject(error);
     }
@@ -67,7 +92,7 @@ export class Bus implements AsyncDisposable {
   /** Sends any message, under a serial of the connection's choosing. It resolves as `emit` does. */
   send(message: MessageInit): Promise<void> {
     try {
-      return this.#connection.send(message);
+      return this.#session.send(message);
     } catch (error) {
       return Promise.reject(error);
     }
@@ -80,24 +105,80 @@ export class Bus implements AsyncDisposable {
    * for await (const { body } of bus.signals({ sender: 'org.bluez', member: 'InterfacesAdded' })) console.log(body);
    */
   signals(rule: MatchRuleInput = {}, options: SignalOptions = {}): Stream<Message> {
-    return ruleStream(this.#connection, toMatchRule(rule), options);
+    return ruleStream(this.#session, toMatchRule(rule), options);
+  }
+
+  /**
+   * One interface of a remote object, typed by its definition. It does no I/O, and holds nothing until subscribed.
+   *
+   * @example
+   * await bus.proxy(Counter, { destination: 'org.example.Counter', path: '/org/example/Counter' }).Add(2);
+   */
+  proxy<T>(definition: InterfaceDefinition<T>, target: ObjectTarget): RemoteProxy<T> {
+    return new InterfaceProxy(
+      remoteAt(this.#session, target, NO_OPTIONS),
+      checkDefinition(definition),
+    ) as unknown as RemoteProxy<T>;
+  }
+
+  /** Asks an object for its interfaces and children. */
+  async introspect(target: ObjectTarget, options: Omit<CallOptions, 'noReply'> = NO_OPTIONS): Promise<Introspection> {
+    checkCallOptions(options);
+    return await introspect(remoteAt(this.#session, target, options));
+  }
+
+  /** Introspects an object, and gives untyped proxies of its interfaces. `options` are for the introspection alone. */
+  async object(target: ObjectTarget, options?: Omit<CallOptions, 'noReply'>): Promise<RemoteObject> {
+    return remoteObject(remoteAt(this.#session, target, NO_OPTIONS), await this.introspect(target, options));
+  }
+
+  /**
+   * The tree of an ObjectManager, then each change to it. With a definition, only the objects that have that
+   * interface, with typed properties.
+   *
+   * @example
+   * bus.managedObjects({ destination: 'org.bluez', path: '/' }, Device).subscribe(({ current }) => render(current));
+   */
+  managedObjects(target: ObjectTarget): Stream<TreeEvent>;
+  managedObjects<T>(target: ObjectTarget, definition: InterfaceDefinition<T>): Stream<ObjectEvent<PropertyValues<T>>>;
+  managedObjects(target: ObjectTarget, definition?: InterfaceDefinition<unknown>): Stream<unknown> {
+    const remote = remoteAt(this.#session, target, NO_OPTIONS);
+    return definition === undefined ? treeStream(remote) : objectStream(remote, checkDefinition(definition));
+  }
+
+  /**
+   * Asks for a well-known name, and resolves with a `RequestNameReply`. If the name is taken and `queue` is not set,
+   * it rejects with `NameTakenError`.
+   */
+  requestName(name: string, options: RequestNameOptions = {}): Promise<number> {
+    return this.#session.connection.names.request(this.#session, name, options);
+  }
+
+  /** Gives up a name, or our place in its queue, and resolves with a `ReleaseNameReply`. */
+  releaseName(name: string): Promise<number> {
+    return this.#session.connection.names.release(this.#session, name);
+  }
+
+  /** The unique name of a name's owner, or `undefined` while it has none: now, then at each change. */
+  watchName(name: string): Stream<string | undefined> {
+    return ownerStream(this.#session, name);
   }
 
   /** Makes the connection keep the process alive, as it does at first. */
   ref(): this {
-    this.#connection.setReferenced(true);
+    this.#session.connection.holders.setReferenced(this.#session, true);
     return this;
   }
 
   /** Lets the process exit while the connection is open and no call is pending. */
   unref(): this {
-    this.#connection.setReferenced(false);
+    this.#session.connection.holders.setReferenced(this.#session, false);
     return this;
   }
 
   /** Completes streams, rejects pending calls, sends what is queued and disconnects. It can be called again. */
   close(): Promise<void> {
-    return this.#connection.close();
+    return this.#session.close();
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -112,7 +193,7 @@ export class Bus implements AsyncDisposable {
  * await using bus = await connect('unix:path=/run/user/1000/bus');
  */
 export async function connect(address: string, options: ConnectOptions = {}): Promise<Bus> {
-  return new Bus(await openConnection(address, options));
+  return new Bus(await openSession(address, options));
 }
 
 /** Connects to the user's bus: `$DBUS_SESSION_BUS_ADDRESS`, or else `$XDG_RUNTIME_DIR/bus`. */

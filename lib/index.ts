@@ -5,6 +5,7 @@ export { type Bus, connect, sessionBus, systemBus } from './bus.js';
 export type { CallOptions, MethodCall, Signal } from './connection/call.js';
 export type { ConnectionState } from './connection/connection.js';
 export type { ConnectOptions } from './connection/open.js';
+export type { RequestNameOptions } from './connection/owned-names.js';
 export { iterate, type QueueOptions, type StreamQueue } from './connection/stream-queue.js';
 export type { Stream } from './connection/stream.js';
 export type { SignalOptions } from './connection/streams.js';
@@ -14,11 +15,29 @@ export {
   ConnectionClosedError,
   DBusError,
   MarshalError,
+  NameTakenError,
   OverflowError,
   ProtocolError,
 } from './errors.js';
 export { MatchRule, type MatchRuleInput } from './match/match-rule.js';
 export type { MatchRuleFields } from './match/rule-fields.js';
+export type { ManagedObject, ObjectEvent, TreeEvent } from './proxy/object-events.js';
+export type {
+  PropertiesOf,
+  PropertyValues,
+  ProxyOf,
+  ReadableProperty,
+  RemoteProxy,
+  WritableProperty,
+} from './proxy/proxy-types.js';
+export type { RemoteObject } from './proxy/remote-object.js';
+export type { ObjectTarget } from './proxy/remote.js';
+export { NameFlags, ReleaseNameReply, RequestNameReply, StartServiceReply } from './schema/daemon-interface.js';
+export { defineInterface, type InterfaceDefinition } from './schema/definition.js';
+export { type Introspection, parseIntrospection } from './schema/introspection.js';
+export type { Read, SingleType, TypeMapping, Written } from './schema/mapping.js';
+export type { InterfaceSpec, InterfaceTypes, TypesOf } from './schema/spec.js';
+export * as types from './schema/types.js';
 export type { AuthMechanism } from './transport/mechanisms.js';
 export { type Message, MessageFlags, type MessageInit, type MessageType } from './wire/message.js';
 export type { Input, Inputs, Value, Values, VariantInput } from './wire/value-types.js';

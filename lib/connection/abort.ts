@@ -1,10 +1,11 @@
 import { MarshalError } from '../errors.js';
 import { show } from '../wire/show.js';
+import { guarded } from './unhandled.js';
 
 const listenersOf = new WeakMap<AbortSignal, Set<() => void>>();
 
 function notify(this: AbortSignal): void {
-  for (const listener of listenersOf.get(this) ?? []) listener();
+  for (const listener of listenersOf.get(this) ?? []) guarded(listener);
 }
 
 /** Throws if a `signal` option is not a signal, or with its reason if it has aborted. */

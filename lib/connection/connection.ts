@@ -11,10 +11,12 @@ import { busCall, callMessage, type CallOptions, type MethodCall, type ReplyHand
 import { checkTimeout } from './deadlines.js';
 import { defaultAnswer } from './default-answer.js';
 import { diagnostics } from './diagnostics.js';
+import { Holders } from './holders.js';
 import type { Recipient } from './inbox.js';
 import { Lifetime } from './lifetime.js';
 import { Link } from './link.js';
-import { isBusSignal, NameOwners } from './name-owners.js';
+import { NameOwners } from './name-owners.js';
+import { OwnedNames } from './owned-names.js';
 import { PendingCalls } from './pending-calls.js';
 import { expectsReply } from './replies.js';
 import { Subscriptions } from './subscriptions.js';
@@ -26,8 +28,9 @@ export type ConnectionState = 'connected' | 'reconnecting' | 'closed';
 export class Connection implements Recipient {
   /** Empty until `hello` has resolved. */
   uniqueName = '';
-  /** The well-known names that the bus has told us we own. */
-  readonly names = new Set<string>();
+  readonly names = new OwnedNames();
+  readonly holders = new Holders(() => this.#holdProcess());
+  /** The state while the connection lives. `lifetime` tells of its end. */
   readonly state = new BehaviorSubject<ConnectionState>('connected');
   /** Every incoming message. */
   readonly messages = new Subject<Message>();
@@ -36,8 +39,12 @@ export class Connection implements Recipient {
   readonly rules: BusRules;
   readonly owners: NameOwners;
   readonly subscriptions: Subscriptions;
+  /** Takes every call that is addressed to us. */
+  answerer = ({ header }: Frame): void => {
+    if (expectsReply(header)) this.post(defaultAnswer(header));
+  };
   readonly #link: Link;
-  #referenced = true;
+  #holdsProcess = true;
   #ended: { readonly makeError: () => Error } | undefined;
   #closed: Promise<void> = Promise.resolve();
 
@@ -64,7 +71,7 @@ export class Connection implements Recipient {
   }
 
   /** Sends a call and returns its serial. It throws if nothing was sent, and otherwise `handler` gets the outcome. */
-  request(call: MethodCall, options: CallOptions, handler: ReplyHandler): number {
+  request(call: MethodCall, options: CallOptions, handler: ReplyHandler, holder?: object): number {
     const { returns } = call;
     const { signal } = options;
     const timeout = checkTimeout(options.timeout);
@@ -76,9 +83,9 @@ export class Connection implements Recipient {
       handler = traceCall(this.uniqueName, message, serial, handler);
     }
     // A getter in the body, or a diagnostics listener, may have closed the connection in the meantime.
-    this.#checkOpen();
-    this.calls.add({ serial, message, returns, timeout, signal, handler });
-    if (!this.#referenced) this.#holdProcess();
+    this.checkOpen();
+    this.calls.add({ serial, message, returns, timeout, signal, handler, holder });
+    this.#holdProcess();
     return serial;
   }
 
@@ -93,10 +100,14 @@ export class Connection implements Recipient {
     if (this.#ended === undefined) this.#write(message);
   }
 
-  setReferenced(referenced: boolean): void {
-    this.#referenced = referenced;
-    if (referenced) this.#link.socket.ref();
-    else this.#holdProcess();
+  /** Hands what is queued to the socket, and resolves when that has room or is gone. */
+  flushed(): Promise<void> {
+    this.#link.outbox.flush();
+    return this.#ended === undefined ? this.#link.outbox.room().catch(() => undefined) : this.#closed;
+  }
+
+  checkOpen(): void {
+    if (this.#ended !== undefined) throw this.#ended.makeError();
   }
 
   close(): Promise<void> {
@@ -114,12 +125,12 @@ export class Connection implements Recipient {
     this.#shutDown(() => new ConnectionClosedError(text, fault === undefined ? {} : { cause: fault }), true);
   }
 
-  mustWait(frame: Frame): boolean {
+  obstacle(frame: Frame): (() => boolean) | undefined {
     try {
-      return this.subscriptions.dependsOnUnknownOwner(frame);
+      return this.subscriptions.obstacle(frame);
     } catch {
       // A bad body is dealt with when the message is delivered.
-      return false;
+      return undefined;
     }
   }
 
@@ -133,7 +144,7 @@ export class Connection implements Recipient {
     const isOurs = this.#isForUs(header);
     if (!isReply(header)) {
       this.owners.observe(frame);
-      if (isOurs) this.#followNames(frame);
+      if (isOurs) this.names.observe(frame);
     }
     try {
       if (diagnostics.received.hasSubscribers) {
@@ -147,29 +158,17 @@ export class Connection implements Recipient {
     }
     if (!isOurs) return;
     if (isReply(header)) this.owners.noteCallee(this.calls.settle(frame)?.destination, header.sender);
-    else if (header.type === 'method_call' && expectsReply(header)) this.post(defaultAnswer(header));
+    else if (header.type === 'method_call') this.answerer(frame);
   }
 
   /** A rule that eavesdrops makes the bus pass on what is addressed to others. */
   #isForUs({ destination }: Header): boolean {
     if (destination === undefined || destination === this.uniqueName) return true;
-    return this.uniqueName === '' || this.names.has(destination);
-  }
-
-  #followNames(frame: Frame): void {
-    const acquired = isBusSignal(frame.header, 'NameAcquired', 's');
-    if (!acquired && !isBusSignal(frame.header, 'NameLost', 's')) return;
-    const name = frame.message.body[0] as string;
-    if (acquired && !name.startsWith(':')) this.names.add(name);
-    else this.names.delete(name);
-  }
-
-  #checkOpen(): void {
-    if (this.#ended !== undefined) throw this.#ended.makeError();
+    return this.uniqueName === '' || this.names.owned.has(destination);
   }
 
   #write(message: MessageInit): number {
-    this.#checkOpen();
+    this.checkOpen();
     const serial = this.calls.nextSerial();
     this.#link.outbox.write(message, serial);
     if (diagnostics.sent.hasSubscribers) {
@@ -180,16 +179,17 @@ export class Connection implements Recipient {
 
   /** An unreferenced connection still keeps the process alive while a call is pending. */
   #holdProcess(): void {
-    if (this.#referenced) return;
-    if (this.calls.size > 0) this.#link.socket.ref();
+    const hold = this.holders.keepAlive || this.calls.size > 0;
+    if (hold === this.#holdsProcess) return;
+    this.#holdsProcess = hold;
+    if (hold) this.#link.socket.ref();
     else this.#link.socket.unref();
   }
 
   #shutDown(makeError: () => Error, lost: boolean): void {
     this.#ended = { makeError };
-    this.names.clear();
+    this.names.owned.clear();
     this.lifetime.end(lost ? makeError : undefined);
     this.calls.rejectAll(makeError);
-    this.state.next('closed');
   }
 }

@@ -83,13 +83,14 @@ export class Deadlines<T extends Expiring> {
     clearTimeout(this.#timer);
     const now = performance.now();
     const delay = Math.min(Math.max(Math.ceil(deadline - now), 1), LONGEST_TIMER);
-    this.#timerAt = Math.min(deadline, now + delay);
-    this.#timer = setTimeout(() => this.#fire(), delay).unref();
+    const at = (this.#timerAt = Math.min(deadline, now + delay));
+    // After a stall, timers run before the socket is read. Waiting for that read lets a reply that has come in count.
+    this.#timer = setTimeout(() => setImmediate(() => this.#fire(at)), delay).unref();
   }
 
-  #fire(): void {
+  #fire(at: number): void {
     // Node's timers count whole milliseconds, so one can fire a moment before this clock has reached its time.
-    const now = Math.max(performance.now(), this.#timerAt);
+    const now = Math.max(performance.now(), at);
     this.#timerAt = Infinity;
     for (let item = this.#heap[0]; item !== undefined && item.deadline <= now; item = this.#heap[0]) {
       this.delete(item);

@@ -1,12 +1,13 @@
 import { Fifo } from '../wire/fifo.js';
 import type { Frame } from '../wire/frame.js';
 import { Framer } from '../wire/framer.js';
-import { isReply } from '../wire/message.js';
+import type { MessageType } from '../wire/message.js';
+import { afterMicrotasks } from './after-microtasks.js';
 
 /** Takes what an inbox delivers. Any of these may throw for a bad body, which ends the inbox. */
 export interface Recipient {
-  /** Whether a message cannot be routed until something that follows it has been seen. */
-  mustWait(frame: Frame): boolean;
+  /** If a message cannot be routed until something behind it has been seen, a test of whether it must still wait. */
+  obstacle(frame: Frame): (() => boolean) | undefined;
   /** Sees a message that is queued behind one that must wait. It is delivered later, in its turn. */
   preview(frame: Frame): void;
   deliver(frame: Frame): void;
@@ -16,15 +17,16 @@ export interface Recipient {
 
 /**
  * Delivers incoming messages in wire order. A reply reaches user code through a promise, and a signal through a
- * callback, so between a run of one kind and a run of the other it lets all pending promise callbacks run.
+ * callback, so between a run of one type and a run of another it lets all pending promise callbacks run.
  */
 export class Inbox {
   readonly #framer = new Framer();
   /** Messages that were read and not yet delivered. */
   readonly #held = new Fifo<Frame>();
   readonly #recipient: Recipient;
-  /** Whether the messages delivered since the last pause were replies, if there were any. */
-  #runOfReplies: boolean | undefined;
+  /** The type of the messages delivered since the last pause, if there were any. */
+  #run: MessageType | undefined;
+  #mustWait: (() => boolean) | undefined;
   /** How many of the held messages have been looked at while the first of them waits. */
   #previewed = 0;
   #paused = false;
@@ -65,16 +67,17 @@ export class Inbox {
         const frame = this.#held.at(0) ?? this.#readOne();
         if (frame === undefined) {
           if (this.#ending === undefined) return;
-          if (this.#runOfReplies === undefined) this.#finish(this.#ending.fault);
+          if (this.#run === undefined) this.#finish(this.#ending.fault);
           else this.#pause();
           return;
         }
-        const reply = isReply(frame.header);
-        if (this.#runOfReplies === !reply) return this.#pause();
+        const { type } = frame.header;
+        if (this.#run !== undefined && this.#run !== type) return this.#pause();
         if (!this.#canRoute(frame)) return;
         this.#held.shift();
         this.#previewed = 0;
-        this.#runOfReplies = reply;
+        this.#mustWait = undefined;
+        this.#run = type;
         this.#recipient.deliver(frame);
       }
     } catch (fault) {
@@ -84,14 +87,15 @@ export class Inbox {
 
   /** Reads ahead of a message that must wait, until it need not or nothing more will come. */
   #canRoute(first: Frame): boolean {
-    while (this.#recipient.mustWait(first)) {
+    for (;;) {
+      if (this.#mustWait?.() !== true) this.#mustWait = this.#recipient.obstacle(first);
+      if (this.#mustWait === undefined) return true;
       this.#previewed ||= 1;
       const ahead = this.#held.at(this.#previewed) ?? this.#readOne();
       if (ahead === undefined) return this.#ending !== undefined;
       this.#previewed++;
       this.#recipient.preview(ahead);
     }
-    return true;
   }
 
   #readOne(): Frame | undefined {
@@ -107,15 +111,14 @@ export class Inbox {
     }
   }
 
-  /** A tick that is queued from a microtask runs when no microtask is left, however long their chains are. */
   #pause(): void {
     this.#paused = true;
-    void Promise.resolve().then(() => process.nextTick(this.#resume));
+    afterMicrotasks(this.#resume);
   }
 
   readonly #resume = (): void => {
     this.#paused = false;
-    this.#runOfReplies = undefined;
+    this.#run = undefined;
     this.#pump();
   };
 

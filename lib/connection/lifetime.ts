@@ -1,27 +1,42 @@
 import type { Observer } from 'rxjs';
 
 type Dependant = Pick<Observer<never>, 'error' | 'complete'>;
+type MakeError = (() => Error) | undefined;
 
 /** Ends everything that depends on a connection when it ends. Unlike a `Subject`, it drops one in constant time. */
 export class Lifetime {
-  readonly #dependants = new Set<Dependant>();
-  #finish: ((dependant: Dependant) => void) | undefined;
+  readonly #endings = new Set<(makeError: MakeError) => void>();
+  #ended: { readonly makeError: MakeError } | undefined;
 
   get size(): number {
-    return this.#dependants.size;
+    return this.#endings.size;
+  }
+
+  get hasEnded(): boolean {
+    return this.#ended !== undefined;
   }
 
   /** Ends `dependant` with us, or at once if we have ended. Returns the function that lets go of it. */
   bind(dependant: Dependant): () => void {
-    if (this.#finish === undefined) this.#dependants.add(dependant);
-    else this.#finish(dependant);
-    return () => void this.#dependants.delete(dependant);
+    return this.onEnd((makeError) => (makeError === undefined ? dependant.complete() : dependant.error(makeError())));
+  }
+
+  /** As `bind`, for another lifetime. */
+  nest(inner: Lifetime): () => void {
+    return this.onEnd((makeError) => inner.end(makeError));
+  }
+
+  /** As `bind`, for a function. */
+  onEnd(ending: (makeError: MakeError) => void): () => void {
+    if (this.#ended === undefined) this.#endings.add(ending);
+    else ending(this.#ended.makeError);
+    return () => void this.#endings.delete(ending);
   }
 
   /** Completes each dependant, or with `makeError` gives each an error of its own. */
   end(makeError?: () => Error): void {
-    this.#finish = (dependant) => (makeError === undefined ? dependant.complete() : dependant.error(makeError()));
-    for (const dependant of this.#dependants) this.#finish(dependant);
-    this.#dependants.clear();
+    this.#ended = { makeError };
+    for (const ending of this.#endings) ending(makeError);
+    this.#endings.clear();
   }
 }

@@ -2,22 +2,28 @@ import { MatchRule } from '../match/match-rule.js';
 import type { Frame } from '../wire/frame.js';
 import type { Header } from '../wire/message.js';
 import { BUS_INTERFACE, BUS_NAME, BUS_PATH } from '../wire/names.js';
-import type { BusCaller, BusRules } from './bus-rules.js';
+import { afterMicrotasks } from './after-microtasks.js';
+import type { BusCaller, RuleKeeper } from './bus-rules.js';
 import { busCall } from './call.js';
 import { isStandardError } from './standard-errors.js';
 
 /** Someone who needs to know who owns a name. */
 export interface OwnerWatcher {
+  /** Gets the owner once it is known, and then each change. It is never called during `watch`. */
+  changed?(owner: string | undefined): void;
   /** The owner cannot be followed, and the watch is over. */
   failed(error: unknown): void;
 }
 
 interface WatchedName {
   readonly name: string;
-  readonly watchers: Set<OwnerWatcher>;
+  /** Each watcher with the owner that it was last told, which is `null` before the first time. */
+  readonly watchers: Map<OwnerWatcher, string | undefined | null>;
   /** Who answered a call to this name just before it was first watched. */
   readonly lastCallee: string | undefined;
   owner: string | undefined;
+  /** Whether the lookup's answer has been delivered. Until then `owner` is only good for routing. */
+  answered: boolean;
   /** The serial of our `GetNameOwner`. */
   lookup: number;
   releaseRule: () => void;
@@ -40,20 +46,27 @@ function ownerChange(frame: Frame): [name: string, from: string, to: string] | u
     : undefined;
 }
 
+function tell({ answered, owner, watchers }: WatchedName, watcher: OwnerWatcher): void {
+  if (!answered || !watchers.has(watcher) || watchers.get(watcher) === owner) return;
+  watchers.set(watcher, owner);
+  watcher.changed?.(owner);
+}
+
 /** Who owns each name that someone watches, as of the message being delivered. */
 export class NameOwners {
   readonly #watched = new Map<string, WatchedName>();
   readonly #namesByOwner = new Map<string, Set<string>>();
   readonly #unknown = new Set<string>();
   readonly #lookups = new Map<number, WatchedName>();
-  /** The senders of the latest run of replies, by the name that was called. */
+  /** The senders of the replies whose callers are resuming right now, by the name that was called. */
   readonly #callees = new Map<string, string>();
+  readonly #forgetCallees = (): void => this.#callees.clear();
   readonly #bus: BusCaller;
-  readonly #rules: BusRules;
+  readonly #rules: RuleKeeper;
   readonly #onKnown: () => void;
 
   /** `onKnown` is called whenever a name leaves `unknown`. */
-  constructor(bus: BusCaller, rules: BusRules, onKnown: () => void) {
+  constructor(bus: BusCaller, rules: RuleKeeper, onKnown: () => void) {
     this.#bus = bus;
     this.#rules = rules;
     this.#onKnown = onKnown;
@@ -76,7 +89,8 @@ export class NameOwners {
 
   watch(name: string, watcher: OwnerWatcher): () => void {
     const watched = this.#watched.get(name) ?? this.#start(name);
-    watched.watchers.add(watcher);
+    watched.watchers.set(watcher, null);
+    if (watched.answered && watcher.changed) queueMicrotask(() => tell(watched, watcher));
     return () => {
       if (watched.watchers.delete(watcher) && watched.watchers.size === 0) this.#stop(watched);
     };
@@ -85,17 +99,16 @@ export class NameOwners {
   /** Notes that `sender` answered a call to `name`. */
   noteCallee(name: string | undefined, sender: string | undefined): void {
     if (name === undefined || sender === undefined || sender === BUS_NAME) return;
-    if (this.#callees.size >= 256) this.#callees.clear();
+    if (this.#callees.size === 0) afterMicrotasks(this.#forgetCallees);
     this.#callees.set(name, sender);
   }
 
   /** Follows a message other than a reply, in its turn. */
   observe(frame: Frame): void {
-    if (this.#callees.size > 0) this.#callees.clear();
     if (this.#watched.size === 0) return;
     const change = ownerChange(frame);
     const watched = change && this.#watched.get(change[0]);
-    if (watched) this.#setOwner(watched, change[2] || undefined);
+    if (watched) this.#announce(watched, change[2] || undefined);
   }
 
   /**
@@ -116,18 +129,21 @@ export class NameOwners {
   #start(name: string): WatchedName {
     const fail = (error: unknown): void => {
       this.#stop(watched);
-      for (const watcher of watched.watchers) watcher.failed(error);
+      for (const watcher of watched.watchers.keys()) watcher.failed(error);
     };
     const answer = (owner: string | undefined): void => {
       this.#lookups.delete(watched.lookup);
-      if (this.#watched.get(name) === watched) this.#setOwner(watched, owner);
+      if (this.#watched.get(name) !== watched) return;
+      watched.answered = true;
+      this.#announce(watched, owner);
     };
     const changes = { sender: BUS_NAME, path: BUS_PATH, interface: BUS_INTERFACE, member: 'NameOwnerChanged' };
 
     // Changes are subscribed to before the owner is asked for, so none can fall between the two.
     const watched: WatchedName = {
       name,
-      watchers: new Set(),
+      watchers: new Map(),
+      answered: false,
       lastCallee: this.#callees.get(name),
       owner: undefined,
       releaseRule: this.#rules.hold(new MatchRule({ ...changes, args: { 0: name } }), {
@@ -151,6 +167,11 @@ export class NameOwners {
     this.#watched.delete(watched.name);
     this.#lookups.delete(watched.lookup);
     watched.releaseRule();
+  }
+
+  #announce(watched: WatchedName, owner: string | undefined): void {
+    this.#setOwner(watched, owner);
+    for (const watcher of [...watched.watchers.keys()]) tell(watched, watcher);
   }
 
   #setOwner(watched: WatchedName, owner: string | undefined): void {

@@ -1,5 +1,5 @@
 import { ConnectError, MarshalError, messageOf } from '../errors.js';
-import { tryAddresses } from '../transport/address-list.js';
+import { type Patience, tryAddresses } from '../transport/address-list.js';
 import { dial } from '../transport/dial.js';
 import { AUTH_MECHANISMS, type AuthMechanism } from '../transport/mechanisms.js';
 import { checkChoice, checkKeys } from '../wire/options.js';
@@ -7,7 +7,9 @@ import { show } from '../wire/show.js';
 import { type ByteOrder, isLittleEndian } from '../wire/writer.js';
 import { checkSignal } from './abort.js';
 import { Connection } from './connection.js';
-import { checkTimeout } from './deadlines.js';
+import { checkTimeout, DEFAULT_TIMEOUT } from './deadlines.js';
+import { Session } from './session.js';
+import { joinShared } from './shared.js';
 
 export interface ConnectOptions {
   /** Milliseconds for all of connecting, over all addresses: 25,000 unless given. `Infinity` is allowed. */
@@ -18,9 +20,19 @@ export interface ConnectOptions {
   readonly byteOrder?: ByteOrder | undefined;
   /** The mechanisms to try, in order: `['EXTERNAL', 'DBUS_COOKIE_SHA1', 'ANONYMOUS']` unless given. */
   readonly auth?: readonly AuthMechanism[] | undefined;
+  /**
+   * Gives a handle on the one connection that all shared handles to this address use. Closing a handle ends its own
+   * streams, calls, exports and names, and closing the last one disconnects.
+   */
+  readonly shared?: boolean | undefined;
 }
 
-const KEYS: readonly (keyof ConnectOptions)[] = ['timeout', 'signal', 'byteOrder', 'auth'];
+interface Settings {
+  readonly littleEndian: boolean;
+  readonly auth: readonly AuthMechanism[];
+}
+
+const KEYS: readonly (keyof ConnectOptions)[] = ['timeout', 'signal', 'byteOrder', 'auth', 'shared'];
 
 export function checkMechanisms(auth: unknown = AUTH_MECHANISMS): AuthMechanism[] {
   if (!Array.isArray(auth) || auth.length === 0) {
@@ -30,15 +42,9 @@ export function checkMechanisms(auth: unknown = AUTH_MECHANISMS): AuthMechanism[
 }
 
 /** Connects to the first address of the list that leads to a working bus. */
-export async function openConnection(addresses: string, options: ConnectOptions): Promise<Connection> {
-  checkKeys(options, KEYS, 'connection options');
-  const patience = { timeout: checkTimeout(options.timeout), signal: options.signal };
-  const littleEndian = isLittleEndian(options.byteOrder);
-  const mechanisms = checkMechanisms(options.auth);
-  checkSignal(options.signal);
-
+function openConnection(addresses: string, settings: Settings, patience: Patience): Promise<Connection> {
   return tryAddresses(addresses, patience, async (address, signal) => {
-    const connection = new Connection(await dial(address, mechanisms, signal), littleEndian);
+    const connection = new Connection(await dial(address, settings.auth, signal), settings.littleEndian);
     try {
       await connection.hello();
       return connection;
@@ -48,4 +54,16 @@ export async function openConnection(addresses: string, options: ConnectOptions)
       throw new ConnectError(`Hello failed (${messageOf(error)}); ${advice}`, { cause: error });
     }
   });
+}
+
+export async function openSession(addresses: string, options: ConnectOptions): Promise<Session> {
+  checkKeys(options, KEYS, 'connection options');
+  const patience = { timeout: checkTimeout(options.timeout), signal: options.signal };
+  const settings = { littleEndian: isLittleEndian(options.byteOrder), auth: checkMechanisms(options.auth) };
+  checkSignal(options.signal);
+  if (options.shared !== true) return new Session(await openConnection(addresses, settings, patience));
+  const timeout = Math.max(patience.timeout, DEFAULT_TIMEOUT);
+  return joinShared(addresses, JSON.stringify(settings), patience, (signal) =>
+    openConnection(addresses, settings, { timeout, signal }),
+  );
 }

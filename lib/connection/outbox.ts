@@ -7,7 +7,8 @@ import { Writer } from '../wire/writer.js';
 /** A sender that awaits has to pause once this many bytes are unsent. */
 const HIGH_WATER = 64 * 1024;
 
-const HAS_ROOM = Promise.resolve();
+/** What `room` gives when there is no need to wait. */
+export const HAS_ROOM = Promise.resolve();
 
 interface Waiting {
   readonly promise: Promise<void>;

@@ -19,6 +19,8 @@ export interface SentCall {
   readonly timeout: number;
   readonly signal: AbortSignal | undefined;
   readonly handler: ReplyHandler;
+  /** The session that made the call, if it was not the connection itself. */
+  readonly holder: object | undefined;
 }
 
 class PendingCall implements Expiring {
@@ -80,10 +82,12 @@ export class PendingCalls {
     return message;
   }
 
-  /** Rejects every call, each with an error of its own. */
-  rejectAll(makeError: () => Error): void {
-    for (const pending of this.#calls.values()) this.#reject(pending, makeError());
-    this.#deadlines.stop();
+  /** Rejects every call, or every call of one holder, each with an error of its own. */
+  rejectAll(makeError: () => Error, holder?: object): void {
+    for (const pending of this.#calls.values()) {
+      if (holder === undefined || pending.call.holder === holder) this.#reject(pending, makeError());
+    }
+    if (this.#calls.size === 0) this.#deadlines.stop();
   }
 
   #reject(pending: PendingCall, error: unknown): void {

@@ -1,7 +1,11 @@
-import type { Message } from '../wire/message.js';
+import { CallTimeoutError } from '../errors.js';
+import { describeMember, type Message } from '../wire/message.js';
 import { checkSignal } from './abort.js';
 import { callMessage, type CallOptions, checkCallOptions, type MethodCall, type ReplyHandler } from './call.js';
-import type { Connection } from './connection.js';
+import { checkTimeout } from './deadlines.js';
+import { HAS_ROOM } from './outbox.js';
+import type { Session } from './session.js';
+import { within } from './within.js';
 
 /**
  * Rejects with `error`, whose stack then names the code that awaits the result. V8 finds that code by following the
@@ -42,20 +46,26 @@ class PromisedReply<T> implements ReplyHandler {
   }
 }
 
-/** Makes a call, and resolves with what `read` makes of the reply, or with `undefined` if none was wanted. */
+/** Sends a call that wants no reply, and waits for room as long as the call's options allow. */
+async function callWithoutReply(session: Session, call: MethodCall, options: CallOptions): Promise<void> {
+  const patience = { timeout: checkTimeout(options.timeout), signal: options.signal };
+  checkSignal(options.signal);
+  const room = session.send(callMessage(call, options));
+  if (room === HAS_ROOM) return;
+  const text = `no room to send ${describeMember(call, call.destination)} within ${patience.timeout} ms`;
+  await within(room, patience, () => new CallTimeoutError(text));
+}
+
+/** Makes a call, and resolves with what `read` makes of the reply. With `noReply` it resolves with `undefined` instead. */
 export function promiseCall<T>(
-  connection: Connection,
+  session: Session,
   call: MethodCall,
   options: CallOptions,
   read: (reply: Message) => T,
-): Promise<T | undefined> {
+): Promise<T> {
   return new Promise((resolve) => {
     checkCallOptions(options);
-    if (options.noReply === true) {
-      checkSignal(options.signal);
-      resolve(connection.send(callMessage(call, options)) as Promise<undefined>);
-    } else {
-      connection.request(call, options, new PromisedReply(resolve, read, options.signal));
-    }
+    if (options.noReply === true) resolve(callWithoutReply(session, call, options) as Promise<T>);
+    else session.request(call, options, new PromisedReply(resolve, read, options.signal));
   });
 }

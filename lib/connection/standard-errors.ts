@@ -1,7 +1,17 @@
 import { DBusError } from '../errors.js';
 
 /** The errors under `org.freedesktop.DBus.Error` that we send or act on. */
-export type StandardError = 'Failed' | 'InvalidArgs' | 'NameHasNoOwner' | 'UnknownMethod' | 'UnknownObject';
+export type StandardError =
+  | 'Failed'
+  | 'InvalidArgs'
+  | 'NameHasNoOwner'
+  | 'NoReply'
+  | 'PropertyReadOnly'
+  | 'ServiceUnknown'
+  | 'UnknownInterface'
+  | 'UnknownProperty'
+  | 'UnknownMethod'
+  | 'UnknownObject';
 
 const PREFIX = 'org.freedesktop.DBus.Error.';
 

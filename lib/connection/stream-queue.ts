@@ -4,6 +4,7 @@ import { Fifo } from '../wire/fifo.js';
 import { checkChoice, checkKeys } from '../wire/options.js';
 import { show } from '../wire/show.js';
 import { checkSignal, onAbort } from './abort.js';
+import { guarded } from './unhandled.js';
 
 const OVERFLOWS = ['error', 'drop-oldest', 'drop-newest'] as const;
 const DEFAULT_CAPACITY = 65_536;
@@ -122,7 +123,7 @@ export class BoundedQueue<T> implements StreamQueue<T> {
 
   #end(ending: Ending): void {
     this.#ending = ending;
-    this.#subscription.unsubscribe();
+    guarded(() => this.#subscription.unsubscribe());
     if (this.#values.size === 0) this.#stopListening?.();
     this.#onEnd?.(ending);
     while (this.#readers.size > 0) this.#readers.shift()?.(this.#finish());

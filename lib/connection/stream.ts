@@ -1,6 +1,7 @@
-import { Observable, type Subscriber, type TeardownLogic } from 'rxjs';
+import { Observable, type Observer, type Subscriber, type TeardownLogic } from 'rxjs';
 import { ConnectionClosedError, OverflowError } from '../errors.js';
-import { BoundedQueue, iterate, type QueueOptions, type StreamQueue } from './stream-queue.js';
+import { BoundedQueue, type Ending, iterate, type QueueOptions, type StreamQueue } from './stream-queue.js';
+import { guarded } from './unhandled.js';
 
 /**
  * An RxJS Observable that also works with `for await`. It is cold: each subscriber or iterator takes what it needs
@@ -12,18 +13,39 @@ export interface Stream<T> extends Observable<T>, AsyncIterable<T> {
   [Symbol.asyncIterator](): StreamQueue<T>;
 }
 
-/** Feeds one subscriber, and calls `ready` once nothing that happens from then on can be missed. */
-export type Source<T> = (subscriber: Subscriber<T>, ready: () => void) => TeardownLogic;
+/** One subscriber, as a source sees it. RxJS lets a failing `finalize` throw out of `error` and `complete`; this does not. */
+export class Sink<T> implements Observer<T> {
+  /** Says that nothing that happens from now on can be missed. */
+  readonly ready: () => void;
+  readonly #subscriber: Subscriber<T>;
 
-function ignore(): void {
-  // A plain subscriber does not wait for readiness.
+  constructor(subscriber: Subscriber<T>, ready: () => void = () => undefined) {
+    this.#subscriber = subscriber;
+    this.ready = ready;
+  }
+
+  next(value: T): void {
+    this.#subscriber.next(value);
+  }
+
+  readonly error = (error: unknown): void => guarded(() => this.#subscriber.error(error));
+
+  readonly complete = (): void => guarded(() => this.#subscriber.complete());
+
+  /** Runs `teardown` when the subscriber stops, for whatever reason. */
+  add(teardown: TeardownLogic): void {
+    this.#subscriber.add(teardown);
+  }
 }
+
+/** Feeds one subscriber. */
+export type Source<T> = (sink: Sink<T>) => void;
 
 class SourceStream<T> extends Observable<T> implements Stream<T> {
   readonly #feed: Source<T>;
 
   constructor(feed: Source<T>) {
-    super((subscriber) => feed(subscriber, ignore));
+    super((subscriber) => feed(new Sink(subscriber)));
     this.#feed = feed;
   }
 
@@ -34,13 +56,18 @@ class SourceStream<T> extends Observable<T> implements Stream<T> {
   async open(options: QueueOptions = {}): Promise<StreamQueue<T>> {
     let queue!: StreamQueue<T>;
     await new Promise<void>((ready, reject) => {
-      queue = new BoundedQueue(new Observable<T>((subscriber) => this.#feed(subscriber, ready)), options, (ending) => {
+      const ended = (ending: Ending): void => {
         if (ending === undefined)
           reject(new ConnectionClosedError('the connection was closed before the stream opened'));
         // An early overflow is the reader's to find, behind the values that came first.
         else if (ending.error instanceof OverflowError) ready();
         else reject(ending.error);
-      });
+      };
+      queue = new BoundedQueue(
+        new Observable<T>((subscriber) => this.#feed(new Sink(subscriber, ready))),
+        options,
+        ended,
+      );
     });
     return queue;
   }
@@ -48,12 +75,4 @@ class SourceStream<T> extends Observable<T> implements Stream<T> {
 
 export function createStream<T>(source: Source<T>): Stream<T> {
   return new SourceStream(source);
-}
-
-/** The stream of an Observable that needs nothing from the bus, and so is ready at once. */
-export function localStream<T>(observable: Observable<T>): Stream<T> {
-  return createStream((subscriber, ready) => {
-    ready();
-    return observable.subscribe(subscriber);
-  });
 }

@@ -1,11 +1,12 @@
-import { takeWhile } from 'rxjs';
 import { MarshalError } from '../errors.js';
 import type { MatchRule } from '../match/match-rule.js';
 import type { Message } from '../wire/message.js';
+import { ANY_BUS_NAME, checkName } from '../wire/names.js';
 import { checkKeys } from '../wire/options.js';
 import { show } from '../wire/show.js';
-import type { Connection, ConnectionState } from './connection.js';
-import { createStream, localStream, type Source, type Stream } from './stream.js';
+import type { ConnectionState } from './connection.js';
+import type { Session } from './session.js';
+import { createStream, type Stream } from './stream.js';
 
 export interface SignalOptions {
   /**
@@ -17,41 +18,50 @@ export interface SignalOptions {
   readonly onReady?: (() => void) | undefined;
 }
 
-/** A stream that ends with the connection. After that, `source` is not run at all. */
-export function boundStream<T>(connection: Connection, source: Source<T>): Stream<T> {
-  return createStream((subscriber, ready) => {
-    subscriber.add(connection.lifetime.bind(subscriber));
-    return subscriber.closed ? undefined : source(subscriber, ready);
-  });
-}
-
-export function ruleStream(connection: Connection, rule: MatchRule, options: SignalOptions): Stream<Message> {
+export function ruleStream(session: Session, rule: MatchRule, options: SignalOptions): Stream<Message> {
   checkKeys(options, ['claim', 'onReady'], 'signal options');
   const { claim = false, onReady } = options;
   if (typeof claim !== 'boolean' && typeof claim !== 'function') {
     throw new MarshalError(`claim: expected a boolean or a function, got ${show(claim)}`);
   }
   const claims = typeof claim === 'function' ? claim : claim ? (): boolean => true : undefined;
-  return boundStream(connection, (subscriber, ready) =>
-    connection.subscriptions.add(rule, {
-      next: (message) => subscriber.next(message),
-      error: (error) => subscriber.error(error),
-      ready: () => {
-        onReady?.();
-        ready();
-      },
-      claims,
-    }),
-  );
-}
-
-export function messageStream(connection: Connection): Stream<Message> {
-  return boundStream(connection, (subscriber, ready) => {
-    ready();
-    return connection.messages.subscribe(subscriber);
+  return session.stream((sink) => {
+    const next = (message: Message): void => sink.next(message);
+    const ready = (): void => {
+      onReady?.();
+      sink.ready();
+    };
+    sink.add(session.connection.subscriptions.add(rule, { next, error: sink.error, ready, claims, scope: session }));
   });
 }
 
-export function stateStream(connection: Connection): Stream<ConnectionState> {
-  return localStream(connection.state.pipe(takeWhile((state) => state !== 'closed', true)));
+export function messageStream(session: Session): Stream<Message> {
+  return session.stream((sink) => {
+    sink.ready();
+    sink.add(session.connection.messages.subscribe((message) => sink.next(message)));
+  });
+}
+
+export function stateStream(session: Session): Stream<ConnectionState> {
+  return createStream((sink) => {
+    sink.ready();
+    sink.add(
+      session.lifetime.onEnd(() => {
+        sink.next('closed');
+        sink.complete();
+      }),
+    );
+    if (!session.lifetime.hasEnded) sink.add(session.connection.state.subscribe((state) => sink.next(state)));
+  });
+}
+
+export function ownerStream(session: Session, name: string): Stream<string | undefined> {
+  checkName(name, ANY_BUS_NAME, 'name');
+  return session.stream((sink) => {
+    const changed = (owner: string | undefined): void => {
+      sink.ready();
+      sink.next(owner);
+    };
+    sink.add(session.connection.owners.watch(name, { changed, failed: sink.error }));
+  });
 }

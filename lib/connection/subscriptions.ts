@@ -3,7 +3,7 @@ import { RuleIndex } from '../match/rule-index.js';
 import type { Frame } from '../wire/frame.js';
 import type { Message } from '../wire/message.js';
 import { BUS_NAME, isTransferable } from '../wire/names.js';
-import type { BusRules } from './bus-rules.js';
+import type { RuleKeeper } from './bus-rules.js';
 import type { NameOwners } from './name-owners.js';
 
 /** Takes the messages of one rule. If `next`, `claims` or `ready` throws, that subscription alone ends with the error. */
@@ -15,8 +15,8 @@ export interface Listener {
   ready?: (() => void) | undefined;
   /** Whether to keep a message from the listeners of less specific rules. */
   claims?: ((message: Message) => boolean) | undefined;
-  /** Gets its messages even when they are claimed, as the library's own listeners must. */
-  readonly essential?: boolean;
+  /** A claim holds among the listeners of one scope. The library's own have none, so no claim can starve them. */
+  readonly scope?: object;
 }
 
 interface Subscription {
@@ -31,15 +31,17 @@ interface Group {
   readonly subscriptions: Set<Subscription>;
 }
 
+const UNCLAIMED: readonly object[] = [];
+
 /** Who listens to which rule. It routes each message, and keeps the rules and owners that this needs. */
 export class Subscriptions {
   readonly #groups = new Map<string, Group>();
   readonly #index = new RuleIndex<Group>();
-  readonly #rules: BusRules;
+  readonly #rules: RuleKeeper;
   readonly #owners: NameOwners;
   #lastId = 0;
 
-  constructor(rules: BusRules, owners: NameOwners) {
+  constructor(rules: RuleKeeper, owners: NameOwners) {
     this.#rules = rules;
     this.#owners = owners;
   }
@@ -82,11 +84,16 @@ export class Subscriptions {
     return remove;
   }
 
-  /** Whether a message would match a rule if its sender owned a name whose owner is not known yet. */
-  dependsOnUnknownOwner(frame: Frame): boolean {
+  /** If a message would match a rule whose sender's owner is not known yet, a test of whether that is still so. */
+  obstacle(frame: Frame): (() => boolean) | undefined {
     const { unknown } = this.#owners;
-    if (unknown.size === 0 || frame.header.sender === BUS_NAME) return false;
-    return this.#index.find(frame, unknown).some(({ rule }) => rule.sender !== undefined && unknown.has(rule.sender));
+    if (unknown.size === 0 || frame.header.sender === BUS_NAME) return undefined;
+    const names = this.#index.find(frame, unknown).map(({ rule }) => rule.sender ?? '');
+    const mustWait = (): boolean => {
+      while (names.length > 0 && !unknown.has(names.at(-1) ?? '')) names.pop();
+      return names.length > 0;
+    };
+    return mustWait() ? mustWait : undefined;
   }
 
   /** The newest subscription so far. One that is made while a message is being delivered does not get that message. */
@@ -97,15 +104,16 @@ export class Subscriptions {
   /** Gives a message to every matching subscription up to `lastId`, most specific rule first. */
   route(frame: Frame, lastId: number): void {
     if (this.#groups.size === 0) return;
-    let claimed = false;
+    let claimed: readonly (object | undefined)[] = UNCLAIMED;
     for (const group of this.#index.find(frame, this.#owners.namesOf(frame.header.sender))) {
       const withheld = claimed;
       for (const { id, listener, fail } of group.subscriptions) {
         if (id > lastId) break;
-        if (withheld && listener.essential !== true) continue;
+        if (withheld !== UNCLAIMED && withheld.includes(listener.scope)) continue;
         const { message } = frame;
         try {
-          if (listener.claims?.(message) === true) claimed = true;
+          if (listener.claims?.(message) === true && !claimed.includes(listener.scope))
+            claimed = [...claimed, listener.scope];
           listener.next(message);
         } catch (error) {
           fail(error);

@@ -192,6 +192,22 @@ describe('calls to a faulty bus', () => {
     expect(await call).to.deep.include({ sender: BUS, body: ['real'] });
   });
 
+  it('that want no reply still time out and abort while there is no room', async () => {
+    const { bus, socket } = await connectToFake();
+    socket.pause();
+    const call = { ...DAEMON, member: 'Large', signature: 'ay', body: [Buffer.alloc(2_000_000)] };
+    await rejection(bus.call(call, { noReply: true, timeout: 20 }), CallTimeoutError, 'no room to send');
+    await rejection(bus.call(call, { noReply: true, signal: AbortSignal.timeout(20) }), DOMException);
+  });
+
+  it('do not time out when their reply arrived during a stall', async () => {
+    const { bus, next, write } = await connectToFake();
+    const call = bus.call({ ...DAEMON, member: 'GetId' }, { timeout: 200 });
+    write(replyTo(await next()));
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 250);
+    await call;
+  });
+
   it('use the error name as the message when the reply has none', async () => {
     const { bus, next, write } = await connectToFake();
     const call = bus.call({ ...DAEMON, member: 'GetId' });

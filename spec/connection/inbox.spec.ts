@@ -33,6 +33,15 @@ describe('messages in one read', () => {
     expect(log).to.eql(['A', 'reply 1', 'B', 'reply 2']);
   });
 
+  it('resume the caller of an error before the caller of a later reply', async () => {
+    const { bus, next, write } = await connectToFake();
+    const log = [];
+    const done = Promise.all([bus.call(call).catch(() => log.push(1)), bus.call(call).then(() => log.push(2))]);
+    write({ ...replyTo(await next()), type: 'error', errorName: 'a.b' }, replyTo(await next()));
+    await done;
+    expect(log).to.eql([1, 2]);
+  });
+
   it('are all delivered before the end of the connection is', async () => {
     const { bus, next, write, socket } = await connectToFake();
     const heard = bus.call(call).then(() => record(bus.signals({}), firstArgument));
@@ -67,6 +76,20 @@ describe('messages in one read', () => {
       write(from(':1.6'), from(':1.5'), change, from(':1.5'), from(':1.6'), replyTo(lookup, 's', ':1.6'));
       await everyone.count(5);
       expect(named.values).to.eql([':1.5', ':1.6']);
+    });
+
+    it('are not credited to someone who answered for the name a while ago', async () => {
+      const { bus, next, write } = await connectToFake();
+      const answered = bus.call(call);
+      write({ ...replyTo(await next()), sender: ':1.5' });
+      await answered;
+      await new Promise(setImmediate);
+      const named = record(bus.signals({ sender: NAME }));
+      const everyone = record(bus.signals({}));
+      const [, lookup] = [await next(), await next()];
+      write(from(':1.5'), { ...replyTo(lookup), type: 'error', errorName: `${BUS}.Error.NameHasNoOwner` });
+      await everyone.count(1);
+      expect(named.values).to.be.empty;
     });
 
     it('go on when the subscription that they waited for ends', async () => {

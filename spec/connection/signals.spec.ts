@@ -1,7 +1,8 @@
 import { expect } from 'chai';
-import { config, firstValueFrom, map, Observable } from 'rxjs';
+import fc from 'fast-check';
+import { config, finalize, firstValueFrom, map, Observable, Subject } from 'rxjs';
 import { Bus } from '../../lib/bus.js';
-import { openConnection } from '../../lib/connection/open.js';
+import { openSession } from '../../lib/connection/open.js';
 import { DBusError, iterate, MarshalError, MatchRule } from '../../lib/index.js';
 import { afterTest } from '../rigs/cleanup.js';
 import { DAEMON, ownName, roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
@@ -120,8 +121,8 @@ describe('rules on the bus', () => {
   needs('dbus-daemon');
 
   it('are gone after 10,000 rounds, as is everything in our tables', async () => {
-    const connection = await openConnection((await startDaemon()).address, {});
-    const bus = new Bus(connection);
+    const session = await openSession((await startDaemon()).address, {});
+    const bus = new Bus(session);
     afterTest(() => bus.close());
     await ownName(bus, 'org.example.N0');
     for (let round = 0; round < 10_000; round++) {
@@ -134,8 +135,14 @@ describe('rules on the bus', () => {
       else stream.subscribe().unsubscribe();
     }
     expect(await rulesOnBus(bus)).to.eql([]);
-    const { rules, owners, calls, lifetime, subscriptions } = connection;
-    expect([rules.size, owners.size, calls.size, lifetime.size, subscriptions.isEmpty]).to.eql([0, 0, 0, 0, true]);
+    const { rules, owners, calls, subscriptions } = session.connection;
+    expect([rules.size, owners.size, calls.size, session.lifetime.size, subscriptions.isEmpty]).to.eql([
+      0,
+      0,
+      0,
+      0,
+      true,
+    ]);
   });
 
   it('are shared by equal rules until the last subscriber leaves', async () => {
@@ -151,6 +158,39 @@ describe('rules on the bus', () => {
       subscriber.stop();
     }
     expect([ready, await rulesOnBus(bus)]).to.eql([[1, 2, 3], []]);
+  });
+
+  it('that differ only by namespace are removed one by one, which dbus-daemon cannot do alone', async () => {
+    const bus = await (await startDaemon()).connect();
+    const steps = fc.array(fc.tuple(fc.constantFrom('/a', '/b', '/c', '/d', undefined), fc.boolean()), {
+      maxLength: 20,
+    });
+    await fc.assert(
+      fc.asyncProperty(steps, async (toggles) => {
+        const live = new Map();
+        for (const [pathNamespace, waits] of toggles) {
+          const rule = String(new MatchRule({ pathNamespace }));
+          live.get(rule)?.stop();
+          if (!live.delete(rule)) live.set(rule, record(bus.signals(rule)));
+          if (waits) expect(await rulesOnBus(bus)).to.have.members([...live.keys()]);
+        }
+        expect(await rulesOnBus(bus)).to.have.members([...live.keys()]);
+        for (const log of live.values()) log.stop();
+      }),
+    );
+  });
+
+  it('lose no signal while a rule with another namespace is removed', async () => {
+    const daemon = await startDaemon();
+    const [bus, emitter] = await Promise.all([daemon.connect(), daemon.connect()]);
+    let other = record(bus.signals({ pathNamespace: '/other0' }));
+    const kept = await bus.signals({ pathNamespace: '/kept' }).open();
+    for (let round = 1; round <= 100; round++) {
+      for (let i = 0; i < 20; i++) void emitter.emit({ path: '/kept', interface: 'a.b', member: 'C' });
+      other.stop();
+      other = record(bus.signals({ pathNamespace: `/other${round}` }));
+      for (let i = 0; i < 20; i++) await kept.next();
+    }
   });
 
   it('error only the stream that the bus refuses, and can be tried again', async () => {
@@ -256,6 +296,25 @@ describe('routing', () => {
       'in claim',
       'in onReady',
     ]);
+  });
+
+  it('goes on when a teardown throws, at a refusal and at the end of the connection', async () => {
+    const reported = new Subject();
+    config.onUnhandledError = (error) => reported.next(error);
+    afterTest(() => (config.onUnhandledError = null));
+    const errors = record(reported);
+    const failing = (rule) =>
+      bus
+        .signals(rule)
+        .pipe(finalize(() => JSON.parse('{')))
+        .subscribe({ error() {} });
+    failing({ args: { 0: 'too long'.repeat(200) } });
+    failing({});
+    const later = record(bus.signals({ path: '/a' }));
+    await deliver('/a');
+    await daemon.kill();
+    expect([(await later.ended()).code, later.values.length]).to.eql(['ERR_DBUS_CONNECTION_CLOSED', 1]);
+    await errors.count(2);
   });
 
   it("keeps a value with ', a comma or a backslash a value on the bus", async () => {

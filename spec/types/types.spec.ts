@@ -5,13 +5,17 @@ import ts from 'typescript';
 import { ROOT } from '../rigs/programs.js';
 
 const folder = join(ROOT, 'spec/types');
-const files = readdirSync(folder).filter((file) => file.endsWith('.types.ts'));
+const examples = readdirSync(join(ROOT, 'examples')).filter((file) => file.endsWith('.ts'));
+const files = [
+  ...readdirSync(folder).filter((file) => file.endsWith('.types.ts')),
+  ...examples.map((file) => `../../examples/${file}`),
+];
 
 describe('the public types', function () {
   this.timeout(120_000);
   let program;
   before(() => {
-    const { compilerOptions } = JSON.parse(readFileSync(join(folder, 'tsconfig.json'), 'utf8'));
+    const { compilerOptions } = JSON.parse(readFileSync(join(ROOT, 'examples/tsconfig.json'), 'utf8'));
     const { options } = ts.convertCompilerOptionsFromJson(compilerOptions, folder);
     program = ts.createProgram(
       files.map((file) => join(folder, file)),

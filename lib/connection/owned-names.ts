@@ -1,0 +1,78 @@
+import { NameTakenError } from '../errors.js';
+import { NameFlags, RequestNameReply } from '../schema/daemon-interface.js';
+import type { Frame } from '../wire/frame.js';
+import { checkName, WELL_KNOWN_BUS_NAME } from '../wire/names.js';
+import { checkKeys } from '../wire/options.js';
+import { busCall, callMessage, NO_OPTIONS } from './call.js';
+import { isBusSignal } from './name-owners.js';
+import { promiseCall } from './promise-call.js';
+import type { Session } from './session.js';
+
+export interface RequestNameOptions {
+  /** Lets a later request with `replaceExisting` take the name from us. */
+  readonly allowReplacement?: boolean | undefined;
+  /** Takes the name from its owner, if that allows it. */
+  readonly replaceExisting?: boolean | undefined;
+  /** Waits in line for a name that is taken, and again after being replaced. */
+  readonly queue?: boolean | undefined;
+}
+
+/** The well-known names that a connection owns, and which of its sessions asked for each. */
+export class OwnedNames {
+  readonly owned = new Set<string>();
+  /** For each name, the sessions that asked for it, with the functions that unbind the request from their lifetime. */
+  readonly #requesters = new Map<string, Map<Session, () => void>>();
+
+  /** Follows a message that is addressed to us. */
+  observe(frame: Frame): void {
+    const acquired = isBusSignal(frame.header, 'NameAcquired', 's');
+    if (!acquired && !isBusSignal(frame.header, 'NameLost', 's')) return;
+    const name = frame.message.body[0] as string;
+    if (acquired && !name.startsWith(':')) this.owned.add(name);
+    else this.owned.delete(name);
+  }
+
+  async request(session: Session, name: string, options: RequestNameOptions): Promise<number> {
+    checkName(name, WELL_KNOWN_BUS_NAME, 'name');
+    checkKeys(options, ['allowReplacement', 'replaceExisting', 'queue'], 'name options');
+    const flags =
+      (options.allowReplacement === true ? NameFlags.AllowReplacement : 0) |
+      (options.replaceExisting === true ? NameFlags.ReplaceExisting : 0) |
+      (options.queue === true ? 0 : NameFlags.DoNotQueue);
+    session.checkOpen();
+    // Noted before the answer, so that a session that closes in the meantime still gives the name back.
+    this.#note(session, name);
+    const call = { ...busCall('RequestName', [], 'u'), signature: 'su', body: [name, flags] };
+    const reply = await promiseCall(session, call, NO_OPTIONS, ({ body }) => body[0] as number);
+    if (reply !== RequestNameReply.Exists) return reply;
+    this.#forget(name);
+    throw new NameTakenError(
+      `${name} has another owner; pass { queue: true } to wait for it, or { replaceExisting: true }`,
+    );
+  }
+
+  async release(session: Session, name: string): Promise<number> {
+    checkName(name, WELL_KNOWN_BUS_NAME, 'name');
+    session.checkOpen();
+    this.#forget(name);
+    return promiseCall(session, busCall('ReleaseName', [name], 'u'), NO_OPTIONS, ({ body }) => body[0] as number);
+  }
+
+  #note(session: Session, name: string): void {
+    const requesters = this.#requesters.get(name) ?? new Map<Session, () => void>();
+    this.#requesters.set(name, requesters);
+    if (requesters.has(session)) return;
+    const leave = (): void => {
+      requesters.delete(session);
+      if (requesters.size > 0) return;
+      this.#requesters.delete(name);
+      session.connection.post(callMessage(busCall('ReleaseName', [name], 'u'), { noReply: true }));
+    };
+    requesters.set(session, session.lifetime.onEnd(leave));
+  }
+
+  #forget(name: string): void {
+    for (const unbind of this.#requesters.get(name)?.values() ?? []) unbind();
+    this.#requesters.delete(name);
+  }
+}

@@ -1,0 +1,161 @@
+import { inspect } from 'node:util';
+import { busCall, type CallOptions, checkCallOptions } from '../connection/call.js';
+import { promiseCall } from '../connection/promise-call.js';
+import { isStandardError } from '../connection/standard-errors.js';
+import type { Stream } from '../connection/stream.js';
+import { ArgumentList } from '../schema/argument-list.js';
+import {
+  type InterfaceDefinition,
+  type MethodDefinition,
+  NO_REPLY_ANNOTATION,
+  type SignalDefinition,
+} from '../schema/definition.js';
+import type { Message } from '../wire/message.js';
+import { isTransferable } from '../wire/names.js';
+import { setOwn } from '../wire/plain-object.js';
+import { PropertyCache } from './property-cache.js';
+import { watchAllProperties } from './property-watch.js';
+import { type AnyProperty, getAllProperties, remoteProperty } from './remote-properties.js';
+import { type Remote, ruleFrom, signalBody } from './remote.js';
+import { startServiceCall } from './service-follower.js';
+
+function remoteMethod(
+  remote: Remote,
+  interfaceName: string,
+  member: string,
+  method: MethodDefinition,
+): (...values: unknown[]) => Promise<unknown> {
+  const { session, destination, path } = remote;
+  const args = ArgumentList.of(method.in);
+  const results = ArgumentList.of(method.out);
+  const { signature } = args;
+  const returns = results.signature;
+  const neverReplies = method.annotations[NO_REPLY_ANNOTATION] === 'true' && returns === '';
+  const options = neverReplies ? { ...remote.options, noReply: true } : remote.options;
+  const read = (reply: Message): unknown => results.pack(reply.body);
+  return (...values) => {
+    try {
+      const body = args.encode(values);
+      return promiseCall(
+        session,
+        { destination, path, interface: interfaceName, member, signature, body, returns },
+        options,
+        read,
+      );
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  };
+}
+
+function remoteSignal(
+  remote: Remote,
+  interfaceName: string,
+  member: string,
+  signal: SignalDefinition,
+): Stream<unknown> {
+  const { session, path } = remote;
+  const args = ArgumentList.of(signal.args);
+  return session.stream((sink) => {
+    const next = (message: Message): void => sink.next(args.pack(signalBody(message, args.signature)));
+    const rule = ruleFrom(remote, { path, interface: interfaceName, member });
+    sink.add(
+      session.connection.subscriptions.add(rule, { next, error: sink.error, ready: sink.ready, scope: session }),
+    );
+  });
+}
+
+async function findOwner({ session, destination, options }: Remote): Promise<string> {
+  if (!isTransferable(destination)) return destination;
+  const ask = (): Promise<string> =>
+    promiseCall(session, busCall('GetNameOwner', [destination], 's'), options, ({ body }) => body[0] as string);
+  try {
+    return await ask();
+  } catch (error) {
+    if (options.autoStart === false || !isStandardError(error, 'NameHasNoOwner')) throw error;
+    await promiseCall(session, startServiceCall(destination), options, () => undefined);
+    return await ask();
+  }
+}
+
+/** A table like `members`, and like it without a prototype. */
+function mapMembers<In, Out>(
+  members: Readonly<Record<string, In>>,
+  make: (name: string, member: In) => Out,
+): Record<string, Out> {
+  const table = Object.create(null) as Record<string, Out>;
+  for (const [name, member] of Object.entries(members)) table[name] = make(name, member);
+  return Object.freeze(table);
+}
+
+/** The object behind `RemoteProxy`, which documents its members. Its own properties are the remote methods. */
+export class InterfaceProxy {
+  readonly #remote: Remote;
+  readonly #definition: InterfaceDefinition;
+  readonly #cache: PropertyCache | undefined;
+  #signals: Record<string, Stream<unknown>> | undefined;
+  #properties: Record<string, AnyProperty> | undefined;
+
+  constructor(remote: Remote, definition: InterfaceDefinition, cache?: PropertyCache) {
+    this.#remote = remote;
+    this.#definition = definition;
+    this.#cache = cache;
+    for (const [member, method] of Object.entries(definition.methods)) {
+      setOwn(
+        this as Record<string, unknown>,
+        member === 'then' ? '$then' : member,
+        remoteMethod(remote, definition.name, member, method),
+      );
+    }
+  }
+
+  get $destination(): string | undefined {
+    return this.#remote.destination;
+  }
+
+  get $path(): string {
+    return this.#remote.path;
+  }
+
+  get $signals(): Record<string, Stream<unknown>> {
+    const { name, signals } = this.#definition;
+    return (this.#signals ??= mapMembers(signals, (member, signal) =>
+      remoteSignal(this.#remote, name, member, signal),
+    ));
+  }
+
+  get $properties(): Record<string, AnyProperty> {
+    const { name, properties } = this.#definition;
+    return (this.#properties ??= mapMembers(properties, (member, property) =>
+      remoteProperty(this.#remote, name, member, property, this.#cache),
+    ));
+  }
+
+  $getAll(): Promise<Record<string, unknown>> {
+    return getAllProperties(this.#remote, this.#definition);
+  }
+
+  $watchAll(): Stream<Record<string, unknown>> {
+    return watchAllProperties(this.#remote, this.#definition);
+  }
+
+  $with(options: CallOptions): InterfaceProxy {
+    checkCallOptions(options);
+    const remote = { ...this.#remote, options: { ...this.#remote.options, ...options } };
+    return new InterfaceProxy(remote, this.#definition, this.#cache);
+  }
+
+  async $pin(): Promise<InterfaceProxy> {
+    return new InterfaceProxy({ ...this.#remote, destination: await findOwner(this.#remote) }, this.#definition);
+  }
+
+  $cached(): InterfaceProxy {
+    const cache = new PropertyCache(this.#remote, this.#definition);
+    const proxy = new InterfaceProxy(this.#remote, this.#definition, cache);
+    return Object.assign(proxy, { $close: cache.close, [Symbol.dispose]: cache.close });
+  }
+
+  [inspect.custom](): string {
+    return `Proxy(${this.#definition.name} at ${this.$path} of ${this.$destination ?? 'the peer'})`;
+  }
+}

@@ -1,0 +1,36 @@
+import { promiseCall } from '../connection/promise-call.js';
+import { MarshalError } from '../errors.js';
+import { type Introspection, parseIntrospection } from '../schema/introspection.js';
+import { Introspectable } from '../schema/standard-interfaces.js';
+import { show } from '../wire/show.js';
+import type { RemoteProxy } from './proxy-types.js';
+import { InterfaceProxy } from './proxy.js';
+import { type Remote, standardCall } from './remote.js';
+
+/** An object that was introspected. */
+export interface RemoteObject extends Introspection {
+  /** An untyped proxy of one of its interfaces. Throws `MarshalError` if it has none of that name. */
+  interface(name: string): RemoteProxy;
+}
+
+export function introspectionXml(remote: Remote): Promise<string> {
+  const call = standardCall(remote, Introspectable, 'Introspect');
+  return promiseCall(remote.session, call, remote.options, ({ body }) => body[0] as string);
+}
+
+export async function introspect(remote: Remote): Promise<Introspection> {
+  return parseIntrospection(await introspectionXml(remote));
+}
+
+export function remoteObject(remote: Remote, introspection: Introspection): RemoteObject {
+  const { interfaces } = introspection;
+  return {
+    ...introspection,
+    interface(name) {
+      const definition = interfaces.find((candidate) => candidate.name === name);
+      if (definition !== undefined) return new InterfaceProxy(remote, definition) as unknown as RemoteProxy;
+      const known = interfaces.map((candidate) => candidate.name).join(', ') || 'none';
+      throw new MarshalError(`${remote.path} has no interface ${show(name)}; it has ${known}`);
+    },
+  };
+}

@@ -1,0 +1,99 @@
+import {
+  type Bus,
+  defineInterface,
+  type PropertiesOf,
+  type ProxyOf,
+  type Read,
+  type Stream,
+  types,
+  type Variant,
+} from 'dbus-rx';
+import { make, typeOf } from './expect-type.js';
+
+const Point = types.struct({ x: 'i', y: 'x' });
+const Time = types.custom('x', { decode: (ms) => new Date(Number(ms)), encode: (date) => date.getTime() });
+const Setting = types.union({ text: 's', place: Point });
+const Options = types.vardict({ timeout: 'u', times: types.array(Time) });
+
+typeOf(make<Read<typeof Point>>()).is<{ x: number; y: bigint }>();
+typeOf(make<Read<typeof Options>>()).is<{ timeout?: number; times?: Date[] }>();
+typeOf(types.dict('q', Time).decode(null)).is<Map<number, Date>>();
+typeOf(Setting.decode(null)).is<
+  | { tag: 'text'; value: string }
+  | { tag: 'place'; value: { x: number; y: bigint } }
+  | { tag: 'unknown'; value: Variant }
+>();
+
+const Counter = defineInterface('org.example.Counter', {
+  methods: {
+    Add: { in: 'u', out: 'u' },
+    Reset: {},
+    Move: { in: [{ name: 'to', type: Point }, Options], out: ['s', Time], annotations: { a: 'b' } },
+    List: { out: 'as' },
+    then: {},
+  },
+  signals: { Overflowed: 'us', Cleared: '', Moved: { args: [Point] }, Bare: {} },
+  properties: {
+    Count: 'u',
+    Label: { type: 's', access: 'readwrite', emits: 'invalidates' },
+    Secret: { type: 's', access: 'write' },
+    RSSI: { type: 'n', optional: true },
+    Since: Time,
+  },
+});
+
+declare const bus: Bus;
+const target = { destination: 'a.b', path: '/' };
+const counter: ProxyOf<typeof Counter> = bus.proxy(Counter, target);
+
+typeOf(await counter.Add(2)).is<number>();
+typeOf(await counter.$with({ timeout: 100 }).Reset()).is<undefined>();
+typeOf(await counter.Move({ x: 1, y: 2 }, { timeout: 3 })).is<[string, Date]>();
+typeOf(await counter.List()).is<string[]>();
+typeOf(await counter.$with({ noReply: true }).Add(1)).is<undefined>();
+typeOf(await (await counter.$pin()).$then()).is<undefined>();
+// @ts-expect-error: a wrong argument
+await counter.Add('2');
+// @ts-expect-error: a missing argument
+await counter.Add();
+// @ts-expect-error: an unknown method
+await counter.Subtract(1);
+// @ts-expect-error: an unknown option of the vardict
+await counter.Move({ x: 1, y: 2 }, { timeuot: 3 });
+
+typeOf(counter.$signals.Overflowed).is<Stream<[number, string]>>();
+typeOf(counter.$signals.Cleared).is<Stream<undefined>>();
+typeOf(counter.$signals.Bare).is<Stream<undefined>>();
+typeOf(counter.$signals.Moved).is<Stream<{ x: number; y: bigint }>>();
+// @ts-expect-error: an unknown signal
+counter.$signals.Underflowed.subscribe();
+
+typeOf(counter.$properties.Count.watch()).is<Stream<number>>();
+typeOf(await counter.$properties.RSSI.get()).is<number | undefined>();
+typeOf(await counter.$getAll()).is<{ Count: number; Label: string; Since: Date; RSSI?: number }>();
+await counter.$properties.Label.set('a');
+// @ts-expect-error: read-only
+await counter.$properties.Count.set(1);
+// @ts-expect-error: write-only
+await counter.$properties.Secret.get();
+// @ts-expect-error: a wrong value
+await counter.$properties.Label.set(1);
+
+using cached = counter.$cached();
+typeOf(await cached.$properties.Since.get()).is<Date>();
+
+for await (const event of bus.managedObjects(target, Counter)) {
+  if (event.type !== 'snapshot') typeOf(event.properties).is<PropertiesOf<typeof Counter>>();
+}
+
+const untyped = (await bus.object(target)).interface('a.b');
+typeOf(await untyped.Anything(1, 'a')).is<unknown>();
+typeOf(await untyped.$properties.Anything.get()).is<unknown>();
+await untyped.$properties.Anything.set(1);
+typeOf((await untyped.$getAll()).Anything).is<unknown>();
+untyped.$signals.Anything.subscribe((value) => typeOf(value).is<unknown>());
+
+typeOf(await bus.daemon.ListNames()).is<string[]>();
+typeOf((await bus.daemon.GetConnectionCredentials('a.b')).ProcessID).is<number | undefined>();
+// @ts-expect-error: a misspelt key
+defineInterface('a.b', { method: {} });
