@@ -7,6 +7,7 @@ import {
   signalMessage,
 } from './connection/call.js';
 import type { ConnectionState } from './connection/connection.js';
+import { type Listener, type ListenOptions, startListener } from './connection/listener.js';
 import { type ConnectOptions, openSession } from './connection/open.js';
 import type { RequestNameOptions } from './connection/owned-names.js';
 import { promiseCall } from './connection/promise-call.js';
@@ -21,16 +22,25 @@ import { InterfaceProxy } from './proxy/proxy.js';
 import { introspect, type RemoteObject, remoteObject } from './proxy/remote-object.js';
 import { type ObjectTarget, remoteAt } from './proxy/remote.js';
 import { Daemon } from './schema/daemon-interface.js';
-import { checkDefinition, type InterfaceDefinition } from './schema/definition.js';
+import { checkDefinition, type InterfaceDefinition, isDefinition } from './schema/definition.js';
 import type { Introspection } from './schema/introspection.js';
+import { partsOfInstance } from './service/class-members.js';
+import type { TypesOfClass } from './service/class-types.js';
+import { Dispatcher } from './service/dispatcher.js';
+import { exportManager, exportParts } from './service/export.js';
+import { partsOf } from './service/parts.js';
+import { type RawCall, rawCalls } from './service/raw-calls.js';
+import type { Exported, ExportOptions, Implementation, Registration } from './service/service-types.js';
 import { sessionBusAddress, systemBusAddress } from './transport/bus-addresses.js';
 import type { Message, MessageInit } from './wire/message.js';
 import { BUS_NAME, BUS_PATH } from './wire/names.js';
 import type { Values } from './wire/value-types.js';
 
+type NotADefinition<C> = C extends InterfaceDefinition<unknown> ? never : unknown;
+
 const whole = (reply: Message): Message => reply;
 
-/** A connection to a bus. Get one from `sessionBus`, `systemBus` or `connect`. */
+/** A connection to a bus or to a peer. Get one from `sessionBus`, `systemBus`, `connect` or `listen`. */
 export class Bus implements AsyncDisposable {
   /** Every message that arrives, unrouted. It adds no rule, so broadcasts appear only if a subscription draws them. */
   readonly messages: Stream<Message>;
@@ -42,6 +52,7 @@ export class Bus implements AsyncDisposable {
   /** @internal */
   constructor(session: Session) {
     this.#session = session;
+    Dispatcher.of(session.connection);
     this.messages = messageStream(session);
     this.state = stateStream(session);
   }
@@ -147,6 +158,46 @@ export class Bus implements AsyncDisposable {
   }
 
   /**
+   * Serves an interface at a path, or at every path that matches a pattern such as `/items/:id` or `/files/*`.
+   * Export before you request your name, because calls can arrive the moment that you own it.
+   *
+   * @example
+   * using exported = bus.export('/org/example/Calc', Calc, { methods: { Add: (a, b) => a + b } });
+   * bus.export('/org/example/Counter', new Counter()); // a class with decorators
+   */
+  export<T>(
+    path: string,
+    definition: InterfaceDefinition<T>,
+    implementation: NoInfer<Implementation<T>>,
+    options?: ExportOptions,
+  ): Exported<T>;
+  export<C extends object>(
+    path: string,
+    instance: C & NotADefinition<C>,
+    options?: ExportOptions,
+  ): Exported<TypesOfClass<C>>;
+  export(path: string, subject: object, second?: object, third?: ExportOptions): unknown {
+    return isDefinition(subject)
+      ? exportParts(this.#session, path, partsOf(subject, second), third)
+      : exportParts(this.#session, path, partsOfInstance(subject), second);
+  }
+
+  /** Serves an ObjectManager at a path. It lists the objects below that path, and announces exports and removals. */
+  exportManager(path: string): Registration {
+    return exportManager(this.#session, path);
+  }
+
+  /**
+   * The calls to a path or pattern that no export takes, to be answered by hand.
+   *
+   * @example
+   * bus.calls('/legacy/*').subscribe((call) => call.reply({ signature: 's', body: [call.path] }));
+   */
+  calls(path: string): Stream<RawCall> {
+    return rawCalls(this.#session, path);
+  }
+
+  /**
    * Asks for a well-known name, and resolves with a `RequestNameReply`. If the name is taken and `queue` is not set,
    * it rejects with `NameTakenError`.
    */
@@ -178,6 +229,8 @@ export class Bus implements AsyncDisposable {
 
   /** Completes streams, rejects pending calls, sends what is queued and disconnects. It can be called again. */
   close(): Promise<void> {
+    // Changes of this tick are among what is queued.
+    Dispatcher.of(this.#session.connection).announcer.flush();
     return this.#session.close();
   }
 
@@ -204,4 +257,15 @@ export async function sessionBus(options: ConnectOptions = {}): Promise<Bus> {
 /** Connects to the machine's bus: `$DBUS_SYSTEM_BUS_ADDRESS`, or else `/var/run/dbus/system_bus_socket`. */
 export async function systemBus(options: ConnectOptions = {}): Promise<Bus> {
   return connect(systemBusAddress(), options);
+}
+
+/**
+ * Accepts direct connections from other programs of the same user, with no bus between.
+ *
+ * @example
+ * await using server = await listen('unix:path=/run/app/control');
+ * for await (const peer of server) peer.export('/app', App, implementation);
+ */
+export function listen(address: string, options: ListenOptions = {}): Promise<Listener<Bus>> {
+  return startListener(address, options, (session) => new Bus(session));
 }

@@ -1,9 +1,10 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 /// <reference types="node" preserve="true" />
 
-export { type Bus, connect, sessionBus, systemBus } from './bus.js';
+export { type Bus, connect, listen, sessionBus, systemBus } from './bus.js';
 export type { CallOptions, MethodCall, Signal } from './connection/call.js';
 export type { ConnectionState } from './connection/connection.js';
+export type { Listener, ListenOptions } from './connection/listener.js';
 export type { ConnectOptions } from './connection/open.js';
 export type { RequestNameOptions } from './connection/owned-names.js';
 export { iterate, type QueueOptions, type StreamQueue } from './connection/stream-queue.js';
@@ -38,6 +39,19 @@ export { type Introspection, parseIntrospection } from './schema/introspection.j
 export type { Read, SingleType, TypeMapping, Written } from './schema/mapping.js';
 export type { InterfaceSpec, InterfaceTypes, TypesOf } from './schema/spec.js';
 export * as types from './schema/types.js';
+export { definitionOf, type TypesOfClass } from './service/class-types.js';
+export { dbusInterface, method, property, signal } from './service/decorators.js';
+export type { RawCall } from './service/raw-calls.js';
+export type {
+  CallContext,
+  Exported,
+  ExportOptions,
+  Implementation,
+  ImplementationOf,
+  ReadContext,
+  Registration,
+} from './service/service-types.js';
+export type { Credentials } from './transport/credentials.js';
 export type { AuthMechanism } from './transport/mechanisms.js';
 export { type Message, MessageFlags, type MessageInit, type MessageType } from './wire/message.js';
 export type { Input, Inputs, Value, Values, VariantInput } from './wire/value-types.js';

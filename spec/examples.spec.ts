@@ -1,11 +1,14 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect } from 'chai';
+import ts from 'typescript';
 import { Variant } from '../lib/index.js';
 import { startDaemon } from './rigs/daemon.js';
 import { bothBuses, TEMPLATES } from './rigs/mock.js';
-import { launch, needs, ROOT } from './rigs/programs.js';
+import { launch, needs, ROOT, run } from './rigs/programs.js';
 
 describe('the example', () => {
-  needs('dbus-daemon', 'python', 'dbusmock');
+  needs('dbus-daemon', 'python', 'dbusmock', 'playerctl');
   let daemon;
   beforeEach(async () => (daemon = await startDaemon()));
   const start = (name) =>
@@ -48,6 +51,36 @@ describe('the example', () => {
     expect(await nextLine()).to.equal('added 00:00:00:00:00:02 Speaker, -79 dBm');
     await control('ConnectDevice', 'ss', 'hci0', '00:00:00:00:00:02');
     expect(await nextLine()).to.equal('changed 00:00:00:00:00:02 Speaker, -79 dBm, connected');
+  });
+
+  it('player is driven by playerctl, when it is compiled by TypeScript itself', async () => {
+    const source = readFileSync(join(ROOT, 'examples/player.ts'), 'utf8');
+    const { outputText } = ts.transpileModule(source, { compilerOptions: { target: 'es2022', module: 'es2022' } });
+    const env = { DBUS_SESSION_BUS_ADDRESS: daemon.address };
+    const player = launch(process.execPath, ['--input-type=module', '--eval', outputText], { cwd: ROOT, env });
+    await player.nextLine();
+    const playerctl = (...args) => run('playerctl', args, { env });
+    expect([await playerctl('--list-all'), await playerctl('status')]).to.eql(['example', 'Stopped']);
+
+    const following = launch('playerctl', ['--follow', 'metadata', '--format', '{{status}}: {{title}} by {{artist}}'], {
+      env,
+    });
+    const shows = async (line) => {
+      while ((await following.nextLine()) !== line);
+    };
+    await shows('Stopped: Sine by Oscillator');
+    await playerctl('play');
+    await shows('Playing: Sine by Oscillator');
+    await playerctl('next');
+    await shows('Playing: Square by Oscillator');
+    await playerctl('volume', '0.25');
+    await playerctl('pause');
+    await playerctl('position', '30');
+    expect([await playerctl('volume'), await playerctl('position'), await playerctl('status')]).to.eql([
+      '0.250000',
+      '30.000000',
+      'Paused',
+    ]);
   });
 
   it('portal gets a Response that comes before the reply', async () => {

@@ -1,5 +1,6 @@
 import { BehaviorSubject, Subject } from 'rxjs';
 import { ConnectionClosedError, messageOf } from '../errors.js';
+import type { Credentials } from '../transport/credentials.js';
 import type { Line } from '../transport/dial.js';
 import type { Frame } from '../wire/frame.js';
 import { type Header, isReply, type Message, type MessageInit } from '../wire/message.js';
@@ -19,6 +20,7 @@ import { NameOwners } from './name-owners.js';
 import { OwnedNames } from './owned-names.js';
 import { PendingCalls } from './pending-calls.js';
 import { expectsReply } from './replies.js';
+import type { LineSettings } from './settings.js';
 import { Subscriptions } from './subscriptions.js';
 import { traceCall } from './traced-reply.js';
 
@@ -28,6 +30,7 @@ export type ConnectionState = 'connected' | 'reconnecting' | 'closed';
 export class Connection implements Recipient {
   /** Empty until `hello` has resolved. */
   uniqueName = '';
+  readonly peer: Credentials | undefined;
   readonly names = new OwnedNames();
   readonly holders = new Holders(() => this.#holdProcess());
   /** The state while the connection lives. `lifetime` tells of its end. */
@@ -48,14 +51,16 @@ export class Connection implements Recipient {
   #ended: { readonly makeError: () => Error } | undefined;
   #closed: Promise<void> = Promise.resolve();
 
-  constructor(line: Line, littleEndian: boolean) {
+  /** With `peer`, the other side is that program and not a bus. */
+  constructor(line: Line, { littleEndian }: LineSettings, peer?: Credentials) {
+    this.peer = peer;
     const bus: BusCaller = {
       request: (call, handler) => this.request(call, {}, handler),
       notify: (call) => this.post(callMessage(call, { noReply: true })),
     };
     this.rules = new BusRules(bus);
     this.owners = new NameOwners(bus, this.rules, () => this.#link.inbox.wake());
-    this.subscriptions = new Subscriptions(this.rules, this.owners);
+    this.subscriptions = new Subscriptions(peer === undefined ? this.rules : undefined, this.owners);
     this.#link = new Link(line, littleEndian, this);
   }
 
@@ -142,7 +147,7 @@ export class Connection implements Recipient {
     const { header } = frame;
     const { lastId } = this.subscriptions;
     const isOurs = this.#isForUs(header);
-    if (!isReply(header)) {
+    if (this.peer === undefined && !isReply(header)) {
       this.owners.observe(frame);
       if (isOurs) this.names.observe(frame);
     }
@@ -157,7 +162,8 @@ export class Connection implements Recipient {
       diagnostics.unreadable.publish({ connection: this.uniqueName, header, error });
     }
     if (!isOurs) return;
-    if (isReply(header)) this.owners.noteCallee(this.calls.settle(frame)?.destination, header.sender);
+    if (isReply(header))
+      this.owners.noteCallee(this.calls.settle(frame, this.peer !== undefined)?.destination, header.sender);
     else if (header.type === 'method_call') this.answerer(frame);
   }
 

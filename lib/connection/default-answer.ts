@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
+import { Peer } from '../schema/standard-interfaces.js';
 import type { Header, MessageInit } from '../wire/message.js';
 import { show } from '../wire/show.js';
 import { errorMessage, returnMessage } from './replies.js';
 import { standardError } from './standard-errors.js';
 
-const PEER_INTERFACE = 'org.freedesktop.DBus.Peer';
 const MACHINE_ID_FILES = ['/etc/machine-id', '/var/lib/dbus/machine-id'];
 
 let machineId: string | undefined;
@@ -25,11 +25,11 @@ function readMachineId(): string | undefined {
 export function defaultAnswer(call: Header): MessageInit {
   const { member, signature } = call;
   const isPeerMethod = member === 'Ping' || member === 'GetMachineId';
-  if (call.interface === undefined ? !isPeerMethod : call.interface !== PEER_INTERFACE) {
+  if (call.interface === undefined ? !isPeerMethod : call.interface !== Peer.name) {
     return errorMessage(call, standardError('UnknownObject', `there is no object at ${show(call.path)}`));
   }
   if (!isPeerMethod) {
-    return errorMessage(call, standardError('UnknownMethod', `${PEER_INTERFACE} has no method ${show(member)}`));
+    return errorMessage(call, standardError('UnknownMethod', `${Peer.name} has no method ${show(member)}`));
   }
   if (signature !== '') {
     return errorMessage(call, standardError('InvalidArgs', `${member} takes no arguments, got ${show(signature)}`));

@@ -1,6 +1,7 @@
 import { ConnectionClosedError } from '../errors.js';
 import type { Line } from '../transport/dial.js';
 import type { Socket } from '../transport/socket.js';
+import { afterMicrotasks } from './after-microtasks.js';
 import { Inbox, type Recipient } from './inbox.js';
 import { Outbox } from './outbox.js';
 
@@ -29,8 +30,8 @@ export class Link {
       else socket.on('close', onClose);
     });
 
-    // The recipient hears nothing until the tick after its own construction.
-    process.nextTick(() => {
+    // Whoever is handed the connection, even through a promise, can set it up before its first message.
+    afterMicrotasks(() => {
       this.inbox.push(received);
       socket.on('data', (chunk: Buffer) => this.inbox.push(chunk));
       socket.on('end', () => this.inbox.end());

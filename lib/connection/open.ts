@@ -1,23 +1,21 @@
-import { ConnectError, MarshalError, messageOf } from '../errors.js';
+import { ConnectError, messageOf } from '../errors.js';
 import { type Patience, tryAddresses } from '../transport/address-list.js';
+import { UNKNOWN } from '../transport/credentials.js';
 import { dial } from '../transport/dial.js';
-import { AUTH_MECHANISMS, type AuthMechanism } from '../transport/mechanisms.js';
-import { checkChoice, checkKeys } from '../wire/options.js';
-import { show } from '../wire/show.js';
-import { type ByteOrder, isLittleEndian } from '../wire/writer.js';
+import type { AuthMechanism } from '../transport/mechanisms.js';
+import { checkKeys } from '../wire/options.js';
 import { checkSignal } from './abort.js';
 import { Connection } from './connection.js';
 import { checkTimeout, DEFAULT_TIMEOUT } from './deadlines.js';
 import { Session } from './session.js';
+import { checkMechanisms, LINE_OPTION_KEYS, type LineOptions, type LineSettings, lineSettings } from './settings.js';
 import { joinShared } from './shared.js';
 
-export interface ConnectOptions {
+export interface ConnectOptions extends LineOptions {
   /** Milliseconds for all of connecting, over all addresses: 25,000 unless given. `Infinity` is allowed. */
   readonly timeout?: number | undefined;
   /** Rejects the attempt with the signal's reason. It has no effect once connected. */
   readonly signal?: AbortSignal | undefined;
-  /** The byte order of what we send: `'little'` unless given. */
-  readonly byteOrder?: ByteOrder | undefined;
   /** The mechanisms to try, in order: `['EXTERNAL', 'DBUS_COOKIE_SHA1', 'ANONYMOUS']` unless given. */
   readonly auth?: readonly AuthMechanism[] | undefined;
   /**
@@ -25,26 +23,26 @@ export interface ConnectOptions {
    * streams, calls, exports and names, and closing the last one disconnects.
    */
   readonly shared?: boolean | undefined;
+  /** Connects straight to another program and not to a bus: there is no Hello, and rules are kept on our side only. */
+  readonly peer?: boolean | undefined;
 }
 
-interface Settings {
-  readonly littleEndian: boolean;
+interface Settings extends LineSettings {
   readonly auth: readonly AuthMechanism[];
+  readonly peer: boolean;
 }
 
-const KEYS: readonly (keyof ConnectOptions)[] = ['timeout', 'signal', 'byteOrder', 'auth', 'shared'];
-
-export function checkMechanisms(auth: unknown = AUTH_MECHANISMS): AuthMechanism[] {
-  if (!Array.isArray(auth) || auth.length === 0) {
-    throw new MarshalError(`auth: expected a list of mechanisms, like ["EXTERNAL"], got ${show(auth)}`);
-  }
-  return auth.map((mechanism) => checkChoice(mechanism, AUTH_MECHANISMS, 'auth'));
-}
+const KEYS: readonly (keyof ConnectOptions)[] = ['timeout', 'signal', 'auth', 'shared', 'peer', ...LINE_OPTION_KEYS];
 
 /** Connects to the first address of the list that leads to a working bus. */
 function openConnection(addresses: string, settings: Settings, patience: Patience): Promise<Connection> {
   return tryAddresses(addresses, patience, async (address, signal) => {
-    const connection = new Connection(await dial(address, settings.auth, signal), settings.littleEndian);
+    const connection = new Connection(
+      await dial(address, settings.auth, signal),
+      settings,
+      settings.peer ? UNKNOWN : undefined,
+    );
+    if (settings.peer) return connection;
     try {
       await connection.hello();
       return connection;
@@ -59,7 +57,7 @@ function openConnection(addresses: string, settings: Settings, patience: Patienc
 export async function openSession(addresses: string, options: ConnectOptions): Promise<Session> {
   checkKeys(options, KEYS, 'connection options');
   const patience = { timeout: checkTimeout(options.timeout), signal: options.signal };
-  const settings = { littleEndian: isLittleEndian(options.byteOrder), auth: checkMechanisms(options.auth) };
+  const settings = { ...lineSettings(options), auth: checkMechanisms(options.auth), peer: options.peer === true };
   checkSignal(options.signal);
   if (options.shared !== true) return new Session(await openConnection(addresses, settings, patience));
   const timeout = Math.max(patience.timeout, DEFAULT_TIMEOUT);

@@ -34,6 +34,7 @@ export class OwnedNames {
 
   async request(session: Session, name: string, options: RequestNameOptions): Promise<number> {
     checkName(name, WELL_KNOWN_BUS_NAME, 'name');
+    session.checkBus('requestName');
     checkKeys(options, ['allowReplacement', 'replaceExisting', 'queue'], 'name options');
     const flags =
       (options.allowReplacement === true ? NameFlags.AllowReplacement : 0) |
@@ -53,6 +54,7 @@ export class OwnedNames {
 
   async release(session: Session, name: string): Promise<number> {
     checkName(name, WELL_KNOWN_BUS_NAME, 'name');
+    session.checkBus('releaseName');
     session.checkOpen();
     this.#forget(name);
     return promiseCall(session, busCall('ReleaseName', [name], 'u'), NO_OPTIONS, ({ body }) => body[0] as number);

@@ -71,9 +71,10 @@ export class PendingCalls {
   }
 
   /** Settles the call that a reply answers, and returns that call. A late or foreign reply settles nothing. */
-  settle(frame: Frame): MessageInit | undefined {
+  settle(frame: Frame, isFromPeer: boolean): MessageInit | undefined {
     const pending = this.#calls.get(frame.header.replySerial ?? 0);
-    if (pending === undefined || !mayAnswer(frame.header, pending.call.message.destination)) return undefined;
+    if (pending === undefined || !(isFromPeer || mayAnswer(frame.header, pending.call.message.destination)))
+      return undefined;
     const { message, returns, handler } = pending.call;
     const outcome = outcomeOf(frame, message, returns);
     this.#remove(pending);

@@ -1,4 +1,4 @@
-import { ConnectionClosedError } from '../errors.js';
+import { ConnectionClosedError, MarshalError } from '../errors.js';
 import type { MessageInit } from '../wire/message.js';
 import type { CallOptions, MethodCall, ReplyHandler } from './call.js';
 import type { Connection } from './connection.js';
@@ -44,6 +44,12 @@ export class Session {
   checkOpen(): void {
     if (this.#closed !== undefined) throw closedError();
     this.connection.checkOpen();
+  }
+
+  /** Throws unless the other side is a bus. */
+  checkBus(what: string): void {
+    if (this.connection.peer !== undefined)
+      throw new MarshalError(`${what} needs a bus, and this is a direct connection`);
   }
 
   /** Closes the connection too, if no other session holds it. */

@@ -2,7 +2,9 @@ import { DBusError } from '../errors.js';
 
 /** The errors under `org.freedesktop.DBus.Error` that we send or act on. */
 export type StandardError =
+  | 'AccessDenied'
   | 'Failed'
+  | 'LimitsExceeded'
   | 'InvalidArgs'
   | 'NameHasNoOwner'
   | 'NoReply'

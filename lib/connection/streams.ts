@@ -57,6 +57,7 @@ export function stateStream(session: Session): Stream<ConnectionState> {
 
 export function ownerStream(session: Session, name: string): Stream<string | undefined> {
   checkName(name, ANY_BUS_NAME, 'name');
+  session.checkBus('watchName');
   return session.stream((sink) => {
     const changed = (owner: string | undefined): void => {
       sink.ready();

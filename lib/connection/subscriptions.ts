@@ -37,11 +37,12 @@ const UNCLAIMED: readonly object[] = [];
 export class Subscriptions {
   readonly #groups = new Map<string, Group>();
   readonly #index = new RuleIndex<Group>();
-  readonly #rules: RuleKeeper;
+  /** `undefined` when there is no bus. */
+  readonly #rules: RuleKeeper | undefined;
   readonly #owners: NameOwners;
   #lastId = 0;
 
-  constructor(rules: RuleKeeper, owners: NameOwners) {
+  constructor(rules: RuleKeeper | undefined, owners: NameOwners) {
     this.#rules = rules;
     this.#owners = owners;
   }
@@ -51,7 +52,9 @@ export class Subscriptions {
   }
 
   /** Returns the function that unsubscribes. */
-  add(rule: MatchRule, listener: Listener): () => void {
+  add(given: MatchRule, listener: Listener): () => void {
+    // Without a bus there is only one sender, and nobody to stamp its name.
+    const rule = this.#rules === undefined ? given.with({ sender: undefined }) : given;
     const group = this.#groupOf(rule);
     const remove = (): boolean => {
       if (!group.subscriptions.delete(subscription)) return false;
@@ -59,7 +62,7 @@ export class Subscriptions {
         this.#groups.delete(rule.toString());
         this.#index.delete(rule);
       }
-      releaseRule();
+      releaseRule?.();
       releaseOwner?.();
       return true;
     };
@@ -80,7 +83,8 @@ export class Subscriptions {
     const { sender } = rule;
     const releaseOwner =
       sender !== undefined && isTransferable(sender) ? this.#owners.watch(sender, { failed: fail }) : undefined;
-    const releaseRule = this.#rules.hold(rule, { confirmed, refused: fail });
+    const releaseRule = this.#rules?.hold(rule, { confirmed, refused: fail });
+    if (releaseRule === undefined) queueMicrotask(() => group.subscriptions.has(subscription) && confirmed());
     return remove;
   }
 

@@ -1,7 +1,7 @@
 import type { CallOptions } from '../connection/call.js';
 import type { Stream } from '../connection/stream.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
-import type { ArgumentTypes, InterfaceTypes, Packed, PropertyTypes } from '../schema/spec.js';
+import type { ArgumentTypes, InterfaceTypes, Members, Packed, PropertyTypes } from '../schema/spec.js';
 
 export interface ReadableProperty<T> {
   get(): Promise<T>;
@@ -12,8 +12,6 @@ export interface ReadableProperty<T> {
 export interface WritableProperty<T> {
   set(value: T): Promise<void>;
 }
-
-type Members<T, Kind extends keyof InterfaceTypes> = T extends Record<Kind, infer M> ? M : never;
 
 type RemoteProperty<P> = P extends PropertyTypes
   ? (P['access'] extends 'write'

@@ -65,8 +65,8 @@ function remoteSignal(
   });
 }
 
-async function findOwner({ session, destination, options }: Remote): Promise<string> {
-  if (!isTransferable(destination)) return destination;
+async function findOwner({ session, destination, options }: Remote): Promise<string | undefined> {
+  if (destination === undefined || session.connection.peer || !isTransferable(destination)) return destination;
   const ask = (): Promise<string> =>
     promiseCall(session, busCall('GetNameOwner', [destination], 's'), options, ({ body }) => body[0] as string);
   try {

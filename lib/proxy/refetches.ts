@@ -65,7 +65,7 @@ export class Refetches {
     };
     this.#fetches.set(key, fetch);
     const call = standardCall(
-      { destination: '', path: property.path },
+      { destination: undefined, path: property.path },
       Properties,
       'Get',
       property.interface,

@@ -12,8 +12,8 @@ import { show } from '../wire/show.js';
 
 /** Where a remote object is. */
 export interface ObjectTarget {
-  /** The bus name of its service. A well-known name is followed across restarts. */
-  readonly destination: string;
+  /** The bus name of its service. A well-known name is followed across restarts. Only a direct peer needs none. */
+  readonly destination?: string | undefined;
   readonly path: string;
   /** Whether the bus may start the service: `true` unless given. */
   readonly autoStart?: boolean | undefined;
@@ -22,16 +22,18 @@ export interface ObjectTarget {
 /** A remote object, with the session that reaches it and the options of its calls. */
 export interface Remote {
   readonly session: Session;
-  readonly destination: string;
+  /** `undefined` only for a direct peer. */
+  readonly destination: string | undefined;
   readonly path: string;
   readonly options: CallOptions;
 }
 
 export function remoteAt(session: Session, target: ObjectTarget, options: CallOptions): Remote {
   checkKeys(target, ['destination', 'path', 'autoStart'], 'target');
+  const isDirect = session.connection.peer !== undefined && target.destination === undefined;
   return {
     session,
-    destination: checkName(target.destination, ANY_BUS_NAME, 'destination'),
+    destination: isDirect ? undefined : checkName(target.destination, ANY_BUS_NAME, 'destination'),
     path: checkName(target.path, OBJECT_PATH, 'path'),
     options: target.autoStart === false ? { autoStart: false, ...options } : options,
   };

@@ -28,13 +28,18 @@ export interface FollowedState {
   error(error: unknown): void;
 }
 
+interface Term {
+  /** Where its calls go. */
+  readonly owner: string | undefined;
+}
+
 /** Follows whoever owns a name. It subscribes first and reads second, so no change can fall between the two. */
 export class ServiceFollower {
   readonly #remote: Remote;
   readonly #state: FollowedState;
   readonly #releases: (() => void)[] = [];
   /** Stands for the present owner. An answer to a call that was made under another is dropped. */
-  #term: { readonly owner: string } | undefined;
+  #term: Term | undefined;
   #isFirstOwner = true;
   #retry: NodeJS.Timeout | undefined;
 
@@ -44,7 +49,7 @@ export class ServiceFollower {
   }
 
   start(): void {
-    const { owners, subscriptions } = this.#remote.session.connection;
+    const { owners, peer, state, subscriptions } = this.#remote.session.connection;
     let unconfirmed = this.#state.rules.length;
     const ready = (): void => {
       if (--unconfirmed === 0) this.#state.ready();
@@ -54,9 +59,16 @@ export class ServiceFollower {
         subscriptions.add(rule, { next: (message) => this.#state.signal(message), error: this.fail, ready }),
       );
     }
-    this.#releases.push(
-      owners.watch(this.#remote.destination, { changed: (owner) => this.#follow(owner), failed: this.fail }),
-    );
+    const { destination } = this.#remote;
+    if (peer === undefined && destination !== undefined) {
+      const changed = (owner: string | undefined): void => this.#follow(owner === undefined ? undefined : { owner });
+      this.#releases.push(owners.watch(destination, { changed, failed: this.fail }));
+    } else {
+      const subscription = state.subscribe((now) =>
+        this.#follow(now === 'connected' ? { owner: destination } : undefined),
+      );
+      this.#releases.push(() => subscription.unsubscribe());
+    }
   }
 
   readonly stop = (): void => {
@@ -96,12 +108,12 @@ export class ServiceFollower {
     }
   }
 
-  #follow(owner: string | undefined): void {
+  #follow(term: Term | undefined): void {
     const isFirst = this.#isFirstOwner;
     const hadOwner = this.#term !== undefined;
     this.#isFirstOwner = false;
     clearTimeout(this.#retry);
-    this.#term = owner === undefined ? undefined : { owner };
+    this.#term = term;
     if (hadOwner) this.#state.reset();
     if (this.#term !== undefined) this.#read(!isFirst, 0);
     else if (isFirst) this.#activate();
@@ -120,7 +132,13 @@ export class ServiceFollower {
   /** Asks the bus to start the service. If it cannot, we wait for someone else to. */
   #activate(): void {
     const { session, destination, options } = this.#remote;
-    if (options.autoStart === false || !isTransferable(destination)) return;
+    if (
+      options.autoStart === false ||
+      destination === undefined ||
+      session.connection.peer ||
+      !isTransferable(destination)
+    )
+      return;
     session.connection.post(callMessage(startServiceCall(destination), { noReply: true }));
   }
 }

@@ -35,9 +35,22 @@ export class ArgumentList {
     });
   }
 
-  decode(body: readonly unknown[]): readonly unknown[] {
-    return this.#types?.map((type, index) => decodeAs(type, body[index])) ?? body;
+  get isMapped(): boolean {
+    return this.#types !== undefined;
   }
+
+  decode(body: readonly unknown[], strict?: boolean): readonly unknown[] {
+    return this.#types?.map((type, index) => decodeAs(type, body[index], strict)) ?? body;
+  }
+
+  /** The values for a result that is nothing, the one value, or a tuple. A wrong one is left for the encoder to report. */
+  spread(packed: unknown): readonly unknown[] {
+    if (this.length === 0) return [];
+    return this.length > 1 && Array.isArray(packed) ? packed : [packed];
+  }
+
+  /** The opposite of `pack`. */
+  readonly unpack = (packed: unknown): readonly unknown[] => this.encode(this.spread(packed));
 
   /** Decodes a body to `undefined`, its one value, or its tuple. */
   pack(body: readonly unknown[]): unknown {

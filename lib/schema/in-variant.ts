@@ -1,3 +1,5 @@
+import { ProtocolError } from '../errors.js';
+import { show } from '../wire/show.js';
 import { Variant } from '../wire/variant.js';
 import { decodeAs, signatureOf, type SingleType } from './mapping.js';
 
@@ -23,6 +25,17 @@ export function readFromVariant(type: SingleType, variant: Variant): unknown {
   if (declared === 'v') return decodeAs(type, variant);
   const fits = typeof type !== 'string' && likeness(declared) === likeness(variant.signature);
   return fits ? type.decode(variant.value) : variant.value;
+}
+
+/** A caller's variant that holds another type than the declared one. */
+export class WrongVariantError extends ProtocolError {}
+
+/** Reads a caller's variant. A handler relies on its types, so here the declaration wins. */
+export function readStrictly(name: string, type: SingleType, variant: Variant): unknown {
+  const declared = signatureOf(type);
+  if (declared === variant.signature) return decodeAs(type, variant.value, true);
+  if (declared === 'v') return decodeAs(type, variant, true);
+  throw new WrongVariantError(`${name} has the type ${show(declared)}, got ${show(variant.signature)}`);
 }
 
 /** The variant for a value that has been encoded as `type`. */

@@ -7,13 +7,13 @@ import type { Input, Value } from '../wire/value-types.js';
 export class TypeMapping<Out = unknown, In = never> {
   /** The one complete type that it has on the wire. */
   readonly signature: string;
-  /** Turns what the signature is read as into your value. */
-  readonly decode: (wire: unknown) => Out;
+  /** Turns what the signature is read as into your value. With `strict`, a vardict key of another type is an error. */
+  readonly decode: (wire: unknown, strict?: boolean) => Out;
   /** Turns your value into one that the signature accepts. */
   readonly encode: (value: In) => unknown;
 
   /** @internal */
-  constructor(signature: string, decode: (wire: never) => Out, encode: (value: In) => unknown) {
+  constructor(signature: string, decode: (wire: never, strict?: boolean) => Out, encode: (value: In) => unknown) {
     this.signature = parseSingleType(signature).signature;
     this.decode = decode as (wire: unknown) => Out;
     this.encode = encode;
@@ -44,8 +44,8 @@ export function checkType(type: unknown, place: string): SingleType {
   }
 }
 
-export function decodeAs(type: SingleType, wire: unknown): unknown {
-  return typeof type === 'string' ? wire : type.decode(wire);
+export function decodeAs(type: SingleType, wire: unknown, strict?: boolean): unknown {
+  return typeof type === 'string' ? wire : type.decode(wire, strict);
 }
 
 /** Throws `BadValue`. */

@@ -1,6 +1,8 @@
 import { BadValue } from '../wire/bad-value.js';
+import { encodeVariant } from '../wire/encoders.js';
 import { setOwn } from '../wire/plain-object.js';
 import type { Variant } from '../wire/variant.js';
+import { Writer } from '../wire/writer.js';
 import type { InterfaceDefinition, PropertyDefinition } from './definition.js';
 import { isNoValue, readFromVariant, wrapInVariant } from './in-variant.js';
 import { encodeAs } from './mapping.js';
@@ -18,6 +20,24 @@ export function encodeProperty(name: string, { type }: PropertyDefinition, value
   } catch (error) {
     throw BadValue.at(`property ${name}`, error);
   }
+}
+
+const scratch = new Writer(true, 4096);
+
+/** Throws `MarshalError` if a property's variant cannot be written. */
+export function checkVariant(name: string, variant: Variant): void {
+  scratch.begin();
+  try {
+    encodeVariant(scratch, variant);
+  } catch (error) {
+    throw BadValue.at(`property ${name}`, error);
+  } finally {
+    scratch.rollBack();
+  }
+}
+
+export function checkProperty(name: string, property: PropertyDefinition, value: unknown): void {
+  checkVariant(name, encodeProperty(name, property, value));
 }
 
 /** The values of the declared properties. One that its mapping cannot decode is left out, and costs no other. */

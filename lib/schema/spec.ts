@@ -70,7 +70,9 @@ export interface InterfaceTypes {
   properties: Record<string, PropertyTypes>;
 }
 
-type Get<T, K extends string, Otherwise> = T extends Readonly<Record<K, infer V>> ? V : Otherwise;
+export type Members<T, Kind extends keyof InterfaceTypes> = T extends Record<Kind, infer M> ? M : never;
+
+export type Get<T, K extends string, Otherwise> = T extends Readonly<Record<K, infer V>> ? V : Otherwise;
 type TypeOf<T> = Get<T, 'type', T>;
 
 export type ArgumentTypesOf<A> = A extends string

@@ -1,4 +1,4 @@
-import { defineInterface } from './definition.js';
+import { defineInterface, type InterfaceDefinition } from './definition.js';
 
 export const Peer = defineInterface('org.freedesktop.DBus.Peer', {
   methods: { Ping: {}, GetMachineId: { out: [{ name: 'machine_uuid', type: 's' }] } },
@@ -36,3 +36,8 @@ export const ObjectManager = defineInterface('org.freedesktop.DBus.ObjectManager
     InterfacesRemoved: [objectPath, { name: 'interfaces', type: 'as' }],
   },
 });
+
+/** The interfaces that the library serves itself, by name. */
+export const STANDARD_INTERFACES: ReadonlyMap<string, InterfaceDefinition<unknown>> = new Map(
+  [Peer, Introspectable, Properties, ObjectManager].map((definition) => [definition.name, definition]),
+);

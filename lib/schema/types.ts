@@ -5,7 +5,7 @@ import { isPlainObject, setOwn } from '../wire/plain-object.js';
 import { show } from '../wire/show.js';
 import type { Value } from '../wire/value-types.js';
 import { Variant } from '../wire/variant.js';
-import { isNoValue, readFromVariant, wrapInVariant } from './in-variant.js';
+import { isNoValue, readFromVariant, readStrictly, wrapInVariant } from './in-variant.js';
 import {
   checkType,
   decodeAs,
@@ -43,9 +43,9 @@ export function struct(fields: Fields): TypeMapping {
   }
   return new TypeMapping(
     `(${entries.map(([, type]) => signatureOf(type)).join('')})`,
-    (tuple: unknown[]) => {
+    (tuple: unknown[], strict) => {
       const object = {};
-      entries.forEach(([name, type], index) => setOwn(object, name, decodeAs(type, tuple[index])));
+      entries.forEach(([name, type], index) => setOwn(object, name, decodeAs(type, tuple[index], strict)));
       return object;
     },
     (object: unknown) => {
@@ -64,7 +64,7 @@ export function array(element: SingleType): TypeMapping {
   const type = checkType(element, 'array');
   return new TypeMapping(
     `a${signatureOf(type)}`,
-    (items: Iterable<unknown>) => Array.from(items, (item) => decodeAs(type, item)),
+    (items: Iterable<unknown>, strict) => Array.from(items, (item) => decodeAs(type, item, strict)),
     (items: unknown) => {
       if (!Array.isArray(items)) throw BadValue.expected('an array', items);
       return items.map((item, index) => encodeUnder(index, type, item));
@@ -89,7 +89,7 @@ export function dict(key: string, value: SingleType): TypeMapping {
   };
   return new TypeMapping(
     `a{${signatureOf(checkType(key, 'dict key'))}${signatureOf(type)}}`,
-    (source) => convert(source, (_, entry) => decodeAs(type, entry)),
+    (source, strict) => convert(source, (_, entry) => decodeAs(type, entry, strict)),
     (source) => convert(source, (name, entry) => encodeUnder(name, type, entry)),
   );
 }
@@ -114,7 +114,7 @@ export function custom(
   }
   return new TypeMapping(
     signatureOf(type),
-    (wire) => convert.decode(decodeAs(type, wire) as never),
+    (wire, strict) => convert.decode(decodeAs(type, wire, strict) as never),
     (value) => {
       let encoded: unknown;
       try {
@@ -147,10 +147,10 @@ export function union(cases: Fields): TypeMapping {
   if (bySignature.size < byTag.size) throw new MarshalError('union: two cases have the same signature');
   return new TypeMapping(
     'v',
-    (variant: Variant) => {
+    (variant: Variant, strict) => {
       const found = bySignature.get(variant.signature);
       return found
-        ? { tag: found.tag, value: decodeAs(found.type, variant.value) }
+        ? { tag: found.tag, value: decodeAs(found.type, variant.value, strict) }
         : { tag: 'unknown', value: variant };
     },
     (tagged: unknown) => {
@@ -177,11 +177,12 @@ export function vardict(keys: Fields): TypeMapping {
   const known = checkFields(keys, 'vardict');
   return new TypeMapping(
     'a{sv}',
-    (variants: Record<string, Variant>) => {
+    (variants: Record<string, Variant>, strict) => {
       const object = {};
       for (const [key, variant] of Object.entries(variants)) {
         const type = known.get(key);
         if (type === undefined) setOwn(object, key, variant);
+        else if (strict) setOwn(object, key, readStrictly(key, type, variant));
         else if (!isNoValue(type, variant)) setOwn(object, key, readFromVariant(type, variant));
       }
       return object;

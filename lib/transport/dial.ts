@@ -21,6 +21,8 @@ export interface Line {
   readonly socket: Socket;
   /** The bytes that arrived behind the handshake. */
   readonly received: Buffer;
+  /** Identifies the server. A bus that was restarted has another. */
+  readonly guid: string;
 }
 
 /** Connects to one address and authenticates. Whenever `signal` aborts, also after this returns, the socket is destroyed. */
@@ -48,7 +50,7 @@ export async function dial(text: string, mechanisms: readonly AuthMechanism[], s
       );
     }
     lines.write('BEGIN');
-    return { socket, received: lines.release() };
+    return { socket, received: lines.release(), guid };
   } catch (error) {
     socket.destroy();
     throw error;

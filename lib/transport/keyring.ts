@@ -1,5 +1,5 @@
-import { createHash, randomBytes } from 'node:crypto';
-import { readFile, stat } from 'node:fs/promises';
+import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
+import { mkdir, readFile, rm, stat, writeFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { ConnectError } from '../errors.js';
@@ -8,13 +8,24 @@ import { show } from '../wire/show.js';
 /** The context names a file, and the server chooses it, so it must not be able to lead out of the folder. */
 const CONTEXT = /^[\w-]+$/;
 
-async function readCookie(context: string, id: string): Promise<string> {
+const keyringFolder = (): string => join(homedir(), '.dbus-keyrings');
+const randomHex = (): string => randomBytes(16).toString('hex');
+
+function digest(serverChallenge: string, clientChallenge: string, cookie: string): string {
+  return createHash('sha1').update(`${serverChallenge}:${clientChallenge}:${cookie}`).digest('hex');
+}
+
+async function keyringFile(context: string): Promise<string> {
   if (!CONTEXT.test(context)) throw new ConnectError(`the server named the invalid cookie context ${show(context)}`);
-  const folder = join(homedir(), '.dbus-keyrings');
+  const folder = keyringFolder();
   if (process.platform !== 'win32' && ((await stat(folder)).mode & 0o077) !== 0) {
     throw new ConnectError(`other users can reach ${folder}; run "chmod 700" on it`);
   }
-  const file = join(folder, context);
+  return join(folder, context);
+}
+
+async function readCookie(context: string, id: string): Promise<string> {
+  const file = await keyringFile(context);
   for (const line of (await readFile(file, 'latin1')).split('\n')) {
     const [cookieId, , cookie] = line.trim().split(' ');
     if (cookieId === id && cookie !== undefined) return cookie;
@@ -27,6 +38,27 @@ export async function answerCookieChallenge(data: string): Promise<string> {
   const [context = '', id = '', serverChallenge, ...rest] = data.split(' ');
   if (serverChallenge === undefined || rest.length > 0) throw new ConnectError(`malformed challenge ${show(data)}`);
   const cookie = await readCookie(context, id);
-  const challenge = randomBytes(16).toString('hex');
-  return `${challenge} ${createHash('sha1').update(`${serverChallenge}:${challenge}:${cookie}`).digest('hex')}`;
+  const challenge = randomHex();
+  return `${challenge} ${digest(serverChallenge, challenge, cookie)}`;
+}
+
+/** The server's half. Each handshake gets a cookie in a file of its own, which needs no lock and no expiry. */
+export async function challengeForCookie(ask: (challenge: string) => Promise<string | undefined>): Promise<boolean> {
+  const [context, cookie, challenge] = [`dbus_rx_${randomHex()}`, randomHex(), randomHex()];
+  let file: string;
+  try {
+    await mkdir(keyringFolder(), { recursive: true, mode: 0o700 });
+    file = await keyringFile(context);
+    await writeFile(file, `1 ${Math.floor(Date.now() / 1000)} ${cookie}\n`, { mode: 0o600, flag: 'wx' });
+  } catch {
+    // Without a private keyring nobody can prove anything, and the client may try another mechanism.
+    return false;
+  }
+  try {
+    const [clientChallenge = '', answer = ''] = (await ask(`${context} 1 ${challenge}`))?.split(' ') ?? [];
+    const [given, expected] = [Buffer.from(answer), Buffer.from(digest(challenge, clientChallenge, cookie))];
+    return given.length === expected.length && timingSafeEqual(given, expected);
+  } finally {
+    await rm(file, { force: true });
+  }
 }

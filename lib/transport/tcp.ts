@@ -12,17 +12,23 @@ const FAMILIES = new Map([
   ['ipv6', 6],
 ]);
 
+export function portOf(text: string, least: number): number {
+  if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= 65535) return Number(text);
+  throw new ConnectError(`expected a port from ${least} to 65535, got ${show(text)}`);
+}
+
+export function familyOf({ parameters }: Address): number {
+  const family = FAMILIES.get(parameters.get('family'));
+  if (family === undefined)
+    throw new ConnectError(`expected the family ipv4 or ipv6, got ${show(parameters.get('family'))}`);
+  return family;
+}
+
 /** `tcp:host=…,port=…`, with an optional `family`. */
 export async function connectTcp(address: Address, signal: AbortSignal): Promise<Socket> {
-  const port = requireParameter(address, 'port');
-  if (!/^\d+$/.test(port) || Number(port) < 1 || Number(port) > 65535) {
-    throw new ConnectError(`expected a port from 1 to 65535, got ${show(port)}`);
-  }
-  const familyName = address.parameters.get('family');
-  const family = FAMILIES.get(familyName);
-  if (family === undefined) throw new ConnectError(`expected the family ipv4 or ipv6, got ${show(familyName)}`);
+  const port = portOf(requireParameter(address, 'port'), 1);
   const host = address.parameters.get('host') ?? 'localhost';
-  return openSocket({ host, port: Number(port), family, noDelay: true }, signal);
+  return openSocket({ host, port, family: familyOf(address), noDelay: true }, signal);
 }
 
 /** `nonce-tcp:…,noncefile=…`: TCP, where the client first sends the contents of a file that only it can read. */

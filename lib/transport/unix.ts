@@ -18,6 +18,13 @@ export function checkSocketPath(path: string): string {
   return path;
 }
 
+export function checkAbstractSupport(): void {
+  if (REACHES_ABSTRACT_SOCKETS) return;
+  throw new ConnectError(
+    `Node ${process.versions.node} cannot reach an abstract socket; use Node 22 or later, or a "unix:path=" address`,
+  );
+}
+
 /** `unix:path=…` and `unix:abstract=…`. */
 export async function connectUnix(address: Address, signal: AbortSignal): Promise<Socket> {
   const isAbstract = address.parameters.has('abstract');
@@ -25,10 +32,6 @@ export async function connectUnix(address: Address, signal: AbortSignal): Promis
     throw new ConnectError('a unix address to connect to needs exactly one of "path=" and "abstract="');
   }
   const name = checkSocketPath(requireParameter(address, isAbstract ? 'abstract' : 'path'));
-  if (isAbstract && !REACHES_ABSTRACT_SOCKETS) {
-    throw new ConnectError(
-      `Node ${process.versions.node} cannot reach an abstract socket; use Node 22 or later, or a "unix:path=" address`,
-    );
-  }
+  if (isAbstract) checkAbstractSupport();
   return openSocket({ path: isAbstract ? `\0${name}` : name }, signal);
 }

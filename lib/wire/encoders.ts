@@ -137,6 +137,8 @@ function variantEncoder(depth: number): Encoder {
   };
 }
 
+export const encodeVariant = variantEncoder(0);
+
 /** Checks a body against its signature and writes it, or throws `MarshalError`. */
 export type BodyEncoder = (writer: Writer, body: unknown) => void;
 

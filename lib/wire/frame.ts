@@ -39,12 +39,15 @@ export function messageSize(view: DataView, start: number): number {
 
 /** A received message. Its header is read and checked at once, and its body only when someone asks for it. */
 export class Frame {
+  /** How many bytes it had on the wire. */
+  readonly size: number;
   readonly #message: DecodedMessage;
   /** At the start of the body, until that has been read. */
   #reader: Reader | undefined;
   #fault: Error | undefined;
 
-  private constructor(message: DecodedMessage, reader: Reader) {
+  private constructor(message: DecodedMessage, reader: Reader, size: number) {
+    this.size = size;
     this.#message = message;
     this.#reader = reader;
   }
@@ -67,7 +70,7 @@ export class Frame {
     message.type = type;
     const missing = missingField(message);
     if (missing !== undefined) reader.fail(`a message of type "${type}" lacks its ${missing}`);
-    return new Frame(message, reader);
+    return new Frame(message, reader, end - start);
   }
 
   get header(): Header {

@@ -27,6 +27,7 @@ const COUNTERPARTS = {
   'dbus-send': ['dbus-bin', 'command -v dbus-send'],
   busctl: ['systemd', 'busctl --version'],
   gdbus: ['libglib2.0-bin', 'command -v gdbus'],
+  playerctl: ['playerctl', 'playerctl --version'],
   dbusmock: ['python3-dbusmock', `${PYTHON} -c 'import dbusmock'`],
   'interface files': [
     'xdg-desktop-portal-dev network-manager-dev modemmanager-dev',

@@ -1,0 +1,76 @@
+import { firstValueFrom, Observable, Subject } from 'rxjs';
+import type { AcceptedLine } from '../transport/acceptor.js';
+import type { AuthMechanism } from '../transport/mechanisms.js';
+import { Fifo } from '../wire/fifo.js';
+import { checkKeys } from '../wire/options.js';
+import { Connection } from './connection.js';
+import { checkTimeout } from './deadlines.js';
+import { Session } from './session.js';
+import { checkMechanisms, LINE_OPTION_KEYS, type LineOptions, lineSettings } from './settings.js';
+import { guarded } from './unhandled.js';
+
+/** How many authenticated clients may wait to be taken. More are disconnected. */
+const MAX_WAITING = 1024;
+
+export interface ListenOptions extends LineOptions {
+  /** The mechanisms to accept: `['EXTERNAL', 'DBUS_COOKIE_SHA1']` unless given. With `'ANONYMOUS'`, anyone gets in. */
+  readonly auth?: readonly AuthMechanism[] | undefined;
+  /** Milliseconds that a client has for its handshake: 10,000 unless given. */
+  readonly timeout?: number | undefined;
+}
+
+/**
+ * The connections that clients make to a listening socket. Nothing is read from one until it has been handed over, so
+ * what you export on it at once is in time for its first call.
+ */
+export interface Listener<T> extends Observable<T>, AsyncIterable<T>, AsyncDisposable {
+  /** The address for clients to connect to. */
+  readonly address: string;
+  /** Stops listening and completes the stream. Connections that were handed over stay open. */
+  close(): Promise<void>;
+}
+
+export async function startListener<T>(
+  addresses: string,
+  options: ListenOptions,
+  wrap: (session: Session) => T,
+): Promise<Listener<T>> {
+  checkKeys(options, ['auth', 'timeout', ...LINE_OPTION_KEYS], 'listen options');
+  const settings = lineSettings(options);
+  const auth = checkMechanisms(options.auth ?? ['EXTERNAL', 'DBUS_COOKIE_SHA1']);
+  const timeout = checkTimeout(options.timeout ?? 10_000);
+  const waiting = new Fifo<AcceptedLine>();
+  const accepted = new Subject<T>();
+
+  const handOver = (): void => {
+    for (let line; accepted.observed && (line = waiting.shift()) !== undefined;) {
+      accepted.next(wrap(new Session(new Connection(line, settings, line.credentials))));
+    }
+  };
+  const { Acceptor } = await import('../transport/acceptor.js');
+  const acceptor = await Acceptor.start(addresses, { auth, timeout }, (line) => {
+    if (waiting.size < MAX_WAITING) waiting.push(line);
+    else line.socket.destroy();
+    guarded(handOver);
+  });
+
+  const stream = new Observable<T>((subscriber) => {
+    accepted.subscribe(subscriber);
+    handOver();
+  });
+  const close = (): Promise<void> => {
+    acceptor.close();
+    while (waiting.size > 0) waiting.shift()?.socket.destroy();
+    guarded(() => accepted.complete());
+    return Promise.resolve();
+  };
+  return Object.assign(stream, {
+    address: acceptor.address,
+    close,
+    [Symbol.asyncDispose]: close,
+    // It takes one connection at a time, so the others wait unread while the loop's body runs.
+    async *[Symbol.asyncIterator](): AsyncGenerator<T> {
+      for (let next; (next = await firstValueFrom(stream, { defaultValue: undefined })) !== undefined;) yield next;
+    },
+  });
+}

@@ -1,0 +1,85 @@
+import { type ArgumentDefinition, EMITS_ANNOTATION, type InterfaceDefinition } from './definition.js';
+import { signatureOf } from './mapping.js';
+import type { Annotations, Emits } from './spec.js';
+
+const DOCTYPE = `<!DOCTYPE node PUBLIC "-//freedesktop//DTD D-BUS Object Introspection 1.0//EN"
+ "http://www.freedesktop.org/standards/dbus/1.0/introspect.dtd">`;
+
+/** sd-bus reads only the named entities. White space is escaped too, because a parser would turn it into spaces. */
+const ESCAPES: Readonly<Record<string, string>> = {
+  '&': '&amp;',
+  '<': '&lt;',
+  '>': '&gt;',
+  '"': '&quot;',
+  '\t': '&#9;',
+  '\n': '&#10;',
+  '\r': '&#13;',
+};
+
+/** The lines of one element. */
+function element(
+  name: string,
+  attributes: Readonly<Record<string, string | undefined>>,
+  children: readonly string[] = [],
+): string[] {
+  let tag = name;
+  for (const [key, value] of Object.entries(attributes)) {
+    if (value !== undefined)
+      tag += ` ${key}="${value.replace(/[&<>"\t\n\r]/g, (character) => ESCAPES[character] ?? '')}"`;
+  }
+  return children.length === 0 ? [`<${tag}/>`] : [`<${tag}>`, ...children.map((line) => `  ${line}`), `</${name}>`];
+}
+
+function annotationLines(annotations: Annotations): string[] {
+  return Object.entries(annotations).flatMap(([name, value]) => element('annotation', { name, value }));
+}
+
+function emitsLines(emits: Emits | undefined): string[] {
+  return emits === undefined ? [] : annotationLines({ [EMITS_ANNOTATION]: String(emits) });
+}
+
+function argumentLines(args: readonly ArgumentDefinition[], direction?: string): string[] {
+  return args.flatMap(({ name, type, annotations }) =>
+    element('arg', { name, type: signatureOf(type), direction }, annotationLines(annotations)),
+  );
+}
+
+function interfaceLines({
+  name,
+  methods,
+  signals,
+  properties,
+  emits,
+  annotations,
+}: InterfaceDefinition<unknown>): string[] {
+  return element('interface', { name }, [
+    ...annotationLines(annotations),
+    ...emitsLines(emits === true ? undefined : emits),
+    ...Object.entries(methods).flatMap(([member, method]) =>
+      element('method', { name: member }, [
+        ...argumentLines(method.in, 'in'),
+        ...argumentLines(method.out, 'out'),
+        ...annotationLines(method.annotations),
+      ]),
+    ),
+    ...Object.entries(signals).flatMap(([member, signal]) =>
+      element('signal', { name: member }, [...argumentLines(signal.args), ...annotationLines(signal.annotations)]),
+    ),
+    ...Object.entries(properties).flatMap(([member, property]) =>
+      element('property', { name: member, type: signatureOf(property.type), access: property.access }, [
+        ...annotationLines(property.annotations),
+        // Repeated on each property, because busctl does not apply the interface's default.
+        ...emitsLines(property.emits === true && emits === true ? undefined : property.emits),
+      ]),
+    ),
+  ]);
+}
+
+/** The introspection XML of an object. */
+export function writeIntrospection(
+  interfaces: readonly InterfaceDefinition<unknown>[],
+  children: readonly string[],
+): string {
+  const lines = [...interfaces.flatMap(interfaceLines), ...children.flatMap((name) => element('node', { name }))];
+  return [DOCTYPE, ...element('node', {}, lines), ''].join('\n');
+}

@@ -1,0 +1,97 @@
+import type { Session } from '../connection/session.js';
+import { guarded } from '../connection/unhandled.js';
+import { messageOf } from '../errors.js';
+import { ArgumentList } from '../schema/argument-list.js';
+import type { InterfaceDefinition } from '../schema/definition.js';
+import { encodeProperty, type Variants } from '../schema/property-values.js';
+import { setOwn } from '../wire/plain-object.js';
+import type { Variant } from '../wire/variant.js';
+import { all, andThen, type Eventual, orElse } from './eventual.js';
+import type { Handler, Parts } from './parts.js';
+import type { PathPattern } from './path-pattern.js';
+import type { PropertySource } from './property-source.js';
+import type { ExportOptions, ObjectContext, ReadContext } from './service-types.js';
+
+export interface BoundMethod {
+  readonly args: ArgumentList;
+  readonly results: ArgumentList;
+  readonly handler: Handler;
+}
+
+/** Gives properties that were read. Those that can be peeked at are taken only now, so that they are not stale. */
+export type Reading = () => Variants;
+
+/** One interface that is exported at one path or pattern. */
+export class Binding {
+  readonly session: Session;
+  readonly pattern: PathPattern;
+  readonly definition: InterfaceDefinition;
+  readonly options: ExportOptions;
+  readonly methods = new Map<string, BoundMethod>();
+  readonly sources: ReadonlyMap<string, PropertySource>;
+  /** The names of the properties that can be read. */
+  readonly readable: readonly string[];
+  isOpen = true;
+
+  constructor(session: Session, pattern: PathPattern, parts: Parts, options: ExportOptions) {
+    const { definition } = parts;
+    this.session = session;
+    this.pattern = pattern;
+    this.definition = definition;
+    this.options = options;
+    this.sources = parts.properties;
+    this.readable = [...parts.properties.keys()].filter((name) => definition.properties[name]?.access !== 'write');
+    for (const [name, method] of Object.entries(definition.methods)) {
+      const handler = parts.methods.get(name);
+      if (handler)
+        this.methods.set(name, { args: ArgumentList.of(method.in), results: ArgumentList.of(method.out), handler });
+    }
+  }
+
+  contextAt(path: string): ObjectContext {
+    return { path, params: this.pattern.paramsOf(path) };
+  }
+
+  /** Reads properties. One without a value is left out, and so is one that fails, unless `failed` throws. */
+  read(
+    names: readonly string[],
+    context: ReadContext,
+    failed: (error: unknown, name: string) => void,
+  ): Eventual<Reading> {
+    const failures = new Map<string, unknown>();
+    const results = names.map((name) =>
+      orElse(
+        () => this.sources.get(name)?.get?.(context),
+        (error) => void failures.set(name, error),
+      ),
+    );
+    return andThen(all(results), (values) => () => {
+      const variants: Record<string, Variant> = {};
+      names.forEach((name, index) => {
+        const property = this.definition.properties[name];
+        const source = this.sources.get(name);
+        try {
+          if (failures.has(name)) throw failures.get(name);
+          const value = source?.peek ? source.peek() : values[index];
+          if (property && (value !== undefined || !property.optional))
+            setOwn(variants, name, encodeProperty(name, property, value));
+        } catch (error) {
+          failed(error, name);
+        }
+      });
+      return variants;
+    });
+  }
+
+  /** Tells the service's author of a fault in their code. */
+  report(error: unknown, path: string, member: string): void {
+    const { onError } = this.options;
+    const context = { path, interface: this.definition.name, member };
+    if (onError !== undefined) return guarded(() => onError(error, context));
+    const detail = error instanceof Error ? error.stack : undefined;
+    process.emitWarning(`${context.interface}.${member} at ${path} failed: ${messageOf(error)}`, {
+      type: 'DBusServiceWarning',
+      detail,
+    });
+  }
+}

@@ -1,0 +1,196 @@
+import { filter, Subject } from 'rxjs';
+import { MarshalError } from '../errors.js';
+import { defineInterface, type InterfaceDefinition } from '../schema/definition.js';
+import { signatureOf } from '../schema/mapping.js';
+import type { InterfaceSpec, MethodSpec, PropertySpec, SignalSpec } from '../schema/spec.js';
+import { show } from '../wire/show.js';
+import { checkFeed, type Handler, type Parts } from './parts.js';
+import { checkSource, type PropertySource, toSource } from './property-source.js';
+
+// A compiler gives decorators their shared metadata only if this symbol exists, and Node does not have it yet.
+const METADATA = ((Symbol as { metadata?: symbol }).metadata ??= Symbol.for('Symbol.metadata'));
+
+export interface MemberContext {
+  readonly kind: string;
+  readonly name: string | symbol;
+  readonly metadata: object | undefined;
+  readonly access: { get?(instance: unknown): unknown; set?(instance: unknown, value: unknown): void };
+}
+
+type Declaration = { readonly name: string | undefined } & (
+  | { readonly role: 'method'; readonly spec: MethodSpec }
+  | { readonly role: 'signal'; readonly spec: SignalSpec }
+  | { readonly role: 'property'; readonly spec: PropertySpec }
+);
+
+type Member = Declaration & {
+  readonly name: string;
+  readonly context: MemberContext;
+  /** For a property that is made of a pair, which half this is. */
+  readonly half: 'get' | 'set' | undefined;
+};
+
+interface Declared {
+  readonly members: Member[];
+  header?: { readonly name: string; readonly options: InterfaceSpec };
+  definition?: InterfaceDefinition;
+}
+
+/** By a class's metadata object, whose prototype is that of its base class. */
+const declared = new WeakMap<object, Declared>();
+const changesOf = new WeakMap<object, Subject<string>>();
+
+function declaredBy(metadata: object | undefined): Declared {
+  if (metadata === undefined)
+    throw new MarshalError('these decorators need decorator metadata, which TypeScript has had since 5.2');
+  const found = declared.get(metadata) ?? { members: [] };
+  declared.set(metadata, found);
+  return found;
+}
+
+/** What a class and its bases declare, the class first. */
+function lineage(metadata: object | null | undefined): Declared[] {
+  if (metadata === null || metadata === undefined) return [];
+  const own = declared.get(metadata);
+  return [...(own ? [own] : []), ...lineage(Object.getPrototypeOf(metadata) as object | null)];
+}
+
+/** A subclass's member takes the place of the one that it repeats. */
+function membersOf(metadata: object | undefined): Member[] {
+  const members = lineage(metadata)
+    .reverse()
+    .flatMap((each) => each.members);
+  return [...new Map(members.map((member) => [`${member.role} ${member.name} ${member.half ?? ''}`, member])).values()];
+}
+
+export function declareMember(context: MemberContext, declaration: Declaration): Member {
+  let key = String(context.name).replace(/^#/, '');
+  let half: Member['half'] = context.kind === 'getter' ? 'get' : context.kind === 'setter' ? 'set' : undefined;
+  if (declaration.role === 'property' && context.kind === 'method') {
+    const [, prefix, rest = ''] = /^(get|is|set)(.+)$/.exec(key) ?? [];
+    if (prefix === undefined) throw new MarshalError(`@property: the method ${key} must be named getX, isX or setX`);
+    half = prefix === 'set' ? 'set' : 'get';
+    key = rest;
+  }
+  const member = {
+    ...declaration,
+    name: declaration.name ?? key.charAt(0).toUpperCase() + key.slice(1),
+    context,
+    half,
+  };
+  const { members } = declaredBy(context.metadata);
+  const isPair = (other: Member): boolean => half !== undefined && other.half !== undefined && other.half !== half;
+  if (members.some((other) => other.role === member.role && other.name === member.name && !isPair(other))) {
+    throw new MarshalError(`the ${member.role} ${member.name} is declared twice`);
+  }
+  members.push(member);
+  return member;
+}
+
+export function declareInterface(
+  { metadata }: { readonly metadata: object | undefined },
+  name: string,
+  options: InterfaceSpec,
+): void {
+  declaredBy(metadata).header = { name, options };
+  definitionFrom(metadata);
+}
+
+/** One spec from the one or two members of a property. Access follows from what exists, and a field is read-only. */
+function mergeProperty(members: readonly Member[]): PropertySpec {
+  const specs = members.map(({ spec }) => spec as PropertySpec);
+  if (new Set(specs.map(({ type }) => signatureOf(type))).size > 1) {
+    throw new MarshalError(`the two halves of the property ${members[0]?.name ?? ''} have different types`);
+  }
+  const canSet = members.some(({ half }) => half === 'set');
+  const access = !canSet ? 'read' : members.length > 1 ? 'readwrite' : 'write';
+  return Object.assign({ access }, ...specs) as PropertySpec;
+}
+
+function byName(members: readonly Member[], role: Member['role']): Map<string, Member[]> {
+  const groups = new Map<string, Member[]>();
+  for (const member of members)
+    if (member.role === role) groups.set(member.name, [...(groups.get(member.name) ?? []), member]);
+  return groups;
+}
+
+function mapGroups<T>(groups: Map<string, Member[]>, make: (members: Member[], name: string) => T): Map<string, T> {
+  return new Map(Array.from(groups, ([name, members]) => [name, make(members, name)]));
+}
+
+function definitionFrom(metadata: object | undefined): InterfaceDefinition | undefined {
+  const classes = lineage(metadata);
+  const header = classes.find((each) => each.header)?.header;
+  if (header === undefined || classes[0] === undefined) return undefined;
+  const members = membersOf(metadata);
+  const specs = <T>(role: Member['role'], make: (group: Member[]) => T): Record<string, T> =>
+    Object.fromEntries(mapGroups(byName(members, role), make));
+  return (classes[0].definition ??= defineInterface(header.name, {
+    ...header.options,
+    methods: specs('method', ([member]) => member?.spec as MethodSpec),
+    signals: specs('signal', ([member]) => member?.spec as SignalSpec),
+    properties: specs('property', mergeProperty),
+  }) as InterfaceDefinition<unknown> as InterfaceDefinition);
+}
+
+function metadataOf(decorated: unknown): object | undefined {
+  return typeof decorated === 'function'
+    ? (decorated as unknown as Record<symbol, object | undefined>)[METADATA]
+    : undefined;
+}
+
+export function definitionOfClass(decorated: unknown): InterfaceDefinition {
+  const definition = definitionFrom(metadataOf(decorated));
+  if (definition !== undefined) return definition;
+  throw new MarshalError(
+    `expected the result of defineInterface or a class with @dbusInterface, got ${show(decorated)}`,
+  );
+}
+
+export function announceChange(instance: object, property: string): void {
+  changesOf.get(instance)?.next(property);
+}
+
+function sourceOf(instance: object, { context: { kind, access }, half, name }: Member): PropertySource {
+  const changes = changesOf.get(instance) ?? new Subject<string>();
+  changesOf.set(instance, changes);
+  const own = changes.pipe(filter((changed) => changed === name));
+  const read = (): unknown => access.get?.(instance);
+  const write = (value: unknown): void => access.set?.(instance, value);
+  if (kind === 'method') {
+    const call = (...args: unknown[]): unknown => (read() as Handler).apply(instance, args);
+    return half === 'get' ? { get: call } : { set: call, changes: own };
+  }
+  if (kind === 'getter') return { get: read };
+  if (kind === 'setter') return { set: write, changes: own };
+  if (kind === 'accessor') return { peek: read, set: write, changes: own };
+  const held = toSource(read());
+  return held.changes === undefined ? { peek: read, set: write } : held;
+}
+
+/** The parts that the decorators of an instance's class declare. */
+export function partsOfInstance(instance: unknown): Parts {
+  const { constructor } = Object(instance) as object;
+  const definition = definitionOfClass(constructor === Object || constructor === Function ? instance : constructor);
+  if (typeof instance !== 'object' || instance === null)
+    throw new MarshalError(`export an instance of ${definition.name}, not its class`);
+  const members = membersOf(metadataOf(constructor));
+  const valueOf = ([member]: Member[]): unknown => member?.context.access.get?.(instance);
+  return {
+    definition,
+    methods: mapGroups(
+      byName(members, 'method'),
+      (group): Handler =>
+        (...args) =>
+          (valueOf(group) as Handler).apply(instance, args),
+    ),
+    signals: mapGroups(byName(members, 'signal'), (group, name) =>
+      checkFeed(valueOf(group), `${definition.name} signal ${name}`),
+    ),
+    properties: mapGroups(byName(members, 'property'), (group, name) => {
+      const source = Object.assign({}, ...group.map((member) => sourceOf(instance, member))) as PropertySource;
+      const property = definition.properties[name];
+      return property ? checkSource(source, property, `${definition.name} property ${name}`) : source;
+    }),
+  };
+}

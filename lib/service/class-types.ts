@@ -1,0 +1,73 @@
+import type { Observable } from 'rxjs';
+import type { InterfaceDefinition } from '../schema/definition.js';
+import { definitionOfClass } from './class-members.js';
+import type { CallContext } from './service-types.js';
+
+type AnyFunction = (...args: never) => unknown;
+type Both<T> = { read: T; written: T };
+// eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- only this form tells `readonly` apart
+type Equal<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
+
+/** A method's parameters without the `CallContext` at their end. */
+type Arguments<P extends unknown[]> =
+  Required<P> extends [...infer Rest, infer Last] ? (Equal<Last, CallContext> extends true ? Rest : Required<P>) : P;
+
+/** Several results are a tuple, which packs to itself, so any result can be treated as one. */
+// eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- a method without results returns `void`
+type Results<R> = [R] extends [void] ? [] : [R];
+
+type Kind<V> = [V] extends [AnyFunction]
+  ? 'method'
+  : [V] extends [Observable<unknown>]
+    ? [V] extends [{ getValue(): unknown }]
+      ? 'value'
+      : 'signal'
+    : 'value';
+type NameIf<C, K extends keyof C, Wanted> = Kind<C[K]> extends Wanted ? Capitalize<K & string> : never;
+type Held<V> = V extends Observable<infer T> ? T : Awaited<V>;
+
+type Property<T, Access> = { read: T; written: T; access: Access; optional: undefined extends T ? true : false };
+
+type Fields<C> = {
+  -readonly [K in keyof C as NameIf<C, K, 'value'>]: Property<
+    Held<C[K]>,
+    C[K] extends Observable<unknown>
+      ? 'readwrite'
+      : Equal<Pick<C, K>, Readonly<Pick<C, K>>> extends true
+        ? 'read'
+        : 'readwrite'
+  >;
+};
+
+type Getters<C> = {
+  [
+    K in keyof C as Kind<C[K]> extends 'method' ? (K extends `${'get' | 'is'}${infer Name}` ? Name : never) : never
+  ]: C[K] extends (...args: never) => infer R
+    ? Property<
+        Awaited<R>,
+        K extends `${'get' | 'is'}${infer Name}` ? (`set${Name}` extends keyof C ? 'readwrite' : 'read') : never
+      >
+    : never;
+};
+
+/** The types of a decorated class's interface, read off its public members. */
+export interface TypesOfClass<C> {
+  methods: {
+    [K in keyof C as NameIf<C, K, 'method'>]: C[K] extends (...args: infer P) => infer R
+      ? { in: Both<Arguments<P>>; out: Both<Results<Awaited<R>>> }
+      : never;
+  };
+  signals: { [K in keyof C as NameIf<C, K, 'signal'>]: Both<Results<Held<C[K]>>> };
+  properties: Fields<C> & Getters<C>;
+}
+
+/**
+ * The definition that a class's decorators declare. The compiler cannot see decorators, so its types come from the
+ * class's public members under their inferred names.
+ *
+ * @example
+ * await bus.proxy(definitionOf(Counter), { destination, path }).Add(2);
+ */
+export function definitionOf<C>(decorated: abstract new (...args: never) => C): InterfaceDefinition<TypesOfClass<C>> {
+  return definitionOfClass(decorated) as InterfaceDefinition<unknown> as InterfaceDefinition<TypesOfClass<C>>;
+}

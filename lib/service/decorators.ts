@@ -1,0 +1,145 @@
+import type { Observable } from 'rxjs';
+import { MarshalError } from '../errors.js';
+import type { Read, SingleType } from '../schema/mapping.js';
+import type {
+  Annotations,
+  ArgumentsSpec,
+  ArgumentTypesOf,
+  Get,
+  InterfaceSpec,
+  MethodSpec,
+  Packed,
+  PropertySpec,
+} from '../schema/spec.js';
+import { checkKeys } from '../wire/options.js';
+import { announceChange, declareInterface, declareMember, type MemberContext } from './class-members.js';
+import { andThen, type Eventual } from './eventual.js';
+import { mayDiffer } from './property-source.js';
+import type { CallContext, ReadContext } from './service-types.js';
+
+interface Named {
+  /** The member's name on the bus. It is inferred from the name in the class unless given. */
+  readonly name?: string | undefined;
+}
+
+type ReadTypes<A> = ArgumentTypesOf<A> extends { read: infer R extends readonly unknown[] } ? R : never;
+type Returned<A> = ReadTypes<A> extends readonly [] ? unknown : Eventual<Packed<ReadTypes<A>>>;
+
+/** What `@property` can stand on. Members have the types that D-Bus values are read as, so they can type a proxy too. */
+export interface PropertyDecorator<T> {
+  <This, V extends T>(
+    value: ClassAccessorDecoratorTarget<This, V>,
+    context: ClassAccessorDecoratorContext<This, V>,
+  ): ClassAccessorDecoratorResult<This, V>;
+  <This, V extends T | (Observable<T> & { getValue(): T })>(
+    value: undefined,
+    context: ClassFieldDecoratorContext<This, V>,
+  ): void;
+  <This, V extends Eventual<T>>(value: () => V, context: ClassGetterDecoratorContext<This, V>): void;
+  <This, V extends T>(value: (value: V) => void, context: ClassSetterDecoratorContext<This, V>): void;
+  (value: (context: ReadContext) => Eventual<T>, context: MethodNamed<`get${string}` | `is${string}`>): void;
+  (value: (value: T, call: CallContext) => unknown, context: MethodNamed<`set${string}`>): void;
+}
+
+type MethodNamed<Name extends string> = { readonly kind: 'method'; readonly name: Name | `#${Name}` };
+
+/**
+ * Makes a class an interface, so that its instances can be exported. Only decorated members are visible on the bus.
+ *
+ * @example
+ * @dbusInterface('org.example.Counter')
+ * class Counter {
+ *   @property('u') accessor count = 0;
+ *   @method({ in: 'u', out: 'u' }) add(n: number) { return (this.count += n); }
+ * }
+ */
+export function dbusInterface(
+  name: string,
+  options: Pick<InterfaceSpec, 'emits' | 'annotations'> = {},
+): (value: unknown, context: ClassDecoratorContext) => void {
+  checkKeys(options, ['emits', 'annotations'], '@dbusInterface');
+  return (_, context) => declareInterface(checkContext(context, '@dbusInterface', ['class']), name, options);
+}
+
+/** Exports a method. It gets a `CallContext` after its arguments when it is called over D-Bus. */
+export function method<const Spec extends MethodSpec & Named = object>(
+  spec?: Spec,
+): (
+  value: (...args: [...ReadTypes<Get<Spec, 'in', ''>>, CallContext]) => Returned<Get<Spec, 'out', ''>>,
+  context: { readonly kind: 'method' },
+) => void;
+export function method({ name, ...spec }: MethodSpec & Named = {}): (
+  value: unknown,
+  context: { readonly kind: 'method' },
+) => void {
+  return (_, context) =>
+    void declareMember(checkContext(context as MemberContext, '@method', ['method']), { role: 'method', name, spec });
+}
+
+/** Emits a signal for each value of the Observable in a field: nothing, the one argument, or a tuple of several. */
+export function signal<const Args extends ArgumentsSpec = ''>(
+  args?: Args,
+  options?: Named & { readonly annotations?: Annotations | undefined },
+): <This, V extends Observable<ReadTypes<Args> extends readonly [] ? unknown : Packed<ReadTypes<Args>>>>(
+  value: undefined,
+  context: ClassFieldDecoratorContext<This, V>,
+) => void;
+export function signal(
+  args: ArgumentsSpec = '',
+  { name, ...rest }: Named = {},
+): (value: undefined, context: MemberContext) => void {
+  return (_, context) =>
+    void declareMember(checkContext(context, '@signal', ['field']), { role: 'signal', name, spec: { args, ...rest } });
+}
+
+/**
+ * Exports a property: a field, an `accessor`, a getter, a setter, or a `getX`, `isX` or `setX` method. Decorate both
+ * halves of a pair. An accessor, a setter, a `setX` and a field that holds a `BehaviorSubject` announce their own changes.
+ */
+export function property<const T extends SingleType, const Options extends Omit<PropertySpec, 'type'> & Named = object>(
+  type: T,
+  options?: Options,
+): PropertyDecorator<Read<T> | (Options extends { optional: true } ? undefined : never)>;
+export function property(type: SingleType, { name, ...rest }: Omit<PropertySpec, 'type'> & Named = {}): unknown {
+  return (value: unknown, context: MemberContext) => {
+    checkContext(context, '@property', ['field', 'accessor', 'getter', 'setter', 'method']);
+    const member = declareMember(context, { role: 'property', name, spec: { type, ...rest } });
+    if (context.kind === 'accessor')
+      return announcingAccessor(value as ClassAccessorDecoratorTarget<object, unknown>, member.name);
+    return member.half === 'set' ? announcingSetter(value as Setter, member.name) : undefined;
+  };
+}
+
+type Setter = (this: object, ...args: unknown[]) => unknown;
+
+function announcingAccessor(
+  target: ClassAccessorDecoratorTarget<object, unknown>,
+  name: string,
+): ClassAccessorDecoratorResult<object, unknown> {
+  return {
+    set(value) {
+      const before = target.get.call(this);
+      target.set.call(this, value);
+      if (mayDiffer(before, value)) announceChange(this, name);
+    },
+  };
+}
+
+function announcingSetter(setter: Setter, name: string): Setter {
+  return function (...args) {
+    return andThen(setter.apply(this, args), (result) => {
+      announceChange(this, name);
+      return result;
+    });
+  };
+}
+
+function checkContext<C extends { readonly kind: string }>(context: C, decorator: string, kinds: readonly string[]): C {
+  if (typeof context !== 'object') {
+    throw new MarshalError(`${decorator} is a standard decorator; turn off the compiler's "experimentalDecorators"`);
+  }
+  if (!kinds.includes(context.kind) || (context as { static?: boolean }).static === true) {
+    throw new MarshalError(`${decorator} goes on one of these, and not a static one: ${kinds.join(', ')}`);
+  }
+  return context;
+}

@@ -1,0 +1,114 @@
+import type { Connection } from '../connection/connection.js';
+import { defaultAnswer } from '../connection/default-answer.js';
+import { standardError } from '../connection/standard-errors.js';
+import { Introspectable, ObjectManager, Peer, Properties, STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
+import type { Frame } from '../wire/frame.js';
+import { show } from '../wire/show.js';
+import { Announcer } from './announcer.js';
+import { Answer, Answers, decodeArguments } from './answer.js';
+import type { Binding } from './binding.js';
+import { ObjectTree, type Site } from './object-tree.js';
+import { getAllProperties, getProperty, setProperty } from './serve-properties.js';
+import { getManagedObjects, introspect } from './serve-tree.js';
+
+function unknownMethod({ header }: Answer, interfaceName = header.interface): Error {
+  return standardError('UnknownMethod', `${interfaceName ?? show(header.path)} has no method ${show(header.member)}`);
+}
+
+function callMethod(answer: Answer, binding: Binding): void {
+  const method = binding.methods.get(answer.member);
+  if (method === undefined) throw unknownMethod(answer);
+  const { args, results, handler } = method;
+  answer.binding = binding;
+  const message = answer.take(args.signature);
+  const values = args.isMapped ? decodeArguments(() => args.decode(message.body, true)) : message.body;
+  answer.give(handler(...values, answer.contextFor(binding, message)), results.signature, results.unpack);
+}
+
+/** Takes each incoming call of one connection to whatever answers it. */
+export class Dispatcher {
+  static readonly #all = new WeakMap<Connection, Dispatcher>();
+
+  readonly tree = new ObjectTree();
+  readonly announcer: Announcer;
+  readonly #answers: Answers;
+
+  private constructor(connection: Connection) {
+    this.announcer = new Announcer(connection, this.tree.managersOf);
+    this.#answers = new Answers(connection, this.announcer);
+    connection.answerer = (frame) => this.#dispatch(frame);
+  }
+
+  /** The dispatcher of a connection, which answers its calls from the first time that it is asked for. */
+  static of(connection: Connection): Dispatcher {
+    const dispatcher = Dispatcher.#all.get(connection) ?? new Dispatcher(connection);
+    Dispatcher.#all.set(connection, dispatcher);
+    return dispatcher;
+  }
+
+  #dispatch(frame: Frame): void {
+    const answer = new Answer(this.#answers, frame);
+    const interfaceName = frame.header.interface;
+    try {
+      if (interfaceName === Peer.name) return answer.send(defaultAnswer(frame.header));
+      if (this.#answers.isFull) throw standardError('LimitsExceeded', 'the service has too many calls in progress');
+      const binding = this.tree.exactSite(answer.path)?.bindings.get(interfaceName ?? '');
+      if (binding === undefined) this.#search(answer);
+      else callMethod(answer, binding);
+    } catch (error) {
+      answer.fail(error);
+    }
+  }
+
+  #search(answer: Answer): void {
+    const { header, member, path } = answer;
+    const sites = this.tree.sitesAt(path);
+    const standard =
+      header.interface === undefined
+        ? [...STANDARD_INTERFACES.values()].find(({ methods }) => member in methods)
+        : STANDARD_INTERFACES.get(header.interface);
+    const name = header.interface ?? this.#interfaceWith(answer) ?? standard?.name ?? '';
+    if (name === Peer.name) return answer.send(defaultAnswer(header));
+
+    // The standard interfaces belong to exports, so they go to a stream of calls only where that is alone.
+    let hasExport = false;
+    for (const site of sites) {
+      const binding = site.bindings.get(name);
+      if (binding !== undefined) return callMethod(answer, binding);
+      hasExport ||= site.bindings.size > 0 || site.isManager;
+      if (site.raw !== undefined && !(hasExport && STANDARD_INTERFACES.has(name))) return site.raw(answer);
+    }
+    this.#serveStandard(answer, name, sites);
+  }
+
+  /** For a call that names no interface, the one exported interface that has its member. */
+  #interfaceWith({ path, member }: Answer): string | undefined {
+    const names = [...this.tree.bindingsAt(path)]
+      .filter(([, binding]) => binding.methods.has(member))
+      .map(([name]) => name);
+    if (names.length > 1)
+      throw standardError('UnknownMethod', `${member} is ambiguous: name one of ${names.join(', ')}`);
+    return names[0];
+  }
+
+  #serveStandard(answer: Answer, name: string, sites: readonly Site[]): void {
+    const { tree } = this;
+    const { path, member } = answer;
+    const isOnTheWay =
+      (name === Introspectable.name || name === Properties.name) && (path === '/' || tree.hasChildren(path));
+    if (sites.length === 0 && !isOnTheWay) throw standardError('UnknownObject', `there is no object at ${show(path)}`);
+
+    if (name === Introspectable.name) {
+      if (member === 'Introspect') return introspect(answer, tree);
+    } else if (name === Properties.name) {
+      if (member === 'Get') return getProperty(answer, tree.bindingsAt(path));
+      if (member === 'GetAll') return getAllProperties(answer, tree.bindingsAt(path));
+      if (member === 'Set') return setProperty(answer, tree.bindingsAt(path), this.announcer);
+    } else if (name === ObjectManager.name && tree.exactSite(path)?.isManager) {
+      if (member === 'GetManagedObjects') return getManagedObjects(answer, tree);
+    } else if (answer.header.interface !== undefined) {
+      throw standardError('UnknownInterface', `${show(path)} has no interface ${name}`);
+    }
+    throw unknownMethod(answer);
+  }
+}

@@ -1,0 +1,125 @@
+import { Subscription } from 'rxjs';
+import type { Session } from '../connection/session.js';
+import { MarshalError } from '../errors.js';
+import { ArgumentList } from '../schema/argument-list.js';
+import { STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
+import { checkName, OBJECT_PATH } from '../wire/names.js';
+import { checkKeys } from '../wire/options.js';
+import { show } from '../wire/show.js';
+import type { Announcer } from './announcer.js';
+import { Binding } from './binding.js';
+import { Dispatcher } from './dispatcher.js';
+import type { Parts } from './parts.js';
+import { PathPattern } from './path-pattern.js';
+import type { Exported, ExportOptions, PatternObject, Registration } from './service-types.js';
+
+/** Runs `release` once: when the result is closed, or when the session ends. */
+function register(session: Session, release: () => void): Registration {
+  const subscription = new Subscription(release);
+  const close = (): void => subscription.unsubscribe();
+  subscription.add(session.lifetime.onEnd(close));
+  return { close, [Symbol.dispose]: close };
+}
+
+/** The signals and announcements of a binding. `pathOf` gives the path that they come from, or throws. */
+function objectOf(binding: Binding, announcer: Announcer, pathOf: () => string): PatternObject {
+  const { definition, session } = binding;
+  const emitTo = (destination: string | undefined, member: string, values: readonly unknown[]): Promise<void> => {
+    try {
+      const signal = definition.signals[member];
+      if (signal === undefined) throw new MarshalError(`${definition.name} has no signal ${show(member)}`);
+      const args = ArgumentList.of(signal.args);
+      const path = pathOf();
+      session.checkOpen();
+      if (!binding.isOpen) throw new MarshalError(`${definition.name} is no longer exported at ${path}`);
+      announcer.introduce(path);
+      const { signature } = args;
+      return session.send({
+        type: 'signal',
+        flags: 0,
+        destination,
+        path,
+        interface: definition.name,
+        member,
+        signature,
+        body: args.encode(values),
+      });
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  };
+  return {
+    emit: (member, ...values) => emitTo(undefined, member, values),
+    emitTo: (destination, member, ...values) =>
+      emitTo(typeof destination === 'string' ? destination : '', member, values),
+    changed(...names) {
+      const unknown = names.find((name) => !(name in definition.properties));
+      if (unknown !== undefined) throw new MarshalError(`${definition.name} has no property ${show(unknown)}`);
+      for (const name of names) announcer.changed(binding, pathOf(), name);
+    },
+    added: () => (binding.isOpen ? announcer.added(binding, pathOf()) : undefined),
+    removed: () => announcer.removed(binding, pathOf()),
+  };
+}
+
+/** Announces the changes and emits the signals that an implementation gives as Observables. */
+function follow(binding: Binding, parts: Parts, object: PatternObject): Subscription {
+  const subscription = new Subscription();
+  const report = (member: string) => (error: unknown) => binding.report(error, binding.pattern.text, member);
+  for (const [name, { changes }] of parts.properties) {
+    subscription.add(changes?.subscribe({ next: () => object.changed(name), error: report(name) }));
+  }
+  for (const [name, feed] of parts.signals) {
+    const args = ArgumentList.of(parts.definition.signals[name]?.args ?? []);
+    const next = (value: unknown): void => void object.emit(name, ...args.spread(value)).catch(report(name));
+    subscription.add(feed.subscribe({ next, error: report(name) }));
+  }
+  return subscription;
+}
+
+function checkExport(pattern: PathPattern, { definition, properties, signals }: Parts, options: ExportOptions): void {
+  checkKeys(options, ['onError', 'children'], 'export options');
+  if (STANDARD_INTERFACES.has(definition.name)) throw new MarshalError(`${definition.name} is served by the library`);
+  const announces = [...properties].some(
+    ([name, { changes }]) => changes && [true, 'invalidates'].includes(definition.properties[name]?.emits ?? false),
+  );
+  if (!pattern.isExact && (announces || signals.size > 0)) {
+    throw new MarshalError(
+      `${pattern.text} is a pattern, so an Observable cannot tell which object it speaks for; use get functions, and at(path) to announce and emit`,
+    );
+  }
+}
+
+export function exportParts(session: Session, path: string, parts: Parts, options: ExportOptions = {}): Exported {
+  const pattern = new PathPattern(path);
+  checkExport(pattern, parts, options);
+  session.checkOpen();
+  const { tree, announcer } = Dispatcher.of(session.connection);
+  const binding = new Binding(session, pattern, parts, options);
+  const remove = tree.addBinding(binding);
+  const object = objectOf(binding, announcer, () => {
+    if (pattern.isExact) return path;
+    throw new MarshalError(`${path} is a pattern; say which object with at(path)`);
+  });
+  if (pattern.isExact) object.added();
+  const feeds = pattern.isExact ? follow(binding, parts, object) : undefined;
+  const registration = register(session, () => {
+    binding.isOpen = false;
+    remove();
+    if (pattern.isExact) object.removed();
+    feeds?.unsubscribe();
+  });
+  const at = (where: string): PatternObject => {
+    pattern.check(where);
+    return objectOf(binding, announcer, () => where);
+  };
+  /* eslint-disable-next-line @typescript-eslint/unbound-method -- none of them uses `this` */
+  const { emit, emitTo, changed } = object;
+  return { emit, emitTo, changed, at, ...registration };
+}
+
+export function exportManager(session: Session, path: string): Registration {
+  const pattern = new PathPattern(checkName(path, OBJECT_PATH, 'path'));
+  session.checkOpen();
+  return register(session, Dispatcher.of(session.connection).tree.addManager(pattern));
+}

@@ -1,0 +1,51 @@
+import { type BehaviorSubject, isObservable, type Observable, pairwise, filter } from 'rxjs';
+import { MarshalError } from '../errors.js';
+import type { PropertyDefinition } from '../schema/definition.js';
+import { isPlainObject } from '../wire/plain-object.js';
+import type { CallContext, ReadContext } from './service-types.js';
+
+/** Where a property's value comes from, in whichever form it was given. */
+export interface PropertySource {
+  /** A getter of the user's, which may be async. */
+  readonly get?: (context: ReadContext) => unknown;
+  /** The value at this instant. It takes the place of `get` where reading has no effect and never waits. */
+  readonly peek?: () => unknown;
+  readonly set?: (value: unknown, call: CallContext) => unknown;
+  /** Emits at each change, if the source can tell. */
+  readonly changes?: Observable<unknown>;
+}
+
+function isSubject(value: unknown): value is BehaviorSubject<unknown> {
+  return isObservable(value) && typeof (value as Partial<BehaviorSubject<unknown>>).getValue === 'function';
+}
+
+/** An object may have changed inside, so only a primitive can be known to be the same. */
+export function mayDiffer(before: unknown, after: unknown): boolean {
+  return typeof after === 'object' || !Object.is(before, after);
+}
+
+export function toSource(given: unknown): PropertySource {
+  if (isSubject(given)) {
+    return {
+      peek: () => given.getValue(),
+      set: (value) => given.next(value),
+      changes: given.pipe(
+        pairwise(),
+        filter(([before, after]) => mayDiffer(before, after)),
+      ),
+    };
+  }
+  if (!isPlainObject(given) || (typeof given.get !== 'function' && typeof given.set !== 'function'))
+    return { peek: () => given };
+  const { get, set } = given as Pick<PropertySource, 'get' | 'set'>;
+  return { ...(get && { get: get.bind(given) }), ...(set && { set: set.bind(given) }) };
+}
+
+export function checkSource(source: PropertySource, { access }: PropertyDefinition, place: string): PropertySource {
+  if (access !== 'write' && !source.get && !source.peek)
+    throw new MarshalError(`${place}: it is readable, and has no get`);
+  if (access !== 'read' && !source.set) {
+    throw new MarshalError(`${place}: it is writable, so give a BehaviorSubject or a set function`);
+  }
+  return source;
+}

@@ -1,0 +1,56 @@
+import type { Payload } from '../connection/call.js';
+import { errorMessage, returnMessage } from '../connection/replies.js';
+import type { Session } from '../connection/session.js';
+import { standardError } from '../connection/standard-errors.js';
+import type { Stream } from '../connection/stream.js';
+import { DBusError, MarshalError } from '../errors.js';
+import type { MessageInit } from '../wire/message.js';
+import { show } from '../wire/show.js';
+import type { Answer } from './answer.js';
+import { Dispatcher } from './dispatcher.js';
+import { PathPattern } from './path-pattern.js';
+import type { CallContext } from './service-types.js';
+
+/** A call to answer by hand, once. A reply that cannot be sent throws `MarshalError`, and leaves the call unanswered. */
+export interface RawCall extends CallContext {
+  reply<S extends string = ''>(payload?: Payload<S>): void;
+  fail(error: DBusError): void;
+}
+
+/** The calls to a path or pattern. It has one subscriber at a time, and what that leaves unanswered gets an error. */
+export function rawCalls(session: Session, path: string): Stream<RawCall> {
+  const pattern = new PathPattern(path);
+  return session.stream((sink) => {
+    const unanswered = new Set<Answer>();
+    const take = (answer: Answer): void => {
+      const context = answer.contextFor({ session, pattern }, answer.take());
+      let isAnswered = false;
+      const send = (reply: MessageInit): void => {
+        if (isAnswered) throw new MarshalError(`the call to ${answer.member} has been answered already`);
+        if (unanswered.has(answer)) answer.send(reply);
+        unanswered.delete(answer);
+        isAnswered = true;
+      };
+      const reply = ({ signature = '', body = [] }: Payload<string> = {}): void =>
+        send(returnMessage(answer.header, signature, body));
+      const fail = (error: DBusError): void => {
+        if (!(error instanceof DBusError)) throw new MarshalError(`expected a DBusError, got ${show(error)}`);
+        send(errorMessage(answer.header, error));
+      };
+      answer.wait();
+      unanswered.add(answer);
+      sink.next(Object.assign(context, { reply, fail }) as RawCall);
+    };
+    const remove = Dispatcher.of(session.connection).tree.addRaw(pattern, take);
+    sink.add(() => {
+      remove();
+      // Later, so that the code which took the last call can still answer it.
+      setImmediate(() => {
+        for (const answer of unanswered)
+          answer.fail(standardError('Failed', 'the service no longer takes these calls'));
+        unanswered.clear();
+      });
+    });
+    sink.ready();
+  });
+}

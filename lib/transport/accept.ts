@@ -1,0 +1,93 @@
+import { userInfo } from 'node:os';
+import { ConnectError } from '../errors.js';
+import { type AuthLines, fromHex, toHex } from './auth-lines.js';
+import { type Credentials, UNKNOWN } from './credentials.js';
+import { challengeForCookie } from './keyring.js';
+import type { AuthMechanism } from './mechanisms.js';
+
+/** How many lines a client may send before it has authenticated and begun. */
+const MAX_LINES = 32;
+
+/** What a server knows before a handshake starts. */
+export interface Door {
+  readonly guid: string;
+  readonly mechanisms: readonly AuthMechanism[];
+  /** Who the kernel, or the socket's permissions, show the client to be. Without it EXTERNAL is not offered. */
+  readonly established: Credentials | undefined;
+}
+
+/** Sends a challenge and gives the client's data, or `undefined` if the client sent something else. */
+type Ask = (challenge: string) => Promise<string | undefined>;
+
+function isOurUser(identity: string): boolean {
+  if (identity === String(process.geteuid?.())) return true;
+  try {
+    return identity === userInfo().username;
+  } catch {
+    // A uid need not have a name.
+    return false;
+  }
+}
+
+/** Only the user who runs the server can prove anything. */
+async function prove(
+  mechanism: AuthMechanism,
+  initial: string | undefined,
+  door: Door,
+  ask: Ask,
+): Promise<Credentials | undefined> {
+  if (mechanism === 'ANONYMOUS') return UNKNOWN;
+  const identity = initial ?? (await ask(''));
+  if (identity === undefined) return undefined;
+  if (mechanism === 'EXTERNAL') {
+    const { established } = door;
+    return established?.uid === process.geteuid?.() && (identity === '' || identity === String(established?.uid))
+      ? established
+      : undefined;
+  }
+  return isOurUser(identity) && (await challengeForCookie(ask)) ? { ...UNKNOWN, uid: process.geteuid?.() } : undefined;
+}
+
+function decode(hex: string): string | undefined {
+  try {
+    return fromHex(hex);
+  } catch {
+    return undefined;
+  }
+}
+
+/** The server's half of the handshake. It resolves with who the client proved to be, when that client has sent BEGIN. */
+export async function acceptClient(lines: AuthLines, door: Door): Promise<Credentials> {
+  const offered = door.mechanisms.filter((mechanism) => mechanism !== 'EXTERNAL' || door.established !== undefined);
+  const ask: Ask = async (challenge) => {
+    lines.write(`DATA ${toHex(challenge)}`.trimEnd());
+    const { command, argument } = await lines.read();
+    return command === 'DATA' ? decode(argument) : undefined;
+  };
+
+  let proven: Credentials | undefined;
+  for (let count = 0; count < MAX_LINES; count++) {
+    const line = await lines.read();
+    if (count === 0 && !line.command.startsWith('\0'))
+      throw new ConnectError('the client did not start with a NUL byte');
+    const command = count === 0 ? line.command.slice(1) : line.command;
+
+    if (command === 'BEGIN') {
+      if (proven === undefined) throw new ConnectError('the client began without authenticating');
+      return proven;
+    } else if (command === 'AUTH' && proven === undefined) {
+      const [name, hex] = line.argument.split(' ');
+      const mechanism = offered.find((each) => each === name);
+      const initial = hex === undefined ? undefined : decode(hex);
+      if (mechanism !== undefined && (hex === undefined || initial !== undefined))
+        proven = await prove(mechanism, initial, door, ask);
+      lines.write(proven === undefined ? `REJECTED ${offered.join(' ')}` : `OK ${door.guid}`);
+    } else if (command === 'CANCEL' || command === 'ERROR') {
+      proven = undefined;
+      lines.write(`REJECTED ${offered.join(' ')}`);
+    } else {
+      lines.write('ERROR');
+    }
+  }
+  throw new ConnectError(`the client sent ${MAX_LINES} lines without beginning`);
+}

@@ -1,0 +1,96 @@
+import { randomBytes } from 'node:crypto';
+import { ConnectError, messageOf } from '../errors.js';
+import { acceptClient } from './accept.js';
+import { LONGEST_TIMER } from './address-list.js';
+import { parseAddress, splitAddresses } from './address.js';
+import { AuthLines } from './auth-lines.js';
+import { bind, type Bound } from './bind.js';
+import type { Credentials } from './credentials.js';
+import type { Line } from './dial.js';
+import type { AuthMechanism } from './mechanisms.js';
+import type { Socket } from './socket.js';
+
+/** How many clients may be in their handshake. One more drops the oldest, so idle clients cannot lock others out. */
+const MAX_HANDSHAKES = 128;
+
+export interface AcceptSettings {
+  readonly auth: readonly AuthMechanism[];
+  /** Milliseconds for one handshake. */
+  readonly timeout: number;
+}
+
+/** A client that has authenticated. */
+export interface AcceptedLine extends Line {
+  readonly credentials: Credentials;
+}
+
+/** A listening socket and the handshakes on it. */
+export class Acceptor {
+  /** What a client connects to. */
+  address = '';
+  readonly #guid = randomBytes(16).toString('hex');
+  readonly #handshakes = new Set<Socket>();
+  readonly #settings: AcceptSettings;
+  readonly #onLine: (line: AcceptedLine) => void;
+  #bound: Bound | undefined;
+
+  private constructor(settings: AcceptSettings, onLine: (line: AcceptedLine) => void) {
+    this.#settings = settings;
+    this.#onLine = onLine;
+  }
+
+  /** Listens on the first address of a list that it can. */
+  static async start(
+    addresses: string,
+    settings: AcceptSettings,
+    onLine: (line: AcceptedLine) => void,
+  ): Promise<Acceptor> {
+    const acceptor = new Acceptor(settings, onLine);
+    const reasons: string[] = [];
+    for (const address of splitAddresses(addresses)) {
+      try {
+        await acceptor.#listen(address);
+        return acceptor;
+      } catch (error) {
+        reasons.push(`${address}: ${messageOf(error)}`);
+      }
+    }
+    throw new ConnectError(`cannot listen on ${reasons.join('\n  or on ')}`);
+  }
+
+  close(): void {
+    this.#bound?.close();
+    this.#bound = undefined;
+    for (const socket of this.#handshakes) socket.destroy();
+  }
+
+  async #listen(address: string): Promise<void> {
+    const bound = (this.#bound = await bind(
+      parseAddress(address),
+      (socket, established) => void this.#greet(socket, established),
+    ));
+    this.address = `${bound.address},guid=${this.#guid}`;
+    if (bound.knowsClients || this.#settings.auth.some((mechanism) => mechanism !== 'EXTERNAL')) return;
+    this.close();
+    throw new ConnectError('EXTERNAL proves nothing on this kind of socket; allow DBUS_COOKIE_SHA1');
+  }
+
+  async #greet(socket: Socket, established: Credentials | undefined): Promise<void> {
+    const { auth, timeout } = this.#settings;
+    const [oldest] = this.#handshakes;
+    if (oldest !== undefined && this.#handshakes.size >= MAX_HANDSHAKES) {
+      this.#handshakes.delete(oldest);
+      oldest.destroy();
+    }
+    this.#handshakes.add(socket);
+    const timer = timeout > LONGEST_TIMER ? undefined : setTimeout(() => socket.destroy(), timeout);
+    const lines = new AuthLines(socket);
+    const credentials = await acceptClient(lines, { guid: this.#guid, mechanisms: auth, established }).catch(
+      () => undefined,
+    );
+    clearTimeout(timer);
+    this.#handshakes.delete(socket);
+    if (credentials === undefined || this.#bound === undefined) socket.destroy();
+    else this.#onLine({ socket, received: lines.release(), guid: this.#guid, credentials });
+  }
+}

@@ -1,0 +1,100 @@
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { chmodSync, linkSync, mkdtempSync, rmSync } from 'node:fs';
+import { type AddressInfo, createServer, type ListenOptions, type Server } from 'node:net';
+import { dirname, join, resolve } from 'node:path';
+import { ConnectError } from '../errors.js';
+import { show } from '../wire/show.js';
+import { type Address, escapeValue, requireParameter } from './address.js';
+import { type Credentials, UNKNOWN } from './credentials.js';
+import type { Socket } from './socket.js';
+import { familyOf, portOf } from './tcp.js';
+import { checkAbstractSupport, checkSocketPath } from './unix.js';
+
+/** Takes a new client, with its identity if that is established. */
+export type OnClient = (socket: Socket, established: Credentials | undefined) => void;
+
+/** A listening socket. */
+export interface Bound {
+  /** What a client connects to, without the guid. */
+  readonly address: string;
+  /** Whether it can tell who a client is. */
+  readonly knowsClients: boolean;
+  close(): void;
+}
+
+async function serve(options: ListenOptions, onSocket: (socket: Socket) => void): Promise<Server> {
+  const server = createServer({ noDelay: true }, (socket) => onSocket(socket.on('error', () => undefined)));
+  // Failing to accept one client, for want of descriptors, is no reason to stop listening.
+  server.on('error', () => undefined);
+  await once(server.listen(options), 'listening');
+  return server;
+}
+
+/** The socket is made in a private folder and linked into place, so there is no moment at which others could connect. */
+async function bindPath(given: string, onClient: OnClient): Promise<Bound> {
+  const path = checkSocketPath(resolve(given));
+  const folder = mkdtempSync(join(dirname(path), '.'));
+  let server: Server | undefined;
+  try {
+    const hidden = checkSocketPath(join(folder, 's'));
+    server = await serve({ path: hidden }, (socket) => onClient(socket, { ...UNKNOWN, uid: process.geteuid?.() }));
+    chmodSync(hidden, 0o600);
+    linkSync(hidden, path);
+  } catch (error) {
+    server?.close();
+    if ((error as NodeJS.ErrnoException).code !== 'EEXIST') throw error;
+    throw new ConnectError(`${path} exists; if no server is using it, remove it`, { cause: error });
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+  const close = (): void => {
+    server.close();
+    rmSync(path, { force: true });
+  };
+  return { address: `unix:path=${escapeValue(path)}`, knowsClients: true, close };
+}
+
+async function bindUnix(address: Address, onClient: OnClient): Promise<Bound> {
+  const keys = ['path', 'dir', 'tmpdir', 'runtime', 'abstract'];
+  const [key, ...others] = keys.filter((each) => address.parameters.has(each));
+  if (key === undefined || others.length > 0)
+    throw new ConnectError(`a unix address needs exactly one of ${keys.join(', ')}`);
+  const value = requireParameter(address, key);
+  if (key === 'path') return bindPath(value, onClient);
+  if (key === 'runtime') {
+    const folder = process.env.XDG_RUNTIME_DIR;
+    if (value !== 'yes' || !folder) throw new ConnectError('"runtime" must be "yes", and XDG_RUNTIME_DIR must be set');
+    return bindPath(join(folder, 'bus'), onClient);
+  }
+  if (key !== 'abstract') return bindPath(join(value, `dbus-${randomBytes(6).toString('hex')}`), onClient);
+
+  checkAbstractSupport();
+  const server = await serve({ path: `\0${checkSocketPath(value)}` }, (socket) => onClient(socket, undefined));
+  return { address: `unix:abstract=${escapeValue(value)}`, knowsClients: false, close: () => server.close() };
+}
+
+async function bindTcp(address: Address, onClient: OnClient): Promise<Bound> {
+  const { parameters } = address;
+  const host = parameters.get('host') ?? 'localhost';
+  const wanted = parameters.get('bind') ?? host;
+  const family = familyOf(address);
+  const { lookup } = await import('node:dns/promises');
+  const local = wanted === '*' ? (family === 4 ? '0.0.0.0' : undefined) : (await lookup(wanted, { family })).address;
+  const server = await serve({ host: local, port: portOf(parameters.get('port') ?? '0', 0) }, (socket) =>
+    onClient(socket, undefined),
+  );
+  const bound = server.address() as AddressInfo;
+  const suffix = local === undefined ? '' : `,family=${bound.family.toLowerCase()}`;
+  return {
+    address: `tcp:host=${escapeValue(host)},port=${bound.port}${suffix}`,
+    knowsClients: false,
+    close: () => server.close(),
+  };
+}
+
+export async function bind(address: Address, onClient: OnClient): Promise<Bound> {
+  if (address.transport === 'unix') return bindUnix(address, onClient);
+  if (address.transport === 'tcp') return bindTcp(address, onClient);
+  throw new ConnectError(`cannot listen on the transport ${show(address.transport)}; use unix or tcp`);
+}

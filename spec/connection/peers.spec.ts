@@ -1,0 +1,168 @@
+import { once } from 'node:events';
+import { existsSync, readdirSync, statSync, writeFileSync } from 'node:fs';
+import { connect as connectSocket } from 'node:net';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { expect } from 'chai';
+import { BehaviorSubject } from 'rxjs';
+import { ConnectError, ConnectionClosedError, defineInterface, listen, MarshalError } from '../../lib/index.js';
+import { parseAddress } from '../../lib/transport/address.js';
+import { afterTest, setEnv, tempFolder } from '../rigs/cleanup.js';
+import { connectTo } from '../rigs/daemon.js';
+import { record, rejection } from '../rigs/outcomes.js';
+import { launch, needs, PYTHON, ROOT, run } from '../rigs/programs.js';
+
+const TCP = 'tcp:host=127.0.0.1';
+const Calc = defineInterface('a.Calc', {
+  methods: { Add: { in: 'ii', out: 'i' } },
+  signals: { Added: 'ii' },
+  properties: { Label: 's' },
+});
+const Who = defineInterface('a.Who', { methods: { Uid: { out: 'i' } } });
+const hex = (text) => Buffer.from(text).toString('hex');
+
+describe('direct connections', () => {
+  needs('python', 'dbus-send');
+  let home;
+  beforeEach(() => setEnv({ HOME: (home = tempFolder()) }));
+
+  async function listening(address, options?) {
+    const server = await listen(address, options);
+    afterTest(() => server.close());
+    return server;
+  }
+  /** Listens, and tells each client which uid it has proved, or -1. */
+  async function serveUid(address, options?) {
+    const server = await listening(address, options);
+    const peers = record(server, (peer) => {
+      afterTest(() => peer.close());
+      return peer.export('/who', Who, { methods: { Uid: async ({ credentials }) => (await credentials()).uid ?? -1 } });
+    });
+    return { address: server.address, peers };
+  }
+  const uidOf = async (address, options?) =>
+    (await connectTo(address, { peer: true, ...options })).proxy(Who, { path: '/who' }).Uid();
+
+  /** A client that speaks the handshake by hand. */
+  function rawClient(address) {
+    const { parameters } = parseAddress(address);
+    const socket = connectSocket(parameters.get('path') ?? { host: '127.0.0.1', port: parameters.get('port') }).on(
+      'error',
+      () => {},
+    );
+    afterTest(() => socket.destroy());
+    const reader = createInterface({ input: socket }).on('error', () => {});
+    const lines = reader[Symbol.asyncIterator]();
+    const closed = new Promise((resolve) => socket.on('close', resolve));
+    return { socket, closed, say: async (line) => (socket.write(`${line}\r\n`), (await lines.next()).value) };
+  }
+
+  for (const [kind, addressIn] of Object.entries({ unix: (folder) => `unix:dir=${folder}`, tcp: () => TCP })) {
+    it(`reach a GLib server by ${kind}, with calls, signals and watches`, async () => {
+      const address = await launch(PYTHON, [join(ROOT, 'spec/rigs/peer_server.py'), addressIn(home)]).nextLine();
+      const bus = await connectTo(address, { peer: true });
+      const calc = bus.proxy(Calc, { path: '/calc' });
+      const added = await bus.proxy(Calc, { destination: 'any.Name', path: '/calc' }).$signals.Added.open();
+      expect([await calc.Add(1, 2), (await added.next()).value, bus.uniqueName]).to.eql([3, [1, 2], '']);
+      expect(await record(calc.$properties.Label.watch()).count(1)).to.eql(['GLib']);
+      await rejection(bus.requestName('a.b'), MarshalError, 'needs a bus');
+    });
+
+    it(`are accepted from libdbus, GLib and ourselves by ${kind}, with the uid proved`, async () => {
+      const { address } = await serveUid(addressIn(home));
+      const glib = `from gi.repository import Gio
+c = Gio.DBusConnection.new_for_address_sync("${address}", Gio.DBusConnectionFlags.AUTHENTICATION_CLIENT, None, None)
+print(c.call_sync(None, "/who", "a.Who", "Uid", None, None, 0, -1, None)[0])`;
+      expect(await run('dbus-send', [`--peer=${address}`, '--print-reply=literal', '/who', 'a.Who.Uid'])).to.include(
+        `int32 ${process.getuid()}`,
+      );
+      expect([Number(await run(PYTHON, ['-c', glib])), await uidOf(address)]).to.eql([
+        process.getuid(),
+        process.getuid(),
+      ]);
+      if (kind === 'tcp') expect(readdirSync(join(home, '.dbus-keyrings'))).to.eql([]);
+    });
+  }
+
+  it('wait unread for a busy loop, work both ways, and end when the other side does', async () => {
+    const server = await listening(`unix:path=${home}/socket`);
+    const clients = [await connectTo(server.address, { peer: true }), await connectTo(server.address, { peer: true })];
+    const labels = clients.map((client) => record(client.proxy(Calc, { path: '/' }).$properties.Label.watch()));
+    for (const client of clients) client.export('/who', Who, { methods: { Uid: () => 7 } });
+    let served = 0;
+    for await (const peer of server) {
+      const Label = new BehaviorSubject('a');
+      peer.export('/', Calc, { methods: { Add: (a, b) => a + b }, properties: { Label } });
+      expect(await peer.proxy(Who, { path: '/who' }).Uid()).to.equal(7);
+      await labels[served].count(1);
+      Label.next('b');
+      await peer.close();
+      if (++served === 2) await server.close();
+    }
+    for (const log of labels)
+      expect([await log.ended(), log.values]).to.satisfy(
+        ([error, values]) => error instanceof ConnectionClosedError && `${values}` === 'a,b',
+      );
+  });
+
+  it('use a socket that only its owner can reach, whatever the umask, and remove it', async () => {
+    const umask = process.umask(0);
+    afterTest(() => process.umask(umask));
+    const server = await listening(`unix:path=${home}/socket`);
+    expect([statSync(`${home}/socket`).mode & 0o777, readdirSync(home)]).to.eql([0o600, ['socket']]);
+    await server.close();
+    expect(existsSync(`${home}/socket`)).to.be.false;
+  });
+
+  it('say why they cannot listen, and leave a file that is there alone', async () => {
+    writeFileSync(`${home}/taken`, '');
+    await rejection(
+      listen(`unix:path=${home}/taken;unixexec:path=x;unix:`),
+      ConnectError,
+      /taken exists.*\n.*use unix or tcp\n.*exactly one/,
+    );
+    await rejection(listen(TCP, { auth: ['EXTERNAL'] }), ConnectError, 'EXTERNAL proves nothing');
+    expect(readdirSync(home)).to.eql(['taken']);
+  });
+
+  it('let ANONYMOUS in only when asked to, and without a uid', async () => {
+    const auth = ['ANONYMOUS'];
+    await rejection(uidOf((await serveUid(TCP)).address, { auth }), ConnectError, 'offers "DBUS_COOKIE_SHA1"');
+    expect(await uidOf((await serveUid(TCP, { auth })).address)).to.equal(-1);
+  });
+
+  it('let nobody in unproven', async () => {
+    const [tcp, unix] = [await serveUid(TCP), await serveUid(`unix:dir=${home}`)];
+    const uid = hex(`${process.getuid()}`);
+    const overTcp = rawClient(tcp.address);
+    expect(await overTcp.say(`\0AUTH EXTERNAL ${uid}`)).to.equal('REJECTED DBUS_COOKIE_SHA1');
+    expect(await overTcp.say(`AUTH DBUS_COOKIE_SHA1 ${hex('54321')}`)).to.match(/^REJECTED/);
+    for (const answer of [`DATA ${hex(`a ${'0'.repeat(40)}`)}`, 'DATA', 'DATA zz', 'BEGIN']) {
+      expect(await overTcp.say(`AUTH DBUS_COOKIE_SHA1 ${uid}`)).to.match(/^DATA /);
+      expect(await overTcp.say(answer)).to.match(/^REJECTED/);
+    }
+    const local = rawClient(unix.address);
+    expect(await local.say(`\0AUTH EXTERNAL ${hex('54321')}`)).to.match(/^REJECTED/);
+    expect(
+      [await local.say('AUTH EXTERNAL'), await local.say('DATA'), await local.say('CANCEL')].map(
+        (line) => line.split(' ')[0],
+      ),
+    ).to.eql(['DATA', 'OK', 'REJECTED']);
+    for (const { socket, closed } of [overTcp, local]) await (socket.write('BEGIN\r\n'), closed);
+    expect([tcp.peers.values, unix.peers.values]).to.eql([[], []]);
+  });
+
+  it('drop a handshake that is too slow or too long, and go on accepting', async () => {
+    const slow = await serveUid(TCP, { timeout: 50 });
+    await rawClient(slow.address).closed;
+    const { address } = await serveUid(TCP, { timeout: Infinity });
+    for (const bytes of ['\0' + 'x'.repeat(20_000), '\0' + 'HELLO\r\n'.repeat(40), 'AUTH\r\n']) {
+      const { socket, closed } = rawClient(address);
+      await (socket.write(bytes), closed);
+    }
+    const idle = [];
+    for (let i = 0; i < 129; i++) await once(idle[idle.push(rawClient(address)) - 1].socket, 'connect');
+    await idle[0].closed;
+    expect(await uidOf(address)).to.equal(process.getuid());
+  });
+});

@@ -1,0 +1,183 @@
+import { expect } from 'chai';
+import { BehaviorSubject, Subject } from 'rxjs';
+import { dbusInterface, definitionOf, MarshalError, method, property, signal } from '../../lib/index.js';
+import { record } from '../rigs/outcomes.js';
+import { needs } from '../rigs/programs.js';
+import { NAME, PROPERTIES, startServing } from '../rigs/serving.js';
+
+@dbusInterface('a.Person')
+class Person {
+  @property('s') readonly id = 'p1';
+  @property('u') accessor age = 30;
+  @property('s', { access: 'readwrite', name: 'nick-name', emits: 'invalidates' }) accessor nick = 'n';
+  @property('b', { access: 'readwrite' }) plain = false;
+  @property('s') readonly mood = new BehaviorSubject('calm');
+  @signal('su') readonly greeted = new Subject();
+  #city = 'c';
+  #number = '1';
+  hidden = 'not decorated';
+
+  @property('s') get city() {
+    return this.#city;
+  }
+  @property('s') set city(city) {
+    this.#city = city;
+  }
+  @property('s') get title() {
+    return 't';
+  }
+  set title(_) {
+    expect.fail('a setter that is not decorated was reached');
+  }
+  @property('s') async getMobileNumber() {
+    return this.#number;
+  }
+  @property('s') async setMobileNumber(number) {
+    this.#number = number;
+  }
+  @property('b') isAdult() {
+    return this.age >= 18;
+  }
+  @property('s') setPassword(password) {
+    this.hidden = password;
+  }
+  @method({ in: 'u', out: 'us' }) growOlder(years, call) {
+    return [(this.age += years), call.sender];
+  }
+  @method({ name: 'Greet' }) sayHello() {
+    this.greeted.next(['hello', this.age]);
+  }
+  helper() {}
+}
+
+describe('decorators', () => {
+  needs('dbus-daemon', 'busctl');
+  let rig, person, proxy;
+  beforeEach(async () => {
+    rig = await startServing();
+    rig.server.export('/p', (person = new Person()));
+    proxy = rig.client.proxy(definitionOf(Person), { destination: NAME, path: '/p' });
+  });
+
+  it('infer names and access, and show nothing that is not decorated', async () => {
+    const { methods, signals, properties } = definitionOf(Person);
+    expect([Object.keys(methods), Object.keys(signals)]).to.eql([['GrowOlder', 'Greet'], ['Greeted']]);
+    expect(Object.entries(properties).map(([name, { access }]) => `${name} ${access}`)).to.have.members([
+      ...['Id', 'Age', 'Mood', 'Title', 'Adult'].map((name) => `${name} read`),
+      ...['nick-name', 'Plain', 'City', 'MobileNumber'].map((name) => `${name} readwrite`),
+      'Password write',
+    ]);
+    expect(await rig.daemon.busctl('introspect', NAME, '/p'))
+      .to.include('.MobileNumber')
+      .and.not.match(/hidden|helper/i);
+    expect(await rig.refusal('/p', 'a.Person', 'Helper')).to.equal('UnknownMethod');
+    expect(await rig.refusal('/p', PROPERTIES, 'Set', 'ssv', 'a.Person', 'Title', '')).to.equal('PropertyReadOnly');
+  });
+
+  it("serve methods and signals to a proxy of the class's definition", async () => {
+    const greetings = record(proxy.$signals.Greeted);
+    expect(await proxy.GrowOlder(2)).to.eql([32, rig.client.uniqueName]);
+    await proxy.Greet();
+    expect(greetings.values).to.eql([['hello', 32]]);
+  });
+
+  it('bind each form of property, and announce each write once', async () => {
+    const heard = await rig.hear();
+    const written = { Plain: true, City: 'd', MobileNumber: '2' };
+    for (const [name, value] of Object.entries({ ...written, Password: 'p', 'nick-name': 'm' }))
+      await proxy.$properties[name].set(value);
+    expect(await proxy.$getAll()).to.eql({
+      ...written,
+      'nick-name': 'm',
+      Id: 'p1',
+      Age: 30,
+      Mood: 'calm',
+      Title: 't',
+      Adult: true,
+    });
+    expect(heard.values.map((each) => each.slice(2))).to.eql([
+      [{ Plain: true }, []],
+      [{ City: 'd' }, []],
+      [{ MobileNumber: '2' }, []],
+      [{}, ['nick-name']],
+    ]);
+    expect(person.hidden).to.equal('p');
+  });
+
+  it('announce local changes of their own instance, together', async () => {
+    const heard = await rig.hear();
+    new Person().age = 99;
+    person.nick = 'n';
+    person.age++;
+    person.city = 'e';
+    person.mood.next('glad');
+    await person.setMobileNumber('3');
+    expect(await heard.count(1)).to.eql([
+      ['PropertiesChanged', 'a.Person', { Age: 31, City: 'e', Mood: 'glad', MobileNumber: '3' }, []],
+    ]);
+  });
+
+  it('are inherited, with overrides, and leave the base class alone', async () => {
+    class Quiet extends Person {
+      growOlder() {
+        return [0, 'overridden'];
+      }
+    }
+    @dbusInterface('a.Worker', { emits: 'const' })
+    class Worker extends Person {
+      @property('s') readonly job = 'j';
+    }
+    rig.server.export('/q', new Quiet());
+    expect((await rig.call('/q', 'a.Person', 'GrowOlder', 'u', 1)).body).to.eql([0, 'overridden']);
+    expect(definitionOf(Worker).properties).to.include.keys('Job', 'Age');
+    expect([definitionOf(Worker).properties.Job.emits, definitionOf(Person).properties.Job]).to.eql([
+      'const',
+      undefined,
+    ]);
+  });
+
+  for (const [message, declare] of Object.entries({
+    'must be named getX': () =>
+      class {
+        @property('s') fetchName() {}
+      },
+    'not a static one': () =>
+      class {
+        @method() static make() {}
+      },
+    '@signal goes on': () =>
+      class {
+        @signal() fire() {}
+      },
+    'the property Name is declared twice': () =>
+      class {
+        @property('s') name;
+        @property('s') getName() {}
+      },
+    'different types': () => {
+      @dbusInterface('a.b')
+      class Bad {
+        @property('s') getX() {}
+        @property('u') setX() {}
+      }
+      return Bad;
+    },
+    'a.b method Do in: invalid signature': () => {
+      @dbusInterface('a.b')
+      class Bad {
+        @method({ in: 'a' }) do() {}
+      }
+      return Bad;
+    },
+    experimentalDecorators: () => method()({}, 'legacy', {}),
+    'a class with @dbusInterface': () =>
+      definitionOf(
+        class {
+          @method() do() {}
+        },
+      ),
+    'not its class': () => rig.server.export('/x', Person),
+  })) {
+    it(`refuse a mistake: ${message}`, () => expect(declare).to.throw(MarshalError, message));
+  }
+});
