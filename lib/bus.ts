@@ -12,6 +12,7 @@ import { type ConnectOptions, openSession } from './connection/open.js';
 import type { RequestNameOptions } from './connection/owned-names.js';
 import { promiseCall } from './connection/promise-call.js';
 import type { Session } from './connection/session.js';
+import { SYSTEM_BUS_LIMITS } from './connection/settings.js';
 import type { Stream } from './connection/stream.js';
 import { messageStream, ownerStream, ruleStream, type SignalOptions, stateStream } from './connection/streams.js';
 import { type MatchRuleInput, toMatchRule } from './match/match-rule.js';
@@ -57,7 +58,7 @@ export class Bus implements AsyncDisposable {
     this.state = stateStream(session);
   }
 
-  /** The name that the bus gave this connection, such as `:1.42`. */
+  /** The name that the bus gave this connection, such as `:1.42`. It changes with each reconnection. */
   get uniqueName(): string {
     return this.#session.connection.uniqueName;
   }
@@ -229,8 +230,10 @@ export class Bus implements AsyncDisposable {
 
   /** Completes streams, rejects pending calls, sends what is queued and disconnects. It can be called again. */
   close(): Promise<void> {
-    // Changes of this tick are among what is queued.
-    Dispatcher.of(this.#session.connection).announcer.flush();
+    const { announcer, isDispatching } = Dispatcher.of(this.#session.connection);
+    // The result of a handler that closes the bus, and the changes of this tick, are among what is queued.
+    if (isDispatching) return Promise.resolve().then(() => this.close());
+    void announcer.flush();
     return this.#session.close();
   }
 
@@ -256,7 +259,7 @@ export async function sessionBus(options: ConnectOptions = {}): Promise<Bus> {
 
 /** Connects to the machine's bus: `$DBUS_SYSTEM_BUS_ADDRESS`, or else `/var/run/dbus/system_bus_socket`. */
 export async function systemBus(options: ConnectOptions = {}): Promise<Bus> {
-  return connect(systemBusAddress(), options);
+  return new Bus(await openSession(systemBusAddress(), options, SYSTEM_BUS_LIMITS));
 }
 
 /**

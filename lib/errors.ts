@@ -1,3 +1,5 @@
+import { inspect } from 'node:util';
+
 /** An error reply. A call rejects with one, and a handler throws one to send it. */
 export class DBusError extends Error {
   override readonly name: string = 'DBusError';
@@ -65,5 +67,6 @@ export class NameTakenError extends Error {
 
 /** The text of anything that was thrown. */
 export function messageOf(thrown: unknown): string {
-  return thrown instanceof Error ? thrown.message : String(thrown);
+  if (thrown instanceof Error) return thrown.message;
+  return typeof thrown === 'string' ? thrown : inspect(thrown, { depth: 0 });
 }

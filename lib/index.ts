@@ -7,6 +7,7 @@ export type { ConnectionState } from './connection/connection.js';
 export type { Listener, ListenOptions } from './connection/listener.js';
 export type { ConnectOptions } from './connection/open.js';
 export type { RequestNameOptions } from './connection/owned-names.js';
+export type { ReconnectOptions } from './connection/reconnect.js';
 export { iterate, type QueueOptions, type StreamQueue } from './connection/stream-queue.js';
 export type { Stream } from './connection/stream.js';
 export type { SignalOptions } from './connection/streams.js';
@@ -22,10 +23,18 @@ export {
 } from './errors.js';
 export { MatchRule, type MatchRuleInput } from './match/match-rule.js';
 export type { MatchRuleFields } from './match/rule-fields.js';
-export type { ManagedObject, ObjectEvent, TreeEvent } from './proxy/object-events.js';
+export type {
+  ChangeEvent,
+  LiveObjects,
+  ManagedObject,
+  ObjectEvent,
+  SnapshotEvent,
+  TreeEvent,
+} from './proxy/object-events.js';
 export type {
   PropertiesOf,
   PropertyValues,
+  ProxyHelpers,
   ProxyOf,
   ReadableProperty,
   RemoteProxy,
@@ -34,13 +43,20 @@ export type {
 export type { RemoteObject } from './proxy/remote-object.js';
 export type { ObjectTarget } from './proxy/remote.js';
 export { NameFlags, ReleaseNameReply, RequestNameReply, StartServiceReply } from './schema/daemon-interface.js';
-export { defineInterface, type InterfaceDefinition } from './schema/definition.js';
+export {
+  type ArgumentDefinition,
+  defineInterface,
+  type InterfaceDefinition,
+  type MethodDefinition,
+  type PropertyDefinition,
+  type SignalDefinition,
+} from './schema/definition.js';
 export { type Introspection, parseIntrospection } from './schema/introspection.js';
 export type { Read, SingleType, TypeMapping, Written } from './schema/mapping.js';
 export type { InterfaceSpec, InterfaceTypes, TypesOf } from './schema/spec.js';
 export * as types from './schema/types.js';
 export { definitionOf, type TypesOfClass } from './service/class-types.js';
-export { dbusInterface, method, property, signal } from './service/decorators.js';
+export { dbusInterface, method, property, type PropertyMemberDecorator, signal } from './service/decorators.js';
 export type { RawCall } from './service/raw-calls.js';
 export type {
   CallContext,
@@ -48,11 +64,13 @@ export type {
   ExportOptions,
   Implementation,
   ImplementationOf,
+  PatternObject,
   ReadContext,
   Registration,
 } from './service/service-types.js';
 export type { Credentials } from './transport/credentials.js';
 export type { AuthMechanism } from './transport/mechanisms.js';
+export { UnixFd } from './transport/unix-fd.js';
 export { type Message, MessageFlags, type MessageInit, type MessageType } from './wire/message.js';
 export type { Input, Inputs, Value, Values, VariantInput } from './wire/value-types.js';
 export { unwrap, type Unwrapped, Variant } from './wire/variant.js';

@@ -83,6 +83,16 @@ describe('the example', () => {
     ]);
   });
 
+  it('inhibit holds a logind lock, and lets go of it', async () => {
+    const mock = await TEMPLATES.logind(daemon);
+    const locks = () => mock.control('org.freedesktop.login1.Manager', 'ListInhibitors', '');
+    const { nextLine, child, exited } = start('inhibit');
+    expect(await nextLine()).to.match(/^holding the lock/);
+    expect((await locks()).map(([what, who]) => [what, who])).to.eql([['sleep', 'dbus-rx']]);
+    child.stdin.write('\n');
+    expect([await nextLine(), await exited]).to.eql(['released', [0, null]]);
+  });
+
   it('portal gets a Response that comes before the reply', async () => {
     await daemon.startService('org.freedesktop.portal.Desktop');
     const { nextLine, exited } = start('portal');

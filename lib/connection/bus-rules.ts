@@ -5,7 +5,7 @@ import { busCall, type MethodCall, type ReplyHandler } from './call.js';
 
 /** The means to talk to the bus itself. Neither function throws. */
 export interface BusCaller {
-  /** Sends a call and returns its serial. */
+  /** Sends a call and returns its serial. Without a socket it does nothing, and the handler never hears. */
   request(call: MethodCall, handler: ReplyHandler): number;
   /** Sends a call that wants no reply, if there is still a connection. */
   notify(call: MethodCall): void;
@@ -65,6 +65,11 @@ export class BusRules implements RuleKeeper {
     return () => {
       if (added.holders.delete(holder) && added.holders.size === 0) this.#remove(added);
     };
+  }
+
+  /** Adds every rule again, on a new socket. */
+  restore(): void {
+    for (const added of this.#rules.values()) this.#sendAdd(added);
   }
 
   #add(rule: CheckedFields, text: string): AddedRule {

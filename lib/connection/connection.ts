@@ -1,201 +1,273 @@
-import { BehaviorSubject, Subject } from 'rxjs';
-import { ConnectionClosedError, messageOf } from '../errors.js';
+import { BehaviorSubject } from 'rxjs';
+import { ConnectionClosedError, messageOf, OverflowError } from '../errors.js';
 import type { Credentials } from '../transport/credentials.js';
 import type { Line } from '../transport/dial.js';
+import { closeQuietly } from '../transport/unix-fd.js';
+import type { DescriptorCopier } from '../wire/descriptors.js';
 import type { Frame } from '../wire/frame.js';
-import { type Header, isReply, type Message, type MessageInit } from '../wire/message.js';
-import { UnreadableBodyError } from '../wire/reader.js';
+import { MAX_MESSAGE_SIZE } from '../wire/limits.js';
+import type { MessageInit } from '../wire/message.js';
 import { parseSignature } from '../wire/signature.js';
 import { checkSignal } from './abort.js';
 import { type BusCaller, BusRules } from './bus-rules.js';
 import { busCall, callMessage, type CallOptions, type MethodCall, type ReplyHandler } from './call.js';
-import { checkTimeout } from './deadlines.js';
+import { checkTimeout, DEFAULT_TIMEOUT } from './deadlines.js';
 import { defaultAnswer } from './default-answer.js';
+import { Delivery } from './delivery.js';
 import { diagnostics } from './diagnostics.js';
 import { Holders } from './holders.js';
-import type { Recipient } from './inbox.js';
 import { Lifetime } from './lifetime.js';
 import { Link } from './link.js';
 import { NameOwners } from './name-owners.js';
+import { MAX_UNSENT, Outgoing } from './outgoing.js';
 import { OwnedNames } from './owned-names.js';
-import { PendingCalls } from './pending-calls.js';
+import { Packer } from './packer.js';
+import { PendingCalls, type SentCall } from './pending-calls.js';
 import { expectsReply } from './replies.js';
 import type { LineSettings } from './settings.js';
 import { Subscriptions } from './subscriptions.js';
 import { traceCall } from './traced-reply.js';
+import { WideRules } from './wide-rules.js';
 
 export type ConnectionState = 'connected' | 'reconnecting' | 'closed';
 
-/** One connection to a bus: it sends messages, and takes each incoming one to whatever waits for it. */
-export class Connection implements Recipient {
-  /** Empty until `hello` has resolved. */
+/** dbus-daemon drops a client that sends more descriptors in one message. Between peers the kernel's limit holds. */
+const MAX_DESCRIPTORS = { bus: 16, peer: 253 };
+
+const isUnique = (name: string | undefined): boolean => name?.startsWith(':') === true;
+
+/** One connection to a bus or a peer. It outlives its socket if it is told how to get another. */
+export class Connection {
   uniqueName = '';
+  /** Whether the present socket has its unique name yet. */
+  isNamed = false;
+  /** Advances when a socket is lost. An answer to a call from before then must not be sent. */
+  epoch = 0;
+  /** Who the other side is, if it is a peer and not a bus. */
   readonly peer: Credentials | undefined;
-  readonly names = new OwnedNames();
-  readonly holders = new Holders(() => this.#holdProcess());
   /** The state while the connection lives. `lifetime` tells of its end. */
-  readonly state = new BehaviorSubject<ConnectionState>('connected');
-  /** Every incoming message. */
-  readonly messages = new Subject<Message>();
+  readonly state = new BehaviorSubject<ConnectionState>('reconnecting');
   readonly lifetime = new Lifetime();
-  readonly calls = new PendingCalls(() => this.#holdProcess());
+  /** Ends when we find the bus restarted, and with it the meaning of every unique name. */
+  busLifetime = new Lifetime();
+  readonly holders = new Holders(() => this.calls.size > 0);
+  readonly names = new OwnedNames();
+  readonly delivery = new Delivery(this);
+  readonly calls = new PendingCalls((serial) => {
+    this.outgoing.settled(serial);
+    this.holders.update();
+  });
+  readonly outgoing: Outgoing;
   readonly rules: BusRules;
+  readonly wideRules: WideRules;
   readonly owners: NameOwners;
   readonly subscriptions: Subscriptions;
   /** Takes every call that is addressed to us. */
   answerer = ({ header }: Frame): void => {
     if (expectsReply(header)) this.post(defaultAnswer(header));
   };
-  readonly #link: Link;
-  #holdsProcess = true;
-  #ended: { readonly makeError: () => Error } | undefined;
+  /** Starts to get another socket, after a loss. Without it a loss is the end. */
+  reconnect: (() => void) | undefined;
+  readonly #settings: LineSettings;
+  readonly #bus: BusCaller = {
+    request: (call, handler) => this.#ask(call, handler, DEFAULT_TIMEOUT),
+    notify: (call) => this.post(callMessage(call, { noReply: true })),
+  };
+  #link: Link | undefined;
+  #guid: string | undefined;
+  #copier: DescriptorCopier | undefined;
+  #makeEndError: (() => Error) | undefined;
   #closed: Promise<void> = Promise.resolve();
 
-  /** With `peer`, the other side is that program and not a bus. */
-  constructor(line: Line, { littleEndian }: LineSettings, peer?: Credentials) {
+  constructor(settings: LineSettings, peer: Credentials | undefined, widenAfter = Infinity) {
     this.peer = peer;
-    const bus: BusCaller = {
-      request: (call, handler) => this.request(call, {}, handler),
-      notify: (call) => this.post(callMessage(call, { noReply: true })),
-    };
-    this.rules = new BusRules(bus);
-    this.owners = new NameOwners(bus, this.rules, () => this.#link.inbox.wake());
-    this.subscriptions = new Subscriptions(peer === undefined ? this.rules : undefined, this.owners);
-    this.#link = new Link(line, littleEndian, this);
+    this.#settings = settings;
+    this.outgoing = new Outgoing(settings.maxPendingCalls, () => new Packer(settings, this.#copier));
+    this.rules = new BusRules(this.#bus);
+    this.wideRules = new WideRules(this.rules, widenAfter);
+    this.owners = new NameOwners(this.#bus, this.wideRules, () => this.#link?.inbox.wake());
+    this.subscriptions = new Subscriptions(peer === undefined ? this.wideRules : undefined, this.owners);
   }
 
-  /** Registers with the bus, which must be the first thing that is sent. */
-  hello(): Promise<void> {
+  /** Starts to use a socket, and resolves when all that the connection had on the bus is there again. */
+  attach(line: Line): Promise<void> {
+    const isFirst = this.#guid === undefined;
+    if (!isFirst && line.guid !== this.#guid) this.#forgetUniqueNames();
+    if (this.#makeEndError !== undefined) {
+      line.socket.destroy();
+      return Promise.reject(this.#makeEndError());
+    }
+    const channel = line.passesDescriptors ? line.socket.descriptors : undefined;
+    const limit = MAX_DESCRIPTORS[this.peer === undefined ? 'bus' : 'peer'];
+    this.#copier = channel && { limit, duplicate: channel.duplicate, close: closeQuietly };
+    this.#guid = line.guid;
+    const link = (this.#link = new Link(
+      line,
+      this.#settings.maxMessageSize,
+      new Packer(this.#settings, this.#copier),
+      this.delivery,
+    ));
+    this.holders.anchorAt(line.socket);
+
     return new Promise((resolve, reject) => {
-      const named = (reply: Message): void => {
-        this.uniqueName = reply.body[0] as string;
+      const open = (): void => {
+        this.outgoing.open(link.outbox);
+        this.state.next('connected');
         resolve();
       };
-      this.request(busCall('Hello', [], 's'), { timeout: Infinity }, { resolve: named, reject });
+      if (this.peer !== undefined) return open();
+      const fail = (error: unknown): void => {
+        reject(error);
+        if (this.#link === link) this.lose(error);
+      };
+      const named = ({ body }: { body: unknown[] }): void => {
+        this.uniqueName = body[0] as string;
+        this.isNamed = true;
+        if (isFirst) open();
+      };
+      this.#track(busCall('Hello', [], 's'), { resolve: named, reject: fail });
+      if (isFirst) return;
+      // Exports were never gone, so they are in place before the names. The bus answers in order, so the last call tells
+      // when it has done all of this.
+      this.rules.restore();
+      this.owners.restore();
+      this.names.restore(this.#bus);
+      this.#track(busCall('GetId', [], 's'), { resolve: open, reject: fail });
     });
   }
 
-  /** Sends a call and returns its serial. It throws if nothing was sent, and otherwise `handler` gets the outcome. */
-  request(call: MethodCall, options: CallOptions, handler: ReplyHandler, holder?: object): number {
+  /** Makes a user's call. It throws if nothing was sent, and otherwise `handler` gets the outcome. */
+  request(call: MethodCall, options: CallOptions, handler: ReplyHandler, holder: object): void {
     const { returns } = call;
     const { signal } = options;
     const timeout = checkTimeout(options.timeout);
     if (returns !== undefined) parseSignature(returns);
     checkSignal(signal);
-    const message = callMessage(call, options);
-    const serial = this.#write(message);
-    if (diagnostics.callStart.hasSubscribers || diagnostics.callEnd.hasSubscribers) {
-      handler = traceCall(this.uniqueName, message, serial, handler);
-    }
-    // A getter in the body, or a diagnostics listener, may have closed the connection in the meantime.
     this.checkOpen();
-    this.calls.add({ serial, message, returns, timeout, signal, handler, holder });
-    this.#holdProcess();
-    return serial;
+    const message = callMessage(call, options);
+    const serial = this.calls.nextSerial();
+    this.outgoing.call(message, serial);
+    this.#expect({ serial, message, returns, timeout, signal, handler, holder });
   }
 
-  /** Sends a message, and resolves when the socket has room for more. */
+  /** Sends a user's message, and resolves when the socket has room for more. */
   send(message: MessageInit): Promise<void> {
-    this.#write(message);
-    return this.#link.outbox.room();
+    this.checkOpen();
+    const serial = this.calls.nextSerial();
+    const room = this.outgoing.send(message, serial);
+    this.#publish(message, serial);
+    return room;
   }
 
-  /** Sends a message that nobody waits on, unless the connection has ended. */
-  post(message: MessageInit): void {
-    if (this.#ended === undefined) this.#write(message);
+  /** Sends a message of the library's, which cannot wait and means nothing on a later socket. Returns its serial, or 0. */
+  post(message: MessageInit): number {
+    const link = this.#link;
+    if (link === undefined) return 0;
+    if (link.outbox.unsent > MAX_UNSENT + MAX_MESSAGE_SIZE) {
+      // There is nobody to slow down, and dropping the message would go unnoticed.
+      link.socket.destroy(new OverflowError('the other side has stopped reading'));
+      return 0;
+    }
+    const serial = this.calls.nextSerial();
+    link.outbox.write(message, serial);
+    this.#publish(message, serial);
+    return serial;
   }
 
   /** Hands what is queued to the socket, and resolves when that has room or is gone. */
   flushed(): Promise<void> {
-    this.#link.outbox.flush();
-    return this.#ended === undefined ? this.#link.outbox.room().catch(() => undefined) : this.#closed;
+    this.#link?.outbox.flush();
+    return this.#link?.outbox.room().catch(() => undefined) ?? this.#closed;
   }
 
   checkOpen(): void {
-    if (this.#ended !== undefined) throw this.#ended.makeError();
+    if (this.#makeEndError !== undefined) throw this.#makeEndError();
   }
 
   close(): Promise<void> {
-    if (this.#ended === undefined) {
-      this.#closed = this.#link.close();
-      this.#shutDown(() => new ConnectionClosedError('the connection was closed'), false);
+    if (this.#makeEndError === undefined) {
+      this.outgoing.flush();
+      this.#closed = this.#link?.close() ?? this.#closed;
+      this.end(() => new ConnectionClosedError('the connection was closed'), false);
     }
     return this.#closed;
   }
 
-  end(fault: unknown): void {
-    if (this.#ended !== undefined) return;
+  /** Gives up the socket. `fault` is `undefined` if the other side simply hung up. */
+  lose(fault: unknown): void {
+    if (this.#link === undefined) return;
     this.#closed = this.#link.destroy();
     const text = `the connection was lost: ${fault === undefined ? 'the other side hung up' : messageOf(fault)}`;
-    this.#shutDown(() => new ConnectionClosedError(text, fault === undefined ? {} : { cause: fault }), true);
-  }
+    const makeError = (): Error => new ConnectionClosedError(text, fault === undefined ? {} : { cause: fault });
+    const { reconnect } = this;
+    if (reconnect === undefined) return this.end(makeError, true);
 
-  obstacle(frame: Frame): (() => boolean) | undefined {
-    try {
-      return this.subscriptions.obstacle(frame);
-    } catch {
-      // A bad body is dealt with when the message is delivered.
-      return undefined;
+    const wasConnected = this.state.value === 'connected';
+    this.#detach();
+    if (wasConnected) {
+      reconnect();
+      this.state.next('reconnecting');
     }
+    // Owners first, so that what follows a service knows it is gone before its calls fail.
+    this.owners.suspend();
+    this.calls.rejectAll(makeError, ({ serial }) => !this.outgoing.isHeld(serial));
   }
 
-  preview(frame: Frame): void {
-    this.owners.preview(frame);
+  /** Ends everything for good: with an error for each stream if the connection `wasLost`. */
+  end(makeError: () => Error, wasLost: boolean): void {
+    if (this.#makeEndError !== undefined) return;
+    this.#makeEndError = makeError;
+    this.#detach();
+    this.lifetime.end(wasLost ? makeError : undefined);
+    this.calls.rejectAll(makeError);
+    this.outgoing.reject(makeError);
   }
 
-  deliver(frame: Frame): void {
-    const { header } = frame;
-    const { lastId } = this.subscriptions;
-    const isOurs = this.#isForUs(header);
-    if (this.peer === undefined && !isReply(header)) {
-      this.owners.observe(frame);
-      if (isOurs) this.names.observe(frame);
-    }
-    try {
-      if (diagnostics.received.hasSubscribers) {
-        diagnostics.received.publish({ connection: this.uniqueName, message: frame.message });
-      }
-      if (this.messages.observed) this.messages.next(frame.message);
-      this.subscriptions.route(frame, lastId);
-    } catch (error) {
-      if (!(error instanceof UnreadableBodyError)) throw error;
-      diagnostics.unreadable.publish({ connection: this.uniqueName, header, error });
-    }
-    if (!isOurs) return;
-    if (isReply(header))
-      this.owners.noteCallee(this.calls.settle(frame, this.peer !== undefined)?.destination, header.sender);
-    else if (header.type === 'method_call') this.answerer(frame);
+  #detach(): void {
+    this.#link = undefined;
+    this.isNamed = false;
+    this.epoch++;
+    this.outgoing.shut();
+    this.names.owned.clear();
   }
 
-  /** A rule that eavesdrops makes the bus pass on what is addressed to others. */
-  #isForUs({ destination }: Header): boolean {
-    if (destination === undefined || destination === this.uniqueName) return true;
-    return this.uniqueName === '' || this.names.owned.has(destination);
+  #forgetUniqueNames(): void {
+    const makeError = (): Error =>
+      new ConnectionClosedError('the bus was restarted, so the unique name no longer means the same');
+    const ended = this.busLifetime;
+    this.busLifetime = new Lifetime();
+    ended.end(makeError);
+    this.calls.rejectAll(makeError, ({ message }) => this.peer === undefined && isUnique(message.destination));
+    this.outgoing.reject(makeError, (destination) => this.peer === undefined && isUnique(destination));
   }
 
-  #write(message: MessageInit): number {
-    this.checkOpen();
-    const serial = this.calls.nextSerial();
-    this.#link.outbox.write(message, serial);
-    if (diagnostics.sent.hasSubscribers) {
-      diagnostics.sent.publish({ connection: this.uniqueName, message: { ...message, serial } });
-    }
+  /** A call of the library's that is made again on each new socket, so the loss of this one is not reported. */
+  #ask(call: MethodCall, handler: ReplyHandler, timeout: number): number {
+    const { epoch } = this;
+    const reject = (error: unknown): void => (epoch === this.epoch ? handler.reject(error) : undefined);
+    return this.#track(call, { resolve: (reply) => handler.resolve(reply), reject }, timeout);
+  }
+
+  #track(call: MethodCall, handler: ReplyHandler, timeout = Infinity): number {
+    const message = callMessage(call, {});
+    const serial = this.post(message);
+    if (serial !== 0)
+      this.#expect({ serial, message, returns: call.returns, timeout, signal: undefined, handler, holder: undefined });
     return serial;
   }
 
-  /** An unreferenced connection still keeps the process alive while a call is pending. */
-  #holdProcess(): void {
-    const hold = this.holders.keepAlive || this.calls.size > 0;
-    if (hold === this.#holdsProcess) return;
-    this.#holdsProcess = hold;
-    if (hold) this.#link.socket.ref();
-    else this.#link.socket.unref();
+  #expect(call: SentCall): void {
+    const { message, serial } = call;
+    if (call.holder !== undefined) this.#publish(message, serial);
+    const isTraced = diagnostics.callStart.hasSubscribers || diagnostics.callEnd.hasSubscribers;
+    this.calls.add(isTraced ? { ...call, handler: traceCall(this.uniqueName, message, serial, call.handler) } : call);
+    this.holders.update();
+    // A getter in the body, or a diagnostics listener, may have closed the connection in the meantime.
+    if (this.#makeEndError !== undefined) this.calls.rejectAll(this.#makeEndError);
   }
 
-  #shutDown(makeError: () => Error, lost: boolean): void {
-    this.#ended = { makeError };
-    this.names.owned.clear();
-    this.lifetime.end(lost ? makeError : undefined);
-    this.calls.rejectAll(makeError);
+  #publish(message: MessageInit, serial: number): void {
+    if (diagnostics.sent.hasSubscribers)
+      diagnostics.sent.publish({ connection: this.uniqueName, message: { ...message, serial } });
   }
 }

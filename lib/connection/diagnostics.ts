@@ -7,4 +7,5 @@ export const diagnostics = {
   unreadable: channel('dbus-rx:message:unreadable'),
   callStart: channel('dbus-rx:call:start'),
   callEnd: channel('dbus-rx:call:end'),
+  reconnectFailed: channel('dbus-rx:reconnect:failed'),
 };

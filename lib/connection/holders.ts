@@ -1,19 +1,23 @@
-/** The sessions that hold a connection, and whether each wants it to keep the process alive. */
+/** Something that keeps the process alive unless told not to: a socket, or a timer. */
+export interface Anchor {
+  ref(): unknown;
+  unref(): unknown;
+}
+
+/** The sessions that hold a connection. It keeps the process alive while one of them wants that, or while it is busy. */
 export class Holders {
   readonly #all = new Set<object>();
   readonly #referencing = new Set<object>();
-  readonly #onChange: () => void;
+  readonly #isBusy: () => boolean;
+  #anchor: Anchor | undefined;
+  #isAnchored = true;
 
-  constructor(onChange: () => void) {
-    this.#onChange = onChange;
+  constructor(isBusy: () => boolean) {
+    this.#isBusy = isBusy;
   }
 
   get isEmpty(): boolean {
     return this.#all.size === 0;
-  }
-
-  get keepAlive(): boolean {
-    return this.#referencing.size > 0;
   }
 
   add(holder: object): void {
@@ -24,11 +28,26 @@ export class Holders {
   setReferenced(holder: object, referenced: boolean): void {
     if (referenced && this.#all.has(holder)) this.#referencing.add(holder);
     else this.#referencing.delete(holder);
-    this.#onChange();
+    this.update();
   }
 
   delete(holder: object): void {
     this.#all.delete(holder);
     this.setReferenced(holder, false);
+  }
+
+  /** Goes on with a new anchor, which is referenced as new ones are. */
+  anchorAt(anchor: Anchor): void {
+    this.#anchor = anchor;
+    this.#isAnchored = true;
+    this.update();
+  }
+
+  update(): void {
+    const anchored = this.#referencing.size > 0 || this.#isBusy();
+    if (anchored === this.#isAnchored) return;
+    this.#isAnchored = anchored;
+    if (anchored) this.#anchor?.ref();
+    else this.#anchor?.unref();
   }
 }

@@ -1,8 +1,12 @@
+import type { Readable } from 'node:stream';
 import { Fifo } from '../wire/fifo.js';
 import type { Frame } from '../wire/frame.js';
-import { Framer } from '../wire/framer.js';
+import type { Framer } from '../wire/framer.js';
 import type { MessageType } from '../wire/message.js';
 import { afterMicrotasks } from './after-microtasks.js';
+
+/** After this many milliseconds of a backlog, timers and other sockets get their turn. */
+const TIME_SLICE = 8;
 
 /** Takes what an inbox delivers. Any of these may throw for a bad body, which ends the inbox. */
 export interface Recipient {
@@ -20,7 +24,8 @@ export interface Recipient {
  * callback, so between a run of one type and a run of another it lets all pending promise callbacks run.
  */
 export class Inbox {
-  readonly #framer = new Framer();
+  readonly #framer: Framer;
+  readonly #source: Pick<Readable, 'pause' | 'resume'>;
   /** Messages that were read and not yet delivered. */
   readonly #held = new Fifo<Frame>();
   readonly #recipient: Recipient;
@@ -29,12 +34,16 @@ export class Inbox {
   #mustWait: (() => boolean) | undefined;
   /** How many of the held messages have been looked at while the first of them waits. */
   #previewed = 0;
+  /** When we last let the event loop turn. */
+  #sliceStart = 0;
   #paused = false;
   #stopped = false;
   #ending: { readonly fault: unknown } | undefined;
   #unreadable = false;
 
-  constructor(recipient: Recipient) {
+  constructor(framer: Framer, source: Pick<Readable, 'pause' | 'resume'>, recipient: Recipient) {
+    this.#framer = framer;
+    this.#source = source;
     this.#recipient = recipient;
   }
 
@@ -58,12 +67,13 @@ export class Inbox {
   /** Delivers nothing more, not even the end. */
   stop(): void {
     this.#stopped = true;
-    this.#held.clear();
+    while (this.#held.size > 0) this.#held.shift()?.release();
+    this.#source.resume();
   }
 
   #pump(): void {
     try {
-      while (!this.#paused && !this.#stopped) {
+      for (let delivered = 0; !this.#paused && !this.#stopped; delivered++) {
         const frame = this.#held.at(0) ?? this.#readOne();
         if (frame === undefined) {
           if (this.#ending === undefined) return;
@@ -72,6 +82,7 @@ export class Inbox {
           return;
         }
         const { type } = frame.header;
+        if (delivered > 0 && performance.now() - this.#sliceStart > TIME_SLICE) return this.#yield();
         if (this.#run !== undefined && this.#run !== type) return this.#pause();
         if (!this.#canRoute(frame)) return;
         this.#held.shift();
@@ -114,6 +125,16 @@ export class Inbox {
   #pause(): void {
     this.#paused = true;
     afterMicrotasks(this.#resume);
+  }
+
+  #yield(): void {
+    this.#paused = true;
+    this.#source.pause();
+    setImmediate(() => {
+      this.#sliceStart = performance.now();
+      this.#source.resume();
+      this.#resume();
+    });
   }
 
   readonly #resume = (): void => {

@@ -21,11 +21,6 @@ export class Lifetime {
     return this.onEnd((makeError) => (makeError === undefined ? dependant.complete() : dependant.error(makeError())));
   }
 
-  /** As `bind`, for another lifetime. */
-  nest(inner: Lifetime): () => void {
-    return this.onEnd((makeError) => inner.end(makeError));
-  }
-
   /** As `bind`, for a function. */
   onEnd(ending: (makeError: MakeError) => void): () => void {
     if (this.#ended === undefined) this.#endings.add(ending);

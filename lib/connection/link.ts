@@ -1,9 +1,12 @@
 import { ConnectionClosedError } from '../errors.js';
 import type { Line } from '../transport/dial.js';
 import type { Socket } from '../transport/socket.js';
+import { Framer } from '../wire/framer.js';
 import { afterMicrotasks } from './after-microtasks.js';
+import { defer } from './deferred.js';
 import { Inbox, type Recipient } from './inbox.js';
 import { Outbox } from './outbox.js';
+import type { Packer } from './packer.js';
 
 /** How long `close` waits for the other side to take our last bytes, and after that to hang up. */
 const FLUSH_TIMEOUT = 5000;
@@ -16,33 +19,39 @@ export class Link {
   readonly outbox: Outbox;
   readonly #closed: Promise<void>;
 
-  constructor({ socket, received }: Line, littleEndian: boolean, recipient: Recipient) {
+  constructor({ socket, received }: Line, maxMessageSize: number, packer: Packer, recipient: Recipient) {
+    const { descriptors } = socket;
+    descriptors?.adopt();
     this.socket = socket;
-    this.inbox = new Inbox(recipient);
-    this.outbox = new Outbox(socket, littleEndian);
-    this.#closed = new Promise((resolve) => {
-      const onClose = (): void => {
-        this.inbox.end(socket.errored ?? undefined);
-        this.outbox.abandon(new ConnectionClosedError('the connection ended before the message was sent'));
-        resolve();
-      };
-      if (socket.closed) process.nextTick(onClose);
-      else socket.on('close', onClose);
-    });
+    this.inbox = new Inbox(
+      new Framer(maxMessageSize, descriptors && ((count) => descriptors.takeReceived(count))),
+      socket,
+      recipient,
+    );
+    this.outbox = new Outbox(socket, packer);
+    const closed = defer();
+    this.#closed = closed.promise;
+    const onClose = (): void => {
+      this.inbox.end(socket.errored ?? undefined);
+      this.outbox.abandon(new ConnectionClosedError('the connection ended before the message was sent'));
+      closed.resolve();
+    };
 
     // Whoever is handed the connection, even through a promise, can set it up before its first message.
     afterMicrotasks(() => {
-      this.inbox.push(received);
       socket.on('data', (chunk: Buffer) => this.inbox.push(chunk));
       socket.on('end', () => this.inbox.end());
-      if (socket.readableEnded) this.inbox.end();
       socket.resume();
+      this.inbox.push(received);
+      if (socket.readableEnded) this.inbox.end();
+      if (socket.closed) onClose();
+      else socket.on('close', onClose);
     });
   }
 
   /** Sends what is queued, then waits for the other side to hang up, which shows that it has read everything. */
   async close(): Promise<void> {
-    this.inbox.stop();
+    this.#stopReading();
     this.outbox.flush();
     const destroy = (): void => void this.socket.destroy();
     const timers = [setTimeout(destroy, FLUSH_TIMEOUT)];
@@ -53,8 +62,13 @@ export class Link {
   }
 
   destroy(): Promise<void> {
-    this.inbox.stop();
+    this.#stopReading();
     this.socket.destroy();
     return this.#closed;
+  }
+
+  #stopReading(): void {
+    this.inbox.stop();
+    this.socket.descriptors?.discardReceived();
   }
 }

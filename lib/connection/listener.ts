@@ -44,11 +44,13 @@ export async function startListener<T>(
 
   const handOver = (): void => {
     for (let line; accepted.observed && (line = waiting.shift()) !== undefined;) {
-      accepted.next(wrap(new Session(new Connection(line, settings, line.credentials))));
+      const connection = new Connection(settings, line.credentials);
+      void connection.attach(line);
+      accepted.next(wrap(Session.of(connection)));
     }
   };
   const { Acceptor } = await import('../transport/acceptor.js');
-  const acceptor = await Acceptor.start(addresses, { auth, timeout }, (line) => {
+  const acceptor = await Acceptor.start(addresses, { auth, timeout, unixFds: settings.unixFds }, (line) => {
     if (waiting.size < MAX_WAITING) waiting.push(line);
     else line.socket.destroy();
     guarded(handOver);

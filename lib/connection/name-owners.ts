@@ -20,7 +20,7 @@ interface WatchedName {
   /** Each watcher with the owner that it was last told, which is `null` before the first time. */
   readonly watchers: Map<OwnerWatcher, string | undefined | null>;
   /** Who answered a call to this name just before it was first watched. */
-  readonly lastCallee: string | undefined;
+  lastCallee: string | undefined;
   owner: string | undefined;
   /** Whether the lookup's answer has been delivered. Until then `owner` is only good for routing. */
   answered: boolean;
@@ -126,19 +126,24 @@ export class NameOwners {
     this.#setOwner(watched, (change?.[1] ?? answer) || watched.lastCallee);
   }
 
-  #start(name: string): WatchedName {
-    const fail = (error: unknown): void => {
-      this.#stop(watched);
-      for (const watcher of watched.watchers.keys()) watcher.failed(error);
-    };
-    const answer = (owner: string | undefined): void => {
-      this.#lookups.delete(watched.lookup);
-      if (this.#watched.get(name) !== watched) return;
-      watched.answered = true;
-      this.#announce(watched, owner);
-    };
-    const changes = { sender: BUS_NAME, path: BUS_PATH, interface: BUS_INTERFACE, member: 'NameOwnerChanged' };
+  /** The socket is gone, so no name has an owner that we could reach. */
+  suspend(): void {
+    this.#lookups.clear();
+    this.#callees.clear();
+    for (const watched of [...this.#watched.values()]) {
+      watched.lastCallee = undefined;
+      this.#announce(watched, undefined);
+      watched.answered = false;
+    }
+  }
 
+  /** Asks for every owner again, on a new socket. */
+  restore(): void {
+    for (const watched of this.#watched.values()) this.#lookUp(watched);
+  }
+
+  #start(name: string): WatchedName {
+    const changes = { sender: BUS_NAME, path: BUS_PATH, interface: BUS_INTERFACE, member: 'NameOwnerChanged' };
     // Changes are subscribed to before the owner is asked for, so none can fall between the two.
     const watched: WatchedName = {
       name,
@@ -146,19 +151,34 @@ export class NameOwners {
       answered: false,
       lastCallee: this.#callees.get(name),
       owner: undefined,
+      lookup: 0,
       releaseRule: this.#rules.hold(new MatchRule({ ...changes, args: { 0: name } }), {
         confirmed: () => undefined,
-        refused: fail,
-      }),
-      lookup: this.#bus.request(busCall('GetNameOwner', [name], 's'), {
-        resolve: (reply) => answer(reply.body[0] as string),
-        reject: (error) => (isStandardError(error, 'NameHasNoOwner') ? answer(undefined) : fail(error)),
+        refused: (error) => this.#fail(watched, error),
       }),
     };
     this.#watched.set(name, watched);
-    this.#lookups.set(watched.lookup, watched);
-    this.#unknown.add(name);
+    this.#lookUp(watched);
     return watched;
+  }
+
+  #lookUp(watched: WatchedName): void {
+    const answer = (owner: string | undefined): void => {
+      this.#lookups.delete(watched.lookup);
+      watched.answered = true;
+      this.#announce(watched, owner);
+    };
+    watched.lookup = this.#bus.request(busCall('GetNameOwner', [watched.name], 's'), {
+      resolve: (reply) => answer(reply.body[0] as string),
+      reject: (error) => (isStandardError(error, 'NameHasNoOwner') ? answer(undefined) : this.#fail(watched, error)),
+    });
+    if (watched.lookup !== 0) this.#lookups.set(watched.lookup, watched);
+    this.#unknown.add(watched.name);
+  }
+
+  #fail(watched: WatchedName, error: unknown): void {
+    this.#stop(watched);
+    for (const watcher of watched.watchers.keys()) watcher.failed(error);
   }
 
   #stop(watched: WatchedName): void {
@@ -170,6 +190,7 @@ export class NameOwners {
   }
 
   #announce(watched: WatchedName, owner: string | undefined): void {
+    if (this.#watched.get(watched.name) !== watched) return;
     this.#setOwner(watched, owner);
     for (const watcher of [...watched.watchers.keys()]) tell(watched, watcher);
   }

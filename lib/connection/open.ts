@@ -3,13 +3,22 @@ import { type Patience, tryAddresses } from '../transport/address-list.js';
 import { UNKNOWN } from '../transport/credentials.js';
 import { dial } from '../transport/dial.js';
 import type { AuthMechanism } from '../transport/mechanisms.js';
-import { checkKeys } from '../wire/options.js';
+import { checkCount, checkKeys } from '../wire/options.js';
 import { checkSignal } from './abort.js';
 import { Connection } from './connection.js';
 import { checkTimeout, DEFAULT_TIMEOUT } from './deadlines.js';
+import { type Backoff, checkReconnect, type ReconnectOptions, startReconnecting } from './reconnect.js';
 import { Session } from './session.js';
-import { checkMechanisms, LINE_OPTION_KEYS, type LineOptions, type LineSettings, lineSettings } from './settings.js';
+import {
+  checkMechanisms,
+  type Limits,
+  LINE_OPTION_KEYS,
+  type LineOptions,
+  type LineSettings,
+  lineSettings,
+} from './settings.js';
 import { joinShared } from './shared.js';
+import { DEFAULT_WIDEN_AFTER } from './wide-rules.js';
 
 export interface ConnectOptions extends LineOptions {
   /** Milliseconds for all of connecting, over all addresses: 25,000 unless given. `Infinity` is allowed. */
@@ -25,41 +34,78 @@ export interface ConnectOptions extends LineOptions {
   readonly shared?: boolean | undefined;
   /** Connects straight to another program and not to a bus: there is no Hello, and rules are kept on our side only. */
   readonly peer?: boolean | undefined;
+  /** Connects again after a loss, and restores subscriptions, exports and names. The first attempt must succeed. */
+  readonly reconnect?: boolean | ReconnectOptions | undefined;
+  /**
+   * How many rules that differ only by path, or only by first argument, go on the bus before one wider rule takes their
+   * place: 32 unless given. `Infinity` turns that off.
+   */
+  readonly widenAfter?: number | undefined;
 }
 
 interface Settings extends LineSettings {
   readonly auth: readonly AuthMechanism[];
   readonly peer: boolean;
+  readonly reconnect: Backoff | undefined;
+  readonly widenAfter: number;
 }
 
-const KEYS: readonly (keyof ConnectOptions)[] = ['timeout', 'signal', 'auth', 'shared', 'peer', ...LINE_OPTION_KEYS];
+const KEYS: readonly (keyof ConnectOptions)[] = [
+  'timeout',
+  'signal',
+  'auth',
+  'shared',
+  'peer',
+  'reconnect',
+  'widenAfter',
+  ...LINE_OPTION_KEYS,
+];
 
-/** Connects to the first address of the list that leads to a working bus. */
-function openConnection(addresses: string, settings: Settings, patience: Patience): Promise<Connection> {
+/** Connects to the first address of the list that works. `again` is a connection that has lost its socket. */
+function establish(addresses: string, settings: Settings, patience: Patience, again?: Connection): Promise<Connection> {
   return tryAddresses(addresses, patience, async (address, signal) => {
-    const connection = new Connection(
-      await dial(address, settings.auth, signal),
-      settings,
-      settings.peer ? UNKNOWN : undefined,
-    );
-    if (settings.peer) return connection;
+    // A restarted bus has a new guid, so the one in the address holds only the first time.
+    const line = await dial(address, { ...settings, checksGuid: again === undefined }, signal);
+    const connection = again ?? new Connection(settings, settings.peer ? UNKNOWN : undefined, settings.widenAfter);
+    const giveUp = (): void => connection.lose(new ConnectError('the bus did not answer in time'));
+    signal.addEventListener('abort', giveUp);
     try {
-      await connection.hello();
+      await connection.attach(line);
       return connection;
     } catch (error) {
-      connection.end(error);
       const advice = 'check that this is a message bus, and that its policy and limits admit this user';
       throw new ConnectError(`Hello failed (${messageOf(error)}); ${advice}`, { cause: error });
+    } finally {
+      signal.removeEventListener('abort', giveUp);
     }
   });
 }
 
-export async function openSession(addresses: string, options: ConnectOptions): Promise<Session> {
+async function openConnection(addresses: string, settings: Settings, patience: Patience): Promise<Connection> {
+  const connection = await establish(addresses, settings, patience);
+  const backoff = settings.reconnect;
+  if (backoff !== undefined) {
+    const timeout = Math.min(patience.timeout, DEFAULT_TIMEOUT);
+    connection.reconnect = () =>
+      startReconnecting(connection, backoff, (signal) =>
+        establish(addresses, settings, { timeout, signal }, connection),
+      );
+  }
+  return connection;
+}
+
+export async function openSession(addresses: string, options: ConnectOptions, limits?: Limits): Promise<Session> {
   checkKeys(options, KEYS, 'connection options');
   const patience = { timeout: checkTimeout(options.timeout), signal: options.signal };
-  const settings = { ...lineSettings(options), auth: checkMechanisms(options.auth), peer: options.peer === true };
+  const settings: Settings = {
+    ...lineSettings(options, limits),
+    auth: checkMechanisms(options.auth),
+    peer: options.peer === true,
+    reconnect: checkReconnect(options.reconnect),
+    widenAfter: checkCount(options.widenAfter ?? DEFAULT_WIDEN_AFTER, 'widenAfter'),
+  };
   checkSignal(options.signal);
-  if (options.shared !== true) return new Session(await openConnection(addresses, settings, patience));
+  if (options.shared !== true) return Session.of(await openConnection(addresses, settings, patience));
   const timeout = Math.max(patience.timeout, DEFAULT_TIMEOUT);
   return joinShared(addresses, JSON.stringify(settings), patience, (signal) =>
     openConnection(addresses, settings, { timeout, signal }),

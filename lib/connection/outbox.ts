@@ -1,8 +1,8 @@
-import type { Writable } from 'node:stream';
-import { MarshalError } from '../errors.js';
+import type { Socket } from '../transport/socket.js';
+import { closeQuietly } from '../transport/unix-fd.js';
 import type { MessageInit } from '../wire/message.js';
-import { writeMessage } from '../wire/write-message.js';
-import { Writer } from '../wire/writer.js';
+import { defer, type Deferred } from './deferred.js';
+import type { Packer, Parcel } from './packer.js';
 
 /** A sender that awaits has to pause once this many bytes are unsent. */
 const HIGH_WATER = 64 * 1024;
@@ -10,54 +10,65 @@ const HIGH_WATER = 64 * 1024;
 /** What `room` gives when there is no need to wait. */
 export const HAS_ROOM = Promise.resolve();
 
-interface Waiting {
-  readonly promise: Promise<void>;
-  readonly resolve: () => void;
-  readonly reject: (error: Error) => void;
-}
-
 /** Messages on their way to the socket. Those of one tick are encoded into one buffer and written together. */
 export class Outbox {
-  readonly #socket: Writable;
-  readonly #writer: Writer;
-  #encoding = false;
-  #waiting: Waiting | undefined;
+  readonly #socket: Socket;
+  readonly #packer: Packer;
+  #waiting: Deferred | undefined;
+  /** The bytes that went out at once, with descriptors, since a sender last had to wait. */
+  #sinceTurn = 0;
 
-  constructor(socket: Writable, littleEndian: boolean) {
+  constructor(socket: Socket, packer: Packer) {
     this.#socket = socket;
-    this.#writer = new Writer(littleEndian, 2 * HIGH_WATER);
+    this.#packer = packer;
     socket.on('drain', this.#release).on('finish', this.#release);
+  }
+
+  /** How many bytes the other side has yet to take. */
+  get unsent(): number {
+    return this.#packer.writer.size + this.#socket.writableLength;
   }
 
   /** Queues a message, or throws `MarshalError` and queues nothing. */
   write(message: MessageInit, serial: number): void {
-    if (this.#encoding) throw new MarshalError('cannot send a message from a getter of a value that is being sent');
-    const wasEmpty = this.#writer.size === 0;
-    this.#encoding = true;
-    try {
-      writeMessage(this.#writer, message, serial);
-    } finally {
-      this.#encoding = false;
+    const { writer } = this.#packer;
+    const before = writer.size;
+    const fds = this.#packer.add(message, serial);
+    if (fds !== undefined) {
+      const bytes = writer.take();
+      this.#emit({ bytes: bytes.subarray(0, before), fds: [] });
+      this.#emit({ bytes: bytes.subarray(before), fds });
+    } else if (before === 0) {
+      process.nextTick(this.flush);
     }
-    if (wasEmpty) process.nextTick(this.flush);
+  }
+
+  /** Queues a message that was encoded earlier. */
+  writeParcel(parcel: Parcel): void {
+    const { writer, isEncoding } = this.#packer;
+    if (parcel.fds.length > 0 || isEncoding) {
+      this.flush();
+      this.#emit(parcel);
+      return;
+    }
+    if (writer.size === 0) process.nextTick(this.flush);
+    writer.begin();
+    writer.raw(parcel.bytes);
   }
 
   /** Resolves when more may be written. A wait spans a turn of the event loop, so a sender in a loop starves nothing. */
   room(): Promise<void> {
     if (this.#waiting === undefined) {
-      if (this.#writer.size + this.#socket.writableLength < HIGH_WATER) return HAS_ROOM;
-      let settle!: Omit<Waiting, 'promise'>;
-      const promise = new Promise<void>((resolve, reject) => (settle = { resolve, reject }));
-      this.#waiting = { promise, ...settle };
+      if (this.unsent < HIGH_WATER && this.#sinceTurn < HIGH_WATER) return HAS_ROOM;
+      this.#waiting = defer();
       this.#release();
     }
     return this.#waiting.promise;
   }
 
   readonly flush = (): void => {
-    if (this.#writer.size === 0 || this.#encoding) return;
-    const bytes = this.#writer.take();
-    if (this.#socket.writable) this.#socket.write(bytes);
+    const { writer, isEncoding } = this.#packer;
+    if (writer.size > 0 && !isEncoding) this.#emit({ bytes: writer.take(), fds: [] });
   };
 
   /** Tells those who wait for room that the socket is gone, unless all that they wrote did go out. */
@@ -67,10 +78,24 @@ export class Outbox {
     this.#waiting = undefined;
   }
 
+  /** Receivers tell whose descriptors they are by the bytes that they come with, so each such message is a write of its own. */
+  #emit({ bytes, fds }: Parcel): void {
+    const socket = this.#socket;
+    if (fds.length === 0) {
+      if (bytes.length > 0 && socket.writable) socket.write(bytes);
+    } else if (socket.descriptors === undefined) {
+      fds.forEach(closeQuietly);
+    } else {
+      this.#sinceTurn += bytes.length;
+      socket.descriptors.writeWith(bytes, fds);
+    }
+  }
+
   readonly #release = (): void => {
     if (this.#waiting === undefined) return;
     setImmediate(() => {
       if (this.#socket.destroyed || this.#socket.writableLength >= HIGH_WATER) return;
+      this.#sinceTurn = 0;
       this.#waiting?.resolve();
       this.#waiting = undefined;
     });

@@ -1,9 +1,11 @@
-import { NameTakenError } from '../errors.js';
+import { messageOf, NameTakenError } from '../errors.js';
 import { NameFlags, RequestNameReply } from '../schema/daemon-interface.js';
 import type { Frame } from '../wire/frame.js';
-import { checkName, WELL_KNOWN_BUS_NAME } from '../wire/names.js';
+import type { MessageInit } from '../wire/message.js';
+import { BUS_NAME, checkName, WELL_KNOWN_BUS_NAME } from '../wire/names.js';
 import { checkKeys } from '../wire/options.js';
-import { busCall, callMessage, NO_OPTIONS } from './call.js';
+import type { BusCaller } from './bus-rules.js';
+import { busCall, callMessage, type MethodCall, NO_OPTIONS } from './call.js';
 import { isBusSignal } from './name-owners.js';
 import { promiseCall } from './promise-call.js';
 import type { Session } from './session.js';
@@ -17,9 +19,15 @@ export interface RequestNameOptions {
   readonly queue?: boolean | undefined;
 }
 
+function requestNameCall(name: string, flags: number): MethodCall {
+  return { ...busCall('RequestName', [], 'u'), signature: 'su', body: [name, flags] };
+}
+
 /** The well-known names that a connection owns, and which of its sessions asked for each. */
 export class OwnedNames {
   readonly owned = new Set<string>();
+  /** The flags of each name that we own or wait for, however it was requested. */
+  readonly #claims = new Map<string, number>();
   /** For each name, the sessions that asked for it, with the functions that unbind the request from their lifetime. */
   readonly #requesters = new Map<string, Map<Session, () => void>>();
 
@@ -30,6 +38,27 @@ export class OwnedNames {
     const name = frame.message.body[0] as string;
     if (acquired && !name.startsWith(':')) this.owned.add(name);
     else this.owned.delete(name);
+    if (!acquired && (this.#claims.get(name) ?? 0) & NameFlags.DoNotQueue) this.#claims.delete(name);
+  }
+
+  /** Follows the reply to one of our calls. */
+  noteReply({ destination, member, body = [] }: MessageInit, frame: Frame): void {
+    if (destination !== BUS_NAME || frame.header.signature !== 'u') return;
+    const [name, flags] = body as [string, number];
+    if (member === 'RequestName' && frame.message.body[0] !== RequestNameReply.Exists) this.#claims.set(name, flags);
+    else if (member === 'RequestName' || member === 'ReleaseName') this.#claims.delete(name);
+  }
+
+  /** Requests every name again, on a new socket. One that someone else has taken meanwhile gives a warning. */
+  restore(bus: BusCaller): void {
+    for (const [name, flags] of this.#claims) {
+      const warn = (reason: string): void =>
+        process.emitWarning(`${name} was lost in a reconnection: ${reason}`, 'DBusNameWarning');
+      bus.request(requestNameCall(name, flags), {
+        resolve: ({ body }) => (body[0] === RequestNameReply.Exists ? warn('it has another owner now') : undefined),
+        reject: (error) => warn(messageOf(error)),
+      });
+    }
   }
 
   async request(session: Session, name: string, options: RequestNameOptions): Promise<number> {
@@ -43,8 +72,7 @@ export class OwnedNames {
     session.checkOpen();
     // Noted before the answer, so that a session that closes in the meantime still gives the name back.
     this.#note(session, name);
-    const call = { ...busCall('RequestName', [], 'u'), signature: 'su', body: [name, flags] };
-    const reply = await promiseCall(session, call, NO_OPTIONS, ({ body }) => body[0] as number);
+    const reply = await promiseCall(session, requestNameCall(name, flags), NO_OPTIONS, ({ body }) => body[0] as number);
     if (reply !== RequestNameReply.Exists) return reply;
     this.#forget(name);
     throw new NameTakenError(
@@ -68,6 +96,7 @@ export class OwnedNames {
       requesters.delete(session);
       if (requesters.size > 0) return;
       this.#requesters.delete(name);
+      this.#claims.delete(name);
       session.connection.post(callMessage(busCall('ReleaseName', [name], 'u'), { noReply: true }));
     };
     requesters.set(session, session.lifetime.onEnd(leave));

@@ -43,11 +43,11 @@ export class PendingCalls {
     const text = `no reply to ${describeMember(message, message.destination)} within ${timeout} ms`;
     this.#reject(pending, new CallTimeoutError(text));
   });
-  readonly #onEmpty: () => void;
+  readonly #onSettled: (serial: number) => void;
   #serial: number;
 
-  constructor(onEmpty: () => void, lastSerial = 0) {
-    this.#onEmpty = onEmpty;
+  constructor(onSettled: (serial: number) => void, lastSerial = 0) {
+    this.#onSettled = onSettled;
     this.#serial = lastSerial;
   }
 
@@ -83,10 +83,10 @@ export class PendingCalls {
     return message;
   }
 
-  /** Rejects every call, or every call of one holder, each with an error of its own. */
-  rejectAll(makeError: () => Error, holder?: object): void {
-    for (const pending of this.#calls.values()) {
-      if (holder === undefined || pending.call.holder === holder) this.#reject(pending, makeError());
+  /** Rejects every call, or those that pass `test`, each with an error of its own. */
+  rejectAll(makeError: () => Error, test: (call: SentCall) => boolean = () => true): void {
+    for (const pending of [...this.#calls.values()].filter(({ call }) => test(call))) {
+      if (this.#calls.get(pending.call.serial) === pending) this.#reject(pending, makeError());
     }
     if (this.#calls.size === 0) this.#deadlines.stop();
   }
@@ -100,7 +100,7 @@ export class PendingCalls {
     this.#calls.delete(pending.call.serial);
     this.#deadlines.delete(pending);
     pending.stopListening?.();
-    if (this.#calls.size === 0) this.#onEmpty();
+    this.#onSettled(pending.call.serial);
   }
 }
 
@@ -118,7 +118,7 @@ function outcomeOf(frame: Frame, call: MessageInit, returns: string | undefined)
     return mismatch(`has the signature ${show(signature)}, expected ${show(returns)}`);
   }
   try {
-    const { message } = frame;
+    const message = frame.messageFor(type === 'error' ? 'subscriber' : 'caller');
     if (type === 'method_return' || errorName === undefined) return message;
     const { body } = message;
     return new DBusError(errorName, typeof body[0] === 'string' ? body[0] : errorName, { signature, body });

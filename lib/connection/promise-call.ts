@@ -1,4 +1,5 @@
 import { CallTimeoutError } from '../errors.js';
+import { closeAll } from '../transport/unix-fd.js';
 import { describeMember, type Message } from '../wire/message.js';
 import { checkSignal } from './abort.js';
 import { callMessage, type CallOptions, checkCallOptions, type MethodCall, type ReplyHandler } from './call.js';
@@ -35,6 +36,7 @@ class PromisedReply<T> implements ReplyHandler {
     try {
       this.#resolve(this.#read(reply));
     } catch (error) {
+      closeAll(reply);
       this.reject(error);
     }
   }
@@ -53,7 +55,11 @@ async function callWithoutReply(session: Session, call: MethodCall, options: Cal
   const room = session.send(callMessage(call, options));
   if (room === HAS_ROOM) return;
   const text = `no room to send ${describeMember(call, call.destination)} within ${patience.timeout} ms`;
-  await within(room, patience, () => new CallTimeoutError(text));
+  try {
+    await within(room, patience, () => new CallTimeoutError(text));
+  } finally {
+    session.connection.outgoing.withdraw(room);
+  }
 }
 
 /** Makes a call, and resolves with what `read` makes of the reply. With `noReply` it resolves with `undefined` instead. */

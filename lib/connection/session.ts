@@ -10,21 +10,44 @@ const closedError = (): Error => new ConnectionClosedError('the connection was c
 /** One holder's use of a connection, which others may share. Closing it ends what it started, and nothing else. */
 export class Session {
   readonly connection: Connection;
+  /** The session of the holder: this one, unless it came from `about`. */
+  readonly root: Session;
   /** Ends when this session is closed, or with the connection. */
   readonly lifetime = new Lifetime();
-  readonly #unbind: () => void;
+  #makeEndError: (() => Error) | undefined;
+  #untilRestart: Session | undefined;
   #closed: Promise<void> | undefined;
 
-  constructor(connection: Connection) {
+  /** It ends with the first of `outer` to end. */
+  private constructor(connection: Connection, outer: readonly Lifetime[], root?: Session) {
     this.connection = connection;
-    connection.holders.add(this);
-    this.#unbind = connection.lifetime.nest(this.lifetime);
+    this.root = root ?? this;
+    const unbinds = outer.map((lifetime) => lifetime.onEnd((makeError) => this.#end(makeError)));
+    this.lifetime.onEnd(() => unbinds.forEach((unbind) => unbind()));
+  }
+
+  static of(connection: Connection): Session {
+    const session = new Session(connection, [connection.lifetime]);
+    connection.holders.add(session);
+    return session;
+  }
+
+  /** The session for dealings with a name. For a unique name it ends if the bus restarts, when another may get that name. */
+  about(name: string | undefined): Session {
+    const { connection } = this;
+    if (connection.reconnect === undefined || connection.peer !== undefined || name?.startsWith(':') !== true)
+      return this;
+    if (this.root !== this) return this;
+    if (this.#untilRestart === undefined || this.#untilRestart.lifetime.hasEnded) {
+      this.#untilRestart = new Session(connection, [this.lifetime, connection.busLifetime], this);
+    }
+    return this.#untilRestart;
   }
 
   /** As `Connection.request`. */
   request(call: MethodCall, options: CallOptions, handler: ReplyHandler): void {
     this.checkOpen();
-    this.connection.request(call, options, handler, this);
+    this.connection.request(call, options, handler, this.root);
   }
 
   /** As `Connection.send`. */
@@ -42,8 +65,7 @@ export class Session {
   }
 
   checkOpen(): void {
-    if (this.#closed !== undefined) throw closedError();
-    this.connection.checkOpen();
+    if (this.#makeEndError !== undefined) throw this.#makeEndError();
   }
 
   /** Throws unless the other side is a bus. */
@@ -60,9 +82,14 @@ export class Session {
     if (connection.holders.isEmpty) return (this.#closed = connection.close());
 
     this.#closed = Promise.resolve();
-    this.#unbind();
-    this.lifetime.end();
-    connection.calls.rejectAll(closedError, this);
+    this.#end(undefined);
+    connection.calls.rejectAll(closedError, ({ holder }) => holder === this);
     return (this.#closed = connection.flushed());
+  }
+
+  #end(makeError: (() => Error) | undefined): void {
+    if (this.#makeEndError !== undefined) return;
+    this.#makeEndError = makeError ?? closedError;
+    this.lifetime.end(makeError);
   }
 }

@@ -53,7 +53,7 @@ export async function joinShared(
   }
   shared.waiting--;
   // Its last holder may have closed it while we waited.
-  return connection.lifetime.hasEnded ? joinShared(address, settings, patience, open) : new Session(connection);
+  return connection.lifetime.hasEnded ? joinShared(address, settings, patience, open) : Session.of(connection);
 }
 
 /** Nobody waits any more. A connection that opened all the same is closed, unless it has found a holder. */

@@ -1,17 +1,23 @@
 import { Observable, Subscription } from 'rxjs';
-import { MarshalError, OverflowError } from '../errors.js';
+import { OverflowError } from '../errors.js';
+import { closeUnclaimed } from '../transport/unix-fd.js';
 import { Fifo } from '../wire/fifo.js';
-import { checkChoice, checkKeys } from '../wire/options.js';
-import { show } from '../wire/show.js';
+import { checkChoice, checkCount, checkKeys } from '../wire/options.js';
 import { checkSignal, onAbort } from './abort.js';
 import { guarded } from './unhandled.js';
 
 const OVERFLOWS = ['error', 'drop-oldest', 'drop-newest'] as const;
 const DEFAULT_CAPACITY = 65_536;
+const DEFAULT_BYTES = 64 * 1024 * 1024;
+
+/** The size of the message that is being delivered. A value that is queued meanwhile is taken to come from it. */
+export const delivering = { size: 0 };
 
 export interface QueueOptions {
   /** How many values may wait to be read: 65,536 unless given. `Infinity` is allowed. */
   readonly queue?: number | undefined;
+  /** How many bytes the messages behind those values may have had: 64 MiB unless given. One message always fits. */
+  readonly queueBytes?: number | undefined;
   /**
    * What happens to one value more. With `'error'`, the default, the iterator unsubscribes, yields what it holds and
    * throws `OverflowError`. The other two go on, and count in `dropped`.
@@ -38,23 +44,25 @@ type Result<T> = IteratorResult<T, undefined>;
 /** Holds what an Observable has emitted and its reader has not yet taken. */
 export class BoundedQueue<T> implements StreamQueue<T> {
   readonly #values = new Fifo<T>();
+  /** The size behind each value. */
+  readonly #sizes = new Fifo<number>();
   readonly #readers = new Fifo<(result: Result<T> | Promise<Result<T>>) => void>();
   readonly #subscription = new Subscription();
   readonly #capacity: number;
+  readonly #maxBytes: number;
   readonly #overflow: (typeof OVERFLOWS)[number];
   readonly #onEnd: ((ending: Ending) => void) | undefined;
   /** The signal outlives the subscription, since it also discards values that wait after the source has ended. */
   readonly #stopListening: (() => void) | undefined;
   #ending: Ending;
   #dropped = 0;
+  #bytes = 0;
 
   constructor(source: Observable<T>, options: QueueOptions, onEnd?: (ending: Ending) => void) {
-    checkKeys(options, ['queue', 'overflow', 'signal'], 'iterator options');
-    const { queue = DEFAULT_CAPACITY, overflow = 'error', signal } = options;
-    if (queue !== Infinity && !(Number.isInteger(queue) && queue > 0)) {
-      throw new MarshalError(`queue: expected a positive integer or Infinity, got ${show(queue)}`);
-    }
-    this.#capacity = queue;
+    checkKeys(options, ['queue', 'queueBytes', 'overflow', 'signal'], 'iterator options');
+    const { queue = DEFAULT_CAPACITY, queueBytes = DEFAULT_BYTES, overflow = 'error', signal } = options;
+    this.#capacity = checkCount(queue, 'queue');
+    this.#maxBytes = checkCount(queueBytes, 'queueBytes');
     this.#overflow = checkChoice(overflow, OVERFLOWS, 'overflow');
     this.#onEnd = onEnd;
     checkSignal(signal);
@@ -76,7 +84,7 @@ export class BoundedQueue<T> implements StreamQueue<T> {
   }
 
   next(): Promise<Result<T>> {
-    if (this.#values.size > 0) return Promise.resolve({ done: false, value: this.#values.shift() as T });
+    if (this.#values.size > 0) return Promise.resolve({ done: false, value: this.#shift() });
     if (this.#subscription.closed) return this.#finish();
     return new Promise((resolve) => this.#readers.push(resolve));
   }
@@ -100,24 +108,35 @@ export class BoundedQueue<T> implements StreamQueue<T> {
 
   #push(value: T): void {
     const reader = this.#readers.shift();
-    if (reader !== undefined) {
-      reader({ done: false, value });
-    } else if (this.#values.size < this.#capacity) {
-      this.#values.push(value);
-    } else if (this.#overflow === 'error') {
-      const advice = 'read faster, raise "queue", or set "overflow" to drop some';
-      this.#end({ error: new OverflowError(`more than ${this.#capacity} values waited to be read; ${advice}`) });
-    } else {
+    if (reader !== undefined) return reader({ done: false, value });
+    const { size } = delivering;
+    while (this.#values.size >= this.#capacity || (this.#values.size > 0 && this.#bytes + size > this.#maxBytes)) {
+      if (this.#overflow === 'error') return this.#overflowWith(value);
       this.#dropped++;
-      if (this.#overflow === 'drop-newest') return;
-      this.#values.shift();
-      this.#values.push(value);
+      if (this.#overflow === 'drop-newest') return closeUnclaimed(value);
+      closeUnclaimed(this.#shift());
     }
+    this.#values.push(value);
+    this.#sizes.push(size);
+    this.#bytes += size;
+  }
+
+  #shift(): T {
+    this.#bytes -= this.#sizes.shift() ?? 0;
+    return this.#values.shift() as T;
+  }
+
+  #overflowWith(value: T): void {
+    closeUnclaimed(value);
+    const isCount = this.#values.size >= this.#capacity;
+    const limit = isCount ? `${this.#capacity} values` : `${this.#maxBytes} bytes`;
+    const advice = `read faster, raise "${isCount ? 'queue' : 'queueBytes'}", or set "overflow" to drop some`;
+    this.#end({ error: new OverflowError(`more than ${limit} waited to be read; ${advice}`) });
   }
 
   #abandon(ending: Ending): void {
     this.#stopListening?.();
-    this.#values.clear();
+    while (this.#values.size > 0) closeUnclaimed(this.#shift());
     this.#end(ending);
   }
 

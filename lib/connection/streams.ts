@@ -25,7 +25,7 @@ export function ruleStream(session: Session, rule: MatchRule, options: SignalOpt
     throw new MarshalError(`claim: expected a boolean or a function, got ${show(claim)}`);
   }
   const claims = typeof claim === 'function' ? claim : claim ? (): boolean => true : undefined;
-  return session.stream((sink) => {
+  return session.about(rule.sender).stream((sink) => {
     const next = (message: Message): void => sink.next(message);
     const ready = (): void => {
       onReady?.();
@@ -38,7 +38,10 @@ export function ruleStream(session: Session, rule: MatchRule, options: SignalOpt
 export function messageStream(session: Session): Stream<Message> {
   return session.stream((sink) => {
     sink.ready();
-    sink.add(session.connection.messages.subscribe((message) => sink.next(message)));
+    const { delivery } = session.connection;
+    const tap = (message: Message): void => sink.next(message);
+    delivery.taps = [...delivery.taps, tap];
+    sink.add(() => (delivery.taps = delivery.taps.filter((other) => other !== tap)));
   });
 }
 
@@ -58,7 +61,7 @@ export function stateStream(session: Session): Stream<ConnectionState> {
 export function ownerStream(session: Session, name: string): Stream<string | undefined> {
   checkName(name, ANY_BUS_NAME, 'name');
   session.checkBus('watchName');
-  return session.stream((sink) => {
+  return session.about(name).stream((sink) => {
     const changed = (owner: string | undefined): void => {
       sink.ready();
       sink.next(owner);

@@ -114,7 +114,7 @@ export class Subscriptions {
       for (const { id, listener, fail } of group.subscriptions) {
         if (id > lastId) break;
         if (withheld !== UNCLAIMED && withheld.includes(listener.scope)) continue;
-        const { message } = frame;
+        const message = frame.messageFor('subscriber');
         try {
           if (listener.claims?.(message) === true && !claimed.includes(listener.scope))
             claimed = [...claimed, listener.scope];

@@ -5,6 +5,7 @@ import type { Variants } from '../schema/property-values.js';
 import { ObjectManager } from '../schema/standard-interfaces.js';
 import type { Message } from '../wire/message.js';
 import type { Variant } from '../wire/variant.js';
+import { type EarlyNews, EarlySignals } from './early-signals.js';
 import type { ManagedObject, TreeEvent } from './object-events.js';
 import { PROPERTIES_CHANGED, propertyChanges, type PropertyKey, Refetches } from './refetches.js';
 import { type Remote, ruleFrom, signalBody, standardCall } from './remote.js';
@@ -30,7 +31,7 @@ export class ManagedTree implements FollowedState {
   readonly #observer: TreeObserver;
   readonly #refetches: Refetches;
   readonly #current = new Map<string, ManagedObject>();
-  /** Signals that come before the tree are older than it. */
+  readonly #early = new EarlySignals();
   #isLoaded = false;
 
   constructor(remote: Remote, observer: TreeObserver) {
@@ -47,10 +48,12 @@ export class ManagedTree implements FollowedState {
   }
 
   read(failed: (error: unknown) => void): void {
+    this.#early.take();
     this.follower.request(standardCall(this.#remote, ObjectManager, 'GetManagedObjects'), {
       resolve: ({ body }) => {
         this.#isLoaded = true;
         this.#replaceAll(new Map(Object.entries(body[0] as Record<string, ManagedObject>)));
+        for (const news of this.#early.take()) this.#reconcile(news);
       },
       reject: failed,
     });
@@ -64,7 +67,6 @@ export class ManagedTree implements FollowedState {
   }
 
   signal(message: Message): void {
-    if (!this.#isLoaded) return;
     if (message.interface !== ObjectManager.name) {
       this.#followProperties(message.path ?? '', ...propertyChanges(message));
     } else if (message.member === 'InterfacesAdded') {
@@ -74,6 +76,22 @@ export class ManagedTree implements FollowedState {
       const [path, names] = signalBody(message, 'oas') as [string, string[]];
       for (const name of names) this.#remove(path, name);
     }
+  }
+
+  /** The tree is newer than the signals before it, unless the service built it slowly. Then they say what it missed. */
+  #reconcile({ path, name, presence, changes }: EarlyNews): void {
+    if (presence === null) return this.#remove(path, name);
+    if (presence !== undefined && this.#find(path, name) === undefined) this.#add(path, name, presence);
+    const known = this.#find(path, name);
+    const doubtful = [...changes].filter(
+      ([key, variant]) => variant === undefined || !isDeepStrictEqual(variant, known?.[key]),
+    );
+    this.#followProperties(
+      path,
+      name,
+      {},
+      doubtful.map(([key]) => key),
+    );
   }
 
   #replaceAll(objects: ReadonlyMap<string, ManagedObject>): void {
@@ -92,6 +110,10 @@ export class ManagedTree implements FollowedState {
   }
 
   #add(path: string, name: string, properties: Variants): void {
+    if (!this.#isLoaded) {
+      this.#early.about(path, name).presence = properties;
+      return;
+    }
     const before = this.#find(path, name);
     if (before === undefined) {
       this.#store(path, name, properties);
@@ -109,6 +131,7 @@ export class ManagedTree implements FollowedState {
   }
 
   #remove(path: string, name: string): void {
+    if (!this.#isLoaded) this.#early.about(path, name).presence = null;
     const properties = this.#find(path, name);
     if (properties === undefined) return;
     for (const key of Object.keys(properties)) this.#refetches.supersede({ path, interface: name, name: key });
@@ -126,6 +149,11 @@ export class ManagedTree implements FollowedState {
   }
 
   #followProperties(path: string, name: string, changed: Variants, invalidated: readonly string[]): void {
+    if (!this.#isLoaded) {
+      const { changes } = this.#early.about(path, name);
+      for (const key of [...Object.keys(changed), ...invalidated])
+        changes.set(key, invalidated.includes(key) ? undefined : changed[key]);
+    }
     const before = this.#find(path, name);
     if (before === undefined) return;
     this.#change(path, name, { ...before, ...changed }, Object.keys(changed));

@@ -2,7 +2,7 @@ import type { Message } from '../wire/message.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
 import type { Variants } from '../schema/property-values.js';
 import { Properties } from '../schema/standard-interfaces.js';
-import type { Variant } from '../wire/variant.js';
+import { copyValue, type Variant } from '../wire/variant.js';
 import { changesRule } from './property-watch.js';
 import { propertyChanges } from './refetches.js';
 import { type Remote, standardCall } from './remote.js';
@@ -54,7 +54,7 @@ export class PropertyCache {
   }
 
   get(name: string): Variant | undefined {
-    return this.#values.get(name);
+    return copyValue(this.#values.get(name)) as Variant | undefined;
   }
 
   /** Call this when a read is sent. The result keeps the values in its reply that nothing has overtaken. */
@@ -76,7 +76,7 @@ export class PropertyCache {
 
   #keep(name: string, variant: Variant): void {
     const emits = this.#definition.properties[name]?.emits ?? false;
-    if (this.#isOpen && emits !== false) this.#values.set(name, variant);
+    if (this.#isOpen && emits !== false) this.#values.set(name, copyValue(variant) as Variant);
   }
 
   #follow(message: Message): void {

@@ -59,6 +59,7 @@ export interface ProxyHelpers<T> {
   /** The same object, with other options for its calls. */
   $with(options: CallOptions & { readonly noReply?: false | undefined }): RemoteProxy<T>;
   $with(options: CallOptions & { readonly noReply: true }): Methods<Members<T, 'methods'>, true>;
+  $with(options: CallOptions): RemoteProxy<T> | Methods<Members<T, 'methods'>, true>;
   /** A proxy that stays with the present owner of the name, which is started if there is none. */
   $pin(): Promise<RemoteProxy<T>>;
   /** A proxy whose `get` answers from memory where `emits` allows. It holds a subscription until it is closed. */

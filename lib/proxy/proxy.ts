@@ -60,7 +60,7 @@ function remoteSignal(
     const next = (message: Message): void => sink.next(args.pack(signalBody(message, args.signature)));
     const rule = ruleFrom(remote, { path, interface: interfaceName, member });
     sink.add(
-      session.connection.subscriptions.add(rule, { next, error: sink.error, ready: sink.ready, scope: session }),
+      session.connection.subscriptions.add(rule, { next, error: sink.error, ready: sink.ready, scope: session.root }),
     );
   });
 }
@@ -146,7 +146,9 @@ export class InterfaceProxy {
   }
 
   async $pin(): Promise<InterfaceProxy> {
-    return new InterfaceProxy({ ...this.#remote, destination: await findOwner(this.#remote) }, this.#definition);
+    const destination = await findOwner(this.#remote);
+    const session = this.#remote.session.about(destination);
+    return new InterfaceProxy({ ...this.#remote, session, destination }, this.#definition);
   }
 
   $cached(): InterfaceProxy {

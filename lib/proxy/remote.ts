@@ -31,9 +31,10 @@ export interface Remote {
 export function remoteAt(session: Session, target: ObjectTarget, options: CallOptions): Remote {
   checkKeys(target, ['destination', 'path', 'autoStart'], 'target');
   const isDirect = session.connection.peer !== undefined && target.destination === undefined;
+  const destination = isDirect ? undefined : checkName(target.destination, ANY_BUS_NAME, 'destination');
   return {
-    session,
-    destination: isDirect ? undefined : checkName(target.destination, ANY_BUS_NAME, 'destination'),
+    session: session.about(destination),
+    destination,
     path: checkName(target.path, OBJECT_PATH, 'path'),
     options: target.autoStart === false ? { autoStart: false, ...options } : options,
   };

@@ -1,5 +1,5 @@
 import { busCall, callMessage, type MethodCall, type ReplyHandler } from '../connection/call.js';
-import { isStandardError } from '../connection/standard-errors.js';
+import { isStandardError, standardError } from '../connection/standard-errors.js';
 import type { MatchRule } from '../match/match-rule.js';
 import type { Message } from '../wire/message.js';
 import { isTransferable } from '../wire/names.js';
@@ -116,6 +116,8 @@ export class ServiceFollower {
     this.#term = term;
     if (hadOwner) this.#state.reset();
     if (this.#term !== undefined) this.#read(!isFirst, 0);
+    else if (this.#isGoneForGood())
+      this.fail(standardError('ServiceUnknown', `${this.#remote.destination ?? ''} has left the bus`));
     else if (isFirst) this.#activate();
   }
 
@@ -127,6 +129,12 @@ export class ServiceFollower {
       if (!mayPass || retries === RETRIES) this.fail(error);
       else this.#retry = setTimeout(() => this.#read(isNewcomer, retries + 1), FIRST_RETRY_DELAY << retries).unref();
     });
+  }
+
+  /** A unique name never comes back, unless it is only our own connection that is away. */
+  #isGoneForGood(): boolean {
+    const { session, destination } = this.#remote;
+    return destination?.startsWith(':') === true && session.connection.isNamed;
   }
 
   /** Asks the bus to start the service. If it cannot, we wait for someone else to. */

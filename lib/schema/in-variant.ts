@@ -1,4 +1,5 @@
 import { ProtocolError } from '../errors.js';
+import { setOwn } from '../wire/plain-object.js';
 import { show } from '../wire/show.js';
 import { Variant } from '../wire/variant.js';
 import { decodeAs, signatureOf, type SingleType } from './mapping.js';
@@ -41,4 +42,14 @@ export function readStrictly(name: string, type: SingleType, variant: Variant): 
 /** The variant for a value that has been encoded as `type`. */
 export function wrapInVariant(type: SingleType, wire: unknown): Variant {
   return new Variant(signatureOf(type), wire);
+}
+
+/** Sets a key to what `read` gives. If a mapping cannot decode it the key is left out, so that it costs no other. */
+export function setIfReadable(object: Record<string, unknown>, key: string, read: () => unknown): void {
+  try {
+    const value = read();
+    if (value !== undefined) setOwn(object, key, value);
+  } catch {
+    // Left out.
+  }
 }

@@ -1,10 +1,10 @@
 import { BadValue } from '../wire/bad-value.js';
+import { Attachments } from '../wire/descriptors.js';
 import { encodeVariant } from '../wire/encoders.js';
-import { setOwn } from '../wire/plain-object.js';
 import type { Variant } from '../wire/variant.js';
 import { Writer } from '../wire/writer.js';
 import type { InterfaceDefinition, PropertyDefinition } from './definition.js';
-import { isNoValue, readFromVariant, wrapInVariant } from './in-variant.js';
+import { isNoValue, readFromVariant, setIfReadable, wrapInVariant } from './in-variant.js';
 import { encodeAs } from './mapping.js';
 
 /** Properties by name, as they are on the wire. */
@@ -23,6 +23,7 @@ export function encodeProperty(name: string, { type }: PropertyDefinition, value
 }
 
 const scratch = new Writer(true, 4096);
+scratch.attachments = new Attachments({ limit: Infinity, duplicate: (fd) => fd, close: () => undefined });
 
 /** Throws `MarshalError` if a property's variant cannot be written. */
 export function checkVariant(name: string, variant: Variant): void {
@@ -48,12 +49,7 @@ export function decodeProperties(
   const values = {};
   for (const [name, variant] of Object.entries(variants)) {
     const property = definition.properties[name];
-    try {
-      const value = property && decodeProperty(property, variant);
-      if (value !== undefined) setOwn(values, name, value);
-    } catch {
-      // Reading that property on its own gives the error.
-    }
+    if (property !== undefined) setIfReadable(values, name, () => decodeProperty(property, variant));
   }
   return values;
 }

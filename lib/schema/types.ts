@@ -5,7 +5,7 @@ import { isPlainObject, setOwn } from '../wire/plain-object.js';
 import { show } from '../wire/show.js';
 import type { Value } from '../wire/value-types.js';
 import { Variant } from '../wire/variant.js';
-import { isNoValue, readFromVariant, readStrictly, wrapInVariant } from './in-variant.js';
+import { isNoValue, readFromVariant, readStrictly, setIfReadable, wrapInVariant } from './in-variant.js';
 import {
   checkType,
   decodeAs,
@@ -183,7 +183,7 @@ export function vardict(keys: Fields): TypeMapping {
         const type = known.get(key);
         if (type === undefined) setOwn(object, key, variant);
         else if (strict) setOwn(object, key, readStrictly(key, type, variant));
-        else if (!isNoValue(type, variant)) setOwn(object, key, readFromVariant(type, variant));
+        else if (!isNoValue(type, variant)) setIfReadable(object, key, () => readFromVariant(type, variant));
       }
       return object;
     },

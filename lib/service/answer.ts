@@ -3,6 +3,7 @@ import { errorMessage, expectsReply, returnMessage } from '../connection/replies
 import { standardError } from '../connection/standard-errors.js';
 import { DBusError } from '../errors.js';
 import { WrongVariantError } from '../schema/in-variant.js';
+import { closeAll, closeUnclaimed } from '../transport/unix-fd.js';
 import type { Frame } from '../wire/frame.js';
 import type { Header, Message, MessageInit } from '../wire/message.js';
 import { UnreadableBodyError } from '../wire/reader.js';
@@ -42,9 +43,13 @@ export class Answer {
   /** The export whose author hears of a fault, and the member that it is put down to. */
   binding: Binding | undefined;
   member: string;
+  /** Runs once the reply is on its way. */
+  afterwards: (() => void) | undefined;
   readonly #answers: Answers;
   readonly #startedAt: number;
   readonly #size: number;
+  readonly #epoch: number;
+  #message: Message | undefined;
   /** Dropped once the body has been read, so that a slow handler does not keep the socket's buffer. */
   #frame: Frame | undefined;
   #contexts: Context[] | undefined;
@@ -57,6 +62,7 @@ export class Answer {
     this.#answers = answers;
     this.#startedAt = answers.announcer.clock;
     this.#size = frame.size;
+    this.#epoch = answers.connection.epoch;
     this.#frame = frame;
   }
 
@@ -68,9 +74,9 @@ export class Answer {
       throw standardError('InvalidArgs', `${this.member} takes ${show(signature)}, got ${show(this.header.signature)}`);
     }
     try {
-      return frame.message;
+      return (this.#message = frame.messageFor('subscriber'));
     } catch (error) {
-      if (!(error instanceof UnreadableBodyError)) this.#answers.connection.end(error);
+      if (!(error instanceof UnreadableBodyError)) this.#answers.connection.lose(error);
       throw standardError('InvalidArgs', (error as Error).message);
     }
   }
@@ -101,12 +107,9 @@ export class Answer {
       return;
     }
     const announced = this.#answers.announcer.flush(this.#startedAt);
-    if (isPromise(announced)) {
+    if (announced !== undefined) {
       this.wait();
-      announced.then(
-        () => this.#return(result, signature, toBody),
-        () => undefined,
-      );
+      void announced.then(() => this.#return(result, signature, toBody));
     } else {
       this.#return(result, signature, toBody);
     }
@@ -114,12 +117,9 @@ export class Answer {
 
   fail(error: unknown): void {
     const announced = this.#answers.announcer.flush(this.#startedAt);
-    if (isPromise(announced)) {
+    if (announced !== undefined) {
       this.wait();
-      announced.then(
-        () => this.#refuse(error),
-        () => undefined,
-      );
+      void announced.then(() => this.#refuse(error));
     } else {
       this.#refuse(error);
     }
@@ -127,8 +127,11 @@ export class Answer {
 
   /** Sends a finished reply. If that throws, the call is still unanswered. */
   send(reply: MessageInit): void {
-    if (expectsReply(this.header)) this.#answers.connection.post(reply);
+    const { connection } = this.#answers;
+    if (expectsReply(this.header) && connection.epoch === this.#epoch) connection.post(reply);
+    if (reply.type === 'error') closeUnclaimed(this.#message);
     if (this.#contexts !== undefined) for (const context of this.#contexts) Context.finish(context);
+    this.afterwards?.();
     if (!this.#isWaiting) return;
     this.#isWaiting = false;
     this.#answers.waiting--;
@@ -141,6 +144,7 @@ export class Answer {
     } catch (error) {
       this.#refuse(error);
     }
+    closeAll(result);
   }
 
   #refuse(error: unknown): void {

@@ -1,9 +1,9 @@
 import type { Session } from '../connection/session.js';
 import { guarded } from '../connection/unhandled.js';
-import { messageOf } from '../errors.js';
+import { DBusError, messageOf } from '../errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
-import { encodeProperty, type Variants } from '../schema/property-values.js';
+import { checkVariant, encodeProperty, type Variants } from '../schema/property-values.js';
 import { setOwn } from '../wire/plain-object.js';
 import type { Variant } from '../wire/variant.js';
 import { all, andThen, type Eventual, orElse } from './eventual.js';
@@ -81,6 +81,27 @@ export class Binding {
       });
       return variants;
     });
+  }
+
+  /** Reads properties for an announcement or a listing. A bad one is left out, so that it does not cost the rest. */
+  readLeniently(names: readonly string[], context: ReadContext): Eventual<Reading> {
+    const failed = (error: unknown, name: string): void => {
+      const refusesCaller = error instanceof DBusError && context.message !== undefined;
+      if (!refusesCaller) this.report(error, context.path, name);
+    };
+    const isSendable = ([name, variant]: [string, Variant]): boolean => {
+      try {
+        checkVariant(name, variant);
+        return true;
+      } catch (error) {
+        failed(error, name);
+        return false;
+      }
+    };
+    return andThen(
+      this.read(names, context, failed),
+      (reading) => () => Object.fromEntries(Object.entries(reading()).filter(isSendable)),
+    );
   }
 
   /** Tells the service's author of a fault in their code. */

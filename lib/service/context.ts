@@ -34,7 +34,7 @@ export class Context implements CallContext {
     this.sender = session.connection.peer === undefined ? message.sender : undefined;
     this.path = message.path ?? '/';
     this.params = pattern.paramsOf(this.path);
-    this.#session = session;
+    this.#session = session.about(this.sender);
   }
 
   get signal(): AbortSignal {

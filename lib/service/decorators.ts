@@ -26,7 +26,7 @@ type ReadTypes<A> = ArgumentTypesOf<A> extends { read: infer R extends readonly 
 type Returned<A> = ReadTypes<A> extends readonly [] ? unknown : Eventual<Packed<ReadTypes<A>>>;
 
 /** What `@property` can stand on. Members have the types that D-Bus values are read as, so they can type a proxy too. */
-export interface PropertyDecorator<T> {
+export interface PropertyMemberDecorator<T> {
   <This, V extends T>(
     value: ClassAccessorDecoratorTarget<This, V>,
     context: ClassAccessorDecoratorContext<This, V>,
@@ -99,7 +99,7 @@ export function signal(
 export function property<const T extends SingleType, const Options extends Omit<PropertySpec, 'type'> & Named = object>(
   type: T,
   options?: Options,
-): PropertyDecorator<Read<T> | (Options extends { optional: true } ? undefined : never)>;
+): PropertyMemberDecorator<Read<T> | (Options extends { optional: true } ? undefined : never)>;
 export function property(type: SingleType, { name, ...rest }: Omit<PropertySpec, 'type'> & Named = {}): unknown {
   return (value: unknown, context: MemberContext) => {
     checkContext(context, '@property', ['field', 'accessor', 'getter', 'setter', 'method']);

@@ -31,6 +31,8 @@ export class Dispatcher {
 
   readonly tree = new ObjectTree();
   readonly announcer: Announcer;
+  /** Whether a handler is running right now. */
+  isDispatching = false;
   readonly #answers: Answers;
 
   private constructor(connection: Connection) {
@@ -49,6 +51,7 @@ export class Dispatcher {
   #dispatch(frame: Frame): void {
     const answer = new Answer(this.#answers, frame);
     const interfaceName = frame.header.interface;
+    this.isDispatching = true;
     try {
       if (interfaceName === Peer.name) return answer.send(defaultAnswer(frame.header));
       if (this.#answers.isFull) throw standardError('LimitsExceeded', 'the service has too many calls in progress');
@@ -57,6 +60,8 @@ export class Dispatcher {
       else callMethod(answer, binding);
     } catch (error) {
       answer.fail(error);
+    } finally {
+      this.isDispatching = false;
     }
   }
 
@@ -105,7 +110,7 @@ export class Dispatcher {
       if (member === 'GetAll') return getAllProperties(answer, tree.bindingsAt(path));
       if (member === 'Set') return setProperty(answer, tree.bindingsAt(path), this.announcer);
     } else if (name === ObjectManager.name && tree.exactSite(path)?.isManager) {
-      if (member === 'GetManagedObjects') return getManagedObjects(answer, tree);
+      if (member === 'GetManagedObjects') return getManagedObjects(answer, tree, this.announcer);
     } else if (answer.header.interface !== undefined) {
       throw standardError('UnknownInterface', `${show(path)} has no interface ${name}`);
     }

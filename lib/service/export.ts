@@ -32,18 +32,17 @@ function objectOf(binding: Binding, announcer: Announcer, pathOf: () => string):
       const path = pathOf();
       session.checkOpen();
       if (!binding.isOpen) throw new MarshalError(`${definition.name} is no longer exported at ${path}`);
-      announcer.introduce(path);
-      const { signature } = args;
-      return session.send({
+      const message = {
         type: 'signal',
         flags: 0,
         destination,
         path,
         interface: definition.name,
         member,
-        signature,
+        signature: args.signature,
         body: args.encode(values),
-      });
+      } as const;
+      return announcer.introduce(path)?.then(() => session.send(message)) ?? session.send(message);
     } catch (error) {
       return Promise.reject(error);
     }
@@ -104,6 +103,7 @@ export function exportParts(session: Session, path: string, parts: Parts, option
   if (pattern.isExact) object.added();
   const feeds = pattern.isExact ? follow(binding, parts, object) : undefined;
   const registration = register(session, () => {
+    announcer.finish(binding, path);
     binding.isOpen = false;
     remove();
     if (pattern.isExact) object.removed();
@@ -121,5 +121,10 @@ export function exportParts(session: Session, path: string, parts: Parts, option
 export function exportManager(session: Session, path: string): Registration {
   const pattern = new PathPattern(checkName(path, OBJECT_PATH, 'path'));
   session.checkOpen();
-  return register(session, Dispatcher.of(session.connection).tree.addManager(pattern));
+  const { tree, announcer } = Dispatcher.of(session.connection);
+  const remove = tree.addManager(pattern);
+  return register(session, () => {
+    void announcer.flush();
+    remove();
+  });
 }

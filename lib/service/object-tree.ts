@@ -1,9 +1,14 @@
+import { standardError } from '../connection/standard-errors.js';
 import { MarshalError } from '../errors.js';
 import { show } from '../wire/show.js';
 import type { Answer } from './answer.js';
 import type { Binding } from './binding.js';
 import { childPath, type PathPattern } from './path-pattern.js';
 import { PathTree } from './path-tree.js';
+
+/** Bounds on a listing, which `children` functions could otherwise make endless: paths, and characters in one. */
+const MAX_LISTED = 250_000;
+const MAX_LISTED_LENGTH = 2048;
 
 /** All that is served at one path or pattern. */
 export interface Site {
@@ -15,8 +20,6 @@ export interface Site {
 
 /** What one connection serves, by path. */
 export class ObjectTree {
-  /** Advances whenever something is added or removed. */
-  version = 0;
   readonly #sites = new PathTree<Site>();
   #managers = 0;
 
@@ -114,7 +117,15 @@ export class ObjectTree {
   /** Every path below a path, parents first. */
   async descendantsOf(path: string): Promise<string[]> {
     const paths = [path];
-    for (const parent of paths) for (const child of await this.childrenOf(parent)) paths.push(childPath(parent, child));
+    for (const parent of paths) {
+      if (paths.length > MAX_LISTED || parent.length > path.length + MAX_LISTED_LENGTH) {
+        throw standardError(
+          'LimitsExceeded',
+          `the objects below ${path} do not end; a "children" function must list none for a leaf`,
+        );
+      }
+      for (const child of await this.childrenOf(parent)) paths.push(childPath(parent, child));
+    }
     return paths.slice(1);
   }
 
@@ -127,10 +138,8 @@ export class ObjectTree {
     const site = this.#sites.ensure(pattern, () => ({ bindings: new Map(), raw: undefined, isManager: false }));
     if (isTaken(site)) throw new MarshalError(`${what} is already exported at ${pattern.text}`);
     set(site, true);
-    this.version++;
     return () => {
       set(site, false);
-      this.version++;
       if (site.bindings.size === 0 && site.raw === undefined && !site.isManager) this.#sites.delete(pattern);
     };
   }

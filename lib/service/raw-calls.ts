@@ -1,5 +1,5 @@
 import type { Payload } from '../connection/call.js';
-import { errorMessage, returnMessage } from '../connection/replies.js';
+import { errorMessage, expectsReply, returnMessage } from '../connection/replies.js';
 import type { Session } from '../connection/session.js';
 import { standardError } from '../connection/standard-errors.js';
 import type { Stream } from '../connection/stream.js';
@@ -7,6 +7,7 @@ import { DBusError, MarshalError } from '../errors.js';
 import type { MessageInit } from '../wire/message.js';
 import { show } from '../wire/show.js';
 import type { Answer } from './answer.js';
+import { Context } from './context.js';
 import { Dispatcher } from './dispatcher.js';
 import { PathPattern } from './path-pattern.js';
 import type { CallContext } from './service-types.js';
@@ -21,12 +22,14 @@ export interface RawCall extends CallContext {
 export function rawCalls(session: Session, path: string): Stream<RawCall> {
   const pattern = new PathPattern(path);
   return session.stream((sink) => {
+    const { tree, announcer } = Dispatcher.of(session.connection);
     const unanswered = new Set<Answer>();
     const take = (answer: Answer): void => {
       const context = answer.contextFor({ session, pattern }, answer.take());
       let isAnswered = false;
       const send = (reply: MessageInit): void => {
         if (isAnswered) throw new MarshalError(`the call to ${answer.member} has been answered already`);
+        void announcer.flush();
         if (unanswered.has(answer)) answer.send(reply);
         unanswered.delete(answer);
         isAnswered = true;
@@ -37,11 +40,15 @@ export function rawCalls(session: Session, path: string): Stream<RawCall> {
         if (!(error instanceof DBusError)) throw new MarshalError(`expected a DBusError, got ${show(error)}`);
         send(errorMessage(answer.header, error));
       };
-      answer.wait();
-      unanswered.add(answer);
+      if (expectsReply(answer.header)) {
+        answer.wait();
+        unanswered.add(answer);
+      } else {
+        Context.finish(context);
+      }
       sink.next(Object.assign(context, { reply, fail }) as RawCall);
     };
-    const remove = Dispatcher.of(session.connection).tree.addRaw(pattern, take);
+    const remove = tree.addRaw(pattern, take);
     sink.add(() => {
       remove();
       // Later, so that the code which took the last call can still answer it.

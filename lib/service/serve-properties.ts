@@ -74,7 +74,8 @@ export function setProperty(answer: Answer, bindings: Bindings, announcer: Annou
   const value = decodeArguments(() => readStrictly(name, type, message.body[2] as Variant));
   const source = binding.sources.get(name);
   const done = andThen(source?.set?.(value, answer.contextFor(binding, message)), () => {
-    if (source?.changes === undefined) announcer.changed(binding, answer.path, name);
+    // A subject or an accessor knows best whether its value has changed.
+    if (source?.changes === undefined || source.peek === undefined) announcer.changed(binding, answer.path, name);
   });
   answer.give(done, '', () => []);
 }

@@ -14,6 +14,13 @@ export interface Door {
   readonly mechanisms: readonly AuthMechanism[];
   /** Who the kernel, or the socket's permissions, show the client to be. Without it EXTERNAL is not offered. */
   readonly established: Credentials | undefined;
+  readonly canPassDescriptors: boolean;
+}
+
+/** What a handshake has settled. */
+export interface Admission {
+  readonly credentials: Credentials;
+  readonly passesDescriptors: boolean;
 }
 
 /** Sends a challenge and gives the client's data, or `undefined` if the client sent something else. */
@@ -57,7 +64,7 @@ function decode(hex: string): string | undefined {
 }
 
 /** The server's half of the handshake. It resolves with who the client proved to be, when that client has sent BEGIN. */
-export async function acceptClient(lines: AuthLines, door: Door): Promise<Credentials> {
+export async function acceptClient(lines: AuthLines, door: Door): Promise<Admission> {
   const offered = door.mechanisms.filter((mechanism) => mechanism !== 'EXTERNAL' || door.established !== undefined);
   const ask: Ask = async (challenge) => {
     lines.write(`DATA ${toHex(challenge)}`.trimEnd());
@@ -66,6 +73,7 @@ export async function acceptClient(lines: AuthLines, door: Door): Promise<Creden
   };
 
   let proven: Credentials | undefined;
+  let passesDescriptors = false;
   for (let count = 0; count < MAX_LINES; count++) {
     const line = await lines.read();
     if (count === 0 && !line.command.startsWith('\0'))
@@ -74,7 +82,10 @@ export async function acceptClient(lines: AuthLines, door: Door): Promise<Creden
 
     if (command === 'BEGIN') {
       if (proven === undefined) throw new ConnectError('the client began without authenticating');
-      return proven;
+      return { credentials: proven, passesDescriptors };
+    } else if (command === 'NEGOTIATE_UNIX_FD' && proven !== undefined && door.canPassDescriptors) {
+      passesDescriptors = true;
+      lines.write('AGREE_UNIX_FD');
     } else if (command === 'AUTH' && proven === undefined) {
       const [name, hex] = line.argument.split(' ');
       const mechanism = offered.find((each) => each === name);

@@ -15,6 +15,7 @@ const MAX_HANDSHAKES = 128;
 
 export interface AcceptSettings {
   readonly auth: readonly AuthMechanism[];
+  readonly unixFds: boolean;
   /** Milliseconds for one handshake. */
   readonly timeout: number;
 }
@@ -67,6 +68,7 @@ export class Acceptor {
   async #listen(address: string): Promise<void> {
     const bound = (this.#bound = await bind(
       parseAddress(address),
+      this.#settings.unixFds,
       (socket, established) => void this.#greet(socket, established),
     ));
     this.address = `${bound.address},guid=${this.#guid}`;
@@ -76,7 +78,7 @@ export class Acceptor {
   }
 
   async #greet(socket: Socket, established: Credentials | undefined): Promise<void> {
-    const { auth, timeout } = this.#settings;
+    const { auth, timeout, unixFds } = this.#settings;
     const [oldest] = this.#handshakes;
     if (oldest !== undefined && this.#handshakes.size >= MAX_HANDSHAKES) {
       this.#handshakes.delete(oldest);
@@ -85,12 +87,16 @@ export class Acceptor {
     this.#handshakes.add(socket);
     const timer = timeout > LONGEST_TIMER ? undefined : setTimeout(() => socket.destroy(), timeout);
     const lines = new AuthLines(socket);
-    const credentials = await acceptClient(lines, { guid: this.#guid, mechanisms: auth, established }).catch(
-      () => undefined,
-    );
+    const canPassDescriptors = unixFds && socket.descriptors !== undefined;
+    const admission = await acceptClient(lines, {
+      guid: this.#guid,
+      mechanisms: auth,
+      established,
+      canPassDescriptors,
+    }).catch(() => undefined);
     clearTimeout(timer);
     this.#handshakes.delete(socket);
-    if (credentials === undefined || this.#bound === undefined) socket.destroy();
-    else this.#onLine({ socket, received: lines.release(), guid: this.#guid, credentials });
+    if (admission === undefined || this.#bound === undefined) socket.destroy();
+    else this.#onLine({ socket, received: lines.release(), guid: this.#guid, ...admission });
   }
 }

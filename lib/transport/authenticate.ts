@@ -54,3 +54,11 @@ export async function authenticate(lines: AuthLines, attempts: readonly Attempt[
       'Check the "auth" option, and run as a user whom the bus admits',
   );
 }
+
+/** Whether the server agrees to pass descriptors. */
+export async function negotiateDescriptors(lines: AuthLines): Promise<boolean> {
+  lines.write('NEGOTIATE_UNIX_FD');
+  const line = await lines.read();
+  if (line.command !== 'AGREE_UNIX_FD' && line.command !== 'ERROR') throw unexpected(line);
+  return line.command === 'AGREE_UNIX_FD';
+}

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { chmodSync, linkSync, mkdtempSync, rmSync } from 'node:fs';
+import { chmodSync, linkSync, mkdtempSync, rmSync, statSync } from 'node:fs';
 import { type AddressInfo, createServer, type ListenOptions, type Server } from 'node:net';
 import { dirname, join, resolve } from 'node:path';
 import { ConnectError } from '../errors.js';
@@ -9,7 +9,7 @@ import { type Address, escapeValue, requireParameter } from './address.js';
 import { type Credentials, UNKNOWN } from './credentials.js';
 import type { Socket } from './socket.js';
 import { familyOf, portOf } from './tcp.js';
-import { checkAbstractSupport, checkSocketPath } from './unix.js';
+import { checkSocketPath, nativePurpose } from './unix.js';
 
 /** Takes a new client, with its identity if that is established. */
 export type OnClient = (socket: Socket, established: Credentials | undefined) => void;
@@ -31,14 +31,26 @@ async function serve(options: ListenOptions, onSocket: (socket: Socket) => void)
   return server;
 }
 
+/** `implied` is who a client must be when the kernel cannot be asked. */
+async function serveUnix(
+  name: string,
+  unixFds: boolean,
+  implied: Credentials | undefined,
+  onClient: OnClient,
+): Promise<{ close(): unknown }> {
+  const purpose = nativePurpose(name, unixFds);
+  if (purpose === undefined) return serve({ path: name }, (socket) => onClient(socket, implied));
+  return (await import('./native/native-unix.js')).listenNatively(name, purpose, onClient);
+}
+
 /** The socket is made in a private folder and linked into place, so there is no moment at which others could connect. */
-async function bindPath(given: string, onClient: OnClient): Promise<Bound> {
+async function bindPath(given: string, unixFds: boolean, onClient: OnClient): Promise<Bound> {
   const path = checkSocketPath(resolve(given));
   const folder = mkdtempSync(join(dirname(path), '.'));
-  let server: Server | undefined;
+  let server: { close(): unknown } | undefined;
   try {
     const hidden = checkSocketPath(join(folder, 's'));
-    server = await serve({ path: hidden }, (socket) => onClient(socket, { ...UNKNOWN, uid: process.geteuid?.() }));
+    server = await serveUnix(hidden, unixFds, { ...UNKNOWN, uid: process.geteuid?.() }, onClient);
     chmodSync(hidden, 0o600);
     linkSync(hidden, path);
   } catch (error) {
@@ -48,30 +60,33 @@ async function bindPath(given: string, onClient: OnClient): Promise<Bound> {
   } finally {
     rmSync(folder, { recursive: true });
   }
+  const { ino } = statSync(path);
   const close = (): void => {
+    // A successor may have taken the path.
+    if (statSync(path, { throwIfNoEntry: false })?.ino === ino) rmSync(path, { force: true });
     server.close();
-    rmSync(path, { force: true });
   };
   return { address: `unix:path=${escapeValue(path)}`, knowsClients: true, close };
 }
 
-async function bindUnix(address: Address, onClient: OnClient): Promise<Bound> {
+async function bindUnix(address: Address, unixFds: boolean, onClient: OnClient): Promise<Bound> {
   const keys = ['path', 'dir', 'tmpdir', 'runtime', 'abstract'];
   const [key, ...others] = keys.filter((each) => address.parameters.has(each));
   if (key === undefined || others.length > 0)
     throw new ConnectError(`a unix address needs exactly one of ${keys.join(', ')}`);
   const value = requireParameter(address, key);
-  if (key === 'path') return bindPath(value, onClient);
+  if (key === 'path') return bindPath(value, unixFds, onClient);
   if (key === 'runtime') {
     const folder = process.env.XDG_RUNTIME_DIR;
     if (value !== 'yes' || !folder) throw new ConnectError('"runtime" must be "yes", and XDG_RUNTIME_DIR must be set');
-    return bindPath(join(folder, 'bus'), onClient);
+    return bindPath(join(folder, 'bus'), unixFds, onClient);
   }
-  if (key !== 'abstract') return bindPath(join(value, `dbus-${randomBytes(6).toString('hex')}`), onClient);
+  if (key !== 'abstract') return bindPath(join(value, `dbus-${randomBytes(6).toString('hex')}`), unixFds, onClient);
 
-  checkAbstractSupport();
-  const server = await serve({ path: `\0${checkSocketPath(value)}` }, (socket) => onClient(socket, undefined));
-  return { address: `unix:abstract=${escapeValue(value)}`, knowsClients: false, close: () => server.close() };
+  const name = `\0${checkSocketPath(value)}`;
+  const server = await serveUnix(name, unixFds, undefined, onClient);
+  const knowsClients = nativePurpose(name, unixFds) !== undefined;
+  return { address: `unix:abstract=${escapeValue(value)}`, knowsClients, close: () => server.close() };
 }
 
 async function bindTcp(address: Address, onClient: OnClient): Promise<Bound> {
@@ -93,8 +108,8 @@ async function bindTcp(address: Address, onClient: OnClient): Promise<Bound> {
   };
 }
 
-export async function bind(address: Address, onClient: OnClient): Promise<Bound> {
-  if (address.transport === 'unix') return bindUnix(address, onClient);
+export async function bind(address: Address, unixFds: boolean, onClient: OnClient): Promise<Bound> {
+  if (address.transport === 'unix') return bindUnix(address, unixFds, onClient);
   if (address.transport === 'tcp') return bindTcp(address, onClient);
   throw new ConnectError(`cannot listen on the transport ${show(address.transport)}; use unix or tcp`);
 }

@@ -2,7 +2,7 @@ import { ConnectError } from '../errors.js';
 import { show } from '../wire/show.js';
 import { parseAddress } from './address.js';
 import { AuthLines } from './auth-lines.js';
-import { authenticate } from './authenticate.js';
+import { authenticate, negotiateDescriptors } from './authenticate.js';
 import { attemptsOf, type AuthMechanism } from './mechanisms.js';
 import type { Socket, Transport } from './socket.js';
 import { connectUnix } from './unix.js';
@@ -23,17 +23,29 @@ export interface Line {
   readonly received: Buffer;
   /** Identifies the server. A bus that was restarted has another. */
   readonly guid: string;
+  /** Whether both sides have agreed to pass descriptors. */
+  readonly passesDescriptors: boolean;
+}
+
+export interface DialSettings {
+  readonly auth: readonly AuthMechanism[];
+  readonly unixFds: boolean;
+  readonly checksGuid: boolean;
 }
 
 /** Connects to one address and authenticates. Whenever `signal` aborts, also after this returns, the socket is destroyed. */
-export async function dial(text: string, mechanisms: readonly AuthMechanism[], signal: AbortSignal): Promise<Line> {
+export async function dial(
+  text: string,
+  { auth, unixFds, checksGuid }: DialSettings,
+  signal: AbortSignal,
+): Promise<Line> {
   const address = parseAddress(text);
   const load = TRANSPORTS.get(address.transport);
   if (load === undefined) {
     const supported = [...TRANSPORTS.keys()].join(', ');
     throw new ConnectError(`the transport ${show(address.transport)} is not supported; use one of ${supported}`);
   }
-  const socket = await (await load())(address, signal);
+  const socket = await (await load())(address, signal, unixFds);
   try {
     signal.throwIfAborted();
     signal.addEventListener('abort', () => socket.destroy());
@@ -41,16 +53,17 @@ export async function dial(text: string, mechanisms: readonly AuthMechanism[], s
     const isLocal = !address.transport.endsWith('tcp');
     const guid = await authenticate(
       lines,
-      mechanisms.flatMap((mechanism) => attemptsOf(mechanism, isLocal)),
+      auth.flatMap((mechanism) => attemptsOf(mechanism, isLocal)),
     );
     const wanted = address.parameters.get('guid')?.toLowerCase();
-    if (wanted !== undefined && wanted !== guid) {
+    if (checksGuid && wanted !== undefined && wanted !== guid) {
       throw new ConnectError(
         `the server has the guid ${guid}, not the one in the address; if the bus was restarted, get its new address`,
       );
     }
+    const passesDescriptors = unixFds && socket.descriptors !== undefined && (await negotiateDescriptors(lines));
     lines.write('BEGIN');
-    return { socket, received: lines.release(), guid };
+    return { socket, received: lines.release(), guid, passesDescriptors };
   } catch (error) {
     socket.destroy();
     throw error;

@@ -15,9 +15,9 @@ async function askLaunchd(variable: string, signal: AbortSignal): Promise<string
 }
 
 /** `launchd:env=…`: the socket's path is in that variable, in our environment or else in launchd's. */
-export async function connectLaunchd(address: Address, signal: AbortSignal): Promise<Socket> {
+export async function connectLaunchd(address: Address, signal: AbortSignal, unixFds: boolean): Promise<Socket> {
   const variable = requireParameter(address, 'env');
   const path = process.env[variable] || (await askLaunchd(variable, signal));
   if (path === '') throw new ConnectError(`launchd has no ${variable}; check that its D-Bus agent is loaded`);
-  return connectUnix({ transport: 'unix', parameters: new Map([['path', path]]) }, signal);
+  return connectUnix({ transport: 'unix', parameters: new Map([['path', path]]) }, signal, unixFds);
 }

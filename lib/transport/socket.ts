@@ -2,16 +2,30 @@ import { once } from 'node:events';
 import { connect, type NetConnectOpts } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { ConnectError, messageOf } from '../errors.js';
+import type { ReceivedDescriptors } from '../wire/descriptors.js';
 import type { Address } from './address.js';
 
 /** A stream of bytes to the other side, which keeps the process alive unless told not to. */
 export interface Socket extends Duplex {
   ref(): unknown;
   unref(): unknown;
+  readonly descriptors?: DescriptorChannel;
+}
+
+/** The side of a socket that passes descriptors. */
+export interface DescriptorChannel {
+  /** As `DescriptorCopier` has it. */
+  readonly duplicate: (fd: number) => number;
+  /** Writes bytes with descriptors, and closes those when they are sent or cannot be. */
+  writeWith(bytes: Buffer, fds: readonly number[]): void;
+  /** Keeps received descriptors past the socket's end, for the messages still to be read, until `discardReceived`. */
+  adopt(): void;
+  takeReceived(count: number): ReceivedDescriptors;
+  discardReceived(): void;
 }
 
 /** Opens the socket of one kind of address. It gives up when `signal` aborts, and then leaves nothing open. */
-export type Transport = (address: Address, signal: AbortSignal) => Promise<Socket>;
+export type Transport = (address: Address, signal: AbortSignal, unixFds: boolean) => Promise<Socket>;
 
 const ADVICE: Readonly<Record<string, string>> = {
   ENOENT:

@@ -18,20 +18,20 @@ export function checkSocketPath(path: string): string {
   return path;
 }
 
-export function checkAbstractSupport(): void {
-  if (REACHES_ABSTRACT_SOCKETS) return;
-  throw new ConnectError(
-    `Node ${process.versions.node} cannot reach an abstract socket; use Node 22 or later, or a "unix:path=" address`,
-  );
+/** What `node:net` cannot do for a socket of this name, if anything. */
+export function nativePurpose(name: string, unixFds: boolean): string | undefined {
+  if (unixFds) return 'the option "unixFds"';
+  return name.startsWith('\0') && !REACHES_ABSTRACT_SOCKETS ? 'an abstract socket before Node 22' : undefined;
 }
 
 /** `unix:path=…` and `unix:abstract=…`. */
-export async function connectUnix(address: Address, signal: AbortSignal): Promise<Socket> {
+export async function connectUnix(address: Address, signal: AbortSignal, unixFds: boolean): Promise<Socket> {
   const isAbstract = address.parameters.has('abstract');
   if (isAbstract === address.parameters.has('path')) {
     throw new ConnectError('a unix address to connect to needs exactly one of "path=" and "abstract="');
   }
-  const name = checkSocketPath(requireParameter(address, isAbstract ? 'abstract' : 'path'));
-  if (isAbstract) checkAbstractSupport();
-  return openSocket({ path: isAbstract ? `\0${name}` : name }, signal);
+  const name = (isAbstract ? '\0' : '') + checkSocketPath(requireParameter(address, isAbstract ? 'abstract' : 'path'));
+  const purpose = nativePurpose(name, unixFds);
+  if (purpose === undefined) return openSocket({ path: name }, signal);
+  return (await import('./native/native-unix.js')).connectNatively(name, purpose);
 }

@@ -1,5 +1,6 @@
 import { messageOf } from '../errors.js';
 import { BadValue } from './bad-value.js';
+import { NEEDS_UNIX_FDS } from './descriptors.js';
 import { OBJECT_PATH } from './names.js';
 import { type BasicCode, parseSignature } from './signature.js';
 import type { Writer } from './writer.js';
@@ -55,8 +56,13 @@ export const BASIC_ENCODERS: Record<BasicCode, Encoder> = {
     }
     writer.signature(value);
   },
-  h: () => {
-    throw new BadValue('file descriptors (type "h") are not supported');
+  h: (writer, value) => {
+    const fd = typeof value === 'object' && value !== null ? (value as { fd?: unknown }).fd : value;
+    if (typeof fd !== 'number' || fd !== (fd | 0) || fd < 0) {
+      throw BadValue.expected('an open UnixFd or FileHandle, or the number of a descriptor', value);
+    }
+    if (writer.attachments === undefined) throw new BadValue(NEEDS_UNIX_FDS);
+    writer.int32(writer.attachments.add(fd));
   },
 };
 

@@ -1,5 +1,6 @@
 import { messageOf, ProtocolError } from '../errors.js';
 import { BoundedCache } from './bounded-cache.js';
+import { NEEDS_UNIX_FDS } from './descriptors.js';
 import { MAX_DEPTH } from './limits.js';
 import { OBJECT_PATH } from './names.js';
 import { setOwn } from './plain-object.js';
@@ -46,8 +47,11 @@ const BASIC: Record<BasicCode, Decoder> = {
     readableTypes(signature);
     return signature;
   },
-  h: () => {
-    throw new UnreadableBodyError('the message refers to a file descriptor (type "h"), which is not supported');
+  h: (reader) => {
+    const index = reader.uint32();
+    if (reader.descriptor === undefined)
+      throw new UnreadableBodyError(`a descriptor did not come along; ${NEEDS_UNIX_FDS}`);
+    return reader.descriptor(index);
   },
 };
 

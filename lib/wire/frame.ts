@@ -1,5 +1,6 @@
 import { ProtocolError } from '../errors.js';
 import { parseReceived, readBody, readVariant } from './decoders.js';
+import type { ReceivedDescriptors, Taker, UnixFd } from './descriptors.js';
 import { MAX_MESSAGE_SIZE } from './limits.js';
 import {
   BIG_ENDIAN_MARK,
@@ -13,7 +14,7 @@ import {
   PROTOCOL_VERSION,
 } from './message.js';
 import { ANY_BUS_NAME, ERROR_NAME, INTERFACE_NAME, MEMBER_NAME, OBJECT_PATH } from './names.js';
-import { Reader } from './reader.js';
+import { Reader, UnreadableBodyError } from './reader.js';
 import { show } from './show.js';
 
 /** This many bytes tell the size of a message. */
@@ -23,7 +24,7 @@ export const FIXED_HEADER_SIZE = 16;
 const FIELD_TYPES = ' osssussgu';
 
 /** The size of the message whose fixed header is at `start`. */
-export function messageSize(view: DataView, start: number): number {
+export function messageSize(view: DataView, start: number, limit = MAX_MESSAGE_SIZE): number {
   const mark = view.getUint8(start);
   if (mark !== LITTLE_ENDIAN_MARK && mark !== BIG_ENDIAN_MARK) {
     throw new ProtocolError(`a message must start with "l" or "B" for its byte order, got the byte ${mark}`);
@@ -33,7 +34,10 @@ export function messageSize(view: DataView, start: number): number {
   const little = mark === LITTLE_ENDIAN_MARK;
   const fields = view.getUint32(start + 12, little);
   const size = FIXED_HEADER_SIZE + fields + (-fields & 7) + view.getUint32(start + 4, little);
-  if (size > MAX_MESSAGE_SIZE) throw new ProtocolError(`a message of ${size} bytes exceeds the limit of 128 MiB`);
+  if (size > limit) {
+    const which = limit === MAX_MESSAGE_SIZE ? '128 MiB' : `${limit} that maxMessageSize sets`;
+    throw new ProtocolError(`a message of ${size} bytes exceeds the limit of ${which}`);
+  }
   return size;
 }
 
@@ -45,15 +49,24 @@ export class Frame {
   /** At the start of the body, until that has been read. */
   #reader: Reader | undefined;
   #fault: Error | undefined;
+  /** For a message with descriptors, these and a reader that stays at the start of the body. */
+  readonly #attached: { readonly descriptors: ReceivedDescriptors; readonly body: Reader } | undefined;
 
-  private constructor(message: DecodedMessage, reader: Reader, size: number) {
+  private constructor(
+    message: DecodedMessage,
+    reader: Reader,
+    size: number,
+    descriptors: ReceivedDescriptors | undefined,
+  ) {
+    this.#attached = descriptors && { descriptors, body: reader.fork() };
+    if (descriptors !== undefined) reader.descriptor = giver(descriptors, 'borrower');
     this.size = size;
     this.#message = message;
     this.#reader = reader;
   }
 
   /** Reads the header of the message from `start` to `end`. A message of an unknown type gives `undefined`. */
-  static read(bytes: Buffer, view: DataView, start: number, end: number): Frame | undefined {
+  static read(bytes: Buffer, view: DataView, start: number, end: number, take?: TakeDescriptors): Frame | undefined {
     const reader = new Reader(bytes, view, start, end, bytes[start] === LITTLE_ENDIAN_MARK);
     const message = new DecodedMessage();
     const code = view.getUint8(start + 1);
@@ -62,22 +75,25 @@ export class Frame {
     reader.position = start + 8;
     message.serial = reader.uint32();
     if (message.serial === 0) reader.fail('the serial is zero');
-    readFields(reader, message);
+    const count = readFields(reader, message);
     reader.align(8);
 
     const type = MESSAGE_TYPES[code - 1];
-    if (type === undefined) return undefined;
+    if (type === undefined) {
+      take?.(count).close();
+      return undefined;
+    }
     message.type = type;
     const missing = missingField(message);
     if (missing !== undefined) reader.fail(`a message of type "${type}" lacks its ${missing}`);
-    return new Frame(message, reader, end - start);
+    return new Frame(message, reader, end - start, count > 0 ? take?.(count) : undefined);
   }
 
   get header(): Header {
     return this.#message;
   }
 
-  /** The whole message. Throws `ProtocolError` if its body is bad. */
+  /** The whole message, whose descriptors are only lent until `release`. Throws `ProtocolError` if its body is bad. */
   get message(): Message {
     const reader = this.#reader;
     if (reader !== undefined) {
@@ -91,9 +107,36 @@ export class Frame {
     if (this.#fault !== undefined) throw this.#fault;
     return this.#message;
   }
+
+  /** The message for someone who may keep it. If it has descriptors, each taker gets a copy with duplicates of them. */
+  messageFor(taker: Taker): Message {
+    const { message } = this;
+    if (this.#attached === undefined) return message;
+    const reader = this.#attached.body.fork();
+    reader.descriptor = giver(this.#attached.descriptors, taker);
+    return Object.assign(new DecodedMessage(), message, { body: readBody(reader, message.signature) });
+  }
+
+  /** Closes the descriptors that came with the message. */
+  release(): void {
+    this.#attached?.descriptors.close();
+  }
 }
 
-function readFields(reader: Reader, message: DecodedMessage): void {
+/** Gives the next so many descriptors that the socket has received. */
+export type TakeDescriptors = (count: number) => ReceivedDescriptors;
+
+function giver(descriptors: ReceivedDescriptors, taker: Taker): (index: number) => UnixFd {
+  const given: UnixFd[] = [];
+  return (index) => {
+    if (index >= descriptors.count) throw new UnreadableBodyError(`descriptor ${index} did not come along`);
+    return (given[index] ??= descriptors.give(index, taker));
+  };
+}
+
+/** Fills in the header fields, and returns how many descriptors they declare. */
+function readFields(reader: Reader, message: DecodedMessage): number {
+  let descriptors = 0;
   const outer = reader.enterArray(8);
   let seen = 0;
   while (reader.position < reader.end) {
@@ -108,9 +151,11 @@ function readFields(reader: Reader, message: DecodedMessage): void {
     if (signature !== FIELD_TYPES[code]) reader.fail(`header field ${code} has the wrong type ${show(signature)}`);
     if (seen & (1 << code)) reader.fail(`header field ${code} occurs twice`);
     seen |= 1 << code;
-    readField(reader, code, message);
+    if (code === Field.UnixFds) descriptors = reader.uint32();
+    else readField(reader, code, message);
   }
   reader.end = outer;
+  return descriptors;
 }
 
 function readField(reader: Reader, code: number, message: DecodedMessage): void {
@@ -140,8 +185,5 @@ function readField(reader: Reader, code: number, message: DecodedMessage): void 
     case Field.Signature:
       message.signature = reader.signature();
       parseReceived(message.signature);
-      break;
-    case Field.UnixFds:
-      reader.uint32();
   }
 }

@@ -1,5 +1,6 @@
 import { Fifo } from './fifo.js';
-import { FIXED_HEADER_SIZE, Frame, messageSize } from './frame.js';
+import { FIXED_HEADER_SIZE, Frame, messageSize, type TakeDescriptors } from './frame.js';
+import { MAX_MESSAGE_SIZE } from './limits.js';
 import { viewOf } from './reader.js';
 
 const NOTHING: Buffer = Buffer.alloc(0);
@@ -10,12 +11,19 @@ const NOTHING: Buffer = Buffer.alloc(0);
  */
 export class Framer {
   readonly #chunks = new Fifo<Buffer>();
+  readonly #maxSize: number;
+  readonly #takeDescriptors: TakeDescriptors | undefined;
   #chunk = NOTHING;
   #view = viewOf(NOTHING);
   #position = 0;
   /** Collects a message that spans chunks: first its fixed header, then all of it. */
   #partial: Buffer | undefined;
   #filled = 0;
+
+  constructor(maxSize = MAX_MESSAGE_SIZE, takeDescriptors?: TakeDescriptors) {
+    this.#maxSize = maxSize;
+    this.#takeDescriptors = takeDescriptors;
+  }
 
   push(chunk: Buffer): void {
     this.#chunks.push(chunk);
@@ -42,14 +50,14 @@ export class Framer {
   #readInPlace(): Frame | undefined {
     const start = this.#position;
     const available = this.#chunk.length - start;
-    const size = available < FIXED_HEADER_SIZE ? FIXED_HEADER_SIZE : messageSize(this.#view, start);
+    const size = available < FIXED_HEADER_SIZE ? FIXED_HEADER_SIZE : messageSize(this.#view, start, this.#maxSize);
     if (size > available) {
       this.#partial = Buffer.allocUnsafe(size);
       this.#filled = 0;
       return undefined;
     }
     this.#position += size;
-    return Frame.read(this.#chunk, this.#view, start, start + size);
+    return Frame.read(this.#chunk, this.#view, start, start + size, this.#takeDescriptors);
   }
 
   #collect(partial: Buffer): Frame | undefined {
@@ -59,13 +67,13 @@ export class Framer {
     if (this.#filled < partial.length) return undefined;
 
     const view = viewOf(partial);
-    const size = messageSize(view, 0);
+    const size = messageSize(view, 0, this.#maxSize);
     if (size > partial.length) {
       this.#partial = Buffer.allocUnsafe(size);
       partial.copy(this.#partial);
       return undefined;
     }
     this.#partial = undefined;
-    return Frame.read(partial, view, 0, size);
+    return Frame.read(partial, view, 0, size, this.#takeDescriptors);
   }
 }

@@ -1,3 +1,4 @@
+/// <reference lib="esnext.disposable" preserve="true" />
 /// <reference types="node" preserve="true" />
 
 export { MarshalError, ProtocolError } from '../errors.js';

@@ -21,3 +21,9 @@ export function checkChoice<const T>(value: unknown, choices: readonly T[], plac
   }
   return choice;
 }
+
+/** Returns `value` if it is a positive integer or `Infinity`. */
+export function checkCount(value: number, place: string): number {
+  if (value === Infinity || (Number.isInteger(value) && value > 0)) return value;
+  throw new MarshalError(`${place}: expected a positive integer or Infinity, got ${show(value)}`);
+}

@@ -30,6 +30,8 @@ export class Reader {
   depth = 0;
   /** How many more structs may be read. */
   structsLeft: number;
+  /** Gives the value of an `h`, if descriptors came with the message. */
+  descriptor: ((index: number) => unknown) | undefined = undefined;
   readonly #bytes: Buffer;
   readonly #view: DataView;
   /** Where the message starts, which is what alignment counts from. */
@@ -45,6 +47,13 @@ export class Reader {
     this.end = end;
     // A struct has no bytes of its own, so nested ones could turn each byte into hundreds on the heap.
     this.structsLeft = 1_000_000 + ((end - start) >> 2);
+  }
+
+  /** Another cursor at the same place. */
+  fork(): Reader {
+    const fork = new Reader(this.#bytes, this.#view, this.#origin, this.end, this.#little);
+    fork.position = this.position;
+    return fork;
   }
 
   fail(reason: string): never {

@@ -1,3 +1,4 @@
+import type { UnixFd, UnixFdInput } from './descriptors.js';
 import type { Variant } from './variant.js';
 
 /** What can be written as a variant: a `Variant`, or a value that only one D-Bus type fits. */
@@ -17,11 +18,12 @@ interface ReadAs {
   s: string;
   o: string;
   g: string;
-  h: never;
+  h: UnixFd;
   v: Variant;
 }
 
-interface WrittenAs extends Omit<ReadAs, 'x' | 't' | 'v'> {
+interface WrittenAs extends Omit<ReadAs, 'x' | 't' | 'h' | 'v'> {
+  h: UnixFdInput;
   x: bigint | number;
   t: bigint | number;
   v: VariantInput;

@@ -1,4 +1,5 @@
 import { isMap } from 'node:util/types';
+import type { UnixFd } from './descriptors.js';
 import { isPlainObject, setOwn } from './plain-object.js';
 import type { Input, Value } from './value-types.js';
 
@@ -33,7 +34,7 @@ export class Variant<S extends string = string, V = Value<S>> {
 export type Unwrapped<T> =
   T extends Variant<string, infer V>
     ? Unwrapped<V>
-    : T extends Uint8Array
+    : T extends Uint8Array | UnixFd
       ? T
       : T extends ReadonlyMap<infer K, infer V>
         ? Map<K, Unwrapped<V>>
@@ -52,13 +53,23 @@ export function unwrap<T>(value: T): Unwrapped<T> {
 }
 
 function strip(value: unknown): unknown {
+  return value instanceof Variant ? strip(value.value) : mapInside(value, strip);
+}
+
+/** A copy of a value that was read, which shares nothing that can be changed. */
+export function copyValue(value: unknown): unknown {
+  if (value instanceof Variant) return new Variant(value.signature as string, copyValue(value.value));
+  return Buffer.isBuffer(value) ? Buffer.from(value) : mapInside(value, copyValue);
+}
+
+/** A container with `change` applied to each of its values. Anything else is returned as it is. */
+function mapInside(value: unknown, change: (inner: unknown) => unknown): unknown {
   if (typeof value !== 'object') return value;
-  if (value instanceof Variant) return strip(value.value);
-  if (Array.isArray(value)) return value.map(strip);
+  if (Array.isArray(value)) return value.map(change);
   if (isPlainObject(value)) {
     const copy = {};
-    for (const key of Object.keys(value)) setOwn(copy, key, strip(value[key]));
+    for (const key of Object.keys(value)) setOwn(copy, key, change(value[key]));
     return copy;
   }
-  return isMap(value) ? new Map(Array.from(value, ([key, entry]) => [key, strip(entry)])) : value;
+  return isMap(value) ? new Map(Array.from(value, ([key, entry]) => [key, change(entry)])) : value;
 }

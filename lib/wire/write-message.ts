@@ -67,7 +67,13 @@ function checkInteger(value: number, min: number, max: number, place: string): n
   throw new MarshalError(`${place}: expected an integer from ${min} to ${max}, got ${show(value)}`);
 }
 
-function writeHeader(writer: Writer, message: MessageInit, serial: number, signature: string): void {
+function writeHeader(
+  writer: Writer,
+  message: MessageInit,
+  serial: number,
+  signature: string,
+  descriptors: number,
+): void {
   const type = MESSAGE_TYPES.indexOf(message.type) + 1;
   if (type === 0) checkChoice(message.type, MESSAGE_TYPES, 'type');
   const missing = missingField(message);
@@ -95,17 +101,21 @@ function writeHeader(writer: Writer, message: MessageInit, serial: number, signa
     beginField(writer, Field.Signature, 'g');
     writer.signature(signature);
   }
+  if (descriptors > 0) {
+    beginField(writer, Field.UnixFds, 'u');
+    writer.int32(descriptors);
+  }
   writer.endArray(fields, 8);
   writer.align(8);
 }
 
 /** Appends a whole message to `writer`, or throws `MarshalError` and appends nothing. */
-export function writeMessage(writer: Writer, message: MessageInit, serial: number): void {
+export function writeMessage(writer: Writer, message: MessageInit, serial: number, descriptors = 0): void {
   const { signature = '', body = [] } = message;
   const encodeBody = bodyEncoder(signature);
   writer.begin();
   try {
-    writeHeader(writer, message, serial, signature);
+    writeHeader(writer, message, serial, signature, descriptors);
     const bodyStart = writer.offset;
     encodeBody(writer, body);
     writer.patch(BODY_LENGTH_OFFSET, writer.offset - bodyStart);
@@ -113,4 +123,10 @@ export function writeMessage(writer: Writer, message: MessageInit, serial: numbe
     writer.rollBack();
     throw BadValue.at('header', error);
   }
+  // The header counts the descriptors, and only writing the body finds them all. That is rare, so it is written again.
+  const found = writer.attachments?.count ?? 0;
+  if (found === descriptors) return;
+  writer.rollBack();
+  if (descriptors > 0) throw new MarshalError('body: its descriptors changed while it was being written');
+  writeMessage(writer, message, serial, found);
 }

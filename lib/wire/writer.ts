@@ -1,4 +1,5 @@
 import { BadValue } from './bad-value.js';
+import type { Attachments } from './descriptors.js';
 import { MAX_ARRAY_SIZE, MAX_MESSAGE_SIZE } from './limits.js';
 import { checkChoice } from './options.js';
 import { viewOf } from './reader.js';
@@ -26,7 +27,10 @@ export class Writer {
   readonly little: boolean;
   /** How many containers enclose the variant being written. */
   depth = 0;
+  /** Collects the current message's descriptors, if there is a connection that can send them. */
+  attachments: Attachments | undefined = undefined;
   readonly #bufferSize: number;
+  readonly #maxMessageSize: number;
   #bytes: Buffer;
   #view: DataView;
   /** Where the bytes that are not yet taken start. */
@@ -37,7 +41,8 @@ export class Writer {
   /** Writing past this needs a larger buffer, or makes the message too large. */
   #limit = 0;
 
-  constructor(little: boolean, bufferSize: number) {
+  constructor(little: boolean, bufferSize: number, maxMessageSize = MAX_MESSAGE_SIZE) {
+    this.#maxMessageSize = maxMessageSize;
     this.little = little;
     this.#bufferSize = bufferSize;
     this.#bytes = Buffer.alloc(0);
@@ -57,13 +62,14 @@ export class Writer {
   /** Starts a message. */
   begin(): void {
     this.#origin = this.#position;
-    this.#limit = Math.min(this.#bytes.length, this.#origin + MAX_MESSAGE_SIZE);
+    this.#limit = Math.min(this.#bytes.length, this.#origin + this.#maxMessageSize);
     this.depth = 0;
   }
 
   /** Takes back every byte of the current message. */
   rollBack(): void {
     this.#position = this.#origin;
+    this.attachments?.discard();
     if (this.#bytes.length > this.#bufferSize + 2 * this.size) this.#move(this.#bufferSize + this.size);
   }
 
@@ -136,6 +142,10 @@ export class Writer {
   byteArray(bytes: Uint8Array): void {
     checkArraySize(bytes.length);
     this.int32(bytes.length);
+    this.raw(bytes);
+  }
+
+  raw(bytes: Uint8Array): void {
     const at = this.#claim(1, bytes.length);
     this.#bytes.set(bytes, at);
   }
@@ -184,7 +194,9 @@ export class Writer {
   }
 
   #grow(more: number): void {
-    if (this.offset + more > MAX_MESSAGE_SIZE) throw new BadValue('the message exceeds the limit of 128 MiB');
+    if (this.offset + more > this.#maxMessageSize) {
+      throw new BadValue(`the message exceeds the limit of ${this.#maxMessageSize / 2 ** 20} MiB`);
+    }
     this.#move(Math.max(this.#bufferSize, 2 * this.size + more));
   }
 
@@ -197,6 +209,6 @@ export class Writer {
     this.#start = 0;
     this.#bytes = bytes;
     this.#view = viewOf(bytes);
-    this.#limit = Math.min(capacity, this.#origin + MAX_MESSAGE_SIZE);
+    this.#limit = Math.min(capacity, this.#origin + this.#maxMessageSize);
   }
 }

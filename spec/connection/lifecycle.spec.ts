@@ -96,20 +96,20 @@ describe('a connection', () => {
           .then(turn)
           .then(() => true),
       ]);
-    daemon.child.kill('SIGSTOP');
+    daemon.signal('SIGSTOP');
     const first = emitLarge();
     expect(await isPending(first)).to.be.true;
-    daemon.child.kill('SIGCONT');
+    daemon.signal('SIGCONT');
     await first;
 
-    daemon.child.kill('SIGSTOP');
+    daemon.signal('SIGSTOP');
     const second = rejection(emitLarge(), ConnectionClosedError);
     await daemon.kill();
     await second;
   });
 
   it('gives up closing when the bus takes nothing', async () => {
-    daemon.child.kill('SIGSTOP');
+    daemon.signal('SIGSTOP');
     const unsent = rejection(
       bus.emit({ ...place, signature: 'ay', body: [Buffer.alloc(2_000_000)] }),
       ConnectionClosedError,

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { existsSync, readdirSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { connect as connectSocket } from 'node:net';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
@@ -103,6 +103,22 @@ print(c.call_sync(None, "/who", "a.Who", "Uid", None, None, 0, -1, None)[0])`;
       expect([await log.ended(), log.values]).to.satisfy(
         ([error, values]) => error instanceof ConnectionClosedError && `${values}` === 'a,b',
       );
+  });
+
+  it('deliver what a client sent before it left, however long it waited', async () => {
+    const server = await listening(`unix:dir=${home}`);
+    const client = await connectTo(server.address, { peer: true });
+    await Promise.all([client.emit({ path: '/', interface: 'a.b', member: 'Hello' }), client.close()]);
+    const [heard] = await record(server, (peer) => record(peer.signals())).count(1);
+    expect((await heard.count(1))[0].member).to.equal('Hello');
+  });
+
+  it("leave a successor's socket alone", async () => {
+    const old = await listening(`unix:path=${home}/socket`);
+    rmSync(`${home}/socket`);
+    const { address } = await serveUid(`unix:path=${home}/socket`);
+    await old.close();
+    await uidOf(address);
   });
 
   it('use a socket that only its owner can reach, whatever the umask, and remove it', async () => {

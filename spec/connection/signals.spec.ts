@@ -125,6 +125,7 @@ describe('rules on the bus', () => {
     const bus = new Bus(session);
     afterTest(() => bus.close());
     await ownName(bus, 'org.example.N0');
+    const bound = session.lifetime.size;
     for (let round = 0; round < 10_000; round++) {
       const stream = bus.signals({
         sender: `org.example.N${round % 7}`,
@@ -136,7 +137,7 @@ describe('rules on the bus', () => {
     }
     expect(await rulesOnBus(bus)).to.eql([]);
     const { rules, owners, calls, subscriptions } = session.connection;
-    expect([rules.size, owners.size, calls.size, session.lifetime.size, subscriptions.isEmpty]).to.eql([
+    expect([rules.size, owners.size, calls.size, session.lifetime.size - bound, subscriptions.isEmpty]).to.eql([
       0,
       0,
       0,

@@ -74,6 +74,20 @@ describe('managedObjects', () => {
     expect((await shows('device 1')).at(-1)).to.have.length(1);
   });
 
+  it('catches up with the signals that a slowly built tree has missed', async () => {
+    const service = await startScripted(daemon, 'org.bluez');
+    const emit = (member, signature, ...body) =>
+      service.bus.emit({ path: '/', interface: 'org.freedesktop.DBus.ObjectManager', member, signature, body });
+    const views = record(bus.managedObjects(bluez, Device), ({ current }) => Object.fromEntries(current));
+    const read = await service.next();
+    await emit('InterfacesAdded', 'oa{sa{sv}}', '/new', { [DEVICE]: { Alias: 'new' } });
+    await emit('InterfacesRemoved', 'oas', '/gone', [DEVICE]);
+    await service.changed(DEVICE, { Alias: 'b' });
+    await read.reply('a{oa{sa{sv}}}', { '/a': { [DEVICE]: { Alias: 'a' } }, '/gone': { [DEVICE]: {} } });
+    await (await service.next()).reply('v', 'b');
+    expect((await views.count(4)).at(-1)).to.eql({ '/a': { Alias: 'b' }, '/new': { Alias: 'new' } });
+  });
+
   it('refetches what is invalidated, and takes a repeated addition as a change', async () => {
     const service = await startScripted(daemon, 'org.bluez', '/d');
     const added = (properties) =>

@@ -202,6 +202,21 @@ describe('properties in a race', () => {
     expect((await watch.next()).value).to.equal(3);
   });
 
+  it('error a watch that is pinned to an owner that has left', async () => {
+    const service = await startScripted(daemon, NAME);
+    const log = record((await lamp.$pin()).$watchAll());
+    await service.bus.close();
+    expect((await log.ended()).message).to.equal(`${service.bus.uniqueName} has left the bus`);
+  });
+
+  it('are not changed in the cache by a change to what get gave', async () => {
+    const List = defineInterface(NAME, { properties: { Items: 'as' } });
+    const service = await daemon.connect();
+    service.export('/a', List, { properties: { Items: ['a'] } });
+    const { Items } = bus.proxy(List, { destination: service.uniqueName, path: '/a' }).$cached().$properties;
+    for (let i = 0; i < 3; i++) expect((await Items.get()).pop()).to.equal('a');
+  });
+
   it('error a watch on a malformed PropertiesChanged', async () => {
     const { service, log } = await watching(lamp.$watchAll(), 'a{sv}', {});
     await service.bus.emit({ path: '/a', interface: 'org.freedesktop.DBus.Properties', member: 'PropertiesChanged' });

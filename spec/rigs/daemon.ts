@@ -53,14 +53,17 @@ export async function startDaemon({ listen = undefined, config = '', limits = {}
     </busconfig>`,
   );
   const args = [`--config-file=${join(folder, 'bus.conf')}`, '--nofork', '--print-address'];
-  const program = launch('dbus-daemon', args, { env: { HOME: folder, TMPDIR: folder, ...env } });
+  const start = () => launch('dbus-daemon', args, { env: { HOME: folder, TMPDIR: folder, ...env } });
+  let program = start();
   const address = await program.nextLine();
   return {
     address,
     folder,
     socket,
-    child: program.child,
-    kill: program.kill,
+    signal: (name) => program.child.kill(name),
+    kill: () => program.kill(),
+    /** Starts it again on the same socket, after `kill`. */
+    restart: () => (program = start()).nextLine(),
     connect: (options?) => connectTo(address, options),
     busctl: (...rest) => run('busctl', [`--address=${address}`, ...rest]),
     gdbus: (command, ...rest) =>

@@ -39,6 +39,7 @@ export const TEMPLATES = {
   bluez: (daemon) => startMock(daemon, 'org.bluez', '/', '-t', 'bluez5'),
   networkManager: (daemon) =>
     startMock(daemon, 'org.freedesktop.NetworkManager', '/org/freedesktop', '-t', 'networkmanager'),
+  logind: (daemon) => startMock(daemon, 'org.freedesktop.login1', '/org/freedesktop/login1', '-t', 'logind'),
   upower: (daemon) => startMock(daemon, 'org.freedesktop.UPower', '/org/freedesktop/UPower', '-t', 'upower'),
   notifications: (daemon) =>
     startMock(daemon, 'org.freedesktop.Notifications', '/org/freedesktop/Notifications', '-t', 'notification_daemon'),

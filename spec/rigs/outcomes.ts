@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import { fromEvent } from 'rxjs';
 import { afterTest } from './cleanup.js';
 
 /** The error that a promise rejects with, checked against a class and a message if they are given. */
@@ -59,4 +60,12 @@ export async function drain(iterable) {
   } catch (error) {
     return { values, error };
   }
+}
+
+/** Records process warnings for the current test, and keeps them out of its output. */
+export function recordWarnings() {
+  const listeners = process.listeners('warning');
+  process.removeAllListeners('warning');
+  afterTest(() => listeners.forEach((listener) => process.on('warning', listener)));
+  return record(fromEvent(process, 'warning'));
 }

@@ -71,6 +71,11 @@ describe('user types', () => {
       at: new Variant('s', 'soon'),
       token: new Variant('u', 1),
     };
+    const Art = types.vardict({
+      title: 's',
+      url: types.custom('s', { decode: (text) => new URL(text), encode: String }),
+    });
+    expect(Art.decode({ title: new Variant('s', 'a'), url: new Variant('s', '') })).to.eql({ title: 'a' });
     expect(Options.decode(wire)).to.eql({ track: ['a', 'b'], at: 'soon', token: 1 });
   });
 

@@ -122,12 +122,16 @@ describe('decorators', () => {
       growOlder() {
         return [0, 'overridden'];
       }
+      async setMobileNumber() {}
     }
     @dbusInterface('a.Worker', { emits: 'const' })
     class Worker extends Person {
       @property('s') readonly job = 'j';
     }
     rig.server.export('/q', new Quiet());
+    const heard = await rig.hear();
+    await rig.call('/q', PROPERTIES, 'Set', 'ssv', 'a.Person', 'MobileNumber', '2');
+    expect(heard.values).to.have.length(1);
     expect((await rig.call('/q', 'a.Person', 'GrowOlder', 'u', 1)).body).to.eql([0, 'overridden']);
     expect(definitionOf(Worker).properties).to.include.keys('Job', 'Age');
     expect([definitionOf(Worker).properties.Job.emits, definitionOf(Person).properties.Job]).to.eql([

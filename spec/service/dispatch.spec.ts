@@ -6,7 +6,7 @@ import { Subject } from 'rxjs';
 import { DBusError, defineInterface, MarshalError, types, Variant } from '../../lib/index.js';
 import { tempFolder } from '../rigs/cleanup.js';
 import { roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
-import { record, rejection } from '../rigs/outcomes.js';
+import { record, recordWarnings, rejection } from '../rigs/outcomes.js';
 import { needs, ROOT } from '../rigs/programs.js';
 import { deferred, NAME, startServing } from '../rigs/serving.js';
 
@@ -90,8 +90,12 @@ describe('an exported method', () => {
   }
 
   it('makes a process warning of its exception when there is no hook', async () => {
-    rig.server.export('/a', Calc, { methods: { ...methods, Clear: () => JSON.parse('{') } });
-    const [[warning]] = await Promise.all([once(process, 'warning'), rig.refusal('/a', 'a.Calc', 'Clear')]);
+    const warnings = recordWarnings();
+    rig.server.export('/a', Calc, {
+      methods: { ...methods, Clear: () => JSON.parse('{'), Split: () => Promise.reject(Object.create(null)) },
+    });
+    await Promise.all([rig.refusal('/a', 'a.Calc', 'Clear'), rig.refusal('/a', 'a.Calc', 'Split', 's', '')]);
+    const [warning] = await warnings.count(2);
     expect([warning.name, warning.detail]).to.satisfy(
       ([name, detail]) => name === 'DBusServiceWarning' && detail.includes('SyntaxError'),
     );
@@ -122,6 +126,11 @@ describe('an exported method', () => {
     expect((await rig.call(...call, 'a{sv}', { n: new Variant('u', 4) })).body).to.eql([[2]]);
     await rejection(rig.call(...call, 'a{sv}', { n: '4' }), DBusError, 'n has the type "u", got "s"');
     await rejection(rig.call(...call, 'a{sv}', { n: new Variant('u', 3) }), DBusError, /^an argument is not valid$/);
+  });
+
+  it('replies before the close that it asks for', async () => {
+    const call = serve({ out: 's' }, () => (void rig.server.close(), 'bye'));
+    expect((await rig.call(...call)).body).to.eql(['bye']);
   });
 
   it('learns who is calling', async () => {

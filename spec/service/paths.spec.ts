@@ -132,6 +132,17 @@ describe('paths', () => {
       expect(await refused).to.equal('No');
     });
 
+    it('need no answer to calls that want none, and reply behind the changes they made', async () => {
+      const Id = new BehaviorSubject('old');
+      server.export('/item', Item, { properties: { Id } });
+      record(server.calls('/raw'), (call) => call.message.member === 'Change' && (Id.next('new'), call.reply()));
+      const heard = await rig.hear();
+      for (let i = 0; i < 10_001; i++)
+        await rig.client.call({ destination: NAME, path: '/raw', member: 'Tell' }, { noReply: true });
+      await rig.call('/raw', 'a.b', 'Change');
+      expect(heard.values).to.have.length(1);
+    });
+
     it('allow one subscriber, and answer what it leaves', async () => {
       const calls = record(server.calls('/raw'));
       expect(record(server.calls('/raw')).error).to.be.instanceOf(MarshalError);
@@ -145,7 +156,8 @@ describe('paths', () => {
   describe('under an ObjectManager', () => {
     const managed = async () =>
       unwrap((await rig.call('/m', 'org.freedesktop.DBus.ObjectManager', 'GetManagedObjects')).body[0]);
-    beforeEach(() => server.exportManager('/m'));
+    let manager;
+    beforeEach(() => (manager = server.exportManager('/m')));
 
     it('are listed, with those of patterns, and no others', async () => {
       for (const path of ['/m', '/m/a/b', '/mm']) server.export(path, Item, { properties: { Id: path } });
@@ -178,18 +190,48 @@ describe('paths', () => {
       ]);
     });
 
-    it('are listed as they are when a slow getter has answered', async () => {
+    it('reach a client as they are, when they change while a slow getter holds up the listing', async () => {
       const [asked, slow] = [deferred(), deferred()];
-      const leaving = server.export('/m/leaving', Tag, {});
-      server.export('/m/slow', Item, {
-        properties: { Id: { get: ({ message }) => (message ? (asked.resolve(), slow.promise) : '') } },
-      });
-      const objects = managed();
+      const ids = [1];
+      let id = 'old';
+      const leaving = server.export('/m/leaving', Item, { properties: { Id: 'leaving' } });
+      const changing = server.export('/m/changing', Item, { properties: { Id: { get: () => id } } });
+      const items = server.export('/m/items/:id', Item, byParam, { children: () => ids });
+      const get = ({ message }) => (message ? (asked.resolve(), slow.promise) : '');
+      server.export('/m/slow', Item, { properties: { Id: { get } } });
+      const heard = await rig.hear();
+      const objects = managed().finally(() => heard.values.splice(0));
       await asked.promise;
       leaving.close();
-      server.export('/m/new', Tag, {});
+      id = 'new';
+      changing.changed('Id');
+      items.at(`/m/items/${ids.pop()}`).removed();
+      server.export('/m/added', Tag, {});
+      await rig.settle();
       slow.resolve('slow');
-      expect(await objects).to.have.keys('/m/slow', '/m/new');
+      expect(await objects).to.not.have.property('/m/leaving');
+      expect(await heard.count(4)).to.eql([
+        ['InterfacesRemoved', '/m/leaving', ['a.Item']],
+        ['PropertiesChanged', 'a.Item', { Id: 'new' }, []],
+        ['InterfacesRemoved', '/m/items/1', ['a.Item']],
+        ['InterfacesAdded', '/m/added', { 'a.Tag': {} }],
+      ]);
+    });
+
+    it('are announced before a signal although a getter is async, and not changed after their removal', async () => {
+      const heard = await rig.hear();
+      await server.export('/m/a', Item, { properties: { Id: { get: async () => 'a' } } }).emit('Poked');
+      const item = server.export('/m/items/:id', Item, byParam).at('/m/items/1');
+      item.changed('Id');
+      item.removed();
+      manager.close();
+      await rig.settle();
+      expect(heard.values.map(([member]) => member)).to.eql(['InterfacesAdded', 'Poked', 'InterfacesRemoved']);
+    });
+
+    it('are not listed for ever by a function that always has children', async () => {
+      server.export('/m/*', Tag, {}, { children: () => ['a'] });
+      await rejection(managed(), DBusError, 'do not end');
     });
   });
 });

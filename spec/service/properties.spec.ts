@@ -152,6 +152,18 @@ describe('exported properties', () => {
     expect([await heard.count(1), subjects.Level.observed]).to.eql([[changed({ Level: 2 })], false]);
   });
 
+  it('are announced when the export is closed in the same tick', async () => {
+    subjects.Level.next(2);
+    exported.close();
+    expect(await heard.count(1)).to.eql([changed({ Level: 2 })]);
+  });
+
+  it('do not hang a reply behind a getter that never answers', async () => {
+    logic.get = () => new Promise(() => {});
+    logic.work = () => exported.changed('Label');
+    await rig.call('/a', LAMP, 'Work');
+  });
+
   it('show their modes and access to busctl', async () => {
     const table = await rig.daemon.busctl('introspect', NAME, '/a', LAMP, '--no-legend');
     const rows = table.split('\n').map((row) => row.split(/\s+/).join(' '));

@@ -39,9 +39,8 @@ describe('transports', () => {
     }
   });
 
-  it('reach an abstract socket, or say which Node can', async () => {
-    const { address } = await startDaemon({ listen: `unix:abstract=${basename(tempFolder())}` });
-    await (parseInt(process.versions.node) >= 22 ? works(address) : fails(address, 'use Node 22 or later'));
+  it('reach an abstract socket', async () => {
+    await works((await startDaemon({ listen: `unix:abstract=${basename(tempFolder())}` })).address);
   });
 
   it('connect by tcp and nonce-tcp', async () => {

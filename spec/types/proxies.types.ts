@@ -97,3 +97,14 @@ typeOf(await bus.daemon.ListNames()).is<string[]>();
 typeOf((await bus.daemon.GetConnectionCredentials('a.b')).ProcessID).is<number | undefined>();
 // @ts-expect-error: a misspelt key
 defineInterface('a.b', { method: {} });
+
+// A user's own declarations must be able to name these.
+export const inferred = [
+  Counter,
+  Counter.methods,
+  Options,
+  counter.$cached(),
+  counter.$properties.Label,
+  bus.daemon,
+  bus.managedObjects(target),
+] as const;

@@ -16,7 +16,7 @@ describe('the public types', function () {
   let program;
   before(() => {
     const { compilerOptions } = JSON.parse(readFileSync(join(ROOT, 'examples/tsconfig.json'), 'utf8'));
-    const { options } = ts.convertCompilerOptionsFromJson(compilerOptions, folder);
+    const { options } = ts.convertCompilerOptionsFromJson({ ...compilerOptions, declaration: true }, folder);
     program = ts.createProgram(
       files.map((file) => join(folder, file)),
       options,
@@ -25,7 +25,11 @@ describe('the public types', function () {
   const declarations = () => program.getSourceFiles().filter(({ fileName }) => fileName.startsWith(join(ROOT, 'dist')));
   const problems = (source) =>
     ts.formatDiagnostics(
-      [...program.getSyntacticDiagnostics(source), ...program.getSemanticDiagnostics(source)],
+      [
+        ...program.getSyntacticDiagnostics(source),
+        ...program.getSemanticDiagnostics(source),
+        ...program.getDeclarationDiagnostics(source),
+      ],
       ts.createCompilerHost({}),
     );
 

@@ -1,0 +1,55 @@
+import type { MessageInit } from '../wire/message.js';
+import type { Deferred } from './deferred.js';
+import type { Parcel } from './packer.js';
+
+/** A message that is encoded and must wait to be sent. */
+export interface Held {
+  readonly serial: number;
+  readonly message: Pick<MessageInit, 'type' | 'destination'>;
+  readonly parcel: Parcel;
+  /** For a message that gets no reply, what its sender waits on. */
+  readonly sent: Deferred | undefined;
+}
+
+/** Messages that wait, oldest first. Any of them can be taken out in constant time. */
+export class Backlog {
+  /** The size of all that is held. */
+  bytes = 0;
+  readonly #held = new Map<number, Held>();
+  /** Kept between calls to `first`, because a new iterator would pass over every deleted entry again. */
+  #cursor: Iterator<Held, undefined> | undefined;
+  #first: Held | undefined;
+
+  get size(): number {
+    return this.#held.size;
+  }
+
+  has(serial: number): boolean {
+    return this.#held.has(serial);
+  }
+
+  all(): Held[] {
+    return [...this.#held.values()];
+  }
+
+  first(): Held | undefined {
+    if (this.#first === undefined && this.#held.size > 0)
+      this.#first = (this.#cursor ??= this.#held.values()).next().value;
+    return this.#first;
+  }
+
+  add(held: Held): void {
+    this.#held.set(held.serial, held);
+    this.bytes += held.parcel.bytes.length;
+  }
+
+  take(serial: number): Held | undefined {
+    const held = this.#held.get(serial);
+    if (held === undefined) return undefined;
+    this.#held.delete(serial);
+    this.bytes -= held.parcel.bytes.length;
+    if (held === this.#first) this.#first = undefined;
+    if (this.#held.size === 0) this.#cursor = undefined;
+    return held;
+  }
+}

@@ -1,0 +1,12 @@
+/** A promise with the functions that settle it. */
+export interface Deferred {
+  readonly promise: Promise<void>;
+  readonly resolve: (value?: Promise<void>) => void;
+  readonly reject: (error: unknown) => void;
+}
+
+export function defer(): Deferred {
+  let settle!: Omit<Deferred, 'promise'>;
+  const promise = new Promise<void>((resolve, reject) => (settle = { resolve, reject }));
+  return { promise, ...settle };
+}

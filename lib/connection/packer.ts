@@ -1,0 +1,38 @@
+import { MarshalError } from '../errors.js';
+import { Attachments, type DescriptorCopier } from '../wire/descriptors.js';
+import type { MessageInit } from '../wire/message.js';
+import { writeMessage } from '../wire/write-message.js';
+import { Writer } from '../wire/writer.js';
+import type { LineSettings } from './settings.js';
+
+const BUFFER_SIZE = 128 * 1024;
+
+/** Encoded messages, with the copies of the descriptors that go with their first byte. */
+export interface Parcel {
+  readonly bytes: Buffer;
+  readonly fds: readonly number[];
+}
+
+/** Encodes messages into one buffer. */
+export class Packer {
+  readonly writer: Writer;
+  isEncoding = false;
+
+  constructor({ littleEndian, maxSendSize }: LineSettings, copier: DescriptorCopier | undefined) {
+    this.writer = new Writer(littleEndian, BUFFER_SIZE, maxSendSize);
+    this.writer.attachments = copier && new Attachments(copier);
+  }
+
+  /** Appends a message and returns its descriptors, if it has any. Throws `MarshalError` and appends nothing. */
+  add(message: MessageInit, serial: number): number[] | undefined {
+    if (this.isEncoding) throw new MarshalError('cannot send a message from a getter of a value that is being sent');
+    this.isEncoding = true;
+    try {
+      writeMessage(this.writer, message, serial);
+    } finally {
+      this.isEncoding = false;
+    }
+    const { attachments } = this.writer;
+    return attachments !== undefined && attachments.count > 0 ? attachments.take() : undefined;
+  }
+}

@@ -1,0 +1,185 @@
+import { Duplex } from 'node:stream';
+import { OverflowError, ProtocolError } from '../../errors.js';
+import { BadValue } from '../../wire/bad-value.js';
+import type { ReceivedDescriptors, Taker, UnixFd } from '../../wire/descriptors.js';
+import { UnreadableBodyError } from '../../wire/reader.js';
+import type { DescriptorChannel, Socket } from '../socket.js';
+import { closeQuietly, OwnedFd } from '../unix-fd.js';
+import { Poll } from './koffi.js';
+import { type Libc, SCM_MAX_FD } from './libc.js';
+
+const READS_PER_TURN = 16;
+
+/** How many descriptors may have come ahead of the messages that declare them. A peer could otherwise fill our table. */
+const MAX_UNCLAIMED = 16 * SCM_MAX_FD;
+
+const scratch = Buffer.allocUnsafeSlow(64 * 1024);
+
+function receivedDescriptors(libc: Libc, fds: readonly number[]): ReceivedDescriptors {
+  const originals = fds.map((fd) => new OwnedFd(fd));
+  return {
+    count: fds.length,
+    give(index: number, taker: Taker): UnixFd {
+      const original = originals[index] as OwnedFd;
+      if (taker === 'borrower') return original;
+      try {
+        const copy = libc.duplicate(original.fd);
+        return taker === 'caller' ? new OwnedFd(copy) : OwnedFd.unclaimed(copy);
+      } catch (cause) {
+        throw new UnreadableBodyError('a descriptor cannot be kept, because the process has too many open files', {
+          cause,
+        });
+      }
+    },
+    close: () => originals.forEach((original) => original.close()),
+  };
+}
+
+interface Writing {
+  bytes: Buffer;
+  fds: readonly number[];
+  readonly done: (error?: Error) => void;
+}
+
+/** A unix socket driven through libc, which can pass descriptors. */
+export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
+  readonly #libc: Libc;
+  readonly #fd: number;
+  readonly #poll: Poll;
+  readonly #received: number[] = [];
+  readonly #attached = new Map<Buffer, readonly number[]>();
+  #writing: Writing | undefined;
+  #wantsData = false;
+  #isAdopted = false;
+
+  constructor(libc: Libc, fd: number) {
+    super({ allowHalfOpen: false });
+    this.#libc = libc;
+    this.#fd = fd;
+    this.#poll = new Poll(libc.koffi, fd, () => this.#work());
+    this.#watch();
+    this.on('error', () => undefined);
+  }
+
+  get descriptors(): DescriptorChannel {
+    return this;
+  }
+
+  ref(): void {
+    this.#poll.setReferenced(true);
+  }
+
+  unref(): void {
+    this.#poll.setReferenced(false);
+  }
+
+  readonly duplicate = (fd: number): number => {
+    try {
+      return this.#libc.duplicate(fd);
+    } catch (cause) {
+      if ((cause as NodeJS.ErrnoException).code === 'EBADF') throw new BadValue(`the descriptor ${fd} is not open`);
+      throw new OverflowError('a descriptor cannot be sent, because the process has too many open files', { cause });
+    }
+  };
+
+  writeWith(bytes: Buffer, fds: readonly number[]): void {
+    if (!this.writable) return fds.forEach(closeQuietly);
+    this.#attached.set(bytes, fds);
+    this.write(bytes);
+  }
+
+  adopt(): void {
+    this.#isAdopted = true;
+  }
+
+  takeReceived(count: number): ReceivedDescriptors {
+    if (count > this.#received.length) {
+      throw new ProtocolError(`a message declares ${count} descriptors, and ${this.#received.length} came with it`);
+    }
+    return receivedDescriptors(this.#libc, this.#received.splice(0, count));
+  }
+
+  discardReceived(): void {
+    this.#isAdopted = false;
+    this.#received.splice(0).forEach(closeQuietly);
+  }
+
+  override _read(): void {
+    this.#wantsData = true;
+    this.#watch();
+  }
+
+  override _write(bytes: Buffer, _encoding: string, done: (error?: Error) => void): void {
+    this.#writing = { bytes, fds: this.#attached.get(bytes) ?? [], done };
+    this.#attached.delete(bytes);
+    this.#sendSome();
+  }
+
+  override _final(done: () => void): void {
+    try {
+      this.#libc.endWriting(this.#fd);
+    } catch {
+      // The other side has gone, which reading will show.
+    }
+    done();
+  }
+
+  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
+    this.#poll.close();
+    closeQuietly(this.#fd);
+    [...this.#attached.values(), this.#writing?.fds ?? []].flat().forEach(closeQuietly);
+    this.#attached.clear();
+    this.#writing = undefined;
+    if (!this.#isAdopted) this.discardReceived();
+    done(error);
+  }
+
+  #watch(): void {
+    this.#poll.watch(this.#wantsData, this.#writing !== undefined);
+  }
+
+  #work(): void {
+    try {
+      this.#receiveSome();
+    } catch (error) {
+      this.destroy(error as Error);
+    }
+    this.#sendSome();
+  }
+
+  #receiveSome(): void {
+    for (let reads = 0; reads < READS_PER_TURN && this.#wantsData && !this.destroyed; reads++) {
+      const before = this.#received.length;
+      const count = this.#libc.receive(this.#fd, scratch, this.#received);
+      if (count === undefined) return;
+      if (this.#received.length > MAX_UNCLAIMED)
+        throw new ProtocolError('the other side sends descriptors that no message declares');
+      const hasDescriptors = this.#received.length > before;
+      this.#wantsData = false;
+      if (this.push(count === 0 ? null : Buffer.from(scratch.subarray(0, count))) && count > 0) this.#wantsData = true;
+      // Descriptors are scarcer than bytes, so no more are read while some wait for a reader that has paused.
+      if (hasDescriptors && this.readableLength > 0) this.#wantsData = false;
+      if (hasDescriptors || count < scratch.length) return;
+    }
+  }
+
+  #sendSome(): void {
+    const writing = this.#writing;
+    let failure: Error | undefined;
+    try {
+      while (writing !== undefined && writing.bytes.length > 0) {
+        const count = this.#libc.send(this.#fd, writing.bytes, writing.fds);
+        if (count === undefined) return this.#watch();
+        writing.fds.forEach(closeQuietly);
+        writing.fds = [];
+        writing.bytes = writing.bytes.subarray(count);
+      }
+    } catch (error) {
+      failure = error as Error;
+      writing?.fds.forEach(closeQuietly);
+    }
+    this.#writing = undefined;
+    this.#watch();
+    writing?.done(failure);
+  }
+}

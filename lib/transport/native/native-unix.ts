@@ -1,0 +1,50 @@
+import type { Credentials } from '../credentials.js';
+import { explainFailure, type Socket } from '../socket.js';
+import { closeQuietly } from '../unix-fd.js';
+import { Poll } from './koffi.js';
+import { Libc } from './libc.js';
+import { NativeSocket } from './native-socket.js';
+
+/** How long to leave a listening socket alone after `accept` failed, which it does while no descriptor is free. */
+const ACCEPT_RETRY_DELAY = 100;
+
+/** Connects to `name`, which starts with NUL if it is abstract. `purpose` says why `node:net` will not do. */
+export async function connectNatively(name: string, purpose: string): Promise<Socket> {
+  const libc = await Libc.load(purpose);
+  try {
+    return new NativeSocket(libc, libc.connect(name));
+  } catch (error) {
+    throw explainFailure(error);
+  }
+}
+
+/** Listens on `name`, and gives each client with what the kernel says of it. */
+export async function listenNatively(
+  name: string,
+  purpose: string,
+  onClient: (socket: Socket, credentials: Credentials) => void,
+): Promise<{ close(): void }> {
+  const libc = await Libc.load(purpose);
+  const fd = libc.listen(name);
+  const poll = new Poll(libc.koffi, fd, () => {
+    let client: number | undefined;
+    let credentials: Credentials;
+    try {
+      client = libc.accept(fd);
+      if (client === undefined) return;
+      credentials = libc.peerCredentials(client);
+    } catch {
+      if (client !== undefined) closeQuietly(client);
+      poll.watch(false, false);
+      setTimeout(() => poll.watch(true, false), ACCEPT_RETRY_DELAY);
+      return;
+    }
+    onClient(new NativeSocket(libc, client), credentials);
+  });
+  return {
+    close() {
+      poll.close();
+      closeQuietly(fd);
+    },
+  };
+}

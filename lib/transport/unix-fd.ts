@@ -1,0 +1,95 @@
+import { closeSync } from 'node:fs';
+import { MarshalError } from '../errors.js';
+import type * as wire from '../wire/descriptors.js';
+import { isPlainObject } from '../wire/plain-object.js';
+import { show } from '../wire/show.js';
+import { Variant } from '../wire/variant.js';
+
+/** Closes a descriptor. Nothing useful can be done if that fails: on Linux it is gone either way. */
+export function closeQuietly(fd: number): void {
+  try {
+    closeSync(fd);
+  } catch {
+    // See above.
+  }
+}
+
+/** Any client can send us descriptors, so those that a subscriber never looks at must not pile up. */
+const forgotten = new FinalizationRegistry(closeQuietly);
+
+export class OwnedFd implements wire.UnixFd {
+  /** Whether one was ever made. Until then no value needs to be searched for them. */
+  static inUse = false;
+  #fd: number;
+  #isUnclaimed = false;
+
+  constructor(fd: number) {
+    if (!Number.isInteger(fd) || fd < 0) throw new MarshalError(`expected the number of a descriptor, got ${show(fd)}`);
+    this.#fd = fd;
+    OwnedFd.inUse = true;
+  }
+
+  /** One that is closed for its holder if it is dropped before its number has been read. */
+  static unclaimed(fd: number): OwnedFd {
+    const owned = new OwnedFd(fd);
+    owned.#isUnclaimed = true;
+    forgotten.register(owned, fd, owned);
+    return owned;
+  }
+
+  static closeIfUnclaimed(owned: OwnedFd): void {
+    if (owned.#isUnclaimed) owned.close();
+  }
+
+  get fd(): number {
+    if (this.#isUnclaimed) forgotten.unregister(this);
+    this.#isUnclaimed = false;
+    return this.#fd;
+  }
+
+  take(): number {
+    const { fd } = this;
+    if (fd === -1) throw new MarshalError('the descriptor has been closed or taken');
+    this.#fd = -1;
+    return fd;
+  }
+
+  close(): void {
+    if (this.#fd !== -1) closeQuietly(this.take());
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return `UnixFd(${this.#fd === -1 ? 'closed' : this.#fd})`;
+  }
+}
+
+export type UnixFd = wire.UnixFd;
+
+/**
+ * `new UnixFd(fd)` takes over a descriptor. Return one from a method's handler to have it closed once it is sent.
+ */
+export const UnixFd: new (fd: number) => UnixFd = OwnedFd;
+
+function visit(value: unknown, action: (owned: OwnedFd) => void, seen: Set<object>): void {
+  if (typeof value !== 'object' || value === null || seen.has(value)) return;
+  seen.add(value);
+  if (value instanceof OwnedFd) action(value);
+  else if (value instanceof Variant) visit(value.value, action, seen);
+  else if (Array.isArray(value) || value instanceof Map) for (const item of value.values()) visit(item, action, seen);
+  else if (isPlainObject(value)) for (const item of Object.values(value)) visit(item, action, seen);
+  else if ('body' in value) visit(value.body, action, seen);
+}
+
+/** Closes every `UnixFd` in a value or message. */
+export function closeAll(value: unknown): void {
+  if (OwnedFd.inUse) visit(value, (owned) => owned.close(), new Set());
+}
+
+/** Closes those in a value or message that came unasked and that nobody has looked at. */
+export function closeUnclaimed(value: unknown): void {
+  if (OwnedFd.inUse) visit(value, (owned) => OwnedFd.closeIfUnclaimed(owned), new Set());
+}

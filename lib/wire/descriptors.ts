@@ -1,0 +1,73 @@
+import { BadValue } from './bad-value.js';
+
+/** A file descriptor that you own. Close it, dispose of it or take it; all three can follow one another harmlessly. */
+export interface UnixFd extends Disposable {
+  /** Its number, or -1 once it is closed or taken. The number is only lent: do not close it yourself. */
+  readonly fd: number;
+  close(): void;
+  /** Gives up the number, which you must then close yourself, or hand to something that will. */
+  take(): number;
+}
+
+/** What can be written as type `h`: a descriptor's number, a `UnixFd` or a `FileHandle`. */
+export type UnixFdInput = number | { readonly fd: number };
+
+/** Who is given a received descriptor: code that only looks, code that asked for it, or code that may ignore it. */
+export type Taker = 'borrower' | 'caller' | 'subscriber';
+
+/** The descriptors that came with one message. */
+export interface ReceivedDescriptors {
+  readonly count: number;
+  /** A borrower's is closed by `close`. Any other taker gets a duplicate of its own. */
+  give(index: number, taker: Taker): UnixFd;
+  close(): void;
+}
+
+/** How a connection copies the descriptors that it is to send. */
+export interface DescriptorCopier {
+  /** The most that one message may carry. */
+  readonly limit: number;
+  /** Throws `BadValue` if `fd` is not open. */
+  duplicate(fd: number): number;
+  close(fd: number): void;
+}
+
+/** Copies of the descriptors in the message being written, so that the user may close theirs at once. */
+export class Attachments {
+  readonly #copier: DescriptorCopier;
+  #originals: number[] = [];
+  #copies: number[] = [];
+
+  constructor(copier: DescriptorCopier) {
+    this.#copier = copier;
+  }
+
+  get count(): number {
+    return this.#copies.length;
+  }
+
+  /** The index that stands for `fd` in the body. */
+  add(fd: number): number {
+    const known = this.#originals.indexOf(fd);
+    if (known !== -1) return known;
+    const { limit } = this.#copier;
+    if (this.count === limit) throw new BadValue(`a message on this connection can carry ${limit} descriptors at most`);
+    this.#copies.push(this.#copier.duplicate(fd));
+    return this.#originals.push(fd) - 1;
+  }
+
+  /** Hands over the copies. */
+  take(): number[] {
+    const copies = this.#copies;
+    this.#originals = [];
+    this.#copies = [];
+    return copies;
+  }
+
+  discard(): void {
+    for (const fd of this.take()) this.#copier.close(fd);
+  }
+}
+
+export const NEEDS_UNIX_FDS =
+  'file descriptors (type "h") need a unix socket, the option "unixFds: true" and "npm install koffi"';

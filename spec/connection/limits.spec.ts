@@ -1,0 +1,263 @@
+import { once } from 'node:events';
+import { Socket } from 'node:net';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+import { expect } from 'chai';
+import fc from 'fast-check';
+import { map } from 'rxjs';
+import { Bus } from '../../lib/bus.js';
+import { openSession } from '../../lib/connection/open.js';
+import {
+  CallTimeoutError,
+  ConnectionClosedError,
+  DBusError,
+  defineInterface,
+  iterate,
+  MarshalError,
+  OverflowError,
+  ProtocolError,
+  systemBus,
+} from '../../lib/index.js';
+import { rawMessage, uint32 } from '../rigs/bytes.js';
+import { afterTest, setEnv } from '../rigs/cleanup.js';
+import { DAEMON, roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
+import { connectToFake, replyTo, signalFrom } from '../rigs/fake-bus.js';
+import { drain, record, rejection } from '../rigs/outcomes.js';
+import { needs } from '../rigs/programs.js';
+import { deferred } from '../rigs/serving.js';
+
+const MiB = 2 ** 20;
+const SYSTEM_LIMITS = { max_match_rules_per_connection: 512, max_replies_per_connection: 128 };
+const place = { path: '/a', interface: 'a.b', member: 'C' };
+const bytes = (size) => ({ ...place, signature: 'ay', body: [Buffer.alloc(size)] });
+const range = (length) => Array.from({ length }, (_, i) => i);
+const Echo = defineInterface('a.Echo', { methods: { Echo: { in: 'u', out: 'u' } } });
+
+describe("under a system bus's limits", () => {
+  needs('dbus-daemon');
+  let daemon, other;
+  beforeEach(async () => {
+    daemon = await startDaemon({ limits: SYSTEM_LIMITS });
+    other = await daemon.connect();
+    setEnv({ DBUS_SYSTEM_BUS_ADDRESS: daemon.address });
+  });
+  async function openSystemBus(options?) {
+    const bus = await systemBus(options);
+    afterTest(() => bus.close());
+    return bus;
+  }
+
+  for (const [key, fields] of Object.entries({
+    path: (i) => ({ path: `/p${i}` }),
+    namespace: (i) => ({ pathNamespace: `/p${i}` }),
+    'first argument': (i) => ({ args: { 0: `${i}` } }),
+  })) {
+    it(`10,000 subscriptions that differ by ${key} each get their own signals`, async () => {
+      const bus = await openSystemBus();
+      const heard = [];
+      let ready = 0;
+      const subscriptions = range(10_000).map((i) =>
+        bus
+          .signals({ member: 'C', ...fields(i) }, { onReady: () => ready++ })
+          .subscribe(({ body }) => heard.push(`${i}:${body[0]}`)),
+      );
+      await roundTrip(bus);
+      expect([ready, await rulesOnBus(bus)]).to.eql([10_000, ["type='signal',member='C'"]]);
+      for (const i of range(10_010)) await other.emit({ ...place, path: `/p${i}`, signature: 's', body: [`${i}`] });
+      await roundTrip(other);
+      await roundTrip(bus);
+      expect(heard).to.eql(range(10_000).map((i) => `${i}:${i}`));
+      for (const subscription of subscriptions) subscription.unsubscribe();
+      expect(await rulesOnBus(bus)).to.eql([]);
+    });
+  }
+
+  it('no signal is missed or repeated while rules are widened, and nothing is left in our tables', async () => {
+    const session = await openSession(daemon.address, { widenAfter: 2 });
+    const bus = new Bus(session);
+    afterTest(() => bus.close());
+    const step = fc.record({
+      path: fc.constantFrom('/a', '/b', '/c', '/d'),
+      text: fc.constantFrom('w', 'x', 'y', 'z'),
+      waits: fc.boolean(),
+    });
+    await fc.assert(
+      fc.asyncProperty(fc.array(step, { maxLength: 30, size: 'max' }), async (steps) => {
+        const live = new Map();
+        const expected = new Map();
+        for (const { path, text, waits } of steps) {
+          const key = path + text;
+          if (live.has(key)) await roundTrip(bus);
+          live.get(key)?.log.stop();
+          if (!live.delete(key)) live.set(key, { path, text, log: record(bus.signals({ path, args: { 0: text } })) });
+          for (const each of live.values()) {
+            void bus.emit({ ...place, path: each.path, signature: 's', body: [each.text] });
+            expected.set(each.log, (expected.get(each.log) ?? 0) + 1);
+          }
+          if (waits) await roundTrip(bus);
+        }
+        await roundTrip(bus);
+        for (const [log, count] of expected) expect(log.values).to.have.length(count);
+        for (const { log } of live.values()) log.stop();
+        expect([await rulesOnBus(bus), session.connection.wideRules.size, session.connection.rules.size]).to.eql([
+          [],
+          0,
+          0,
+        ]);
+      }),
+      { numRuns: 40 },
+    );
+  });
+
+  it('widening can be turned off, and then the bus refuses the excess', async () => {
+    const bus = await openSystemBus({ widenAfter: Infinity });
+    const logs = range(520).map((i) => record(bus.signals({ path: `/p${i}` })));
+    await roundTrip(bus);
+    expect(logs.filter(({ error }) => error instanceof DBusError)).to.have.length(8);
+  });
+
+  it('subscriptions keep their own rules when the wider one is refused', async () => {
+    const bus = await openSystemBus({ widenAfter: 512 });
+    const logs = range(513).map((i) => record(bus.signals({ path: `/p${i}` })));
+    await bus.emit({ ...place, path: '/p0' });
+    await logs[0].count(1);
+    expect([logs.findIndex(({ error }) => error), (await rulesOnBus(bus)).length]).to.eql([512, 512]);
+  });
+
+  it('10,000 concurrent calls all succeed, in order', async () => {
+    const seen = [];
+    other.export('/a', Echo, { methods: { Echo: async (n) => (seen.push(n), n) } });
+    const proxy = (await openSystemBus()).proxy(Echo, { destination: other.uniqueName, path: '/a' });
+    expect([await Promise.all(range(10_000).map((n) => proxy.Echo(n))), seen]).to.eql([range(10_000), range(10_000)]);
+  });
+
+  it('a held call can time out or be aborted, and is then never sent, while signals and the bus are not held', async () => {
+    const [gate, seen] = [deferred(), []];
+    other.export('/a', Echo, { methods: { Echo: (n) => (seen.push(n), gate.promise) } });
+    const bus = await openSystemBus({ maxPendingCalls: 1 });
+    const proxy = bus.proxy(Echo, { destination: other.uniqueName, path: '/a' });
+    const calls = [proxy.Echo(1), proxy.Echo(2), proxy.$with({ noReply: true }).Echo(3), proxy.Echo(4)];
+    await rejection(proxy.$with({ timeout: 10 }).Echo(8), CallTimeoutError);
+    await rejection(proxy.$with({ signal: AbortSignal.timeout(10) }).Echo(9), DOMException);
+    const own = await bus.signals(place).open();
+    await Promise.all([bus.emit(place), own.next()]);
+    gate.resolve(0);
+    await Promise.all(calls);
+    expect(seen).to.eql([1, 2, 3, 4]);
+  });
+
+  it('a message that would get us dropped is refused', async () => {
+    const bus = await openSystemBus();
+    await rejection(bus.emit(bytes(32 * MiB)), MarshalError, 'limit of 32 MiB');
+    await bus.emit(bytes(31 * MiB));
+    await roundTrip(bus);
+  });
+});
+
+describe('memory', () => {
+  it('is bounded for a producer that does not await, which can go on later', async () => {
+    const { bus, socket, sent } = await connectToFake();
+    await sent.return();
+    socket.pause();
+    const signal = bytes(MiB);
+    const sends = range(64).map(() => bus.emit(signal));
+    await rejection(bus.emit(signal), OverflowError, '64 MiB are waiting');
+    await rejection(roundTrip(bus), OverflowError);
+    socket.resume();
+    await Promise.all(sends);
+    await bus.emit(signal);
+  });
+
+  it('is bounded for replies to a peer that never reads them', async () => {
+    const { bus, socket, write } = await connectToFake();
+    socket.pause();
+    const large = Buffer.alloc(8 * MiB);
+    bus.export('/a', defineInterface('a.b', { methods: { C: { out: 'ay' } } }), { methods: { C: () => large } });
+    const log = record(bus.signals());
+    write(...range(40).map(() => ({ type: 'method_call', ...place })));
+    expect((await log.ended()).cause).to.be.instanceOf(OverflowError);
+  });
+
+  it('is bounded in bytes for an iterator, also behind a pipe, and one message always fits', async () => {
+    const { bus, write } = await connectToFake();
+    const piped = bus.signals().pipe(map(({ body }) => body[0].length));
+    const queues = [{ queueBytes: 2500 }, { queueBytes: 10, overflow: 'drop-oldest' }].map((options) =>
+      iterate(piped, options),
+    );
+    write(...[1000, 1001, 1002, 1003].map((size) => signalFrom(':1.5', 'A', 'ay', Buffer.alloc(size))));
+    await record(bus.signals()).count(4);
+    const { values, error } = await drain(queues[0]);
+    expect([values, error.message.split(' waited')[0]]).to.eql([[1000, 1001], 'more than 2500 bytes']);
+    expect([(await queues[1].next()).value, queues[1].dropped]).to.eql([1003, 3]);
+  });
+
+  it('is bounded for handlers in flight, and Ping still answers', async () => {
+    const { bus, write, next } = await connectToFake();
+    const gate = deferred();
+    bus.export('/a', defineInterface('a.b', { methods: { C: {} } }), { methods: { C: () => gate.promise } });
+    const call = { type: 'method_call', ...place };
+    write(...range(10_000).map(() => ({ ...call, flags: 1 })), call, {
+      ...call,
+      interface: 'org.freedesktop.DBus.Peer',
+      member: 'Ping',
+    });
+    expect([(await next()).errorName, (await next()).type]).to.eql([
+      'org.freedesktop.DBus.Error.LimitsExceeded',
+      'method_return',
+    ]);
+    gate.resolve();
+    write(call);
+    expect((await next()).type).to.equal('method_return');
+  });
+
+  it('is not given to a message that declares more than maxMessageSize', async () => {
+    const { bus, write } = await connectToFake({ options: { maxMessageSize: 1000 } });
+    const call = rejection(roundTrip(bus), ConnectionClosedError, 'exceeds the limit of 1000 that maxMessageSize sets');
+    write(
+      rawMessage()
+        .subarray(0, 16)
+        .fill(uint32(100 * MiB), 4, 8),
+    );
+    expect((await call).cause).to.be.instanceOf(ProtocolError);
+  });
+
+  it('of a read is not kept by the messages and errors that came in it', async () => {
+    setFlagsFromString('--expose-gc');
+    const { bus, next, write } = await connectToFake();
+    const reads = [];
+    const { push } = Socket.prototype;
+    afterTest(() => delete Socket.prototype.push);
+    Socket.prototype.push = function (chunk) {
+      if (chunk?.includes('kept')) reads.push(new WeakRef(chunk.buffer));
+      return push.call(this, chunk);
+    };
+    const kept = record(bus.messages);
+    const failure = rejection(bus.call({ ...DAEMON, member: 'M' }));
+    write(signalFrom(':1.5', 'A', 'say', 'kept', Buffer.alloc(100)), {
+      ...replyTo(await next()),
+      type: 'error',
+      errorName: 'a.b',
+    });
+    const error = await failure;
+    write(signalFrom(':1.5', 'B'));
+    await kept.count(3);
+    await new Promise(setImmediate);
+    runInNewContext('gc')();
+    expect([reads.map((read) => read.deref()), error.errorName]).to.eql([[undefined], 'a.b']);
+  });
+});
+
+describe('a flood', () => {
+  it('lets timers run between its messages', async () => {
+    const { bus, write, socket } = await connectToFake();
+    let delivered = 0;
+    const atTimer = deferred();
+    bus.signals().subscribe(() => {
+      if (delivered++ === 0) setTimeout(() => atTimer.resolve(delivered), 1);
+      // Each takes at least a millisecond, so a slice ends within a few of them on any machine.
+      if (delivered < 300) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
+    });
+    if (!write(...range(5000).map(() => signalFrom(':1.5', 'A')))) await once(socket, 'drain');
+    expect(await atTimer.promise).to.be.below(50);
+  });
+});

@@ -1,0 +1,177 @@
+import { PassThrough } from 'node:stream';
+import { expect } from 'chai';
+import fc from 'fast-check';
+import { ConnectError, MarshalError, MatchRule, parseIntrospection, ProtocolError } from '../lib/index.js';
+import { acceptClient } from '../lib/transport/accept.js';
+import { parseAddress, splitAddresses } from '../lib/transport/address.js';
+import { AuthLines } from '../lib/transport/auth-lines.js';
+import { authenticate } from '../lib/transport/authenticate.js';
+import { attemptsOf } from '../lib/transport/mechanisms.js';
+import { Framer } from '../lib/wire/framer.js';
+import { decodeBody, decodeMessage, encodeBody, encodeMessage } from '../lib/wire/index.js';
+import { parseSignature } from '../lib/wire/signature.js';
+import { anyByteOrder, anyPayload } from './rigs/arbitraries.js';
+
+// `npm run fuzz` sets RUNS and SEED for a longer run.
+const numRuns = Number(process.env.RUNS ?? 1500);
+
+/** Text made of a grammar's own tokens, now and then with anything else or with one token very many times. */
+function textOf(...tokens) {
+  const token = fc.constantFrom(...tokens);
+  const piece = fc.oneof(
+    { weight: 30, arbitrary: token },
+    { weight: 2, arbitrary: fc.string({ unit: 'binary', maxLength: 2 }) },
+    {
+      weight: 1,
+      arbitrary: fc.tuple(token, fc.constantFrom(33, 65, 256, 20_000)).map(([text, times]) => text.repeat(times)),
+    },
+  );
+  return fc.array(piece, { maxLength: 12 }).map((pieces) => pieces.join(''));
+}
+
+const edits = fc.array(
+  fc.tuple(fc.nat(), fc.oneof(fc.nat(255), fc.constantFrom(0, 1, 0x7f, 0xff, ...Buffer.from('av({sh')))),
+  { maxLength: 3 },
+);
+
+function damage(bytes, changes) {
+  for (const [at, value] of changes) bytes[at % bytes.length] = value;
+  return bytes;
+}
+
+const damagedMessage = fc.tuple(anyPayload, anyByteOrder, edits).map(([payload, byteOrder, changes]) => {
+  const message = { type: 'signal', serial: 1, path: '/a', interface: 'a.b', member: 'C', sender: ':1.1', ...payload };
+  return damage(encodeMessage(message, { byteOrder }), changes);
+});
+
+/** Checks that each input gives a value or an error of the given class, and that the inputs reach both. */
+async function fuzz(arbitrary, errorClass, parse) {
+  const seen = new Set();
+  await fc.assert(
+    fc.asyncProperty(arbitrary, async (input) => {
+      try {
+        await parse(input);
+        seen.add('value');
+      } catch (error) {
+        if (!(error instanceof errorClass)) throw error;
+        seen.add('error');
+      }
+    }),
+    { numRuns },
+  );
+  expect([...seen]).to.have.members(['value', 'error']);
+}
+
+/** The lines of a handshake whose other side says `text` and hangs up. */
+function hearing(text) {
+  const socket = Object.assign(new PassThrough().end(text), { write: () => true });
+  return new AuthLines(socket);
+}
+
+describe('fuzzing', function () {
+  this.timeout(numRuns * 40);
+
+  it('of messages, where whatever is read can be written back', () =>
+    fuzz(damagedMessage, ProtocolError, (bytes) => {
+      const { signature, body } = decodeMessage(bytes);
+      encodeBody(signature, body);
+    }));
+
+  it('of a stream of messages', () =>
+    fuzz(
+      fc.tuple(fc.array(damagedMessage, { maxLength: 2 }), fc.integer({ min: 1, max: 99 })),
+      ProtocolError,
+      ([messages, size]) => {
+        const [framer, bytes] = [new Framer(100_000), Buffer.concat(messages)];
+        for (let start = 0; start < bytes.length; start += size) {
+          framer.push(bytes.subarray(start, start + size));
+          for (let frame; (frame = framer.next());) void frame.message;
+        }
+      },
+    ));
+
+  it('of bodies', () =>
+    fuzz(
+      fc.tuple(anyPayload, fc.uint8Array({ maxLength: 40 }), fc.boolean(), edits),
+      ProtocolError,
+      ([{ signature, body }, noise, isNoise, changes]) =>
+        decodeBody(signature, isNoise ? noise : damage(encodeBody(signature, body), changes)),
+    ));
+
+  it('of signatures', () => fuzz(textOf(...'aisv(){}h', 'a{s', 'a('), MarshalError, parseSignature));
+
+  it('of addresses', () =>
+    fuzz(textOf('unix:', 'tcp:', 'path=', 'a', ...',;=%:', '%2f', '%ff', '%0'), ConnectError, (text) =>
+      splitAddresses(text).map(parseAddress),
+    ));
+
+  it('of rules, where whatever is read can be written back', () =>
+    fuzz(
+      textOf('member=', 'arg0=', 'arg63path=', 'arg', 'path=', 'type=', '__proto__=', 'signal', 'A', ..."'\\,/= 9"),
+      MarshalError,
+      (text) => {
+        const rule = MatchRule.parse(text);
+        expect(MatchRule.parse(String(rule)).equals(rule)).to.be.true;
+      },
+    ));
+
+  const guid = '0123456789abcdef'.repeat(2);
+  it("of a server's handshake", () =>
+    fuzz(
+      textOf(
+        `OK ${guid}\r\n`,
+        'REJECTED\r\n',
+        'DATA\r\n',
+        'OK ',
+        'REJECTED ',
+        'DATA ',
+        'ERROR',
+        'ANONYMOUS',
+        '30',
+        '\r\n',
+        ' ',
+      ),
+      ConnectError,
+      (text) =>
+        authenticate(
+          hearing(text),
+          ['EXTERNAL', 'ANONYMOUS'].flatMap((mechanism) => attemptsOf(mechanism, true)),
+        ),
+    ));
+
+  it("of a client's handshake", () => {
+    const door = {
+      guid,
+      mechanisms: ['EXTERNAL', 'ANONYMOUS'],
+      established: { uid: process.geteuid() },
+      canPassDescriptors: true,
+    };
+    const tokens = [
+      'AUTH ANONYMOUS\r\n',
+      'AUTH EXTERNAL\r\n',
+      'BEGIN\r\n',
+      'DATA\r\n',
+      'NEGOTIATE_UNIX_FD\r\n',
+      'AUTH ',
+      'CANCEL',
+      '30',
+      '\r\n',
+      ' ',
+    ];
+    return fuzz(textOf(...tokens), ConnectError, (text) => acceptClient(hearing(`\0${text}`), door));
+  });
+
+  it('of introspection XML', () => {
+    const prolog = textOf('<!DOCTYPE ', '<!--', '-->', '<?x', ...'[]"> ');
+    const inside = textOf(
+      '<node name="a"/>',
+      '<node>',
+      '</node>',
+      '<interface name="a.b"><method name="M"><arg type="a"/></method></interface>',
+      '&a;',
+    );
+    return fuzz(fc.tuple(prolog, inside), ProtocolError, ([before, within]) =>
+      parseIntrospection(`${before}<node>${within}</node>`),
+    );
+  });
+});
