@@ -53,7 +53,9 @@ export class BusRules implements RuleKeeper {
     return this.#rules.size + this.#kin.size;
   }
 
-  hold(rule: CheckedFields, holder: RuleHolder): () => void {
+  hold(given: CheckedFields, holder: RuleHolder): () => void {
+    // dbus-broker takes the namespace "/" to hold nothing but "/" itself.
+    const rule = given.pathNamespace === '/' ? { ...given, pathNamespace: undefined } : given;
     const text = formatRule(rule);
     const added = this.#rules.get(text) ?? this.#add(rule, text);
     added.holders.add(holder);

@@ -46,7 +46,7 @@ async function serveUnix(
 /** The socket is made in a private folder and linked into place, so there is no moment at which others could connect. */
 async function bindPath(given: string, unixFds: boolean, onClient: OnClient): Promise<Bound> {
   const path = checkSocketPath(resolve(given));
-  const folder = mkdtempSync(join(dirname(path), '.'));
+  const folder = mkdtempSync(join(dirname(path), '.d'));
   let server: { close(): unknown } | undefined;
   try {
     const hidden = checkSocketPath(join(folder, 's'));

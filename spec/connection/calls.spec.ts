@@ -5,6 +5,7 @@ import { Deadlines } from '../../lib/connection/deadlines.js';
 import { PendingCalls } from '../../lib/connection/pending-calls.js';
 import { CallTimeoutError, ConnectionClosedError, DBusError, MarshalError, ProtocolError } from '../../lib/index.js';
 import { DAEMON, roundTrip, startDaemon } from '../rigs/daemon.js';
+import { on } from '../rigs/engines.js';
 import { BUS, connectToFake, replyTo } from '../rigs/fake-bus.js';
 import { record, rejection } from '../rigs/outcomes.js';
 import { needs } from '../rigs/programs.js';
@@ -143,7 +144,8 @@ describe('calls', () => {
     expect((await held).errorName).to.equal('org.freedesktop.DBus.Error.NoReply');
   });
 
-  it('ignore a reply from a third party when the callee is a unique name', async () => {
+  // Other buses neither relay an unrequested reply nor let anyone eavesdrop.
+  on('dbus-daemon')('ignore a reply from a third party when the callee is a unique name', async () => {
     const forger = await daemon.connect();
     const replies = record(bus.signals({ type: 'method_return', sender: forger.uniqueName }));
     const held = bus.call({ ...target, destination: service.uniqueName, member: 'Hold' });
@@ -156,7 +158,7 @@ describe('calls', () => {
     expect((await held).sender).to.equal(service.uniqueName);
   });
 
-  it('ignore replies and calls that are addressed to someone else', async () => {
+  on('dbus-daemon')('ignore replies and calls that are addressed to someone else', async () => {
     const other = await daemon.connect();
     const held = hold();
     await bus.call({ ...DAEMON, member: 'AddMatch', signature: 's', body: ["eavesdrop='true'"] });

@@ -132,7 +132,7 @@ describe('a body that a real bus relays and we cannot read', () => {
     [`${'aaa('.repeat(11)}y${')'.repeat(11)}`, uint32(0)],
   ]) {
     it(`costs only its own message: ${signature.slice(0, 12)}`, async () => {
-      const daemon = await startDaemon();
+      const daemon = await startDaemon({});
       const bus = await daemon.connect();
       const unreadable = [];
       const note = (event) => unreadable.push(event.header.signature);

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { existsSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { connect as connectSocket } from 'node:net';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
@@ -128,6 +128,13 @@ print(c.call_sync(None, "/who", "a.Who", "Uid", None, None, 0, -1, None)[0])`;
     expect([statSync(`${home}/socket`).mode & 0o777, readdirSync(home)]).to.eql([0o600, ['socket']]);
     await server.close();
     expect(existsSync(`${home}/socket`)).to.be.false;
+  });
+
+  it("touch nothing outside the socket's own folder", async () => {
+    mkdirSync(`${home}/inner`);
+    utimesSync(home, 0, 0);
+    await listening(`unix:dir=${home}/inner`);
+    expect(statSync(home).mtimeMs).to.equal(0);
   });
 
   it('say why they cannot listen, and leave a file that is there alone', async () => {

@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { MatchRule } from '../../lib/index.js';
 import { anyRuleFields, anySignal } from '../rigs/arbitraries.js';
 import { DAEMON, roundTrip, startDaemon } from '../rigs/daemon.js';
+import { ENGINE } from '../rigs/engines.js';
 import { record } from '../rigs/outcomes.js';
 import { needs } from '../rigs/programs.js';
 
@@ -10,7 +11,8 @@ describe('MatchRule against a real bus', () => {
   needs('dbus-daemon');
 
   it('matches just the signals that the bus delivers', async () => {
-    const daemon = await startDaemon();
+    // dbus-broker differs on the namespace "/", which a connection therefore never sends.
+    const daemon = await startDaemon(ENGINE === 'dbus-broker' ? {} : undefined);
     const [listener, emitter, other] = await Promise.all([daemon.connect(), daemon.connect(), daemon.connect()]);
     const arrived = record(listener.messages).values;
     const match = (member, rule) => listener.call({ ...DAEMON, member, signature: 's', body: [String(rule)] });

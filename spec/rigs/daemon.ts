@@ -1,7 +1,8 @@
-import { writeFileSync } from 'node:fs';
+import { subscribe } from 'node:diagnostics_channel';
 import { join } from 'node:path';
 import { connect } from '../../lib/index.js';
 import { afterTest, tempFolder } from './cleanup.js';
+import { ENGINE, ENGINES } from './engines.js';
 import { launch, PYTHON, ROOT, run } from './programs.js';
 
 export const DAEMON = {
@@ -26,41 +27,47 @@ export async function ownName(bus, name, flags = 4) {
   await bus.call({ ...DAEMON, member: 'RequestName', signature: 'su', body: [name, flags] });
 }
 
+/** Every rule that any connection has asked for in the current test. */
+const requested = new Set();
+if (ENGINE !== 'dbus-daemon') {
+  subscribe('dbus-rx:message:sent', ({ message }) => message.member === 'AddMatch' && requested.add(message.body[0]));
+}
+
 /** The match rules that the bus holds for a connection, by the bus's own account. */
 export async function rulesOnBus(bus) {
   const stats = { ...DAEMON, interface: 'org.freedesktop.DBus.Debug.Stats', member: 'GetAllMatchRules' };
-  const { body } = await bus.call({ ...stats, returns: 'a{sas}' });
-  return body[0][bus.uniqueName] ?? [];
+  const listed = await bus.call({ ...stats, returns: 'a{sas}' }).catch(() => undefined);
+  if (listed !== undefined) return listed.body[0][bus.uniqueName] ?? [];
+
+  // A bus that cannot list them is asked to remove each candidate, and given back those that it had.
+  const found = [];
+  const removes = (rule) =>
+    bus.daemon.RemoveMatch(rule).then(
+      () => found.push(rule),
+      () => false,
+    );
+  await Promise.all(
+    Array.from(requested, async (rule) => {
+      while (await removes(rule));
+    }),
+  );
+  await Promise.all(found.map((rule) => bus.daemon.AddMatch(rule)));
+  return found;
 }
 
-/** Starts a private dbus-daemon for the current test. */
-export async function startDaemon({ listen = undefined, config = '', limits = {}, env = {} } = {}) {
+/** Starts a private bus for the current test. With options, even none in an object, it is dbus-daemon. */
+export async function startDaemon(options?) {
   const folder = tempFolder();
   const socket = join(folder, 'bus');
-  const allLimits = { max_match_rules_per_connection: 50_000, max_replies_per_connection: 50_000, ...limits };
-  writeFileSync(
-    join(folder, 'bus.conf'),
-    `<busconfig>
-      <type>session</type>
-      <listen>${listen ?? `unix:path=${socket}`}</listen>
-      <policy context="default">
-        <allow send_destination="*" eavesdrop="true"/><allow eavesdrop="true"/><allow own="*"/>
-      </policy>
-      ${Object.entries(allLimits)
-        .map(([name, value]) => `<limit name="${name}">${value}</limit>`)
-        .join('')}
-      ${config}
-    </busconfig>`,
-  );
-  const args = [`--config-file=${join(folder, 'bus.conf')}`, '--nofork', '--print-address'];
-  const start = () => launch('dbus-daemon', args, { env: { HOME: folder, TMPDIR: folder, ...env } });
+  const start = () => ENGINES[options === undefined ? ENGINE : 'dbus-daemon'](folder, options ?? {});
+  afterTest(() => requested.clear());
   let program = start();
   const address = await program.nextLine();
   return {
     address,
     folder,
     socket,
-    signal: (name) => program.child.kill(name),
+    signal: (name) => program.signal(name),
     kill: () => program.kill(),
     /** Starts it again on the same socket, after `kill`. */
     restart: () => (program = start()).nextLine(),

@@ -28,6 +28,7 @@ const COUNTERPARTS = {
   busctl: ['systemd', 'busctl --version'],
   gdbus: ['libglib2.0-bin', 'command -v gdbus'],
   playerctl: ['playerctl', 'playerctl --version'],
+  'xdg-dbus-proxy': ['xdg-dbus-proxy', 'xdg-dbus-proxy --version'],
   dbusmock: ['python3-dbusmock', `${PYTHON} -c 'import dbusmock'`],
   'interface files': [
     'xdg-desktop-portal-dev network-manager-dev modemmanager-dev',
@@ -72,8 +73,13 @@ export function launch(command, args, options = {}) {
   child.stderr.on('data', (chunk) => (errors = (errors + chunk).slice(-4000)));
   const exited = once(child, 'exit');
   const lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
-  const kill = async (signal = 'SIGKILL') => {
-    child.kill(signal);
+  // A detached program leads a process group of its own, and its children go with it.
+  const signal = (name) =>
+    options.detached && child.exitCode === null && child.signalCode === null
+      ? process.kill(-child.pid, name)
+      : child.kill(name);
+  const kill = async () => {
+    signal('SIGKILL');
     await exited;
   };
   afterTest(() => kill());
@@ -82,5 +88,5 @@ export function launch(command, args, options = {}) {
     if (done) throw new Error(`${command} printed nothing more: ${errors}`);
     return value;
   };
-  return { child, exited, kill, nextLine, errors: () => errors };
+  return { child, exited, signal, kill, nextLine, errors: () => errors };
 }

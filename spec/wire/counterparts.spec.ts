@@ -126,7 +126,8 @@ describe('values against other implementations', () => {
   }
 
   it('stays connected with values at the limits, and with those it refuses', async () => {
-    const bus = await daemon.connect();
+    // dbus-broker allows one level less than the specification.
+    const bus = await (await startDaemon({})).connect();
     const queue = await bus.signals(place).open();
     const wrap = (depth, outer, value) => (depth === 0 ? value : outer(wrap(depth - 1, outer, value)));
     const variants = (depth) => wrap(depth - 1, (inner) => new Variant('v', inner), new Variant('y', 1));

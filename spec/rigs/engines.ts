@@ -1,0 +1,44 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { launch, PYTHON, ROOT } from './programs.js';
+
+/** The bus that the integration tests run on. A test that configures its bus always gets dbus-daemon. */
+export const ENGINE = process.env.TEST_BUS ?? 'dbus-daemon';
+
+function writeConfig(folder, body) {
+  const file = join(folder, 'bus.conf');
+  writeFileSync(file, `<busconfig><type>session</type>${body}</busconfig>`);
+  return file;
+}
+
+const limitsXml = (limits) =>
+  Object.entries(limits)
+    .map(([name, value]) => `<limit name="${name}">${value}</limit>`)
+    .join('');
+
+const ROOMY = { max_match_rules_per_connection: 50_000, max_replies_per_connection: 50_000 };
+
+/** Each starts a bus on the socket `bus` in `folder`, as a program whose first line is its address. */
+export const ENGINES = {
+  'dbus-daemon'(folder, { listen = `unix:path=${folder}/bus`, config = '', limits = {} }) {
+    const policy = '<allow send_destination="*" eavesdrop="true"/><allow eavesdrop="true"/><allow own="*"/>';
+    const body = `<listen>${listen}</listen><policy context="default">${policy}</policy>${limitsXml({ ...ROOMY, ...limits })}${config}`;
+    const args = [`--config-file=${writeConfig(folder, body)}`, '--nofork', '--print-address'];
+    return launch('dbus-daemon', args, { env: { HOME: folder, TMPDIR: folder } });
+  },
+
+  'dbus-broker'(folder) {
+    const policy = '<allow send_destination="*"/><allow receive_sender="*"/><allow own="*"/>';
+    const limits = { ...ROOMY, max_outgoing_bytes: 1_000_000_000, max_outgoing_unix_fds: 1000 };
+    const config = writeConfig(folder, `<policy context="default">${policy}</policy>${limitsXml(limits)}`);
+    const flags = process.getuid() === 0 ? '-m' : '-mc --keep-caps';
+    return launch(
+      'unshare',
+      [...flags.split(' '), PYTHON, join(ROOT, 'spec/rigs/broker.py'), `${folder}/bus`, config],
+      { detached: true },
+    );
+  },
+};
+
+/** `it`, for a test that only makes sense on some buses. On the others there is no such test. */
+export const on = (...engines) => (engines.includes(ENGINE) ? it : () => {});
