@@ -1,53 +1,68 @@
-// Runs every case with every library, interleaved, and prints the medians.
-import { execFile, execFileSync, spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
-import { cpus, tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { promisify } from 'node:util';
+// Runs cases with every library, interleaved, and prints the medians. Usage: run.js [CASE…], with ROUNDS=5.
+import { mkdirSync } from 'node:fs';
+import { cpus } from 'node:os';
 import { CASES } from './cases.js';
+import { here, median, run, withBus } from './rig.js';
 
-const LIBRARIES = ['dbus-rx', 'dbus-native'];
-const ROUNDS = 5;
-const here = (file) => join(import.meta.dirname, file);
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+const ROUNDS = Number(process.env.ROUNDS ?? 5);
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(CASES);
 
-const folder = mkdtempSync(join(tmpdir(), 'dbus-rx-bench-'));
-const address = `unix:path=${folder}/bus`;
-const children = [];
+/** Each Node peer's client and package. The newest dbus-native needs Node 22. */
+const PEERS = {
+  'dbus-native': ['dbus-native', parseInt(process.versions.node) >= 22 ? 'dbus-native-for-node-22' : 'dbus-native'],
+  '@homebridge/dbus-native': ['dbus-native', '@homebridge/dbus-native'],
+  'dbus-next': ['dbus-next', 'dbus-next'],
+  '@jellybrick/dbus-next': ['dbus-next', '@jellybrick/dbus-next'],
+};
 
-async function start(command, args) {
-  const child = spawn(command, args, { stdio: ['ignore', 'pipe', 'inherit'] });
-  children.unshift(child);
-  await once(child.stdout, 'data');
+const peersOf = ({ unable = [] }) => Object.entries(PEERS).filter(([peer]) => !unable.includes(peer));
+
+function commandsFor(name, address) {
+  const { also, count } = CASES[name];
+  const node = (...client) => [process.execPath, [here('worker.js'), name, address, ...client]];
+  return {
+    'dbus-rx': node('dbus-rx'),
+    ...(also && { [`dbus-rx, ${also}`]: node('dbus-rx', also) }),
+    ...Object.fromEntries(peersOf(CASES[name]).map(([peer, client]) => [peer, node(...client)])),
+    // C has no generic value to decode a tree into.
+    ...(name !== 'objects' && { 'sd-bus': [here('build/sd-bus'), [name, address, `${count}`]] }),
+  };
 }
 
-try {
-  mkdirSync(here('build'), { recursive: true });
-  execFileSync('gcc', ['-O2', here('counterpart.c'), '-o', here('build/counterpart'), '-lsystemd']);
-  await start('dbus-daemon', ['--session', '--nofork', '--print-address', `--address=${address}`]);
-  await start(here('build/counterpart'), [address]);
-
-  console.log(`Node ${process.versions.node}, ${cpus().length} × ${cpus()[0].model}`);
-  console.log(`Microseconds for each operation, median of ${ROUNDS} runs`);
-  for (const [name, { title }] of Object.entries(CASES)) {
-    const runs = new Map(LIBRARIES.map((library) => [library, []]));
-    for (let round = 0; round < ROUNDS; round++) {
-      for (const [library, results] of runs) {
-        const { stdout } = await promisify(execFile)(process.execPath, [here('worker.js'), library, name, address]);
-        results.push(JSON.parse(stdout));
-      }
-    }
-    console.log(`\n${title}`);
-    for (const [library, results] of runs) {
-      const figure = (key) =>
-        median(results.map((result) => result[key]))
-          .toFixed(1)
-          .padStart(7);
-      console.log(`  ${library.padEnd(14)} CPU ${figure('cpu')}   wall ${figure('wall')}`);
-    }
+async function measure(name, address) {
+  const commands = Object.entries(commandsFor(name, address));
+  const runs = new Map(commands.map(([library]) => [library, []]));
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const [library, command] of commands) runs.get(library).push(JSON.parse(await run(...command)));
   }
-} finally {
-  for (const child of children) child.kill();
-  rmSync(folder, { recursive: true, force: true });
+  const medians = (results) =>
+    Object.fromEntries(Object.keys(results[0]).map((key) => [key, median(results.map((result) => result[key]))]));
+  return new Map(Array.from(runs, ([library, results]) => [library, medians(results)]));
 }
+
+function report({ title, target, also, unable, figure = 'cpu' }, results) {
+  const row = (label, cells) => console.log(`  ${label.padEnd(26)}${cells.map((cell) => cell.padStart(10)).join('')}`);
+  console.log(`\n${title}`);
+  row('', ['CPU µs', 'wall µs', 'p99 µs', 'peak MiB']);
+  for (const [library, { cpu, wall, p99, memory }] of results) {
+    row(library, [cpu.toFixed(2), wall.toFixed(2), p99?.toFixed(0) ?? '', memory.toFixed(0)]);
+  }
+  const ours = results.get('dbus-rx')[figure];
+  const ratio = Math.min(...peersOf({ unable }).map(([peer]) => results.get(peer)[figure])) / ours;
+  console.log(`  ${figure}: ${ratio.toFixed(2)}× less than the best Node peer (target ${target}×)`);
+  if (also)
+    console.log(`  ${also}: ${(results.get(`dbus-rx, ${also}`).cpu / ours).toFixed(2)}× the CPU of the plain form`);
+}
+
+mkdirSync(here('build'), { recursive: true });
+await run('gcc', ['-O2', here('counterpart.c'), '-o', here('build/counterpart'), '-lsystemd']);
+await run('gcc', ['-O2', here('clients/sd-bus.c'), '-o', here('build/sd-bus'), '-lsystemd']);
+await withBus(async ({ address, folder, start }) => {
+  await start(here('build/counterpart'), [address]);
+  await start(process.execPath, [here('firehose.js'), `${folder}/firehose`]);
+  console.log(
+    `Node ${process.versions.node}, ${cpus().length} × ${cpus()[0].model}; for each operation, median of ${ROUNDS} runs`,
+  );
+  for (const name of names)
+    report(CASES[name], await measure(name, name === 'saturated' ? `unix:path=${folder}/firehose` : address));
+});

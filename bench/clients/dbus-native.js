@@ -1,23 +1,42 @@
 import { createRequire } from 'node:module';
-import { BENCH, destination, DEVICE_PATH, path, PROPERTIES, RULE } from '../names.js';
+import { BENCH, DATA, destination, DEVICE, path, PROPERTIES, ruleFor } from '../names.js';
 
-const dbus = createRequire(new URL('../peers/', import.meta.url))('dbus-native');
-
-export async function open(busAddress) {
-  const bus = dbus.sessionBus({ busAddress });
+/** `name` is the package: dbus-native or its fork. */
+export async function open(busAddress, name) {
+  const dbus = createRequire(new URL('../peers/', import.meta.url))(name);
+  // The original can read dicts as plain objects, which is its fastest form. The fork reads them as nested arrays.
+  const isPlain = !name.startsWith('@');
+  const bus = dbus.sessionBus({ busAddress, plainValues: true, variants: 'plain' });
+  const valueOf = ([, [, [value]]]) => value;
   // A callback in a promise is faster than the library's own promises, which capture a stack for each call.
-  const invoke = (message) =>
-    new Promise((resolve, reject) => bus.invoke(message, (error, result) => (error ? reject(error) : resolve(result))));
+  const call = (member, signature, body) =>
+    new Promise((resolve, reject) => {
+      const message = { destination, path, interface: BENCH, member, signature, body };
+      bus.invoke(message, (error, result) => (error ? reject(error) : resolve(result)));
+    });
   return {
-    add: (a, b) => invoke({ destination, path, interface: BENCH, member: 'Add', signature: 'ii', body: [a, b] }),
+    call,
+    add: (a, b) => call('Add', 'ii', [a, b]),
     sumOf: (sum) => sum,
-    flood: (count) => invoke({ destination, path, interface: BENCH, member: 'Flood', signature: 'u', body: [count] }),
-    subscribe(seen) {
-      const valueOf = ([, [, [value]]]) => value;
-      bus.signals.on(bus.mangle(DEVICE_PATH, PROPERTIES, 'PropertiesChanged'), ([, changed]) => {
-        seen(valueOf(changed[0]), valueOf(valueOf(changed[2])[0]));
+    subscribe(device, seen) {
+      bus.signals.on(bus.mangle(device, PROPERTIES, 'PropertiesChanged'), ([, changed]) => {
+        if (isPlain) seen(changed.RSSI, changed.ManufacturerData[76] ?? changed.ManufacturerData[0][1]);
+        else seen(valueOf(changed[0]), valueOf(valueOf(changed[2])[0]));
       });
-      return new Promise((resolve) => bus.addMatch(RULE, resolve));
+      return new Promise((resolve) => bus.addMatch(ruleFor(device), resolve));
+    },
+    rssisOf: (objects) =>
+      isPlain
+        ? Object.values(objects).map((object) => object[DEVICE].RSSI)
+        : objects.map(([, object]) => valueOf(object[2][1][0])),
+    serve: () => bus.exportInterface({ Add: (a, b) => a + b }, path, { name: BENCH, methods: { Add: ['ii', 'i'] } }),
+    emit(rssi) {
+      const changed = [
+        ['RSSI', ['n', rssi]],
+        ['Connected', ['b', true]],
+        ['ManufacturerData', ['a{qv}', [[76, ['ay', DATA]]]]],
+      ];
+      bus.sendSignal(path, PROPERTIES, 'PropertiesChanged', 'sa{sv}as', [DEVICE, changed, []]);
     },
   };
 }

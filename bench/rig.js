@@ -1,0 +1,44 @@
+import { execFile, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+
+export const here = (file) => join(import.meta.dirname, file);
+export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+export const run = async (command, args) => (await promisify(execFile)(command, args, { timeout: 300_000 })).stdout;
+
+/** Runs `work` with a private dbus-daemon, and ends it and whatever else was started through `start`. */
+export async function withBus(work) {
+  const folder = mkdtempSync(join(tmpdir(), 'dbus-rx-bench-'));
+  const address = `unix:path=${folder}/bus`;
+  const children = [];
+  const start = async (command, args) => {
+    const child = spawn(command, args, { stdio: ['ignore', 'pipe', 'pipe'] });
+    children.unshift(child);
+    let errors = '';
+    child.stderr.on('data', (chunk) => (errors += chunk));
+    await Promise.race([once(child.stdout, 'data'), once(child, 'exit').then(() => Promise.reject(new Error(errors)))]);
+  };
+  const limits = {
+    max_incoming_bytes: 1e9,
+    max_outgoing_bytes: 1e9,
+    max_message_size: 2 ** 27,
+    max_replies_per_connection: 1e6,
+    max_match_rules_per_connection: 1e6,
+  };
+  const config = `<busconfig><listen>${address}</listen>
+    <policy context="default"><allow send_destination="*"/><allow receive_sender="*"/><allow own="*"/></policy>
+    ${Object.entries(limits)
+      .map(([name, value]) => `<limit name="${name}">${value}</limit>`)
+      .join('')}</busconfig>`;
+  try {
+    writeFileSync(join(folder, 'bus.conf'), config);
+    await start('dbus-daemon', [`--config-file=${folder}/bus.conf`, '--nofork', '--print-address']);
+    await work({ address, folder, start });
+  } finally {
+    for (const child of children) child.kill();
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
