@@ -37,7 +37,7 @@ function layerRule(part, row) {
 }
 
 export default defineConfig(
-  { ignores: ['dist/', 'bench/build/'] },
+  { ignores: ['dist/', '**/build/'] },
   js.configs.recommended,
   {
     languageOptions: { globals: globals.node },

@@ -22,7 +22,7 @@ import type { PropertyValues, ProxyOf, RemoteProxy } from './proxy/proxy-types.j
 import { InterfaceProxy } from './proxy/proxy.js';
 import { introspect, type RemoteObject, remoteObject } from './proxy/remote-object.js';
 import { type ObjectTarget, remoteAt } from './proxy/remote.js';
-import { Daemon } from './schema/daemon-interface.js';
+import { type Daemon, defineDaemon } from './schema/daemon-interface.js';
 import { checkDefinition, type InterfaceDefinition, isDefinition } from './schema/definition.js';
 import type { Introspection } from './schema/introspection.js';
 import { partsOfInstance } from './service/class-members.js';
@@ -48,7 +48,7 @@ export class Bus implements AsyncDisposable {
   /** The state now, then each change. It completes after `'closed'`, and never errors. */
   readonly state: Stream<ConnectionState>;
   readonly #session: Session;
-  #daemon: ProxyOf<typeof Daemon> | undefined;
+  #daemon: ProxyOf<Daemon> | undefined;
 
   /** @internal */
   constructor(session: Session) {
@@ -69,8 +69,8 @@ export class Bus implements AsyncDisposable {
   }
 
   /** The proxy of the bus itself, `org.freedesktop.DBus`. */
-  get daemon(): ProxyOf<typeof Daemon> {
-    return (this.#daemon ??= this.proxy(Daemon, { destination: BUS_NAME, path: BUS_PATH }));
+  get daemon(): ProxyOf<Daemon> {
+    return (this.#daemon ??= this.proxy(defineDaemon(), { destination: BUS_NAME, path: BUS_PATH }));
   }
 
   /**

@@ -107,7 +107,7 @@ export class Connection {
       new Packer(this.#settings, this.#copier),
       this.delivery,
     ));
-    this.holders.anchorAt(line.socket);
+    this.holders.anchorAt(link);
 
     return new Promise((resolve, reject) => {
       const open = (): void => {

@@ -54,25 +54,26 @@ export class Deadlines<T extends Expiring> {
   /** Puts `item` into the gap at `index`, moved up or down to where it belongs. */
   #settle(item: T, index: number): void {
     const heap = this.#heap;
-    const place = (moved: T, at: number): void => {
-      heap[at] = moved;
-      moved.heapIndex = at;
-    };
     while (index > 0) {
       const parentIndex = (index - 1) >> 1;
       const parent = heap[parentIndex];
       if (parent === undefined || parent.deadline <= item.deadline) break;
-      place(parent, index);
+      this.#place(parent, index);
       index = parentIndex;
     }
     for (let left = 2 * index + 1; left < heap.length; left = 2 * index + 1) {
       const childIndex = this.#deadlineAt(left + 1) < this.#deadlineAt(left) ? left + 1 : left;
       const child = heap[childIndex];
       if (child === undefined || child.deadline >= item.deadline) break;
-      place(child, index);
+      this.#place(child, index);
       index = childIndex;
     }
-    place(item, index);
+    this.#place(item, index);
+  }
+
+  #place(item: T, index: number): void {
+    this.#heap[index] = item;
+    item.heapIndex = index;
   }
 
   #deadlineAt(index: number): number {

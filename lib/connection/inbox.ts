@@ -8,6 +8,9 @@ import { afterMicrotasks } from './after-microtasks.js';
 /** After this many milliseconds of a backlog, timers and other sockets get their turn. */
 const TIME_SLICE = 8;
 
+/** Reading the clock for every message took 3% of a flood's time. */
+const CLOCK_INTERVAL = 8;
+
 /** Takes what an inbox delivers. Any of these may throw for a bad body, which ends the inbox. */
 export interface Recipient {
   /** If a message cannot be routed until something behind it has been seen, a test of whether it must still wait. */
@@ -82,7 +85,7 @@ export class Inbox {
           return;
         }
         const { type } = frame.header;
-        if (delivered > 0 && performance.now() - this.#sliceStart > TIME_SLICE) return this.#yield();
+        if (delivered % CLOCK_INTERVAL === 1 && performance.now() - this.#sliceStart > TIME_SLICE) return this.#yield();
         if (this.#run !== undefined && this.#run !== type) return this.#pause();
         if (!this.#canRoute(frame)) return;
         this.#held.shift();

@@ -7,6 +7,7 @@ import { defer } from './deferred.js';
 import { Inbox, type Recipient } from './inbox.js';
 import { Outbox } from './outbox.js';
 import type { Packer } from './packer.js';
+import { ReadPacer } from './read-pacer.js';
 
 /** How long `close` waits for the other side to take our last bytes, and after that to hang up. */
 const FLUSH_TIMEOUT = 5000;
@@ -17,6 +18,7 @@ export class Link {
   readonly socket: Socket;
   readonly inbox: Inbox;
   readonly outbox: Outbox;
+  readonly #pacer: ReadPacer;
   readonly #closed: Promise<void>;
 
   constructor({ socket, received }: Line, maxMessageSize: number, packer: Packer, recipient: Recipient) {
@@ -28,7 +30,8 @@ export class Link {
       socket,
       recipient,
     );
-    this.outbox = new Outbox(socket, packer);
+    this.#pacer = new ReadPacer(socket);
+    this.outbox = new Outbox(socket, packer, this.#pacer.wrote);
     const closed = defer();
     this.#closed = closed.promise;
     const onClose = (): void => {
@@ -39,7 +42,10 @@ export class Link {
 
     // Whoever is handed the connection, even through a promise, can set it up before its first message.
     afterMicrotasks(() => {
-      socket.on('data', (chunk: Buffer) => this.inbox.push(chunk));
+      socket.on('data', (chunk: Buffer) => {
+        this.#pacer.read(chunk.length);
+        this.inbox.push(chunk);
+      });
       socket.on('end', () => this.inbox.end());
       socket.resume();
       this.inbox.push(received);
@@ -47,6 +53,16 @@ export class Link {
       if (socket.closed) onClose();
       else socket.on('close', onClose);
     });
+  }
+
+  ref(): void {
+    this.#pacer.isEnabled = true;
+    this.socket.ref();
+  }
+
+  unref(): void {
+    this.#pacer.isEnabled = false;
+    this.socket.unref();
   }
 
   /** Sends what is queued, then waits for the other side to hang up, which shows that it has read everything. */

@@ -14,11 +14,13 @@ export const HAS_ROOM = Promise.resolve();
 export class Outbox {
   readonly #socket: Socket;
   readonly #packer: Packer;
+  readonly #onWrite: () => void;
   #waiting: Deferred | undefined;
   /** The bytes that went out at once, with descriptors, since a sender last had to wait. */
   #sinceTurn = 0;
 
-  constructor(socket: Socket, packer: Packer) {
+  constructor(socket: Socket, packer: Packer, onWrite: () => void) {
+    this.#onWrite = onWrite;
     this.#socket = socket;
     this.#packer = packer;
     socket.on('drain', this.#release).on('finish', this.#release);
@@ -81,6 +83,7 @@ export class Outbox {
   /** Receivers tell whose descriptors they are by the bytes that they come with, so each such message is a write of its own. */
   #emit({ bytes, fds }: Parcel): void {
     const socket = this.#socket;
+    this.#onWrite();
     if (fds.length === 0) {
       if (bytes.length > 0 && socket.writable) socket.write(bytes);
     } else if (socket.descriptors === undefined) {

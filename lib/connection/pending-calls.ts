@@ -7,9 +7,7 @@ import { show } from '../wire/show.js';
 import { onAbort } from './abort.js';
 import type { ReplyHandler } from './call.js';
 import { Deadlines, type Expiring } from './deadlines.js';
-
-/** Some libraries keep a serial in a signed integer, so ours stay below 2^31. */
-const MAX_SERIAL = 2 ** 31 - 1;
+import { SerialTable } from './serial-table.js';
 
 /** A call that has been sent. */
 export interface SentCall {
@@ -24,12 +22,14 @@ export interface SentCall {
 }
 
 class PendingCall implements Expiring {
+  readonly serial: number;
   readonly call: SentCall;
   readonly deadline: number;
   heapIndex = -1;
   stopListening: (() => void) | undefined;
 
   constructor(call: SentCall) {
+    this.serial = call.serial;
     this.call = call;
     this.deadline = performance.now() + call.timeout;
   }
@@ -37,18 +37,16 @@ class PendingCall implements Expiring {
 
 /** Calls that await a reply, keyed by serial. Each settles exactly once. */
 export class PendingCalls {
-  readonly #calls = new Map<number, PendingCall>();
+  readonly #calls = new SerialTable<PendingCall>();
   readonly #deadlines = new Deadlines<PendingCall>((pending) => {
     const { message, timeout } = pending.call;
     const text = `no reply to ${describeMember(message, message.destination)} within ${timeout} ms`;
     this.#reject(pending, new CallTimeoutError(text));
   });
   readonly #onSettled: (serial: number) => void;
-  #serial: number;
 
-  constructor(onSettled: (serial: number) => void, lastSerial = 0) {
+  constructor(onSettled: (serial: number) => void) {
     this.#onSettled = onSettled;
-    this.#serial = lastSerial;
   }
 
   get size(): number {
@@ -57,14 +55,12 @@ export class PendingCalls {
 
   /** A serial for any outgoing message, which no pending call has. */
   nextSerial(): number {
-    do this.#serial = this.#serial === MAX_SERIAL ? 1 : this.#serial + 1;
-    while (this.#calls.has(this.#serial));
-    return this.#serial;
+    return this.#calls.next();
   }
 
   add(call: SentCall): void {
     const pending = new PendingCall(call);
-    this.#calls.set(call.serial, pending);
+    this.#calls.add(pending);
     this.#deadlines.add(pending);
     const { signal } = call;
     if (signal !== undefined) pending.stopListening = onAbort(signal, () => this.#reject(pending, signal.reason));
@@ -85,7 +81,7 @@ export class PendingCalls {
 
   /** Rejects every call, or those that pass `test`, each with an error of its own. */
   rejectAll(makeError: () => Error, test: (call: SentCall) => boolean = () => true): void {
-    for (const pending of [...this.#calls.values()].filter(({ call }) => test(call))) {
+    for (const pending of this.#calls.all().filter(({ call }) => test(call))) {
       if (this.#calls.get(pending.call.serial) === pending) this.#reject(pending, makeError());
     }
     if (this.#calls.size === 0) this.#deadlines.stop();
@@ -97,7 +93,7 @@ export class PendingCalls {
   }
 
   #remove(pending: PendingCall): void {
-    this.#calls.delete(pending.call.serial);
+    this.#calls.delete(pending);
     this.#deadlines.delete(pending);
     pending.stopListening?.();
     this.#onSettled(pending.call.serial);
@@ -110,12 +106,14 @@ export function mayAnswer({ sender, type }: Header, callee: string | undefined):
   return isTransferable(callee) || (sender === BUS_NAME && type === 'error');
 }
 
+function badReply(call: MessageInit, detail: string): ProtocolError {
+  return new ProtocolError(`the reply to ${describeMember(call, call.destination)} ${detail}`);
+}
+
 function outcomeOf(frame: Frame, call: MessageInit, returns: string | undefined): Message | Error {
   const { errorName, signature, type } = frame.header;
-  const mismatch = (detail: string): ProtocolError =>
-    new ProtocolError(`the reply to ${describeMember(call, call.destination)} ${detail}`);
   if (type === 'method_return' && returns !== undefined && signature !== returns) {
-    return mismatch(`has the signature ${show(signature)}, expected ${show(returns)}`);
+    return badReply(call, `has the signature ${show(signature)}, expected ${show(returns)}`);
   }
   try {
     const message = frame.messageFor(type === 'error' ? 'subscriber' : 'caller');
@@ -123,7 +121,7 @@ function outcomeOf(frame: Frame, call: MessageInit, returns: string | undefined)
     const { body } = message;
     return new DBusError(errorName, typeof body[0] === 'string' ? body[0] : errorName, { signature, body });
   } catch (error) {
-    if (error instanceof UnreadableBodyError) return mismatch(`cannot be read: ${error.message}`);
+    if (error instanceof UnreadableBodyError) return badReply(call, `cannot be read: ${error.message}`);
     throw error;
   }
 }

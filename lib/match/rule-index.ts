@@ -62,7 +62,7 @@ export class RuleIndex<T extends Entry> {
       }
       branch.longest = Math.max(branch.longest, value.length);
       node = branch.children.get(value) ?? { entry: undefined, branches: [] };
-      branch.children.set(value, node);
+      branch.children.set(flat(value), node);
     }
     node.entry = entry;
   }
@@ -77,6 +77,11 @@ export class RuleIndex<T extends Entry> {
     collector.enter(this.#root);
     return collector.found.length > 1 ? collector.found.sort(bySpecificity) : collector.found;
   }
+}
+
+/** The same text in one piece. A value cut from a rule's text is a view of it, and comparing those took 10% of a flood. */
+function flat(text: string): string {
+  return Buffer.from(text).toString();
 }
 
 function isBare(node: Node<unknown>): boolean {

@@ -14,37 +14,44 @@ export const ReleaseNameReply = Object.freeze({ Released: 1, NonExistent: 2, Not
 /** What `StartServiceByName` answers. */
 export const StartServiceReply = Object.freeze({ Success: 1, AlreadyRunning: 2 } as const);
 
-const Credentials = vardict({
-  UnixUserID: 'u',
-  UnixGroupIDs: 'au',
-  ProcessID: 'u',
-  WindowsSID: 's',
-  LinuxSecurityLabel: 'ay',
-});
+/** The interface of the bus itself. Most programs never need it, and defining it would slow every start. */
+// eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the spec is the type
+export const defineDaemon = () =>
+  defineInterface(BUS_INTERFACE, {
+    methods: {
+      Hello: { out: 's' },
+      RequestName: { in: 'su', out: 'u' },
+      ReleaseName: { in: 's', out: 'u' },
+      ListQueuedOwners: { in: 's', out: 'as' },
+      ListNames: { out: 'as' },
+      ListActivatableNames: { out: 'as' },
+      NameHasOwner: { in: 's', out: 'b' },
+      StartServiceByName: { in: 'su', out: 'u' },
+      UpdateActivationEnvironment: { in: 'a{ss}' },
+      GetNameOwner: { in: 's', out: 's' },
+      GetConnectionUnixUser: { in: 's', out: 'u' },
+      GetConnectionUnixProcessID: { in: 's', out: 'u' },
+      GetConnectionCredentials: {
+        in: 's',
+        out: [
+          vardict({
+            UnixUserID: 'u',
+            UnixGroupIDs: 'au',
+            ProcessID: 'u',
+            WindowsSID: 's',
+            LinuxSecurityLabel: 'ay',
+          }),
+        ],
+      },
+      GetAdtAuditSessionData: { in: 's', out: 'ay' },
+      GetConnectionSELinuxSecurityContext: { in: 's', out: 'ay' },
+      AddMatch: { in: 's' },
+      RemoveMatch: { in: 's' },
+      GetId: { out: 's' },
+    },
+    signals: { NameOwnerChanged: 'sss', NameAcquired: 's', NameLost: 's' },
+    properties: { Features: 'as', Interfaces: 'as' },
+    emits: 'const',
+  });
 
-/** The interface of the bus itself. */
-export const Daemon = defineInterface(BUS_INTERFACE, {
-  methods: {
-    Hello: { out: 's' },
-    RequestName: { in: 'su', out: 'u' },
-    ReleaseName: { in: 's', out: 'u' },
-    ListQueuedOwners: { in: 's', out: 'as' },
-    ListNames: { out: 'as' },
-    ListActivatableNames: { out: 'as' },
-    NameHasOwner: { in: 's', out: 'b' },
-    StartServiceByName: { in: 'su', out: 'u' },
-    UpdateActivationEnvironment: { in: 'a{ss}' },
-    GetNameOwner: { in: 's', out: 's' },
-    GetConnectionUnixUser: { in: 's', out: 'u' },
-    GetConnectionUnixProcessID: { in: 's', out: 'u' },
-    GetConnectionCredentials: { in: 's', out: [Credentials] },
-    GetAdtAuditSessionData: { in: 's', out: 'ay' },
-    GetConnectionSELinuxSecurityContext: { in: 's', out: 'ay' },
-    AddMatch: { in: 's' },
-    RemoveMatch: { in: 's' },
-    GetId: { out: 's' },
-  },
-  signals: { NameOwnerChanged: 'sss', NameAcquired: 's', NameLost: 's' },
-  properties: { Features: 'as', Interfaces: 'as' },
-  emits: 'const',
-});
+export type Daemon = ReturnType<typeof defineDaemon>;

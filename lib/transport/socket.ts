@@ -43,10 +43,19 @@ export function explainFailure(error: unknown): ConnectError {
   return new ConnectError(advice === undefined ? messageOf(error) || code : `${advice} (${code})`, { cause: error });
 }
 
-/** Connects with `node:net`. */
+/** Where every socket reads to. */
+export const scratch = Buffer.allocUnsafeSlow(64 * 1024);
+
+/** Connects with `node:net`. With `onread`, `pause` stops the reading itself, and a small read allocates no memory. */
 export async function openSocket(options: NetConnectOpts, signal: AbortSignal): Promise<Socket> {
   signal.throwIfAborted();
-  const socket = connect(options);
+  const callback = (size: number): boolean => {
+    const chunk = Buffer.allocUnsafe(size);
+    scratch.copy(chunk, 0, 0, size);
+    socket.emit('data', chunk);
+    return true;
+  };
+  const socket = connect({ ...options, onread: { buffer: scratch, callback } });
   // An error with no listener would end the process. Whoever holds the socket next adds a listener that acts on it.
   socket.on('error', () => undefined);
   try {

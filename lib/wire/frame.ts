@@ -1,6 +1,7 @@
 import { ProtocolError } from '../errors.js';
 import { parseReceived, readBody, readVariant } from './decoders.js';
 import type { ReceivedDescriptors, Taker, UnixFd } from './descriptors.js';
+import { LastHeader } from './last-header.js';
 import { MAX_MESSAGE_SIZE } from './limits.js';
 import {
   BIG_ENDIAN_MARK,
@@ -20,6 +21,11 @@ import { show } from './show.js';
 /** This many bytes tell the size of a message. */
 export const FIXED_HEADER_SIZE = 16;
 
+/** Where the array of header fields starts. */
+const FIELDS_OFFSET = 12;
+
+const lastHeader = new LastHeader();
+
 /** The type of each known header field, at the index of its code. */
 const FIELD_TYPES = ' osssussgu';
 
@@ -32,7 +38,7 @@ export function messageSize(view: DataView, start: number, limit = MAX_MESSAGE_S
   const version = view.getUint8(start + 3);
   if (version !== PROTOCOL_VERSION) throw new ProtocolError(`unsupported protocol version ${version}`);
   const little = mark === LITTLE_ENDIAN_MARK;
-  const fields = view.getUint32(start + 12, little);
+  const fields = view.getUint32(start + FIELDS_OFFSET, little);
   const size = FIXED_HEADER_SIZE + fields + (-fields & 7) + view.getUint32(start + 4, little);
   if (size > limit) {
     const which = limit === MAX_MESSAGE_SIZE ? '128 MiB' : `${limit} that maxMessageSize sets`;
@@ -45,6 +51,7 @@ export function messageSize(view: DataView, start: number, limit = MAX_MESSAGE_S
 export class Frame {
   /** How many bytes it had on the wire. */
   readonly size: number;
+  onRelease: (() => void) | undefined = undefined;
   readonly #message: DecodedMessage;
   /** At the start of the body, until that has been read. */
   #reader: Reader | undefined;
@@ -67,7 +74,8 @@ export class Frame {
 
   /** Reads the header of the message from `start` to `end`. A message of an unknown type gives `undefined`. */
   static read(bytes: Buffer, view: DataView, start: number, end: number, take?: TakeDescriptors): Frame | undefined {
-    const reader = new Reader(bytes, view, start, end, bytes[start] === LITTLE_ENDIAN_MARK);
+    const little = bytes[start] === LITTLE_ENDIAN_MARK;
+    const reader = new Reader(bytes, view, start, end, little);
     const message = new DecodedMessage();
     const code = view.getUint8(start + 1);
     if (code === 0) reader.fail('message type 0 is invalid');
@@ -75,8 +83,18 @@ export class Frame {
     reader.position = start + 8;
     message.serial = reader.uint32();
     if (message.serial === 0) reader.fail('the serial is zero');
-    const count = readFields(reader, message);
-    reader.align(8);
+
+    // The bytes start with their length, which differs between the byte orders, so those are never confused.
+    const bodyStart = end - view.getUint32(start + 4, little);
+    let count = 0;
+    if (lastHeader.recall(view, start + FIELDS_OFFSET, bodyStart, message)) {
+      reader.position = bodyStart;
+    } else {
+      count = readFields(reader, message);
+      reader.align(8);
+      if (count === 0 && message.replySerial === undefined)
+        lastHeader.keep(view, start + FIELDS_OFFSET, bodyStart, message);
+    }
 
     const type = MESSAGE_TYPES[code - 1];
     if (type === undefined) {
@@ -117,9 +135,10 @@ export class Frame {
     return Object.assign(new DecodedMessage(), message, { body: readBody(reader, message.signature) });
   }
 
-  /** Closes the descriptors that came with the message. */
+  /** Closes the descriptors that came with the message, and gives up its bytes. */
   release(): void {
     this.#attached?.descriptors.close();
+    this.onRelease?.();
   }
 }
 

@@ -113,7 +113,12 @@ export class Reader {
 
   /** Reads the text of a signature. The caller checks its grammar. */
   signature(): string {
-    return this.#text(this.uint8());
+    const length = this.uint8();
+    const code = this.#bytes[this.position] ?? 0;
+    // Most are the one letter of a header field or a variant.
+    if (length !== 1 || code === 0 || code > 0x7f || this.#bytes[this.position + 1] !== 0) return this.#text(length);
+    this.#take(2);
+    return String.fromCharCode(code);
   }
 
   /** Reads an array of bytes into memory of its own, so that keeping it does not keep the message. */

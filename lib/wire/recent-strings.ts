@@ -1,6 +1,6 @@
 import type { NameKind } from './names.js';
 
-const SLOT_BITS = 11;
+const SLOT_BITS = 12;
 const SLOTS = 1 << SLOT_BITS;
 const WORDS_PER_SLOT = 24;
 

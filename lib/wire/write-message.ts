@@ -1,8 +1,7 @@
 import { MarshalError } from '../errors.js';
 import { BadValue } from './bad-value.js';
-import { BoundedCache } from './bounded-cache.js';
 import { bodyEncoder } from './encoders.js';
-import { MAX_NAME_LENGTH } from './limits.js';
+import { beginField, writeNameFields } from './header-fields.js';
 import {
   BIG_ENDIAN_MARK,
   Field,
@@ -12,55 +11,11 @@ import {
   missingField,
   PROTOCOL_VERSION,
 } from './message.js';
-import {
-  ANY_BUS_NAME,
-  checkName,
-  ERROR_NAME,
-  INTERFACE_NAME,
-  MEMBER_NAME,
-  type NameKind,
-  OBJECT_PATH,
-} from './names.js';
 import { checkChoice } from './options.js';
 import { show } from './show.js';
 import type { Writer } from './writer.js';
 
 const BODY_LENGTH_OFFSET = 4;
-
-function beginField(writer: Writer, code: number, signature: string): void {
-  writer.align(8);
-  writer.uint8(code);
-  writer.signature(signature);
-}
-
-/**
- * Makes the writer of a header field that holds a name. It keeps the bytes of the names it has checked.
- * dbus-daemon drops a client that sends any name starting with `reserved`, not only that name itself.
- */
-function nameField(code: number, place: string, kind: NameKind, reserved?: string) {
-  const signature = kind === OBJECT_PATH ? 'o' : 's';
-  const encode = (name: string): Uint8Array => {
-    checkName(name, kind, place);
-    if (reserved !== undefined && name.startsWith(reserved)) {
-      throw new MarshalError(`${place}: ${show(name)} is reserved, and a bus drops a client that sends it`);
-    }
-    return new Uint8Array(Buffer.from(name, 'latin1'));
-  };
-  const checked = new BoundedCache(1024, encode);
-  return (writer: Writer, name: string | undefined): void => {
-    if (name === undefined) return;
-    beginField(writer, code, signature);
-    writer.byteArray(typeof name === 'string' && name.length <= MAX_NAME_LENGTH ? checked.get(name) : encode(name));
-    writer.uint8(0);
-  };
-}
-
-const writePath = nameField(Field.Path, 'path', OBJECT_PATH, '/org/freedesktop/DBus/Local');
-const writeInterface = nameField(Field.Interface, 'interface', INTERFACE_NAME, 'org.freedesktop.DBus.Local');
-const writeMember = nameField(Field.Member, 'member', MEMBER_NAME);
-const writeErrorName = nameField(Field.ErrorName, 'errorName', ERROR_NAME);
-const writeDestination = nameField(Field.Destination, 'destination', ANY_BUS_NAME);
-const writeSender = nameField(Field.Sender, 'sender', ANY_BUS_NAME);
 
 function checkInteger(value: number, min: number, max: number, place: string): number {
   if (Number.isInteger(value) && value >= min && value <= max) return value;
@@ -87,20 +42,11 @@ function writeHeader(
   writer.int32(checkInteger(serial, 1, 0xffffffff, 'serial'));
 
   const fields = writer.beginArray(8);
-  writePath(writer, message.path);
-  writeInterface(writer, message.interface);
-  writeMember(writer, message.member);
-  writeErrorName(writer, message.errorName);
   if (message.replySerial !== undefined) {
     beginField(writer, Field.ReplySerial, 'u');
     writer.int32(checkInteger(message.replySerial, 1, 0xffffffff, 'replySerial'));
   }
-  writeDestination(writer, message.destination);
-  writeSender(writer, message.sender);
-  if (signature !== '') {
-    beginField(writer, Field.Signature, 'g');
-    writer.signature(signature);
-  }
+  writeNameFields(writer, message, signature);
   if (descriptors > 0) {
     beginField(writer, Field.UnixFds, 'u');
     writer.int32(descriptors);

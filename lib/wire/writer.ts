@@ -113,6 +113,11 @@ export class Writer {
     this.#view.setFloat64(at, value, this.little);
   }
 
+  /** A copy of the current message from an offset on. */
+  copyFrom(offset: number): Uint8Array {
+    return new Uint8Array(this.#bytes.subarray(this.#origin + offset, this.#position));
+  }
+
   /** Overwrites four bytes of the current message. */
   patch(offset: number, value: number): void {
     this.#view.setUint32(this.#origin + offset, value, this.little);

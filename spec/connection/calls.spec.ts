@@ -2,7 +2,7 @@ import { getEventListeners } from 'node:events';
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { Deadlines } from '../../lib/connection/deadlines.js';
-import { PendingCalls } from '../../lib/connection/pending-calls.js';
+import { SerialTable } from '../../lib/connection/serial-table.js';
 import { CallTimeoutError, ConnectionClosedError, DBusError, MarshalError, ProtocolError } from '../../lib/index.js';
 import { DAEMON, roundTrip, startDaemon } from '../rigs/daemon.js';
 import { on } from '../rigs/engines.js';
@@ -250,11 +250,28 @@ describe('incoming calls', () => {
   });
 });
 
-describe('PendingCalls', () => {
+describe('SerialTable', () => {
   it('wraps serials to 1 below 2^31, skipping those in use', () => {
-    const calls = new PendingCalls(() => {}, 2 ** 31 - 2);
-    for (const serial of [1, 2, 4]) calls.add({ serial, timeout: Infinity });
-    expect([calls.nextSerial(), calls.nextSerial(), calls.nextSerial()]).to.eql([2 ** 31 - 1, 3, 5]);
+    const table = new SerialTable(2 ** 31 - 2);
+    for (const serial of [1, 2, 4]) table.add({ serial });
+    expect([table.next(), table.next(), table.next()]).to.eql([2 ** 31 - 1, 3, 5]);
+  });
+
+  it('finds just what it holds as it grows, also when an item is added long after its serial was handed out', () => {
+    const table = new SerialTable();
+    const late = { serial: table.next() };
+    const items = Array.from({ length: 5000 }, () => ({ serial: table.next() })).filter(
+      ({ serial }) => serial % 64 === 1 || serial > 4000,
+    );
+    for (const item of [...items, late]) table.add(item);
+    expect([table.all(), table.get(late.serial), table.get(2), table.get(late.serial + 2 ** 20)]).to.eql([
+      [late, ...items],
+      late,
+      undefined,
+      undefined,
+    ]);
+    for (const item of table.all()) table.delete(item);
+    expect([table.size, table.all()]).to.eql([0, []]);
   });
 });
 

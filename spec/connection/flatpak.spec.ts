@@ -54,7 +54,10 @@ describe('through xdg-dbus-proxy', () => {
           .$properties.Level.watch(),
       );
     const levels = record(app.$properties.Level.watch());
-    const tree = record(bus.managedObjects({ ...target, path: '/m' }, App), ({ current }) => current.get('/m/a')?.Level);
+    const tree = record(
+      bus.managedObjects({ ...target, path: '/m' }, App),
+      ({ current }) => current.get('/m/a')?.Level,
+    );
     const server = await daemon.connect({ unixFds: true });
     server.exportManager('/m');
     server.export('/m/a', App, implementation());

@@ -225,15 +225,15 @@ describe('memory', () => {
     setFlagsFromString('--expose-gc');
     const { bus, next, write } = await connectToFake();
     const reads = [];
-    const { push } = Socket.prototype;
-    afterTest(() => delete Socket.prototype.push);
-    Socket.prototype.push = function (chunk) {
-      if (chunk?.includes('kept')) reads.push(new WeakRef(chunk.buffer));
-      return push.call(this, chunk);
+    const { emit } = Socket.prototype;
+    afterTest(() => delete Socket.prototype.emit);
+    Socket.prototype.emit = function (event, ...args) {
+      if (event === 'data' && args[0].includes('kept')) reads.push(new WeakRef(args[0].buffer));
+      return emit.call(this, event, ...args);
     };
     const kept = record(bus.messages);
     const failure = rejection(bus.call({ ...DAEMON, member: 'M' }));
-    write(signalFrom(':1.5', 'A', 'say', 'kept', Buffer.alloc(100)), {
+    write(signalFrom(':1.5', 'A', 'say', 'kept', Buffer.alloc(20_000)), {
       ...replyTo(await next()),
       type: 'error',
       errorName: 'a.b',

@@ -7,7 +7,7 @@ import {
   ReleaseNameReply,
   RequestNameReply,
 } from '../../lib/index.js';
-import { Daemon } from '../../lib/schema/daemon-interface.js';
+import { defineDaemon } from '../../lib/schema/daemon-interface.js';
 import { signatureOfArguments } from '../../lib/schema/definition.js';
 import { DAEMON, roundTrip, startDaemon } from '../rigs/daemon.js';
 import { record, rejection } from '../rigs/outcomes.js';
@@ -66,6 +66,7 @@ describe('bus.daemon', () => {
   it('declares what the bus says that it has', async () => {
     const bus = await (await startDaemon()).connect();
     const { interfaces } = await bus.introspect({ destination: DAEMON.destination, path: DAEMON.path });
+    const Daemon = defineDaemon();
     const real = interfaces.find(({ name }) => name === Daemon.name);
     const shape = (member) => [member.in ?? member.args, member.out ?? []].map(signatureOfArguments);
     expect(Object.keys(Daemon.methods)).to.have.length(18);

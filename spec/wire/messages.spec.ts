@@ -166,6 +166,36 @@ describe('framing', () => {
     );
   });
 
+  it('gives each message its own header, however little that differs from the last', () => {
+    const variations = [
+      {},
+      {},
+      { serial: 2, flags: 1 },
+      { type: 'method_call' },
+      { member: 'D' },
+      { replySerial: 1 },
+      { replySerial: 1 },
+      {},
+    ];
+    const messages = variations.map((variation) => ({ ...signal, flags: 0, ...variation }));
+    const frames = cut(messages.map((message) => encodeMessage(message)));
+    frames.forEach(({ header }, index) => expect(header).to.include({ replySerial: undefined, ...messages[index] }));
+  });
+
+  it('uses the memory of a large message again only once that is released', () => {
+    const framer = new Framer();
+    const read = (fill) => {
+      const bytes = encodeMessage({ ...signal, signature: 'ay', body: [Buffer.alloc(50_000, fill)] });
+      for (const chunk of [bytes.subarray(0, 20), bytes.subarray(20)]) framer.push(chunk);
+      return framer.next();
+    };
+    const [first, second] = [read(1), read(2)];
+    const { body } = first.message;
+    first.release();
+    const third = read(3);
+    expect([body, second.message.body, third.message.body].map(([bytes]) => bytes.at(-1))).to.eql([1, 2, 3]);
+  });
+
   it('passes over a message of an unknown type', () => {
     const frames = cut([rawMessage({ type: 9, fields: [] }), rawMessage({ serial: 2 })]);
     expect(frames.map((frame) => frame.header.serial)).to.eql([2]);

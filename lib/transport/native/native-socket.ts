@@ -3,7 +3,7 @@ import { OverflowError, ProtocolError } from '../../errors.js';
 import { BadValue } from '../../wire/bad-value.js';
 import type { ReceivedDescriptors, Taker, UnixFd } from '../../wire/descriptors.js';
 import { UnreadableBodyError } from '../../wire/reader.js';
-import type { DescriptorChannel, Socket } from '../socket.js';
+import { type DescriptorChannel, scratch, type Socket } from '../socket.js';
 import { closeQuietly, OwnedFd } from '../unix-fd.js';
 import { Poll } from './koffi.js';
 import { type Libc, SCM_MAX_FD } from './libc.js';
@@ -12,8 +12,6 @@ const READS_PER_TURN = 16;
 
 /** How many descriptors may have come ahead of the messages that declare them. A peer could otherwise fill our table. */
 const MAX_UNCLAIMED = 16 * SCM_MAX_FD;
-
-const scratch = Buffer.allocUnsafeSlow(64 * 1024);
 
 function receivedDescriptors(libc: Libc, fds: readonly number[]): ReceivedDescriptors {
   const originals = fds.map((fd) => new OwnedFd(fd));

@@ -1,0 +1,51 @@
+import type { Readable } from 'node:stream';
+
+/** A trickle is this many reads in a row, each within so many milliseconds of the last. */
+const STREAK = 32;
+const GAP = 0.25;
+
+/** A read of fewer bytes shows that the rest was not worth it. One of more shows that we are behind. */
+const FEW_BYTES = 2 * 1024;
+const MANY_BYTES = 32 * 1024;
+
+/**
+ * Reads once a millisecond while messages pour in and we send nothing. A bus passes on a flood a message or two at a
+ * time, and waking for each of those costs three times what handling them does. Any write ends the rest at once, so
+ * that an exchange is never slowed.
+ */
+export class ReadPacer {
+  /** Off for a connection that must not keep the process alive, as a timer would. */
+  isEnabled = true;
+  readonly #source: Pick<Readable, 'pause' | 'resume'>;
+  #streak = 0;
+  #lastRead = 0;
+  #hasRested = false;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(source: Pick<Readable, 'pause' | 'resume'>) {
+    this.#source = source;
+  }
+
+  read(size: number): void {
+    const now = performance.now();
+    const goesOn = this.#hasRested ? size >= FEW_BYTES : now - this.#lastRead < GAP;
+    this.#streak = goesOn ? this.#streak + 1 : 0;
+    this.#lastRead = now;
+    this.#hasRested = false;
+    if (this.#streak < STREAK || size >= MANY_BYTES || !this.isEnabled || this.#timer !== undefined) return;
+    this.#hasRested = true;
+    this.#source.pause();
+    this.#timer = setTimeout(this.#wake, 1);
+  }
+
+  readonly wrote = (): void => {
+    this.#streak = 0;
+    if (this.#timer !== undefined) this.#wake();
+  };
+
+  readonly #wake = (): void => {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    this.#source.resume();
+  };
+}
