@@ -1,49 +1,51 @@
-// Awaits calls and prints signals, on a private bus.
-import { connect, unwrap, Variant } from 'dbus-rx';
-import { startPrivateBus } from './private-bus.js';
+// A service and a client on a private bus: it awaits calls, and prints signals and changes as they arrive.
+import { connect, defineInterface } from 'dbus-rx';
+import { startBus } from 'dbus-rx/testing';
+import { BehaviorSubject } from 'rxjs';
 
-const daemon = {
-  destination: 'org.freedesktop.DBus',
-  path: '/org/freedesktop/DBus',
-  interface: 'org.freedesktop.DBus',
-};
-const name = 'org.example.Thermometer';
+const destination = 'org.example.Kettle';
+const path = '/org/example/Kettle';
 
-/** The other program: it takes a name, reports three readings and leaves. */
-async function runThermometer(address) {
+const Kettle = defineInterface('org.example.Kettle', {
+  methods: { Heat: { in: 'u', out: 'u' } },
+  signals: { Boiled: 's' },
+  properties: { Celsius: 'u' },
+});
+
+/** The service, which would be another program. */
+async function startKettle(address) {
   const bus = await connect(address);
-  await bus.call({ ...daemon, member: 'RequestName', signature: 'su', body: [name, 0] });
-  for (const celsius of [20.5, 21, 21.5]) {
-    const body = [{ Room: 'kitchen', Celsius: new Variant('d', celsius) }];
-    await bus.emit({ path: '/sensor', interface: name, member: 'Reading', signature: 'a{sv}', body });
-  }
-  await bus.close();
-}
-
-const privateBus = await startPrivateBus();
-try {
-  const bus = await connect(privateBus.address);
-  const { body } = await bus.call({ ...daemon, member: 'ListNames', returns: 'as' });
-  console.log(`connected as ${bus.uniqueName}; on the bus:`, body[0]);
-
-  // As an Observable.
-  bus.signals({ member: 'NameOwnerChanged', args: { 0: name } }).subscribe(({ body: [, , owner] }) => {
-    console.log(owner ? `${name} is here, as ${owner}` : `${name} has left`);
+  const celsius = new BehaviorSubject(20);
+  const kettle = bus.export(path, Kettle, {
+    methods: {
+      async Heat(by) {
+        celsius.next(Math.min(100, celsius.value + by));
+        if (celsius.value === 100) await kettle.emit('Boiled', 'tea time');
+        return celsius.value;
+      },
+    },
+    properties: { Celsius: celsius },
   });
-
-  // With for await. The thermometer is not running yet, and that is fine.
-  const readings = await bus.signals({ sender: name, member: 'Reading' }).open();
-  const thermometer = runThermometer(privateBus.address);
-  let count = 0;
-  for await (const message of readings) {
-    console.log('reading:', unwrap(message.body[0]));
-    if (++count === 3) break;
-  }
-
-  await thermometer;
-  const owned = await bus.call({ ...daemon, member: 'NameHasOwner', signature: 's', body: [name], returns: 'b' });
-  console.log('still running:', owned.body[0]);
-  await bus.close();
-} finally {
-  privateBus.stop();
+  await bus.requestName(destination);
+  return bus;
 }
+
+const testBus = await startBus();
+const bus = await connect(testBus.address);
+const kettle = bus.proxy(Kettle, { destination, path });
+
+// The kettle is not running yet, and that is fine.
+bus.watchName(destination).subscribe((owner) => console.log(`owner: ${owner ?? 'none'}`));
+kettle.$properties.Celsius.watch().subscribe((celsius) => console.log(`property: ${celsius} °C`));
+const boiled = await kettle.$signals.Boiled.open();
+
+const service = await startKettle(testBus.address);
+for (const by of [40, 40]) console.log(`call: Heat(${by}) gave ${await kettle.Heat(by)}`);
+for await (const text of boiled) {
+  console.log(`signal: ${text}`);
+  break;
+}
+
+await bus.close();
+await service.close();
+await testBus.close();

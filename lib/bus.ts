@@ -8,6 +8,7 @@ import {
 } from './connection/call.js';
 import type { ConnectionState } from './connection/connection.js';
 import { type Listener, type ListenOptions, startListener } from './connection/listener.js';
+import { type MonitorEvent, monitorStream } from './connection/monitor.js';
 import { type ConnectOptions, openSession } from './connection/open.js';
 import type { RequestNameOptions } from './connection/owned-names.js';
 import { promiseCall } from './connection/promise-call.js';
@@ -15,6 +16,7 @@ import type { Session } from './connection/session.js';
 import { SYSTEM_BUS_LIMITS } from './connection/settings.js';
 import type { Stream } from './connection/stream.js';
 import { messageStream, ownerStream, ruleStream, type SignalOptions, stateStream } from './connection/streams.js';
+import { MarshalError } from './errors.js';
 import { type MatchRuleInput, toMatchRule } from './match/match-rule.js';
 import { objectStream, treeStream } from './proxy/managed-objects.js';
 import type { ObjectEvent, TreeEvent } from './proxy/object-events.js';
@@ -35,6 +37,7 @@ import type { Exported, ExportOptions, Implementation, Registration } from './se
 import { sessionBusAddress, systemBusAddress } from './transport/bus-addresses.js';
 import type { Message, MessageInit } from './wire/message.js';
 import { BUS_NAME, BUS_PATH } from './wire/names.js';
+import { show } from './wire/show.js';
 import type { Values } from './wire/value-types.js';
 
 type NotADefinition<C> = C extends InterfaceDefinition<unknown> ? never : unknown;
@@ -118,6 +121,18 @@ export class Bus implements AsyncDisposable {
    */
   signals(rule: MatchRuleInput = {}, options: SignalOptions = {}): Stream<Message> {
     return ruleStream(this.#session, toMatchRule(rule), options);
+  }
+
+  /**
+   * The traffic of the whole bus, or what matches any of the rules and the replies to that. Each subscriber opens a
+   * connection of its own. As everywhere, a rule's fields match signals unless they give a `type`.
+   *
+   * @example
+   * for await (const { call, duration } of bus.monitor(["interface='org.bluez.Device1'"])) console.log(call?.member, duration);
+   */
+  monitor(rules: readonly MatchRuleInput[] = []): Stream<MonitorEvent> {
+    if (!Array.isArray(rules)) throw new MarshalError(`rules: expected an array, got ${show(rules)}`);
+    return monitorStream(this.#session, rules.map(toMatchRule));
   }
 
   /**

@@ -5,6 +5,7 @@ export { type Bus, connect, listen, sessionBus, systemBus } from './bus.js';
 export type { CallOptions, MethodCall, Signal } from './connection/call.js';
 export type { ConnectionState } from './connection/connection.js';
 export type { Listener, ListenOptions } from './connection/listener.js';
+export type { MonitorEvent } from './connection/monitor.js';
 export type { ConnectOptions } from './connection/open.js';
 export type { RequestNameOptions } from './connection/owned-names.js';
 export type { ReconnectOptions } from './connection/reconnect.js';

@@ -7,8 +7,20 @@ import { startDaemon } from './rigs/daemon.js';
 import { bothBuses, TEMPLATES } from './rigs/mock.js';
 import { launch, needs, ROOT, run } from './rigs/programs.js';
 
+describe('npm start', () => {
+  it('runs its example with nothing but Node', async () => {
+    const printed = await run(process.execPath, ['examples/start.js'], { cwd: ROOT, env: { PATH: '' } });
+    expect(printed.split('\n')).to.include.members([
+      'owner: none',
+      'property: 100 °C',
+      'call: Heat(40) gave 60',
+      'signal: tea time',
+    ]);
+  });
+});
+
 describe('the example', () => {
-  needs('dbus-daemon', 'python', 'dbusmock', 'playerctl');
+  needs('python', 'dbusmock', 'playerctl');
   let daemon;
   beforeEach(async () => (daemon = await startDaemon()));
   const start = (name) =>

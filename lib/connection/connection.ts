@@ -68,6 +68,8 @@ export class Connection {
   };
   /** Starts to get another socket, after a loss. Without it a loss is the end. */
   reconnect: (() => void) | undefined;
+  /** Opens another connection to the same bus, which does not reconnect. */
+  openSibling: ((signal: AbortSignal) => Promise<Connection>) | undefined;
   readonly #settings: LineSettings;
   readonly #bus: BusCaller = {
     request: (call, handler) => this.#ask(call, handler, DEFAULT_TIMEOUT),

@@ -10,6 +10,8 @@ import { delivering } from './stream-queue.js';
 export class Delivery implements Recipient {
   /** The subscribers of `bus.messages`. It is replaced on each change, so that a delivery goes on with the old list. */
   taps: readonly ((message: Message) => void)[] = [];
+  /** On a monitor, takes every message in place of all else. */
+  intercept: ((frame: Frame) => void) | undefined;
   readonly #connection: Connection;
 
   constructor(connection: Connection) {
@@ -32,7 +34,8 @@ export class Delivery implements Recipient {
   deliver(frame: Frame): void {
     delivering.size = frame.size;
     try {
-      this.#deliver(frame);
+      if (this.intercept === undefined) this.#deliver(frame);
+      else this.intercept(frame);
     } finally {
       delivering.size = 0;
       frame.release();

@@ -62,10 +62,15 @@ const KEYS: readonly (keyof ConnectOptions)[] = [
 ];
 
 /** Connects to the first address of the list that works. `again` is a connection that has lost its socket. */
-function establish(addresses: string, settings: Settings, patience: Patience, again?: Connection): Promise<Connection> {
+function establish(
+  addresses: string,
+  settings: Settings,
+  patience: Patience,
+  checksGuid: boolean,
+  again?: Connection,
+): Promise<Connection> {
   return tryAddresses(addresses, patience, async (address, signal) => {
-    // A restarted bus has a new guid, so the one in the address holds only the first time.
-    const line = await dial(address, { ...settings, checksGuid: again === undefined }, signal);
+    const line = await dial(address, { ...settings, checksGuid }, signal);
     const connection = again ?? new Connection(settings, settings.peer ? UNKNOWN : undefined, settings.widenAfter);
     const giveUp = (): void => connection.lose(new ConnectError('the bus did not answer in time'));
     signal.addEventListener('abort', giveUp);
@@ -82,13 +87,15 @@ function establish(addresses: string, settings: Settings, patience: Patience, ag
 }
 
 async function openConnection(addresses: string, settings: Settings, patience: Patience): Promise<Connection> {
-  const connection = await establish(addresses, settings, patience);
+  const connection = await establish(addresses, settings, patience, true);
   const backoff = settings.reconnect;
+  const timeout = Math.min(patience.timeout, DEFAULT_TIMEOUT);
+  // A restarted bus has a new guid, so the one in the address holds only the first time.
+  connection.openSibling = (signal) => establish(addresses, settings, { timeout, signal }, backoff === undefined);
   if (backoff !== undefined) {
-    const timeout = Math.min(patience.timeout, DEFAULT_TIMEOUT);
     connection.reconnect = () =>
       startReconnecting(connection, backoff, (signal) =>
-        establish(addresses, settings, { timeout, signal }, connection),
+        establish(addresses, settings, { timeout, signal }, false, connection),
       );
   }
   return connection;

@@ -54,7 +54,8 @@ export class Frame {
   onRelease: (() => void) | undefined = undefined;
   readonly #message: DecodedMessage;
   /** At the start of the body, until that has been read. */
-  #reader: Reader | undefined;
+  readonly #reader: Reader;
+  #isRead = false;
   #fault: Error | undefined;
   /** For a message with descriptors, these and a reader that stays at the start of the body. */
   readonly #attached: { readonly descriptors: ReceivedDescriptors; readonly body: Reader } | undefined;
@@ -111,13 +112,25 @@ export class Frame {
     return this.#message;
   }
 
+  /** Its bytes, which are only lent until `release`. */
+  get bytes(): Buffer {
+    return this.#reader.whole(this.size);
+  }
+
+  /** The numbers of its descriptors, which are only lent until `release`. */
+  lendDescriptors(): number[] {
+    const descriptors = this.#attached?.descriptors;
+    return descriptors
+      ? Array.from({ length: descriptors.count }, (_, index) => descriptors.give(index, 'borrower').fd)
+      : [];
+  }
+
   /** The whole message, whose descriptors are only lent until `release`. Throws `ProtocolError` if its body is bad. */
   get message(): Message {
-    const reader = this.#reader;
-    if (reader !== undefined) {
-      this.#reader = undefined;
+    if (!this.#isRead) {
+      this.#isRead = true;
       try {
-        this.#message.body = readBody(reader, this.#message.signature);
+        this.#message.body = readBody(this.#reader, this.#message.signature);
       } catch (error) {
         this.#fault = error as Error;
       }

@@ -49,6 +49,11 @@ export class Reader {
     this.structsLeft = 1_000_000 + ((end - start) >> 2);
   }
 
+  /** The bytes of the whole message, which are not a copy. */
+  whole(size: number): Buffer {
+    return this.#bytes.subarray(this.#origin, this.#origin + size);
+  }
+
   /** Another cursor at the same place. */
   fork(): Reader {
     const fork = new Reader(this.#bytes, this.#view, this.#origin, this.end, this.#little);

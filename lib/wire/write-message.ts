@@ -5,6 +5,7 @@ import { beginField, writeNameFields } from './header-fields.js';
 import {
   BIG_ENDIAN_MARK,
   Field,
+  type Header,
   LITTLE_ENDIAN_MARK,
   MESSAGE_TYPES,
   type MessageInit,
@@ -13,7 +14,7 @@ import {
 } from './message.js';
 import { checkChoice } from './options.js';
 import { show } from './show.js';
-import type { Writer } from './writer.js';
+import { Writer } from './writer.js';
 
 const BODY_LENGTH_OFFSET = 4;
 
@@ -75,4 +76,14 @@ export function writeMessage(writer: Writer, message: MessageInit, serial: numbe
   writer.rollBack();
   if (descriptors > 0) throw new MarshalError('body: its descriptors changed while it was being written');
   writeMessage(writer, message, serial, found);
+}
+
+/** The bytes of a received message with other header fields. Its body stays byte for byte as it was. */
+export function restamp(header: Header, original: Buffer, descriptors: number): Buffer {
+  const little = original[0] === LITTLE_ENDIAN_MARK;
+  const bodyLength = little ? original.readUInt32LE(BODY_LENGTH_OFFSET) : original.readUInt32BE(BODY_LENGTH_OFFSET);
+  const writer = new Writer(little, 512);
+  writeHeader(writer, header, header.serial, header.signature, descriptors);
+  writer.patch(BODY_LENGTH_OFFSET, bodyLength);
+  return Buffer.concat([writer.take(), original.subarray(original.length - bodyLength)]);
 }

@@ -11,7 +11,7 @@ import { record, rejection } from '../rigs/outcomes.js';
 import { needs } from '../rigs/programs.js';
 
 describe('calls', () => {
-  needs('dbus-daemon', 'python');
+  needs('python');
   let daemon, service, bus, target;
   beforeEach(async () => {
     daemon = await startDaemon();
@@ -219,7 +219,7 @@ describe('calls to a faulty bus', () => {
 });
 
 describe('incoming calls', () => {
-  needs('dbus-daemon', 'busctl', 'gdbus');
+  needs('busctl', 'gdbus');
 
   it('get Peer on any path, and otherwise the standard errors', async () => {
     const daemon = await startDaemon();

@@ -41,7 +41,7 @@ function consume(unixFd) {
 }
 
 describe('file descriptors', () => {
-  needs('dbus-daemon', 'python');
+  needs('python');
   let daemon, a, b, files, slow;
   const pathOf = (text) => join(daemon.folder, `file-${text}`);
   const openText = (text) => (writeFileSync(pathOf(text), text), openSync(pathOf(text), 'r'));

@@ -15,7 +15,7 @@ const App = defineInterface('a.App', {
 const implementation = () => ({ methods: { Echo: (fd) => fd }, properties: { Level: new BehaviorSubject(1) } });
 
 describe('through xdg-dbus-proxy', () => {
-  needs('dbus-daemon', 'python', 'xdg-dbus-proxy');
+  needs('python', 'xdg-dbus-proxy');
   let daemon, bus;
   beforeEach(async () => {
     daemon = await startDaemon();

@@ -9,7 +9,6 @@ import { afterTest } from '../rigs/cleanup.js';
 import { DAEMON, roundTrip, startDaemon } from '../rigs/daemon.js';
 import { BUS, connectToFake, replyTo, signalFrom } from '../rigs/fake-bus.js';
 import { firstArgument, record, rejection } from '../rigs/outcomes.js';
-import { needs } from '../rigs/programs.js';
 
 const NAME = 'org.example.Service';
 const call = { destination: NAME, path: '/a', member: 'M' };
@@ -125,8 +124,6 @@ describe('bad bytes', () => {
 });
 
 describe('a body that a real bus relays and we cannot read', () => {
-  needs('dbus-daemon');
-
   for (const [signature, body] of [
     ['h', uint32(0)],
     [`${'aaa('.repeat(11)}y${')'.repeat(11)}`, uint32(0)],

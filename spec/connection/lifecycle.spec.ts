@@ -12,7 +12,7 @@ import { needs, runScript } from '../rigs/programs.js';
 const place = { path: '/a', interface: 'a.b', member: 'C' };
 
 describe('a connection', () => {
-  needs('dbus-daemon', 'python');
+  needs('python');
   let daemon, bus;
   beforeEach(async () => {
     daemon = await startDaemon();

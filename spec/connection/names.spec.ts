@@ -11,12 +11,10 @@ import { defineDaemon } from '../../lib/schema/daemon-interface.js';
 import { signatureOfArguments } from '../../lib/schema/definition.js';
 import { DAEMON, roundTrip, startDaemon } from '../rigs/daemon.js';
 import { record, rejection } from '../rigs/outcomes.js';
-import { needs } from '../rigs/programs.js';
 
 const NAME = 'org.example.App';
 
 describe('names', () => {
-  needs('dbus-daemon');
   let a, b;
   beforeEach(async () => {
     const daemon = await startDaemon();
@@ -61,8 +59,6 @@ describe('names', () => {
 });
 
 describe('bus.daemon', () => {
-  needs('dbus-daemon');
-
   it('declares what the bus says that it has', async () => {
     const bus = await (await startDaemon()).connect();
     const { interfaces } = await bus.introspect({ destination: DAEMON.destination, path: DAEMON.path });

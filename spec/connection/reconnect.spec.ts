@@ -12,7 +12,7 @@ import {
 import { afterTest, tempFolder } from '../rigs/cleanup.js';
 import { connectTo, DAEMON, roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
 import { firstArgument, record, recordWarnings, rejection } from '../rigs/outcomes.js';
-import { needs, runScript } from '../rigs/programs.js';
+import { runScript } from '../rigs/programs.js';
 import { deferred } from '../rigs/serving.js';
 
 const NAME = 'org.example.App';
@@ -28,7 +28,6 @@ const App = defineInterface(NAME, {
 const reaches = (bus, wanted) => record(bus.state).until((states) => states.at(-1) === wanted);
 
 describe('reconnection', () => {
-  needs('dbus-daemon');
   let daemon, server, client, exported, level, held, echoed;
   const kill = () => Promise.all([daemon.kill(), reaches(server, 'reconnecting'), reaches(client, 'reconnecting')]);
   const revive = () => Promise.all([daemon.restart(), reaches(server, 'connected'), reaches(client, 'connected')]);

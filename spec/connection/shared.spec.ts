@@ -6,7 +6,7 @@ import { record, rejection } from '../rigs/outcomes.js';
 import { needs, runScript } from '../rigs/programs.js';
 
 describe('shared handles', () => {
-  needs('dbus-daemon', 'python');
+  needs('python');
   let daemon;
   beforeEach(async () => (daemon = await startDaemon()));
   const share = (options?) => daemon.connect({ shared: true, ...options });

@@ -12,7 +12,7 @@ import { needs } from '../rigs/programs.js';
 const NAME = 'org.example.Service';
 
 describe('signals from services', () => {
-  needs('dbus-daemon', 'python', 'busctl');
+  needs('python', 'busctl');
   let daemon, bus;
   beforeEach(async () => {
     daemon = await startDaemon();
@@ -118,8 +118,6 @@ describe('signals from services', () => {
 });
 
 describe('rules on the bus', () => {
-  needs('dbus-daemon');
-
   it('are gone after 10,000 rounds, as is everything in our tables', async () => {
     const session = await openSession((await startDaemon()).address, {});
     const bus = new Bus(session);
@@ -215,7 +213,6 @@ describe('rules on the bus', () => {
 });
 
 describe('routing', () => {
-  needs('dbus-daemon');
   let daemon, bus, log;
   beforeEach(async () => {
     daemon = await startDaemon();

@@ -5,11 +5,8 @@ import { anyRuleFields, anySignal } from '../rigs/arbitraries.js';
 import { DAEMON, roundTrip, startDaemon } from '../rigs/daemon.js';
 import { ENGINE } from '../rigs/engines.js';
 import { record } from '../rigs/outcomes.js';
-import { needs } from '../rigs/programs.js';
 
 describe('MatchRule against a real bus', () => {
-  needs('dbus-daemon');
-
   it('matches just the signals that the bus delivers', async () => {
     // dbus-broker differs on the namespace "/", which a connection therefore never sends.
     const daemon = await startDaemon(ENGINE === 'dbus-broker' ? {} : undefined);

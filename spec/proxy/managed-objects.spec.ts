@@ -15,7 +15,7 @@ const Adapter = defineInterface('org.bluez.Adapter1', { methods: { RemoveDevice:
 const bluez = { destination: 'org.bluez', path: '/' };
 
 describe('managedObjects', () => {
-  needs('dbus-daemon', 'dbusmock');
+  needs('dbusmock');
   let daemon, bus;
   beforeEach(async () => {
     daemon = await startDaemon();

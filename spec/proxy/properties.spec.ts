@@ -25,7 +25,7 @@ const Lamp = defineInterface(NAME, {
 });
 
 describe('properties of a python-dbusmock service', () => {
-  needs('dbus-daemon', 'dbusmock');
+  needs('dbusmock');
   const values = { Level: 1, Label: 'a', Model: 'm', Hours: 0, Colour: [1] };
   let daemon, bus, mock, lamp;
   async function startLamp() {
@@ -124,7 +124,6 @@ describe('properties of a python-dbusmock service', () => {
 });
 
 describe('properties in a race', () => {
-  needs('dbus-daemon');
   let daemon, bus, lamp;
   beforeEach(async () => {
     daemon = await startDaemon();

@@ -24,7 +24,7 @@ const Service = defineInterface(NAME, {
 });
 
 describe('a proxy', () => {
-  needs('dbus-daemon', 'python');
+  needs('python');
   let daemon, bus, service, proxy;
   beforeEach(async () => {
     daemon = await startDaemon();

@@ -9,7 +9,7 @@ const NM = 'org.freedesktop.NetworkManager';
 const target = { destination: NM, path: '/org/freedesktop/NetworkManager' };
 
 describe("python-dbusmock's NetworkManager", () => {
-  needs('dbus-daemon', 'dbusmock');
+  needs('dbusmock');
   let bus, control;
   beforeEach(async () => {
     const daemon = await startDaemon();

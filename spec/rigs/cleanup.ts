@@ -2,6 +2,8 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
+export const current = { test: undefined };
+
 const steps = [];
 
 /** Runs `step` after the current test. Steps run last first. */

@@ -1,9 +1,11 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { launch, PYTHON, ROOT } from './programs.js';
+import { current } from './cleanup.js';
+import { isInstalled, launch, PYTHON, ROOT, skipWithout } from './programs.js';
 
 /** The bus that the integration tests run on. A test that configures its bus always gets dbus-daemon. */
-export const ENGINE = process.env.TEST_BUS ?? 'dbus-daemon';
+export const ENGINE =
+  process.env.TEST_BUS ?? (process.env.CI === 'true' || isInstalled('dbus-daemon') ? 'dbus-daemon' : 'embedded');
 
 function writeConfig(folder, body) {
   const file = join(folder, 'bus.conf');
@@ -21,11 +23,15 @@ const ROOMY = { max_match_rules_per_connection: 50_000, max_replies_per_connecti
 /** Each starts a bus on the socket `bus` in `folder`, as a program whose first line is its address. */
 export const ENGINES = {
   'dbus-daemon'(folder, { listen = `unix:path=${folder}/bus`, config = '', limits = {} }) {
+    skipWithout(['dbus-daemon'], current.test.fullTitle(), () => current.test.skip());
     const policy = '<allow send_destination="*" eavesdrop="true"/><allow eavesdrop="true"/><allow own="*"/>';
     const body = `<listen>${listen}</listen><policy context="default">${policy}</policy>${limitsXml({ ...ROOMY, ...limits })}${config}`;
     const args = [`--config-file=${writeConfig(folder, body)}`, '--nofork', '--print-address'];
     return launch('dbus-daemon', args, { env: { HOME: folder, TMPDIR: folder } });
   },
+
+  embedded: (folder) =>
+    launch(process.execPath, [join(ROOT, 'spec/rigs/embedded.js'), `${folder}/bus`], { env: { TMPDIR: folder } }),
 
   'dbus-broker'(folder) {
     const policy = '<allow send_destination="*"/><allow receive_sender="*"/><allow own="*"/>';

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
-import { cleanUp } from './cleanup.js';
+import { cleanUp, current } from './cleanup.js';
+import { skipped } from './programs.js';
 
 // No test, and no program that a test starts, may find the machine's own buses.
 process.env.DBUS_SESSION_BUS_ADDRESS = 'unix:path=/nonexistent/session';
@@ -9,4 +10,14 @@ delete process.env.DISPLAY;
 
 fc.configureGlobal({ seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 200) });
 
-export const mochaHooks = { afterEach: cleanUp };
+export const mochaHooks = {
+  beforeEach() {
+    current.test = this.currentTest;
+  },
+  afterEach: cleanUp,
+  afterAll() {
+    for (const [packages, titles] of skipped) {
+      console.log([`\n  Skipped for want of the Debian packages ${packages}:`, ...titles].join('\n    '));
+    }
+  },
+};

@@ -29,6 +29,7 @@ const COUNTERPARTS = {
   gdbus: ['libglib2.0-bin', 'command -v gdbus'],
   playerctl: ['playerctl', 'playerctl --version'],
   'xdg-dbus-proxy': ['xdg-dbus-proxy', 'xdg-dbus-proxy --version'],
+  tshark: ['tshark', 'command -v tshark'],
   dbusmock: ['python3-dbusmock', `${PYTHON} -c 'import dbusmock'`],
   'interface files': [
     'xdg-desktop-portal-dev network-manager-dev modemmanager-dev',
@@ -39,25 +40,39 @@ const COUNTERPARTS = {
 
 const present = new Map();
 
-/** Skips the enclosing suite if a counterpart is missing. Under CI=true it fails instead. */
+/** What was skipped, by the packages that it needs. */
+export const skipped = new Map();
+
+export function isInstalled(name) {
+  if (!present.has(name)) present.set(name, spawnSync('/bin/sh', ['-c', COUNTERPARTS[name][1]]).status === 0);
+  return present.get(name);
+}
+
+/** Calls `skip` if a counterpart is missing, and notes that. Under CI=true it fails instead. */
+export function skipWithout(names, title, skip) {
+  const packages = names
+    .filter((name) => !isInstalled(name))
+    .map((name) => COUNTERPARTS[name][0])
+    .join(' ');
+  if (packages === '') return;
+  if (process.env.CI === 'true') throw new Error(`a counterpart is missing: install ${packages}`);
+  skipped.set(packages, [...(skipped.get(packages) ?? []), title]);
+  skip();
+}
+
+/** Says which counterparts the enclosing suite needs. */
 export function needs(...names) {
   before(function () {
-    for (const name of names) {
-      const [debianPackage, check] = COUNTERPARTS[name];
-      if (!present.has(name)) present.set(name, spawnSync('sh', ['-c', check]).status === 0);
-      if (present.get(name)) continue;
-      const message = `${name} is missing: install ${debianPackage}`;
-      if (process.env.CI === 'true') throw new Error(message);
-      console.log(`    skipped, because ${message}`);
-      this.skip();
-    }
+    skipWithout(names, this.test.parent.fullTitle(), () => this.skip());
   });
 }
 
 /** Runs a program to its end, and resolves with what it printed. */
 export async function run(command, args, options = {}) {
   const env = { ...process.env, LC_ALL: 'C.UTF-8', ...options.env };
-  const { stdout } = await promisify(execFile)(command, args, { timeout: 25_000, ...options, env });
+  const running = promisify(execFile)(command, args, { timeout: 25_000, ...options, env });
+  running.child.stdin.end();
+  const { stdout } = await running;
   return stdout.trimEnd();
 }
 

@@ -51,7 +51,7 @@ class Person {
 }
 
 describe('decorators', () => {
-  needs('dbus-daemon', 'busctl');
+  needs('busctl');
   let rig, person, proxy;
   beforeEach(async () => {
     rig = await startServing();

@@ -17,7 +17,7 @@ const Calc = defineInterface('a.Calc', {
 const methods = { Add: (a, b) => a + b, Split: async (text) => text.split(' '), Clear: () => 'ignored' };
 
 describe('an exported method', () => {
-  needs('dbus-daemon', 'busctl', 'gdbus');
+  needs('busctl', 'gdbus');
   let rig;
   beforeEach(async () => (rig = await startServing()));
   /** Exports one method, `Do`, and returns the arguments that call it. */
@@ -178,8 +178,6 @@ describe('an exported method', () => {
 });
 
 describe('an exported signal', () => {
-  needs('dbus-daemon');
-
   it('is emitted by hand, from an Observable, or to one destination', async () => {
     const { server, daemon, hear, settle, reporting, errors } = await startServing();
     const [Overflowed, Cleared] = [new Subject(), new Subject()];
@@ -206,7 +204,7 @@ describe('an exported signal', () => {
 });
 
 describe('a service that the bus starts', () => {
-  needs('dbus-daemon', 'busctl');
+  needs('busctl');
 
   it('answers the call that started it', async () => {
     const folder = tempFolder();

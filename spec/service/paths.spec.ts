@@ -15,7 +15,7 @@ const Tag = defineInterface('a.Tag', {});
 const byParam = { properties: { Id: { get: ({ params }) => params.id } } };
 
 describe('paths', () => {
-  needs('dbus-daemon', 'busctl', 'gdbus');
+  needs('busctl', 'gdbus');
   let rig, server;
   beforeEach(async () => ({ server } = rig = await startServing()));
   const serve = (pattern, options?) =>

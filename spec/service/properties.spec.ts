@@ -20,7 +20,7 @@ const Lamp = defineInterface(LAMP, {
 });
 
 describe('exported properties', () => {
-  needs('dbus-daemon', 'busctl', 'gdbus');
+  needs('busctl', 'gdbus');
   let rig, exported, subjects, logic, heard;
   const properties = (member, signature, ...body) => ['/a', PROPERTIES, member, signature, ...body];
   const changed = (values, invalidated = []) => ['PropertiesChanged', LAMP, values, invalidated];

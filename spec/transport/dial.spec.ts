@@ -18,7 +18,7 @@ const works = async (address, options?) => roundTrip(await connectTo(address, op
 const fails = (address, message, options?) => rejection(connectTo(address, options), ConnectError, message);
 
 describe('transports', () => {
-  needs('dbus-daemon', 'busctl');
+  needs('busctl');
 
   it('connect to a unix path that needs escaping', async () => {
     const path = escapeValue(join(tempFolder(), 'a b,é;%'));
@@ -122,8 +122,6 @@ describe('transports', () => {
 });
 
 describe('authentication', () => {
-  needs('dbus-daemon');
-
   it('falls back to the cookie over TCP, where EXTERNAL proves nothing', async () => {
     const { address, folder } = await startDaemon({ listen: TCP, config: `<auth>EXTERNAL</auth>${COOKIE}` });
     setEnv({ HOME: folder });

@@ -63,7 +63,7 @@ const NUMBER_KEYS = {
 };
 
 describe('values against other implementations', () => {
-  needs('dbus-daemon', 'busctl', 'gdbus', 'python');
+  needs('busctl', 'gdbus', 'python');
   let daemon;
   beforeEach(async () => (daemon = await startDaemon()));
 

@@ -1,0 +1,73 @@
+import { messageOf } from '../errors.js';
+import { isPlainObject } from '../wire/plain-object.js';
+import { show } from '../wire/show.js';
+import { parseSignature, parseSingleType, type Type } from '../wire/signature.js';
+import { Variant } from '../wire/variant.js';
+import { UsageError } from './command.js';
+import { basicFromWord } from './word-values.js';
+
+/** Marks an integer that was quoted to keep its digits. No D-Bus string can hold it. */
+const EXACT = '\0';
+
+/** Parses JSON, and gives a `bigint` for an integer that a number would round. */
+function parseExactly(text: string): unknown {
+  const quoted = text.replace(/"(?:[^"\\]|\\.)*"|-?[\d.eE+-]+/g, (token) =>
+    /^-?[1-9]\d{15,}$/.test(token) ? JSON.stringify(EXACT + token) : token,
+  );
+  try {
+    return JSON.parse(quoted, (_, value: unknown) =>
+      typeof value === 'string' && /^\0-?\d+$/.test(value) ? BigInt(value.slice(1)) : value,
+    );
+  } catch (error) {
+    throw new UsageError(`the arguments are not valid JSON: ${messageOf(error)}`);
+  }
+}
+
+function convertVariant(json: unknown): unknown {
+  if (typeof json === 'number' || typeof json === 'bigint') {
+    throw new UsageError(`a number in a variant needs its type, as in {"type":"u","data":${json}}`);
+  }
+  if (!isPlainObject(json)) return json;
+  const isTyped = typeof json.type === 'string' && 'data' in json && Object.keys(json).length === 2;
+  const type = parseSingleType(isTyped ? json.type : 'a{sv}');
+  return new Variant(type.signature, convert(type, isTyped ? json.data : json));
+}
+
+/** JSON of the wrong shape is passed on, for the encoder to refuse with its place. */
+function convert(type: Type, json: unknown): unknown {
+  switch (type.kind) {
+    case 'basic': {
+      const isNumeric = !'sogb'.includes(type.code);
+      return isNumeric && (typeof json === 'string' || typeof json === 'bigint')
+        ? basicFromWord(type.code, String(json))
+        : json;
+    }
+    case 'variant':
+      return convertVariant(json);
+    case 'array':
+      return Array.isArray(json) ? json.map((item) => convert(type.element, item)) : json;
+    case 'dict':
+      return isPlainObject(json)
+        ? Object.fromEntries(Object.entries(json).map(([key, item]) => [key, convert(type.value, item)]))
+        : json;
+    case 'struct':
+      return convertEach(type.fields, json);
+  }
+}
+
+function convertEach(types: readonly Type[], json: unknown): unknown {
+  return Array.isArray(json) && json.length === types.length
+    ? types.map((type, index) => convert(type, json[index]))
+    : json;
+}
+
+/** The arguments in a JSON array. It reads what `toJson` writes. */
+export function valuesFromJson(signature: string, text: string): unknown[] {
+  const values = convertEach(parseSignature(signature), parseExactly(text));
+  if (!Array.isArray(values)) throw new UsageError(`expected a JSON array of arguments, got ${show(text)}`);
+  return values;
+}
+
+export function valueFromJson(signature: string, text: string): unknown {
+  return convert(parseSingleType(signature), parseExactly(text));
+}

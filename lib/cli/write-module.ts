@@ -1,0 +1,177 @@
+import type { XmlElement } from '@rgrove/parse-xml';
+import type { ArgumentDefinition, InterfaceDefinition } from '../schema/definition.js';
+import { signatureOf } from '../schema/mapping.js';
+import type { Annotations } from '../schema/spec.js';
+import { tame } from './output.js';
+import { DOC_ANNOTATIONS, type Documentation, documented } from './xml-docs.js';
+
+const COMMENT_WIDTH = 100;
+
+/** An interface with the XML that it came from. */
+export interface Described {
+  readonly definition: InterfaceDefinition;
+  readonly documentation: Documentation & { readonly element: XmlElement };
+}
+
+function literal(text: string): string {
+  return `'${tame(text.replace(/['\\]/g, '\\$&'))}'`;
+}
+
+/** In an object literal, a plain or quoted `__proto__` would set the prototype. */
+function key(name: string): string {
+  if (name === '__proto__') return `[${literal(name)}]`;
+  return /^[A-Za-z_]\w*$/.test(name) ? name : literal(name);
+}
+
+/** Text that cannot end a comment, or start a tag or a directive to the compiler. */
+function inert(text: string): string {
+  return tame(text)
+    .replaceAll('*/', '*\\/')
+    .replace(/(?<!\w)@(\w*)/g, (_, word: string) => (word === '' ? '\\@' : `\`${word}\``));
+}
+
+function wrap(text: string): string[] {
+  return Array.from(text.matchAll(new RegExp(`\\S.{0,${COMMENT_WIDTH - 1}}(?= |$)|\\S+`, 'g')), ([line]) => line);
+}
+
+function comment(
+  documentation: Documentation | undefined,
+  annotations: Annotations,
+  args: readonly ArgumentDefinition[] = [],
+): string[] {
+  const paragraphs = documentation?.text.split('\n\n').map((paragraph) => wrap(inert(paragraph))) ?? [];
+  const notes = args.flatMap(({ name = '' }) => {
+    const text = documentation?.args.get(name);
+    return text ? wrap(`- ${inert(name)}: ${inert(text.replace(/\s+/g, ' '))}`) : [];
+  });
+  const deprecation = annotations['org.freedesktop.DBus.Deprecated'] === 'true' ? ['@deprecated'] : [];
+  const lines = [...paragraphs, notes, deprecation]
+    .filter((block) => block.length > 0)
+    .flatMap((block) => ['', ...block])
+    .slice(1);
+  if (lines.length <= 1) return lines.map((line) => `/** ${line} */`);
+  return ['/**', ...lines.map((line) => ` * ${line}`.trimEnd()), ' */'];
+}
+
+function object(entries: readonly (string | false)[]): string {
+  const present = entries.filter(Boolean);
+  return present.length === 0 ? '{}' : `{ ${present.join(', ')} }`;
+}
+
+function annotationsEntry(annotations: Annotations): string | false {
+  const kept = Object.entries(annotations).filter(([name]) => !DOC_ANNOTATIONS.includes(name));
+  return kept.length > 0 && `annotations: ${object(kept.map(([name, value]) => `${key(name)}: ${literal(value)}`))}`;
+}
+
+function block(head: string, lines: readonly string[], tail: string): string[] {
+  return [head, ...lines.map((line) => `  ${line}`), tail];
+}
+
+function argumentLines(name: string, args: readonly ArgumentDefinition[]): string[] {
+  const items = args.map((arg) => {
+    const type = literal(signatureOf(arg.type));
+    const annotations = annotationsEntry(arg.annotations);
+    return arg.name === undefined && !annotations
+      ? type
+      : object([arg.name !== undefined && `name: ${literal(arg.name)}`, `type: ${type}`, annotations]);
+  });
+  if (items.length <= 1) return items.map((item) => `${name}: [${item}],`);
+  return block(
+    `${name}: [`,
+    items.map((item) => `${item},`),
+    '],',
+  );
+}
+
+function memberLines(name: string, lines: readonly string[], annotations: Annotations): string[] {
+  const entry = annotationsEntry(annotations);
+  const all = entry ? [...lines, `${entry},`] : lines;
+  return all.length <= 1
+    ? [`${key(name)}: ${object(all.map((line) => line.slice(0, -1)))},`]
+    : block(`${key(name)}: {`, all, '},');
+}
+
+function definitionLines(identifier: string, { definition, documentation }: Described): string[] {
+  const section = <M>(
+    title: string,
+    kind: string,
+    members: Readonly<Record<string, M>>,
+    write: (name: string, member: M, docs: Documentation | undefined) => string[],
+  ): string[] => {
+    const docs = documented(documentation.element, kind);
+    const lines = Object.entries(members).flatMap(([name, member]) => write(name, member, docs.get(name)));
+    return lines.length === 0 ? [] : block(`${title}: {`, lines, '},');
+  };
+  const settings = [
+    definition.emits !== true && `emits: ${definition.emits === false ? 'false' : literal(definition.emits)}`,
+    annotationsEntry(definition.annotations),
+  ];
+  const body = [
+    ...settings.filter(Boolean).map((entry) => `${entry as string},`),
+    ...section('methods', 'method', definition.methods, (name, method, docs) => [
+      ...comment(docs, method.annotations, [...method.in, ...method.out]),
+      ...memberLines(
+        name,
+        [...argumentLines('in', method.in), ...argumentLines('out', method.out)],
+        method.annotations,
+      ),
+    ]),
+    ...section('signals', 'signal', definition.signals, (name, signal, docs) => [
+      ...comment(docs, signal.annotations, signal.args),
+      ...memberLines(name, argumentLines('args', signal.args), signal.annotations),
+    ]),
+    ...section('properties', 'property', definition.properties, (name, { type, access, emits, annotations }, docs) => {
+      const extras = [
+        access !== 'read' && `access: ${literal(access)}`,
+        emits !== definition.emits && `emits: ${typeof emits === 'string' ? literal(emits) : emits}`,
+        annotationsEntry(annotations),
+      ];
+      const signature = literal(signatureOf(type));
+      return [
+        ...comment(docs, annotations),
+        `${key(name)}: ${extras.some(Boolean) ? object([`type: ${signature}`, ...extras]) : signature},`,
+      ];
+    }),
+  ];
+  return [
+    ...comment(documentation, definition.annotations),
+    ...block(`export const ${identifier} = defineInterface(${literal(definition.name)}, {`, body, '});'),
+  ];
+}
+
+/** For each name, the fewest of its last elements that no other name ends in. Being capitalised, none is a reserved word. */
+function identifiersFor(names: readonly string[]): string[] {
+  const ending = (name: string, count: number): string =>
+    name
+      .split('.')
+      .slice(-count)
+      .map((element) => element.charAt(0).toUpperCase() + element.slice(1))
+      .join('');
+  const taken = new Set<string>();
+  return names.map((name) => {
+    const isFree = (candidate: string): boolean =>
+      !taken.has(candidate) && !/^(?:Object|Promise|Symbol|Error|__proto__)$/.test(candidate);
+    const counts = name.split('.').map((_, index) => index + 1);
+    const count = counts.find(
+      (each) =>
+        isFree(ending(name, each)) &&
+        !names.some((other) => other !== name && ending(other, each) === ending(name, each)),
+    );
+    let identifier = ending(name, count ?? counts.length);
+    while (!isFree(identifier)) identifier += '_';
+    taken.add(identifier);
+    return identifier;
+  });
+}
+
+/** A module that is valid as TypeScript and as JavaScript. */
+export function writeModule(interfaces: readonly Described[]): string {
+  const identifiers = identifiersFor(interfaces.map(({ definition }) => definition.name));
+  const definitions = interfaces.flatMap((described, index) => [
+    '',
+    ...definitionLines(identifiers[index] ?? '', described),
+  ]);
+  return ['// Generated by "dbus-rx generate".', "import { defineInterface } from 'dbus-rx';", ...definitions, ''].join(
+    '\n',
+  );
+}

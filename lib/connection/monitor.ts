@@ -1,0 +1,142 @@
+import type { MatchRule } from '../match/match-rule.js';
+import { closeUnclaimed } from '../transport/unix-fd.js';
+import type { Frame } from '../wire/frame.js';
+import { isReply, type Message, MessageFlags } from '../wire/message.js';
+import { BUS_NAME, isTransferable } from '../wire/names.js';
+import { UnreadableBodyError } from '../wire/reader.js';
+import { busCall, NO_OPTIONS } from './call.js';
+import type { Connection } from './connection.js';
+import { Session } from './session.js';
+import type { Sink, Stream } from './stream.js';
+
+/** How many calls, and how many of their bytes, are remembered for their replies. Past that the oldest is forgotten. */
+const MAX_CALLS = 10_000;
+const MAX_CALL_BYTES = 64 * 1024 * 1024;
+
+const REPLY_RULES = ["type='method_return'", "type='error'"];
+
+/** A message that passed over the bus. */
+export interface MonitorEvent {
+  readonly message: Message;
+  /** When we received it, in milliseconds since 1970. */
+  readonly time: number;
+  /** The message as it was on the wire. */
+  readonly bytes: Buffer;
+  /** For a reply, the call that it answers, if that was seen. */
+  readonly call?: Message;
+  /** With `call`, the milliseconds between the two. */
+  readonly duration?: number;
+  /** Why the body could not be read, in which case it is empty. */
+  readonly unreadable?: Error;
+}
+
+/** The calls that have been seen and not yet answered. */
+class OpenCalls {
+  readonly #calls = new Map<string, { readonly message: Message; readonly time: number; readonly size: number }>();
+  #bytes = 0;
+
+  add(message: Message, time: number, size: number): void {
+    const key = `${message.sender ?? ''} ${message.serial}`;
+    this.#take(key);
+    this.#calls.set(key, { message, time, size });
+    this.#bytes += size;
+    for (const oldest of this.#calls.keys()) {
+      if (this.#calls.size <= MAX_CALLS && this.#bytes <= MAX_CALL_BYTES) break;
+      this.#take(oldest);
+    }
+  }
+
+  answer({ destination, replySerial }: Message, time: number): Pick<MonitorEvent, 'call' | 'duration'> | undefined {
+    const call = this.#take(`${destination ?? ''} ${replySerial ?? 0}`);
+    return call && { call: call.message, duration: time - call.time };
+  }
+
+  #take(key: string): { readonly message: Message; readonly time: number } | undefined {
+    const call = this.#calls.get(key);
+    this.#calls.delete(key);
+    this.#bytes -= call?.size ?? 0;
+    return call;
+  }
+}
+
+/**
+ * A reply has no path, interface or member, so a rule for calls does not draw their replies. We ask for all replies
+ * and pick out ours, unless a rule selects replies by a well-known name, which only the bus can test.
+ */
+function needsAllReplies(rules: readonly MatchRule[]): boolean {
+  const selectsRepliesByName = ({
+    type,
+    path,
+    pathNamespace,
+    member,
+    interface: name,
+    sender,
+    destination,
+  }: MatchRule): boolean =>
+    type !== 'signal' &&
+    type !== 'method_call' &&
+    (path ?? pathNamespace ?? member ?? name) === undefined &&
+    [sender, destination].some((each) => each !== undefined && isTransferable(each));
+  return rules.some(({ type }) => type === 'any' || type === 'method_call') && !rules.some(selectsRepliesByName);
+}
+
+function read(frame: Frame): Pick<MonitorEvent, 'message' | 'unreadable'> {
+  try {
+    return { message: frame.messageFor('subscriber') };
+  } catch (error) {
+    if (!(error instanceof UnreadableBodyError)) throw error;
+    return { message: frame.header as Message, unreadable: error };
+  }
+}
+
+function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<MonitorEvent>): void {
+  const session = Session.of(connection);
+  const calls = new OpenCalls();
+  const filtersReplies = needsAllReplies(rules);
+  const intercept = (frame: Frame): void => {
+    if (frame.header.sender === BUS_NAME && frame.header.destination === connection.uniqueName) return;
+    const time = performance.timeOrigin + performance.now();
+    const body = read(frame);
+    const { message } = body;
+    const pairing = isReply(message) ? calls.answer(message, time) : undefined;
+    if (filtersReplies && isReply(message) && !pairing && !rules.some((rule) => rule.matches(message)))
+      return closeUnclaimed(message);
+    if (message.type === 'method_call' && !(message.flags & MessageFlags.NoReplyExpected))
+      calls.add(message, time, frame.size);
+    sink.next({ ...body, time, bytes: Buffer.from(frame.bytes), ...pairing });
+  };
+
+  // A bus drops a monitor that sends anything.
+  connection.answerer = () => undefined;
+  sink.add(() => void session.close());
+  sink.add(session.lifetime.bind(sink));
+  if (session.lifetime.hasEnded) return;
+  const texts = [...rules.map(String), ...(filtersReplies ? REPLY_RULES : [])];
+  const call = {
+    ...busCall('BecomeMonitor', [], ''),
+    interface: 'org.freedesktop.DBus.Monitoring',
+    signature: 'asu',
+    body: [texts, 0],
+  };
+  const resolve = (): void => {
+    connection.delivery.intercept = intercept;
+    sink.ready();
+  };
+  session.request(call, NO_OPTIONS, { resolve, reject: sink.error });
+}
+
+/** Each subscriber gets a connection of its own, which lasts until it leaves or `session` ends. */
+export function monitorStream(session: Session, rules: readonly MatchRule[]): Stream<MonitorEvent> {
+  session.checkBus('monitor');
+  const sendable = rules.map((rule) =>
+    rule.pathNamespace === '/' && rule.type === 'signal' ? rule.with({ pathNamespace: undefined }) : rule,
+  );
+  return session.stream((sink) => {
+    const controller = new AbortController();
+    sink.add(() => controller.abort());
+    session.connection
+      .openSibling?.(controller.signal)
+      .then((connection) => watch(connection, sendable, sink))
+      .catch(sink.error);
+  });
+}

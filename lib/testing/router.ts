@@ -1,0 +1,168 @@
+import { randomBytes } from 'node:crypto';
+import { errorMessage, expectsReply } from '../connection/replies.js';
+import { standardError } from '../connection/standard-errors.js';
+import { type DBusError, ProtocolError } from '../errors.js';
+import type { MatchRule } from '../match/match-rule.js';
+import type { AcceptedLine } from '../transport/acceptor.js';
+import { decodeMessage, encodeMessage } from '../wire/codec.js';
+import type { Frame } from '../wire/frame.js';
+import { type Header, isReply, type Message, MessageFlags, type MessageInit } from '../wire/message.js';
+import { BUS_INTERFACE, BUS_NAME, BUS_PATH } from '../wire/names.js';
+import { UnreadableBodyError } from '../wire/reader.js';
+import { restamp } from '../wire/write-message.js';
+import { Client, type Envelope } from './client.js';
+import { NameQueues } from './name-queues.js';
+
+/** The heart of the embedded bus: its clients and names, and the way of each message between them. */
+export class Router {
+  readonly id = randomBytes(16).toString('hex');
+  readonly queues = new NameQueues<Client>((name, from, to) => this.#announce(name, from, to));
+  /** The clients that have said Hello, by unique name. */
+  readonly named = new Map<string, Client>();
+  readonly #all = new Set<Client>();
+  readonly #monitors = new Set<Client>();
+  readonly #drive: (client: Client, call: Message) => void;
+  #lastName = -1;
+  #lastSerial = 0;
+
+  /** `drive` answers the calls to the bus itself. */
+  constructor(drive: (client: Client, call: Message) => void) {
+    this.#drive = drive;
+  }
+
+  accept(line: AcceptedLine): void {
+    const deliver = (frame: Frame): void => {
+      try {
+        this.#receive(client, frame);
+      } finally {
+        frame.release();
+      }
+    };
+    const client: Client = new Client(line, deliver, () => {
+      this.#all.delete(client);
+      this.#monitors.delete(client);
+      this.#retire(client);
+      void client.disconnect();
+    });
+    this.#all.add(client);
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(Array.from(this.#all, (client) => client.disconnect()));
+  }
+
+  ownerOf(name: string): Client | undefined {
+    return this.named.get(name) ?? this.queues.queueOf(name)[0];
+  }
+
+  /** Gives a client its unique name. `reply` goes out before the name is announced. */
+  register(client: Client, reply: (name: string) => void): void {
+    const name = (client.name = `:1.${++this.#lastName}`);
+    this.named.set(name, client);
+    reply(name);
+    this.#announce(name, undefined, client);
+  }
+
+  makeMonitor(client: Client, rules: readonly MatchRule[]): void {
+    client.clearRules();
+    this.#retire(client);
+    for (const rule of rules) client.addRule(rule);
+    this.#monitors.add(client);
+  }
+
+  /** Sends a message from the bus itself, to one client or to all whose rules match. */
+  say(message: MessageInit, to?: Client): void {
+    const serial = (this.#lastSerial = (this.#lastSerial % 0xffffffff) + 1);
+    const bytes = encodeMessage({
+      ...message,
+      flags: MessageFlags.NoReplyExpected,
+      serial,
+      sender: BUS_NAME,
+      destination: to?.name,
+    });
+    const decoded = decodeMessage(bytes);
+    this.#pass({ header: decoded, message: decoded, bytes, fds: [] }, undefined, to ?? 'subscribers');
+  }
+
+  refuse(caller: Client, call: Header, error: DBusError): void {
+    if (call.type === 'method_call' && expectsReply(call)) this.say(errorMessage(call, error), caller);
+  }
+
+  /** Throwing disconnects the client, as a real bus does for a malformed message. */
+  #receive(client: Client, frame: Frame): void {
+    const message = Object.assign(readBody(frame), { sender: client.name });
+    const { type, destination } = message;
+    const isForBus = destination === BUS_NAME || (destination === undefined && type === 'method_call');
+    if (this.#monitors.has(client) || (client.name === undefined && !isForBus)) {
+      throw new ProtocolError('only a client that has said Hello may send');
+    }
+    const fds = frame.lendDescriptors();
+    const envelope = { header: message, message, bytes: restamp(message, frame.bytes, fds.length), fds };
+    const names = this.queues.ownedBy(client);
+    if (destination === undefined && type === 'signal') return this.#pass(envelope, names, 'subscribers');
+
+    const target = isForBus || destination === undefined ? undefined : this.ownerOf(destination);
+    const isDeliverable = target !== undefined && (fds.length === 0 || target.passesDescriptors);
+    this.#pass(envelope, names, isDeliverable ? target : 'nobody');
+    if (isForBus) {
+      if (type === 'method_call') this.#drive(client, message);
+    } else if (target === undefined) {
+      const name = message.flags & MessageFlags.NoAutoStart ? 'NameHasNoOwner' : 'ServiceUnknown';
+      this.refuse(client, message, standardError(name, `the name ${destination ?? ''} has no owner`));
+    } else if (!isDeliverable) {
+      this.refuse(client, message, standardError('NotSupported', `${destination ?? ''} cannot take file descriptors`));
+    } else if (isReply(message)) {
+      client.owes.get(target)?.delete(message.replySerial ?? 0);
+    } else if (type === 'method_call' && expectsReply(message)) {
+      target.owes.set(client, (target.owes.get(client) ?? new Set<number>()).add(message.serial));
+    }
+  }
+
+  #pass(envelope: Envelope, senderNames: ReadonlySet<string> | undefined, to: Client | 'subscribers' | 'nobody'): void {
+    if (to instanceof Client) to.send(envelope);
+    for (const client of to === 'subscribers' ? [...this.named.values(), ...this.#monitors] : this.#monitors) {
+      if (client.wants(envelope, senderNames)) client.send(envelope);
+    }
+  }
+
+  /** Takes away a client's names, and answers the calls that it never will. */
+  #retire(client: Client): void {
+    const { name } = client;
+    if (name === undefined) return;
+    this.queues.releaseAll(client);
+    this.named.delete(name);
+    this.#announce(name, client, undefined);
+    client.name = undefined;
+    for (const other of this.named.values()) other.owes.delete(client);
+    const { errorName, signature, body } = standardError('NoReply', `${name} left the bus without replying`);
+    for (const [caller, serials] of client.owes) {
+      if (caller !== client)
+        for (const replySerial of serials) this.say({ type: 'error', replySerial, errorName, signature, body }, caller);
+    }
+    client.owes.clear();
+  }
+
+  #announce(name: string, from: Client | undefined, to: Client | undefined): void {
+    const signal = (member: string, ...body: string[]): MessageInit => ({
+      type: 'signal',
+      path: BUS_PATH,
+      interface: BUS_INTERFACE,
+      member,
+      signature: 's'.repeat(body.length),
+      body,
+    });
+    if (from !== undefined && this.#all.has(from)) this.say(signal('NameLost', name), from);
+    this.say(signal('NameOwnerChanged', name, from?.name ?? '', to?.name ?? ''));
+    if (to !== undefined) this.say(signal('NameAcquired', name), to);
+  }
+}
+
+/** What dbus-daemon would relay is relayed, even if we cannot read it. */
+function readBody(frame: Frame): Message {
+  try {
+    return frame.message;
+  } catch (error) {
+    if (error instanceof UnreadableBodyError) return frame.header as Message;
+    throw error;
+  }
+}

@@ -1,0 +1,126 @@
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'chai';
+import { defineInterface, parseIntrospection } from '../../lib/index.js';
+import { tempFolder } from '../rigs/cleanup.js';
+import { commandOn } from '../rigs/command.js';
+import { rejection } from '../rigs/outcomes.js';
+import { interfaceFiles, needs, ROOT, run } from '../rigs/programs.js';
+import { NAME, startServing } from '../rigs/serving.js';
+
+const XML = String.raw`<node xmlns:doc="urn:doc">
+  <!--
+    org.example.class:
+    @short_description: A lamp
+
+    It ends */ throw new Error('escaped'); /* here, by @level.
+    @ts-expect-error
+  -->
+  <interface name="org.example.class">
+    <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="const"/>
+    <annotation name="__proto__" value="it's \ a&#10;&quot;note&quot; ${'$'}{1} &#x2028;"/>
+    <!--
+      delete:
+      @in: What to delete,
+        at once.
+
+      Deletes it.
+    -->
+    <method name="delete">
+      <annotation name="org.freedesktop.DBus.Deprecated" value="true"/>
+      <arg name="in" type="s"/><arg name="it's */" type="u" direction="out"><doc:doc>How many.</doc:doc></arg>
+    </method>
+    <method name="__proto__"/>
+    <signal name="default"><tp:docstring><p>One.</p><p>Two.</p></tp:docstring><arg type="a{sv}"/></signal>
+    <property name="a-'b" type="x" access="readwrite"/>
+  </interface>
+  <interface name="org.other.class"/>
+  <node name="inner"><interface name="org.example.Object"/></node>
+</node>`;
+
+describe('generate', function () {
+  this.timeout(120_000);
+  const command = commandOn('unix:path=/nonexistent/session');
+  let folder;
+  beforeEach(() => {
+    folder = tempFolder();
+    mkdirSync(join(folder, 'node_modules'));
+    symlinkSync(ROOT, join(folder, 'node_modules/dbus-rx'));
+  });
+
+  /** Generates a module, compiles it under `strict` with `usage` appended, and gives what it exports. */
+  async function compile(files, usage = '') {
+    const out = join(folder, 'out.mts');
+    await command.text('generate', ...files, '--out', out);
+    const source = readFileSync(out, 'utf8');
+    writeFileSync(out, source + usage);
+    const tsc = [
+      join(ROOT, 'node_modules/typescript/bin/tsc'),
+      '--strict',
+      '--skipLibCheck',
+      '--module',
+      'nodenext',
+      '--target',
+      'es2022',
+      out,
+    ];
+    await run(process.execPath, tsc, { cwd: folder, timeout: 100_000 }).catch((error) => expect.fail(error.stdout));
+    return { source, exported: await import(join(folder, 'out.mjs')) };
+  }
+
+  it('keeps text as text, with documentation, argument names and deprecations', async () => {
+    writeFileSync(join(folder, 'lamp.xml'), `\ufeff${XML}`, 'utf16le');
+    const usage = `export const use = (lamp: import('dbus-rx').ProxyOf<typeof ExampleClass>): Promise<number> => lamp.delete('a');`;
+    const { source, exported } = await compile([join(folder, 'lamp.xml')], usage);
+    expect(Object.keys(exported)).to.have.members(['ExampleClass', 'OtherClass', 'ExampleObject', 'use']);
+    expect(exported.ExampleClass).to.eql((await parseIntrospection(XML)).interfaces[0]);
+    const comments = source
+      .match(/\/\*\*.*?\*\/$/gms)
+      .map((comment) => comment.replace(/^\/\*\*|\*\/$|^ *\* ?(?!\/)/gm, '').trim());
+    expect(comments).to.eql([
+      "A lamp\n\nIt ends *\\/ throw new Error('escaped'); /* here, by `level`. `ts`-expect-error",
+      "Deletes it.\n\n- in: What to delete, at once.\n- it's *\\/: How many.\n\n@deprecated",
+      'One.\n\nTwo.',
+    ]);
+  });
+
+  it('reads a live object, without its standard interfaces', async () => {
+    const { server, daemon } = await startServing();
+    server.export(
+      '/a',
+      defineInterface('a.Calc', { methods: { Add: { in: [{ name: 'n', type: 'u' }] } }, properties: { P: 's' } }),
+      { methods: { Add() {} }, properties: { P: '' } },
+    );
+    expect((await commandOn(daemon.address).text('generate', NAME, '/a')).split('\n').slice(3)).to.eql([
+      "export const Calc = defineInterface('a.Calc', {",
+      '  methods: {',
+      "    Add: { in: [{ name: 'n', type: 'u' }] },",
+      '  },',
+      '  properties: {',
+      "    P: 's',",
+      '  },',
+      '});',
+    ]);
+  });
+
+  it('names a bad file, and leaves the output as it was', async () => {
+    const [bad, out] = [join(folder, 'bad.xml'), join(folder, 'out.ts')];
+    for (const file of [bad, out]) writeFileSync(file, '<node>');
+    expect((await rejection(command.text('generate', bad, '--out', out))).stderr).to.include(
+      `${bad}: the XML is malformed`,
+    );
+    expect(readFileSync(out, 'utf8')).to.equal('<node>');
+  });
+
+  describe('from real files', () => {
+    needs('interface files');
+
+    it('gives a module that compiles, and defines just what the XML does', async () => {
+      const { exported } = await compile(interfaceFiles());
+      const parsed = await Promise.all(interfaceFiles().map((file) => parseIntrospection(readFileSync(file))));
+      const byName = (definitions) =>
+        Object.fromEntries(definitions.map((definition) => [definition.name, definition]));
+      expect(byName(Object.values(exported))).to.eql(byName(parsed.flatMap(({ interfaces }) => interfaces)));
+    });
+  });
+});

@@ -1,0 +1,51 @@
+import { expect } from 'chai';
+import { ConnectionClosedError, defineInterface } from '../../lib/index.js';
+import { decodeMessage } from '../../lib/wire/index.js';
+import { roundTrip } from '../rigs/daemon.js';
+import { drain } from '../rigs/outcomes.js';
+import { NAME, startServing } from '../rigs/serving.js';
+
+const Calc = defineInterface('a.Calc', { methods: { Add: { in: 'ii', out: 'i' } } });
+
+describe('monitor', () => {
+  let rig;
+  beforeEach(async () => {
+    rig = await startServing();
+    rig.server.export('/a', Calc, { methods: { Add: (a, b) => a + b } });
+  });
+
+  it('gives the calls that match, each reply with its call, and nothing else, and never replies itself', async () => {
+    const events = await rig.client.monitor(["interface='a.Calc'"]).open();
+    const next = async () => (await events.next()).value;
+    await rig.settle();
+    await rig.call('/a', 'a.Calc', 'Add', 'ii', 1, 2);
+    await rig.refusal('/a', 'a.Calc', 'Nothing');
+    await rig.call('/a', 'a.Calc', 'Add', 'ii', 3, 4);
+
+    const [call, reply, , error] = [await next(), await next(), await next(), await next()];
+    expect(call.message).to.deep.include({
+      type: 'method_call',
+      sender: rig.client.uniqueName,
+      destination: NAME,
+      body: [1, 2],
+    });
+    expect([decodeMessage(call.bytes), reply.call, reply.message.body]).to.eql([call.message, call.message, [3]]);
+    expect(reply.duration)
+      .to.equal(reply.time - call.time)
+      .and.be.at.least(0);
+    expect([error.message.type, error.call.member, (await next()).message.body]).to.eql(['error', 'Nothing', [3, 4]]);
+  });
+
+  it('gives everything without rules, and ends with the bus that made it', async () => {
+    const events = await rig.client.monitor().open();
+    await roundTrip(rig.server);
+    for await (const { call } of events) if (call?.member === 'GetId') await rig.client.close();
+    expect(await events.next()).to.eql({ done: true, value: undefined });
+  });
+
+  it('errors when the bus dies', async () => {
+    const events = await rig.client.monitor([{ member: 'Never' }]).open();
+    await rig.daemon.kill();
+    expect((await drain(events)).error).to.be.instanceOf(ConnectionClosedError);
+  });
+});

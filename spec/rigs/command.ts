@@ -1,0 +1,15 @@
+import { join } from 'node:path';
+import { launch, ROOT, run } from './programs.js';
+
+export const MAIN = join(ROOT, 'dist/cli/main.js');
+
+/** The built command, with the session bus at `address`. */
+export function commandOn(address) {
+  const env = { DBUS_SESSION_BUS_ADDRESS: address };
+  const text = (...args) => run(process.execPath, [MAIN, ...args], { env, maxBuffer: 2 ** 26 });
+  return {
+    text,
+    json: async (...args) => (await text('--json', ...args)).split('\n').map((line) => JSON.parse(line)),
+    start: (...args) => launch(process.execPath, [MAIN, ...args], { env }),
+  };
+}
