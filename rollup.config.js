@@ -1,5 +1,5 @@
 import { chmodSync, cpSync, readdirSync, statSync, writeFileSync } from 'node:fs';
-import { posix } from 'node:path';
+import { posix, resolve } from 'node:path';
 
 const LIBRARIES = ['index', 'wire/index', 'testing/index'];
 
@@ -20,12 +20,23 @@ function writeCommonJsEntries() {
   chmodSync('dist/cli/main.js', 0o755);
 }
 
+/** All that importing the library needs goes in two files: the part that `dbus-rx/wire` needs too, and the rest. */
+function chunkOf(id, { getModuleInfo }) {
+  const isNeededBy = (entry, each = id, seen = new Set()) =>
+    !seen.has(each) &&
+    (each === resolve('build', entry) ||
+      getModuleInfo(each).importers.some((importer) => isNeededBy(entry, importer, seen.add(each))));
+  if (getModuleInfo(id).isEntry) return undefined;
+  return isNeededBy('wire/index.js') ? 'wire' : isNeededBy('index.js') ? 'core' : undefined;
+}
+
 // Node takes about a millisecond to load each module, so the compiler's output is joined into a few files.
 export default {
   input: Object.fromEntries([...LIBRARIES, 'cli/main'].map((entry) => [entry, `build/${entry}.js`])),
   external: (id) => !id.startsWith('.') && !id.startsWith('/') && !id.startsWith('build/'),
   output: {
     dir: 'dist',
+    manualChunks: chunkOf,
     chunkFileNames: 'chunks/[name].js',
     minifyInternalExports: false,
     hoistTransitiveImports: false,

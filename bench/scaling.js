@@ -6,6 +6,7 @@ import { RuleIndex } from '../build/match/rule-index.js';
 import { median, run, withBus } from './rig.js';
 
 const place = { path: '/a', interface: 'a.b', member: 'C' };
+const SIZES = [10, 10_000];
 const range = (length) => Array.from({ length }, (_, i) => i);
 const roundTrip = (bus) => bus.daemon.GetId();
 
@@ -39,19 +40,19 @@ const KINDS = {
 async function routing(address) {
   // The index is timed alone, since a socket and decoding would hide most of any difference.
   for (const [kind, [ruleOf, signalOf]] of Object.entries(KINDS)) {
-    await compare(`routing among rules by ${kind}`, [10, 10_000], 'µs a message', async (count) => {
-      const index = new RuleIndex();
-      for (const i of range(count)) index.add({ rule: new MatchRule(ruleOf(i)) });
-      const messages = range(10).map((i) => ({
-        type: 'signal',
-        sender: ':1.1',
-        signature: '',
-        body: [],
-        ...place,
-        ...signalOf(i),
-      }));
-      const subjects = messages.map((message) => ({ header: message, message }));
-      const total = 300_000;
+    const messages = range(10).map((i) => ({
+      type: 'signal',
+      sender: ':1.1',
+      signature: '',
+      body: [],
+      ...place,
+      ...signalOf(i),
+    }));
+    const subjects = messages.map((message) => ({ header: message, message }));
+    const indexes = new Map(SIZES.map((count) => [count, new RuleIndex()]));
+    for (const [count, index] of indexes) for (const i of range(count)) index.add({ rule: new MatchRule(ruleOf(i)) });
+    await compare(`routing among rules by ${kind}`, SIZES, 'µs a message', async (count) => {
+      const [index, total] = [indexes.get(count), 1_000_000];
       const cpu = await cpuOf(() => {
         for (let n = 0; n < total; n++) if (index.find(subjects[n % 10]).length !== 1) throw new Error('misrouted');
       });
@@ -59,21 +60,31 @@ async function routing(address) {
     });
   }
 
-  await compare('adding and removing a rule, among', [10, 10_000], 'µs', async (count) => {
-    const bus = await connect(address);
-    for (const i of range(count)) bus.signals({ member: `M${i}` }).subscribe();
-    await roundTrip(bus);
-    const cpu = await cpuOf(async () => {
-      for (const i of range(1000))
-        bus
-          .signals({ member: `N${i}` })
-          .subscribe()
-          .unsubscribe();
-      await roundTrip(bus);
+  const buses = new Map();
+  for (const count of SIZES) {
+    buses.set(count, await connect(address));
+    for (const i of range(count))
+      buses
+        .get(count)
+        .signals({ member: `M${i}` })
+        .subscribe();
+  }
+  for (const [kind, memberOf] of Object.entries({ 'a new': (n) => `N${n}`, 'the same': () => 'N' })) {
+    await compare(`adding and removing ${kind} rule`, SIZES, 'µs', async (count) => {
+      const [bus, total] = [buses.get(count), 10_000];
+      const cpu = await cpuOf(async () => {
+        for (let n = 1; n <= total; n++) {
+          bus
+            .signals({ member: memberOf(n) })
+            .subscribe()
+            .unsubscribe();
+          if (n % 100 === 0) await roundTrip(bus);
+        }
+      });
+      return cpu / total;
     });
-    await bus.close();
-    return cpu / 1000;
-  });
+  }
+  for (const bus of buses.values()) await bus.close();
 }
 
 async function growth(address, folder) {
@@ -131,6 +142,11 @@ async function growth(address, folder) {
       })();
     });
   }
+  // Memory of that size comes fresh from the kernel each time, which makes a step in any program.
+  await compare('MiB in a bare Buffer copy, for comparison', [6, 60], 'ms', (size) => {
+    const source = Buffer.alloc(size * 2 ** 20, 1);
+    return milliseconds(() => Buffer.from(source))();
+  });
   await Promise.all([listener.close(), sender.close(), receiver.close()]);
 }
 

@@ -43,7 +43,13 @@ export type {
 } from './proxy/proxy-types.js';
 export type { RemoteObject } from './proxy/remote-object.js';
 export type { ObjectTarget } from './proxy/remote.js';
-export { NameFlags, ReleaseNameReply, RequestNameReply, StartServiceReply } from './schema/daemon-interface.js';
+export {
+  type ConnectionCredentials,
+  NameFlags,
+  ReleaseNameReply,
+  RequestNameReply,
+  StartServiceReply,
+} from './schema/daemon-interface.js';
 export {
   type ArgumentDefinition,
   defineInterface,

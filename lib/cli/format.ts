@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import type { Message } from '../wire/message.js';
 import { Variant } from '../wire/variant.js';
 import { isPlainObject } from '../wire/plain-object.js';
@@ -13,6 +14,11 @@ function container(open: string, items: readonly string[], close: string): strin
   return `${open}\n${items.map((item) => `  ${item.replaceAll('\n', '\n  ')}`).join(',\n')}\n${close}`;
 }
 
+function entriesOf(value: unknown): [unknown, unknown][] | undefined {
+  if (value instanceof Map) return [...(value as Map<unknown, unknown>)];
+  return isPlainObject(value) ? Object.entries(value) : undefined;
+}
+
 /** A value for people to read. */
 export function formatValue(value: unknown, paint: Paint): string {
   if (typeof value === 'string') return paint('green', quote(value));
@@ -25,13 +31,8 @@ export function formatValue(value: unknown, paint: Paint): string {
       value.map((item) => formatValue(item, paint)),
       ']',
     );
-  const entries =
-    value instanceof Map
-      ? [...(value as Map<unknown, unknown>)]
-      : isPlainObject(value)
-        ? Object.entries(value)
-        : undefined;
-  if (entries === undefined) return paint('yellow', typeof value === 'object' ? '(descriptor)' : String(value));
+  const entries = entriesOf(value);
+  if (entries === undefined) return paint('yellow', typeof value === 'bigint' ? String(value) : inspect(value));
   return container(
     '{',
     entries.map(([key, item]) => `${formatValue(key, paint)}: ${formatValue(item, paint)}`),
@@ -45,12 +46,7 @@ export function toJson(value: unknown): unknown {
   if (typeof value !== 'object') return value;
   if (value instanceof Variant) return { type: value.signature as string, data: toJson(value.value) };
   if (Buffer.isBuffer(value) || Array.isArray(value)) return Array.from(value as unknown[], toJson);
-  const entries =
-    value instanceof Map
-      ? [...(value as Map<unknown, unknown>)]
-      : isPlainObject(value)
-        ? Object.entries(value)
-        : undefined;
+  const entries = entriesOf(value);
   return entries === undefined ? null : Object.fromEntries(entries.map(([key, item]) => [String(key), toJson(item)]));
 }
 

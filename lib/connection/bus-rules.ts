@@ -1,6 +1,7 @@
 import { DBusError } from '../errors.js';
 import type { CheckedFields } from '../match/rule-fields.js';
 import { formatRule } from '../match/rule-text.js';
+import { SteadyMap } from '../match/steady-map.js';
 import { busCall, type MethodCall, type ReplyHandler } from './call.js';
 
 /** The means to talk to the bus itself. Neither function throws. */
@@ -39,7 +40,7 @@ const INDIFFERENT = { confirmed: (): void => undefined, refused: (): void => und
 
 /** The match rules that we have on the bus. Equal rules share one `AddMatch`, and the last holder removes it. */
 export class BusRules implements RuleKeeper {
-  readonly #rules = new Map<string, AddedRule>();
+  readonly #rules = new SteadyMap<AddedRule>();
   /** The rules that differ only in their path namespace, oldest first. */
   readonly #kin = new Map<string, AddedRule[]>();
   readonly #bus: BusCaller;

@@ -1,4 +1,5 @@
 import { MatchRule } from '../match/match-rule.js';
+import { SteadyMap } from '../match/steady-map.js';
 import type { Frame } from '../wire/frame.js';
 import type { Header } from '../wire/message.js';
 import { BUS_INTERFACE, BUS_NAME, BUS_PATH } from '../wire/names.js';
@@ -54,7 +55,7 @@ function tell({ answered, owner, watchers }: WatchedName, watcher: OwnerWatcher)
 
 /** Who owns each name that someone watches, as of the message being delivered. */
 export class NameOwners {
-  readonly #watched = new Map<string, WatchedName>();
+  readonly #watched = new SteadyMap<WatchedName>();
   readonly #namesByOwner = new Map<string, Set<string>>();
   readonly #unknown = new Set<string>();
   readonly #lookups = new Map<number, WatchedName>();
@@ -130,7 +131,7 @@ export class NameOwners {
   suspend(): void {
     this.#lookups.clear();
     this.#callees.clear();
-    for (const watched of [...this.#watched.values()]) {
+    for (const watched of this.#watched.values()) {
       watched.lastCallee = undefined;
       this.#announce(watched, undefined);
       watched.answered = false;

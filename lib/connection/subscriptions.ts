@@ -1,5 +1,6 @@
 import type { MatchRule } from '../match/match-rule.js';
 import { RuleIndex } from '../match/rule-index.js';
+import { SteadyMap } from '../match/steady-map.js';
 import type { Frame } from '../wire/frame.js';
 import type { Message } from '../wire/message.js';
 import { BUS_NAME, isTransferable } from '../wire/names.js';
@@ -35,7 +36,7 @@ const UNCLAIMED: readonly object[] = [];
 
 /** Who listens to which rule. It routes each message, and keeps the rules and owners that this needs. */
 export class Subscriptions {
-  readonly #groups = new Map<string, Group>();
+  readonly #groups = new SteadyMap<Group>();
   readonly #index = new RuleIndex<Group>();
   /** `undefined` when there is no bus. */
   readonly #rules: RuleKeeper | undefined;

@@ -1,5 +1,6 @@
 import type { CheckedFields } from '../match/rule-fields.js';
 import { formatRule } from '../match/rule-text.js';
+import { SteadyMap } from '../match/steady-map.js';
 import type { RuleHolder, RuleKeeper } from './bus-rules.js';
 
 /** A system bus allows a connection 512 rules, and tests each of them against every signal. */
@@ -47,7 +48,7 @@ function widerRules(rule: CheckedFields): CheckedFields[] {
  * Routing on our side stays exact.
  */
 export class WideRules implements RuleKeeper {
-  readonly #families = new Map<string, Family>();
+  readonly #families = new SteadyMap<Family>();
   readonly #bus: RuleKeeper;
   readonly #threshold: number;
 

@@ -19,7 +19,7 @@ export interface Search<N> {
 
 /** The rules that have one key, such as `member`, by their value for it. */
 export interface Branch<N> {
-  readonly children: ReadonlyMap<string, N>;
+  readonly children: { readonly size: number; get(value: string): N | undefined } & Iterable<[string, N]>;
   /** No value is longer, which bounds the work that a peer's long path or argument can cause. */
   readonly longest: number;
 }

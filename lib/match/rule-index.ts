@@ -1,6 +1,7 @@
 import { MatchRule } from './match-rule.js';
 import { type Probe, probeFor, type Routable, type Search } from './probes.js';
 import { type Condition, conditionsOf } from './rule-text.js';
+import { SteadyMap } from './steady-map.js';
 
 interface Entry {
   readonly rule: MatchRule;
@@ -9,7 +10,7 @@ interface Entry {
 interface Branch<T> {
   readonly key: string;
   readonly probe: Probe;
-  readonly children: Map<string, Node<T>>;
+  readonly children: SteadyMap<Node<T>>;
   longest: number;
 }
 
@@ -57,7 +58,7 @@ export class RuleIndex<T extends Entry> {
     for (const [key, value] of conditionsOf(entry.rule)) {
       let branch = node.branches.find((candidate) => candidate.key === key);
       if (branch === undefined) {
-        branch = { key, probe: probeFor(key), children: new Map(), longest: 0 };
+        branch = { key, probe: probeFor(key), children: new SteadyMap(), longest: 0 };
         node.branches.push(branch);
       }
       branch.longest = Math.max(branch.longest, value.length);

@@ -1,5 +1,6 @@
 import { BUS_INTERFACE } from '../wire/names.js';
 import { defineInterface } from './definition.js';
+import type { TypeMapping } from './mapping.js';
 import { vardict } from './types.js';
 
 /** The flags of `bus.daemon.RequestName`. */
@@ -13,6 +14,25 @@ export const ReleaseNameReply = Object.freeze({ Released: 1, NonExistent: 2, Not
 
 /** What `StartServiceByName` answers. */
 export const StartServiceReply = Object.freeze({ Success: 1, AlreadyRunning: 2 } as const);
+
+/** What `GetConnectionCredentials` answers. The bus leaves out what it does not know. */
+export interface ConnectionCredentials {
+  UnixUserID?: number;
+  UnixGroupIDs?: number[];
+  ProcessID?: number;
+  WindowsSID?: string;
+  LinuxSecurityLabel?: Buffer;
+}
+
+function credentials(): TypeMapping<ConnectionCredentials, ConnectionCredentials> {
+  return vardict({
+    UnixUserID: 'u',
+    UnixGroupIDs: 'au',
+    ProcessID: 'u',
+    WindowsSID: 's',
+    LinuxSecurityLabel: 'ay',
+  });
+}
 
 /** The interface of the bus itself. Most programs never need it, and defining it would slow every start. */
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the spec is the type
@@ -33,15 +53,7 @@ export const defineDaemon = () =>
       GetConnectionUnixProcessID: { in: 's', out: 'u' },
       GetConnectionCredentials: {
         in: 's',
-        out: [
-          vardict({
-            UnixUserID: 'u',
-            UnixGroupIDs: 'au',
-            ProcessID: 'u',
-            WindowsSID: 's',
-            LinuxSecurityLabel: 'ay',
-          }),
-        ],
+        out: [credentials()],
       },
       GetAdtAuditSessionData: { in: 's', out: 'ay' },
       GetConnectionSELinuxSecurityContext: { in: 's', out: 'ay' },

@@ -44,7 +44,7 @@ export function explainFailure(error: unknown): ConnectError {
 }
 
 /** Where every socket reads to. */
-export const scratch = Buffer.allocUnsafeSlow(64 * 1024);
+export const scratch: Buffer = Buffer.allocUnsafeSlow(64 * 1024);
 
 /** Connects with `node:net`. With `onread`, `pause` stops the reading itself, and a small read allocates no memory. */
 export async function openSocket(options: NetConnectOpts, signal: AbortSignal): Promise<Socket> {

@@ -25,6 +25,8 @@ export async function loadKoffi(purpose: string): Promise<Koffi> {
   if (process.platform !== 'linux' || process.arch.startsWith('mips')) {
     throw new ConnectError(`${purpose} is not supported on ${process.platform} ${process.arch}`);
   }
+  // Neither has the libuv functions that koffi polls with: Bun crashes, and Deno never calls back.
+  if ('bun' in process.versions || 'deno' in process.versions) throw new ConnectError(`${purpose} works only on Node`);
   let koffi: Partial<Koffi>;
   try {
     ({ default: koffi } = (await import(/* webpackIgnore: true */ PACKAGE)) as { default: Partial<Koffi> });

@@ -1,0 +1,33 @@
+/**
+ * A map for keys that come and go. V8 leaves a deleted entry in its bucket until the table is full, so setting and
+ * deleting one key over and over in a `Map` of 10,000 took ten times what it did in a small one. Here a deleted key keeps
+ * its entry for next time, until such entries are the majority.
+ */
+export class SteadyMap<T extends object> {
+  size = 0;
+  readonly #entries = new Map<string, T | undefined>();
+
+  get(key: string): T | undefined {
+    return this.#entries.get(key);
+  }
+
+  set(key: string, value: T): void {
+    if (this.#entries.get(key) === undefined) this.size++;
+    this.#entries.set(key, value);
+  }
+
+  delete(key: string): void {
+    if (this.#entries.get(key) === undefined) return;
+    this.#entries.set(key, undefined);
+    if (2 * --this.size >= this.#entries.size) return;
+    for (const [each, value] of this.#entries) if (value === undefined) this.#entries.delete(each);
+  }
+
+  *[Symbol.iterator](): Generator<[string, T]> {
+    for (const [key, value] of this.#entries) if (value !== undefined) yield [key, value];
+  }
+
+  values(): T[] {
+    return Array.from(this, ([, value]) => value);
+  }
+}
