@@ -57,7 +57,13 @@ const emitting = (client) => async (count) => {
  */
 export const CASES = {
   serial: { title: 'one call at a time', count: 20_000, prepare: calls(1), target: 1.8, also: 'proxy' },
-  concurrent: { title: '64 calls in flight', count: 60_000, prepare: calls(64), target: 3, also: 'proxy' },
+  concurrent: {
+    title: '64 calls in flight',
+    count: 60_000,
+    prepare: calls(64),
+    target: parseInt(process.versions.node) >= 24 ? 2 : 3,
+    also: 'proxy',
+  },
   signals: { title: 'signals from a live bus', count: 60_000, prepare: signals(1), target: 1.4 },
   saturated: {
     title: 'signals from a saturated socket',

@@ -151,15 +151,17 @@ async function growth(address, folder) {
 }
 
 async function startUp(address) {
-  const script = `import 'rxjs';
-    const started = performance.now();
+  const script = `const start = performance.now();
+    await import('rxjs');
+    const between = performance.now();
     const bus = await (await import('dbus-rx')).connect('${address}');
-    console.log(performance.now() - started);
+    console.log(JSON.stringify([between - start, performance.now() - between]));
     await bus.close();`;
   const times = [];
-  for (let round = 0; round < 15; round++)
-    times.push(Number(await run(process.execPath, ['--input-type=module', '-e', script])));
-  console.log(`importing and connecting, after RxJS: ${median(times).toFixed(1)} ms`);
+  for (let round = 0; round < 21; round++)
+    times.push(JSON.parse(await run(process.execPath, ['--input-type=module', '-e', script])));
+  const [rxjs, ours] = [0, 1].map((index) => median(times.map((each) => each[index])).toFixed(0));
+  console.log(`importing RxJS: ${rxjs} ms; then importing dbus-rx and connecting: ${ours} ms`);
 }
 
 await withBus(async ({ address, folder }) => {

@@ -2,6 +2,7 @@ import { closeSync, openSync, writeFileSync } from 'node:fs';
 import { filter, firstValueFrom, type Observable, throwError, timeout } from 'rxjs';
 import type { MonitorEvent } from '../connection/monitor.js';
 import { MatchRule } from '../match/match-rule.js';
+import { LONGEST_TIMER } from '../transport/address-list.js';
 import { describeMember } from '../wire/message.js';
 import { type Command, type Invocation, UsageError } from './command.js';
 import { formatMessage, messageJson } from './format.js';
@@ -11,7 +12,7 @@ import { pcapHeader, pcapRecord } from './pcap.js';
 function first<T>(source: Observable<T>, { options }: Invocation, what: string): Promise<T> {
   const limit = options.timeout ?? Infinity;
   const late = (): Observable<never> => throwError(() => new Error(`${what} within ${limit / 1000} s`));
-  return firstValueFrom(limit === Infinity ? source : source.pipe(timeout({ first: limit, with: late })));
+  return firstValueFrom(limit > LONGEST_TIMER ? source : source.pipe(timeout({ first: limit, with: late })));
 }
 
 function signalRule(args: readonly string[]): MatchRule {
@@ -71,7 +72,8 @@ function printEvent(output: Output, { message, time, call, duration = 0, unreada
 export const monitor: Command = {
   summary: "Show the bus's traffic",
   usage: ['[RULE…]'],
-  details: 'Each reply is shown with its call and the time that it took. Monitoring the system bus needs root.',
+  details:
+    'Each reply is shown with its call and the time that it took. With --timeout it stops after that long.\nMonitoring the system bus needs root.',
   examples: ['monitor', `monitor "interface='org.freedesktop.Notifications'" --pcap notifications.pcap`],
   arity: [0, Infinity],
   flags: {
@@ -81,9 +83,10 @@ export const monitor: Command = {
       help: 'also write a capture for tshark or Wireshark; with -, only that, to standard output',
     },
   },
-  async run({ args, bus, flags: { pcap }, output }) {
+  async run({ args, bus, flags: { pcap }, options: { timeout: limit = Infinity }, output }) {
     const rules = args.map(MatchRule.parse);
     const events = await (await bus()).monitor(rules).open();
+    if (limit <= LONGEST_TIMER) setTimeout(() => void events.return(), limit).unref();
     // Written at once, so that the capture is whole at whatever moment the command is interrupted.
     const file = typeof pcap === 'string' && pcap !== '-' ? openSync(pcap, 'w', 0o600) : undefined;
     try {

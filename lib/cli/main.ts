@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { DBusError, messageOf } from '../errors.js';
+import { DBusError, MarshalError, messageOf } from '../errors.js';
 import { UsageError } from './command.js';
 import { complain } from './output.js';
 import { run } from './run.js';
@@ -12,5 +12,5 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
 
 run(process.argv.slice(2)).catch((error: unknown) => {
   complain(error instanceof DBusError ? `${error.errorName}: ${error.message}` : messageOf(error));
-  process.exitCode = error instanceof UsageError ? 2 : 1;
+  process.exitCode = error instanceof UsageError || error instanceof MarshalError ? 2 : 1;
 });

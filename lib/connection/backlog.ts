@@ -7,8 +7,8 @@ export interface Held {
   readonly serial: number;
   readonly message: Pick<MessageInit, 'type' | 'destination'>;
   readonly parcel: Parcel;
-  /** For a message that gets no reply, what its sender waits on. */
-  readonly sent: Deferred | undefined;
+  /** For a message that gets no reply, what its sender waits on, and that sender's session. */
+  readonly sent: (Deferred & { readonly holder: object }) | undefined;
 }
 
 /** Messages that wait, oldest first. Any of them can be taken out in constant time. */

@@ -53,8 +53,9 @@ export class Connection {
   readonly holders = new Holders(() => this.calls.size > 0);
   readonly names = new OwnedNames();
   readonly delivery = new Delivery(this);
-  readonly calls = new PendingCalls((serial) => {
-    this.outgoing.settled(serial);
+  readonly calls = new PendingCalls((serial, isAnswered) => {
+    if (isAnswered) this.outgoing.answered(serial);
+    else this.outgoing.abandoned(serial);
     this.holders.update();
   });
   readonly outgoing: Outgoing;
@@ -153,10 +154,10 @@ export class Connection {
   }
 
   /** Sends a user's message, and resolves when the socket has room for more. */
-  send(message: MessageInit): Promise<void> {
+  send(message: MessageInit, holder: object): Promise<void> {
     this.checkOpen();
     const serial = this.calls.nextSerial();
-    const room = this.outgoing.send(message, serial);
+    const room = this.outgoing.send(message, serial, holder);
     this.#publish(message, serial);
     return room;
   }
@@ -240,7 +241,7 @@ export class Connection {
     this.busLifetime = new Lifetime();
     ended.end(makeError);
     this.calls.rejectAll(makeError, ({ message }) => this.peer === undefined && isUnique(message.destination));
-    this.outgoing.reject(makeError, (destination) => this.peer === undefined && isUnique(destination));
+    this.outgoing.reject(makeError, ({ message }) => this.peer === undefined && isUnique(message.destination));
   }
 
   /** A call of the library's that is made again on each new socket, so the loss of this one is not reported. */

@@ -8,7 +8,10 @@ import { delivering } from './stream-queue.js';
 
 /** Takes each incoming message of a connection to whatever waits for it. */
 export class Delivery implements Recipient {
-  /** The subscribers of `bus.messages`. It is replaced on each change, so that a delivery goes on with the old list. */
+  /**
+   * The subscribers of `bus.messages`. It is replaced on each change, so that a delivery goes on with the old list.
+   * They are only lent descriptors, or a logger would keep every lock alive.
+   */
   taps: readonly ((message: Message) => void)[] = [];
   /** On a monitor, takes every message in place of all else. */
   intercept: ((frame: Frame) => void) | undefined;
@@ -61,7 +64,7 @@ export class Delivery implements Recipient {
       if (diagnostics.received.hasSubscribers) {
         diagnostics.received.publish({ connection: connection.uniqueName, message: frame.message });
       }
-      if (this.taps.length > 0) for (const tap of this.taps) tap(frame.messageFor('subscriber'));
+      if (this.taps.length > 0) for (const tap of this.taps) tap(frame.message);
       subscriptions.route(frame, lastId);
     } catch (error) {
       if (!(error instanceof UnreadableBodyError)) throw error;

@@ -1,5 +1,4 @@
 import type { MatchRule } from '../match/match-rule.js';
-import { closeUnclaimed } from '../transport/unix-fd.js';
 import type { Frame } from '../wire/frame.js';
 import { isReply, type Message, MessageFlags } from '../wire/message.js';
 import { BUS_NAME, isTransferable } from '../wire/names.js';
@@ -61,46 +60,54 @@ class OpenCalls {
 
 /**
  * A reply has no path, interface or member, so a rule for calls does not draw their replies. We ask for all replies
- * and pick out ours, unless a rule selects replies by a well-known name, which only the bus can test.
+ * and pick out ours, with this test for those that a rule selects by itself. A monitor cannot ask who owns a name,
+ * so `session` does.
  */
-function needsAllReplies(rules: readonly MatchRule[]): boolean {
-  const selectsRepliesByName = ({
-    type,
-    path,
-    pathNamespace,
-    member,
-    interface: name,
-    sender,
-    destination,
-  }: MatchRule): boolean =>
-    type !== 'signal' &&
-    type !== 'method_call' &&
-    (path ?? pathNamespace ?? member ?? name) === undefined &&
-    [sender, destination].some((each) => each !== undefined && isTransferable(each));
-  return rules.some(({ type }) => type === 'any' || type === 'method_call') && !rules.some(selectsRepliesByName);
+function replyFilter(
+  session: Session,
+  rules: readonly MatchRule[],
+  sink: Sink<MonitorEvent>,
+): ((reply: Message) => boolean) | undefined {
+  if (!rules.some(({ type }) => type === 'any' || type === 'method_call')) return undefined;
+  const { owners } = session.connection;
+  for (const name of rules.flatMap(({ sender, destination }) => [sender, destination])) {
+    if (name !== undefined && isTransferable(name)) sink.add(owners.watch(name, { failed: sink.error }));
+  }
+  const is = (name: string | undefined, actual: string | undefined): boolean =>
+    name === undefined || name === actual || owners.namesOf(actual)?.has(name) === true;
+  return (reply) =>
+    rules.some(
+      (rule) =>
+        is(rule.sender, reply.sender) &&
+        is(rule.destination, reply.destination) &&
+        rule.matches({ ...reply, destination: rule.destination }),
+    );
 }
 
 function read(frame: Frame): Pick<MonitorEvent, 'message' | 'unreadable'> {
   try {
-    return { message: frame.messageFor('subscriber') };
+    return { message: frame.message };
   } catch (error) {
     if (!(error instanceof UnreadableBodyError)) throw error;
     return { message: frame.header as Message, unreadable: error };
   }
 }
 
-function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<MonitorEvent>): void {
+function watch(
+  connection: Connection,
+  rules: readonly MatchRule[],
+  selects: ReturnType<typeof replyFilter>,
+  sink: Sink<MonitorEvent>,
+): void {
   const session = Session.of(connection);
   const calls = new OpenCalls();
-  const filtersReplies = needsAllReplies(rules);
   const intercept = (frame: Frame): void => {
     if (frame.header.sender === BUS_NAME && frame.header.destination === connection.uniqueName) return;
     const time = performance.timeOrigin + performance.now();
     const body = read(frame);
     const { message } = body;
     const pairing = isReply(message) ? calls.answer(message, time) : undefined;
-    if (filtersReplies && isReply(message) && !pairing && !rules.some((rule) => rule.matches(message)))
-      return closeUnclaimed(message);
+    if (selects && isReply(message) && !pairing && !selects(message)) return;
     if (message.type === 'method_call' && !(message.flags & MessageFlags.NoReplyExpected))
       calls.add(message, time, frame.size);
     sink.next({ ...body, time, bytes: Buffer.from(frame.bytes), ...pairing });
@@ -111,7 +118,7 @@ function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<M
   sink.add(() => void session.close());
   sink.add(session.lifetime.bind(sink));
   if (session.lifetime.hasEnded) return;
-  const texts = [...rules.map(String), ...(filtersReplies ? REPLY_RULES : [])];
+  const texts = [...rules.map(String), ...(selects ? REPLY_RULES : [])];
   const call = {
     ...busCall('BecomeMonitor', [], ''),
     interface: 'org.freedesktop.DBus.Monitoring',
@@ -132,11 +139,12 @@ export function monitorStream(session: Session, rules: readonly MatchRule[]): St
     rule.pathNamespace === '/' && rule.type === 'signal' ? rule.with({ pathNamespace: undefined }) : rule,
   );
   return session.stream((sink) => {
+    const selects = replyFilter(session, rules, sink);
     const controller = new AbortController();
     sink.add(() => controller.abort());
     session.connection
       .openSibling?.(controller.signal)
-      .then((connection) => watch(connection, sendable, sink))
+      .then((connection) => watch(connection, sendable, selects, sink))
       .catch(sink.error);
   });
 }

@@ -133,8 +133,8 @@ export class NameOwners {
     this.#callees.clear();
     for (const watched of this.#watched.values()) {
       watched.lastCallee = undefined;
+      watched.answered = true;
       this.#announce(watched, undefined);
-      watched.answered = false;
     }
   }
 
@@ -173,6 +173,8 @@ export class NameOwners {
       resolve: (reply) => answer(reply.body[0] as string),
       reject: (error) => (isStandardError(error, 'NameHasNoOwner') ? answer(undefined) : this.#fail(watched, error)),
     });
+    // Without a socket nothing was asked, and the answer for now is nobody.
+    watched.answered = watched.lookup === 0;
     if (watched.lookup !== 0) this.#lookups.set(watched.lookup, watched);
     this.#unknown.add(watched.name);
   }

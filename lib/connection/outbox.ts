@@ -16,6 +16,8 @@ export class Outbox {
   readonly #packer: Packer;
   readonly #onWrite: () => void;
   #waiting: Deferred | undefined;
+  /** Set once the socket is gone. The connection lives on for as long as it has messages to deliver. */
+  #gone: Error | undefined;
   /** The bytes that went out at once, with descriptors, since a sender last had to wait. */
   #sinceTurn = 0;
 
@@ -60,6 +62,7 @@ export class Outbox {
 
   /** Resolves when more may be written. A wait spans a turn of the event loop, so a sender in a loop starves nothing. */
   room(): Promise<void> {
+    if (this.#gone !== undefined) return Promise.reject(this.#gone);
     if (this.#waiting === undefined) {
       if (this.unsent < HIGH_WATER && this.#sinceTurn < HIGH_WATER) return HAS_ROOM;
       this.#waiting = defer();
@@ -75,6 +78,7 @@ export class Outbox {
 
   /** Tells those who wait for room that the socket is gone, unless all that they wrote did go out. */
   abandon(error: Error): void {
+    this.#gone = error;
     if (this.#socket.writableFinished) this.#waiting?.resolve();
     else this.#waiting?.reject(error);
     this.#waiting = undefined;

@@ -2,13 +2,20 @@ import { OverflowError } from '../errors.js';
 import { closeQuietly } from '../transport/unix-fd.js';
 import type { MessageInit } from '../wire/message.js';
 import { BUS_NAME } from '../wire/names.js';
+import { afterMicrotasks } from './after-microtasks.js';
 import { Backlog, type Held } from './backlog.js';
-import { defer, type Deferred } from './deferred.js';
+import { defer } from './deferred.js';
 import type { Outbox } from './outbox.js';
 import type { Packer } from './packer.js';
 
 /** Once this many bytes are unsent, a user's message is refused. */
 export const MAX_UNSENT = 64 * 1024 * 1024;
+
+/**
+ * The bus counts a call until its callee answers, also after we gave up on it. Its place stays taken until then, or for
+ * this many milliseconds, so that a callee that never answers cannot block us for good.
+ */
+const GRACE = 1000;
 
 /** A bus answers its own calls at once, and does not count them. */
 function isLimited({ type, destination }: Held['message']): boolean {
@@ -21,8 +28,8 @@ function isLimited({ type, destination }: Held['message']): boolean {
  */
 export class Outgoing {
   readonly #backlog = new Backlog();
-  /** The serials of the calls that count against the limit. */
-  readonly #inFlight = new Set<number>();
+  /** The serials of the calls that count against the limit, with the timer of each that is in its grace. */
+  readonly #inFlight = new Map<number, NodeJS.Timeout | undefined>();
   /** The serial behind each promise that `send` gave for a held message. */
   readonly #serials = new WeakMap<Promise<void>, number>();
   readonly #maxInFlight: number;
@@ -35,15 +42,11 @@ export class Outgoing {
     this.#makePacker = makePacker;
   }
 
-  get heldCount(): number {
-    return this.#backlog.size;
-  }
-
   isHeld(serial: number): boolean {
     return this.#backlog.has(serial);
   }
 
-  /** Takes a call that awaits a reply. `settled` must follow, however it ends. */
+  /** Takes a call that awaits a reply. `answered` or `abandoned` must follow, however it ends. */
   call(message: MessageInit, serial: number): void {
     const outbox = this.#outboxFor(message, this.#inFlight.size < this.#maxInFlight);
     if (outbox === undefined) return this.#hold(message, serial, undefined);
@@ -52,13 +55,13 @@ export class Outgoing {
   }
 
   /** Takes any other message, and resolves when it is in the outbox and that has room. */
-  send(message: MessageInit, serial: number): Promise<void> {
+  send(message: MessageInit, serial: number, holder: object): Promise<void> {
     const outbox = this.#outboxFor(message, true);
     if (outbox !== undefined) {
       outbox.write(message, serial);
       return outbox.room();
     }
-    const sent = defer();
+    const sent = { ...defer(), holder };
     this.#hold(message, serial, sent);
     this.#serials.set(sent.promise, serial);
     return sent.promise;
@@ -66,16 +69,25 @@ export class Outgoing {
 
   /** Takes back the message of a promise from `send`, if it is still held. */
   withdraw(sent: Promise<void>): void {
-    this.settled(this.#serials.get(sent) ?? 0);
+    this.abandoned(this.#serials.get(sent) ?? 0);
   }
 
-  settled(serial: number): void {
-    if (this.#inFlight.size > 0) this.#inFlight.delete(serial);
-    if (this.#backlog.size === 0) return;
-    this.#backlog.take(serial)?.parcel.fds.forEach(closeQuietly);
-    for (let held; this.#outbox !== undefined && (held = this.#backlog.first()) !== undefined && this.#hasTurn(held);) {
-      this.#release(held, this.#outbox);
+  /** A reply has come, whether or not anyone still waits for it. */
+  readonly answered = (serial: number): void => {
+    if (this.#inFlight.size > 0) {
+      clearTimeout(this.#inFlight.get(serial));
+      this.#inFlight.delete(serial);
     }
+    if (this.#backlog.size > 0) this.#drain();
+  };
+
+  /** Nobody waits for this message any more. If it is still held, it is never sent. */
+  abandoned(serial: number): void {
+    if (this.#inFlight.has(serial)) this.#inFlight.set(serial, setTimeout(this.answered, GRACE, serial).unref());
+    const held = this.#backlog.take(serial);
+    held?.parcel.fds.forEach(closeQuietly);
+    // Later, because whatever ended this one may be about to end those behind it.
+    if (held !== undefined) afterMicrotasks(this.#drain);
   }
 
   /** Lets messages flow, starting with those that were held. */
@@ -91,21 +103,31 @@ export class Outgoing {
   /** Holds everything from now on. */
   shut(): void {
     this.#outbox = undefined;
+    for (const timer of this.#inFlight.values()) clearTimeout(timer);
+    this.#inFlight.clear();
   }
 
-  /** Sends the held messages that await no reply, whatever is ahead of them, because the connection is being closed. */
-  flush(): void {
-    for (const held of this.#backlog.all()) if (this.#outbox && held.sent) this.#release(held, this.#outbox);
+  /** Sends the held messages that await no reply, whatever is ahead of them, because their holder is closing. */
+  flush(holder?: object): void {
+    for (const held of this.#backlog.all())
+      if (this.#outbox && held.sent && held.sent.holder === (holder ?? held.sent.holder))
+        this.#release(held, this.#outbox);
   }
 
-  /** Rejects the held messages that await no reply and whose destination passes `test`. */
-  reject(makeError: () => Error, test: (destination: string | undefined) => boolean = () => true): void {
-    for (const { sent, serial, message } of this.#backlog.all()) {
-      if (sent === undefined || !test(message.destination)) continue;
-      this.settled(serial);
-      sent.reject(makeError());
+  /** Rejects the held messages that await no reply and pass `test`. */
+  reject(makeError: () => Error, test: (held: Held) => boolean = () => true): void {
+    for (const held of this.#backlog.all()) {
+      if (held.sent === undefined || !test(held)) continue;
+      this.abandoned(held.serial);
+      held.sent.reject(makeError());
     }
   }
+
+  readonly #drain = (): void => {
+    for (let held; this.#outbox !== undefined && (held = this.#backlog.first()) !== undefined && this.#hasTurn(held);) {
+      this.#release(held, this.#outbox);
+    }
+  };
 
   #outboxFor(message: MessageInit, hasSlot: boolean): Outbox | undefined {
     if ((this.#outbox?.unsent ?? 0) + this.#backlog.bytes >= MAX_UNSENT) {
@@ -121,11 +143,11 @@ export class Outgoing {
   }
 
   #count(message: Held['message'], serial: number): void {
-    if (this.#maxInFlight !== Infinity && isLimited(message)) this.#inFlight.add(serial);
+    if (this.#maxInFlight !== Infinity && isLimited(message)) this.#inFlight.set(serial, undefined);
   }
 
   /** The message is encoded now, so that a bad value is reported at once and a later change to it has no effect. */
-  #hold(message: MessageInit, serial: number, sent: Deferred | undefined): void {
+  #hold(message: MessageInit, serial: number, sent: Held['sent']): void {
     const packer = (this.#packer ??= this.#makePacker());
     const fds = packer.add(message, serial) ?? [];
     const { type, destination } = message;

@@ -85,6 +85,8 @@ export class OwnedNames {
     session.checkBus('releaseName');
     session.checkOpen();
     this.#forget(name);
+    // Now and not at the reply, so that a reconnection in between does not request the name again.
+    this.#claims.delete(name);
     return promiseCall(session, busCall('ReleaseName', [name], 'u'), NO_OPTIONS, ({ body }) => body[0] as number);
   }
 

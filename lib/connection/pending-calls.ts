@@ -21,6 +21,9 @@ export interface SentCall {
   readonly holder: object | undefined;
 }
 
+/** `isAnswered` says that the bus has one call less to count. It is also called for a reply that came too late. */
+type OnSettled = (serial: number, isAnswered: boolean) => void;
+
 class PendingCall implements Expiring {
   readonly serial: number;
   readonly call: SentCall;
@@ -43,9 +46,9 @@ export class PendingCalls {
     const text = `no reply to ${describeMember(message, message.destination)} within ${timeout} ms`;
     this.#reject(pending, new CallTimeoutError(text));
   });
-  readonly #onSettled: (serial: number) => void;
+  readonly #onSettled: OnSettled;
 
-  constructor(onSettled: (serial: number) => void) {
+  constructor(onSettled: OnSettled) {
     this.#onSettled = onSettled;
   }
 
@@ -68,12 +71,15 @@ export class PendingCalls {
 
   /** Settles the call that a reply answers, and returns that call. A late or foreign reply settles nothing. */
   settle(frame: Frame, isFromPeer: boolean): MessageInit | undefined {
-    const pending = this.#calls.get(frame.header.replySerial ?? 0);
+    const { replySerial = 0, sender, errorName } = frame.header;
+    const pending = this.#calls.get(replySerial);
+    if (pending === undefined) this.#onSettled(replySerial, true);
     if (pending === undefined || !(isFromPeer || mayAnswer(frame.header, pending.call.message.destination)))
       return undefined;
     const { message, returns, handler } = pending.call;
     const outcome = outcomeOf(frame, message, returns);
-    this.#remove(pending);
+    // A bus that is full would refuse the next call too, and so fail all that wait, one after another.
+    this.#remove(pending, sender !== BUS_NAME || errorName !== `${BUS_NAME}.Error.LimitsExceeded`);
     if (outcome instanceof Error) handler.reject(outcome);
     else handler.resolve(outcome);
     return message;
@@ -88,15 +94,15 @@ export class PendingCalls {
   }
 
   #reject(pending: PendingCall, error: unknown): void {
-    this.#remove(pending);
+    this.#remove(pending, false);
     pending.call.handler.reject(error);
   }
 
-  #remove(pending: PendingCall): void {
+  #remove(pending: PendingCall, isAnswered: boolean): void {
     this.#calls.delete(pending);
     this.#deadlines.delete(pending);
     pending.stopListening?.();
-    this.#onSettled(pending.call.serial);
+    this.#onSettled(pending.serial, isAnswered);
   }
 }
 

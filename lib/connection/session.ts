@@ -53,7 +53,7 @@ export class Session {
   /** As `Connection.send`. */
   send(message: MessageInit): Promise<void> {
     this.checkOpen();
-    return this.connection.send(message);
+    return this.connection.send(message, this.root);
   }
 
   /** A stream that ends with the session. After that, `source` is not run at all. */
@@ -84,6 +84,8 @@ export class Session {
     this.#closed = Promise.resolve();
     this.#end(undefined);
     connection.calls.rejectAll(closedError, ({ holder }) => holder === this);
+    connection.outgoing.flush(this);
+    connection.outgoing.reject(closedError, ({ sent }) => sent?.holder === this);
     return (this.#closed = connection.flushed());
   }
 

@@ -1,3 +1,4 @@
+import { skip } from 'rxjs';
 import { busCall, callMessage, type MethodCall, type ReplyHandler } from '../connection/call.js';
 import { isStandardError, standardError } from '../connection/standard-errors.js';
 import type { MatchRule } from '../match/match-rule.js';
@@ -63,6 +64,11 @@ export class ServiceFollower {
     if (peer === undefined && destination !== undefined) {
       const changed = (owner: string | undefined): void => this.#follow(owner === undefined ? undefined : { owner });
       this.#releases.push(owners.watch(destination, { changed, failed: this.fail }));
+      // A restarted bus has started none of its services yet.
+      const subscription = state
+        .pipe(skip(1))
+        .subscribe((now) => now === 'connected' && !this.#term && this.#activate());
+      this.#releases.push(() => subscription.unsubscribe());
     } else {
       const subscription = state.subscribe((now) =>
         this.#follow(now === 'connected' ? { owner: destination } : undefined),

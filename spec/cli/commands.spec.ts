@@ -103,7 +103,7 @@ describe('the command', () => {
   });
 
   it('waits for a name or a signal', async () => {
-    const late = command.text('wait', 'a.Late');
+    const late = command.text('wait', 'a.Late', '--timeout', '3000000');
     const signals = [command.json('wait', NAME, '/a', 'a.b', 'C'), command.json('wait', "type='signal',arg0='hi'")];
     expect(await command.text('wait', NAME)).to.equal(rig.server.uniqueName);
     await rig.client.requestName('a.Late');
@@ -120,7 +120,7 @@ describe('the command', () => {
     [1, `a.Bad: ${TAMED.replace('\\n', ' ')}`, 'call', ...app, 'Fail'],
     [1, 'within 200 ms', 'call', ...app, 'Hang', '--timeout=0.2'],
     [1, 'a.Absent did not appear within 0.2 s', 'wait', 'a.Absent', '--timeout', '0.2'],
-    [1, 'argument 0: expected a bigint', 'call', ...app, 'Echo', '[-1, {}]'],
+    [2, 'argument 0: expected a bigint', 'call', ...app, 'Echo', '[-1, {}]'],
     [1, 'a.App has no method Ecco', 'call', ...app, 'Ecco', '[]'],
     [1, 'cannot connect to any of these addresses: a:', '--address', 'a:;b:', 'list'],
     [1, 'no socket at that path', '--system', 'list'],
@@ -155,6 +155,7 @@ describe('the command', () => {
   it('monitors, with each reply beside its call, and ends quietly on Ctrl-C or a closed pipe', async () => {
     const [interrupted, piped] = [command.start('monitor', "member='Echo'"), command.start('monitor')];
     await Promise.all([interrupted.nextLine(), piped.nextLine()]);
+    expect(await command.text('monitor', "member='Never'", '--timeout', '0.5')).to.match(/^Monitoring[^\n]*$/);
     piped.child.stdout.destroy();
     await rig.call('/a/b', 'a.App', 'Echo', 'ta{sv}', 1, { [NASTY]: true });
     const lines = [];

@@ -129,6 +129,7 @@ print(files.Read(dbus.types.UnixFd(open("${pathOf('in')}"))), os.read(files.Open
   it('are closed when nobody takes them', async () => {
     const fd = keptOpen('text');
     const before = openCount();
+    for (const bus of [a, b]) record(bus.messages);
     const to = { destination: b.uniqueName, signature: 'h', body: [fd] };
     await a.emit({ ...place, ...to });
     await rejection(a.call({ ...place, ...to }), DBusError, 'no object');

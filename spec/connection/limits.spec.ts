@@ -146,6 +146,36 @@ describe("under a system bus's limits", () => {
     expect(seen).to.eql([1, 2, 3, 4]);
   });
 
+  it('a batch that is aborted sends none of its held calls, and a callee that never answers does not block for good', async () => {
+    const seen = [];
+    other.export('/a', Echo, { methods: { Echo: (n) => (seen.push(n), n === 99 ? n : deferred().promise) } });
+    const proxy = (await openSystemBus({ maxPendingCalls: 2 })).proxy(Echo, {
+      destination: other.uniqueName,
+      path: '/a',
+    });
+    const controller = new AbortController();
+    const batch = range(20).map((n) => rejection(proxy.$with({ signal: controller.signal, noReply: n === 5 }).Echo(n)));
+    controller.abort();
+    await Promise.all([...batch, proxy.Echo(99)]);
+    expect(seen).to.eql([0, 1, 99]);
+  });
+
+  it('an aborted call, which the bus still counts, does not make those behind it fail', async () => {
+    const gate = deferred();
+    other.export('/a', Echo, { methods: { Echo: () => gate.promise } });
+    const bus = await openSystemBus();
+    const proxy = bus.proxy(Echo, { destination: other.uniqueName, path: '/a' });
+    const controller = new AbortController();
+    const calls = [
+      rejection(proxy.$with({ signal: controller.signal }).Echo(0)),
+      ...range(300).map((n) => proxy.Echo(n)),
+    ];
+    controller.abort();
+    await roundTrip(bus);
+    gate.resolve(0);
+    await Promise.all(calls);
+  });
+
   it('a message that would get us dropped is refused', async () => {
     const bus = await openSystemBus();
     await rejection(bus.emit(bytes(32 * MiB)), MarshalError, 'limit of 32 MiB');
@@ -248,6 +278,19 @@ describe('memory', () => {
 });
 
 describe('a flood', () => {
+  it('that outlasts its socket leaves no emit waiting', async () => {
+    const { bus, write, socket } = await connectToFake();
+    const sends = [];
+    const log = record(bus.signals(), () => {
+      socket.destroy();
+      sends.push(bus.emit(bytes(70_000)).catch(() => {}));
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
+    });
+    write(...range(60).map(() => signalFrom(':1.5', 'A')));
+    await log.ended();
+    expect(await Promise.all(sends)).to.have.length(60);
+  });
+
   it('lets timers run between its messages', async () => {
     const { bus, write, socket } = await connectToFake();
     let delivered = 0;

@@ -36,6 +36,14 @@ describe('monitor', () => {
     expect([error.message.type, error.call.member, (await next()).message.body]).to.eql(['error', 'Nothing', [3, 4]]);
   });
 
+  it('pairs replies under a rule with a well-known name, and leaves out those of others', async () => {
+    const events = await rig.client.monitor([`destination='${NAME}'`, "sender='a.Absent'"]).open();
+    await roundTrip(rig.client);
+    await rig.call('/a', 'a.Calc', 'Add', 'ii', 1, 2);
+    const [call, reply] = [(await events.next()).value, (await events.next()).value];
+    expect([call.message.member, reply.call]).to.eql(['Add', call.message]);
+  });
+
   it('gives everything without rules, and ends with the bus that made it', async () => {
     const events = await rig.client.monitor().open();
     await roundTrip(rig.server);

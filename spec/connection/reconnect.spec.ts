@@ -8,6 +8,7 @@ import {
   defineInterface,
   listen,
   MarshalError,
+  ReleaseNameReply,
 } from '../../lib/index.js';
 import { afterTest, tempFolder } from '../rigs/cleanup.js';
 import { connectTo, DAEMON, roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
@@ -92,6 +93,21 @@ describe('reconnection', () => {
       server.uniqueName,
       client.uniqueName,
     ]);
+  });
+
+  it('does not request a name again that was released in the gap, and shows a new watcher that it has no owner', async () => {
+    await kill();
+    const owners = await client.watchName(NAME).open();
+    const released = server.releaseName(NAME);
+    expect((await owners.next()).value).to.be.undefined;
+    await revive();
+    expect(await released).to.equal(ReleaseNameReply.NonExistent);
+  });
+
+  it('rejects what a shared handle sent in the gap when that handle is closed', async () => {
+    const [handle] = await Promise.all([0, 1].map(() => daemon.connect({ reconnect, shared: true })));
+    await Promise.all([kill(), reaches(handle, 'reconnecting')]);
+    await Promise.all([rejection(handle.emit(place), ConnectionClosedError), handle.close()]);
   });
 
   it('warns of a name that another took in the gap', async () => {

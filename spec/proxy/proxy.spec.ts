@@ -124,7 +124,7 @@ describe('a proxy', () => {
 
 describe('activation', () => {
   needs('dbus-daemon', 'python');
-  let bus;
+  let daemon, bus;
   beforeEach(async () => {
     const folder = tempFolder();
     const address = `unix:path=${folder}/bus`;
@@ -132,9 +132,8 @@ describe('activation', () => {
     // The service exits when its bus does.
     const exec = `${PYTHON} ${join(ROOT, 'spec/rigs/service.py')} ${address} ${NAME}`;
     writeFileSync(join(folder, `services/${NAME}.service`), `[D-BUS Service]\nName=${NAME}\nExec=${exec}\n`);
-    bus = await (
-      await startDaemon({ listen: address, config: `<servicedir>${folder}/services</servicedir>` })
-    ).connect();
+    daemon = await startDaemon({ listen: address, config: `<servicedir>${folder}/services</servicedir>` });
+    bus = await daemon.connect({ reconnect: { initialDelay: 2, maxDelay: 10 } });
   });
 
   it('starts a service for a call, unless that is turned off', async () => {
@@ -149,10 +148,13 @@ describe('activation', () => {
     expect((await bus.proxy(Service, target).$pin()).$destination).to.equal(await bus.daemon.GetNameOwner(NAME));
   });
 
-  it('starts a service to watch it', async () => {
+  it('starts a service to watch it, and again after the bus has restarted', async () => {
     const owners = record(bus.watchName(NAME));
     record(bus.managedObjects(target));
-    expect((await owners.count(2))[1]).to.match(/^:1\./);
+    await owners.count(2);
+    await daemon.kill();
+    await daemon.restart();
+    expect((await owners.count(4)).map(Boolean)).to.eql([false, true, false, true]);
   });
 
   it('starts a service by name', async () => {
