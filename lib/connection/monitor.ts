@@ -5,6 +5,7 @@ import { BUS_NAME, isTransferable } from '../wire/names.js';
 import { UnreadableBodyError } from '../wire/reader.js';
 import { busCall, NO_OPTIONS } from './call.js';
 import type { Connection } from './connection.js';
+import { type NameOwners, ownerChangeRule } from './name-owners.js';
 import { Session } from './session.js';
 import type { Sink, Stream } from './stream.js';
 
@@ -58,30 +59,36 @@ class OpenCalls {
   }
 }
 
+/** Takes out the conditions under which dbus-broker 33 gives a monitor nothing. */
+function loosen(rule: MatchRule): MatchRule {
+  return rule.with({
+    ...(rule.pathNamespace === '/' && { pathNamespace: undefined }),
+    ...(rule.sender === BUS_NAME && rule.member === 'NameOwnerChanged' && { sender: undefined }),
+  });
+}
+
 /**
- * A reply has no path, interface or member, so a rule for calls does not draw their replies. We ask for all replies
- * and pick out ours, with this test for those that a rule selects by itself. A monitor cannot ask who owns a name,
- * so `session` does.
+ * The rules to ask the bus for. A reply has no path, interface or member, so a rule for calls does not draw their
+ * replies, and we ask for all replies. The changes of each name's owner come in their place among the other messages.
  */
-function replyFilter(
-  session: Session,
-  rules: readonly MatchRule[],
-  sink: Sink<MonitorEvent>,
-): ((reply: Message) => boolean) | undefined {
-  if (!rules.some(({ type }) => type === 'any' || type === 'method_call')) return undefined;
-  const { owners } = session.connection;
-  for (const name of rules.flatMap(({ sender, destination }) => [sender, destination])) {
-    if (name !== undefined && isTransferable(name)) sink.add(owners.watch(name, { failed: sink.error }));
-  }
+function rulesToSend(rules: readonly MatchRule[], names: readonly string[]): string[] {
+  const wantsCalls = rules.some(({ type }) => type === 'any' || type === 'method_call');
+  return [...[...rules, ...names.map(ownerChangeRule)].map(loosen).map(String), ...(wantsCalls ? REPLY_RULES : [])];
+}
+
+/** We get more than the user asked for, also because dbus-broker ignores a well-known name as a `destination`. */
+function isSelected(message: Message, rules: readonly MatchRule[], owners: NameOwners): boolean {
   const is = (name: string | undefined, actual: string | undefined): boolean =>
     name === undefined || name === actual || owners.namesOf(actual)?.has(name) === true;
-  return (reply) =>
+  return (
+    rules.length === 0 ||
     rules.some(
       (rule) =>
-        is(rule.sender, reply.sender) &&
-        is(rule.destination, reply.destination) &&
-        rule.matches({ ...reply, destination: rule.destination }),
-    );
+        is(rule.sender, message.sender) &&
+        is(rule.destination, message.destination) &&
+        rule.matches({ ...message, destination: rule.destination }),
+    )
+  );
 }
 
 function read(frame: Frame): Pick<MonitorEvent, 'message' | 'unreadable'> {
@@ -93,21 +100,19 @@ function read(frame: Frame): Pick<MonitorEvent, 'message' | 'unreadable'> {
   }
 }
 
-function watch(
-  connection: Connection,
-  rules: readonly MatchRule[],
-  selects: ReturnType<typeof replyFilter>,
-  sink: Sink<MonitorEvent>,
-): void {
+function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<MonitorEvent>): void {
+  const { owners } = connection;
   const session = Session.of(connection);
   const calls = new OpenCalls();
   const intercept = (frame: Frame): void => {
     if (frame.header.sender === BUS_NAME && frame.header.destination === connection.uniqueName) return;
+    owners.observe(frame);
     const time = performance.timeOrigin + performance.now();
     const body = read(frame);
     const { message } = body;
     const pairing = isReply(message) ? calls.answer(message, time) : undefined;
-    if (selects && isReply(message) && !pairing && !selects(message)) return;
+    // Without its body a message cannot be checked, so there the bus is trusted.
+    if (!pairing && !(body.unreadable && !isReply(message)) && !isSelected(message, rules, owners)) return;
     if (message.type === 'method_call' && !(message.flags & MessageFlags.NoReplyExpected))
       calls.add(message, time, frame.size);
     sink.next({ ...body, time, bytes: Buffer.from(frame.bytes), ...pairing });
@@ -118,12 +123,15 @@ function watch(
   sink.add(() => void session.close());
   sink.add(session.lifetime.bind(sink));
   if (session.lifetime.hasEnded) return;
-  const texts = [...rules.map(String), ...(selects ? REPLY_RULES : [])];
+  const named = new Set(rules.flatMap(({ sender, destination }) => [sender ?? BUS_NAME, destination ?? BUS_NAME]));
+  const names = [...named].filter(isTransferable);
+  // A monitor cannot ask who owns a name, so we ask just before we become one.
+  for (const name of names) owners.watch(name, { failed: sink.error });
   const call = {
     ...busCall('BecomeMonitor', [], ''),
     interface: 'org.freedesktop.DBus.Monitoring',
     signature: 'asu',
-    body: [texts, 0],
+    body: [rulesToSend(rules, names), 0],
   };
   const resolve = (): void => {
     connection.delivery.intercept = intercept;
@@ -135,16 +143,12 @@ function watch(
 /** Each subscriber gets a connection of its own, which lasts until it leaves or `session` ends. */
 export function monitorStream(session: Session, rules: readonly MatchRule[]): Stream<MonitorEvent> {
   session.checkBus('monitor');
-  const sendable = rules.map((rule) =>
-    rule.pathNamespace === '/' && rule.type === 'signal' ? rule.with({ pathNamespace: undefined }) : rule,
-  );
   return session.stream((sink) => {
-    const selects = replyFilter(session, rules, sink);
     const controller = new AbortController();
     sink.add(() => controller.abort());
     session.connection
       .openSibling?.(controller.signal)
-      .then((connection) => watch(connection, sendable, selects, sink))
+      .then((connection) => watch(connection, rules, sink))
       .catch(sink.error);
   });
 }

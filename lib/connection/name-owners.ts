@@ -41,6 +41,11 @@ export function isBusSignal(header: Header, member: string, signature: string): 
   );
 }
 
+export function ownerChangeRule(name: string): MatchRule {
+  const changes = { sender: BUS_NAME, path: BUS_PATH, interface: BUS_INTERFACE, member: 'NameOwnerChanged' };
+  return new MatchRule({ ...changes, args: { 0: name } });
+}
+
 function ownerChange(frame: Frame): [name: string, from: string, to: string] | undefined {
   return isBusSignal(frame.header, 'NameOwnerChanged', 'sss')
     ? (frame.message.body as [string, string, string])
@@ -144,7 +149,6 @@ export class NameOwners {
   }
 
   #start(name: string): WatchedName {
-    const changes = { sender: BUS_NAME, path: BUS_PATH, interface: BUS_INTERFACE, member: 'NameOwnerChanged' };
     // Changes are subscribed to before the owner is asked for, so none can fall between the two.
     const watched: WatchedName = {
       name,
@@ -153,7 +157,7 @@ export class NameOwners {
       lastCallee: this.#callees.get(name),
       owner: undefined,
       lookup: 0,
-      releaseRule: this.#rules.hold(new MatchRule({ ...changes, args: { 0: name } }), {
+      releaseRule: this.#rules.hold(ownerChangeRule(name), {
         confirmed: () => undefined,
         refused: (error) => this.#fail(watched, error),
       }),

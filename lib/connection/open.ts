@@ -90,8 +90,10 @@ async function openConnection(addresses: string, settings: Settings, patience: P
   const connection = await establish(addresses, settings, patience, true);
   const backoff = settings.reconnect;
   const timeout = Math.min(patience.timeout, DEFAULT_TIMEOUT);
+  // Widening sends calls some time after it starts, and a monitor may send nothing.
+  const ofSibling = { ...settings, widenAfter: Infinity };
   // A restarted bus has a new guid, so the one in the address holds only the first time.
-  connection.openSibling = (signal) => establish(addresses, settings, { timeout, signal }, backoff === undefined);
+  connection.openSibling = (signal) => establish(addresses, ofSibling, { timeout, signal }, backoff === undefined);
   if (backoff !== undefined) {
     connection.reconnect = () =>
       startReconnecting(connection, backoff, (signal) =>

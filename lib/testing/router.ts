@@ -120,9 +120,15 @@ export class Router {
 
   #pass(envelope: Envelope, senderNames: ReadonlySet<string> | undefined, to: Client | 'subscribers' | 'nobody'): void {
     if (to instanceof Client) to.send(envelope);
-    for (const client of to === 'subscribers' ? [...this.named.values(), ...this.#monitors] : this.#monitors) {
-      if (client.wants(envelope, senderNames)) client.send(envelope);
-    }
+    else if (to === 'subscribers')
+      for (const client of this.named.values()) if (client.wants(envelope, senderNames)) client.send(envelope);
+    if (this.#monitors.size === 0) return;
+
+    // A rule may name the recipient by any of its names, whichever of them the sender used.
+    const aliases = to instanceof Client ? [to.name, ...(this.queues.ownedBy(to) ?? [])] : [];
+    const forms = [envelope, ...aliases.map((destination) => ({ ...envelope, header: { ...envelope.header, destination } }))];
+    for (const monitor of this.#monitors)
+      if (forms.some((form) => monitor.wants(form, senderNames))) monitor.send(envelope);
   }
 
   /** Takes away a client's names, and answers the calls that it never will. */

@@ -44,6 +44,40 @@ describe('monitor', () => {
     expect([call.message.member, reply.call]).to.eql(['Add', call.message]);
   });
 
+  it('follows many names as their owners change, and shows none of what it needs for that', async () => {
+    const absent = Array.from({ length: 40 }, (_, i) => `destination='a.Absent${i}',member='Add'`);
+    const events = await rig.client.monitor([`destination='${NAME}',member='Add'`, ...absent]).open();
+    const heir = await rig.daemon.connect();
+    heir.export('/a', Calc, { methods: { Add: (a, b) => a + b } });
+    const addAtBoth = async (n) => {
+      await rig.client.proxy(Calc, { destination: rig.server.uniqueName, path: '/a' }).Add(n, 1);
+      await rig.client.proxy(Calc, { destination: heir.uniqueName, path: '/a' }).Add(n, 2);
+    };
+    await addAtBoth(10);
+    await rig.server.releaseName(NAME);
+    await heir.requestName(NAME);
+    await addAtBoth(20);
+
+    const bodies = [];
+    for await (const { message } of events) if (bodies.push(message.body) === 4) break;
+    expect(bodies).to.eql([[10, 1], [11], [20, 2], [22]]);
+  });
+
+  it("shows the bus's own signals under a rule that names it as the sender", async () => {
+    const events = await rig.client.monitor([{ sender: 'org.freedesktop.DBus', member: 'NameOwnerChanged', args: { 0: NAME } }]).open();
+    await rig.client.emit({ path: '/a', interface: 'a.b', member: 'NameOwnerChanged', signature: 's', body: [NAME] });
+    await roundTrip(rig.client);
+    await rig.server.releaseName(NAME);
+    expect((await events.next()).value.message.body).to.eql([NAME, rig.server.uniqueName, '']);
+  });
+
+  it('keeps to the namespace "/", which only what has a path is in', async () => {
+    const events = await rig.client.monitor(["path_namespace='/',member='Add'"]).open();
+    await roundTrip(rig.client);
+    await rig.call('/a', 'a.Calc', 'Add', 'ii', 1, 2);
+    expect([(await events.next()).value.message.body, (await events.next()).value.message.body]).to.eql([[1, 2], [3]]);
+  });
+
   it('gives everything without rules, and ends with the bus that made it', async () => {
     const events = await rig.client.monitor().open();
     await roundTrip(rig.server);
