@@ -1,4 +1,5 @@
 import type { MatchRule } from '../match/match-rule.js';
+import { copyBytes } from '../wire/copy-bytes.js';
 import type { Frame } from '../wire/frame.js';
 import { isReply, type Message, MessageFlags } from '../wire/message.js';
 import { BUS_NAME, isTransferable } from '../wire/names.js';
@@ -115,7 +116,7 @@ function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<M
     if (!pairing && !(body.unreadable && !isReply(message)) && !isSelected(message, rules, owners)) return;
     if (message.type === 'method_call' && !(message.flags & MessageFlags.NoReplyExpected))
       calls.add(message, time, frame.size);
-    sink.next({ ...body, time, bytes: Buffer.from(frame.bytes), ...pairing });
+    sink.next({ ...body, time, bytes: copyBytes(frame.bytes), ...pairing });
   };
 
   // A bus drops a monitor that sends anything.

@@ -126,7 +126,10 @@ export class Router {
 
     // A rule may name the recipient by any of its names, whichever of them the sender used.
     const aliases = to instanceof Client ? [to.name, ...(this.queues.ownedBy(to) ?? [])] : [];
-    const forms = [envelope, ...aliases.map((destination) => ({ ...envelope, header: { ...envelope.header, destination } }))];
+    const forms = [
+      envelope,
+      ...aliases.map((destination) => ({ ...envelope, header: { ...envelope.header, destination } })),
+    ];
     for (const monitor of this.#monitors)
       if (forms.some((form) => monitor.wants(form, senderNames))) monitor.send(envelope);
   }

@@ -1,5 +1,6 @@
 import { isUint8Array } from 'node:util/types';
 import { MarshalError, ProtocolError } from '../errors.js';
+import { copyBytes } from './copy-bytes.js';
 import { readBody } from './decoders.js';
 import { bodyEncoder } from './encoders.js';
 import { FIXED_HEADER_SIZE, Frame, messageSize } from './frame.js';
@@ -31,7 +32,7 @@ function asBuffer(bytes: Uint8Array): Buffer {
 
 /** A copy of just the written bytes: the rest of the writer's buffer is uninitialised memory. */
 function bytesOf(writer: Writer): Buffer {
-  return Buffer.from(writer.take());
+  return copyBytes(writer.take());
 }
 
 /**

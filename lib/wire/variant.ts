@@ -1,4 +1,5 @@
 import { isMap } from 'node:util/types';
+import { copyBytes } from './copy-bytes.js';
 import type { UnixFd } from './descriptors.js';
 import { isPlainObject, setOwn } from './plain-object.js';
 import type { Input, Value } from './value-types.js';
@@ -59,7 +60,7 @@ function strip(value: unknown): unknown {
 /** A copy of a value that was read, which shares nothing that can be changed. */
 export function copyValue(value: unknown): unknown {
   if (value instanceof Variant) return new Variant(value.signature as string, copyValue(value.value));
-  return Buffer.isBuffer(value) ? Buffer.from(value) : mapInside(value, copyValue);
+  return Buffer.isBuffer(value) ? copyBytes(value) : mapInside(value, copyValue);
 }
 
 /** A container with `change` applied to each of its values. Anything else is returned as it is. */

@@ -263,7 +263,8 @@ describe('memory', () => {
     };
     const kept = record(bus.messages);
     const failure = rejection(bus.call({ ...DAEMON, member: 'M' }));
-    write(signalFrom(':1.5', 'A', 'say', 'kept', Buffer.alloc(20_000)), {
+    // Too large for Node's pool of buffers, which Node itself keeps.
+    write(signalFrom(':1.5', 'A', 'say', 'kept', Buffer.alloc(40_000)), {
       ...replyTo(await next()),
       type: 'error',
       errorName: 'a.b',

@@ -30,6 +30,7 @@ describe('monitor', () => {
       body: [1, 2],
     });
     expect([decodeMessage(call.bytes), reply.call, reply.message.body]).to.eql([call.message, call.message, [3]]);
+    expect(call.bytes.buffer.byteLength).to.equal(call.bytes.length);
     expect(reply.duration)
       .to.equal(reply.time - call.time)
       .and.be.at.least(0);
@@ -64,7 +65,9 @@ describe('monitor', () => {
   });
 
   it("shows the bus's own signals under a rule that names it as the sender", async () => {
-    const events = await rig.client.monitor([{ sender: 'org.freedesktop.DBus', member: 'NameOwnerChanged', args: { 0: NAME } }]).open();
+    const events = await rig.client
+      .monitor([{ sender: 'org.freedesktop.DBus', member: 'NameOwnerChanged', args: { 0: NAME } }])
+      .open();
     await rig.client.emit({ path: '/a', interface: 'a.b', member: 'NameOwnerChanged', signature: 's', body: [NAME] });
     await roundTrip(rig.client);
     await rig.server.releaseName(NAME);

@@ -216,6 +216,14 @@ describe('properties in a race', () => {
     for (let i = 0; i < 3; i++) expect((await Items.get()).pop()).to.equal('a');
   });
 
+  it('give cached bytes in memory of their own', async () => {
+    const Blob = defineInterface(NAME, { properties: { Data: 'ay' } });
+    const service = await daemon.connect();
+    service.export('/a', Blob, { properties: { Data: Buffer.from('abc') } });
+    const { Data } = bus.proxy(Blob, { destination: service.uniqueName, path: '/a' }).$cached().$properties;
+    for (let i = 0; i < 3; i++) expect((await Data.get()).buffer.byteLength).to.equal(3);
+  });
+
   it('error a watch on a malformed PropertiesChanged', async () => {
     const { service, log } = await watching(lamp.$watchAll(), 'a{sv}', {});
     await service.bus.emit({ path: '/a', interface: 'org.freedesktop.DBus.Properties', member: 'PropertiesChanged' });
