@@ -13,16 +13,18 @@ export function checkTimeout(timeout: number = DEFAULT_TIMEOUT): number {
 export interface Expiring {
   /** On the clock of `performance.now()`. */
   readonly deadline: number;
-  /** The item's place in the heap, or -1. Only `Deadlines` changes it. */
-  heapIndex: number;
+  /** The item's index among the recent ones or in the heap, or -1. Only `Deadlines` changes it. */
+  place: number;
 }
 
 /**
- * Items that expire, in a heap behind one timer. The timer is only moved to an earlier time, so a call that is
- * answered in time never touches it. It does not keep the process alive.
+ * Items that expire, behind one timer that does not keep the process alive. The timer is only moved to an earlier time,
+ * and items are only put in order when it fires, so a call that is answered in time costs neither.
  */
 export class Deadlines<T extends Expiring> {
   readonly #heap: T[] = [];
+  /** What was added since the timer last fired, in no order. */
+  readonly #recent: T[] = [];
   readonly #expire: (item: T) => void;
   #timer: NodeJS.Timeout | undefined;
   #timerAt = Infinity;
@@ -33,16 +35,20 @@ export class Deadlines<T extends Expiring> {
 
   add(item: T): void {
     if (item.deadline === Infinity) return;
-    this.#settle(item, this.#heap.length);
+    item.place = this.#recent.push(item) - 1;
     if (item.deadline < this.#timerAt) this.#arm(item.deadline);
   }
 
   delete(item: T): void {
-    const index = item.heapIndex;
+    const index = item.place;
     if (index === -1) return;
-    item.heapIndex = -1;
-    const last = this.#heap.pop();
-    if (last !== undefined && last !== item) this.#settle(last, index);
+    item.place = -1;
+    const recent = this.#recent;
+    const isRecent = index < recent.length && recent[index] === item;
+    const last = (isRecent ? recent : this.#heap).pop();
+    if (last === undefined || last === item) return;
+    if (isRecent) recent[(last.place = index)] = last;
+    else this.#settle(last, index);
   }
 
   /** Stops the timer, once every item has been deleted. */
@@ -58,22 +64,22 @@ export class Deadlines<T extends Expiring> {
       const parentIndex = (index - 1) >> 1;
       const parent = heap[parentIndex];
       if (parent === undefined || parent.deadline <= item.deadline) break;
-      this.#place(parent, index);
+      this.#put(parent, index);
       index = parentIndex;
     }
     for (let left = 2 * index + 1; left < heap.length; left = 2 * index + 1) {
       const childIndex = this.#deadlineAt(left + 1) < this.#deadlineAt(left) ? left + 1 : left;
       const child = heap[childIndex];
       if (child === undefined || child.deadline >= item.deadline) break;
-      this.#place(child, index);
+      this.#put(child, index);
       index = childIndex;
     }
-    this.#place(item, index);
+    this.#put(item, index);
   }
 
-  #place(item: T, index: number): void {
+  #put(item: T, index: number): void {
     this.#heap[index] = item;
-    item.heapIndex = index;
+    item.place = index;
   }
 
   #deadlineAt(index: number): number {
@@ -93,6 +99,7 @@ export class Deadlines<T extends Expiring> {
     // Node's timers count whole milliseconds, so one can fire a moment before this clock has reached its time.
     const now = Math.max(performance.now(), at);
     this.#timerAt = Infinity;
+    for (const item of this.#recent.splice(0)) this.#settle(item, this.#heap.length);
     for (let item = this.#heap[0]; item !== undefined && item.deadline <= now; item = this.#heap[0]) {
       this.delete(item);
       this.#expire(item);

@@ -28,7 +28,7 @@ class PendingCall implements Expiring {
   readonly serial: number;
   readonly call: SentCall;
   readonly deadline: number;
-  heapIndex = -1;
+  place = -1;
   stopListening: (() => void) | undefined;
 
   constructor(call: SentCall) {

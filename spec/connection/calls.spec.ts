@@ -286,10 +286,18 @@ describe('Deadlines', () => {
         const expired = [];
         let finish;
         const finished = new Promise((resolve) => (finish = resolve));
-        const deadlines = new Deadlines((item) => (item.deadline === 1 ? finish() : expired.push(item.deadline)));
-        const items = [...plan, { deadline: 1 }].map((item) => ({ ...item, heapIndex: -1 }));
-        for (const item of items) deadlines.add(item);
-        for (const item of items) if (item.deleted) deadlines.delete(item);
+        const items = [...plan, { deadline: 1 }].map((item) => ({ ...item, place: -1 }));
+        const deleteEach = (parity) =>
+          items.forEach((item, index) => item.deleted && index % 2 === parity && deadlines.delete(item));
+        // Half are deleted before the timer has put them in order, and half after.
+        const first = { deadline: -100, place: -1 };
+        const deadlines = new Deadlines((item) => {
+          if (item === first) deleteEach(1);
+          else if (item.deadline === 1) finish();
+          else expired.push(item.deadline);
+        });
+        for (const item of [...items, first]) deadlines.add(item);
+        deleteEach(0);
         await finished;
         expect(expired).to.eql(
           plan

@@ -175,11 +175,21 @@ describe('framing', () => {
       { member: 'D' },
       { replySerial: 1 },
       { replySerial: 1 },
+      { replySerial: 0x01020304 },
+      { replySerial: 2, member: 'D' },
       {},
     ];
     const messages = variations.map((variation) => ({ ...signal, flags: 0, ...variation }));
-    const frames = cut(messages.map((message) => encodeMessage(message)));
-    frames.forEach(({ header }, index) => expect(header).to.include({ replySerial: undefined, ...messages[index] }));
+    for (const byteOrder of ['little', 'big']) {
+      const frames = cut(messages.map((message) => encodeMessage(message, { byteOrder })));
+      frames.forEach(({ header }, index) => expect(header).to.include({ replySerial: undefined, ...messages[index] }));
+    }
+  });
+
+  it('refuses a reply serial of zero in a header that is otherwise the last one', () => {
+    const good = encodeMessage({ type: 'method_return', serial: 1, replySerial: 0x55 });
+    const bad = Buffer.from(good.map((byte) => (byte === 0x55 ? 0 : byte)));
+    expect(() => cut([good, bad])).to.throw(ProtocolError, 'the reply serial is zero');
   });
 
   it('uses the memory of a large message again only once that is released', () => {
