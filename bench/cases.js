@@ -54,15 +54,17 @@ const emitting = (client) => async (count) => {
  * `prepare` takes a client, and gives the function that does the work `count` times and checks each result.
  * `target` is how many times less than the best Node peer `figure` should be. `also` is a second way to use dbus-rx.
  * `unable` are the peers that cannot do it: dbus-next refuses to write a dict with numbers as keys.
+ * `hasFloor` adds a client that checks nothing and decodes nothing.
  */
 export const CASES = {
-  serial: { title: 'one call at a time', count: 20_000, prepare: calls(1), target: 1.8, also: 'proxy' },
+  serial: { title: 'one call at a time', count: 20_000, prepare: calls(1), target: 1.8, also: 'proxy', hasFloor: true },
   concurrent: {
     title: '64 calls in flight',
     count: 60_000,
     prepare: calls(64),
     target: parseInt(process.versions.node) >= 24 ? 2 : 3,
     also: 'proxy',
+    hasFloor: true,
   },
   signals: { title: 'signals from a live bus', count: 60_000, prepare: signals(1), target: 1.4 },
   saturated: {

@@ -18,12 +18,13 @@ const PEERS = {
 const peersOf = ({ unable = [] }) => Object.entries(PEERS).filter(([peer]) => !unable.includes(peer));
 
 function commandsFor(name, address) {
-  const { also, count } = CASES[name];
+  const { also, count, hasFloor } = CASES[name];
   const node = (...client) => [process.execPath, [here('worker.js'), name, address, ...client]];
   return {
     'dbus-rx': node('dbus-rx'),
     ...(also && { [`dbus-rx, ${also}`]: node('dbus-rx', also) }),
     ...Object.fromEntries(peersOf(CASES[name]).map(([peer, client]) => [peer, node(...client)])),
+    ...(hasFloor && { 'the floor in Node': node('floor') }),
     // C has no generic value to decode a tree into.
     ...(name !== 'objects' && { 'sd-bus': [here('build/sd-bus'), [name, address, `${count}`]] }),
   };
