@@ -10,7 +10,7 @@ const MANY_BYTES = 32 * 1024;
 
 /**
  * Reads once a millisecond while messages pour in and we send nothing. A bus passes on a flood a message or two at a
- * time, and waking for each of those costs three times what handling them does. Any write ends the rest at once, so
+ * time, and waking for each of those can cost more than handling them does. Any write ends the rest at once, so
  * that an exchange is never slowed.
  */
 export class ReadPacer {
