@@ -86,7 +86,8 @@ export function launch(command, args, options = {}) {
   const child = spawn(command, args, { ...options, env: { ...process.env, ...options.env } });
   let errors = '';
   child.stderr.on('data', (chunk) => (errors = (errors + chunk).slice(-4000)));
-  const exited = once(child, 'exit');
+  // The children of a detached program share its pipes, so those close when the last of them has ended.
+  const exited = once(child, options.detached ? 'close' : 'exit');
   const lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
   // A detached program leads a process group of its own, and its children go with it.
   const signal = (name) =>
