@@ -1,4 +1,4 @@
-import { XmlComment, type XmlElement, type XmlNode, XmlText } from '@rgrove/parse-xml';
+import type { XmlComment, XmlElement, XmlNode, XmlText } from '@rgrove/parse-xml';
 import { childrenNamed, isElement } from '../schema/xml-tree.js';
 
 /** GLib's annotations that hold documentation. */
@@ -11,8 +11,12 @@ export interface Documentation {
   readonly args: ReadonlyMap<string, string>;
 }
 
+// By type and not by class, which would make every command load the parser.
+const isText = (node: XmlNode): node is XmlText => node.type === 'text' || node.type === 'cdata';
+const isComment = (node: XmlNode | undefined): node is XmlComment => node?.type === 'comment';
+
 function textOf(node: XmlNode): string {
-  if (!isElement(node)) return node instanceof XmlText ? node.text : '';
+  if (!isElement(node)) return isText(node) ? node.text : '';
   const text = node.children.map(textOf).join('');
   return /(?:^|:)(?:para|p|summary|item|li)$/.test(node.name) ? `\n\n${text}\n\n` : text;
 }
@@ -29,7 +33,7 @@ function inlineText(element: XmlElement): string {
 function commentBefore(siblings: readonly XmlNode[], index: number): string {
   const isBlank = (node: XmlNode | undefined): boolean => node?.type === 'text' && textOf(node).trim() === '';
   const before = siblings[index - (isBlank(siblings[index - 1]) ? 2 : 1)];
-  return before instanceof XmlComment ? before.content : '';
+  return isComment(before) ? before.content : '';
 }
 
 /** A gtk-doc comment starts with `Name:`, then has an `@argument: text` paragraph for each argument, then the text. */
