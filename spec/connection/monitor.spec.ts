@@ -74,7 +74,7 @@ describe('monitor', () => {
     expect((await events.next()).value.message.body).to.eql([NAME, rig.server.uniqueName, '']);
   });
 
-  it('keeps to the namespace "/", which only what has a path is in', async () => {
+  it('gives calls and their replies under the namespace "/"', async () => {
     const events = await rig.client.monitor(["path_namespace='/',member='Add'"]).open();
     await roundTrip(rig.client);
     await rig.call('/a', 'a.Calc', 'Add', 'ii', 1, 2);
