@@ -1,4 +1,4 @@
-import { DBusError } from '../errors.js';
+import { DBusError, messageOf } from '../errors.js';
 import type { ArgumentDefinition, InterfaceDefinition } from '../schema/definition.js';
 import { signatureOf } from '../schema/mapping.js';
 import { Introspectable } from '../schema/standard-interfaces.js';
@@ -58,7 +58,7 @@ export const tree: Command = {
     const visit = async (path: string, depth: number): Promise<void> => {
       const found = await connection.introspect({ destination, path }, options).catch((error: unknown) => {
         if (depth === 0) throw error;
-        complain(`${path}: ${(error as Error).message}`);
+        complain(`${path}: ${messageOf(error)}`);
         process.exitCode = 1;
       });
       if (found === undefined) return;

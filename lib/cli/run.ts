@@ -1,6 +1,8 @@
 import { createRequire } from 'node:module';
 import { parseArgs } from 'node:util';
 import { type Bus, connect, sessionBus, systemBus } from '../bus.js';
+import { SYSTEM_BUS_LIMITS } from '../connection/settings.js';
+import { messageOf } from '../errors.js';
 import { show } from '../wire/show.js';
 import { introspect, list, tree } from './browse.js';
 import { type Command, type Flag, type Invocation, UsageError } from './command.js';
@@ -42,7 +44,7 @@ function parse(argv: readonly string[]): Pick<Invocation, 'args' | 'flags'> {
     );
     return { args: positionals.map(reveal), flags };
   } catch (error) {
-    throw new UsageError((error as Error).message.split('. ', 1).join());
+    throw new UsageError(messageOf(error).split('. ', 1).join());
   }
 }
 
@@ -57,7 +59,7 @@ function open({ session, system, address }: Invocation['flags'], timeout: number
   if ([session, system, address].filter((flag) => flag !== undefined).length > 1) {
     throw new UsageError('give only one of --session, --system and --address');
   }
-  const options = { timeout, maxPendingCalls: 128 };
+  const options = { timeout, maxPendingCalls: SYSTEM_BUS_LIMITS.maxPendingCalls };
   return typeof address === 'string' ? connect(address, options) : system ? systemBus(options) : sessionBus(options);
 }
 

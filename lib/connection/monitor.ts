@@ -1,12 +1,12 @@
 import type { MatchRule } from '../match/match-rule.js';
 import { copyBytes } from '../wire/copy-bytes.js';
 import type { Frame } from '../wire/frame.js';
-import { isReply, type Message, MessageFlags } from '../wire/message.js';
+import { isReply, type Message } from '../wire/message.js';
 import { BUS_NAME, isTransferable } from '../wire/names.js';
-import { UnreadableBodyError } from '../wire/reader.js';
 import { busCall, NO_OPTIONS } from './call.js';
 import type { Connection } from './connection.js';
 import { type NameOwners, ownerChangeRule } from './name-owners.js';
+import { expectsReply } from './replies.js';
 import { Session } from './session.js';
 import type { Sink, Stream } from './stream.js';
 
@@ -92,15 +92,6 @@ function isSelected(message: Message, rules: readonly MatchRule[], owners: NameO
   );
 }
 
-function read(frame: Frame): Pick<MonitorEvent, 'message' | 'unreadable'> {
-  try {
-    return { message: frame.message };
-  } catch (error) {
-    if (!(error instanceof UnreadableBodyError)) throw error;
-    return { message: frame.header as Message, unreadable: error };
-  }
-}
-
 function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<MonitorEvent>): void {
   const { owners } = connection;
   const session = Session.of(connection);
@@ -109,13 +100,12 @@ function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<M
     if (frame.header.sender === BUS_NAME && frame.header.destination === connection.uniqueName) return;
     owners.observe(frame);
     const time = performance.timeOrigin + performance.now();
-    const body = read(frame);
+    const body = frame.readLeniently();
     const { message } = body;
     const pairing = isReply(message) ? calls.answer(message, time) : undefined;
     // Without its body a message cannot be checked, so there the bus is trusted.
     if (!pairing && !(body.unreadable && !isReply(message)) && !isSelected(message, rules, owners)) return;
-    if (message.type === 'method_call' && !(message.flags & MessageFlags.NoReplyExpected))
-      calls.add(message, time, frame.size);
+    if (expectsReply(message)) calls.add(message, time, frame.size);
     sink.next({ ...body, time, bytes: copyBytes(frame.bytes), ...pairing });
   };
 

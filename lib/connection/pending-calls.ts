@@ -8,6 +8,7 @@ import { onAbort } from './abort.js';
 import type { ReplyHandler } from './call.js';
 import { Deadlines, type Expiring } from './deadlines.js';
 import { SerialTable } from './serial-table.js';
+import { isStandardError } from './standard-errors.js';
 
 /** A call that has been sent. */
 export interface SentCall {
@@ -71,7 +72,7 @@ export class PendingCalls {
 
   /** Settles the call that a reply answers, and returns that call. A late or foreign reply settles nothing. */
   settle(frame: Frame, isFromPeer: boolean): MessageInit | undefined {
-    const { replySerial = 0, sender, errorName } = frame.header;
+    const { replySerial = 0, sender } = frame.header;
     const pending = this.#calls.get(replySerial);
     if (pending === undefined) this.#onSettled(replySerial, true);
     if (pending === undefined || !(isFromPeer || mayAnswer(frame.header, pending.call.message.destination)))
@@ -79,7 +80,7 @@ export class PendingCalls {
     const { message, returns, handler } = pending.call;
     const outcome = outcomeOf(frame, message, returns);
     // A bus that is full would refuse the next call too, and so fail all that wait, one after another.
-    this.#remove(pending, sender !== BUS_NAME || errorName !== `${BUS_NAME}.Error.LimitsExceeded`);
+    this.#remove(pending, sender !== BUS_NAME || !isStandardError(outcome, 'LimitsExceeded'));
     if (outcome instanceof Error) handler.reject(outcome);
     else handler.resolve(outcome);
     return message;

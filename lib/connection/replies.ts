@@ -1,8 +1,8 @@
 import type { DBusError } from '../errors.js';
 import { type Header, MessageFlags, type MessageInit } from '../wire/message.js';
 
-export function expectsReply(call: Header): boolean {
-  return (call.flags & MessageFlags.NoReplyExpected) === 0;
+export function expectsReply({ type, flags }: Header): boolean {
+  return type === 'method_call' && (flags & MessageFlags.NoReplyExpected) === 0;
 }
 
 export function returnMessage(call: Header, signature: string, body: readonly unknown[]): MessageInit {

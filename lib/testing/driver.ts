@@ -1,7 +1,7 @@
 import { defaultAnswer } from '../connection/default-answer.js';
 import { expectsReply, returnMessage } from '../connection/replies.js';
 import { standardError } from '../connection/standard-errors.js';
-import { DBusError, MarshalError } from '../errors.js';
+import { DBusError, MarshalError, messageOf } from '../errors.js';
 import { MatchRule } from '../match/match-rule.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import { defineDaemon, StartServiceReply } from '../schema/daemon-interface.js';
@@ -47,7 +47,7 @@ function parseRule(text: string): MatchRule {
     if (new Set(indexes).size < indexes.length) throw new MarshalError('an argument is matched more than once');
     return rule;
   } catch (error) {
-    throw standardError('MatchRuleInvalid', (error as Error).message);
+    throw standardError('MatchRuleInvalid', messageOf(error));
   }
 }
 

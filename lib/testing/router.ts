@@ -8,7 +8,6 @@ import { decodeMessage, encodeMessage } from '../wire/codec.js';
 import type { Frame } from '../wire/frame.js';
 import { type Header, isReply, type Message, MessageFlags, type MessageInit } from '../wire/message.js';
 import { BUS_INTERFACE, BUS_NAME, BUS_PATH } from '../wire/names.js';
-import { UnreadableBodyError } from '../wire/reader.js';
 import { restamp } from '../wire/write-message.js';
 import { Client, type Envelope } from './client.js';
 import { NameQueues } from './name-queues.js';
@@ -85,12 +84,12 @@ export class Router {
   }
 
   refuse(caller: Client, call: Header, error: DBusError): void {
-    if (call.type === 'method_call' && expectsReply(call)) this.say(errorMessage(call, error), caller);
+    if (expectsReply(call)) this.say(errorMessage(call, error), caller);
   }
 
   /** Throwing disconnects the client, as a real bus does for a malformed message. */
   #receive(client: Client, frame: Frame): void {
-    const message = Object.assign(readBody(frame), { sender: client.name });
+    const message = Object.assign(frame.readLeniently().message, { sender: client.name });
     const { type, destination } = message;
     const isForBus = destination === BUS_NAME || (destination === undefined && type === 'method_call');
     if (this.#monitors.has(client) || (client.name === undefined && !isForBus)) {
@@ -113,7 +112,7 @@ export class Router {
       this.refuse(client, message, standardError('NotSupported', `${destination ?? ''} cannot take file descriptors`));
     } else if (isReply(message)) {
       client.owes.get(target)?.delete(message.replySerial ?? 0);
-    } else if (type === 'method_call' && expectsReply(message)) {
+    } else if (expectsReply(message)) {
       target.owes.set(client, (target.owes.get(client) ?? new Set<number>()).add(message.serial));
     }
   }
@@ -163,15 +162,5 @@ export class Router {
     if (from !== undefined && this.#all.has(from)) this.say(signal('NameLost', name), from);
     this.say(signal('NameOwnerChanged', name, from?.name ?? '', to?.name ?? ''));
     if (to !== undefined) this.say(signal('NameAcquired', name), to);
-  }
-}
-
-/** What dbus-daemon would relay is relayed, even if we cannot read it. */
-function readBody(frame: Frame): Message {
-  try {
-    return frame.message;
-  } catch (error) {
-    if (error instanceof UnreadableBodyError) return frame.header as Message;
-    throw error;
   }
 }

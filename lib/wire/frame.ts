@@ -139,6 +139,16 @@ export class Frame {
     return this.#message;
   }
 
+  /** As `message`, for one who passes on whatever a bus does: a body that we cannot read is left empty, with the reason. */
+  readLeniently(): { readonly message: Message; readonly unreadable?: Error } {
+    try {
+      return { message: this.message };
+    } catch (error) {
+      if (!(error instanceof UnreadableBodyError)) throw error;
+      return { message: this.#message, unreadable: error };
+    }
+  }
+
   /** The message for someone who may keep it. If it has descriptors, each taker gets a copy with duplicates of them. */
   messageFor(taker: Taker): Message {
     const { message } = this;

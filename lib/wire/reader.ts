@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { ProtocolError } from '../errors.js';
+import { copyBytes } from './copy-bytes.js';
 import { MAX_ARRAY_SIZE } from './limits.js';
 import type { NameKind } from './names.js';
 import { LONGEST_RECENT, RecentStrings } from './recent-strings.js';
@@ -130,11 +131,7 @@ export class Reader {
   byteArray(): Buffer {
     const length = this.#arrayLength();
     const start = this.#take(length);
-    if (length > SMALL_BYTE_ARRAY) {
-      const copy = Buffer.allocUnsafeSlow(length);
-      this.#bytes.copy(copy, 0, start, start + length);
-      return copy;
-    }
+    if (length > SMALL_BYTE_ARRAY) return copyBytes(this.#bytes.subarray(start, start + length));
     const copy = Buffer.alloc(length);
     for (let i = 0; i < length; i++) copy[i] = this.#view.getUint8(start + i);
     return copy;
