@@ -1,3 +1,4 @@
+import { show } from './base/show.js';
 import {
   type CallOptions,
   checkCallOptions,
@@ -37,7 +38,6 @@ import type { Exported, ExportOptions, Implementation, Registration } from './se
 import { sessionBusAddress, systemBusAddress } from './transport/bus-addresses.js';
 import type { Message, MessageInit } from './wire/message.js';
 import { BUS_NAME, BUS_PATH } from './wire/names.js';
-import { show } from './wire/show.js';
 import type { Values } from './wire/value-types.js';
 
 type NotADefinition<C> = C extends InterfaceDefinition<unknown> ? never : unknown;

@@ -1,6 +1,6 @@
+import { isPlainObject } from '../base/plain-object.js';
+import { show } from '../base/show.js';
 import { messageOf } from '../errors.js';
-import { isPlainObject } from '../wire/plain-object.js';
-import { show } from '../wire/show.js';
 import { parseSignature, parseSingleType, type Type } from '../wire/signature.js';
 import { Variant } from '../wire/variant.js';
 import { UsageError } from './command.js';

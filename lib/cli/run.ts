@@ -1,9 +1,9 @@
 import { createRequire } from 'node:module';
 import { parseArgs } from 'node:util';
+import { show } from '../base/show.js';
 import { type Bus, connect, sessionBus, systemBus } from '../bus.js';
 import { SYSTEM_BUS_LIMITS } from '../connection/settings.js';
 import { messageOf } from '../errors.js';
-import { show } from '../wire/show.js';
 import { introspect, list, tree } from './browse.js';
 import { type Command, type Flag, type Invocation, UsageError } from './command.js';
 import { generate } from './generate.js';

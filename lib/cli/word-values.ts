@@ -1,5 +1,5 @@
+import { show } from '../base/show.js';
 import { keyFromName } from '../wire/basic-encoders.js';
-import { show } from '../wire/show.js';
 import { type BasicCode, parseSignature, parseSingleType, type Type } from '../wire/signature.js';
 import { Variant } from '../wire/variant.js';
 import { UsageError } from './command.js';

@@ -1,5 +1,5 @@
+import type { Deferred } from '../base/deferred.js';
 import type { MessageInit } from '../wire/message.js';
-import type { Deferred } from './deferred.js';
 import type { Parcel } from './packer.js';
 
 /** A message that is encoded and must wait to be sent. */

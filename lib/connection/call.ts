@@ -1,6 +1,6 @@
+import { checkKeys } from '../base/options.js';
 import { type Message, MessageFlags, type MessageInit } from '../wire/message.js';
 import { BUS_INTERFACE, BUS_NAME, BUS_PATH } from '../wire/names.js';
-import { checkKeys } from '../wire/options.js';
 import type { Inputs } from '../wire/value-types.js';
 
 /** A signature and the values that it types. Both can be left out when there are none. */

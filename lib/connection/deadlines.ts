@@ -1,6 +1,6 @@
+import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
 import { LONGEST_TIMER } from '../transport/address-list.js';
-import { show } from '../wire/show.js';
 
 /** The timeout of calls and of connecting, as in libdbus, GLib and sd-bus. */
 export const DEFAULT_TIMEOUT = 25_000;

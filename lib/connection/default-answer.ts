@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
+import { show } from '../base/show.js';
 import { Peer } from '../schema/standard-interfaces.js';
 import type { Header, MessageInit } from '../wire/message.js';
-import { show } from '../wire/show.js';
 import { errorMessage, returnMessage } from './replies.js';
 import { standardError } from './standard-errors.js';
 

@@ -1,9 +1,9 @@
 import type { Readable } from 'node:stream';
-import { Fifo } from '../wire/fifo.js';
+import { Fifo } from '../base/fifo.js';
+import { afterMicrotasks } from '../base/timers.js';
 import type { Frame } from '../wire/frame.js';
 import type { Framer } from '../wire/framer.js';
 import type { MessageType } from '../wire/message.js';
-import { afterMicrotasks } from './after-microtasks.js';
 
 /** After this many milliseconds of a backlog, timers and other sockets get their turn. */
 const TIME_SLICE = 8;

@@ -1,9 +1,9 @@
+import { defer } from '../base/deferred.js';
+import { afterMicrotasks } from '../base/timers.js';
 import { ConnectionClosedError } from '../errors.js';
 import type { Line } from '../transport/dial.js';
 import type { Socket } from '../transport/socket.js';
 import { Framer } from '../wire/framer.js';
-import { afterMicrotasks } from './after-microtasks.js';
-import { defer } from './deferred.js';
 import { Inbox, type Recipient } from './inbox.js';
 import { Outbox } from './outbox.js';
 import type { Packer } from './packer.js';

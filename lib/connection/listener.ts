@@ -1,13 +1,13 @@
 import { firstValueFrom, Observable, Subject } from 'rxjs';
+import { Fifo } from '../base/fifo.js';
+import { checkKeys } from '../base/options.js';
+import { guarded } from '../base/unhandled.js';
 import type { AcceptedLine } from '../transport/acceptor.js';
 import type { AuthMechanism } from '../transport/mechanisms.js';
-import { Fifo } from '../wire/fifo.js';
-import { checkKeys } from '../wire/options.js';
 import { Connection } from './connection.js';
 import { checkTimeout } from './deadlines.js';
 import { Session } from './session.js';
 import { checkMechanisms, LINE_OPTION_KEYS, type LineOptions, lineSettings } from './settings.js';
-import { guarded } from './unhandled.js';
 
 /** How many authenticated clients may wait to be taken. More are disconnected. */
 const MAX_WAITING = 1024;

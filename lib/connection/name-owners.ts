@@ -1,9 +1,9 @@
+import { SteadyMap } from '../base/steady-map.js';
+import { afterMicrotasks } from '../base/timers.js';
 import { MatchRule } from '../match/match-rule.js';
-import { SteadyMap } from '../match/steady-map.js';
 import type { Frame } from '../wire/frame.js';
 import type { Header } from '../wire/message.js';
 import { BUS_INTERFACE, BUS_NAME, BUS_PATH } from '../wire/names.js';
-import { afterMicrotasks } from './after-microtasks.js';
 import type { BusCaller, RuleKeeper } from './bus-rules.js';
 import { busCall } from './call.js';
 import { isStandardError } from './standard-errors.js';

@@ -1,10 +1,10 @@
+import { checkSignal } from '../base/abort.js';
+import { checkCount, checkKeys } from '../base/options.js';
 import { ConnectError, messageOf } from '../errors.js';
 import { type Patience, tryAddresses } from '../transport/address-list.js';
 import { UNKNOWN } from '../transport/credentials.js';
 import { dial } from '../transport/dial.js';
 import type { AuthMechanism } from '../transport/mechanisms.js';
-import { checkCount, checkKeys } from '../wire/options.js';
-import { checkSignal } from './abort.js';
 import { Connection } from './connection.js';
 import { checkTimeout, DEFAULT_TIMEOUT } from './deadlines.js';
 import { type Backoff, checkReconnect, type ReconnectOptions, startReconnecting } from './reconnect.js';

@@ -1,7 +1,7 @@
+import { defer, type Deferred } from '../base/deferred.js';
 import type { Socket } from '../transport/socket.js';
 import { closeQuietly } from '../transport/unix-fd.js';
 import type { MessageInit } from '../wire/message.js';
-import { defer, type Deferred } from './deferred.js';
 import type { Packer, Parcel } from './packer.js';
 
 /** A sender that awaits has to pause once this many bytes are unsent. */

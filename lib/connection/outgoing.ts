@@ -1,10 +1,10 @@
+import { defer } from '../base/deferred.js';
+import { afterMicrotasks } from '../base/timers.js';
 import { OverflowError } from '../errors.js';
 import { closeQuietly } from '../transport/unix-fd.js';
 import type { MessageInit } from '../wire/message.js';
 import { BUS_NAME } from '../wire/names.js';
-import { afterMicrotasks } from './after-microtasks.js';
 import { Backlog, type Held } from './backlog.js';
-import { defer } from './deferred.js';
 import type { Outbox } from './outbox.js';
 import type { Packer } from './packer.js';
 

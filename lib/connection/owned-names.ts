@@ -1,9 +1,9 @@
+import { checkKeys } from '../base/options.js';
 import { messageOf, NameTakenError } from '../errors.js';
 import { NameFlags, RequestNameReply } from '../schema/daemon-interface.js';
 import type { Frame } from '../wire/frame.js';
 import type { MessageInit } from '../wire/message.js';
 import { BUS_NAME, checkName, WELL_KNOWN_BUS_NAME } from '../wire/names.js';
-import { checkKeys } from '../wire/options.js';
 import type { BusCaller } from './bus-rules.js';
 import { busCall, callMessage, type MethodCall, NO_OPTIONS } from './call.js';
 import { isBusSignal } from './name-owners.js';

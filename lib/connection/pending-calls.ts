@@ -1,10 +1,10 @@
+import { onAbort } from '../base/abort.js';
+import { show } from '../base/show.js';
 import { CallTimeoutError, DBusError, ProtocolError } from '../errors.js';
 import type { Frame } from '../wire/frame.js';
 import { describeMember, type Header, type Message, type MessageInit } from '../wire/message.js';
 import { BUS_NAME, isTransferable } from '../wire/names.js';
 import { UnreadableBodyError } from '../wire/reader.js';
-import { show } from '../wire/show.js';
-import { onAbort } from './abort.js';
 import type { ReplyHandler } from './call.js';
 import { Deadlines, type Expiring } from './deadlines.js';
 import { SerialTable } from './serial-table.js';

@@ -1,7 +1,7 @@
+import { checkCount, checkKeys } from '../base/options.js';
+import { show } from '../base/show.js';
 import { ConnectionClosedError, MarshalError, messageOf } from '../errors.js';
 import { LONGEST_TIMER } from '../transport/address-list.js';
-import { checkCount, checkKeys } from '../wire/options.js';
-import { show } from '../wire/show.js';
 import type { Connection } from './connection.js';
 import { diagnostics } from './diagnostics.js';
 

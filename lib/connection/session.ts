@@ -1,8 +1,8 @@
+import { Lifetime } from '../base/lifetime.js';
 import { ConnectionClosedError, MarshalError } from '../errors.js';
 import type { MessageInit } from '../wire/message.js';
 import type { CallOptions, MethodCall, ReplyHandler } from './call.js';
 import type { Connection } from './connection.js';
-import { Lifetime } from './lifetime.js';
 import { createStream, type Source, type Stream } from './stream.js';
 
 const closedError = (): Error => new ConnectionClosedError('the connection was closed');

@@ -1,8 +1,8 @@
+import { checkChoice, checkCount } from '../base/options.js';
+import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
 import { AUTH_MECHANISMS, type AuthMechanism } from '../transport/mechanisms.js';
 import { MAX_MESSAGE_SIZE } from '../wire/limits.js';
-import { checkChoice, checkCount } from '../wire/options.js';
-import { show } from '../wire/show.js';
 import { type ByteOrder, isLittleEndian } from '../wire/writer.js';
 
 /** The options of a connection, whichever side made it. */

@@ -1,8 +1,8 @@
+import { within } from '../base/within.js';
 import { ConnectError, MarshalError } from '../errors.js';
 import type { Patience } from '../transport/address-list.js';
 import type { Connection } from './connection.js';
 import { Session } from './session.js';
-import { within } from './within.js';
 
 interface Shared {
   /** The options that the connection was made with, which every later holder must agree to. */

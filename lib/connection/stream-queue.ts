@@ -1,10 +1,10 @@
 import { Observable, Subscription } from 'rxjs';
+import { checkSignal, onAbort } from '../base/abort.js';
+import { Fifo } from '../base/fifo.js';
+import { checkChoice, checkCount, checkKeys } from '../base/options.js';
+import { guarded } from '../base/unhandled.js';
 import { OverflowError } from '../errors.js';
 import { closeUnclaimed } from '../transport/unix-fd.js';
-import { Fifo } from '../wire/fifo.js';
-import { checkChoice, checkCount, checkKeys } from '../wire/options.js';
-import { checkSignal, onAbort } from './abort.js';
-import { guarded } from './unhandled.js';
 
 const OVERFLOWS = ['error', 'drop-oldest', 'drop-newest'] as const;
 const DEFAULT_CAPACITY = 65_536;

@@ -1,7 +1,7 @@
 import { Observable, type Observer, type Subscriber, type TeardownLogic } from 'rxjs';
+import { guarded } from '../base/unhandled.js';
 import { ConnectionClosedError, OverflowError } from '../errors.js';
 import { BoundedQueue, type Ending, iterate, type QueueOptions, type StreamQueue } from './stream-queue.js';
-import { guarded } from './unhandled.js';
 
 /**
  * An RxJS Observable that also works with `for await`. It is cold: each subscriber or iterator takes what it needs

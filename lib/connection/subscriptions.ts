@@ -1,6 +1,6 @@
+import { SteadyMap } from '../base/steady-map.js';
 import type { MatchRule } from '../match/match-rule.js';
 import { RuleIndex } from '../match/rule-index.js';
-import { SteadyMap } from '../match/steady-map.js';
 import type { Frame } from '../wire/frame.js';
 import type { Message } from '../wire/message.js';
 import { BUS_NAME, isTransferable } from '../wire/names.js';

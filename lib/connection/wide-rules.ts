@@ -1,6 +1,6 @@
+import { SteadyMap } from '../base/steady-map.js';
 import type { CheckedFields } from '../match/rule-fields.js';
 import { formatRule } from '../match/rule-text.js';
-import { SteadyMap } from '../match/steady-map.js';
 import type { RuleHolder, RuleKeeper } from './bus-rules.js';
 
 /** A system bus allows a connection 512 rules, and tests each of them against every signal. */

@@ -1,3 +1,6 @@
+import { checkChoice, checkKeys } from '../base/options.js';
+import { isPlainObject } from '../base/plain-object.js';
+import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
 import { MESSAGE_TYPES, type MessageType } from '../wire/message.js';
 import {
@@ -9,9 +12,6 @@ import {
   type NameKind,
   OBJECT_PATH,
 } from '../wire/names.js';
-import { checkChoice, checkKeys } from '../wire/options.js';
-import { isPlainObject } from '../wire/plain-object.js';
-import { show } from '../wire/show.js';
 
 /** Conditions on a message's arguments, by their index from 0 to 63. */
 export type ArgumentConditions = Readonly<Record<number, string>>;

@@ -1,7 +1,7 @@
+import { SteadyMap } from '../base/steady-map.js';
 import { MatchRule } from './match-rule.js';
 import { type Probe, probeFor, type Routable, type Search } from './probes.js';
 import { type Condition, conditionsOf } from './rule-text.js';
-import { SteadyMap } from './steady-map.js';
 
 interface Entry {
   readonly rule: MatchRule;

@@ -1,7 +1,7 @@
+import { checkChoice } from '../base/options.js';
+import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
 import { MESSAGE_TYPES } from '../wire/message.js';
-import { checkChoice } from '../wire/options.js';
-import { show } from '../wire/show.js';
 import type { CheckedFields, MatchRuleFields } from './rule-fields.js';
 
 /** One condition of a rule, as the key and value of its text. */

@@ -1,4 +1,5 @@
 import { inspect } from 'node:util';
+import { setOwn } from '../base/plain-object.js';
 import { busCall, type CallOptions, checkCallOptions } from '../connection/call.js';
 import { promiseCall } from '../connection/promise-call.js';
 import { isStandardError } from '../connection/standard-errors.js';
@@ -12,7 +13,6 @@ import {
 } from '../schema/definition.js';
 import type { Message } from '../wire/message.js';
 import { isTransferable } from '../wire/names.js';
-import { setOwn } from '../wire/plain-object.js';
 import { PropertyCache } from './property-cache.js';
 import { watchAllProperties } from './property-watch.js';
 import { type AnyProperty, getAllProperties, remoteProperty } from './remote-properties.js';

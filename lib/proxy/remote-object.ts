@@ -1,8 +1,8 @@
+import { show } from '../base/show.js';
 import { promiseCall } from '../connection/promise-call.js';
 import { MarshalError } from '../errors.js';
 import { type Introspection, parseIntrospection } from '../schema/introspection.js';
 import { Introspectable } from '../schema/standard-interfaces.js';
-import { show } from '../wire/show.js';
 import type { RemoteProxy } from './proxy-types.js';
 import { InterfaceProxy } from './proxy.js';
 import { type Remote, standardCall } from './remote.js';

@@ -1,3 +1,5 @@
+import { checkKeys } from '../base/options.js';
+import { show } from '../base/show.js';
 import type { CallOptions, MethodCall } from '../connection/call.js';
 import type { Session } from '../connection/session.js';
 import { ProtocolError } from '../errors.js';
@@ -7,8 +9,6 @@ import { ArgumentList } from '../schema/argument-list.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
 import { describeMember, type Message } from '../wire/message.js';
 import { ANY_BUS_NAME, checkName, OBJECT_PATH } from '../wire/names.js';
-import { checkKeys } from '../wire/options.js';
-import { show } from '../wire/show.js';
 
 /** Where a remote object is. */
 export interface ObjectTarget {

@@ -1,8 +1,8 @@
+import { checkChoice, checkKeys } from '../base/options.js';
+import { isPlainObject } from '../base/plain-object.js';
+import { show } from '../base/show.js';
 import { MarshalError, messageOf } from '../errors.js';
 import { checkName, INTERFACE_NAME, MEMBER_NAME, type NameKind } from '../wire/names.js';
-import { checkChoice, checkKeys } from '../wire/options.js';
-import { isPlainObject } from '../wire/plain-object.js';
-import { show } from '../wire/show.js';
 import { parseSignature } from '../wire/signature.js';
 import { checkType, signatureOf, type SingleType, TypeMapping } from './mapping.js';
 import type {

@@ -1,6 +1,6 @@
+import { setOwn } from '../base/plain-object.js';
+import { show } from '../base/show.js';
 import { ProtocolError } from '../errors.js';
-import { setOwn } from '../wire/plain-object.js';
-import { show } from '../wire/show.js';
 import { Variant } from '../wire/variant.js';
 import { decodeAs, signatureOf, type SingleType } from './mapping.js';
 

@@ -1,7 +1,7 @@
 import type { XmlElement } from '@rgrove/parse-xml';
+import { checkChoice } from '../base/options.js';
+import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
-import { checkChoice } from '../wire/options.js';
-import { show } from '../wire/show.js';
 import {
   defineInterface,
   defineMethod,

@@ -1,8 +1,8 @@
 import { isMap } from 'node:util/types';
+import { isPlainObject, setOwn } from '../base/plain-object.js';
+import { show } from '../base/show.js';
 import { MarshalError, messageOf } from '../errors.js';
 import { BadValue, FIELD_NAMES } from '../wire/bad-value.js';
-import { isPlainObject, setOwn } from '../wire/plain-object.js';
-import { show } from '../wire/show.js';
 import type { Value } from '../wire/value-types.js';
 import { Variant } from '../wire/variant.js';
 import { isNoValue, readFromVariant, readStrictly, setIfReadable, wrapInVariant } from './in-variant.js';

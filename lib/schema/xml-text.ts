@@ -1,6 +1,6 @@
 import { isUint8Array } from 'node:util/types';
+import { show } from '../base/show.js';
 import { MarshalError, ProtocolError } from '../errors.js';
-import { show } from '../wire/show.js';
 
 /** The largest real interface files have about 50 KB, and systemd's list of units a few hundred. */
 export const MAX_XML_SIZE = 4 * 1024 * 1024;

@@ -1,6 +1,6 @@
 import type { XmlElement, XmlNode } from '@rgrove/parse-xml';
+import { show } from '../base/show.js';
 import { messageOf, ProtocolError } from '../errors.js';
-import { show } from '../wire/show.js';
 import { xmlText } from './xml-text.js';
 
 /** Real files nest about ten deep, in their documentation. */

@@ -1,9 +1,9 @@
-import { afterMicrotasks } from '../connection/after-microtasks.js';
+import { all, andThen, type Eventual, isPromise } from '../base/eventual.js';
+import { afterMicrotasks } from '../base/timers.js';
 import type { Connection } from '../connection/connection.js';
 import type { Variants } from '../schema/property-values.js';
 import { ObjectManager, Properties } from '../schema/standard-interfaces.js';
 import type { Binding, Reading } from './binding.js';
-import { all, andThen, type Eventual, isPromise } from './eventual.js';
 
 /** How long a reply or signal waits for the getters of an announcement, so that a stuck one cannot hang other calls. */
 const MAX_WAIT = 1000;

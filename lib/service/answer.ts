@@ -1,5 +1,8 @@
+import { type Eventual, isPromise } from '../base/eventual.js';
+import { show } from '../base/show.js';
 import type { Connection } from '../connection/connection.js';
 import { errorMessage, expectsReply, returnMessage } from '../connection/replies.js';
+import type { Session } from '../connection/session.js';
 import { standardError } from '../connection/standard-errors.js';
 import { DBusError } from '../errors.js';
 import { WrongVariantError } from '../schema/in-variant.js';
@@ -7,13 +10,10 @@ import { closeAll, closeUnclaimed } from '../transport/unix-fd.js';
 import type { Frame } from '../wire/frame.js';
 import type { Header, Message, MessageInit } from '../wire/message.js';
 import { UnreadableBodyError } from '../wire/reader.js';
-import { show } from '../wire/show.js';
 import type { Announcer } from './announcer.js';
 import type { Binding } from './binding.js';
 import { Context } from './context.js';
-import { type Eventual, isPromise } from './eventual.js';
 import type { PathPattern } from './path-pattern.js';
-import type { Session } from '../connection/session.js';
 
 /** Calls that may wait for their handlers at once, and the bytes of their messages. More get `LimitsExceeded`. */
 export const MAX_HANDLERS = 10_000;

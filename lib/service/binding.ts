@@ -1,12 +1,12 @@
+import { all, andThen, type Eventual, orElse } from '../base/eventual.js';
+import { setOwn } from '../base/plain-object.js';
+import { guarded } from '../base/unhandled.js';
 import type { Session } from '../connection/session.js';
-import { guarded } from '../connection/unhandled.js';
 import { DBusError, messageOf } from '../errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
 import { checkVariant, encodeProperty, type Variants } from '../schema/property-values.js';
-import { setOwn } from '../wire/plain-object.js';
 import type { Variant } from '../wire/variant.js';
-import { all, andThen, type Eventual, orElse } from './eventual.js';
 import type { Handler, Parts } from './parts.js';
 import type { PathPattern } from './path-pattern.js';
 import type { PropertySource } from './property-source.js';

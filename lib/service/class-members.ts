@@ -1,9 +1,9 @@
 import { filter, Subject } from 'rxjs';
+import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
 import { defineInterface, type InterfaceDefinition } from '../schema/definition.js';
 import { signatureOf } from '../schema/mapping.js';
 import type { InterfaceSpec, MethodSpec, PropertySpec, SignalSpec } from '../schema/spec.js';
-import { show } from '../wire/show.js';
 import { checkFeed, type Handler, type Parts } from './parts.js';
 import { checkSource, type PropertySource, toSource } from './property-source.js';
 

@@ -1,4 +1,6 @@
 import type { Observable } from 'rxjs';
+import { andThen, type Eventual } from '../base/eventual.js';
+import { checkKeys } from '../base/options.js';
 import { MarshalError } from '../errors.js';
 import type { Read, SingleType } from '../schema/mapping.js';
 import type {
@@ -11,9 +13,7 @@ import type {
   Packed,
   PropertySpec,
 } from '../schema/spec.js';
-import { checkKeys } from '../wire/options.js';
 import { announceChange, declareInterface, declareMember, type MemberContext } from './class-members.js';
-import { andThen, type Eventual } from './eventual.js';
 import { mayDiffer } from './property-source.js';
 import type { CallContext, ReadContext } from './service-types.js';
 

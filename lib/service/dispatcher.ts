@@ -1,9 +1,9 @@
+import { show } from '../base/show.js';
 import type { Connection } from '../connection/connection.js';
 import { defaultAnswer } from '../connection/default-answer.js';
 import { standardError } from '../connection/standard-errors.js';
 import { Introspectable, ObjectManager, Peer, Properties, STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
 import type { Frame } from '../wire/frame.js';
-import { show } from '../wire/show.js';
 import { Announcer } from './announcer.js';
 import { Answer, Answers, decodeArguments } from './answer.js';
 import type { Binding } from './binding.js';

@@ -1,11 +1,11 @@
 import { Subscription } from 'rxjs';
+import { checkKeys } from '../base/options.js';
+import { show } from '../base/show.js';
 import type { Session } from '../connection/session.js';
 import { MarshalError } from '../errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import { STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
 import { checkName, OBJECT_PATH } from '../wire/names.js';
-import { checkKeys } from '../wire/options.js';
-import { show } from '../wire/show.js';
 import type { Announcer } from './announcer.js';
 import { Binding } from './binding.js';
 import { Dispatcher } from './dispatcher.js';

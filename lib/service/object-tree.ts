@@ -1,6 +1,6 @@
+import { show } from '../base/show.js';
 import { standardError } from '../connection/standard-errors.js';
 import { MarshalError } from '../errors.js';
-import { show } from '../wire/show.js';
 import type { Answer } from './answer.js';
 import type { Binding } from './binding.js';
 import { childPath, type PathPattern } from './path-pattern.js';

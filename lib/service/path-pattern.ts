@@ -1,7 +1,7 @@
+import { setOwn } from '../base/plain-object.js';
+import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
 import { checkName, OBJECT_PATH } from '../wire/names.js';
-import { setOwn } from '../wire/plain-object.js';
-import { show } from '../wire/show.js';
 
 /** What a path has in the places of a pattern's `:name` elements, and under `'*'` the rest of it. */
 export type PathParams = Readonly<Record<string, string>>;

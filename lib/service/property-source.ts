@@ -1,7 +1,7 @@
 import { type BehaviorSubject, isObservable, type Observable, pairwise, filter } from 'rxjs';
+import { isPlainObject } from '../base/plain-object.js';
 import { MarshalError } from '../errors.js';
 import type { PropertyDefinition } from '../schema/definition.js';
-import { isPlainObject } from '../wire/plain-object.js';
 import type { CallContext, ReadContext } from './service-types.js';
 
 /** Where a property's value comes from, in whichever form it was given. */

@@ -1,3 +1,4 @@
+import { show } from '../base/show.js';
 import type { Payload } from '../connection/call.js';
 import { errorMessage, expectsReply, returnMessage } from '../connection/replies.js';
 import type { Session } from '../connection/session.js';
@@ -5,7 +6,6 @@ import { standardError } from '../connection/standard-errors.js';
 import type { Stream } from '../connection/stream.js';
 import { DBusError, MarshalError } from '../errors.js';
 import type { MessageInit } from '../wire/message.js';
-import { show } from '../wire/show.js';
 import type { Answer } from './answer.js';
 import { Context } from './context.js';
 import { Dispatcher } from './dispatcher.js';

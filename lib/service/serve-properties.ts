@@ -1,15 +1,15 @@
+import { all, andThen, type Eventual } from '../base/eventual.js';
+import { show } from '../base/show.js';
 import { standardError } from '../connection/standard-errors.js';
 import type { PropertyDefinition } from '../schema/definition.js';
 import { readStrictly } from '../schema/in-variant.js';
 import type { Variants } from '../schema/property-values.js';
 import { STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
 import type { Message } from '../wire/message.js';
-import { show } from '../wire/show.js';
 import type { Variant } from '../wire/variant.js';
 import type { Announcer } from './announcer.js';
 import { type Answer, decodeArguments } from './answer.js';
 import type { Binding, Reading } from './binding.js';
-import { all, andThen, type Eventual } from './eventual.js';
 
 type Bindings = ReadonlyMap<string, Binding>;
 

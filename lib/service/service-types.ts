@@ -1,9 +1,9 @@
 import type { BehaviorSubject, Observable } from 'rxjs';
-import type { Credentials } from '../transport/credentials.js';
+import type { Eventual } from '../base/eventual.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
 import type { ArgumentTypes, InterfaceTypes, Members, Packed, PropertyTypes } from '../schema/spec.js';
+import type { Credentials } from '../transport/credentials.js';
 import type { Message } from '../wire/message.js';
-import type { Eventual } from './eventual.js';
 import type { PathParams } from './path-pattern.js';
 
 /** Which object is meant. */

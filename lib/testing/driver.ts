@@ -1,3 +1,4 @@
+import { show } from '../base/show.js';
 import { defaultAnswer } from '../connection/default-answer.js';
 import { expectsReply, returnMessage } from '../connection/replies.js';
 import { standardError } from '../connection/standard-errors.js';
@@ -10,7 +11,6 @@ import { Introspectable, Peer, Properties } from '../schema/standard-interfaces.
 import { writeIntrospection } from '../schema/write-introspection.js';
 import type { Message } from '../wire/message.js';
 import { BUS_INTERFACE, BUS_NAME, BUS_PATH, WELL_KNOWN_BUS_NAME } from '../wire/names.js';
-import { show } from '../wire/show.js';
 import type { Client } from './client.js';
 import type { Router } from './router.js';
 

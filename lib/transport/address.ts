@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
+import { show } from '../base/show.js';
 import { ConnectError } from '../errors.js';
-import { show } from '../wire/show.js';
 
 /** One address of a list: `unix:path=/run/bus` has the transport `unix` and the parameter `path`. */
 export interface Address {

@@ -1,5 +1,5 @@
+import { show } from '../base/show.js';
 import { ConnectError, messageOf } from '../errors.js';
-import { show } from '../wire/show.js';
 import { type AuthLine, type AuthLines, fromHex, toHex } from './auth-lines.js';
 import type { Attempt } from './mechanisms.js';
 

@@ -1,5 +1,5 @@
+import { show } from '../base/show.js';
 import { ConnectError } from '../errors.js';
-import { show } from '../wire/show.js';
 import { parseAddress } from './address.js';
 import { AuthLines } from './auth-lines.js';
 import { authenticate, negotiateDescriptors } from './authenticate.js';

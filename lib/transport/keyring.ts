@@ -2,8 +2,8 @@ import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
 import { mkdir, readFile, rm, stat, writeFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
+import { show } from '../base/show.js';
 import { ConnectError } from '../errors.js';
-import { show } from '../wire/show.js';
 
 /** The context names a file, and the server chooses it, so it must not be able to lead out of the folder. */
 const CONTEXT = /^[\w-]+$/;

@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
+import { show } from '../base/show.js';
 import { ConnectError, messageOf } from '../errors.js';
-import { show } from '../wire/show.js';
 import { type Address, requireParameter } from './address.js';
 import { openSocket, type Socket } from './socket.js';
 

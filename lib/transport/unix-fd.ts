@@ -1,8 +1,8 @@
 import { closeSync } from 'node:fs';
+import { isPlainObject } from '../base/plain-object.js';
+import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
 import type * as wire from '../wire/descriptors.js';
-import { isPlainObject } from '../wire/plain-object.js';
-import { show } from '../wire/show.js';
 import { Variant } from '../wire/variant.js';
 
 /** Closes a descriptor. Nothing useful can be done if that fails: on Linux it is gone either way. */

@@ -1,8 +1,8 @@
 import { type ChildProcessByStdio, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { Duplex, type Readable, type Writable } from 'node:stream';
+import { show } from '../base/show.js';
 import { ConnectError, messageOf } from '../errors.js';
-import { show } from '../wire/show.js';
 import { type Address, requireParameter } from './address.js';
 import type { Socket } from './socket.js';
 

@@ -1,5 +1,5 @@
+import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
-import { show } from './show.js';
 
 /** On a tuple that stands for an object, the names that errors use in place of its indexes. */
 export const FIELD_NAMES = Symbol('field names');

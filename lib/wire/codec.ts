@@ -1,13 +1,13 @@
 import { isUint8Array } from 'node:util/types';
+import { checkKeys } from '../base/options.js';
+import { show } from '../base/show.js';
 import { MarshalError, ProtocolError } from '../errors.js';
 import { copyBytes } from './copy-bytes.js';
 import { readBody } from './decoders.js';
 import { bodyEncoder } from './encoders.js';
 import { FIXED_HEADER_SIZE, Frame, messageSize } from './frame.js';
 import type { Message, MessageInit } from './message.js';
-import { checkKeys } from './options.js';
 import { Reader, viewOf } from './reader.js';
-import { show } from './show.js';
 import { parseSignature } from './signature.js';
 import type { Inputs, Values } from './value-types.js';
 import { writeMessage } from './write-message.js';

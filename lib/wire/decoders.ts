@@ -1,11 +1,11 @@
+import { BoundedCache } from '../base/bounded-cache.js';
+import { setOwn } from '../base/plain-object.js';
+import { show } from '../base/show.js';
 import { messageOf, ProtocolError } from '../errors.js';
-import { BoundedCache } from './bounded-cache.js';
 import { NEEDS_UNIX_FDS } from './descriptors.js';
 import { MAX_DEPTH } from './limits.js';
 import { OBJECT_PATH } from './names.js';
-import { setOwn } from './plain-object.js';
 import { type Reader, UnreadableBodyError } from './reader.js';
-import { show } from './show.js';
 import { type BasicCode, parseGrammar, type ParsedSignature, type Type } from './signature.js';
 import { Variant } from './variant.js';
 

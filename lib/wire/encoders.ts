@@ -1,11 +1,11 @@
 import { isMap, isUint8Array } from 'node:util/types';
+import { BoundedCache } from '../base/bounded-cache.js';
+import { isPlainObject } from '../base/plain-object.js';
+import { show } from '../base/show.js';
 import { MarshalError, messageOf } from '../errors.js';
 import { BadValue, FIELD_NAMES } from './bad-value.js';
 import { BASIC_ENCODERS, type Encoder, keyFromName } from './basic-encoders.js';
-import { BoundedCache } from './bounded-cache.js';
 import { MAX_DEPTH } from './limits.js';
-import { isPlainObject } from './plain-object.js';
-import { show } from './show.js';
 import { type BasicCode, parseSignature, parseSingleType, type Type } from './signature.js';
 import { Variant } from './variant.js';
 import type { Writer } from './writer.js';

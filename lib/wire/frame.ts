@@ -1,3 +1,4 @@
+import { show } from '../base/show.js';
 import { ProtocolError } from '../errors.js';
 import { parseReceived, readBody, readVariant } from './decoders.js';
 import type { ReceivedDescriptors, Taker, UnixFd } from './descriptors.js';
@@ -16,7 +17,6 @@ import {
 } from './message.js';
 import { ANY_BUS_NAME, ERROR_NAME, INTERFACE_NAME, MEMBER_NAME, OBJECT_PATH } from './names.js';
 import { Reader, UnreadableBodyError } from './reader.js';
-import { show } from './show.js';
 
 /** This many bytes tell the size of a message. */
 export const FIXED_HEADER_SIZE = 16;

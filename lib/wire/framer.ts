@@ -1,4 +1,4 @@
-import { Fifo } from './fifo.js';
+import { Fifo } from '../base/fifo.js';
 import { FIXED_HEADER_SIZE, Frame, messageSize, type TakeDescriptors } from './frame.js';
 import { MAX_MESSAGE_SIZE } from './limits.js';
 import { viewOf } from './reader.js';

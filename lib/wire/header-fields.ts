@@ -1,9 +1,9 @@
+import { BoundedCache } from '../base/bounded-cache.js';
+import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
-import { BoundedCache } from './bounded-cache.js';
 import { MAX_NAME_LENGTH } from './limits.js';
 import { Field, type MessageInit } from './message.js';
 import { ANY_BUS_NAME, checkName, ERROR_NAME, INTERFACE_NAME, MEMBER_NAME, OBJECT_PATH } from './names.js';
-import { show } from './show.js';
 import type { Writer } from './writer.js';
 
 /** The fields that hold a name, in the order that they are written. */

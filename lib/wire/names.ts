@@ -1,6 +1,6 @@
+import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
 import { MAX_NAME_LENGTH } from './limits.js';
-import { show } from './show.js';
 
 /** The name, path and interface of the bus itself. */
 export const BUS_NAME = 'org.freedesktop.DBus';

@@ -1,7 +1,7 @@
+import { BoundedCache } from '../base/bounded-cache.js';
+import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
-import { BoundedCache } from './bounded-cache.js';
 import { MAX_NESTING, MAX_SIGNATURE_LENGTH } from './limits.js';
-import { show } from './show.js';
 
 const BASIC_ALIGNMENT = { y: 1, b: 4, n: 2, q: 2, i: 4, u: 4, x: 8, t: 8, d: 8, h: 4, s: 4, o: 4, g: 1 };
 

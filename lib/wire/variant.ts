@@ -1,7 +1,7 @@
 import { isMap } from 'node:util/types';
+import { isPlainObject, setOwn } from '../base/plain-object.js';
 import { copyBytes } from './copy-bytes.js';
 import type { UnixFd } from './descriptors.js';
-import { isPlainObject, setOwn } from './plain-object.js';
 import type { Input, Value } from './value-types.js';
 
 /**

@@ -1,3 +1,5 @@
+import { checkChoice } from '../base/options.js';
+import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
 import { BadValue } from './bad-value.js';
 import { bodyEncoder } from './encoders.js';
@@ -12,8 +14,6 @@ import {
   missingField,
   PROTOCOL_VERSION,
 } from './message.js';
-import { checkChoice } from './options.js';
-import { show } from './show.js';
 import { Writer } from './writer.js';
 
 const BODY_LENGTH_OFFSET = 4;

@@ -1,7 +1,7 @@
+import { checkChoice } from '../base/options.js';
 import { BadValue } from './bad-value.js';
 import type { Attachments } from './descriptors.js';
 import { MAX_ARRAY_SIZE, MAX_MESSAGE_SIZE } from './limits.js';
-import { checkChoice } from './options.js';
 import { viewOf } from './reader.js';
 
 /** The order of the bytes in a number. Either can be read; ours is little-endian unless asked otherwise. */

@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { BoundedCache } from '../../lib/wire/bounded-cache.js';
+import { BoundedCache } from '../../lib/base/bounded-cache.js';
 import { encodeBody, isValidSignature, MarshalError } from '../../lib/wire/index.js';
 
 const structs = (depth, inner = 'i') => '('.repeat(depth) + inner + ')'.repeat(depth);

@@ -1,5 +1,5 @@
 import { MarshalError } from '../errors.js';
-import { show } from '../wire/show.js';
+import { show } from './show.js';
 import { guarded } from './unhandled.js';
 
 const listenersOf = new WeakMap<AbortSignal, Set<() => void>>();
