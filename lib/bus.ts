@@ -6,17 +6,16 @@ import {
   NO_OPTIONS,
   type Signal,
   signalMessage,
-} from './connection/call.js';
+} from './calls/call.js';
+import { promiseCall } from './calls/promise-call.js';
 import type { ConnectionState } from './connection/connection.js';
+import type { Session } from './connection/handle.js';
 import { type Listener, type ListenOptions, startListener } from './connection/listener.js';
 import { type MonitorEvent, monitorStream } from './connection/monitor.js';
+import type { RequestNameOptions } from './connection/name-claims.js';
+import { messageStream, ownerStream, ruleStream, type SignalOptions, stateStream } from './connection/observe.js';
 import { type ConnectOptions, openSession } from './connection/open.js';
-import type { RequestNameOptions } from './connection/owned-names.js';
-import { promiseCall } from './connection/promise-call.js';
-import type { Session } from './connection/session.js';
 import { SYSTEM_BUS_LIMITS } from './connection/settings.js';
-import type { Stream } from './connection/stream.js';
-import { messageStream, ownerStream, ruleStream, type SignalOptions, stateStream } from './connection/streams.js';
 import { MarshalError } from './errors.js';
 import { type MatchRuleInput, toMatchRule } from './match/match-rule.js';
 import { objectStream, treeStream } from './proxy/managed-objects.js';
@@ -35,6 +34,7 @@ import { exportManager, exportParts } from './service/export.js';
 import { partsOf } from './service/parts.js';
 import { type RawCall, rawCalls } from './service/raw-calls.js';
 import type { Exported, ExportOptions, Implementation, Registration } from './service/service-types.js';
+import type { Stream } from './streams/stream.js';
 import { sessionBusAddress, systemBusAddress } from './transport/bus-addresses.js';
 import type { Message, MessageInit } from './wire/message.js';
 import { BUS_NAME, BUS_PATH } from './wire/names.js';

@@ -2,16 +2,16 @@
 /// <reference types="node" preserve="true" />
 
 export { type Bus, connect, listen, sessionBus, systemBus } from './bus.js';
-export type { CallOptions, MethodCall, Signal } from './connection/call.js';
+export type { CallOptions, MethodCall, Signal } from './calls/call.js';
 export type { ConnectionState } from './connection/connection.js';
 export type { Listener, ListenOptions } from './connection/listener.js';
 export type { MonitorEvent } from './connection/monitor.js';
 export type { ConnectOptions } from './connection/open.js';
-export type { RequestNameOptions } from './connection/owned-names.js';
+export type { RequestNameOptions } from './connection/name-claims.js';
 export type { ReconnectOptions } from './connection/reconnect.js';
-export { iterate, type QueueOptions, type StreamQueue } from './connection/stream-queue.js';
-export type { Stream } from './connection/stream.js';
-export type { SignalOptions } from './connection/streams.js';
+export { iterate, type QueueOptions, type StreamQueue } from './streams/stream-queue.js';
+export type { Stream } from './streams/stream.js';
+export type { SignalOptions } from './connection/observe.js';
 export {
   CallTimeoutError,
   ConnectError,

@@ -1,6 +1,6 @@
 import type { ParseArgsConfig } from 'node:util';
 import type { Bus } from '../bus.js';
-import type { CallOptions } from '../connection/call.js';
+import type { CallOptions } from '../calls/call.js';
 import type { Output } from './output.js';
 
 /** A mistake in the command line. */

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { show } from '../base/show.js';
+import { errorMessage, returnMessage } from '../calls/replies.js';
+import { standardError } from '../calls/standard-errors.js';
 import { Peer } from '../schema/standard-interfaces.js';
 import type { Header, MessageInit } from '../wire/message.js';
-import { errorMessage, returnMessage } from './replies.js';
-import { standardError } from './standard-errors.js';
 
 const MACHINE_ID_FILES = ['/etc/machine-id', '/var/lib/dbus/machine-id'];
 

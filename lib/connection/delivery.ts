@@ -1,10 +1,10 @@
+import { diagnostics } from '../calls/diagnostics.js';
+import type { Recipient } from '../link/inbox.js';
+import { delivering } from '../streams/stream-queue.js';
 import type { Frame } from '../wire/frame.js';
 import { type Header, isReply, type Message } from '../wire/message.js';
 import { UnreadableBodyError } from '../wire/reader.js';
 import type { Connection } from './connection.js';
-import { diagnostics } from './diagnostics.js';
-import type { Recipient } from './inbox.js';
-import { delivering } from './stream-queue.js';
 
 /** Takes each incoming message of a connection to whatever waits for it. */
 export class Delivery implements Recipient {

@@ -2,11 +2,11 @@ import { firstValueFrom, Observable, Subject } from 'rxjs';
 import { Fifo } from '../base/fifo.js';
 import { checkKeys } from '../base/options.js';
 import { guarded } from '../base/unhandled.js';
+import { checkTimeout } from '../calls/deadlines.js';
 import type { AcceptedLine } from '../transport/acceptor.js';
 import type { AuthMechanism } from '../transport/mechanisms.js';
 import { Connection } from './connection.js';
-import { checkTimeout } from './deadlines.js';
-import { Session } from './session.js';
+import { Session } from './handle.js';
 import { checkMechanisms, LINE_OPTION_KEYS, type LineOptions, lineSettings } from './settings.js';
 
 /** How many authenticated clients may wait to be taken. More are disconnected. */

@@ -1,14 +1,14 @@
+import { busCall, NO_OPTIONS } from '../calls/call.js';
+import { expectsReply } from '../calls/replies.js';
 import type { MatchRule } from '../match/match-rule.js';
+import { type NameOwners, ownerChangeRule } from '../routing/name-owners.js';
+import type { Sink, Stream } from '../streams/stream.js';
 import { copyBytes } from '../wire/copy-bytes.js';
 import type { Frame } from '../wire/frame.js';
 import { isReply, type Message } from '../wire/message.js';
 import { BUS_NAME, isTransferable } from '../wire/names.js';
-import { busCall, NO_OPTIONS } from './call.js';
 import type { Connection } from './connection.js';
-import { type NameOwners, ownerChangeRule } from './name-owners.js';
-import { expectsReply } from './replies.js';
-import { Session } from './session.js';
-import type { Sink, Stream } from './stream.js';
+import { Session } from './handle.js';
 
 /** How many calls, and how many of their bytes, are remembered for their replies. Past that the oldest is forgotten. */
 const MAX_CALLS = 10_000;

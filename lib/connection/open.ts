@@ -1,14 +1,15 @@
 import { checkSignal } from '../base/abort.js';
 import { checkCount, checkKeys } from '../base/options.js';
+import { checkTimeout, DEFAULT_TIMEOUT } from '../calls/deadlines.js';
 import { ConnectError, messageOf } from '../errors.js';
+import { DEFAULT_WIDEN_AFTER } from '../routing/wide-rules.js';
 import { type Patience, tryAddresses } from '../transport/address-list.js';
 import { UNKNOWN } from '../transport/credentials.js';
 import { dial } from '../transport/dial.js';
 import type { AuthMechanism } from '../transport/mechanisms.js';
 import { Connection } from './connection.js';
-import { checkTimeout, DEFAULT_TIMEOUT } from './deadlines.js';
+import { Session } from './handle.js';
 import { type Backoff, checkReconnect, type ReconnectOptions, startReconnecting } from './reconnect.js';
-import { Session } from './session.js';
 import {
   checkMechanisms,
   type Limits,
@@ -18,7 +19,6 @@ import {
   lineSettings,
 } from './settings.js';
 import { joinShared } from './shared.js';
-import { DEFAULT_WIDEN_AFTER } from './wide-rules.js';
 
 export interface ConnectOptions extends LineOptions {
   /** Milliseconds for all of connecting, over all addresses: 25,000 unless given. `Infinity` is allowed. */

@@ -1,9 +1,9 @@
 import { checkCount, checkKeys } from '../base/options.js';
 import { show } from '../base/show.js';
+import { diagnostics } from '../calls/diagnostics.js';
 import { ConnectionClosedError, MarshalError, messageOf } from '../errors.js';
 import { LONGEST_TIMER } from '../transport/address-list.js';
 import type { Connection } from './connection.js';
-import { diagnostics } from './diagnostics.js';
 
 /** How to wait between attempts. Each delay is twice the last, less up to a quarter at random. */
 export interface ReconnectOptions {

@@ -2,7 +2,7 @@ import { within } from '../base/within.js';
 import { ConnectError, MarshalError } from '../errors.js';
 import type { Patience } from '../transport/address-list.js';
 import type { Connection } from './connection.js';
-import { Session } from './session.js';
+import { Session } from './handle.js';
 
 interface Shared {
   /** The options that the connection was made with, which every later holder must agree to. */

@@ -1,6 +1,6 @@
-import type { Sink, Stream } from '../connection/stream.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
 import { decodeProperties } from '../schema/property-values.js';
+import type { Sink, Stream } from '../streams/stream.js';
 import { ManagedTree } from './managed-tree.js';
 import type { ObjectEvent, TreeEvent } from './object-events.js';
 import type { Remote } from './remote.js';

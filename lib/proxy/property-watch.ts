@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Sink, Stream } from '../connection/stream.js';
 import { DBusError } from '../errors.js';
 import type { MatchRule } from '../match/match-rule.js';
 import type { InterfaceDefinition, PropertyDefinition } from '../schema/definition.js';
 import { decodeProperties, decodeProperty, type Variants } from '../schema/property-values.js';
 import { Properties } from '../schema/standard-interfaces.js';
+import type { Sink, Stream } from '../streams/stream.js';
 import type { Message } from '../wire/message.js';
 import type { Variant } from '../wire/variant.js';
 import { isAbsent, PROPERTIES_CHANGED, propertyChanges, Refetches } from './refetches.js';

@@ -1,7 +1,7 @@
-import type { CallOptions } from '../connection/call.js';
-import type { Stream } from '../connection/stream.js';
+import type { CallOptions } from '../calls/call.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
 import type { ArgumentTypes, InterfaceTypes, Members, Packed, PropertyTypes } from '../schema/spec.js';
+import type { Stream } from '../streams/stream.js';
 
 export interface ReadableProperty<T> {
   get(): Promise<T>;

@@ -1,9 +1,8 @@
 import { inspect } from 'node:util';
 import { setOwn } from '../base/plain-object.js';
-import { busCall, type CallOptions, checkCallOptions } from '../connection/call.js';
-import { promiseCall } from '../connection/promise-call.js';
-import { isStandardError } from '../connection/standard-errors.js';
-import type { Stream } from '../connection/stream.js';
+import { busCall, type CallOptions, checkCallOptions } from '../calls/call.js';
+import { promiseCall } from '../calls/promise-call.js';
+import { isStandardError } from '../calls/standard-errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import {
   type InterfaceDefinition,
@@ -11,6 +10,7 @@ import {
   NO_REPLY_ANNOTATION,
   type SignalDefinition,
 } from '../schema/definition.js';
+import type { Stream } from '../streams/stream.js';
 import type { Message } from '../wire/message.js';
 import { isTransferable } from '../wire/names.js';
 import { PropertyCache } from './property-cache.js';

@@ -1,4 +1,4 @@
-import { isStandardError } from '../connection/standard-errors.js';
+import { isStandardError } from '../calls/standard-errors.js';
 import { DBusError } from '../errors.js';
 import type { Variants } from '../schema/property-values.js';
 import { Properties } from '../schema/standard-interfaces.js';

@@ -1,5 +1,5 @@
 import { show } from '../base/show.js';
-import { promiseCall } from '../connection/promise-call.js';
+import { promiseCall } from '../calls/promise-call.js';
 import { MarshalError } from '../errors.js';
 import { type Introspection, parseIntrospection } from '../schema/introspection.js';
 import { Introspectable } from '../schema/standard-interfaces.js';

@@ -1,9 +1,9 @@
-import { promiseCall } from '../connection/promise-call.js';
-import type { Stream } from '../connection/stream.js';
+import { promiseCall } from '../calls/promise-call.js';
 import { MarshalError } from '../errors.js';
 import type { InterfaceDefinition, PropertyDefinition } from '../schema/definition.js';
 import { decodeProperties, decodeProperty, encodeProperty, type Variants } from '../schema/property-values.js';
 import { Properties } from '../schema/standard-interfaces.js';
+import type { Stream } from '../streams/stream.js';
 import type { Variant } from '../wire/variant.js';
 import type { PropertyCache } from './property-cache.js';
 import { watchProperty } from './property-watch.js';

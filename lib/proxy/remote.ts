@@ -1,7 +1,7 @@
 import { checkKeys } from '../base/options.js';
 import { show } from '../base/show.js';
-import type { CallOptions, MethodCall } from '../connection/call.js';
-import type { Session } from '../connection/session.js';
+import type { CallOptions, MethodCall } from '../calls/call.js';
+import type { Session } from '../connection/handle.js';
 import { ProtocolError } from '../errors.js';
 import { MatchRule } from '../match/match-rule.js';
 import type { MatchRuleFields } from '../match/rule-fields.js';

@@ -1,6 +1,6 @@
 import { skip } from 'rxjs';
-import { busCall, callMessage, type MethodCall, type ReplyHandler } from '../connection/call.js';
-import { isStandardError, standardError } from '../connection/standard-errors.js';
+import { busCall, callMessage, type MethodCall, type ReplyHandler } from '../calls/call.js';
+import { isStandardError, standardError } from '../calls/standard-errors.js';
 import type { MatchRule } from '../match/match-rule.js';
 import type { Message } from '../wire/message.js';
 import { isTransferable } from '../wire/names.js';

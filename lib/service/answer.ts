@@ -1,9 +1,9 @@
 import { type Eventual, isPromise } from '../base/eventual.js';
 import { show } from '../base/show.js';
+import { errorMessage, expectsReply, returnMessage } from '../calls/replies.js';
+import { standardError } from '../calls/standard-errors.js';
 import type { Connection } from '../connection/connection.js';
-import { errorMessage, expectsReply, returnMessage } from '../connection/replies.js';
-import type { Session } from '../connection/session.js';
-import { standardError } from '../connection/standard-errors.js';
+import type { Session } from '../connection/handle.js';
 import { DBusError } from '../errors.js';
 import { WrongVariantError } from '../schema/in-variant.js';
 import { closeAll, closeUnclaimed } from '../transport/unix-fd.js';

@@ -1,7 +1,7 @@
 import { all, andThen, type Eventual, orElse } from '../base/eventual.js';
 import { setOwn } from '../base/plain-object.js';
 import { guarded } from '../base/unhandled.js';
-import type { Session } from '../connection/session.js';
+import type { Session } from '../connection/handle.js';
 import { DBusError, messageOf } from '../errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import type { InterfaceDefinition } from '../schema/definition.js';

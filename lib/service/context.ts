@@ -1,6 +1,6 @@
-import { busCall, NO_OPTIONS } from '../connection/call.js';
-import { promiseCall } from '../connection/promise-call.js';
-import type { Session } from '../connection/session.js';
+import { busCall, NO_OPTIONS } from '../calls/call.js';
+import { promiseCall } from '../calls/promise-call.js';
+import type { Session } from '../connection/handle.js';
 import { ConnectionClosedError } from '../errors.js';
 import type { Credentials } from '../transport/credentials.js';
 import type { Message } from '../wire/message.js';

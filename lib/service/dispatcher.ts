@@ -1,7 +1,7 @@
 import { show } from '../base/show.js';
+import { standardError } from '../calls/standard-errors.js';
 import type { Connection } from '../connection/connection.js';
 import { defaultAnswer } from '../connection/default-answer.js';
-import { standardError } from '../connection/standard-errors.js';
 import { Introspectable, ObjectManager, Peer, Properties, STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
 import type { Frame } from '../wire/frame.js';
 import { Announcer } from './announcer.js';

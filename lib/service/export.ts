@@ -1,7 +1,7 @@
 import { Subscription } from 'rxjs';
 import { checkKeys } from '../base/options.js';
 import { show } from '../base/show.js';
-import type { Session } from '../connection/session.js';
+import type { Session } from '../connection/handle.js';
 import { MarshalError } from '../errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import { STANDARD_INTERFACES } from '../schema/standard-interfaces.js';

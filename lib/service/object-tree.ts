@@ -1,5 +1,5 @@
 import { show } from '../base/show.js';
-import { standardError } from '../connection/standard-errors.js';
+import { standardError } from '../calls/standard-errors.js';
 import { MarshalError } from '../errors.js';
 import type { Answer } from './answer.js';
 import type { Binding } from './binding.js';

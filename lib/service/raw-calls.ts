@@ -1,10 +1,10 @@
 import { show } from '../base/show.js';
-import type { Payload } from '../connection/call.js';
-import { errorMessage, expectsReply, returnMessage } from '../connection/replies.js';
-import type { Session } from '../connection/session.js';
-import { standardError } from '../connection/standard-errors.js';
-import type { Stream } from '../connection/stream.js';
+import type { Payload } from '../calls/call.js';
+import { errorMessage, expectsReply, returnMessage } from '../calls/replies.js';
+import { standardError } from '../calls/standard-errors.js';
+import type { Session } from '../connection/handle.js';
 import { DBusError, MarshalError } from '../errors.js';
+import type { Stream } from '../streams/stream.js';
 import type { MessageInit } from '../wire/message.js';
 import type { Answer } from './answer.js';
 import { Context } from './context.js';

@@ -1,6 +1,6 @@
 import { all, andThen, type Eventual } from '../base/eventual.js';
 import { show } from '../base/show.js';
-import { standardError } from '../connection/standard-errors.js';
+import { standardError } from '../calls/standard-errors.js';
 import type { PropertyDefinition } from '../schema/definition.js';
 import { readStrictly } from '../schema/in-variant.js';
 import type { Variants } from '../schema/property-values.js';

@@ -1,7 +1,7 @@
-import type { Recipient } from '../connection/inbox.js';
-import { Link } from '../connection/link.js';
-import { Packer } from '../connection/packer.js';
 import { lineSettings } from '../connection/settings.js';
+import type { Recipient } from '../link/inbox.js';
+import { Link } from '../link/link.js';
+import { Packer } from '../link/packer.js';
 import type { MatchRule } from '../match/match-rule.js';
 import type { Routable } from '../match/probes.js';
 import { RuleIndex } from '../match/rule-index.js';

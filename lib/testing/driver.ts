@@ -1,7 +1,7 @@
 import { show } from '../base/show.js';
+import { expectsReply, returnMessage } from '../calls/replies.js';
+import { standardError } from '../calls/standard-errors.js';
 import { defaultAnswer } from '../connection/default-answer.js';
-import { expectsReply, returnMessage } from '../connection/replies.js';
-import { standardError } from '../connection/standard-errors.js';
 import { DBusError, MarshalError, messageOf } from '../errors.js';
 import { MatchRule } from '../match/match-rule.js';
 import { ArgumentList } from '../schema/argument-list.js';

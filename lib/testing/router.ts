@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { errorMessage, expectsReply } from '../connection/replies.js';
-import { standardError } from '../connection/standard-errors.js';
+import { errorMessage, expectsReply } from '../calls/replies.js';
+import { standardError } from '../calls/standard-errors.js';
 import { type DBusError, ProtocolError } from '../errors.js';
 import type { MatchRule } from '../match/match-rule.js';
 import type { AcceptedLine } from '../transport/acceptor.js';

@@ -1,6 +1,6 @@
 import { merge } from 'rxjs';
+import { standardError } from '../../lib/calls/standard-errors.js';
 import { iterate } from '../../lib/index.js';
-import { standardError } from '../../lib/connection/standard-errors.js';
 
 /** A service on a real bus whose every answer the test gives by hand, for orders of events that no real one gives on demand. */
 export async function startScripted(daemon, name, path = '/a') {

@@ -1,6 +1,6 @@
 import { mock } from 'node:test';
 import { expect } from 'chai';
-import { ReadPacer } from '../../lib/connection/read-pacer.js';
+import { ReadPacer } from '../../lib/link/read-pacer.js';
 import { afterTest } from '../rigs/cleanup.js';
 
 describe('ReadPacer', () => {

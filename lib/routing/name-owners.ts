@@ -1,12 +1,12 @@
 import { SteadyMap } from '../base/steady-map.js';
 import { afterMicrotasks } from '../base/timers.js';
+import { busCall } from '../calls/call.js';
+import { isStandardError } from '../calls/standard-errors.js';
 import { MatchRule } from '../match/match-rule.js';
 import type { Frame } from '../wire/frame.js';
 import type { Header } from '../wire/message.js';
 import { BUS_INTERFACE, BUS_NAME, BUS_PATH } from '../wire/names.js';
 import type { BusCaller, RuleKeeper } from './bus-rules.js';
-import { busCall } from './call.js';
-import { isStandardError } from './standard-errors.js';
 
 /** Someone who needs to know who owns a name. */
 export interface OwnerWatcher {

@@ -1,6 +1,6 @@
 import type { Deferred } from '../base/deferred.js';
+import type { Parcel } from '../link/packer.js';
 import type { MessageInit } from '../wire/message.js';
-import type { Parcel } from './packer.js';
 
 /** A message that is encoded and must wait to be sent. */
 export interface Held {

@@ -1,14 +1,14 @@
 import { checkKeys } from '../base/options.js';
+import { busCall, callMessage, type MethodCall, NO_OPTIONS } from '../calls/call.js';
+import { promiseCall } from '../calls/promise-call.js';
 import { messageOf, NameTakenError } from '../errors.js';
+import type { BusCaller } from '../routing/bus-rules.js';
+import { isBusSignal } from '../routing/name-owners.js';
 import { NameFlags, RequestNameReply } from '../schema/daemon-interface.js';
 import type { Frame } from '../wire/frame.js';
 import type { MessageInit } from '../wire/message.js';
 import { BUS_NAME, checkName, WELL_KNOWN_BUS_NAME } from '../wire/names.js';
-import type { BusCaller } from './bus-rules.js';
-import { busCall, callMessage, type MethodCall, NO_OPTIONS } from './call.js';
-import { isBusSignal } from './name-owners.js';
-import { promiseCall } from './promise-call.js';
-import type { Session } from './session.js';
+import type { Session } from './handle.js';
 
 export interface RequestNameOptions {
   /** Lets a later request with `replaceExisting` take the name from us. */

@@ -1,8 +1,8 @@
 import { SteadyMap } from '../base/steady-map.js';
+import { busCall, type MethodCall, type ReplyHandler } from '../calls/call.js';
 import { DBusError } from '../errors.js';
 import type { CheckedFields } from '../match/rule-fields.js';
 import { formatRule } from '../match/rule-text.js';
-import { busCall, type MethodCall, type ReplyHandler } from './call.js';
 
 /** The means to talk to the bus itself. Neither function throws. */
 export interface BusCaller {

@@ -2,11 +2,11 @@ import { checkKeys } from '../base/options.js';
 import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
 import type { MatchRule } from '../match/match-rule.js';
+import { createStream, type Stream } from '../streams/stream.js';
 import type { Message } from '../wire/message.js';
 import { ANY_BUS_NAME, checkName } from '../wire/names.js';
 import type { ConnectionState } from './connection.js';
-import type { Session } from './session.js';
-import { createStream, type Stream } from './stream.js';
+import type { Session } from './handle.js';
 
 export interface SignalOptions {
   /**

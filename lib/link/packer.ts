@@ -1,9 +1,9 @@
+import type { LineSettings } from '../connection/settings.js';
 import { MarshalError } from '../errors.js';
 import { Attachments, type DescriptorCopier } from '../wire/descriptors.js';
 import type { MessageInit } from '../wire/message.js';
 import { writeMessage } from '../wire/write-message.js';
 import { Writer } from '../wire/writer.js';
-import type { LineSettings } from './settings.js';
 
 const BUFFER_SIZE = 128 * 1024;
 

@@ -1,9 +1,9 @@
 import { Lifetime } from '../base/lifetime.js';
+import type { CallOptions, MethodCall, ReplyHandler } from '../calls/call.js';
 import { ConnectionClosedError, MarshalError } from '../errors.js';
+import { createStream, type Source, type Stream } from '../streams/stream.js';
 import type { MessageInit } from '../wire/message.js';
-import type { CallOptions, MethodCall, ReplyHandler } from './call.js';
 import type { Connection } from './connection.js';
-import { createStream, type Source, type Stream } from './stream.js';
 
 const closedError = (): Error => new ConnectionClosedError('the connection was closed');
 

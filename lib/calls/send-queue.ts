@@ -1,12 +1,12 @@
 import { defer } from '../base/deferred.js';
 import { afterMicrotasks } from '../base/timers.js';
 import { OverflowError } from '../errors.js';
+import type { Outbox } from '../link/outbox.js';
+import type { Packer } from '../link/packer.js';
 import { closeQuietly } from '../transport/unix-fd.js';
 import type { MessageInit } from '../wire/message.js';
 import { BUS_NAME } from '../wire/names.js';
 import { Backlog, type Held } from './backlog.js';
-import type { Outbox } from './outbox.js';
-import type { Packer } from './packer.js';
 
 /** Once this many bytes are unsent, a user's message is refused. */
 export const MAX_UNSENT = 64 * 1024 * 1024;

@@ -1,8 +1,8 @@
 import { getEventListeners } from 'node:events';
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { Deadlines } from '../../lib/connection/deadlines.js';
-import { SerialTable } from '../../lib/connection/serial-table.js';
+import { Deadlines } from '../../lib/calls/deadlines.js';
+import { SerialTable } from '../../lib/calls/serial-table.js';
 import { CallTimeoutError, ConnectionClosedError, DBusError, MarshalError, ProtocolError } from '../../lib/index.js';
 import { DAEMON, roundTrip, startDaemon } from '../rigs/daemon.js';
 import { on } from '../rigs/engines.js';

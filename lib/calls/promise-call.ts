@@ -1,12 +1,12 @@
 import { checkSignal } from '../base/abort.js';
 import { within } from '../base/within.js';
+import type { Session } from '../connection/handle.js';
 import { CallTimeoutError } from '../errors.js';
+import { HAS_ROOM } from '../link/outbox.js';
 import { closeAll } from '../transport/unix-fd.js';
 import { describeMember, type Message } from '../wire/message.js';
 import { callMessage, type CallOptions, checkCallOptions, type MethodCall, type ReplyHandler } from './call.js';
 import { checkTimeout } from './deadlines.js';
-import { HAS_ROOM } from './outbox.js';
-import type { Session } from './session.js';
 
 /**
  * Rejects with `error`, whose stack then names the code that awaits the result. V8 finds that code by following the
