@@ -9,12 +9,12 @@ import {
 } from './calls/call.js';
 import { promiseCall } from './calls/promise-call.js';
 import type { ConnectionState } from './connection/connection.js';
-import type { Session } from './connection/handle.js';
+import type { Handle } from './connection/handle.js';
 import { type Listener, type ListenOptions, startListener } from './connection/listener.js';
 import { type MonitorEvent, monitorStream } from './connection/monitor.js';
 import type { RequestNameOptions } from './connection/name-claims.js';
 import { messageStream, ownerStream, ruleStream, type SignalOptions, stateStream } from './connection/observe.js';
-import { type ConnectOptions, openSession } from './connection/open.js';
+import { type ConnectOptions, openHandle } from './connection/open.js';
 import { SYSTEM_BUS_LIMITS } from './connection/settings.js';
 import { MarshalError } from './errors.js';
 import { type MatchRuleInput, toMatchRule } from './match/match-rule.js';
@@ -50,25 +50,25 @@ export class Bus implements AsyncDisposable {
   readonly messages: Stream<Message>;
   /** The state now, then each change. It completes after `'closed'`, and never errors. */
   readonly state: Stream<ConnectionState>;
-  readonly #session: Session;
+  readonly #handle: Handle;
   #daemon: ProxyOf<Daemon> | undefined;
 
   /** @internal */
-  constructor(session: Session) {
-    this.#session = session;
-    Dispatcher.of(session.connection);
-    this.messages = messageStream(session);
-    this.state = stateStream(session);
+  constructor(handle: Handle) {
+    this.#handle = handle;
+    Dispatcher.of(handle.connection);
+    this.messages = messageStream(handle);
+    this.state = stateStream(handle);
   }
 
   /** The name that the bus gave this connection, such as `:1.42`. It changes with each reconnection. */
   get uniqueName(): string {
-    return this.#session.connection.uniqueName;
+    return this.#handle.connection.uniqueName;
   }
 
   /** The well-known names that this connection owns now. */
   get names(): ReadonlySet<string> {
-    return this.#session.connection.names.owned;
+    return this.#handle.connection.names.owned;
   }
 
   /** The proxy of the bus itself, `org.freedesktop.DBus`. */
@@ -91,14 +91,14 @@ export class Bus implements AsyncDisposable {
     options: CallOptions,
   ): Promise<Message<Values<R>> | undefined>;
   call(call: MethodCall, options: CallOptions = NO_OPTIONS): Promise<Message | undefined> {
-    return promiseCall(this.#session, call, options, whole);
+    return promiseCall(this.#handle, call, options, whole);
   }
 
   /** Emits a signal. It resolves when the socket has room for more, so awaiting it is backpressure. */
   emit<S extends string = ''>(signal: Signal<S>): Promise<void>;
   emit(signal: Signal): Promise<void> {
     try {
-      return this.#session.send(signalMessage(signal));
+      return this.#handle.send(signalMessage(signal));
     } catch (error) {
       return Promise.reject(error);
     }
@@ -107,7 +107,7 @@ export class Bus implements AsyncDisposable {
   /** Sends any message, under a serial of the connection's choosing. It resolves as `emit` does. */
   send(message: MessageInit): Promise<void> {
     try {
-      return this.#session.send(message);
+      return this.#handle.send(message);
     } catch (error) {
       return Promise.reject(error);
     }
@@ -120,7 +120,7 @@ export class Bus implements AsyncDisposable {
    * for await (const { body } of bus.signals({ sender: 'org.bluez', member: 'InterfacesAdded' })) console.log(body);
    */
   signals(rule: MatchRuleInput = {}, options: SignalOptions = {}): Stream<Message> {
-    return ruleStream(this.#session, toMatchRule(rule), options);
+    return ruleStream(this.#handle, toMatchRule(rule), options);
   }
 
   /**
@@ -132,7 +132,7 @@ export class Bus implements AsyncDisposable {
    */
   monitor(rules: readonly MatchRuleInput[] = []): Stream<MonitorEvent> {
     if (!Array.isArray(rules)) throw new MarshalError(`rules: expected an array, got ${show(rules)}`);
-    return monitorStream(this.#session, rules.map(toMatchRule));
+    return monitorStream(this.#handle, rules.map(toMatchRule));
   }
 
   /**
@@ -143,7 +143,7 @@ export class Bus implements AsyncDisposable {
    */
   proxy<T>(definition: InterfaceDefinition<T>, target: ObjectTarget): RemoteProxy<T> {
     return new InterfaceProxy(
-      remoteAt(this.#session, target, NO_OPTIONS),
+      remoteAt(this.#handle, target, NO_OPTIONS),
       checkDefinition(definition),
     ) as unknown as RemoteProxy<T>;
   }
@@ -151,12 +151,12 @@ export class Bus implements AsyncDisposable {
   /** Asks an object for its interfaces and children. */
   async introspect(target: ObjectTarget, options: Omit<CallOptions, 'noReply'> = NO_OPTIONS): Promise<Introspection> {
     checkCallOptions(options);
-    return await introspect(remoteAt(this.#session, target, options));
+    return await introspect(remoteAt(this.#handle, target, options));
   }
 
   /** Introspects an object, and gives untyped proxies of its interfaces. `options` are for the introspection alone. */
   async object(target: ObjectTarget, options?: Omit<CallOptions, 'noReply'>): Promise<RemoteObject> {
-    return remoteObject(remoteAt(this.#session, target, NO_OPTIONS), await this.introspect(target, options));
+    return remoteObject(remoteAt(this.#handle, target, NO_OPTIONS), await this.introspect(target, options));
   }
 
   /**
@@ -169,7 +169,7 @@ export class Bus implements AsyncDisposable {
   managedObjects(target: ObjectTarget): Stream<TreeEvent>;
   managedObjects<T>(target: ObjectTarget, definition: InterfaceDefinition<T>): Stream<ObjectEvent<PropertyValues<T>>>;
   managedObjects(target: ObjectTarget, definition?: InterfaceDefinition<unknown>): Stream<unknown> {
-    const remote = remoteAt(this.#session, target, NO_OPTIONS);
+    const remote = remoteAt(this.#handle, target, NO_OPTIONS);
     return definition === undefined ? treeStream(remote) : objectStream(remote, checkDefinition(definition));
   }
 
@@ -194,13 +194,13 @@ export class Bus implements AsyncDisposable {
   ): Exported<TypesOfClass<C>>;
   export(path: string, subject: object, second?: object, third?: ExportOptions): unknown {
     return isDefinition(subject)
-      ? exportParts(this.#session, path, partsOf(subject, second), third)
-      : exportParts(this.#session, path, partsOfInstance(subject), second);
+      ? exportParts(this.#handle, path, partsOf(subject, second), third)
+      : exportParts(this.#handle, path, partsOfInstance(subject), second);
   }
 
   /** Serves an ObjectManager at a path. It lists the objects below that path, and announces exports and removals. */
   exportManager(path: string): Registration {
-    return exportManager(this.#session, path);
+    return exportManager(this.#handle, path);
   }
 
   /**
@@ -210,7 +210,7 @@ export class Bus implements AsyncDisposable {
    * bus.calls('/legacy/*').subscribe((call) => call.reply({ signature: 's', body: [call.path] }));
    */
   calls(path: string): Stream<RawCall> {
-    return rawCalls(this.#session, path);
+    return rawCalls(this.#handle, path);
   }
 
   /**
@@ -218,38 +218,38 @@ export class Bus implements AsyncDisposable {
    * it rejects with `NameTakenError`.
    */
   requestName(name: string, options: RequestNameOptions = {}): Promise<number> {
-    return this.#session.connection.names.request(this.#session, name, options);
+    return this.#handle.connection.names.request(this.#handle, name, options);
   }
 
   /** Gives up a name, or our place in its queue, and resolves with a `ReleaseNameReply`. */
   releaseName(name: string): Promise<number> {
-    return this.#session.connection.names.release(this.#session, name);
+    return this.#handle.connection.names.release(this.#handle, name);
   }
 
   /** The unique name of a name's owner, or `undefined` while it has none: now, then at each change. */
   watchName(name: string): Stream<string | undefined> {
-    return ownerStream(this.#session, name);
+    return ownerStream(this.#handle, name);
   }
 
   /** Makes the connection keep the process alive, as it does at first. */
   ref(): this {
-    this.#session.connection.holders.setReferenced(this.#session, true);
+    this.#handle.connection.holders.setReferenced(this.#handle, true);
     return this;
   }
 
   /** Lets the process exit while the connection is open and no call is pending. */
   unref(): this {
-    this.#session.connection.holders.setReferenced(this.#session, false);
+    this.#handle.connection.holders.setReferenced(this.#handle, false);
     return this;
   }
 
   /** Completes streams, rejects pending calls, sends what is queued and disconnects. It can be called again. */
   close(): Promise<void> {
-    const { announcer, isDispatching } = Dispatcher.of(this.#session.connection);
+    const { announcer, isDispatching } = Dispatcher.of(this.#handle.connection);
     // The result of a handler that closes the bus, and the changes of this tick, are among what is queued.
     if (isDispatching) return Promise.resolve().then(() => this.close());
     void announcer.flush();
-    return this.#session.close();
+    return this.#handle.close();
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -264,7 +264,7 @@ export class Bus implements AsyncDisposable {
  * await using bus = await connect('unix:path=/run/user/1000/bus');
  */
 export async function connect(address: string, options: ConnectOptions = {}): Promise<Bus> {
-  return new Bus(await openSession(address, options));
+  return new Bus(await openHandle(address, options));
 }
 
 /** Connects to the user's bus: `$DBUS_SESSION_BUS_ADDRESS`, or else `$XDG_RUNTIME_DIR/bus`. */
@@ -274,7 +274,7 @@ export async function sessionBus(options: ConnectOptions = {}): Promise<Bus> {
 
 /** Connects to the machine's bus: `$DBUS_SYSTEM_BUS_ADDRESS`, or else `/var/run/dbus/system_bus_socket`. */
 export async function systemBus(options: ConnectOptions = {}): Promise<Bus> {
-  return new Bus(await openSession(systemBusAddress(), options, SYSTEM_BUS_LIMITS));
+  return new Bus(await openHandle(systemBusAddress(), options, SYSTEM_BUS_LIMITS));
 }
 
 /**
@@ -285,5 +285,5 @@ export async function systemBus(options: ConnectOptions = {}): Promise<Bus> {
  * for await (const peer of server) peer.export('/app', App, implementation);
  */
 export function listen(address: string, options: ListenOptions = {}): Promise<Listener<Bus>> {
-  return startListener(address, options, (session) => new Bus(session));
+  return startListener(address, options, (handle) => new Bus(handle));
 }

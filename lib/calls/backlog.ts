@@ -7,7 +7,7 @@ export interface Held {
   readonly serial: number;
   readonly message: Pick<MessageInit, 'type' | 'destination'>;
   readonly parcel: Parcel;
-  /** For a message that gets no reply, what its sender waits on, and that sender's session. */
+  /** For a message that gets no reply, what its sender waits on, and that sender's handle. */
   readonly sent: (Deferred & { readonly holder: object }) | undefined;
 }
 

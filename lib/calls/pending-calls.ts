@@ -18,7 +18,7 @@ export interface SentCall {
   readonly timeout: number;
   readonly signal: AbortSignal | undefined;
   readonly handler: ReplyHandler;
-  /** The session that made the call, if it was not the connection itself. */
+  /** The handle that made the call, if it was not the connection itself. */
   readonly holder: object | undefined;
 }
 

@@ -1,6 +1,6 @@
 import { checkSignal } from '../base/abort.js';
 import { within } from '../base/within.js';
-import type { Session } from '../connection/handle.js';
+import type { Handle } from '../connection/handle.js';
 import { CallTimeoutError } from '../errors.js';
 import { HAS_ROOM } from '../link/outbox.js';
 import { closeAll } from '../transport/unix-fd.js';
@@ -49,29 +49,29 @@ class PromisedReply<T> implements ReplyHandler {
 }
 
 /** Sends a call that wants no reply, and waits for room as long as the call's options allow. */
-async function callWithoutReply(session: Session, call: MethodCall, options: CallOptions): Promise<void> {
+async function callWithoutReply(handle: Handle, call: MethodCall, options: CallOptions): Promise<void> {
   const patience = { timeout: checkTimeout(options.timeout), signal: options.signal };
   checkSignal(options.signal);
-  const room = session.send(callMessage(call, options));
+  const room = handle.send(callMessage(call, options));
   if (room === HAS_ROOM) return;
   const text = `no room to send ${describeMember(call, call.destination)} within ${patience.timeout} ms`;
   try {
     await within(room, patience, () => new CallTimeoutError(text));
   } finally {
-    session.connection.outgoing.withdraw(room);
+    handle.connection.sendQueue.withdraw(room);
   }
 }
 
 /** Makes a call, and resolves with what `read` makes of the reply. With `noReply` it resolves with `undefined` instead. */
 export function promiseCall<T>(
-  session: Session,
+  handle: Handle,
   call: MethodCall,
   options: CallOptions,
   read: (reply: Message) => T,
 ): Promise<T> {
   return new Promise((resolve) => {
     checkCallOptions(options);
-    if (options.noReply === true) resolve(callWithoutReply(session, call, options) as Promise<T>);
-    else session.request(call, options, new PromisedReply(resolve, read, options.signal));
+    if (options.noReply === true) resolve(callWithoutReply(handle, call, options) as Promise<T>);
+    else handle.request(call, options, new PromisedReply(resolve, read, options.signal));
   });
 }

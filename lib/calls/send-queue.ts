@@ -26,7 +26,7 @@ function isLimited({ type, destination }: Held['message']): boolean {
  * Decides when a user's message goes to the outbox. It waits while there is no connection, and a call also waits, in
  * order, while too many others await their replies.
  */
-export class Outgoing {
+export class SendQueue {
   readonly #backlog = new Backlog();
   /** The serials of the calls that count against the limit, with the timer of each that is in its grace. */
   readonly #inFlight = new Map<number, NodeJS.Timeout | undefined>();

@@ -6,7 +6,7 @@ import { checkTimeout, DEFAULT_TIMEOUT } from '../calls/deadlines.js';
 import { diagnostics } from '../calls/diagnostics.js';
 import { PendingCalls, type SentCall } from '../calls/pending-calls.js';
 import { expectsReply } from '../calls/replies.js';
-import { MAX_UNSENT, Outgoing } from '../calls/send-queue.js';
+import { MAX_UNSENT, SendQueue } from '../calls/send-queue.js';
 import { traceCall } from '../calls/traced-reply.js';
 import { ConnectionClosedError, messageOf, OverflowError } from '../errors.js';
 import { Link } from '../link/link.js';
@@ -16,7 +16,7 @@ import { NameOwners } from '../routing/name-owners.js';
 import { Subscriptions } from '../routing/subscriptions.js';
 import { WideRules } from '../routing/wide-rules.js';
 import type { Credentials } from '../transport/credentials.js';
-import type { Line } from '../transport/dial.js';
+import type { AuthenticatedSocket } from '../transport/dial.js';
 import { closeQuietly } from '../transport/unix-fd.js';
 import type { DescriptorCopier } from '../wire/descriptors.js';
 import type { Frame } from '../wire/frame.js';
@@ -26,8 +26,8 @@ import { parseSignature } from '../wire/signature.js';
 import { defaultAnswer } from './default-answer.js';
 import { Delivery } from './delivery.js';
 import { Holders } from './holders.js';
-import { OwnedNames } from './name-claims.js';
-import type { LineSettings } from './settings.js';
+import { NameClaims } from './name-claims.js';
+import type { SocketSettings } from './settings.js';
 
 export type ConnectionState = 'connected' | 'reconnecting' | 'closed';
 
@@ -51,14 +51,14 @@ export class Connection {
   /** Ends when we find the bus restarted, and with it the meaning of every unique name. */
   busLifetime = new Lifetime();
   readonly holders = new Holders(() => this.calls.size > 0);
-  readonly names = new OwnedNames();
+  readonly names = new NameClaims();
   readonly delivery = new Delivery(this);
   readonly calls = new PendingCalls((serial, isAnswered) => {
-    if (isAnswered) this.outgoing.answered(serial);
-    else this.outgoing.abandoned(serial);
+    if (isAnswered) this.sendQueue.answered(serial);
+    else this.sendQueue.abandoned(serial);
     this.holders.update();
   });
-  readonly outgoing: Outgoing;
+  readonly sendQueue: SendQueue;
   readonly rules: BusRules;
   readonly wideRules: WideRules;
   readonly owners: NameOwners;
@@ -71,7 +71,7 @@ export class Connection {
   reconnect: (() => void) | undefined;
   /** Opens another connection to the same bus, which does not reconnect. */
   openSibling: ((signal: AbortSignal) => Promise<Connection>) | undefined;
-  readonly #settings: LineSettings;
+  readonly #settings: SocketSettings;
   readonly #bus: BusCaller = {
     request: (call, handler) => this.#ask(call, handler, DEFAULT_TIMEOUT),
     notify: (call) => this.post(callMessage(call, { noReply: true })),
@@ -82,10 +82,10 @@ export class Connection {
   #makeEndError: (() => Error) | undefined;
   #closed: Promise<void> = Promise.resolve();
 
-  constructor(settings: LineSettings, peer: Credentials | undefined, widenAfter = Infinity) {
+  constructor(settings: SocketSettings, peer: Credentials | undefined, widenAfter = Infinity) {
     this.peer = peer;
     this.#settings = settings;
-    this.outgoing = new Outgoing(settings.maxPendingCalls, () => new Packer(settings, this.#copier));
+    this.sendQueue = new SendQueue(settings.maxPendingCalls, () => new Packer(settings, this.#copier));
     this.rules = new BusRules(this.#bus);
     this.wideRules = new WideRules(this.rules, widenAfter);
     this.owners = new NameOwners(this.#bus, this.wideRules, () => this.#link?.inbox.wake());
@@ -93,7 +93,7 @@ export class Connection {
   }
 
   /** Starts to use a socket, and resolves when all that the connection had on the bus is there again. */
-  attach(line: Line): Promise<void> {
+  attach(line: AuthenticatedSocket): Promise<void> {
     const isFirst = this.#guid === undefined;
     if (!isFirst && line.guid !== this.#guid) this.#forgetUniqueNames();
     if (this.#makeEndError !== undefined) {
@@ -114,7 +114,7 @@ export class Connection {
 
     return new Promise((resolve, reject) => {
       const open = (): void => {
-        this.outgoing.open(link.outbox);
+        this.sendQueue.open(link.outbox);
         this.state.next('connected');
         resolve();
       };
@@ -149,7 +149,7 @@ export class Connection {
     this.checkOpen();
     const message = callMessage(call, options);
     const serial = this.calls.nextSerial();
-    this.outgoing.call(message, serial);
+    this.sendQueue.call(message, serial);
     this.#expect({ serial, message, returns, timeout, signal, handler, holder });
   }
 
@@ -157,7 +157,7 @@ export class Connection {
   send(message: MessageInit, holder: object): Promise<void> {
     this.checkOpen();
     const serial = this.calls.nextSerial();
-    const room = this.outgoing.send(message, serial, holder);
+    const room = this.sendQueue.send(message, serial, holder);
     this.#publish(message, serial);
     return room;
   }
@@ -189,7 +189,7 @@ export class Connection {
 
   close(): Promise<void> {
     if (this.#makeEndError === undefined) {
-      this.outgoing.flush();
+      this.sendQueue.flush();
       this.#closed = this.#link?.close() ?? this.#closed;
       this.end(() => new ConnectionClosedError('the connection was closed'), false);
     }
@@ -213,7 +213,7 @@ export class Connection {
     }
     // Owners first, so that what follows a service knows it is gone before its calls fail.
     this.owners.suspend();
-    this.calls.rejectAll(makeError, ({ serial }) => !this.outgoing.isHeld(serial));
+    this.calls.rejectAll(makeError, ({ serial }) => !this.sendQueue.isHeld(serial));
   }
 
   /** Ends everything for good: with an error for each stream if the connection `wasLost`. */
@@ -223,14 +223,14 @@ export class Connection {
     this.#detach();
     this.lifetime.end(wasLost ? makeError : undefined);
     this.calls.rejectAll(makeError);
-    this.outgoing.reject(makeError);
+    this.sendQueue.reject(makeError);
   }
 
   #detach(): void {
     this.#link = undefined;
     this.isNamed = false;
     this.epoch++;
-    this.outgoing.shut();
+    this.sendQueue.shut();
     this.names.owned.clear();
   }
 
@@ -241,7 +241,7 @@ export class Connection {
     this.busLifetime = new Lifetime();
     ended.end(makeError);
     this.calls.rejectAll(makeError, ({ message }) => this.peer === undefined && isUnique(message.destination));
-    this.outgoing.reject(makeError, ({ message }) => this.peer === undefined && isUnique(message.destination));
+    this.sendQueue.reject(makeError, ({ message }) => this.peer === undefined && isUnique(message.destination));
   }
 
   /** A call of the library's that is made again on each new socket, so the loss of this one is not reported. */

@@ -8,38 +8,38 @@ import type { Connection } from './connection.js';
 const closedError = (): Error => new ConnectionClosedError('the connection was closed');
 
 /** One holder's use of a connection, which others may share. Closing it ends what it started, and nothing else. */
-export class Session {
+export class Handle {
   readonly connection: Connection;
-  /** The session of the holder: this one, unless it came from `about`. */
-  readonly root: Session;
-  /** Ends when this session is closed, or with the connection. */
+  /** The handle of the holder: this one, unless it came from `about`. */
+  readonly root: Handle;
+  /** Ends when this handle is closed, or with the connection. */
   readonly lifetime = new Lifetime();
   #makeEndError: (() => Error) | undefined;
-  #untilRestart: Session | undefined;
+  #untilRestart: Handle | undefined;
   #closed: Promise<void> | undefined;
 
   /** It ends with the first of `outer` to end. */
-  private constructor(connection: Connection, outer: readonly Lifetime[], root?: Session) {
+  private constructor(connection: Connection, outer: readonly Lifetime[], root?: Handle) {
     this.connection = connection;
     this.root = root ?? this;
     const unbinds = outer.map((lifetime) => lifetime.onEnd((makeError) => this.#end(makeError)));
     this.lifetime.onEnd(() => unbinds.forEach((unbind) => unbind()));
   }
 
-  static of(connection: Connection): Session {
-    const session = new Session(connection, [connection.lifetime]);
-    connection.holders.add(session);
-    return session;
+  static of(connection: Connection): Handle {
+    const handle = new Handle(connection, [connection.lifetime]);
+    connection.holders.add(handle);
+    return handle;
   }
 
-  /** The session for dealings with a name. For a unique name it ends if the bus restarts, when another may get that name. */
-  about(name: string | undefined): Session {
+  /** The handle for dealings with a name. For a unique name it ends if the bus restarts, when another may get that name. */
+  about(name: string | undefined): Handle {
     const { connection } = this;
     if (connection.reconnect === undefined || connection.peer !== undefined || name?.startsWith(':') !== true)
       return this;
     if (this.root !== this) return this;
     if (this.#untilRestart === undefined || this.#untilRestart.lifetime.hasEnded) {
-      this.#untilRestart = new Session(connection, [this.lifetime, connection.busLifetime], this);
+      this.#untilRestart = new Handle(connection, [this.lifetime, connection.busLifetime], this);
     }
     return this.#untilRestart;
   }
@@ -56,7 +56,7 @@ export class Session {
     return this.connection.send(message, this.root);
   }
 
-  /** A stream that ends with the session. After that, `source` is not run at all. */
+  /** A stream that ends with the handle. After that, `source` is not run at all. */
   stream<T>(source: Source<T>): Stream<T> {
     return createStream((sink) => {
       sink.add(this.lifetime.bind(sink));
@@ -74,7 +74,7 @@ export class Session {
       throw new MarshalError(`${what} needs a bus, and this is a direct connection`);
   }
 
-  /** Closes the connection too, if no other session holds it. */
+  /** Closes the connection too, if no other handle holds it. */
   close(): Promise<void> {
     if (this.#closed !== undefined) return this.#closed;
     const { connection } = this;
@@ -84,8 +84,8 @@ export class Session {
     this.#closed = Promise.resolve();
     this.#end(undefined);
     connection.calls.rejectAll(closedError, ({ holder }) => holder === this);
-    connection.outgoing.flush(this);
-    connection.outgoing.reject(closedError, ({ sent }) => sent?.holder === this);
+    connection.sendQueue.flush(this);
+    connection.sendQueue.reject(closedError, ({ sent }) => sent?.holder === this);
     return (this.#closed = connection.flushed());
   }
 

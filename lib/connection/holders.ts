@@ -4,7 +4,7 @@ export interface Anchor {
   unref(): unknown;
 }
 
-/** The sessions that hold a connection. It keeps the process alive while one of them wants that, or while it is busy. */
+/** The handles that hold a connection. It keeps the process alive while one of them wants that, or while it is busy. */
 export class Holders {
   readonly #all = new Set<object>();
   readonly #referencing = new Set<object>();

@@ -3,16 +3,16 @@ import { Fifo } from '../base/fifo.js';
 import { checkKeys } from '../base/options.js';
 import { guarded } from '../base/unhandled.js';
 import { checkTimeout } from '../calls/deadlines.js';
-import type { AcceptedLine } from '../transport/acceptor.js';
+import type { AcceptedSocket } from '../transport/acceptor.js';
 import type { AuthMechanism } from '../transport/mechanisms.js';
 import { Connection } from './connection.js';
-import { Session } from './handle.js';
-import { checkMechanisms, LINE_OPTION_KEYS, type LineOptions, lineSettings } from './settings.js';
+import { Handle } from './handle.js';
+import { checkMechanisms, SOCKET_OPTION_KEYS, type SocketOptions, socketSettings } from './settings.js';
 
 /** How many authenticated clients may wait to be taken. More are disconnected. */
 const MAX_WAITING = 1024;
 
-export interface ListenOptions extends LineOptions {
+export interface ListenOptions extends SocketOptions {
   /** The mechanisms to accept: `['EXTERNAL', 'DBUS_COOKIE_SHA1']` unless given. With `'ANONYMOUS'`, anyone gets in. */
   readonly auth?: readonly AuthMechanism[] | undefined;
   /** Milliseconds that a client has for its handshake: 10,000 unless given. */
@@ -33,37 +33,37 @@ export interface Listener<T> extends Observable<T>, AsyncIterable<T>, AsyncDispo
 export async function startListener<T>(
   addresses: string,
   options: ListenOptions,
-  wrap: (session: Session) => T,
+  wrap: (handle: Handle) => T,
 ): Promise<Listener<T>> {
-  checkKeys(options, ['auth', 'timeout', ...LINE_OPTION_KEYS], 'listen options');
-  const settings = lineSettings(options);
+  checkKeys(options, ['auth', 'timeout', ...SOCKET_OPTION_KEYS], 'listen options');
+  const settings = socketSettings(options);
   const auth = checkMechanisms(options.auth ?? ['EXTERNAL', 'DBUS_COOKIE_SHA1']);
   const timeout = checkTimeout(options.timeout ?? 10_000);
-  const waiting = new Fifo<AcceptedLine>();
-  const accepted = new Subject<T>();
+  const waiting = new Fifo<AcceptedSocket>();
+  const handedOver = new Subject<T>();
 
   const handOver = (): void => {
-    for (let line; accepted.observed && (line = waiting.shift()) !== undefined;) {
-      const connection = new Connection(settings, line.credentials);
-      void connection.attach(line);
-      accepted.next(wrap(Session.of(connection)));
+    for (let accepted; handedOver.observed && (accepted = waiting.shift()) !== undefined;) {
+      const connection = new Connection(settings, accepted.credentials);
+      void connection.attach(accepted);
+      handedOver.next(wrap(Handle.of(connection)));
     }
   };
   const { Acceptor } = await import('../transport/acceptor.js');
-  const acceptor = await Acceptor.start(addresses, { auth, timeout, unixFds: settings.unixFds }, (line) => {
-    if (waiting.size < MAX_WAITING) waiting.push(line);
-    else line.socket.destroy();
+  const acceptor = await Acceptor.start(addresses, { auth, timeout, unixFds: settings.unixFds }, (accepted) => {
+    if (waiting.size < MAX_WAITING) waiting.push(accepted);
+    else accepted.socket.destroy();
     guarded(handOver);
   });
 
   const stream = new Observable<T>((subscriber) => {
-    accepted.subscribe(subscriber);
+    handedOver.subscribe(subscriber);
     handOver();
   });
   const close = (): Promise<void> => {
     acceptor.close();
     while (waiting.size > 0) waiting.shift()?.socket.destroy();
-    guarded(() => accepted.complete());
+    guarded(() => handedOver.complete());
     return Promise.resolve();
   };
   return Object.assign(stream, {

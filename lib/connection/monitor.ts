@@ -8,7 +8,7 @@ import type { Frame } from '../wire/frame.js';
 import { isReply, type Message } from '../wire/message.js';
 import { BUS_NAME, isTransferable } from '../wire/names.js';
 import type { Connection } from './connection.js';
-import { Session } from './handle.js';
+import { Handle } from './handle.js';
 
 /** How many calls, and how many of their bytes, are remembered for their replies. Past that the oldest is forgotten. */
 const MAX_CALLS = 10_000;
@@ -94,7 +94,7 @@ function isSelected(message: Message, rules: readonly MatchRule[], owners: NameO
 
 function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<MonitorEvent>): void {
   const { owners } = connection;
-  const session = Session.of(connection);
+  const handle = Handle.of(connection);
   const calls = new OpenCalls();
   const intercept = (frame: Frame): void => {
     if (frame.header.sender === BUS_NAME && frame.header.destination === connection.uniqueName) return;
@@ -111,9 +111,9 @@ function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<M
 
   // A bus drops a monitor that sends anything.
   connection.answerer = () => undefined;
-  sink.add(() => void session.close());
-  sink.add(session.lifetime.bind(sink));
-  if (session.lifetime.hasEnded) return;
+  sink.add(() => void handle.close());
+  sink.add(handle.lifetime.bind(sink));
+  if (handle.lifetime.hasEnded) return;
   const named = new Set(rules.flatMap(({ sender, destination }) => [sender ?? BUS_NAME, destination ?? BUS_NAME]));
   const names = [...named].filter(isTransferable);
   // A monitor cannot ask who owns a name, so we ask just before we become one.
@@ -128,16 +128,16 @@ function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<M
     connection.delivery.intercept = intercept;
     sink.ready();
   };
-  session.request(call, NO_OPTIONS, { resolve, reject: sink.error });
+  handle.request(call, NO_OPTIONS, { resolve, reject: sink.error });
 }
 
-/** Each subscriber gets a connection of its own, which lasts until it leaves or `session` ends. */
-export function monitorStream(session: Session, rules: readonly MatchRule[]): Stream<MonitorEvent> {
-  session.checkBus('monitor');
-  return session.stream((sink) => {
+/** Each subscriber gets a connection of its own, which lasts until it leaves or `handle` ends. */
+export function monitorStream(handle: Handle, rules: readonly MatchRule[]): Stream<MonitorEvent> {
+  handle.checkBus('monitor');
+  return handle.stream((sink) => {
     const controller = new AbortController();
     sink.add(() => controller.abort());
-    session.connection
+    handle.connection
       .openSibling?.(controller.signal)
       .then((connection) => watch(connection, rules, sink))
       .catch(sink.error);

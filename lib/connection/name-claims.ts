@@ -8,7 +8,7 @@ import { NameFlags, RequestNameReply } from '../schema/daemon-interface.js';
 import type { Frame } from '../wire/frame.js';
 import type { MessageInit } from '../wire/message.js';
 import { BUS_NAME, checkName, WELL_KNOWN_BUS_NAME } from '../wire/names.js';
-import type { Session } from './handle.js';
+import type { Handle } from './handle.js';
 
 export interface RequestNameOptions {
   /** Lets a later request with `replaceExisting` take the name from us. */
@@ -23,13 +23,13 @@ function requestNameCall(name: string, flags: number): MethodCall {
   return { ...busCall('RequestName', [], 'u'), signature: 'su', body: [name, flags] };
 }
 
-/** The well-known names that a connection owns, and which of its sessions asked for each. */
-export class OwnedNames {
+/** The well-known names that a connection owns, and which of its handles asked for each. */
+export class NameClaims {
   readonly owned = new Set<string>();
   /** The flags of each name that we own or wait for, however it was requested. */
   readonly #claims = new Map<string, number>();
-  /** For each name, the sessions that asked for it, with the functions that unbind the request from their lifetime. */
-  readonly #requesters = new Map<string, Map<Session, () => void>>();
+  /** For each name, the handles that asked for it, with the functions that unbind the request from their lifetime. */
+  readonly #requesters = new Map<string, Map<Handle, () => void>>();
 
   /** Follows a message that is addressed to us. */
   observe(frame: Frame): void {
@@ -61,18 +61,18 @@ export class OwnedNames {
     }
   }
 
-  async request(session: Session, name: string, options: RequestNameOptions): Promise<number> {
+  async request(handle: Handle, name: string, options: RequestNameOptions): Promise<number> {
     checkName(name, WELL_KNOWN_BUS_NAME, 'name');
-    session.checkBus('requestName');
+    handle.checkBus('requestName');
     checkKeys(options, ['allowReplacement', 'replaceExisting', 'queue'], 'name options');
     const flags =
       (options.allowReplacement === true ? NameFlags.AllowReplacement : 0) |
       (options.replaceExisting === true ? NameFlags.ReplaceExisting : 0) |
       (options.queue === true ? 0 : NameFlags.DoNotQueue);
-    session.checkOpen();
-    // Noted before the answer, so that a session that closes in the meantime still gives the name back.
-    this.#note(session, name);
-    const reply = await promiseCall(session, requestNameCall(name, flags), NO_OPTIONS, ({ body }) => body[0] as number);
+    handle.checkOpen();
+    // Noted before the answer, so that a handle that closes in the meantime still gives the name back.
+    this.#note(handle, name);
+    const reply = await promiseCall(handle, requestNameCall(name, flags), NO_OPTIONS, ({ body }) => body[0] as number);
     if (reply !== RequestNameReply.Exists) return reply;
     this.#forget(name);
     throw new NameTakenError(
@@ -80,28 +80,28 @@ export class OwnedNames {
     );
   }
 
-  async release(session: Session, name: string): Promise<number> {
+  async release(handle: Handle, name: string): Promise<number> {
     checkName(name, WELL_KNOWN_BUS_NAME, 'name');
-    session.checkBus('releaseName');
-    session.checkOpen();
+    handle.checkBus('releaseName');
+    handle.checkOpen();
     this.#forget(name);
     // Now and not at the reply, so that a reconnection in between does not request the name again.
     this.#claims.delete(name);
-    return promiseCall(session, busCall('ReleaseName', [name], 'u'), NO_OPTIONS, ({ body }) => body[0] as number);
+    return promiseCall(handle, busCall('ReleaseName', [name], 'u'), NO_OPTIONS, ({ body }) => body[0] as number);
   }
 
-  #note(session: Session, name: string): void {
-    const requesters = this.#requesters.get(name) ?? new Map<Session, () => void>();
+  #note(handle: Handle, name: string): void {
+    const requesters = this.#requesters.get(name) ?? new Map<Handle, () => void>();
     this.#requesters.set(name, requesters);
-    if (requesters.has(session)) return;
+    if (requesters.has(handle)) return;
     const leave = (): void => {
-      requesters.delete(session);
+      requesters.delete(handle);
       if (requesters.size > 0) return;
       this.#requesters.delete(name);
       this.#claims.delete(name);
-      session.connection.post(callMessage(busCall('ReleaseName', [name], 'u'), { noReply: true }));
+      handle.connection.post(callMessage(busCall('ReleaseName', [name], 'u'), { noReply: true }));
     };
-    requesters.set(session, session.lifetime.onEnd(leave));
+    requesters.set(handle, handle.lifetime.onEnd(leave));
   }
 
   #forget(name: string): void {

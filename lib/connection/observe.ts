@@ -6,7 +6,7 @@ import { createStream, type Stream } from '../streams/stream.js';
 import type { Message } from '../wire/message.js';
 import { ANY_BUS_NAME, checkName } from '../wire/names.js';
 import type { ConnectionState } from './connection.js';
-import type { Session } from './handle.js';
+import type { Handle } from './handle.js';
 
 export interface SignalOptions {
   /**
@@ -18,54 +18,54 @@ export interface SignalOptions {
   readonly onReady?: (() => void) | undefined;
 }
 
-export function ruleStream(session: Session, rule: MatchRule, options: SignalOptions): Stream<Message> {
+export function ruleStream(handle: Handle, rule: MatchRule, options: SignalOptions): Stream<Message> {
   checkKeys(options, ['claim', 'onReady'], 'signal options');
   const { claim = false, onReady } = options;
   if (typeof claim !== 'boolean' && typeof claim !== 'function') {
     throw new MarshalError(`claim: expected a boolean or a function, got ${show(claim)}`);
   }
   const claims = typeof claim === 'function' ? claim : claim ? (): boolean => true : undefined;
-  return session.about(rule.sender).stream((sink) => {
+  return handle.about(rule.sender).stream((sink) => {
     const next = (message: Message): void => sink.next(message);
     const ready = (): void => {
       onReady?.();
       sink.ready();
     };
-    sink.add(session.connection.subscriptions.add(rule, { next, error: sink.error, ready, claims, scope: session }));
+    sink.add(handle.connection.subscriptions.add(rule, { next, error: sink.error, ready, claims, scope: handle }));
   });
 }
 
-export function messageStream(session: Session): Stream<Message> {
-  return session.stream((sink) => {
+export function messageStream(handle: Handle): Stream<Message> {
+  return handle.stream((sink) => {
     sink.ready();
-    const { delivery } = session.connection;
+    const { delivery } = handle.connection;
     const tap = (message: Message): void => sink.next(message);
     delivery.taps = [...delivery.taps, tap];
     sink.add(() => (delivery.taps = delivery.taps.filter((other) => other !== tap)));
   });
 }
 
-export function stateStream(session: Session): Stream<ConnectionState> {
+export function stateStream(handle: Handle): Stream<ConnectionState> {
   return createStream((sink) => {
     sink.ready();
     sink.add(
-      session.lifetime.onEnd(() => {
+      handle.lifetime.onEnd(() => {
         sink.next('closed');
         sink.complete();
       }),
     );
-    if (!session.lifetime.hasEnded) sink.add(session.connection.state.subscribe((state) => sink.next(state)));
+    if (!handle.lifetime.hasEnded) sink.add(handle.connection.state.subscribe((state) => sink.next(state)));
   });
 }
 
-export function ownerStream(session: Session, name: string): Stream<string | undefined> {
+export function ownerStream(handle: Handle, name: string): Stream<string | undefined> {
   checkName(name, ANY_BUS_NAME, 'name');
-  session.checkBus('watchName');
-  return session.about(name).stream((sink) => {
+  handle.checkBus('watchName');
+  return handle.about(name).stream((sink) => {
     const changed = (owner: string | undefined): void => {
       sink.ready();
       sink.next(owner);
     };
-    sink.add(session.connection.owners.watch(name, { changed, failed: sink.error }));
+    sink.add(handle.connection.owners.watch(name, { changed, failed: sink.error }));
   });
 }

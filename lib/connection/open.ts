@@ -8,19 +8,19 @@ import { UNKNOWN } from '../transport/credentials.js';
 import { dial } from '../transport/dial.js';
 import type { AuthMechanism } from '../transport/mechanisms.js';
 import { Connection } from './connection.js';
-import { Session } from './handle.js';
+import { Handle } from './handle.js';
 import { type Backoff, checkReconnect, type ReconnectOptions, startReconnecting } from './reconnect.js';
 import {
   checkMechanisms,
   type Limits,
-  LINE_OPTION_KEYS,
-  type LineOptions,
-  type LineSettings,
-  lineSettings,
+  SOCKET_OPTION_KEYS,
+  type SocketOptions,
+  type SocketSettings,
+  socketSettings,
 } from './settings.js';
 import { joinShared } from './shared.js';
 
-export interface ConnectOptions extends LineOptions {
+export interface ConnectOptions extends SocketOptions {
   /** Milliseconds for all of connecting, over all addresses: 25,000 unless given. `Infinity` is allowed. */
   readonly timeout?: number | undefined;
   /** Rejects the attempt with the signal's reason. It has no effect once connected. */
@@ -43,7 +43,7 @@ export interface ConnectOptions extends LineOptions {
   readonly widenAfter?: number | undefined;
 }
 
-interface Settings extends LineSettings {
+interface Settings extends SocketSettings {
   readonly auth: readonly AuthMechanism[];
   readonly peer: boolean;
   readonly reconnect: Backoff | undefined;
@@ -58,7 +58,7 @@ const KEYS: readonly (keyof ConnectOptions)[] = [
   'peer',
   'reconnect',
   'widenAfter',
-  ...LINE_OPTION_KEYS,
+  ...SOCKET_OPTION_KEYS,
 ];
 
 /** Connects to the first address of the list that works. `again` is a connection that has lost its socket. */
@@ -103,18 +103,18 @@ async function openConnection(addresses: string, settings: Settings, patience: P
   return connection;
 }
 
-export async function openSession(addresses: string, options: ConnectOptions, limits?: Limits): Promise<Session> {
+export async function openHandle(addresses: string, options: ConnectOptions, limits?: Limits): Promise<Handle> {
   checkKeys(options, KEYS, 'connection options');
   const patience = { timeout: checkTimeout(options.timeout), signal: options.signal };
   const settings: Settings = {
-    ...lineSettings(options, limits),
+    ...socketSettings(options, limits),
     auth: checkMechanisms(options.auth),
     peer: options.peer === true,
     reconnect: checkReconnect(options.reconnect),
     widenAfter: checkCount(options.widenAfter ?? DEFAULT_WIDEN_AFTER, 'widenAfter'),
   };
   checkSignal(options.signal);
-  if (options.shared !== true) return Session.of(await openConnection(addresses, settings, patience));
+  if (options.shared !== true) return Handle.of(await openConnection(addresses, settings, patience));
   const timeout = Math.max(patience.timeout, DEFAULT_TIMEOUT);
   return joinShared(addresses, JSON.stringify(settings), patience, (signal) =>
     openConnection(addresses, settings, { timeout, signal }),

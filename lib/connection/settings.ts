@@ -6,7 +6,7 @@ import { MAX_MESSAGE_SIZE } from '../wire/limits.js';
 import { type ByteOrder, isLittleEndian } from '../wire/writer.js';
 
 /** The options of a connection, whichever side made it. */
-export interface LineOptions {
+export interface SocketOptions {
   /** The byte order of what we send: `'little'` unless given. */
   readonly byteOrder?: ByteOrder | undefined;
   /** Passes file descriptors (type `h`). It needs Linux, a unix socket and the package `koffi`. */
@@ -17,7 +17,7 @@ export interface LineOptions {
   readonly maxMessageSize?: number | undefined;
 }
 
-export const LINE_OPTION_KEYS: readonly (keyof LineOptions)[] = [
+export const SOCKET_OPTION_KEYS: readonly (keyof SocketOptions)[] = [
   'byteOrder',
   'unixFds',
   'maxPendingCalls',
@@ -36,13 +36,13 @@ export const NO_LIMITS: Limits = { maxPendingCalls: Infinity, maxSendSize: MAX_M
 export const SYSTEM_BUS_LIMITS: Limits = { maxPendingCalls: 128, maxSendSize: 32 * 1024 * 1024 };
 
 /** The options, checked and with their defaults. */
-export interface LineSettings extends Limits {
+export interface SocketSettings extends Limits {
   readonly littleEndian: boolean;
   readonly unixFds: boolean;
   readonly maxMessageSize: number;
 }
 
-export function lineSettings(options: LineOptions, limits: Limits = NO_LIMITS): LineSettings {
+export function socketSettings(options: SocketOptions, limits: Limits = NO_LIMITS): SocketSettings {
   return {
     littleEndian: isLittleEndian(options.byteOrder),
     unixFds: checkChoice(options.unixFds ?? false, [true, false], 'unixFds'),

@@ -2,7 +2,7 @@ import { within } from '../base/within.js';
 import { ConnectError, MarshalError } from '../errors.js';
 import type { Patience } from '../transport/address-list.js';
 import type { Connection } from './connection.js';
-import { Session } from './handle.js';
+import { Handle } from './handle.js';
 
 interface Shared {
   /** The options that the connection was made with, which every later holder must agree to. */
@@ -30,13 +30,13 @@ function start(address: string, settings: string, open: (signal: AbortSignal) =>
   return shared;
 }
 
-/** A session on the one shared connection to an address. Each caller waits with its own timeout and signal. */
+/** A handle on the one shared connection to an address. Each caller waits with its own timeout and signal. */
 export async function joinShared(
   address: string,
   settings: string,
   patience: Patience,
   open: (signal: AbortSignal) => Promise<Connection>,
-): Promise<Session> {
+): Promise<Handle> {
   const shared = byAddress.get(address) ?? start(address, settings, open);
   if (shared.settings !== settings) {
     throw new MarshalError(`shared: the connection to ${address} is open with other options: ${shared.settings}`);
@@ -53,7 +53,7 @@ export async function joinShared(
   }
   shared.waiting--;
   // Its last holder may have closed it while we waited.
-  return connection.lifetime.hasEnded ? joinShared(address, settings, patience, open) : Session.of(connection);
+  return connection.lifetime.hasEnded ? joinShared(address, settings, patience, open) : Handle.of(connection);
 }
 
 /** Nobody waits any more. A connection that opened all the same is closed, unless it has found a holder. */

@@ -1,7 +1,7 @@
 import { defer } from '../base/deferred.js';
 import { afterMicrotasks } from '../base/timers.js';
 import { ConnectionClosedError } from '../errors.js';
-import type { Line } from '../transport/dial.js';
+import type { AuthenticatedSocket } from '../transport/dial.js';
 import type { Socket } from '../transport/socket.js';
 import { Framer } from '../wire/framer.js';
 import { Inbox, type Recipient } from './inbox.js';
@@ -21,7 +21,7 @@ export class Link {
   readonly #pacer: ReadPacer;
   readonly #closed: Promise<void>;
 
-  constructor({ socket, received }: Line, maxMessageSize: number, packer: Packer, recipient: Recipient) {
+  constructor({ socket, received }: AuthenticatedSocket, maxMessageSize: number, packer: Packer, recipient: Recipient) {
     const { descriptors } = socket;
     descriptors?.adopt();
     this.socket = socket;

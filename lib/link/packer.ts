@@ -1,4 +1,4 @@
-import type { LineSettings } from '../connection/settings.js';
+import type { SocketSettings } from '../connection/settings.js';
 import { MarshalError } from '../errors.js';
 import { Attachments, type DescriptorCopier } from '../wire/descriptors.js';
 import type { MessageInit } from '../wire/message.js';
@@ -18,7 +18,7 @@ export class Packer {
   readonly writer: Writer;
   isEncoding = false;
 
-  constructor({ littleEndian, maxSendSize }: LineSettings, copier: DescriptorCopier | undefined) {
+  constructor({ littleEndian, maxSendSize }: SocketSettings, copier: DescriptorCopier | undefined) {
     this.writer = new Writer(littleEndian, BUFFER_SIZE, maxSendSize);
     this.writer.attachments = copier && new Attachments(copier);
   }

@@ -14,12 +14,12 @@ function follow<T>(remote: Remote, sink: Sink<T>, next: (event: TreeEvent) => vo
 }
 
 export function treeStream(remote: Remote): Stream<TreeEvent> {
-  return remote.session.stream((sink) => follow(remote, sink, (event) => sink.next(event)));
+  return remote.handle.stream((sink) => follow(remote, sink, (event) => sink.next(event)));
 }
 
 /** The tree as seen through one interface, with its properties decoded. */
 export function objectStream(remote: Remote, definition: InterfaceDefinition): Stream<ObjectEvent<Values>> {
-  return remote.session.stream((sink) => {
+  return remote.handle.stream((sink) => {
     const current = new Map<string, Values>();
     follow(remote, sink, (event) => {
       if (event.type === 'snapshot') {

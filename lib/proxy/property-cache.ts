@@ -1,7 +1,7 @@
-import type { Message } from '../wire/message.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
 import type { Variants } from '../schema/property-values.js';
 import { Properties } from '../schema/standard-interfaces.js';
+import type { Message } from '../wire/message.js';
 import { copyValue, type Variant } from '../wire/variant.js';
 import { changesRule } from './property-watch.js';
 import { propertyChanges } from './refetches.js';
@@ -24,8 +24,8 @@ export class PropertyCache {
 
   constructor(remote: Remote, definition: InterfaceDefinition) {
     this.#definition = definition;
-    const { session } = remote;
-    session.checkOpen();
+    const { handle } = remote;
+    handle.checkOpen();
     const follower = new ServiceFollower(
       { ...remote, options: { ...remote.options, autoStart: false } },
       {
@@ -49,7 +49,7 @@ export class PropertyCache {
       follower.stop();
       unbind();
     };
-    const unbind = session.lifetime.onEnd(this.close);
+    const unbind = handle.lifetime.onEnd(this.close);
     follower.start();
   }
 

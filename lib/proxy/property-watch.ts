@@ -125,7 +125,7 @@ class PropertyWatch<T> implements FollowedState {
 }
 
 function watch<T>(remote: Remote, selection: Selection<T>): Stream<T> {
-  return remote.session.stream((sink) => {
+  return remote.handle.stream((sink) => {
     const { follower } = new PropertyWatch(remote, selection, sink);
     sink.add(follower.stop);
     follower.start();

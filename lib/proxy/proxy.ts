@@ -25,7 +25,7 @@ function remoteMethod(
   member: string,
   method: MethodDefinition,
 ): (...values: unknown[]) => Promise<unknown> {
-  const { session, destination, path } = remote;
+  const { handle, destination, path } = remote;
   const args = ArgumentList.of(method.in);
   const results = ArgumentList.of(method.out);
   const { signature } = args;
@@ -37,7 +37,7 @@ function remoteMethod(
     try {
       const body = args.encode(values);
       return promiseCall(
-        session,
+        handle,
         { destination, path, interface: interfaceName, member, signature, body, returns },
         options,
         read,
@@ -54,26 +54,26 @@ function remoteSignal(
   member: string,
   signal: SignalDefinition,
 ): Stream<unknown> {
-  const { session, path } = remote;
+  const { handle, path } = remote;
   const args = ArgumentList.of(signal.args);
-  return session.stream((sink) => {
+  return handle.stream((sink) => {
     const next = (message: Message): void => sink.next(args.pack(signalBody(message, args.signature)));
     const rule = ruleFrom(remote, { path, interface: interfaceName, member });
     sink.add(
-      session.connection.subscriptions.add(rule, { next, error: sink.error, ready: sink.ready, scope: session.root }),
+      handle.connection.subscriptions.add(rule, { next, error: sink.error, ready: sink.ready, scope: handle.root }),
     );
   });
 }
 
-async function findOwner({ session, destination, options }: Remote): Promise<string | undefined> {
-  if (destination === undefined || session.connection.peer || !isTransferable(destination)) return destination;
+async function findOwner({ handle, destination, options }: Remote): Promise<string | undefined> {
+  if (destination === undefined || handle.connection.peer || !isTransferable(destination)) return destination;
   const ask = (): Promise<string> =>
-    promiseCall(session, busCall('GetNameOwner', [destination], 's'), options, ({ body }) => body[0] as string);
+    promiseCall(handle, busCall('GetNameOwner', [destination], 's'), options, ({ body }) => body[0] as string);
   try {
     return await ask();
   } catch (error) {
     if (options.autoStart === false || !isStandardError(error, 'NameHasNoOwner')) throw error;
-    await promiseCall(session, startServiceCall(destination), options, () => undefined);
+    await promiseCall(handle, startServiceCall(destination), options, () => undefined);
     return await ask();
   }
 }
@@ -147,8 +147,8 @@ export class InterfaceProxy {
 
   async $pin(): Promise<InterfaceProxy> {
     const destination = await findOwner(this.#remote);
-    const session = this.#remote.session.about(destination);
-    return new InterfaceProxy({ ...this.#remote, session, destination }, this.#definition);
+    const handle = this.#remote.handle.about(destination);
+    return new InterfaceProxy({ ...this.#remote, handle, destination }, this.#definition);
   }
 
   $cached(): InterfaceProxy {

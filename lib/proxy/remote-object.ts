@@ -15,7 +15,7 @@ export interface RemoteObject extends Introspection {
 
 export function introspectionXml(remote: Remote): Promise<string> {
   const call = standardCall(remote, Introspectable, 'Introspect');
-  return promiseCall(remote.session, call, remote.options, ({ body }) => body[0] as string);
+  return promiseCall(remote.handle, call, remote.options, ({ body }) => body[0] as string);
 }
 
 export async function introspect(remote: Remote): Promise<Introspection> {

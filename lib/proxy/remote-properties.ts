@@ -23,7 +23,7 @@ export function remoteProperty(
   property: PropertyDefinition,
   cache: PropertyCache | undefined,
 ): AnyProperty {
-  const { session, options } = remote;
+  const { handle, options } = remote;
   const refuse = (access: 'read' | 'write'): void => {
     if (property.access === access)
       throw new MarshalError(`the property ${name} of ${interfaceName} is ${access}-only`);
@@ -36,7 +36,7 @@ export function remoteProperty(
       const keep = cache?.expect();
       const call = standardCall(remote, Properties, 'Get', interfaceName, name);
       try {
-        return await promiseCall(session, call, options, ({ body }) => {
+        return await promiseCall(handle, call, options, ({ body }) => {
           keep?.({ [name]: body[0] as Variant });
           return decodeProperty(property, body[0] as Variant);
         });
@@ -52,7 +52,7 @@ export function remoteProperty(
       // Some services announce a change only after they have replied, so the old value is dropped here too.
       cache?.invalidate(name);
       try {
-        await promiseCall(session, call, options, () => undefined);
+        await promiseCall(handle, call, options, () => undefined);
       } finally {
         cache?.invalidate(name);
       }
@@ -67,7 +67,7 @@ export function remoteProperty(
 
 export function getAllProperties(remote: Remote, definition: InterfaceDefinition): Promise<Record<string, unknown>> {
   const call = standardCall(remote, Properties, 'GetAll', definition.name);
-  return promiseCall(remote.session, call, remote.options, ({ body }) =>
+  return promiseCall(remote.handle, call, remote.options, ({ body }) =>
     decodeProperties(definition, body[0] as Variants),
   );
 }

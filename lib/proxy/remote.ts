@@ -1,7 +1,7 @@
 import { checkKeys } from '../base/options.js';
 import { show } from '../base/show.js';
 import type { CallOptions, MethodCall } from '../calls/call.js';
-import type { Session } from '../connection/handle.js';
+import type { Handle } from '../connection/handle.js';
 import { ProtocolError } from '../errors.js';
 import { MatchRule } from '../match/match-rule.js';
 import type { MatchRuleFields } from '../match/rule-fields.js';
@@ -19,21 +19,21 @@ export interface ObjectTarget {
   readonly autoStart?: boolean | undefined;
 }
 
-/** A remote object, with the session that reaches it and the options of its calls. */
+/** A remote object, with the handle that reaches it and the options of its calls. */
 export interface Remote {
-  readonly session: Session;
+  readonly handle: Handle;
   /** `undefined` only for a direct peer. */
   readonly destination: string | undefined;
   readonly path: string;
   readonly options: CallOptions;
 }
 
-export function remoteAt(session: Session, target: ObjectTarget, options: CallOptions): Remote {
+export function remoteAt(handle: Handle, target: ObjectTarget, options: CallOptions): Remote {
   checkKeys(target, ['destination', 'path', 'autoStart'], 'target');
-  const isDirect = session.connection.peer !== undefined && target.destination === undefined;
+  const isDirect = handle.connection.peer !== undefined && target.destination === undefined;
   const destination = isDirect ? undefined : checkName(target.destination, ANY_BUS_NAME, 'destination');
   return {
-    session: session.about(destination),
+    handle: handle.about(destination),
     destination,
     path: checkName(target.path, OBJECT_PATH, 'path'),
     options: target.autoStart === false ? { autoStart: false, ...options } : options,

@@ -50,7 +50,7 @@ export class ServiceFollower {
   }
 
   start(): void {
-    const { owners, peer, state, subscriptions } = this.#remote.session.connection;
+    const { owners, peer, state, subscriptions } = this.#remote.handle.connection;
     let unconfirmed = this.#state.rules.length;
     const ready = (): void => {
       if (--unconfirmed === 0) this.#state.ready();
@@ -99,9 +99,9 @@ export class ServiceFollower {
         this.fail(error);
       }
     };
-    const { session, options } = this.#remote;
+    const { handle, options } = this.#remote;
     try {
-      session.request(
+      handle.request(
         { ...call, destination: term.owner },
         { timeout: options.timeout },
         {
@@ -139,21 +139,21 @@ export class ServiceFollower {
 
   /** A unique name never comes back, unless it is only our own connection that is away. */
   #isGoneForGood(): boolean {
-    const { session, destination } = this.#remote;
-    return destination?.startsWith(':') === true && session.connection.isNamed;
+    const { handle, destination } = this.#remote;
+    return destination?.startsWith(':') === true && handle.connection.isNamed;
   }
 
   /** Asks the bus to start the service. If it cannot, we wait for someone else to. */
   #activate(): void {
-    const { session, destination, options } = this.#remote;
+    const { handle, destination, options } = this.#remote;
     if (
       options.autoStart === false ||
       destination === undefined ||
-      session.connection.peer ||
+      handle.connection.peer ||
       !isTransferable(destination)
     )
       return;
-    session.connection.post(callMessage(startServiceCall(destination), { noReply: true }));
+    handle.connection.post(callMessage(startServiceCall(destination), { noReply: true }));
   }
 }
 

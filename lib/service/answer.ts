@@ -3,7 +3,7 @@ import { show } from '../base/show.js';
 import { errorMessage, expectsReply, returnMessage } from '../calls/replies.js';
 import { standardError } from '../calls/standard-errors.js';
 import type { Connection } from '../connection/connection.js';
-import type { Session } from '../connection/handle.js';
+import type { Handle } from '../connection/handle.js';
 import { DBusError } from '../errors.js';
 import { WrongVariantError } from '../schema/in-variant.js';
 import { closeAll, closeUnclaimed } from '../transport/unix-fd.js';
@@ -81,8 +81,8 @@ export class Answer {
     }
   }
 
-  contextFor({ session, pattern }: { session: Session; pattern: PathPattern }, message: Message): Context {
-    const context = new Context(session, pattern, message);
+  contextFor({ handle, pattern }: { handle: Handle; pattern: PathPattern }, message: Message): Context {
+    const context = new Context(handle, pattern, message);
     if (this.#contexts === undefined) this.#contexts = [context];
     else this.#contexts.push(context);
     return context;

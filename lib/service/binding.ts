@@ -1,7 +1,7 @@
 import { all, andThen, type Eventual, orElse } from '../base/eventual.js';
 import { setOwn } from '../base/plain-object.js';
 import { guarded } from '../base/unhandled.js';
-import type { Session } from '../connection/handle.js';
+import type { Handle } from '../connection/handle.js';
 import { DBusError, messageOf } from '../errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
@@ -23,7 +23,7 @@ export type Reading = () => Variants;
 
 /** One interface that is exported at one path or pattern. */
 export class Binding {
-  readonly session: Session;
+  readonly handle: Handle;
   readonly pattern: PathPattern;
   readonly definition: InterfaceDefinition;
   readonly options: ExportOptions;
@@ -33,9 +33,9 @@ export class Binding {
   readonly readable: readonly string[];
   isOpen = true;
 
-  constructor(session: Session, pattern: PathPattern, parts: Parts, options: ExportOptions) {
+  constructor(handle: Handle, pattern: PathPattern, parts: Parts, options: ExportOptions) {
     const { definition } = parts;
-    this.session = session;
+    this.handle = handle;
     this.pattern = pattern;
     this.definition = definition;
     this.options = options;

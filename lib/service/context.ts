@@ -1,6 +1,6 @@
 import { busCall, NO_OPTIONS } from '../calls/call.js';
 import { promiseCall } from '../calls/promise-call.js';
-import type { Session } from '../connection/handle.js';
+import type { Handle } from '../connection/handle.js';
 import { ConnectionClosedError } from '../errors.js';
 import type { Credentials } from '../transport/credentials.js';
 import type { Message } from '../wire/message.js';
@@ -23,25 +23,25 @@ export class Context implements CallContext {
   readonly sender: string | undefined;
   readonly path: string;
   readonly params: PathParams;
-  readonly #session: Session;
+  readonly #handle: Handle;
   #controller: AbortController | undefined;
   #releases: (() => void)[] | undefined;
   #isOver = false;
 
-  constructor(session: Session, pattern: PathPattern, message: Message) {
+  constructor(handle: Handle, pattern: PathPattern, message: Message) {
     this.message = message;
     // With no bus to stamp it, a sender is only the peer's own claim.
-    this.sender = session.connection.peer === undefined ? message.sender : undefined;
+    this.sender = handle.connection.peer === undefined ? message.sender : undefined;
     this.path = message.path ?? '/';
     this.params = pattern.paramsOf(this.path);
-    this.#session = session.about(this.sender);
+    this.#handle = handle.about(this.sender);
   }
 
   get signal(): AbortSignal {
     if (this.#controller !== undefined) return this.#controller.signal;
     const controller = (this.#controller = new AbortController());
     if (this.#isOver) return controller.signal;
-    const { connection, lifetime } = this.#session;
+    const { connection, lifetime } = this.#handle;
     const abort = (reason: string): void => controller.abort(new ConnectionClosedError(reason));
     this.#releases = [lifetime.onEnd(() => abort('the connection has ended'))];
     if (this.sender !== undefined && !lifetime.hasEnded) {
@@ -55,10 +55,10 @@ export class Context implements CallContext {
   /** A property, so that it still works when it is taken off the context. */
   get credentials(): () => Promise<Credentials> {
     return () => {
-      const { peer } = this.#session.connection;
+      const { peer } = this.#handle.connection;
       if (peer !== undefined) return Promise.resolve(peer);
       return promiseCall(
-        this.#session,
+        this.#handle,
         busCall('GetConnectionCredentials', [this.sender ?? ''], 'a{sv}'),
         NO_OPTIONS,
         toCredentials,

@@ -1,7 +1,7 @@
 import { Subscription } from 'rxjs';
 import { checkKeys } from '../base/options.js';
 import { show } from '../base/show.js';
-import type { Session } from '../connection/handle.js';
+import type { Handle } from '../connection/handle.js';
 import { MarshalError } from '../errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import { STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
@@ -13,24 +13,24 @@ import type { Parts } from './parts.js';
 import { PathPattern } from './path-pattern.js';
 import type { Exported, ExportOptions, PatternObject, Registration } from './service-types.js';
 
-/** Runs `release` once: when the result is closed, or when the session ends. */
-function register(session: Session, release: () => void): Registration {
+/** Runs `release` once: when the result is closed, or when the handle ends. */
+function register(handle: Handle, release: () => void): Registration {
   const subscription = new Subscription(release);
   const close = (): void => subscription.unsubscribe();
-  subscription.add(session.lifetime.onEnd(close));
+  subscription.add(handle.lifetime.onEnd(close));
   return { close, [Symbol.dispose]: close };
 }
 
 /** The signals and announcements of a binding. `pathOf` gives the path that they come from, or throws. */
 function objectOf(binding: Binding, announcer: Announcer, pathOf: () => string): PatternObject {
-  const { definition, session } = binding;
+  const { definition, handle } = binding;
   const emitTo = (destination: string | undefined, member: string, values: readonly unknown[]): Promise<void> => {
     try {
       const signal = definition.signals[member];
       if (signal === undefined) throw new MarshalError(`${definition.name} has no signal ${show(member)}`);
       const args = ArgumentList.of(signal.args);
       const path = pathOf();
-      session.checkOpen();
+      handle.checkOpen();
       if (!binding.isOpen) throw new MarshalError(`${definition.name} is no longer exported at ${path}`);
       const message = {
         type: 'signal',
@@ -42,7 +42,7 @@ function objectOf(binding: Binding, announcer: Announcer, pathOf: () => string):
         signature: args.signature,
         body: args.encode(values),
       } as const;
-      return announcer.introduce(path)?.then(() => session.send(message)) ?? session.send(message);
+      return announcer.introduce(path)?.then(() => handle.send(message)) ?? handle.send(message);
     } catch (error) {
       return Promise.reject(error);
     }
@@ -89,12 +89,12 @@ function checkExport(pattern: PathPattern, { definition, properties, signals }: 
   }
 }
 
-export function exportParts(session: Session, path: string, parts: Parts, options: ExportOptions = {}): Exported {
+export function exportParts(handle: Handle, path: string, parts: Parts, options: ExportOptions = {}): Exported {
   const pattern = new PathPattern(path);
   checkExport(pattern, parts, options);
-  session.checkOpen();
-  const { tree, announcer } = Dispatcher.of(session.connection);
-  const binding = new Binding(session, pattern, parts, options);
+  handle.checkOpen();
+  const { tree, announcer } = Dispatcher.of(handle.connection);
+  const binding = new Binding(handle, pattern, parts, options);
   const remove = tree.addBinding(binding);
   const object = objectOf(binding, announcer, () => {
     if (pattern.isExact) return path;
@@ -102,7 +102,7 @@ export function exportParts(session: Session, path: string, parts: Parts, option
   });
   if (pattern.isExact) object.added();
   const feeds = pattern.isExact ? follow(binding, parts, object) : undefined;
-  const registration = register(session, () => {
+  const registration = register(handle, () => {
     announcer.finish(binding, path);
     binding.isOpen = false;
     remove();
@@ -118,12 +118,12 @@ export function exportParts(session: Session, path: string, parts: Parts, option
   return { emit, emitTo, changed, at, ...registration };
 }
 
-export function exportManager(session: Session, path: string): Registration {
+export function exportManager(handle: Handle, path: string): Registration {
   const pattern = new PathPattern(checkName(path, OBJECT_PATH, 'path'));
-  session.checkOpen();
-  const { tree, announcer } = Dispatcher.of(session.connection);
+  handle.checkOpen();
+  const { tree, announcer } = Dispatcher.of(handle.connection);
   const remove = tree.addManager(pattern);
-  return register(session, () => {
+  return register(handle, () => {
     void announcer.flush();
     remove();
   });

@@ -2,7 +2,7 @@ import { show } from '../base/show.js';
 import type { Payload } from '../calls/call.js';
 import { errorMessage, expectsReply, returnMessage } from '../calls/replies.js';
 import { standardError } from '../calls/standard-errors.js';
-import type { Session } from '../connection/handle.js';
+import type { Handle } from '../connection/handle.js';
 import { DBusError, MarshalError } from '../errors.js';
 import type { Stream } from '../streams/stream.js';
 import type { MessageInit } from '../wire/message.js';
@@ -19,13 +19,13 @@ export interface RawCall extends CallContext {
 }
 
 /** The calls to a path or pattern. It has one subscriber at a time, and what that leaves unanswered gets an error. */
-export function rawCalls(session: Session, path: string): Stream<RawCall> {
+export function rawCalls(handle: Handle, path: string): Stream<RawCall> {
   const pattern = new PathPattern(path);
-  return session.stream((sink) => {
-    const { tree, announcer } = Dispatcher.of(session.connection);
+  return handle.stream((sink) => {
+    const { tree, announcer } = Dispatcher.of(handle.connection);
     const unanswered = new Set<Answer>();
     const take = (answer: Answer): void => {
-      const context = answer.contextFor({ session, pattern }, answer.take());
+      const context = answer.contextFor({ handle, pattern }, answer.take());
       let isAnswered = false;
       const send = (reply: MessageInit): void => {
         if (isAnswered) throw new MarshalError(`the call to ${answer.member} has been answered already`);

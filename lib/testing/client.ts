@@ -1,11 +1,11 @@
-import { lineSettings } from '../connection/settings.js';
+import { socketSettings } from '../connection/settings.js';
 import type { Recipient } from '../link/inbox.js';
 import { Link } from '../link/link.js';
 import { Packer } from '../link/packer.js';
 import type { MatchRule } from '../match/match-rule.js';
 import type { Routable } from '../match/probes.js';
 import { RuleIndex } from '../match/rule-index.js';
-import type { AcceptedLine } from '../transport/acceptor.js';
+import type { AcceptedSocket } from '../transport/acceptor.js';
 import type { Credentials } from '../transport/credentials.js';
 import type { Frame } from '../wire/frame.js';
 import { MAX_MESSAGE_SIZE } from '../wire/limits.js';
@@ -32,11 +32,11 @@ export class Client {
   #rules = new Map<string, { readonly rule: MatchRule; count: number }>();
   #index = new RuleIndex<{ readonly rule: MatchRule }>();
 
-  constructor(line: AcceptedLine, deliver: (frame: Frame) => void, end: () => void) {
-    this.credentials = line.credentials;
-    this.passesDescriptors = line.passesDescriptors;
+  constructor(accepted: AcceptedSocket, deliver: (frame: Frame) => void, end: () => void) {
+    this.credentials = accepted.credentials;
+    this.passesDescriptors = accepted.passesDescriptors;
     const recipient: Recipient = { obstacle: () => undefined, preview: () => undefined, deliver, end };
-    this.#link = new Link(line, MAX_MESSAGE_SIZE, new Packer(lineSettings({}), undefined), recipient);
+    this.#link = new Link(accepted, MAX_MESSAGE_SIZE, new Packer(socketSettings({}), undefined), recipient);
   }
 
   addRule(rule: MatchRule): void {

@@ -3,7 +3,7 @@ import { errorMessage, expectsReply } from '../calls/replies.js';
 import { standardError } from '../calls/standard-errors.js';
 import { type DBusError, ProtocolError } from '../errors.js';
 import type { MatchRule } from '../match/match-rule.js';
-import type { AcceptedLine } from '../transport/acceptor.js';
+import type { AcceptedSocket } from '../transport/acceptor.js';
 import { decodeMessage, encodeMessage } from '../wire/codec.js';
 import type { Frame } from '../wire/frame.js';
 import { type Header, isReply, type Message, MessageFlags, type MessageInit } from '../wire/message.js';
@@ -29,7 +29,7 @@ export class Router {
     this.#drive = drive;
   }
 
-  accept(line: AcceptedLine): void {
+  accept(accepted: AcceptedSocket): void {
     const deliver = (frame: Frame): void => {
       try {
         this.#receive(client, frame);
@@ -37,7 +37,7 @@ export class Router {
         frame.release();
       }
     };
-    const client: Client = new Client(line, deliver, () => {
+    const client: Client = new Client(accepted, deliver, () => {
       this.#all.delete(client);
       this.#monitors.delete(client);
       this.#retire(client);

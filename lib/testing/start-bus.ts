@@ -31,8 +31,8 @@ async function startEmbedded(
   unixFds: boolean,
 ): Promise<{ address: string; stop: () => Promise<void> }> {
   const router: Router = new Router((client, call) => drive(router, client, call));
-  const acceptor = await Acceptor.start(listen, { auth: ['EXTERNAL'], timeout: 30_000, unixFds }, (line) =>
-    router.accept(line),
+  const acceptor = await Acceptor.start(listen, { auth: ['EXTERNAL'], timeout: 30_000, unixFds }, (accepted) =>
+    router.accept(accepted),
   );
   return { address: acceptor.address, stop: () => (acceptor.close(), router.close()) };
 }

@@ -6,7 +6,7 @@ import { parseAddress, splitAddresses } from './address.js';
 import { AuthLines } from './auth-lines.js';
 import { bind, type Bound } from './bind.js';
 import type { Credentials } from './credentials.js';
-import type { Line } from './dial.js';
+import type { AuthenticatedSocket } from './dial.js';
 import type { AuthMechanism } from './mechanisms.js';
 import type { Socket } from './socket.js';
 
@@ -21,7 +21,7 @@ export interface AcceptSettings {
 }
 
 /** A client that has authenticated. */
-export interface AcceptedLine extends Line {
+export interface AcceptedSocket extends AuthenticatedSocket {
   readonly credentials: Credentials;
 }
 
@@ -32,21 +32,21 @@ export class Acceptor {
   readonly #guid = randomBytes(16).toString('hex');
   readonly #handshakes = new Set<Socket>();
   readonly #settings: AcceptSettings;
-  readonly #onLine: (line: AcceptedLine) => void;
+  readonly #onAccepted: (accepted: AcceptedSocket) => void;
   #bound: Bound | undefined;
 
-  private constructor(settings: AcceptSettings, onLine: (line: AcceptedLine) => void) {
+  private constructor(settings: AcceptSettings, onAccepted: (accepted: AcceptedSocket) => void) {
     this.#settings = settings;
-    this.#onLine = onLine;
+    this.#onAccepted = onAccepted;
   }
 
   /** Listens on the first address of a list that it can. */
   static async start(
     addresses: string,
     settings: AcceptSettings,
-    onLine: (line: AcceptedLine) => void,
+    onAccepted: (accepted: AcceptedSocket) => void,
   ): Promise<Acceptor> {
-    const acceptor = new Acceptor(settings, onLine);
+    const acceptor = new Acceptor(settings, onAccepted);
     const reasons: string[] = [];
     for (const address of splitAddresses(addresses)) {
       try {
@@ -97,6 +97,6 @@ export class Acceptor {
     clearTimeout(timer);
     this.#handshakes.delete(socket);
     if (admission === undefined || this.#bound === undefined) socket.destroy();
-    else this.#onLine({ socket, received: lines.release(), guid: this.#guid, ...admission });
+    else this.#onAccepted({ socket, received: lines.release(), guid: this.#guid, ...admission });
   }
 }

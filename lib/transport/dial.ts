@@ -17,7 +17,7 @@ const TRANSPORTS = new Map<string, () => Transport | Promise<Transport>>([
 ]);
 
 /** An authenticated socket, paused at its first message. */
-export interface Line {
+export interface AuthenticatedSocket {
   readonly socket: Socket;
   /** The bytes that arrived behind the handshake. */
   readonly received: Buffer;
@@ -38,7 +38,7 @@ export async function dial(
   text: string,
   { auth, unixFds, checksGuid }: DialSettings,
   signal: AbortSignal,
-): Promise<Line> {
+): Promise<AuthenticatedSocket> {
   const address = parseAddress(text);
   const load = TRANSPORTS.get(address.transport);
   if (load === undefined) {

@@ -6,7 +6,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { map } from 'rxjs';
 import { Bus } from '../../lib/bus.js';
-import { openSession } from '../../lib/connection/open.js';
+import { openHandle } from '../../lib/connection/open.js';
 import {
   CallTimeoutError,
   ConnectionClosedError,
@@ -73,8 +73,8 @@ describe("under a system bus's limits", () => {
   }
 
   it('no signal is missed or repeated while rules are widened, and nothing is left in our tables', async () => {
-    const session = await openSession(daemon.address, { widenAfter: 2 });
-    const bus = new Bus(session);
+    const handle = await openHandle(daemon.address, { widenAfter: 2 });
+    const bus = new Bus(handle);
     afterTest(() => bus.close());
     const step = fc.record({
       path: fc.constantFrom('/a', '/b', '/c', '/d'),
@@ -99,7 +99,7 @@ describe("under a system bus's limits", () => {
         await roundTrip(bus);
         for (const [log, count] of expected) expect(log.values).to.have.length(count);
         for (const { log } of live.values()) log.stop();
-        expect([await rulesOnBus(bus), session.connection.wideRules.size, session.connection.rules.size]).to.eql([
+        expect([await rulesOnBus(bus), handle.connection.wideRules.size, handle.connection.rules.size]).to.eql([
           [],
           0,
           0,

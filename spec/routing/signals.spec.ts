@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { config, finalize, firstValueFrom, map, Observable, Subject } from 'rxjs';
 import { Bus } from '../../lib/bus.js';
-import { openSession } from '../../lib/connection/open.js';
+import { openHandle } from '../../lib/connection/open.js';
 import { DBusError, iterate, MarshalError, MatchRule } from '../../lib/index.js';
 import { afterTest } from '../rigs/cleanup.js';
 import { DAEMON, ownName, roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
@@ -119,11 +119,11 @@ describe('signals from services', () => {
 
 describe('rules on the bus', () => {
   it('are gone after 10,000 rounds, as is everything in our tables', async () => {
-    const session = await openSession((await startDaemon()).address, {});
-    const bus = new Bus(session);
+    const handle = await openHandle((await startDaemon()).address, {});
+    const bus = new Bus(handle);
     afterTest(() => bus.close());
     await ownName(bus, 'org.example.N0');
-    const bound = session.lifetime.size;
+    const bound = handle.lifetime.size;
     for (let round = 0; round < 10_000; round++) {
       const stream = bus.signals({
         sender: `org.example.N${round % 7}`,
@@ -134,8 +134,8 @@ describe('rules on the bus', () => {
       else stream.subscribe().unsubscribe();
     }
     expect(await rulesOnBus(bus)).to.eql([]);
-    const { rules, owners, calls, subscriptions } = session.connection;
-    expect([rules.size, owners.size, calls.size, session.lifetime.size - bound, subscriptions.isEmpty]).to.eql([
+    const { rules, owners, calls, subscriptions } = handle.connection;
+    expect([rules.size, owners.size, calls.size, handle.lifetime.size - bound, subscriptions.isEmpty]).to.eql([
       0,
       0,
       0,

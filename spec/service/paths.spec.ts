@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { BehaviorSubject } from 'rxjs';
 import { Bus } from '../../lib/bus.js';
-import { openSession } from '../../lib/connection/open.js';
+import { openHandle } from '../../lib/connection/open.js';
 import { DBusError, defineInterface, MarshalError, unwrap } from '../../lib/index.js';
 import { Dispatcher } from '../../lib/service/dispatcher.js';
 import { afterTest } from '../rigs/cleanup.js';
@@ -101,14 +101,14 @@ describe('paths', () => {
   });
 
   it('are left by a shared handle that closes, with nothing in our tables', async () => {
-    const session = await openSession(rig.daemon.address, { shared: true });
-    afterTest(() => new Bus(session).close());
+    const holder = await openHandle(rig.daemon.address, { shared: true });
+    afterTest(() => new Bus(holder).close());
     const handle = await rig.daemon.connect({ shared: true });
     handle.export('/a/b', Tag, {});
     handle.export('/a/:id/*', Tag, {});
     handle.exportManager('/');
     record(handle.calls('/c'));
-    const { tree } = Dispatcher.of(session.connection);
+    const { tree } = Dispatcher.of(holder.connection);
     expect(tree.isEmpty).to.be.false;
     await handle.close();
     expect(tree.isEmpty).to.be.true;
