@@ -1,7 +1,49 @@
+/** The longest delay that `setTimeout` takes. */
+export const LONGEST_TIMER = 2 ** 31 - 1;
+
+/** An action that is due after a delay. It keeps the process alive until `unref` is called. */
+export class Timer {
+  readonly #timeout: NodeJS.Timeout | undefined;
+
+  /** With a delay beyond `LONGEST_TIMER`, such as `Infinity`, it is never due. */
+  constructor(delay: number, action: () => void) {
+    this.#timeout = delay > LONGEST_TIMER ? undefined : setTimeout(action, delay);
+  }
+
+  cancel(): void {
+    clearTimeout(this.#timeout);
+  }
+
+  ref(): this {
+    this.#timeout?.ref();
+    return this;
+  }
+
+  unref(): this {
+    this.#timeout?.unref();
+    return this;
+  }
+}
+
 const NOW = Promise.resolve();
+
+/** Calls back in line with the promise callbacks, once the running code has returned. */
+export function soon(callback: () => void): void {
+  queueMicrotask(callback);
+}
+
+/** Calls back at the end of this tick, before any I/O. */
+export function afterTick(callback: () => void): void {
+  process.nextTick(callback);
+}
 
 /** Calls back once no promise callback is left to run, however long their chains are, and before any I/O. */
 export function afterMicrotasks(callback: () => void): void {
   // A tick that is queued from a microtask waits for the whole microtask queue.
-  void NOW.then(() => process.nextTick(callback));
+  void NOW.then(() => afterTick(callback));
+}
+
+/** Calls back once the event loop has turned, and so has read what is waiting on its sockets. */
+export function afterTurn(callback: () => void): void {
+  setImmediate(callback);
 }

@@ -1,6 +1,6 @@
 import { show } from '../base/show.js';
+import { afterTurn, LONGEST_TIMER, Timer } from '../base/timers.js';
 import { MarshalError } from '../errors.js';
-import { LONGEST_TIMER } from '../transport/address-list.js';
 
 /** The timeout of calls and of connecting, as in libdbus, GLib and sd-bus. */
 export const DEFAULT_TIMEOUT = 25_000;
@@ -26,7 +26,7 @@ export class Deadlines<T extends Expiring> {
   /** What was added since the timer last fired, in no order. */
   readonly #recent: T[] = [];
   readonly #expire: (item: T) => void;
-  #timer: NodeJS.Timeout | undefined;
+  #timer: Timer | undefined;
   #timerAt = Infinity;
 
   constructor(expire: (item: T) => void) {
@@ -53,7 +53,7 @@ export class Deadlines<T extends Expiring> {
 
   /** Stops the timer, once every item has been deleted. */
   stop(): void {
-    clearTimeout(this.#timer);
+    this.#timer?.cancel();
     this.#timerAt = Infinity;
   }
 
@@ -87,12 +87,12 @@ export class Deadlines<T extends Expiring> {
   }
 
   #arm(deadline: number): void {
-    clearTimeout(this.#timer);
+    this.#timer?.cancel();
     const now = performance.now();
     const delay = Math.min(Math.max(Math.ceil(deadline - now), 1), LONGEST_TIMER);
     const at = (this.#timerAt = Math.min(deadline, now + delay));
     // After a stall, timers run before the socket is read. Waiting for that read lets a reply that has come in count.
-    this.#timer = setTimeout(() => setImmediate(() => this.#fire(at)), delay).unref();
+    this.#timer = new Timer(delay, () => afterTurn(() => this.#fire(at))).unref();
   }
 
   #fire(at: number): void {

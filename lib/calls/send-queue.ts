@@ -1,5 +1,5 @@
 import { defer } from '../base/deferred.js';
-import { afterMicrotasks } from '../base/timers.js';
+import { afterMicrotasks, Timer } from '../base/timers.js';
 import { OverflowError } from '../errors.js';
 import type { Outbox } from '../link/outbox.js';
 import type { Packer } from '../link/packer.js';
@@ -29,7 +29,7 @@ function isLimited({ type, destination }: Held['message']): boolean {
 export class SendQueue {
   readonly #backlog = new Backlog();
   /** The serials of the calls that count against the limit, with the timer of each that is in its grace. */
-  readonly #inFlight = new Map<number, NodeJS.Timeout | undefined>();
+  readonly #inFlight = new Map<number, Timer | undefined>();
   /** The serial behind each promise that `send` gave for a held message. */
   readonly #serials = new WeakMap<Promise<void>, number>();
   readonly #maxInFlight: number;
@@ -75,7 +75,7 @@ export class SendQueue {
   /** A reply has come, whether or not anyone still waits for it. */
   readonly answered = (serial: number): void => {
     if (this.#inFlight.size > 0) {
-      clearTimeout(this.#inFlight.get(serial));
+      this.#inFlight.get(serial)?.cancel();
       this.#inFlight.delete(serial);
     }
     if (this.#backlog.size > 0) this.#drain();
@@ -83,7 +83,7 @@ export class SendQueue {
 
   /** Nobody waits for this message any more. If it is still held, it is never sent. */
   abandoned(serial: number): void {
-    if (this.#inFlight.has(serial)) this.#inFlight.set(serial, setTimeout(this.answered, GRACE, serial).unref());
+    if (this.#inFlight.has(serial)) this.#inFlight.set(serial, new Timer(GRACE, () => this.answered(serial)).unref());
     const held = this.#backlog.take(serial);
     held?.parcel.fds.forEach(closeQuietly);
     // Later, because whatever ended this one may be about to end those behind it.
@@ -103,7 +103,7 @@ export class SendQueue {
   /** Holds everything from now on. */
   shut(): void {
     this.#outbox = undefined;
-    for (const timer of this.#inFlight.values()) clearTimeout(timer);
+    for (const timer of this.#inFlight.values()) timer?.cancel();
     this.#inFlight.clear();
   }
 

@@ -1,8 +1,8 @@
 import { closeSync, openSync, writeFileSync } from 'node:fs';
 import { filter, firstValueFrom, type Observable, throwError, timeout } from 'rxjs';
+import { LONGEST_TIMER, Timer } from '../base/timers.js';
 import type { MonitorEvent } from '../connection/monitor.js';
 import { MatchRule } from '../match/match-rule.js';
-import { LONGEST_TIMER } from '../transport/address-list.js';
 import { describeMember } from '../wire/message.js';
 import { type Command, type Invocation, UsageError } from './command.js';
 import { formatMessage, messageJson } from './format.js';
@@ -86,7 +86,7 @@ export const monitor: Command = {
   async run({ args, bus, flags: { pcap }, options: { timeout: limit = Infinity }, output }) {
     const rules = args.map(MatchRule.parse);
     const events = await (await bus()).monitor(rules).open();
-    if (limit <= LONGEST_TIMER) setTimeout(() => void events.return(), limit).unref();
+    new Timer(limit, () => void events.return()).unref();
     // Written at once, so that the capture is whole at whatever moment the command is interrupted.
     const file = typeof pcap === 'string' && pcap !== '-' ? openSync(pcap, 'w', 0o600) : undefined;
     try {

@@ -1,9 +1,10 @@
 import { checkSignal } from '../base/abort.js';
 import { checkCount, checkKeys } from '../base/options.js';
+import type { Patience } from '../base/within.js';
 import { checkTimeout, DEFAULT_TIMEOUT } from '../calls/deadlines.js';
 import { ConnectError, messageOf } from '../errors.js';
 import { DEFAULT_WIDEN_AFTER } from '../routing/wide-rules.js';
-import { type Patience, tryAddresses } from '../transport/address-list.js';
+import { tryAddresses } from '../transport/address-list.js';
 import { UNKNOWN } from '../transport/credentials.js';
 import { dial } from '../transport/dial.js';
 import type { AuthMechanism } from '../transport/mechanisms.js';

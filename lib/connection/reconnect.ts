@@ -1,8 +1,8 @@
 import { checkCount, checkKeys } from '../base/options.js';
 import { show } from '../base/show.js';
+import { LONGEST_TIMER, Timer } from '../base/timers.js';
 import { diagnostics } from '../calls/diagnostics.js';
 import { ConnectionClosedError, MarshalError, messageOf } from '../errors.js';
-import { LONGEST_TIMER } from '../transport/address-list.js';
 import type { Connection } from './connection.js';
 
 /** How to wait between attempts. Each delay is twice the last, less up to a quarter at random. */
@@ -41,9 +41,9 @@ export function startReconnecting(
   attempt: (signal: AbortSignal) => Promise<unknown>,
 ): void {
   const controller = new AbortController();
-  let timer: NodeJS.Timeout | undefined;
+  let timer: Timer | undefined;
   const unbind = connection.lifetime.onEnd(() => {
-    clearTimeout(timer);
+    timer?.cancel();
     // A connection that ends just after it was restored has a socket to flush, which aborting would destroy.
     if (connection.state.value !== 'connected') controller.abort();
   });
@@ -57,9 +57,9 @@ export function startReconnecting(
       connection.end(() => new ConnectionClosedError(text, { cause }), true);
     };
     if (connection.lifetime.hasEnded) return;
-    timer = setTimeout(
-      () => void attempt(controller.signal).then(unbind, failed),
+    timer = new Timer(
       Math.min(delay, backoff.maxDelay) * (1 - Math.random() / 4),
+      () => void attempt(controller.signal).then(unbind, failed),
     );
     connection.holders.anchorAt(timer);
   };

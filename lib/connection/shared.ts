@@ -1,6 +1,5 @@
-import { within } from '../base/within.js';
+import { type Patience, within } from '../base/within.js';
 import { ConnectError, MarshalError } from '../errors.js';
-import type { Patience } from '../transport/address-list.js';
 import type { Connection } from './connection.js';
 import { Handle } from './handle.js';
 

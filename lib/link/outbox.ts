@@ -1,4 +1,5 @@
 import { defer, type Deferred } from '../base/deferred.js';
+import { afterTick, afterTurn } from '../base/timers.js';
 import type { Socket } from '../transport/socket.js';
 import { closeQuietly } from '../transport/unix-fd.js';
 import type { MessageInit } from '../wire/message.js';
@@ -43,7 +44,7 @@ export class Outbox {
       this.#emit({ bytes: bytes.subarray(0, before), fds: [] });
       this.#emit({ bytes: bytes.subarray(before), fds });
     } else if (before === 0) {
-      process.nextTick(this.flush);
+      afterTick(this.flush);
     }
   }
 
@@ -55,7 +56,7 @@ export class Outbox {
       this.#emit(parcel);
       return;
     }
-    if (writer.size === 0) process.nextTick(this.flush);
+    if (writer.size === 0) afterTick(this.flush);
     writer.begin();
     writer.raw(parcel.bytes);
   }
@@ -100,7 +101,7 @@ export class Outbox {
 
   readonly #release = (): void => {
     if (this.#waiting === undefined) return;
-    setImmediate(() => {
+    afterTurn(() => {
       if (this.#socket.destroyed || this.#socket.writableLength >= HIGH_WATER) return;
       this.#sinceTurn = 0;
       this.#waiting?.resolve();

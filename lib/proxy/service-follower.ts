@@ -1,4 +1,5 @@
 import { skip } from 'rxjs';
+import { Timer } from '../base/timers.js';
 import { busCall, callMessage, type MethodCall, type ReplyHandler } from '../calls/call.js';
 import { isStandardError, standardError } from '../calls/standard-errors.js';
 import type { MatchRule } from '../match/match-rule.js';
@@ -42,7 +43,7 @@ export class ServiceFollower {
   /** Stands for the present owner. An answer to a call that was made under another is dropped. */
   #term: Term | undefined;
   #isFirstOwner = true;
-  #retry: NodeJS.Timeout | undefined;
+  #retry: Timer | undefined;
 
   constructor(remote: Remote, state: FollowedState) {
     this.#remote = remote;
@@ -79,7 +80,7 @@ export class ServiceFollower {
 
   readonly stop = (): void => {
     this.#term = undefined;
-    clearTimeout(this.#retry);
+    this.#retry?.cancel();
     for (const release of this.#releases.splice(0)) release();
   };
 
@@ -118,7 +119,7 @@ export class ServiceFollower {
     const isFirst = this.#isFirstOwner;
     const hadOwner = this.#term !== undefined;
     this.#isFirstOwner = false;
-    clearTimeout(this.#retry);
+    this.#retry?.cancel();
     this.#term = term;
     if (hadOwner) this.#state.reset();
     if (this.#term !== undefined) this.#read(!isFirst, 0);
@@ -133,7 +134,7 @@ export class ServiceFollower {
         isLeaving(error) ||
         (isNewcomer && isStandardError(error, 'UnknownObject', 'UnknownInterface', 'UnknownMethod', 'InvalidArgs'));
       if (!mayPass || retries === RETRIES) this.fail(error);
-      else this.#retry = setTimeout(() => this.#read(isNewcomer, retries + 1), FIRST_RETRY_DELAY << retries).unref();
+      else this.#retry = new Timer(FIRST_RETRY_DELAY << retries, () => this.#read(isNewcomer, retries + 1)).unref();
     });
   }
 

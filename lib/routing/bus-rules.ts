@@ -1,4 +1,5 @@
 import { SteadyMap } from '../base/steady-map.js';
+import { soon } from '../base/timers.js';
 import { busCall, type MethodCall, type ReplyHandler } from '../calls/call.js';
 import { DBusError } from '../errors.js';
 import type { CheckedFields } from '../match/rule-fields.js';
@@ -61,7 +62,7 @@ export class BusRules implements RuleKeeper {
     const added = this.#rules.get(text) ?? this.#add(rule, text);
     added.holders.add(holder);
     if (added.confirmed) {
-      queueMicrotask(() => {
+      soon(() => {
         if (added.holders.has(holder)) holder.confirmed();
       });
     }

@@ -1,5 +1,5 @@
 import { SteadyMap } from '../base/steady-map.js';
-import { afterMicrotasks } from '../base/timers.js';
+import { afterMicrotasks, soon } from '../base/timers.js';
 import { busCall } from '../calls/call.js';
 import { isStandardError } from '../calls/standard-errors.js';
 import { MatchRule } from '../match/match-rule.js';
@@ -96,7 +96,7 @@ export class NameOwners {
   watch(name: string, watcher: OwnerWatcher): () => void {
     const watched = this.#watched.get(name) ?? this.#start(name);
     watched.watchers.set(watcher, null);
-    if (watched.answered && watcher.changed) queueMicrotask(() => tell(watched, watcher));
+    if (watched.answered && watcher.changed) soon(() => tell(watched, watcher));
     return () => {
       if (watched.watchers.delete(watcher) && watched.watchers.size === 0) this.#stop(watched);
     };

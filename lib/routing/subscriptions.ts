@@ -1,4 +1,5 @@
 import { SteadyMap } from '../base/steady-map.js';
+import { soon } from '../base/timers.js';
 import type { MatchRule } from '../match/match-rule.js';
 import { RuleIndex } from '../match/rule-index.js';
 import type { Frame } from '../wire/frame.js';
@@ -85,7 +86,7 @@ export class Subscriptions {
     const releaseOwner =
       sender !== undefined && isTransferable(sender) ? this.#owners.watch(sender, { failed: fail }) : undefined;
     const releaseRule = this.#rules?.hold(rule, { confirmed, refused: fail });
-    if (releaseRule === undefined) queueMicrotask(() => group.subscriptions.has(subscription) && confirmed());
+    if (releaseRule === undefined) soon(() => group.subscriptions.has(subscription) && confirmed());
     return remove;
   }
 

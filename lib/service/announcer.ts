@@ -1,5 +1,5 @@
 import { all, andThen, type Eventual, isPromise } from '../base/eventual.js';
-import { afterMicrotasks } from '../base/timers.js';
+import { afterMicrotasks, Timer } from '../base/timers.js';
 import type { Connection } from '../connection/connection.js';
 import type { Variants } from '../schema/property-values.js';
 import { ObjectManager, Properties } from '../schema/standard-interfaces.js';
@@ -119,10 +119,10 @@ export class Announcer {
     const sending = before === undefined ? this.#send(path, batch) : before.sent.then(() => this.#send(path, batch));
     if (!isPromise(sending)) return;
     const waited = new Promise<void>((resolve) => {
-      const timer = setTimeout(resolve, MAX_WAIT).unref();
+      const timer = new Timer(MAX_WAIT, resolve).unref();
       void sending.then(() => {
         if (this.#unsent.get(path)?.sent === sending) this.#unsent.delete(path);
-        clearTimeout(timer);
+        timer.cancel();
         resolve();
       });
     });

@@ -1,4 +1,5 @@
 import { show } from '../base/show.js';
+import { afterTurn } from '../base/timers.js';
 import type { Payload } from '../calls/call.js';
 import { errorMessage, expectsReply, returnMessage } from '../calls/replies.js';
 import { standardError } from '../calls/standard-errors.js';
@@ -52,7 +53,7 @@ export function rawCalls(handle: Handle, path: string): Stream<RawCall> {
     sink.add(() => {
       remove();
       // Later, so that the code which took the last call can still answer it.
-      setImmediate(() => {
+      afterTurn(() => {
         for (const answer of unanswered)
           answer.fail(standardError('Failed', 'the service no longer takes these calls'));
         unanswered.clear();

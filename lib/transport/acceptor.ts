@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
+import { Timer } from '../base/timers.js';
 import { ConnectError, messageOf } from '../errors.js';
 import { acceptClient } from './accept.js';
-import { LONGEST_TIMER } from './address-list.js';
 import { parseAddress, splitAddresses } from './address.js';
 import { AuthLines } from './auth-lines.js';
 import { bind, type Bound } from './bind.js';
@@ -85,7 +85,7 @@ export class Acceptor {
       oldest.destroy();
     }
     this.#handshakes.add(socket);
-    const timer = timeout > LONGEST_TIMER ? undefined : setTimeout(() => socket.destroy(), timeout);
+    const timer = new Timer(timeout, () => socket.destroy());
     const lines = new AuthLines(socket);
     const canPassDescriptors = unixFds && socket.descriptors !== undefined;
     const admission = await acceptClient(lines, {
@@ -94,7 +94,7 @@ export class Acceptor {
       established,
       canPassDescriptors,
     }).catch(() => undefined);
-    clearTimeout(timer);
+    timer.cancel();
     this.#handshakes.delete(socket);
     if (admission === undefined || this.#bound === undefined) socket.destroy();
     else this.#onAccepted({ socket, received: lines.release(), guid: this.#guid, ...admission });

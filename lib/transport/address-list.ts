@@ -1,13 +1,7 @@
+import { Timer } from '../base/timers.js';
+import type { Patience } from '../base/within.js';
 import { ConnectError, messageOf } from '../errors.js';
 import { splitAddresses } from './address.js';
-
-/** The longest delay that `setTimeout` takes. */
-export const LONGEST_TIMER = 2 ** 31 - 1;
-
-export interface Patience {
-  readonly timeout: number;
-  readonly signal: AbortSignal | undefined;
-}
 
 type Attempt<T> = (address: string, signal: AbortSignal) => Promise<T>;
 
@@ -20,12 +14,12 @@ async function attemptWithin<T>(address: string, { timeout, signal }: Patience, 
     });
   });
   const giveUp = (): void => controller.abort();
-  const timer = timeout > LONGEST_TIMER ? undefined : setTimeout(giveUp, timeout);
+  const timer = new Timer(timeout, giveUp);
   signal?.addEventListener('abort', giveUp);
   try {
     return await Promise.race([attempt(address, controller.signal), givenUp]);
   } finally {
-    clearTimeout(timer);
+    timer.cancel();
     signal?.removeEventListener('abort', giveUp);
   }
 }

@@ -1,3 +1,4 @@
+import { afterTurn } from '../../base/timers.js';
 import { ConnectError } from '../../errors.js';
 
 /** Watches a descriptor on Node's event loop. */
@@ -78,7 +79,7 @@ export class Poll {
     if (status < 0) this.#watching = { readable: false, writable: false };
     if (this.#isScheduled) return;
     this.#isScheduled = true;
-    setImmediate(() => {
+    afterTurn(() => {
       this.#isScheduled = false;
       if (!this.#isClosed) this.#onReady();
     });

@@ -1,3 +1,4 @@
+import { Timer } from '../../base/timers.js';
 import type { Credentials } from '../credentials.js';
 import { explainFailure, type Socket } from '../socket.js';
 import { closeQuietly } from '../unix-fd.js';
@@ -36,7 +37,7 @@ export async function listenNatively(
     } catch {
       if (client !== undefined) closeQuietly(client);
       poll.watch(false, false);
-      setTimeout(() => poll.watch(true, false), ACCEPT_RETRY_DELAY);
+      new Timer(ACCEPT_RETRY_DELAY, () => poll.watch(true, false));
       return;
     }
     onClient(new NativeSocket(libc, client), credentials);
