@@ -1,9 +1,9 @@
-import type { Readable } from 'node:stream';
 import { Fifo } from '../base/fifo.js';
-import { afterMicrotasks } from '../base/timers.js';
+import { afterMicrotasks, afterTurn } from '../base/timers.js';
 import type { Frame } from '../wire/frame.js';
 import type { Framer } from '../wire/framer.js';
 import type { MessageType } from '../wire/message.js';
+import type { Pausable } from './read-valve.js';
 
 /** After this many milliseconds of a backlog, timers and other sockets get their turn. */
 const TIME_SLICE = 8;
@@ -28,7 +28,7 @@ export interface Recipient {
  */
 export class Inbox {
   readonly #framer: Framer;
-  readonly #source: Pick<Readable, 'pause' | 'resume'>;
+  readonly #source: Pausable;
   /** Messages that were read and not yet delivered. */
   readonly #held = new Fifo<Frame>();
   readonly #recipient: Recipient;
@@ -44,7 +44,7 @@ export class Inbox {
   #ending: { readonly fault: unknown } | undefined;
   #unreadable = false;
 
-  constructor(framer: Framer, source: Pick<Readable, 'pause' | 'resume'>, recipient: Recipient) {
+  constructor(framer: Framer, source: Pausable, recipient: Recipient) {
     this.#framer = framer;
     this.#source = source;
     this.#recipient = recipient;
@@ -133,7 +133,7 @@ export class Inbox {
   #yield(): void {
     this.#paused = true;
     this.#source.pause();
-    setImmediate(() => {
+    afterTurn(() => {
       this.#sliceStart = performance.now();
       this.#source.resume();
       this.#resume();

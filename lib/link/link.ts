@@ -1,5 +1,5 @@
 import { defer } from '../base/deferred.js';
-import { afterMicrotasks } from '../base/timers.js';
+import { afterMicrotasks, Timer } from '../base/timers.js';
 import { ConnectionClosedError } from '../errors.js';
 import type { AuthenticatedSocket } from '../transport/dial.js';
 import type { Socket } from '../transport/socket.js';
@@ -8,6 +8,7 @@ import { Inbox, type Recipient } from './inbox.js';
 import { Outbox } from './outbox.js';
 import type { Packer } from './packer.js';
 import { ReadPacer } from './read-pacer.js';
+import { ReadValve } from './read-valve.js';
 
 /** How long `close` waits for the other side to take our last bytes, and after that to hang up. */
 const FLUSH_TIMEOUT = 5000;
@@ -24,13 +25,14 @@ export class Link {
   constructor({ socket, received }: AuthenticatedSocket, maxMessageSize: number, packer: Packer, recipient: Recipient) {
     const { descriptors } = socket;
     descriptors?.adopt();
+    const valve = new ReadValve(socket);
     this.socket = socket;
     this.inbox = new Inbox(
       new Framer(maxMessageSize, descriptors && ((count) => descriptors.takeReceived(count))),
-      socket,
+      valve.newSwitch(),
       recipient,
     );
-    this.#pacer = new ReadPacer(socket);
+    this.#pacer = new ReadPacer(valve.newSwitch());
     this.outbox = new Outbox(socket, packer, this.#pacer.wrote);
     const closed = defer();
     this.#closed = closed.promise;
@@ -56,12 +58,12 @@ export class Link {
   }
 
   ref(): void {
-    this.#pacer.isEnabled = true;
+    this.#pacer.setEnabled(true);
     this.socket.ref();
   }
 
   unref(): void {
-    this.#pacer.isEnabled = false;
+    this.#pacer.setEnabled(false);
     this.socket.unref();
   }
 
@@ -70,11 +72,11 @@ export class Link {
     this.#stopReading();
     this.outbox.flush();
     const destroy = (): void => void this.socket.destroy();
-    const timers = [setTimeout(destroy, FLUSH_TIMEOUT)];
-    this.socket.once('finish', () => timers.push(setTimeout(destroy, HANG_UP_TIMEOUT)));
+    const timers = [new Timer(FLUSH_TIMEOUT, destroy)];
+    this.socket.once('finish', () => timers.push(new Timer(HANG_UP_TIMEOUT, destroy)));
     this.socket.end();
     await this.#closed;
-    timers.forEach(clearTimeout);
+    for (const timer of timers) timer.cancel();
   }
 
   destroy(): Promise<void> {

@@ -1,4 +1,5 @@
-import type { Readable } from 'node:stream';
+import { Timer } from '../base/timers.js';
+import type { Pausable } from './read-valve.js';
 
 /** A trickle is this many reads in a row, each within so many milliseconds of the last. */
 const STREAK = 32;
@@ -14,16 +15,20 @@ const MANY_BYTES = 32 * 1024;
  * that an exchange is never slowed.
  */
 export class ReadPacer {
-  /** Off for a connection that must not keep the process alive, as a timer would. */
-  isEnabled = true;
-  readonly #source: Pick<Readable, 'pause' | 'resume'>;
+  readonly #source: Pausable;
+  #isEnabled = true;
   #streak = 0;
   #lastRead = 0;
   #hasRested = false;
-  #timer: NodeJS.Timeout | undefined;
+  #timer: Timer | undefined;
 
-  constructor(source: Pick<Readable, 'pause' | 'resume'>) {
+  constructor(source: Pausable) {
     this.#source = source;
+  }
+
+  /** It is turned off for a connection that must not keep the process alive, as a timer would. */
+  setEnabled(isEnabled: boolean): void {
+    this.#isEnabled = isEnabled;
   }
 
   read(size: number): void {
@@ -32,10 +37,10 @@ export class ReadPacer {
     this.#streak = goesOn ? this.#streak + 1 : 0;
     this.#lastRead = now;
     this.#hasRested = false;
-    if (this.#streak < STREAK || size >= MANY_BYTES || !this.isEnabled || this.#timer !== undefined) return;
+    if (this.#streak < STREAK || size >= MANY_BYTES || !this.#isEnabled || this.#timer !== undefined) return;
     this.#hasRested = true;
     this.#source.pause();
-    this.#timer = setTimeout(this.#wake, 1);
+    this.#timer = new Timer(1, this.#wake);
   }
 
   readonly wrote = (): void => {
@@ -44,7 +49,7 @@ export class ReadPacer {
   };
 
   readonly #wake = (): void => {
-    clearTimeout(this.#timer);
+    this.#timer?.cancel();
     this.#timer = undefined;
     this.#source.resume();
   };
