@@ -38,7 +38,7 @@ import type { Stream } from './streams/stream.js';
 import { sessionBusAddress, systemBusAddress } from './transport/bus-addresses.js';
 import type { Message, MessageInit } from './wire/message.js';
 import { BUS_NAME, BUS_PATH } from './wire/names.js';
-import type { Values } from './wire/value-types.js';
+import type { Values } from './wire/values.js';
 
 type NotADefinition<C> = C extends InterfaceDefinition<unknown> ? never : unknown;
 

@@ -58,7 +58,8 @@ export {
   type PropertyDefinition,
   type SignalDefinition,
 } from './schema/definition.js';
-export { type Introspection, parseIntrospection } from './schema/introspection.js';
+export type { Introspection } from './schema/introspection.js';
+export { parseIntrospection } from './schema/parse-introspection.js';
 export type { Read, SingleType, TypeMapping, Written } from './schema/mapping.js';
 export type { InterfaceSpec, InterfaceTypes, TypesOf } from './schema/spec.js';
 export * as types from './schema/types.js';
@@ -79,6 +80,6 @@ export type { Credentials } from './transport/credentials.js';
 export type { AuthMechanism } from './transport/mechanisms.js';
 export { UnixFd } from './transport/unix-fd.js';
 export { type Message, MessageFlags, type MessageInit, type MessageType } from './wire/message.js';
-export type { Input, Inputs, Value, Values, VariantInput } from './wire/value-types.js';
-export { unwrap, type Unwrapped, Variant } from './wire/variant.js';
+export { unwrap, type Unwrapped } from './wire/unwrap.js';
+export { type Input, type Inputs, type Value, type Values, Variant, type VariantInput } from './wire/values.js';
 export type { ByteOrder } from './wire/writer.js';

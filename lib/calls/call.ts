@@ -1,7 +1,7 @@
 import { checkKeys } from '../base/options.js';
 import { type Message, MessageFlags, type MessageInit } from '../wire/message.js';
 import { BUS_INTERFACE, BUS_NAME, BUS_PATH } from '../wire/names.js';
-import type { Inputs } from '../wire/value-types.js';
+import type { Inputs } from '../wire/values.js';
 
 /** A signature and the values that it types. Both can be left out when there are none. */
 export type Payload<S extends string> = { readonly signature?: S | undefined } & ([] extends Inputs<S>

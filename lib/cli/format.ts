@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { isPlainObject } from '../base/plain-object.js';
 import type { Message } from '../wire/message.js';
-import { Variant } from '../wire/variant.js';
+import { Variant } from '../wire/values.js';
 import { type Paint, quote } from './output.js';
 
 /** A container that would be wider than this is broken over lines. */

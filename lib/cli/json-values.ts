@@ -2,7 +2,7 @@ import { isPlainObject } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { messageOf } from '../errors.js';
 import { parseSignature, parseSingleType, type Type } from '../wire/signature.js';
-import { Variant } from '../wire/variant.js';
+import { Variant } from '../wire/values.js';
 import { UsageError } from './command.js';
 import { basicFromWord } from './word-values.js';
 

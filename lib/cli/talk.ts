@@ -2,7 +2,7 @@ import { signatureOfArguments } from '../schema/definition.js';
 import { signatureOf } from '../schema/mapping.js';
 import { Properties } from '../schema/standard-interfaces.js';
 import { parseSingleType } from '../wire/signature.js';
-import { Variant } from '../wire/variant.js';
+import { Variant } from '../wire/values.js';
 import { interfacesOf } from './browse.js';
 import { type Command, type Flag, type Invocation, UsageError } from './command.js';
 import { formatBody, formatValue, toJson } from './format.js';

@@ -1,7 +1,7 @@
 import { show } from '../base/show.js';
 import { keyFromName } from '../wire/basic-encoders.js';
 import { type BasicCode, parseSignature, parseSingleType, type Type } from '../wire/signature.js';
-import { Variant } from '../wire/variant.js';
+import { Variant } from '../wire/values.js';
 import { UsageError } from './command.js';
 
 const BOOLEANS = new Map([

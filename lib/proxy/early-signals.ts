@@ -1,5 +1,5 @@
 import type { Variants } from '../schema/property-values.js';
-import type { Variant } from '../wire/variant.js';
+import type { Variant } from '../wire/values.js';
 
 /** What signals said of one interface of one object while the tree was being read. */
 export interface EarlyNews {

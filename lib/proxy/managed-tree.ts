@@ -4,7 +4,7 @@ import type { MatchRule } from '../match/match-rule.js';
 import type { Variants } from '../schema/property-values.js';
 import { ObjectManager } from '../schema/standard-interfaces.js';
 import type { Message } from '../wire/message.js';
-import type { Variant } from '../wire/variant.js';
+import type { Variant } from '../wire/values.js';
 import { type EarlyNews, EarlySignals } from './early-signals.js';
 import type { ManagedObject, TreeEvent } from './object-events.js';
 import { PROPERTIES_CHANGED, propertyChanges, type PropertyKey, Refetches } from './refetches.js';

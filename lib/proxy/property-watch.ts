@@ -6,7 +6,7 @@ import { decodeProperties, decodeProperty, type Variants } from '../schema/prope
 import { Properties } from '../schema/standard-interfaces.js';
 import type { Sink, Stream } from '../streams/stream.js';
 import type { Message } from '../wire/message.js';
-import type { Variant } from '../wire/variant.js';
+import type { Variant } from '../wire/values.js';
 import { isAbsent, PROPERTIES_CHANGED, propertyChanges, Refetches } from './refetches.js';
 import { type Remote, ruleFrom, standardCall } from './remote.js';
 import { type FollowedState, ServiceFollower } from './service-follower.js';

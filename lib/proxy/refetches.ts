@@ -3,7 +3,7 @@ import { DBusError } from '../errors.js';
 import type { Variants } from '../schema/property-values.js';
 import { Properties } from '../schema/standard-interfaces.js';
 import type { Message } from '../wire/message.js';
-import type { Variant } from '../wire/variant.js';
+import type { Variant } from '../wire/values.js';
 import { signalBody, standardCall } from './remote.js';
 import { isLeaving, type ServiceFollower } from './service-follower.js';
 

@@ -1,7 +1,8 @@
 import { show } from '../base/show.js';
 import { promiseCall } from '../calls/promise-call.js';
 import { MarshalError } from '../errors.js';
-import { type Introspection, parseIntrospection } from '../schema/introspection.js';
+import type { Introspection } from '../schema/introspection.js';
+import { parseIntrospection } from '../schema/parse-introspection.js';
 import { Introspectable } from '../schema/standard-interfaces.js';
 import type { RemoteProxy } from './proxy-types.js';
 import { InterfaceProxy } from './proxy.js';

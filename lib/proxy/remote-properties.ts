@@ -4,7 +4,7 @@ import type { InterfaceDefinition, PropertyDefinition } from '../schema/definiti
 import { decodeProperties, decodeProperty, encodeProperty, type Variants } from '../schema/property-values.js';
 import { Properties } from '../schema/standard-interfaces.js';
 import type { Stream } from '../streams/stream.js';
-import type { Variant } from '../wire/variant.js';
+import type { Variant } from '../wire/values.js';
 import type { PropertyCache } from './property-cache.js';
 import { watchProperty } from './property-watch.js';
 import { isAbsent } from './refetches.js';

@@ -1,7 +1,7 @@
 import { setOwn } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { ProtocolError } from '../errors.js';
-import { Variant } from '../wire/variant.js';
+import { Variant } from '../wire/values.js';
 import { decodeAs, signatureOf, type SingleType } from './mapping.js';
 
 /** A signature with the types that are read alike made the same. */

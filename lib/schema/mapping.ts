@@ -1,7 +1,7 @@
 import { MarshalError, messageOf } from '../errors.js';
 import { BadValue } from '../wire/bad-value.js';
 import { parseSingleType } from '../wire/signature.js';
-import type { Input, Value } from '../wire/value-types.js';
+import type { Input, Value } from '../wire/values.js';
 
 /** A D-Bus type that is read as `Out` and written from `In`. The functions of `types` make these. */
 export class TypeMapping<Out = unknown, In = never> {

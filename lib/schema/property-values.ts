@@ -1,7 +1,7 @@
 import { BadValue } from '../wire/bad-value.js';
 import { Attachments } from '../wire/descriptors.js';
 import { encodeVariant } from '../wire/encoders.js';
-import type { Variant } from '../wire/variant.js';
+import type { Variant } from '../wire/values.js';
 import { Writer } from '../wire/writer.js';
 import type { InterfaceDefinition, PropertyDefinition } from './definition.js';
 import { isNoValue, readFromVariant, setIfReadable, wrapInVariant } from './in-variant.js';

@@ -1,4 +1,4 @@
-import type { Inputs, Values } from '../wire/value-types.js';
+import type { Inputs, Values } from '../wire/values.js';
 import type { Read, SingleType, Written } from './mapping.js';
 
 /** Annotations by name, such as `{ 'org.freedesktop.DBus.Deprecated': 'true' }`. */

@@ -3,8 +3,7 @@ import { isPlainObject, setOwn } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { MarshalError, messageOf } from '../errors.js';
 import { BadValue, FIELD_NAMES } from '../wire/bad-value.js';
-import type { Value } from '../wire/value-types.js';
-import { Variant } from '../wire/variant.js';
+import { type Value, Variant } from '../wire/values.js';
 import { isNoValue, readFromVariant, readStrictly, setIfReadable, wrapInVariant } from './in-variant.js';
 import {
   checkType,

@@ -6,7 +6,7 @@ import { DBusError, messageOf } from '../errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
 import { checkVariant, encodeProperty, type Variants } from '../schema/property-values.js';
-import type { Variant } from '../wire/variant.js';
+import type { Variant } from '../wire/values.js';
 import type { Handler, Parts } from './parts.js';
 import type { PathPattern } from './path-pattern.js';
 import type { PropertySource } from './property-source.js';

@@ -4,7 +4,7 @@ import type { Handle } from '../connection/handle.js';
 import { ConnectionClosedError } from '../errors.js';
 import type { Credentials } from '../transport/credentials.js';
 import type { Message } from '../wire/message.js';
-import type { Variant } from '../wire/variant.js';
+import type { Variant } from '../wire/values.js';
 import type { PathParams, PathPattern } from './path-pattern.js';
 import type { CallContext } from './service-types.js';
 

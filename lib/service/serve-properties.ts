@@ -6,7 +6,7 @@ import { readStrictly } from '../schema/in-variant.js';
 import type { Variants } from '../schema/property-values.js';
 import { STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
 import type { Message } from '../wire/message.js';
-import type { Variant } from '../wire/variant.js';
+import type { Variant } from '../wire/values.js';
 import type { Announcer } from './announcer.js';
 import { type Answer, decodeArguments } from './answer.js';
 import type { Binding, Reading } from './binding.js';

@@ -3,7 +3,7 @@ import { isPlainObject } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
 import type * as wire from '../wire/descriptors.js';
-import { Variant } from '../wire/variant.js';
+import { Variant } from '../wire/values.js';
 
 /** Closes a descriptor. Nothing useful can be done if that fails: on Linux it is gone either way. */
 export function closeQuietly(fd: number): void {

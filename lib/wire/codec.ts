@@ -9,7 +9,7 @@ import { FIXED_HEADER_SIZE, Frame, messageSize } from './frame.js';
 import type { Message, MessageInit } from './message.js';
 import { Reader, viewOf } from './reader.js';
 import { parseSignature } from './signature.js';
-import type { Inputs, Values } from './value-types.js';
+import type { Inputs, Values } from './values.js';
 import { writeMessage } from './write-message.js';
 import { type ByteOrder, isLittleEndian, Writer } from './writer.js';
 

@@ -7,7 +7,7 @@ import { MAX_DEPTH } from './limits.js';
 import { OBJECT_PATH } from './names.js';
 import { type Reader, UnreadableBodyError } from './reader.js';
 import { type BasicCode, parseGrammar, type ParsedSignature, type Type } from './signature.js';
-import { Variant } from './variant.js';
+import { Variant } from './values.js';
 
 type Decoder<T = unknown> = (reader: Reader) => T;
 

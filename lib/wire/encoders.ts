@@ -7,7 +7,7 @@ import { BadValue, FIELD_NAMES } from './bad-value.js';
 import { BASIC_ENCODERS, type Encoder, keyFromName } from './basic-encoders.js';
 import { MAX_DEPTH } from './limits.js';
 import { type BasicCode, parseSignature, parseSingleType, type Type } from './signature.js';
-import { Variant } from './variant.js';
+import { Variant } from './values.js';
 import type { Writer } from './writer.js';
 
 /** `depth` is the number of containers around `type` in its signature. */

@@ -12,6 +12,6 @@ export {
   isValidObjectPath,
 } from './names.js';
 export { isValidSignature } from './signature.js';
-export type { Input, Inputs, Value, Values, VariantInput } from './value-types.js';
-export { unwrap, type Unwrapped, Variant } from './variant.js';
+export { unwrap, type Unwrapped } from './unwrap.js';
+export { type Input, type Inputs, type Value, type Values, Variant, type VariantInput } from './values.js';
 export type { ByteOrder } from './writer.js';

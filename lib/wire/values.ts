@@ -1,5 +1,33 @@
 import type { UnixFd, UnixFdInput } from './descriptors.js';
-import type { Variant } from './variant.js';
+
+// A variant's type is read off its signature, and a signature's may be a variant, so the two share a file.
+
+/**
+ * A value with its D-Bus type. Both are checked when the variant is written.
+ *
+ * @example
+ * new Variant('u', 3);
+ * new Variant('a{sv}', { Volume: new Variant('d', 0.5) });
+ */
+export class Variant<S extends string = string, V = Value<S>> {
+  declare readonly signature: S;
+  declare readonly value: V;
+
+  constructor(signature: S, value: V & Input<S>) {
+    this.signature = signature;
+    this.value = value;
+  }
+
+  /**
+   * Tests the signature, and narrows `value` to the type that it is read as.
+   *
+   * @example
+   * if (volume.is('d')) console.log(volume.value.toFixed(2));
+   */
+  is<T extends string>(signature: T): this is Variant<T> {
+    return (this.signature as string) === signature;
+  }
+}
 
 /** What can be written as a variant: a `Variant`, or a value that only one D-Bus type fits. */
 export type VariantInput =

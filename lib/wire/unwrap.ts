@@ -2,34 +2,7 @@ import { isMap } from 'node:util/types';
 import { isPlainObject, setOwn } from '../base/plain-object.js';
 import { copyBytes } from './copy-bytes.js';
 import type { UnixFd } from './descriptors.js';
-import type { Input, Value } from './value-types.js';
-
-/**
- * A value with its D-Bus type. Both are checked when the variant is written.
- *
- * @example
- * new Variant('u', 3);
- * new Variant('a{sv}', { Volume: new Variant('d', 0.5) });
- */
-export class Variant<S extends string = string, V = Value<S>> {
-  declare readonly signature: S;
-  declare readonly value: V;
-
-  constructor(signature: S, value: V & Input<S>) {
-    this.signature = signature;
-    this.value = value;
-  }
-
-  /**
-   * Tests the signature, and narrows `value` to the type that it is read as.
-   *
-   * @example
-   * if (volume.is('d')) console.log(volume.value.toFixed(2));
-   */
-  is<T extends string>(signature: T): this is Variant<T> {
-    return (this.signature as string) === signature;
-  }
-}
+import { Variant } from './values.js';
 
 /** `T` with every `Variant` replaced by its value. */
 export type Unwrapped<T> =
