@@ -1,37 +1,54 @@
 import type { Observer } from 'rxjs';
+import { guarded } from './unhandled.js';
 
-type Dependant = Pick<Observer<never>, 'error' | 'complete'>;
-type MakeError = (() => Error) | undefined;
+/** Makes the error that a lifetime ended with. Each who is told gets one of its own. */
+export type MakeError = () => Error;
 
-/** Ends everything that depends on a connection when it ends. Unlike a `Subject`, it drops one in constant time. */
+/** Takes the end of a lifetime, with its fault if it had one. */
+export type Ending = (fault: MakeError | undefined) => void;
+
+/** A scope that ends once, and ends all that depends on it. Unlike a `Subject`, it drops a dependant in constant time. */
 export class Lifetime {
-  readonly #endings = new Set<(makeError: MakeError) => void>();
-  #ended: { readonly makeError: MakeError } | undefined;
+  readonly #endings = new Set<Ending>();
+  #hasEnded = false;
+  #fault: MakeError | undefined;
+
+  /** With `outer`, it ends when that does, at the latest. */
+  constructor(outer?: Lifetime) {
+    if (outer !== undefined) this.onEnd(outer.onEnd((fault) => this.end(fault)));
+  }
 
   get size(): number {
     return this.#endings.size;
   }
 
   get hasEnded(): boolean {
-    return this.#ended !== undefined;
+    return this.#hasEnded;
   }
 
-  /** Ends `dependant` with us, or at once if we have ended. Returns the function that lets go of it. */
-  bind(dependant: Dependant): () => void {
-    return this.onEnd((makeError) => (makeError === undefined ? dependant.complete() : dependant.error(makeError())));
+  /** Why it ended, unless that was on purpose. */
+  get fault(): MakeError | undefined {
+    return this.#fault;
   }
 
-  /** As `bind`, for a function. */
-  onEnd(ending: (makeError: MakeError) => void): () => void {
-    if (this.#ended === undefined) this.#endings.add(ending);
-    else ending(this.#ended.makeError);
+  /** Completes `dependant` at the end, or gives it the fault. Returns the function that lets go of it. */
+  bind(dependant: Pick<Observer<never>, 'error' | 'complete'>): () => void {
+    return this.onEnd((fault) => (fault === undefined ? dependant.complete() : dependant.error(fault())));
+  }
+
+  /** Calls back at the end, or at once if that has come. Returns the function that lets go of `ending`. */
+  onEnd(ending: Ending): () => void {
+    if (this.#hasEnded) ending(this.#fault);
+    else this.#endings.add(ending);
     return () => void this.#endings.delete(ending);
   }
 
-  /** Completes each dependant, or with `makeError` gives each an error of its own. */
-  end(makeError?: () => Error): void {
-    this.#ended = { makeError };
-    for (const ending of this.#endings) ending(makeError);
+  /** Ends the dependants, oldest first. One that throws stops no other. Ending again does nothing. */
+  end(fault?: MakeError): void {
+    if (this.#hasEnded) return;
+    this.#hasEnded = true;
+    this.#fault = fault;
+    for (const ending of this.#endings) guarded(() => ending(fault));
     this.#endings.clear();
   }
 }

@@ -1,10 +1,15 @@
 import { throwError } from 'rxjs';
 
-/** Runs users' code that nobody can catch for. What it throws is reported as RxJS reports such errors, later. */
+/** Reports an error that nobody can catch as RxJS does: later, to `config.onUnhandledError` or as an uncaught exception. */
+export function reportUnhandled(error: unknown): void {
+  throwError(() => error).subscribe();
+}
+
+/** Runs users' code that nobody can catch for, and reports what it throws. */
 export function guarded(action: () => void): void {
   try {
     action();
   } catch (error) {
-    throwError(() => error).subscribe();
+    reportUnhandled(error);
   }
 }

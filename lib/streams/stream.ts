@@ -1,5 +1,5 @@
 import { Observable, type Observer, type Subscriber, type TeardownLogic } from 'rxjs';
-import { guarded } from '../base/unhandled.js';
+import { guarded, reportUnhandled } from '../base/unhandled.js';
 import { ConnectionClosedError, OverflowError } from '../errors.js';
 import { BoundedQueue, type Ending, iterate, type QueueOptions, type StreamQueue } from './stream-queue.js';
 
@@ -13,7 +13,7 @@ export interface Stream<T> extends Observable<T>, AsyncIterable<T> {
   [Symbol.asyncIterator](): StreamQueue<T>;
 }
 
-/** One subscriber, as a source sees it. RxJS lets a failing `finalize` throw out of `error` and `complete`; this does not. */
+/** One subscriber, as a source sees it. RxJS lets a failing `finalize` throw out of a notification; this does not. */
 export class Sink<T> implements Observer<T> {
   /** Says that nothing that happens from now on can be missed. */
   readonly ready: () => void;
@@ -25,7 +25,11 @@ export class Sink<T> implements Observer<T> {
   }
 
   next(value: T): void {
-    this.#subscriber.next(value);
+    try {
+      this.#subscriber.next(value);
+    } catch (error) {
+      reportUnhandled(error);
+    }
   }
 
   readonly error = (error: unknown): void => guarded(() => this.#subscriber.error(error));
