@@ -94,8 +94,7 @@ export class ObjectTree {
 
   /** Whether anything is or could be served below a path. */
   hasChildren(path: string): boolean {
-    const { names, open } = this.#sites.below(path);
-    return names.size + open.length > 0;
+    return this.#sites.hasBelow(path);
   }
 
   async childrenOf(path: string): Promise<string[]> {

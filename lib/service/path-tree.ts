@@ -69,6 +69,10 @@ export class PathTree<T> {
     return this.#reach(path).flatMap(({ node }) => (node.value === undefined ? [] : [node.value]));
   }
 
+  hasBelow(path: string): boolean {
+    return this.#reach(path).some(({ node, isRest }) => isRest || node.children.size > 0);
+  }
+
   below(path: string): Below<T> {
     const below: Below<T> = { names: new Set(), open: [] };
     for (const { node, isRest } of this.#reach(path)) {
