@@ -35,10 +35,12 @@ export function conditionsOf(fields: CheckedFields): Condition[] {
 }
 
 /** Nothing can be escaped inside quotes, so an apostrophe closes them, follows a backslash, and opens them again. */
+export function formatCondition([key, value]: Condition): string {
+  return `${key}='${value.replaceAll("'", "'\\''")}'`;
+}
+
 export function formatRule(fields: CheckedFields): string {
-  return conditionsOf(fields)
-    .map(([key, value]) => `${key}='${value.replaceAll("'", "'\\''")}'`)
-    .join(',');
+  return conditionsOf(fields).map(formatCondition).join(',');
 }
 
 function invalid(text: unknown, reason: string): MarshalError {
