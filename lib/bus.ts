@@ -29,7 +29,7 @@ import { checkDefinition, type InterfaceDefinition, isDefinition } from './schem
 import type { Introspection } from './schema/introspection.js';
 import { partsOfInstance } from './service/class-members.js';
 import type { TypesOfClass } from './service/class-types.js';
-import { Dispatcher } from './service/dispatcher.js';
+import { type CloseOptions, Closing } from './service/closing.js';
 import { exportManager, exportParts } from './service/export.js';
 import { partsOf } from './service/parts.js';
 import { type RawCall, rawCalls } from './service/raw-calls.js';
@@ -51,12 +51,13 @@ export class Bus implements AsyncDisposable {
   /** The state now, then each change. It completes after `'closed'`, and never errors. */
   readonly state: Stream<ConnectionState>;
   readonly #handle: Handle;
+  readonly #closing: Closing;
   #daemon: ProxyOf<Daemon> | undefined;
 
   /** @internal */
   constructor(handle: Handle) {
     this.#handle = handle;
-    Dispatcher.of(handle.connection);
+    this.#closing = new Closing(handle);
     this.messages = messageStream(handle);
     this.state = stateStream(handle);
   }
@@ -243,13 +244,18 @@ export class Bus implements AsyncDisposable {
     return this;
   }
 
-  /** Completes streams, rejects pending calls, sends what is queued and disconnects. It can be called again. */
-  close(): Promise<void> {
-    const { announcer, isDispatching } = Dispatcher.of(this.#handle.connection);
-    // The result of a handler that closes the bus, and the changes of this tick, are among what is queued.
-    if (isDispatching) return Promise.resolve().then(() => this.close());
-    void announcer.flush();
-    return this.#handle.close();
+  /**
+   * Completes streams, rejects pending calls, sends what is queued and disconnects. It can be called again. A handler or
+   * setter that calls it still replies.
+   *
+   * @example
+   * await bus.close({ drain: 5000 }); // refuses new calls, and lets running handlers reply first
+   */
+  close(options: CloseOptions | undefined): Promise<void>; // eslint-disable-line @typescript-eslint/unified-signatures
+  /** The last overload is the one that `bind` keeps, and this one fits any listener's type. */
+  close(): Promise<void>;
+  close(options?: CloseOptions): Promise<void> {
+    return this.#closing.close(options);
   }
 
   [Symbol.asyncDispose](): Promise<void> {

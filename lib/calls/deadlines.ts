@@ -5,9 +5,9 @@ import { MarshalError } from '../errors.js';
 /** The timeout of calls and of connecting, as in libdbus, GLib and sd-bus. */
 export const DEFAULT_TIMEOUT = 25_000;
 
-export function checkTimeout(timeout: number = DEFAULT_TIMEOUT): number {
+export function checkTimeout(timeout: number = DEFAULT_TIMEOUT, place = 'timeout'): number {
   if (typeof timeout === 'number' && timeout >= 0) return timeout;
-  throw new MarshalError(`timeout: expected milliseconds or Infinity, got ${show(timeout)}`);
+  throw new MarshalError(`${place}: expected milliseconds or Infinity, got ${show(timeout)}`);
 }
 
 export interface Expiring {

@@ -1,4 +1,6 @@
 import { channel } from 'node:diagnostics_channel';
+import type { MessageInit } from '../wire/message.js';
+import type { ReplyHandler } from './call.js';
 
 /** Check `hasSubscribers` before building an event, so that a channel nobody listens to costs nothing. */
 export const diagnostics = {
@@ -9,3 +11,32 @@ export const diagnostics = {
   callEnd: channel('dbus-rx:call:end'),
   reconnectFailed: channel('dbus-rx:reconnect:failed'),
 };
+
+export function publishSent(connection: string, message: MessageInit, serial: number): void {
+  if (diagnostics.sent.hasSubscribers) diagnostics.sent.publish({ connection, message: { ...message, serial } });
+}
+
+/** Publishes the start of a call, and wraps its handler to publish the end. Both events are one object. */
+export function traceCall(
+  connection: string,
+  message: MessageInit,
+  serial: number,
+  handler: ReplyHandler,
+): ReplyHandler {
+  const event = { connection, call: { ...message, serial } };
+  const started = performance.now();
+  const end = (outcome: object): void => {
+    diagnostics.callEnd.publish(Object.assign(event, outcome, { duration: performance.now() - started }));
+  };
+  diagnostics.callStart.publish(event);
+  return {
+    resolve: (reply) => {
+      end({ reply });
+      handler.resolve(reply);
+    },
+    reject: (error) => {
+      end({ error });
+      handler.reject(error);
+    },
+  };
+}

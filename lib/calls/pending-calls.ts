@@ -7,6 +7,7 @@ import { BUS_NAME, isTransferable } from '../wire/names.js';
 import { UnreadableBodyError } from '../wire/reader.js';
 import type { ReplyHandler } from './call.js';
 import { Deadlines, type Expiring } from './deadlines.js';
+import { diagnostics, traceCall } from './diagnostics.js';
 import { SerialTable } from './serial-table.js';
 import { isStandardError } from './standard-errors.js';
 
@@ -48,9 +49,11 @@ export class PendingCalls {
     this.#reject(pending, new CallTimeoutError(text));
   });
   readonly #onSettled: OnSettled;
+  readonly #onResize: () => void;
 
-  constructor(onSettled: OnSettled) {
+  constructor(onSettled: OnSettled, onResize: () => void) {
     this.#onSettled = onSettled;
+    this.#onResize = onResize;
   }
 
   get size(): number {
@@ -62,16 +65,21 @@ export class PendingCalls {
     return this.#calls.next();
   }
 
-  add(call: SentCall): void {
-    const pending = new PendingCall(call);
+  /** `connection` is our unique name, for diagnostics. */
+  add(call: SentCall, connection: string): void {
+    const isTraced = diagnostics.callStart.hasSubscribers || diagnostics.callEnd.hasSubscribers;
+    const pending = new PendingCall(
+      isTraced ? { ...call, handler: traceCall(connection, call.message, call.serial, call.handler) } : call,
+    );
     this.#calls.add(pending);
     this.#deadlines.add(pending);
+    this.#onResize();
     const { signal } = call;
     if (signal !== undefined) pending.stopListening = onAbort(signal, () => this.#reject(pending, signal.reason));
   }
 
   /** Settles the call that a reply answers, and returns that call. A late or foreign reply settles nothing. */
-  settle(frame: Frame, isFromPeer: boolean): MessageInit | undefined {
+  settle(frame: Frame, isFromPeer: boolean): SentCall | undefined {
     const { replySerial = 0, sender } = frame.header;
     const pending = this.#calls.get(replySerial);
     if (pending === undefined) this.#onSettled(replySerial, true);
@@ -83,7 +91,7 @@ export class PendingCalls {
     this.#remove(pending, sender !== BUS_NAME || !isStandardError(outcome, 'LimitsExceeded'));
     if (outcome instanceof Error) handler.reject(outcome);
     else handler.resolve(outcome);
-    return message;
+    return pending.call;
   }
 
   /** Rejects every call, or those that pass `test`, each with an error of its own. */
@@ -104,6 +112,7 @@ export class PendingCalls {
     this.#deadlines.delete(pending);
     pending.stopListening?.();
     this.#onSettled(pending.serial, isAnswered);
+    this.#onResize();
   }
 }
 

@@ -1,12 +1,21 @@
 import { checkSignal } from '../base/abort.js';
 import { within } from '../base/within.js';
-import type { Handle } from '../connection/handle.js';
 import { CallTimeoutError } from '../errors.js';
 import { HAS_ROOM } from '../link/outbox.js';
 import { closeAll } from '../transport/unix-fd.js';
-import { describeMember, type Message } from '../wire/message.js';
+import { describeMember, type Message, type MessageInit } from '../wire/message.js';
 import { callMessage, type CallOptions, checkCallOptions, type MethodCall, type ReplyHandler } from './call.js';
 import { checkTimeout } from './deadlines.js';
+
+/** Someone on whose behalf calls are made. */
+export interface Caller {
+  /** Throws if nothing was sent, and otherwise `handler` gets the outcome. */
+  request(call: MethodCall, options: CallOptions, handler: ReplyHandler): void;
+  /** Resolves when the socket has room for more. */
+  send(message: MessageInit): Promise<void>;
+  /** Takes back the message behind a result of `send`, if it still waits. */
+  withdraw(sent: Promise<void>): void;
+}
 
 /**
  * Rejects with `error`, whose stack then names the code that awaits the result. V8 finds that code by following the
@@ -49,29 +58,29 @@ class PromisedReply<T> implements ReplyHandler {
 }
 
 /** Sends a call that wants no reply, and waits for room as long as the call's options allow. */
-async function callWithoutReply(handle: Handle, call: MethodCall, options: CallOptions): Promise<void> {
+async function callWithoutReply(caller: Caller, call: MethodCall, options: CallOptions): Promise<void> {
   const patience = { timeout: checkTimeout(options.timeout), signal: options.signal };
   checkSignal(options.signal);
-  const room = handle.send(callMessage(call, options));
+  const room = caller.send(callMessage(call, options));
   if (room === HAS_ROOM) return;
   const text = `no room to send ${describeMember(call, call.destination)} within ${patience.timeout} ms`;
   try {
     await within(room, patience, () => new CallTimeoutError(text));
   } finally {
-    handle.connection.sendQueue.withdraw(room);
+    caller.withdraw(room);
   }
 }
 
 /** Makes a call, and resolves with what `read` makes of the reply. With `noReply` it resolves with `undefined` instead. */
 export function promiseCall<T>(
-  handle: Handle,
+  caller: Caller,
   call: MethodCall,
   options: CallOptions,
   read: (reply: Message) => T,
 ): Promise<T> {
   return new Promise((resolve) => {
     checkCallOptions(options);
-    if (options.noReply === true) resolve(callWithoutReply(handle, call, options) as Promise<T>);
-    else handle.request(call, options, new PromisedReply(resolve, read, options.signal));
+    if (options.noReply === true) resolve(callWithoutReply(caller, call, options) as Promise<T>);
+    else caller.request(call, options, new PromisedReply(resolve, read, options.signal));
   });
 }

@@ -1,21 +1,34 @@
 import { defer } from '../base/deferred.js';
-import { afterMicrotasks, Timer } from '../base/timers.js';
+import type { MakeError } from '../base/lifetime.js';
+import { afterMicrotasks } from '../base/timers.js';
 import { OverflowError } from '../errors.js';
 import type { Outbox } from '../link/outbox.js';
-import type { Packer } from '../link/packer.js';
+import type { Packer, Parcel } from '../link/packer.js';
 import { closeQuietly } from '../transport/unix-fd.js';
 import type { MessageInit } from '../wire/message.js';
 import { BUS_NAME } from '../wire/names.js';
 import { Backlog, type Held } from './backlog.js';
+import type { CallSlots } from './call-slots.js';
 
 /** Once this many bytes are unsent, a user's message is refused. */
 export const MAX_UNSENT = 64 * 1024 * 1024;
 
-/**
- * The bus counts a call until its callee answers, also after we gave up on it. Its place stays taken until then, or for
- * this many milliseconds, so that a callee that never answers cannot block us for good.
- */
-const GRACE = 1000;
+/** A socket that is ready for users' messages. */
+export interface Outlet {
+  readonly outbox: Outbox;
+  readonly slots: CallSlots;
+  /** Whether a message to this name would come back to us. */
+  isOurs(name: string | undefined): boolean;
+  /** Takes a call to one of our names, and uses no slot for it. */
+  loopBack(parcel: Parcel): void;
+}
+
+/** A message that is encoded, and goes on its way when it is released. */
+export interface Prepared {
+  /** Settles as the result of `SendQueue.send` does. */
+  readonly sent: Promise<void>;
+  readonly release: () => void;
+}
 
 /** A bus answers its own calls at once, and does not count them. */
 function isLimited({ type, destination }: Held['message']): boolean {
@@ -23,146 +36,163 @@ function isLimited({ type, destination }: Held['message']): boolean {
 }
 
 /**
- * Decides when a user's message goes to the outbox. It waits while there is no connection, and a call also waits, in
- * order, while too many others await their replies.
+ * Decides when a user's message goes to the outbox. It waits while there is no socket, and a call also waits, in order,
+ * while too many others await their replies.
+ *
+ * Calls to our own names never wait for a slot, and leave half of the slots alone. Their handlers may need those.
  */
 export class SendQueue {
   readonly #backlog = new Backlog();
-  /** The serials of the calls that count against the limit, with the timer of each that is in its grace. */
-  readonly #inFlight = new Map<number, Timer | undefined>();
+  readonly #prepared = new Backlog();
   /** The serial behind each promise that `send` gave for a held message. */
   readonly #serials = new WeakMap<Promise<void>, number>();
-  readonly #maxInFlight: number;
-  readonly #makePacker: () => Packer;
-  #packer: Packer | undefined;
-  #outbox: Outbox | undefined;
+  /** That of the last socket, so that what is held is encoded as it would have been. */
+  #packer: Packer;
+  #outlet: Outlet | undefined;
 
-  constructor(maxInFlight: number, makePacker: () => Packer) {
-    this.#maxInFlight = maxInFlight;
-    this.#makePacker = makePacker;
+  constructor(packer: Packer) {
+    this.#packer = packer;
+  }
+
+  get isOpen(): boolean {
+    return this.#outlet !== undefined;
   }
 
   isHeld(serial: number): boolean {
     return this.#backlog.has(serial);
   }
 
-  /** Takes a call that awaits a reply. `answered` or `abandoned` must follow, however it ends. */
+  /** Takes a call that awaits a reply. */
   call(message: MessageInit, serial: number): void {
-    const outbox = this.#outboxFor(message, this.#inFlight.size < this.#maxInFlight);
-    if (outbox === undefined) return this.#hold(message, serial, undefined);
-    outbox.write(message, serial);
-    this.#count(message, serial);
+    const outlet = this.#outletWithRoom();
+    if (outlet === undefined || !this.#goesAtOnce(message, outlet))
+      return this.#enqueue(this.#encode(message, serial, undefined));
+    outlet.outbox.write(message, serial);
+    if (isLimited(message)) outlet.slots.take(serial);
   }
 
   /** Takes any other message, and resolves when it is in the outbox and that has room. */
   send(message: MessageInit, serial: number, holder: object): Promise<void> {
-    const outbox = this.#outboxFor(message, true);
-    if (outbox !== undefined) {
-      outbox.write(message, serial);
-      return outbox.room();
+    const outlet = this.#outletWithRoom();
+    if (outlet !== undefined && this.#goesAtOnce(message, outlet)) {
+      outlet.outbox.write(message, serial);
+      return outlet.outbox.room();
     }
+    const { sent, release } = this.prepare(message, serial, holder);
+    this.#serials.set(sent, serial);
+    release();
+    return sent;
+  }
+
+  /** As `send`, for a message that must let something else go first. */
+  prepare(message: MessageInit, serial: number, holder: object): Prepared {
+    this.#outletWithRoom();
     const sent = { ...defer(), holder };
-    this.#hold(message, serial, sent);
-    this.#serials.set(sent.promise, serial);
-    return sent.promise;
+    this.#prepared.add(this.#encode(message, serial, sent));
+    const release = (): void => {
+      const held = this.#prepared.take(serial);
+      if (held !== undefined) this.#enqueue(held);
+    };
+    return { sent: sent.promise, release };
   }
 
   /** Takes back the message of a promise from `send`, if it is still held. */
   withdraw(sent: Promise<void>): void {
-    this.abandoned(this.#serials.get(sent) ?? 0);
+    this.discard(this.#serials.get(sent) ?? 0);
   }
 
-  /** A reply has come, whether or not anyone still waits for it. */
-  readonly answered = (serial: number): void => {
-    if (this.#inFlight.size > 0) {
-      this.#inFlight.get(serial)?.cancel();
-      this.#inFlight.delete(serial);
-    }
-    if (this.#backlog.size > 0) this.#drain();
-  };
-
   /** Nobody waits for this message any more. If it is still held, it is never sent. */
-  abandoned(serial: number): void {
-    if (this.#inFlight.has(serial)) this.#inFlight.set(serial, new Timer(GRACE, () => this.answered(serial)).unref());
-    const held = this.#backlog.take(serial);
+  discard(serial: number): void {
+    const held = this.#backlog.take(serial) ?? this.#prepared.take(serial);
     held?.parcel.fds.forEach(closeQuietly);
     // Later, because whatever ended this one may be about to end those behind it.
-    if (held !== undefined) afterMicrotasks(this.#drain);
+    if (held !== undefined) afterMicrotasks(this.advance);
   }
 
   /** Lets messages flow, starting with those that were held. */
-  open(outbox: Outbox): void {
-    this.#outbox = outbox;
-    let isBlocked = false;
-    for (const held of this.#backlog.all()) {
-      if (isLimited(held.message)) isBlocked ||= !this.#hasTurn(held);
-      if (!isBlocked || !isLimited(held.message)) this.#release(held, outbox);
-    }
+  open(outlet: Outlet, packer: Packer): void {
+    this.#outlet = outlet;
+    this.#packer = packer;
+    this.review();
   }
 
   /** Holds everything from now on. */
   shut(): void {
-    this.#outbox = undefined;
-    for (const timer of this.#inFlight.values()) timer?.cancel();
-    this.#inFlight.clear();
+    this.#outlet = undefined;
   }
 
-  /** Sends the held messages that await no reply, whatever is ahead of them, because their holder is closing. */
+  /** Sends the calls at the front for which there are slots. */
+  readonly advance = (): void => {
+    for (let held; this.#outlet && (held = this.#backlog.first()) && this.#hasTurn(held, this.#outlet, true);) {
+      this.#release(held, this.#outlet);
+    }
+  };
+
+  /** Sends all that need not wait, wherever it stands. */
+  review(): void {
+    for (const held of this.#backlog.all()) {
+      if (this.#outlet && this.#hasTurn(held, this.#outlet, held === this.#backlog.first()))
+        this.#release(held, this.#outlet);
+    }
+  }
+
+  /** Sends the held messages of a holder that await no reply, whatever is ahead of them, because it is closing. */
   flush(holder?: object): void {
-    for (const held of this.#backlog.all())
-      if (this.#outbox && held.sent && held.sent.holder === (holder ?? held.sent.holder))
-        this.#release(held, this.#outbox);
+    for (const held of [...this.#backlog.all(), ...this.#prepared.all()]) {
+      if (!this.#outlet || !held.sent || held.sent.holder !== (holder ?? held.sent.holder)) continue;
+      this.#prepared.take(held.serial);
+      this.#release(held, this.#outlet);
+    }
   }
 
   /** Rejects the held messages that await no reply and pass `test`. */
-  reject(makeError: () => Error, test: (held: Held) => boolean = () => true): void {
-    for (const held of this.#backlog.all()) {
+  reject(makeError: MakeError, test: (held: Held) => boolean = () => true): void {
+    for (const held of [...this.#backlog.all(), ...this.#prepared.all()]) {
       if (held.sent === undefined || !test(held)) continue;
-      this.abandoned(held.serial);
+      this.discard(held.serial);
       held.sent.reject(makeError());
     }
   }
 
-  readonly #drain = (): void => {
-    for (let held; this.#outbox !== undefined && (held = this.#backlog.first()) !== undefined && this.#hasTurn(held);) {
-      this.#release(held, this.#outbox);
-    }
-  };
-
-  #outboxFor(message: MessageInit, hasSlot: boolean): Outbox | undefined {
-    if ((this.#outbox?.unsent ?? 0) + this.#backlog.bytes >= MAX_UNSENT) {
-      throw new OverflowError(
-        `${MAX_UNSENT / 2 ** 20} MiB are waiting to be sent; await what you send, so that it can slow you down`,
-      );
-    }
-    return (hasSlot && this.#backlog.size === 0) || !isLimited(message) ? this.#outbox : undefined;
+  #outletWithRoom(): Outlet | undefined {
+    if ((this.#outlet?.outbox.unsent ?? 0) + this.#backlog.bytes + this.#prepared.bytes < MAX_UNSENT)
+      return this.#outlet;
+    throw new OverflowError(
+      `${MAX_UNSENT / 2 ** 20} MiB are waiting to be sent; await what you send, so that it can slow you down`,
+    );
   }
 
-  #hasTurn({ sent }: Held): boolean {
-    return sent !== undefined || this.#inFlight.size < this.#maxInFlight;
+  /** The usual case, in which a message is encoded straight into the outbox. */
+  #goesAtOnce(message: MessageInit, outlet: Outlet): boolean {
+    if (!isLimited(message)) return true;
+    const { slots } = outlet;
+    return this.#backlog.size === 0 && (slots.hasPlenty || (slots.hasFree && !outlet.isOurs(message.destination)));
   }
 
-  #count(message: Held['message'], serial: number): void {
-    if (this.#maxInFlight !== Infinity && isLimited(message)) this.#inFlight.set(serial, undefined);
+  #hasTurn({ message, sent }: Held, outlet: Outlet, isFirst: boolean): boolean {
+    if (!isLimited(message) || outlet.isOurs(message.destination)) return true;
+    return isFirst && (sent !== undefined || outlet.slots.hasFree);
   }
 
-  /** The message is encoded now, so that a bad value is reported at once and a later change to it has no effect. */
-  #hold(message: MessageInit, serial: number, sent: Held['sent']): void {
-    const packer = (this.#packer ??= this.#makePacker());
-    const fds = packer.add(message, serial) ?? [];
+  /** A held message is encoded at once, so that a bad value is reported then and a later change to it has no effect. */
+  #encode(message: MessageInit, serial: number, sent: Held['sent']): Held {
     const { type, destination } = message;
-    this.#backlog.add({
-      serial,
-      message: { type, destination },
-      parcel: { bytes: Buffer.from(packer.writer.take()), fds },
-      sent,
-    });
+    return { serial, message: { type, destination }, parcel: this.#packer.pack(message, serial), sent };
   }
 
-  #release({ serial, message, parcel, sent }: Held, outbox: Outbox): void {
+  #enqueue(held: Held): void {
+    const outlet = this.#outlet;
+    if (outlet && this.#hasTurn(held, outlet, this.#backlog.size === 0)) this.#release(held, outlet);
+    else this.#backlog.add(held);
+  }
+
+  #release({ serial, message, parcel, sent }: Held, outlet: Outlet): void {
+    const { outbox, slots } = outlet;
+    const needsSlot = sent === undefined && isLimited(message);
     this.#backlog.take(serial);
+    if (needsSlot && !slots.hasPlenty && outlet.isOurs(message.destination)) return outlet.loopBack(parcel);
     outbox.writeParcel(parcel);
-    if (sent === undefined) this.#count(message, serial);
-    else sent.resolve(outbox.room());
+    if (needsSlot) slots.take(serial);
+    sent?.resolve(outbox.room());
   }
 }

@@ -1,88 +1,105 @@
 import { diagnostics } from '../calls/diagnostics.js';
+import type { PendingCalls } from '../calls/pending-calls.js';
 import type { Recipient } from '../link/inbox.js';
+import type { Subscriptions } from '../routing/subscriptions.js';
 import { delivering } from '../streams/stream-queue.js';
 import type { Frame } from '../wire/frame.js';
 import { type Header, isReply, type Message } from '../wire/message.js';
 import { UnreadableBodyError } from '../wire/reader.js';
-import type { Connection } from './connection.js';
+import type { NameClaims } from './name-claims.js';
+import type { Session } from './session.js';
+
+/** Takes a message that came over a session's socket. The frame is only lent. */
+export type FrameHandler = (frame: Frame, session: Session) => void;
 
 /** Takes each incoming message of a connection to whatever waits for it. */
-export class Delivery implements Recipient {
-  /**
-   * The subscribers of `bus.messages`. It is replaced on each change, so that a delivery goes on with the old list.
-   * They are only lent descriptors, or a logger would keep every lock alive.
-   */
-  taps: readonly ((message: Message) => void)[] = [];
-  /** On a monitor, takes every message in place of all else. */
-  intercept: ((frame: Frame) => void) | undefined;
-  readonly #connection: Connection;
+export class Delivery {
+  readonly #calls: PendingCalls;
+  readonly #subscriptions: Subscriptions;
+  readonly #claims: NameClaims;
+  /** It is replaced on each change, so that a delivery goes on with the old list. */
+  #taps: readonly ((message: Message) => void)[] = [];
+  #answer: FrameHandler | undefined;
+  #intercept: FrameHandler | undefined;
 
-  constructor(connection: Connection) {
-    this.#connection = connection;
+  constructor(calls: PendingCalls, subscriptions: Subscriptions, claims: NameClaims) {
+    this.#calls = calls;
+    this.#subscriptions = subscriptions;
+    this.#claims = claims;
   }
 
-  obstacle(frame: Frame): (() => boolean) | undefined {
-    try {
-      return this.#connection.subscriptions.obstacle(frame);
-    } catch {
-      // A bad body is dealt with when the message is delivered.
-      return undefined;
-    }
+  /** Shows every message to `tap`. It is only lent descriptors, or a logger would keep every lock alive. */
+  addTap(tap: (message: Message) => void): () => void {
+    this.#taps = [...this.#taps, tap];
+    return () => (this.#taps = this.#taps.filter((other) => other !== tap));
   }
 
-  preview(frame: Frame): void {
-    this.#connection.owners.preview(frame);
+  /** Gives every call that is addressed to us to `answer`. Until then, none is answered. */
+  answerWith(answer: FrameHandler): void {
+    this.#answer = answer;
   }
 
-  deliver(frame: Frame): void {
-    delivering.size = frame.size;
-    try {
-      if (this.intercept === undefined) this.#deliver(frame);
-      else this.intercept(frame);
-    } finally {
-      delivering.size = 0;
-      frame.release();
-    }
+  /** Gives every message to `intercept`, in place of all else. */
+  divertTo(intercept: FrameHandler): void {
+    this.#intercept = intercept;
   }
 
-  end(fault: unknown): void {
-    this.#connection.lose(fault);
+  recipientFor(session: Session): Recipient {
+    return {
+      obstacle: (frame) => {
+        try {
+          return this.#subscriptions.obstacle(frame, session.owners);
+        } catch {
+          // A bad body is dealt with when the message is delivered.
+          return undefined;
+        }
+      },
+      preview: (frame) => session.owners.preview(frame),
+      deliver: (frame) => {
+        delivering.size = frame.size;
+        try {
+          if (this.#intercept === undefined) this.#deliver(frame, session);
+          else this.#intercept(frame, session);
+        } finally {
+          delivering.size = 0;
+          frame.release();
+        }
+      },
+      end: (fault) => session.lose(fault),
+    };
   }
 
-  #deliver(frame: Frame): void {
-    const connection = this.#connection;
-    const { calls, names, owners, subscriptions } = connection;
+  #deliver(frame: Frame, session: Session): void {
+    const { owners } = session;
     const { header } = frame;
-    const { lastId } = subscriptions;
-    const isBus = connection.peer === undefined;
-    const isOurs = !isBus || this.#isForUs(header);
+    const { lastId } = this.#subscriptions;
+    const isBus = session.peer === undefined;
+    const isOurs = !isBus || isFor(session, header);
     if (isBus && header.type === 'signal') {
       owners.observe(frame);
-      if (isOurs) names.observe(frame);
+      if (isOurs) this.#claims.observe(frame);
     }
     try {
       if (diagnostics.received.hasSubscribers) {
-        diagnostics.received.publish({ connection: connection.uniqueName, message: frame.message });
+        diagnostics.received.publish({ connection: session.uniqueName, message: frame.message });
       }
-      if (this.taps.length > 0) for (const tap of this.taps) tap(frame.message);
-      subscriptions.route(frame, lastId);
+      if (this.#taps.length > 0) for (const tap of this.#taps) tap(frame.message);
+      this.#subscriptions.route(frame, lastId, owners);
     } catch (error) {
       if (!(error instanceof UnreadableBodyError)) throw error;
-      diagnostics.unreadable.publish({ connection: connection.uniqueName, header, error });
+      diagnostics.unreadable.publish({ connection: session.uniqueName, header, error });
     }
     if (!isOurs) return;
-    if (header.type === 'method_call') connection.answerer(frame);
+    if (header.type === 'method_call') this.#answer?.(frame, session);
     if (!isReply(header)) return;
-    const call = calls.settle(frame, !isBus);
-    if (isBus && call !== undefined) {
-      owners.noteCallee(call.destination, header.sender);
-      names.noteReply(call, frame);
-    }
+    const call = this.#calls.settle(frame, !isBus);
+    if (!isBus || call === undefined) return;
+    owners.noteCallee(call.message.destination, header.sender);
+    if (call.holder !== undefined) this.#claims.noteReply(call.message, frame);
   }
+}
 
-  /** A rule that eavesdrops makes the bus pass on what is addressed to others. */
-  #isForUs({ destination }: Header): boolean {
-    const { uniqueName, isNamed, names } = this.#connection;
-    return destination === undefined || destination === uniqueName || !isNamed || names.owned.has(destination);
-  }
+/** A rule that eavesdrops makes the bus pass on what is addressed to others. */
+function isFor(session: Session, { destination }: Header): boolean {
+  return destination === undefined || session.isOurs(destination) || session.uniqueName === '';
 }

@@ -1,33 +1,31 @@
 import { Lifetime } from '../base/lifetime.js';
 import type { CallOptions, MethodCall, ReplyHandler } from '../calls/call.js';
-import { ConnectionClosedError, MarshalError } from '../errors.js';
+import type { Caller } from '../calls/promise-call.js';
+import type { Prepared } from '../calls/send-queue.js';
+import { MarshalError } from '../errors.js';
 import { createStream, type Source, type Stream } from '../streams/stream.js';
 import type { MessageInit } from '../wire/message.js';
-import type { Connection } from './connection.js';
-
-const closedError = (): Error => new ConnectionClosedError('the connection was closed');
+import { isUniqueName } from '../wire/names.js';
+import { type Connection, restartedError } from './connection.js';
+import { closedError } from './session.js';
 
 /** One holder's use of a connection, which others may share. Closing it ends what it started, and nothing else. */
-export class Handle {
+export class Handle implements Caller {
   readonly connection: Connection;
   /** The handle of the holder: this one, unless it came from `about`. */
   readonly root: Handle;
   /** Ends when this handle is closed, or with the connection. */
-  readonly lifetime = new Lifetime();
-  #makeEndError: (() => Error) | undefined;
+  readonly lifetime: Lifetime;
   #untilRestart: Handle | undefined;
-  #closed: Promise<void> | undefined;
 
-  /** It ends with the first of `outer` to end. */
-  private constructor(connection: Connection, outer: readonly Lifetime[], root?: Handle) {
+  private constructor(connection: Connection, root?: Handle) {
     this.connection = connection;
     this.root = root ?? this;
-    const unbinds = outer.map((lifetime) => lifetime.onEnd((makeError) => this.#end(makeError)));
-    this.lifetime.onEnd(() => unbinds.forEach((unbind) => unbind()));
+    this.lifetime = new Lifetime((root ?? connection).lifetime);
   }
 
   static of(connection: Connection): Handle {
-    const handle = new Handle(connection, [connection.lifetime]);
+    const handle = new Handle(connection);
     connection.holders.add(handle);
     return handle;
   }
@@ -35,12 +33,16 @@ export class Handle {
   /** The handle for dealings with a name. For a unique name it ends if the bus restarts, when another may get that name. */
   about(name: string | undefined): Handle {
     const { connection } = this;
-    if (connection.reconnect === undefined || connection.peer !== undefined || name?.startsWith(':') !== true)
-      return this;
-    if (this.root !== this) return this;
-    if (this.#untilRestart === undefined || this.#untilRestart.lifetime.hasEnded) {
-      this.#untilRestart = new Handle(connection, [this.lifetime, connection.busLifetime], this);
-    }
+    if (!isUniqueName(name) || connection.peer !== undefined || this.root !== this) return this;
+    if (this.#untilRestart?.lifetime.hasEnded === false) return this.#untilRestart;
+    const { lifetime } = (this.#untilRestart = new Handle(connection, this));
+    const { guid } = connection;
+    // It follows the sessions ahead of all that it starts, so it has ended before any of that reaches the new bus.
+    const stopFollowing = connection.sessions.follow((session) => {
+      if (session !== undefined && session.guid !== guid) lifetime.end(restartedError);
+      return undefined;
+    });
+    lifetime.onEnd(stopFollowing);
     return this.#untilRestart;
   }
 
@@ -56,6 +58,16 @@ export class Handle {
     return this.connection.send(message, this.root);
   }
 
+  /** As `Connection.prepare`. */
+  prepare(message: MessageInit): Prepared {
+    this.checkOpen();
+    return this.connection.prepare(message, this.root);
+  }
+
+  withdraw(sent: Promise<void>): void {
+    this.connection.sendQueue.withdraw(sent);
+  }
+
   /** A stream that ends with the handle. After that, `source` is not run at all. */
   stream<T>(source: Source<T>): Stream<T> {
     return createStream((sink) => {
@@ -65,7 +77,7 @@ export class Handle {
   }
 
   checkOpen(): void {
-    if (this.#makeEndError !== undefined) throw this.#makeEndError();
+    if (this.lifetime.hasEnded) throw (this.lifetime.fault ?? closedError)();
   }
 
   /** Throws unless the other side is a bus. */
@@ -76,22 +88,14 @@ export class Handle {
 
   /** Closes the connection too, if no other handle holds it. */
   close(): Promise<void> {
-    if (this.#closed !== undefined) return this.#closed;
     const { connection } = this;
     connection.holders.delete(this);
-    if (connection.holders.isEmpty) return (this.#closed = connection.close());
+    if (connection.holders.isEmpty) return connection.close();
 
-    this.#closed = Promise.resolve();
-    this.#end(undefined);
-    connection.calls.rejectAll(closedError, ({ holder }) => holder === this);
     connection.sendQueue.flush(this);
+    this.lifetime.end();
+    connection.calls.rejectAll(closedError, ({ holder }) => holder === this);
     connection.sendQueue.reject(closedError, ({ sent }) => sent?.holder === this);
-    return (this.#closed = connection.flushed());
-  }
-
-  #end(makeError: (() => Error) | undefined): void {
-    if (this.#makeEndError !== undefined) return;
-    this.#makeEndError = makeError ?? closedError;
-    this.lifetime.end(makeError);
+    return connection.flushed();
   }
 }

@@ -43,11 +43,11 @@ export class Holders {
     this.update();
   }
 
-  update(): void {
+  readonly update = (): void => {
     const anchored = this.#referencing.size > 0 || this.#isBusy();
     if (anchored === this.#isAnchored) return;
     this.#isAnchored = anchored;
     if (anchored) this.#anchor?.ref();
     else this.#anchor?.unref();
-  }
+  };
 }

@@ -44,7 +44,7 @@ export async function startListener<T>(
 
   const handOver = (): void => {
     for (let accepted; handedOver.observed && (accepted = waiting.shift()) !== undefined;) {
-      const connection = new Connection(settings, accepted.credentials);
+      const connection = new Connection({ ...settings, peer: accepted.credentials, widenAfter: Infinity });
       void connection.attach(accepted);
       handedOver.next(wrap(Handle.of(connection)));
     }

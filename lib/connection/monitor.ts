@@ -1,5 +1,6 @@
 import { busCall, NO_OPTIONS } from '../calls/call.js';
 import { expectsReply } from '../calls/replies.js';
+import { MarshalError } from '../errors.js';
 import type { MatchRule } from '../match/match-rule.js';
 import { type NameOwners, ownerChangeRule } from '../routing/name-owners.js';
 import type { Sink, Stream } from '../streams/stream.js';
@@ -9,6 +10,7 @@ import { isReply, type Message } from '../wire/message.js';
 import { BUS_NAME, isTransferable } from '../wire/names.js';
 import type { Connection } from './connection.js';
 import { Handle } from './handle.js';
+import type { Session } from './session.js';
 
 /** How many calls, and how many of their bytes, are remembered for their replies. Past that the oldest is forgotten. */
 const MAX_CALLS = 10_000;
@@ -93,10 +95,9 @@ function isSelected(message: Message, rules: readonly MatchRule[], owners: NameO
 }
 
 function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<MonitorEvent>): void {
-  const { owners } = connection;
   const handle = Handle.of(connection);
   const calls = new OpenCalls();
-  const intercept = (frame: Frame): void => {
+  const intercept = (frame: Frame, { owners }: Session): void => {
     if (frame.header.sender === BUS_NAME && frame.header.destination === connection.uniqueName) return;
     owners.observe(frame);
     const time = performance.timeOrigin + performance.now();
@@ -109,15 +110,14 @@ function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<M
     sink.next({ ...body, time, bytes: copyBytes(frame.bytes), ...pairing });
   };
 
-  // A bus drops a monitor that sends anything.
-  connection.answerer = () => undefined;
+  // A bus drops a monitor that sends anything, so nothing is set up to answer calls.
   sink.add(() => void handle.close());
   sink.add(handle.lifetime.bind(sink));
   if (handle.lifetime.hasEnded) return;
   const named = new Set(rules.flatMap(({ sender, destination }) => [sender ?? BUS_NAME, destination ?? BUS_NAME]));
   const names = [...named].filter(isTransferable);
   // A monitor cannot ask who owns a name, so we ask just before we become one.
-  for (const name of names) owners.watch(name, { failed: sink.error });
+  for (const name of names) connection.sessions.present?.owners.watch(name, { failed: sink.error });
   const call = {
     ...busCall('BecomeMonitor', [], ''),
     interface: 'org.freedesktop.DBus.Monitoring',
@@ -125,7 +125,7 @@ function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<M
     body: [rulesToSend(rules, names), 0],
   };
   const resolve = (): void => {
-    connection.delivery.intercept = intercept;
+    connection.delivery.divertTo(intercept);
     sink.ready();
   };
   handle.request(call, NO_OPTIONS, { resolve, reject: sink.error });
@@ -134,11 +134,12 @@ function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<M
 /** Each subscriber gets a connection of its own, which lasts until it leaves or `handle` ends. */
 export function monitorStream(handle: Handle, rules: readonly MatchRule[]): Stream<MonitorEvent> {
   handle.checkBus('monitor');
+  const { openSibling } = handle.connection.redial;
+  if (openSibling === undefined) throw new MarshalError('monitor needs a second connection, and so an address');
   return handle.stream((sink) => {
     const controller = new AbortController();
     sink.add(() => controller.abort());
-    handle.connection
-      .openSibling?.(controller.signal)
+    openSibling(controller.signal)
       .then((connection) => watch(connection, rules, sink))
       .catch(sink.error);
   });

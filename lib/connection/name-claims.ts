@@ -1,14 +1,19 @@
+import type { Lifetime } from '../base/lifetime.js';
 import { checkKeys } from '../base/options.js';
-import { busCall, callMessage, type MethodCall, NO_OPTIONS } from '../calls/call.js';
-import { promiseCall } from '../calls/promise-call.js';
+import { Timer } from '../base/timers.js';
+import { busCall, type MethodCall, NO_OPTIONS } from '../calls/call.js';
+import { DEFAULT_TIMEOUT } from '../calls/deadlines.js';
+import { type Caller, promiseCall } from '../calls/promise-call.js';
 import { messageOf, NameTakenError } from '../errors.js';
-import type { BusCaller } from '../routing/bus-rules.js';
 import { isBusSignal } from '../routing/name-owners.js';
 import { NameFlags, RequestNameReply } from '../schema/daemon-interface.js';
 import type { Frame } from '../wire/frame.js';
 import type { MessageInit } from '../wire/message.js';
-import { BUS_NAME, checkName, WELL_KNOWN_BUS_NAME } from '../wire/names.js';
-import type { Handle } from './handle.js';
+import { BUS_NAME, checkName, isUniqueName, WELL_KNOWN_BUS_NAME } from '../wire/names.js';
+import type { Session } from './session.js';
+
+/** How many of our lost sockets are remembered. The bus may still count any of them as the owner of a name. */
+const MAX_LOST = 1024;
 
 export interface RequestNameOptions {
   /** Lets a later request with `replaceExisting` take the name from us. */
@@ -19,29 +24,59 @@ export interface RequestNameOptions {
   readonly queue?: boolean | undefined;
 }
 
+/** A handle, as far as names go. */
+interface Requester extends Caller {
+  readonly lifetime: Lifetime;
+  checkOpen(): void;
+  checkBus(what: string): void;
+}
+
 function requestNameCall(name: string, flags: number): MethodCall {
   return { ...busCall('RequestName', [], 'u'), signature: 'su', body: [name, flags] };
 }
 
-/** The well-known names that a connection owns, and which of its handles asked for each. */
+function flagsOf(options: RequestNameOptions): number {
+  checkKeys(options, ['allowReplacement', 'replaceExisting', 'queue'], 'name options');
+  return (
+    (options.allowReplacement === true ? NameFlags.AllowReplacement : 0) |
+    (options.replaceExisting === true ? NameFlags.ReplaceExisting : 0) |
+    (options.queue === true ? 0 : NameFlags.DoNotQueue)
+  );
+}
+
+/** The well-known names that a connection wants, and which of its handles asked for each. */
 export class NameClaims {
+  /** Those that the present session owns. */
   readonly owned = new Set<string>();
   /** The flags of each name that we own or wait for, however it was requested. */
   readonly #claims = new Map<string, number>();
   /** For each name, the handles that asked for it, with the functions that unbind the request from their lifetime. */
-  readonly #requesters = new Map<string, Map<Handle, () => void>>();
+  readonly #requesters = new Map<string, Map<Requester, () => void>>();
+  /** The unique names of the sockets that we lost on this bus, oldest first. */
+  readonly #lost: string[] = [];
+  readonly #sessions: { readonly present: Session | undefined };
+  readonly #onAcquired: () => void;
 
-  /** Follows a message that is addressed to us. */
+  constructor(sessions: { readonly present: Session | undefined }, onAcquired: () => void) {
+    this.#sessions = sessions;
+    this.#onAcquired = onAcquired;
+  }
+
+  /** Follows a signal that is addressed to us. */
   observe(frame: Frame): void {
     const acquired = isBusSignal(frame.header, 'NameAcquired', 's');
     if (!acquired && !isBusSignal(frame.header, 'NameLost', 's')) return;
     const name = frame.message.body[0] as string;
-    if (acquired && !name.startsWith(':')) this.owned.add(name);
-    else this.owned.delete(name);
-    if (!acquired && (this.#claims.get(name) ?? 0) & NameFlags.DoNotQueue) this.#claims.delete(name);
+    if (!acquired) {
+      this.owned.delete(name);
+      if ((this.#claims.get(name) ?? 0) & NameFlags.DoNotQueue) this.#claims.delete(name);
+    } else if (!isUniqueName(name)) {
+      this.owned.add(name);
+      this.#onAcquired();
+    }
   }
 
-  /** Follows the reply to one of our calls. */
+  /** Follows the reply to a user's call. */
   noteReply({ destination, member, body = [] }: MessageInit, frame: Frame): void {
     if (destination !== BUS_NAME || frame.header.signature !== 'u') return;
     const [name, flags] = body as [string, number];
@@ -49,38 +84,41 @@ export class NameClaims {
     else if (member === 'RequestName' || member === 'ReleaseName') this.#claims.delete(name);
   }
 
-  /** Requests every name again, on a new socket. One that someone else has taken meanwhile gives a warning. */
-  restore(bus: BusCaller): void {
-    for (const [name, flags] of this.#claims) {
-      const warn = (reason: string): void =>
-        process.emitWarning(`${name} was lost in a reconnection: ${reason}`, 'DBusNameWarning');
-      bus.request(requestNameCall(name, flags), {
-        resolve: ({ body }) => (body[0] === RequestNameReply.Exists ? warn('it has another owner now') : undefined),
-        reject: (error) => warn(messageOf(error)),
-      });
-    }
+  noteLoss({ uniqueName }: Session): void {
+    if (this.#lost.push(uniqueName) > MAX_LOST) this.#lost.shift();
   }
 
-  async request(handle: Handle, name: string, options: RequestNameOptions): Promise<number> {
+  noteRestart(): void {
+    this.#lost.length = 0;
+  }
+
+  /** Requests every name again, on a new socket. One that someone else has taken meanwhile gives a warning. */
+  restore(session: Session): void {
+    for (const name of this.#claims.keys()) this.#reclaim(session, name);
+  }
+
+  async request(handle: Requester, name: string, options: RequestNameOptions): Promise<number> {
     checkName(name, WELL_KNOWN_BUS_NAME, 'name');
     handle.checkBus('requestName');
-    checkKeys(options, ['allowReplacement', 'replaceExisting', 'queue'], 'name options');
-    const flags =
-      (options.allowReplacement === true ? NameFlags.AllowReplacement : 0) |
-      (options.replaceExisting === true ? NameFlags.ReplaceExisting : 0) |
-      (options.queue === true ? 0 : NameFlags.DoNotQueue);
+    const call = requestNameCall(name, flagsOf(options));
+    do {
+      handle.checkOpen();
+      // Noted before the answer, so that a handle that closes in the meantime still gives the name back.
+      this.#note(handle, name);
+      const reply = await promiseCall(handle, call, NO_OPTIONS, ({ body }) => body[0] as number);
+      if (reply !== RequestNameReply.Exists) return reply;
+    } while (
+      (await new Promise((resolve) => this.#whenFreed(name, DEFAULT_TIMEOUT, resolve))) &&
+      this.#requesters.has(name)
+    );
     handle.checkOpen();
-    // Noted before the answer, so that a handle that closes in the meantime still gives the name back.
-    this.#note(handle, name);
-    const reply = await promiseCall(handle, requestNameCall(name, flags), NO_OPTIONS, ({ body }) => body[0] as number);
-    if (reply !== RequestNameReply.Exists) return reply;
     this.#forget(name);
     throw new NameTakenError(
       `${name} has another owner; pass { queue: true } to wait for it, or { replaceExisting: true }`,
     );
   }
 
-  async release(handle: Handle, name: string): Promise<number> {
+  async release(handle: Requester, name: string): Promise<number> {
     checkName(name, WELL_KNOWN_BUS_NAME, 'name');
     handle.checkBus('releaseName');
     handle.checkOpen();
@@ -90,8 +128,45 @@ export class NameClaims {
     return promiseCall(handle, busCall('ReleaseName', [name], 'u'), NO_OPTIONS, ({ body }) => body[0] as number);
   }
 
-  #note(handle: Handle, name: string): void {
-    const requesters = this.#requesters.get(name) ?? new Map<Handle, () => void>();
+  #reclaim(session: Session, name: string): void {
+    const flags = this.#claims.get(name);
+    if (flags === undefined) return;
+    const warn = (reason: string): void =>
+      process.emitWarning(`${name} was lost in a reconnection: ${reason}`, 'DBusNameWarning');
+    const goOn = (isWorthAsking: boolean): void => {
+      if (isWorthAsking) this.#reclaim(session, name);
+      else if (this.#claims.delete(name)) warn('it has another owner now');
+    };
+    session.ask(requestNameCall(name, flags), {
+      resolve: ({ body }) => (body[0] === RequestNameReply.Exists ? this.#whenFreed(name, Infinity, goOn) : undefined),
+      reject: (error) => warn(messageOf(error)),
+    });
+  }
+
+  /**
+   * After a refusal, waits for as long as the name's owner is a socket that we have lost and the bus has not, and then
+   * tells whether to ask again. That is worth it unless another program has the name, or the time has run out.
+   */
+  #whenFreed(name: string, timeout: number, done: (isWorthAsking: boolean) => void): void {
+    const session = this.#sessions.present;
+    if (this.#lost.length === 0) return done(false);
+    if (session === undefined || session.lifetime.hasEnded) return done(true);
+    const finish = (isWorthAsking: boolean): void => {
+      timer.cancel();
+      unwatch();
+      unbind();
+      done(isWorthAsking);
+    };
+    const changed = (owner: string | undefined): void => {
+      if (owner === undefined || !this.#lost.includes(owner)) finish(owner === undefined || session.isOurs(owner));
+    };
+    const timer = new Timer(timeout, () => finish(false));
+    const unwatch = session.owners.watch(name, { changed, failed: () => finish(false) });
+    const unbind = session.lifetime.onEnd(() => finish(true));
+  }
+
+  #note(handle: Requester, name: string): void {
+    const requesters = this.#requesters.get(name) ?? new Map<Requester, () => void>();
     this.#requesters.set(name, requesters);
     if (requesters.has(handle)) return;
     const leave = (): void => {
@@ -99,7 +174,7 @@ export class NameClaims {
       if (requesters.size > 0) return;
       this.#requesters.delete(name);
       this.#claims.delete(name);
-      handle.connection.post(callMessage(busCall('ReleaseName', [name], 'u'), { noReply: true }));
+      this.#sessions.present?.notify(busCall('ReleaseName', [name], 'u'));
     };
     requesters.set(handle, handle.lifetime.onEnd(leave));
   }

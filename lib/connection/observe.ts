@@ -1,5 +1,6 @@
 import { checkKeys } from '../base/options.js';
 import { show } from '../base/show.js';
+import { soon } from '../base/timers.js';
 import { MarshalError } from '../errors.js';
 import type { MatchRule } from '../match/match-rule.js';
 import { createStream, type Stream } from '../streams/stream.js';
@@ -38,10 +39,7 @@ export function ruleStream(handle: Handle, rule: MatchRule, options: SignalOptio
 export function messageStream(handle: Handle): Stream<Message> {
   return handle.stream((sink) => {
     sink.ready();
-    const { delivery } = handle.connection;
-    const tap = (message: Message): void => sink.next(message);
-    delivery.taps = [...delivery.taps, tap];
-    sink.add(() => (delivery.taps = delivery.taps.filter((other) => other !== tap)));
+    sink.add(handle.connection.delivery.addTap((message) => sink.next(message)));
   });
 }
 
@@ -62,10 +60,22 @@ export function ownerStream(handle: Handle, name: string): Stream<string | undef
   checkName(name, ANY_BUS_NAME, 'name');
   handle.checkBus('watchName');
   return handle.about(name).stream((sink) => {
+    let told: string | undefined | null = null;
     const changed = (owner: string | undefined): void => {
+      if (owner === told) return;
+      told = owner;
       sink.ready();
       sink.next(owner);
     };
-    sink.add(handle.connection.owners.watch(name, { changed, failed: sink.error }));
+    const { sessions } = handle.connection;
+    sink.add(
+      sessions.follow((session) => {
+        if (session !== undefined) return session.owners.watch(name, { changed, failed: sink.error });
+        // Without a socket, no name has an owner that we could reach. A new subscriber hears nothing until it has returned.
+        if (told === null) soon(() => sessions.present ?? changed(undefined));
+        else changed(undefined);
+        return undefined;
+      }),
+    );
   });
 }

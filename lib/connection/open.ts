@@ -3,12 +3,12 @@ import { checkCount, checkKeys } from '../base/options.js';
 import type { Patience } from '../base/within.js';
 import { checkTimeout, DEFAULT_TIMEOUT } from '../calls/deadlines.js';
 import { ConnectError, messageOf } from '../errors.js';
-import { DEFAULT_WIDEN_AFTER } from '../routing/wide-rules.js';
+import { DEFAULT_WIDEN_AFTER } from '../routing/rule-plan.js';
 import { tryAddresses } from '../transport/address-list.js';
 import { UNKNOWN } from '../transport/credentials.js';
-import { dial } from '../transport/dial.js';
+import { type AuthenticatedSocket, dial } from '../transport/dial.js';
 import type { AuthMechanism } from '../transport/mechanisms.js';
-import { Connection } from './connection.js';
+import { Connection, type Redial } from './connection.js';
 import { Handle } from './handle.js';
 import { type Backoff, checkReconnect, type ReconnectOptions, startReconnecting } from './reconnect.js';
 import {
@@ -16,7 +16,7 @@ import {
   type Limits,
   SOCKET_OPTION_KEYS,
   type SocketOptions,
-  type SocketSettings,
+  type ConnectionSettings,
   socketSettings,
 } from './settings.js';
 import { joinShared } from './shared.js';
@@ -44,11 +44,9 @@ export interface ConnectOptions extends SocketOptions {
   readonly widenAfter?: number | undefined;
 }
 
-interface Settings extends SocketSettings {
+interface Settings extends ConnectionSettings {
   readonly auth: readonly AuthMechanism[];
-  readonly peer: boolean;
   readonly reconnect: Backoff | undefined;
-  readonly widenAfter: number;
 }
 
 const KEYS: readonly (keyof ConnectOptions)[] = [
@@ -62,46 +60,51 @@ const KEYS: readonly (keyof ConnectOptions)[] = [
   ...SOCKET_OPTION_KEYS,
 ];
 
-/** Connects to the first address of the list that works. `again` is a connection that has lost its socket. */
-function establish(
-  addresses: string,
-  settings: Settings,
-  patience: Patience,
-  checksGuid: boolean,
-  again?: Connection,
+/** Gives a socket to a connection. If `signal` aborts before the bus has answered, the socket is dropped. */
+async function attach(
+  connection: Connection,
+  authenticated: AuthenticatedSocket,
+  signal: AbortSignal,
 ): Promise<Connection> {
-  return tryAddresses(addresses, patience, async (address, signal) => {
-    const line = await dial(address, { ...settings, checksGuid }, signal);
-    const connection = again ?? new Connection(settings, settings.peer ? UNKNOWN : undefined, settings.widenAfter);
-    const giveUp = (): void => connection.lose(new ConnectError('the bus did not answer in time'));
-    signal.addEventListener('abort', giveUp);
-    try {
-      await connection.attach(line);
-      return connection;
-    } catch (error) {
-      const advice = 'check that this is a message bus, and that its policy and limits admit this user';
-      throw new ConnectError(`Hello failed (${messageOf(error)}); ${advice}`, { cause: error });
-    } finally {
-      signal.removeEventListener('abort', giveUp);
-    }
-  });
+  const attached = connection.attach(authenticated);
+  const session = connection.sessions.present;
+  const giveUp = (): void => session?.lose(new ConnectError('the bus did not answer in time'));
+  if (signal.aborted) giveUp();
+  signal.addEventListener('abort', giveUp);
+  try {
+    await attached;
+    return connection;
+  } catch (error) {
+    const advice = 'check that this is a message bus, and that its policy and limits admit this user';
+    throw new ConnectError(`Hello failed (${messageOf(error)}); ${advice}`, { cause: error });
+  } finally {
+    signal.removeEventListener('abort', giveUp);
+  }
 }
 
-async function openConnection(addresses: string, settings: Settings, patience: Patience): Promise<Connection> {
-  const connection = await establish(addresses, settings, patience, true);
+function openConnection(addresses: string, settings: Settings, patience: Patience): Promise<Connection> {
+  const establish = (within: Patience, checksGuid: boolean, take: () => Connection): Promise<Connection> =>
+    tryAddresses(addresses, within, async (address, signal) => {
+      const authenticated = await dial(address, { ...settings, checksGuid }, signal);
+      return attach(take(), authenticated, signal);
+    });
   const backoff = settings.reconnect;
   const timeout = Math.min(patience.timeout, DEFAULT_TIMEOUT);
-  // Widening sends calls some time after it starts, and a monitor may send nothing.
-  const ofSibling = { ...settings, widenAfter: Infinity };
-  // A restarted bus has a new guid, so the one in the address holds only the first time.
-  connection.openSibling = (signal) => establish(addresses, ofSibling, { timeout, signal }, backoff === undefined);
-  if (backoff !== undefined) {
-    connection.reconnect = () =>
-      startReconnecting(connection, backoff, (signal) =>
-        establish(addresses, settings, { timeout, signal }, false, connection),
-      );
-  }
-  return connection;
+  // A restarted bus has a new guid, so the one in the address holds only for a connection that cannot outlive that.
+  const redial: Redial = {
+    // Widening sends calls some time after it starts, and a monitor may send nothing.
+    openSibling: (signal) =>
+      establish(
+        { timeout, signal },
+        backoff === undefined,
+        () => new Connection({ ...settings, widenAfter: Infinity }),
+      ),
+    reconnect:
+      backoff &&
+      ((connection) =>
+        startReconnecting(connection, backoff, (signal) => establish({ timeout, signal }, false, () => connection))),
+  };
+  return establish(patience, true, () => new Connection(settings, redial));
 }
 
 export async function openHandle(addresses: string, options: ConnectOptions, limits?: Limits): Promise<Handle> {
@@ -110,7 +113,7 @@ export async function openHandle(addresses: string, options: ConnectOptions, lim
   const settings: Settings = {
     ...socketSettings(options, limits),
     auth: checkMechanisms(options.auth),
-    peer: options.peer === true,
+    peer: options.peer === true ? UNKNOWN : undefined,
     reconnect: checkReconnect(options.reconnect),
     widenAfter: checkCount(options.widenAfter ?? DEFAULT_WIDEN_AFTER, 'widenAfter'),
   };

@@ -44,8 +44,7 @@ export function startReconnecting(
   let timer: Timer | undefined;
   const unbind = connection.lifetime.onEnd(() => {
     timer?.cancel();
-    // A connection that ends just after it was restored has a socket to flush, which aborting would destroy.
-    if (connection.state.value !== 'connected') controller.abort();
+    controller.abort();
   });
 
   const wait = (attempts: number, delay: number): void => {
@@ -54,7 +53,7 @@ export function startReconnecting(
       diagnostics.reconnectFailed.publish({ connection: connection.uniqueName, attempts, error: cause });
       if (attempts < backoff.maxAttempts) return wait(attempts + 1, Math.max(1, 2 * delay));
       const text = `the connection was lost, and ${attempts} attempts to restore it failed: ${messageOf(cause)}`;
-      connection.end(() => new ConnectionClosedError(text, { cause }), true);
+      void connection.close(() => new ConnectionClosedError(text, { cause }));
     };
     if (connection.lifetime.hasEnded) return;
     timer = new Timer(

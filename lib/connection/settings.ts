@@ -1,6 +1,7 @@
 import { checkChoice, checkCount } from '../base/options.js';
 import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
+import type { Credentials } from '../transport/credentials.js';
 import { AUTH_MECHANISMS, type AuthMechanism } from '../transport/mechanisms.js';
 import { MAX_MESSAGE_SIZE } from '../wire/limits.js';
 import { type ByteOrder, isLittleEndian } from '../wire/writer.js';
@@ -40,6 +41,12 @@ export interface SocketSettings extends Limits {
   readonly littleEndian: boolean;
   readonly unixFds: boolean;
   readonly maxMessageSize: number;
+}
+
+export interface ConnectionSettings extends SocketSettings {
+  /** Who the other side is, if it is a peer and not a bus. */
+  readonly peer: Credentials | undefined;
+  readonly widenAfter: number;
 }
 
 export function socketSettings(options: SocketOptions, limits: Limits = NO_LIMITS): SocketSettings {

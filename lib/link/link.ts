@@ -19,8 +19,9 @@ export class Link {
   readonly socket: Socket;
   readonly inbox: Inbox;
   readonly outbox: Outbox;
+  /** Resolves when the socket is gone. */
+  readonly closed: Promise<void>;
   readonly #pacer: ReadPacer;
-  readonly #closed: Promise<void>;
 
   constructor({ socket, received }: AuthenticatedSocket, maxMessageSize: number, packer: Packer, recipient: Recipient) {
     const { descriptors } = socket;
@@ -35,7 +36,7 @@ export class Link {
     this.#pacer = new ReadPacer(valve.newSwitch());
     this.outbox = new Outbox(socket, packer, this.#pacer.wrote);
     const closed = defer();
-    this.#closed = closed.promise;
+    this.closed = closed.promise;
     const onClose = (): void => {
       this.inbox.end(socket.errored ?? undefined);
       this.outbox.abandon(new ConnectionClosedError('the connection ended before the message was sent'));
@@ -67,22 +68,27 @@ export class Link {
     this.socket.unref();
   }
 
-  /** Sends what is queued, then waits for the other side to hang up, which shows that it has read everything. */
-  async close(): Promise<void> {
+  /**
+   * Sends what is queued, and what promise callbacks add to that in this tick. Then it waits for the other side to hang
+   * up, which shows that it has read everything.
+   */
+  close(): void {
     this.#stopReading();
     this.outbox.flush();
-    const destroy = (): void => void this.socket.destroy();
-    const timers = [new Timer(FLUSH_TIMEOUT, destroy)];
-    this.socket.once('finish', () => timers.push(new Timer(HANG_UP_TIMEOUT, destroy)));
-    this.socket.end();
-    await this.#closed;
-    for (const timer of timers) timer.cancel();
+    const destroyAfter = (delay: number): void => {
+      const timer = new Timer(delay, () => this.socket.destroy());
+      void this.closed.then(() => timer.cancel());
+    };
+    afterMicrotasks(() => {
+      this.outbox.flush();
+      destroyAfter(FLUSH_TIMEOUT);
+      this.socket.once('finish', () => destroyAfter(HANG_UP_TIMEOUT)).end();
+    });
   }
 
-  destroy(): Promise<void> {
+  destroy(): void {
     this.#stopReading();
     this.socket.destroy();
-    return this.#closed;
   }
 
   #stopReading(): void {

@@ -63,7 +63,8 @@ export class Outbox {
 
   /** Resolves when more may be written. A wait spans a turn of the event loop, so a sender in a loop starves nothing. */
   room(): Promise<void> {
-    if (this.#gone !== undefined) return Promise.reject(this.#gone);
+    const gone = this.#gone;
+    if (gone !== undefined) return new Promise((_, reject) => afterTurn(() => reject(gone)));
     if (this.#waiting === undefined) {
       if (this.unsent < HIGH_WATER && this.#sinceTurn < HIGH_WATER) return HAS_ROOM;
       this.#waiting = defer();

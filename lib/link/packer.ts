@@ -1,4 +1,3 @@
-import type { SocketSettings } from '../connection/settings.js';
 import { MarshalError } from '../errors.js';
 import { Attachments, type DescriptorCopier } from '../wire/descriptors.js';
 import type { MessageInit } from '../wire/message.js';
@@ -13,26 +12,41 @@ export interface Parcel {
   readonly fds: readonly number[];
 }
 
+export interface PackerSettings {
+  readonly littleEndian: boolean;
+  readonly maxSendSize: number;
+}
+
 /** Encodes messages into one buffer. */
 export class Packer {
   readonly writer: Writer;
-  isEncoding = false;
+  #isEncoding = false;
 
-  constructor({ littleEndian, maxSendSize }: SocketSettings, copier: DescriptorCopier | undefined) {
-    this.writer = new Writer(littleEndian, BUFFER_SIZE, maxSendSize);
-    this.writer.attachments = copier && new Attachments(copier);
+  constructor({ littleEndian, maxSendSize }: PackerSettings, copier: DescriptorCopier | undefined) {
+    this.writer = new Writer(littleEndian, BUFFER_SIZE, maxSendSize, copier && new Attachments(copier));
+  }
+
+  /** Whether the running code is a getter of a value that is being encoded. */
+  get isEncoding(): boolean {
+    return this.#isEncoding;
   }
 
   /** Appends a message and returns its descriptors, if it has any. Throws `MarshalError` and appends nothing. */
   add(message: MessageInit, serial: number): number[] | undefined {
-    if (this.isEncoding) throw new MarshalError('cannot send a message from a getter of a value that is being sent');
-    this.isEncoding = true;
+    if (this.#isEncoding) throw new MarshalError('cannot send a message from a getter of a value that is being sent');
+    this.#isEncoding = true;
     try {
       writeMessage(this.writer, message, serial);
     } finally {
-      this.isEncoding = false;
+      this.#isEncoding = false;
     }
     const { attachments } = this.writer;
     return attachments !== undefined && attachments.count > 0 ? attachments.take() : undefined;
+  }
+
+  /** One message as a parcel of its own, from a packer that holds nothing else. */
+  pack(message: MessageInit, serial: number): Parcel {
+    const fds = this.add(message, serial) ?? [];
+    return { bytes: Buffer.from(this.writer.take()), fds };
   }
 }

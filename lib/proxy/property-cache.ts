@@ -55,7 +55,7 @@ export class PropertyCache {
   }
 
   get(name: string): Variant | undefined {
-    return copyValue(this.#values.get(name)) as Variant | undefined;
+    return copyValue(this.#values.get(name));
   }
 
   /** Call this when a read is sent. The result keeps the values in its reply that nothing has overtaken. */
@@ -77,7 +77,7 @@ export class PropertyCache {
 
   #keep(name: string, variant: Variant): void {
     const emits = this.#definition.properties[name]?.emits ?? false;
-    if (this.#isOpen && emits !== false) this.#values.set(name, copyValue(variant) as Variant);
+    if (this.#isOpen && emits !== false) this.#values.set(name, copyValue(variant));
   }
 
   #follow(message: Message): void {

@@ -1,10 +1,10 @@
-import { skip } from 'rxjs';
 import { Timer } from '../base/timers.js';
-import { busCall, callMessage, type MethodCall, type ReplyHandler } from '../calls/call.js';
+import { busCall, type MethodCall, type ReplyHandler } from '../calls/call.js';
 import { isStandardError, standardError } from '../calls/standard-errors.js';
+import type { Session } from '../connection/session.js';
 import type { MatchRule } from '../match/match-rule.js';
 import type { Message } from '../wire/message.js';
-import { isTransferable } from '../wire/names.js';
+import { isTransferable, isUniqueName } from '../wire/names.js';
 import type { Remote } from './remote.js';
 
 /**
@@ -51,7 +51,7 @@ export class ServiceFollower {
   }
 
   start(): void {
-    const { owners, peer, state, subscriptions } = this.#remote.handle.connection;
+    const { sessions, subscriptions } = this.#remote.handle.connection;
     let unconfirmed = this.#state.rules.length;
     const ready = (): void => {
       if (--unconfirmed === 0) this.#state.ready();
@@ -61,21 +61,7 @@ export class ServiceFollower {
         subscriptions.add(rule, { next: (message) => this.#state.signal(message), error: this.fail, ready }),
       );
     }
-    const { destination } = this.#remote;
-    if (peer === undefined && destination !== undefined) {
-      const changed = (owner: string | undefined): void => this.#follow(owner === undefined ? undefined : { owner });
-      this.#releases.push(owners.watch(destination, { changed, failed: this.fail }));
-      // A restarted bus has started none of its services yet.
-      const subscription = state
-        .pipe(skip(1))
-        .subscribe((now) => now === 'connected' && !this.#term && this.#activate());
-      this.#releases.push(() => subscription.unsubscribe());
-    } else {
-      const subscription = state.subscribe((now) =>
-        this.#follow(now === 'connected' ? { owner: destination } : undefined),
-      );
-      this.#releases.push(() => subscription.unsubscribe());
-    }
+    this.#releases.push(sessions.follow((session) => this.#join(session)));
   }
 
   readonly stop = (): void => {
@@ -115,6 +101,25 @@ export class ServiceFollower {
     }
   }
 
+  /** Finds the owner anew on each socket. */
+  #join(session: Session | undefined): (() => void) | undefined {
+    const { destination, options } = this.#remote;
+    if (session === undefined || session.peer !== undefined || destination === undefined) {
+      this.#follow(session && { owner: destination });
+      return undefined;
+    }
+    // A bus may have started none of its services yet. If it cannot start this one, we wait for someone else to.
+    let mayStart = options.autoStart !== false && isTransferable(destination);
+    const changed = (owner: string | undefined): void => {
+      this.#follow(owner === undefined ? undefined : { owner });
+      if (owner === undefined && mayStart) session.notify(startServiceCall(destination));
+      if (owner === undefined && isUniqueName(destination))
+        this.fail(standardError('ServiceUnknown', `${destination} has left the bus`));
+      mayStart = false;
+    };
+    return session.owners.watch(destination, { changed, failed: this.fail });
+  }
+
   #follow(term: Term | undefined): void {
     const isFirst = this.#isFirstOwner;
     const hadOwner = this.#term !== undefined;
@@ -123,9 +128,6 @@ export class ServiceFollower {
     this.#term = term;
     if (hadOwner) this.#state.reset();
     if (this.#term !== undefined) this.#read(!isFirst, 0);
-    else if (this.#isGoneForGood())
-      this.fail(standardError('ServiceUnknown', `${this.#remote.destination ?? ''} has left the bus`));
-    else if (isFirst) this.#activate();
   }
 
   #read(isNewcomer: boolean, retries: number): void {
@@ -136,25 +138,6 @@ export class ServiceFollower {
       if (!mayPass || retries === RETRIES) this.fail(error);
       else this.#retry = new Timer(FIRST_RETRY_DELAY << retries, () => this.#read(isNewcomer, retries + 1)).unref();
     });
-  }
-
-  /** A unique name never comes back, unless it is only our own connection that is away. */
-  #isGoneForGood(): boolean {
-    const { handle, destination } = this.#remote;
-    return destination?.startsWith(':') === true && handle.connection.isNamed;
-  }
-
-  /** Asks the bus to start the service. If it cannot, we wait for someone else to. */
-  #activate(): void {
-    const { handle, destination, options } = this.#remote;
-    if (
-      options.autoStart === false ||
-      destination === undefined ||
-      handle.connection.peer ||
-      !isTransferable(destination)
-    )
-      return;
-    handle.connection.post(callMessage(startServiceCall(destination), { noReply: true }));
   }
 }
 

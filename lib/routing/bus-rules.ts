@@ -1,138 +1,89 @@
-import { SteadyMap } from '../base/steady-map.js';
 import { soon } from '../base/timers.js';
-import { busCall, type MethodCall, type ReplyHandler } from '../calls/call.js';
-import { DBusError } from '../errors.js';
 import type { CheckedFields } from '../match/rule-fields.js';
-import { formatRule } from '../match/rule-text.js';
+import { AddedRules } from './added-rules.js';
+import type { BusCaller } from './bus-caller.js';
+import { type PlannedRule, RulePlan } from './rule-plan.js';
+import { RuleTerms } from './rule-terms.js';
 
-/** The means to talk to the bus itself. Neither function throws. */
-export interface BusCaller {
-  /** Sends a call and returns its serial. Without a socket it does nothing, and the handler never hears. */
-  request(call: MethodCall, handler: ReplyHandler): number;
-  /** Sends a call that wants no reply, if there is still a connection. */
-  notify(call: MethodCall): void;
-}
+/** One short of what a system bus allows, since removing a rule with a namespace needs a spare one. */
+const NEARLY_FULL = 511;
 
 /** Someone who needs a rule to be on the bus. */
 export interface RuleHolder {
-  confirmed(): void;
-  /** The rule is not on the bus, and the holder no longer holds it. */
+  /** The bus has the rule, or a wider one. */
+  confirmed?(): void;
+  /** The bus has no rule that serves, and the holder no longer holds one. */
   refused(error: unknown): void;
 }
 
-/** Puts rules on the bus. */
-export interface RuleKeeper {
-  /** Queues `AddMatch` at once if one is needed. The holder hears later, never during this call. Returns the release. */
-  hold(rule: CheckedFields, holder: RuleHolder): () => void;
-}
+type Rule = PlannedRule<RuleHolder>;
 
-interface AddedRule {
-  readonly rule: CheckedFields;
-  readonly text: string;
-  /** For a rule with a path namespace, its text without that. */
-  readonly kin: string | undefined;
-  readonly holders: Set<RuleHolder>;
-  confirmed: boolean;
-  /** Counts the `AddMatch` calls for this rule. Only the answer to the last one matters. */
-  attempt: number;
-}
-
-const INDIFFERENT = { confirmed: (): void => undefined, refused: (): void => undefined };
-
-/** The match rules that we have on the bus. Equal rules share one `AddMatch`, and the last holder removes it. */
-export class BusRules implements RuleKeeper {
-  readonly #rules = new SteadyMap<AddedRule>();
-  /** The rules that differ only in their path namespace, oldest first. */
-  readonly #kin = new Map<string, AddedRule[]>();
+/** Keeps the rules of one socket as the plan has them. A rule goes only after the one that replaces it has come. */
+export class BusRules {
   readonly #bus: BusCaller;
+  readonly #plan: RulePlan<RuleHolder>;
+  readonly #added: AddedRules;
+  /** The rules that stay until the bus has confirmed their successors, in case it refuses those. */
+  readonly #retiring = new Map<string, Rule>();
 
-  constructor(bus: BusCaller) {
+  constructor(bus: BusCaller, widenAfter: number) {
     this.#bus = bus;
+    this.#added = new AddedRules(bus, (text, error) => this.#refuse(text, error));
+    this.#plan = new RulePlan(widenAfter, {
+      add: (root) => this.#add(root.terms),
+      remove: (rule, successor) => this.#retire(rule, successor),
+    });
   }
 
   /** How many entries the tables have in all. */
   get size(): number {
-    return this.#rules.size + this.#kin.size;
+    return this.#plan.size + this.#added.size + this.#retiring.size;
   }
 
-  hold(given: CheckedFields, holder: RuleHolder): () => void {
-    // dbus-broker takes the namespace "/" to hold nothing but "/" itself.
-    const rule = given.pathNamespace === '/' ? { ...given, pathNamespace: undefined } : given;
-    const text = formatRule(rule);
-    const added = this.#rules.get(text) ?? this.#add(rule, text);
-    added.holders.add(holder);
-    if (added.confirmed) {
-      soon(() => {
-        if (added.holders.has(holder)) holder.confirmed();
-      });
-    }
-    return () => {
-      if (added.holders.delete(holder) && added.holders.size === 0) this.#remove(added);
+  /** Queues `AddMatch` at once if one is needed. The holder hears later, never during this call. Returns the release. */
+  hold(fields: CheckedFields, holder: RuleHolder): () => void {
+    const rule = this.#plan.hold(RuleTerms.of(fields), holder);
+    const confirm = (): void => {
+      if (rule.holders.has(holder) && !this.#bus.lifetime.hasEnded && !this.#waitFor(rule, confirm))
+        holder.confirmed?.();
     };
+    if (!this.#waitFor(rule, confirm)) soon(confirm);
+    return () => this.#plan.release(rule, holder);
   }
 
-  /** Adds every rule again, on a new socket. */
-  restore(): void {
-    for (const added of this.#rules.values()) this.#sendAdd(added);
+  /** The callback must ask again, because the rule may have another root by then. */
+  #waitFor(rule: Rule, callback: () => void): boolean {
+    return this.#added.waitFor(rule.root.terms.text, callback);
   }
 
-  #add(rule: CheckedFields, text: string): AddedRule {
-    const kin = rule.pathNamespace === undefined ? undefined : formatRule({ ...rule, pathNamespace: undefined });
-    const added: AddedRule = { rule, text, kin, holders: new Set(), confirmed: false, attempt: 0 };
-    this.#rules.set(text, added);
-    if (kin !== undefined) this.#kin.set(kin, [...(this.#kin.get(kin) ?? []), added]);
-    this.#sendAdd(added);
-    return added;
-  }
-
-  #sendAdd(added: AddedRule): void {
-    const attempt = ++added.attempt;
-    this.#bus.request(busCall('AddMatch', [added.text], ''), {
-      resolve: () => {
-        if (added.confirmed) return;
-        added.confirmed = true;
-        for (const holder of [...added.holders]) if (added.holders.has(holder)) holder.confirmed();
-      },
-      reject: (error) => {
-        if (attempt !== added.attempt) return;
-        // Only an error reply proves that the rule was not added. After a timeout it still may be.
-        if (error instanceof DBusError) this.#forget(added);
-        else this.#remove(added);
-        for (const holder of added.holders) {
-          added.holders.delete(holder);
-          holder.refused(error);
-        }
-      },
-    });
-  }
-
-  #sendRemove({ text }: AddedRule): void {
-    this.#bus.notify(busCall('RemoveMatch', [text], ''));
-  }
-
-  #remove(added: AddedRule): void {
-    const kin = this.#kin.get(added.kin ?? '\0') ?? [added];
-    if (!this.#forget(added)) return;
-    if (kin.length === 1 || (kin.at(-1) === added && added.confirmed && added.attempt === 1)) {
-      this.#sendRemove(added);
-      return;
+  #add(terms: RuleTerms): void {
+    this.#retiring.delete(terms.text);
+    if (this.#added.size >= NEARLY_FULL && this.#plan.rootCount < NEARLY_FULL && !this.#added.has(terms.text)) {
+      // The bus works in order and their successors are on their way, so only a refusal could leave a gap.
+      for (const text of this.#retiring.keys()) this.#remove(text);
+      this.#added.removeStale();
     }
-    // dbus-daemon's RemoveMatch does not compare path namespaces: it removes the newest rule that is otherwise equal.
-    // So all of them are removed and the others added again, under a rule without a namespace that covers the gap.
-    const uncover = this.hold({ ...added.rule, pathNamespace: undefined }, { ...INDIFFERENT });
-    for (const each of kin) this.#sendRemove(each);
-    for (const each of kin) if (each !== added) this.#sendAdd(each);
-    uncover();
+    this.#added.add(terms);
   }
 
-  #forget(added: AddedRule): boolean {
-    if (this.#rules.get(added.text) !== added) return false;
-    this.#rules.delete(added.text);
-    if (added.kin !== undefined) {
-      const others = this.#kin.get(added.kin)?.filter((each) => each !== added) ?? [];
-      if (others.length > 0) this.#kin.set(added.kin, others);
-      else this.#kin.delete(added.kin);
-    }
-    return true;
+  #retire(rule: Rule, successor: Rule | undefined): void {
+    const { text } = rule.terms;
+    if (successor === undefined || !this.#added.has(text)) return this.#remove(text);
+    const finish = (): void => {
+      if (this.#retiring.get(text) === rule && !this.#waitFor(successor, finish)) this.#remove(text);
+    };
+    this.#retiring.set(text, rule);
+    finish();
+  }
+
+  #remove(text: string): void {
+    this.#retiring.delete(text);
+    this.#added.remove(text);
+  }
+
+  #refuse(text: string, error: unknown): void {
+    const root = this.#plan.rootOf(text);
+    if (root === undefined) return;
+    for (const holder of this.#plan.refuse(root, ({ terms }) => this.#added.has(terms.text))) holder.refused(error);
   }
 }

@@ -5,8 +5,9 @@ import { isStandardError } from '../calls/standard-errors.js';
 import { MatchRule } from '../match/match-rule.js';
 import type { Frame } from '../wire/frame.js';
 import type { Header } from '../wire/message.js';
-import { BUS_INTERFACE, BUS_NAME, BUS_PATH } from '../wire/names.js';
-import type { BusCaller, RuleKeeper } from './bus-rules.js';
+import { BUS_INTERFACE, BUS_NAME, BUS_PATH, isTransferable } from '../wire/names.js';
+import type { BusCaller } from './bus-caller.js';
+import type { BusRules } from './bus-rules.js';
 
 /** Someone who needs to know who owns a name. */
 export interface OwnerWatcher {
@@ -52,13 +53,7 @@ function ownerChange(frame: Frame): [name: string, from: string, to: string] | u
     : undefined;
 }
 
-function tell({ answered, owner, watchers }: WatchedName, watcher: OwnerWatcher): void {
-  if (!answered || !watchers.has(watcher) || watchers.get(watcher) === owner) return;
-  watchers.set(watcher, owner);
-  watcher.changed?.(owner);
-}
-
-/** Who owns each name that someone watches, as of the message being delivered. */
+/** Who owns each name that someone watches, as of the message being delivered on one socket. */
 export class NameOwners {
   readonly #watched = new SteadyMap<WatchedName>();
   readonly #namesByOwner = new Map<string, Set<string>>();
@@ -68,11 +63,11 @@ export class NameOwners {
   readonly #callees = new Map<string, string>();
   readonly #forgetCallees = (): void => this.#callees.clear();
   readonly #bus: BusCaller;
-  readonly #rules: RuleKeeper;
+  readonly #rules: BusRules;
   readonly #onKnown: () => void;
 
   /** `onKnown` is called whenever a name leaves `unknown`. */
-  constructor(bus: BusCaller, rules: RuleKeeper, onKnown: () => void) {
+  constructor(bus: BusCaller, rules: BusRules, onKnown: () => void) {
     this.#bus = bus;
     this.#rules = rules;
     this.#onKnown = onKnown;
@@ -83,12 +78,12 @@ export class NameOwners {
     return this.#watched.size + this.#namesByOwner.size + this.#unknown.size + this.#lookups.size;
   }
 
-  /** The watched names whose owner the bus has yet to tell us. */
+  /** The watched well-known names whose owner the bus has yet to tell us. */
   get unknown(): ReadonlySet<string> {
     return this.#unknown;
   }
 
-  /** The watched names that a connection owns. */
+  /** The watched well-known names that a connection owns. */
   namesOf(sender: string | undefined): ReadonlySet<string> | undefined {
     return sender === undefined ? undefined : this.#namesByOwner.get(sender);
   }
@@ -96,7 +91,7 @@ export class NameOwners {
   watch(name: string, watcher: OwnerWatcher): () => void {
     const watched = this.#watched.get(name) ?? this.#start(name);
     watched.watchers.set(watcher, null);
-    if (watched.answered && watcher.changed) soon(() => tell(watched, watcher));
+    if (watched.answered && watcher.changed) soon(() => this.#tell(watched, watcher));
     return () => {
       if (watched.watchers.delete(watcher) && watched.watchers.size === 0) this.#stop(watched);
     };
@@ -132,22 +127,6 @@ export class NameOwners {
     this.#setOwner(watched, (change?.[1] ?? answer) || watched.lastCallee);
   }
 
-  /** The socket is gone, so no name has an owner that we could reach. */
-  suspend(): void {
-    this.#lookups.clear();
-    this.#callees.clear();
-    for (const watched of this.#watched.values()) {
-      watched.lastCallee = undefined;
-      watched.answered = true;
-      this.#announce(watched, undefined);
-    }
-  }
-
-  /** Asks for every owner again, on a new socket. */
-  restore(): void {
-    for (const watched of this.#watched.values()) this.#lookUp(watched);
-  }
-
   #start(name: string): WatchedName {
     // Changes are subscribed to before the owner is asked for, so none can fall between the two.
     const watched: WatchedName = {
@@ -157,10 +136,7 @@ export class NameOwners {
       lastCallee: this.#callees.get(name),
       owner: undefined,
       lookup: 0,
-      releaseRule: this.#rules.hold(ownerChangeRule(name), {
-        confirmed: () => undefined,
-        refused: (error) => this.#fail(watched, error),
-      }),
+      releaseRule: this.#rules.hold(ownerChangeRule(name), { refused: (error) => this.#fail(watched, error) }),
     };
     this.#watched.set(name, watched);
     this.#lookUp(watched);
@@ -173,14 +149,12 @@ export class NameOwners {
       watched.answered = true;
       this.#announce(watched, owner);
     };
-    watched.lookup = this.#bus.request(busCall('GetNameOwner', [watched.name], 's'), {
+    watched.lookup = this.#bus.ask(busCall('GetNameOwner', [watched.name], 's'), {
       resolve: (reply) => answer(reply.body[0] as string),
       reject: (error) => (isStandardError(error, 'NameHasNoOwner') ? answer(undefined) : this.#fail(watched, error)),
     });
-    // Without a socket nothing was asked, and the answer for now is nobody.
-    watched.answered = watched.lookup === 0;
-    if (watched.lookup !== 0) this.#lookups.set(watched.lookup, watched);
-    this.#unknown.add(watched.name);
+    this.#lookups.set(watched.lookup, watched);
+    if (isTransferable(watched.name)) this.#unknown.add(watched.name);
   }
 
   #fail(watched: WatchedName, error: unknown): void {
@@ -199,7 +173,13 @@ export class NameOwners {
   #announce(watched: WatchedName, owner: string | undefined): void {
     if (this.#watched.get(watched.name) !== watched) return;
     this.#setOwner(watched, owner);
-    for (const watcher of [...watched.watchers.keys()]) tell(watched, watcher);
+    for (const watcher of [...watched.watchers.keys()]) this.#tell(watched, watcher);
+  }
+
+  #tell({ answered, owner, watchers }: WatchedName, watcher: OwnerWatcher): void {
+    if (!answered || this.#bus.lifetime.hasEnded || !watchers.has(watcher) || watchers.get(watcher) === owner) return;
+    watchers.set(watcher, owner);
+    watcher.changed?.(owner);
   }
 
   #setOwner(watched: WatchedName, owner: string | undefined): void {
@@ -208,7 +188,8 @@ export class NameOwners {
       const names = this.#namesByOwner.get(previous);
       if (names?.delete(name) && names.size === 0) this.#namesByOwner.delete(previous);
     }
-    if (owner !== undefined)
+    // Any other name is the sender's own, which routing has from the message.
+    if (owner !== undefined && isTransferable(name))
       this.#namesByOwner.set(owner, (this.#namesByOwner.get(owner) ?? new Set<string>()).add(name));
     watched.owner = owner;
     if (this.#unknown.delete(name)) this.#onKnown();

@@ -1,19 +1,20 @@
 import { SteadyMap } from '../base/steady-map.js';
+import type { Succession } from '../base/succession.js';
 import { soon } from '../base/timers.js';
 import type { MatchRule } from '../match/match-rule.js';
 import { RuleIndex } from '../match/rule-index.js';
 import type { Frame } from '../wire/frame.js';
 import type { Message } from '../wire/message.js';
 import { BUS_NAME, isTransferable } from '../wire/names.js';
-import type { RuleKeeper } from './bus-rules.js';
+import type { BusRules } from './bus-rules.js';
 import type { NameOwners } from './name-owners.js';
 
 /** Takes the messages of one rule. If `next`, `claims` or `ready` throws, that subscription alone ends with the error. */
-export interface Listener {
+export interface RuleListener {
   next(message: Message): void;
   /** The subscription is over: the bus refused it, or one of the other functions threw. */
   error(error: unknown): void;
-  /** The bus has confirmed the rule. */
+  /** The present bus has confirmed the rule. It is called once. */
   ready?: (() => void) | undefined;
   /** Whether to keep a message from the listeners of less specific rules. */
   claims?: ((message: Message) => boolean) | undefined;
@@ -23,7 +24,7 @@ export interface Listener {
 
 interface Subscription {
   readonly id: number;
-  readonly listener: Listener;
+  readonly listener: RuleListener;
   readonly fail: (error: unknown) => void;
 }
 
@@ -33,20 +34,50 @@ interface Group {
   readonly subscriptions: Set<Subscription>;
 }
 
+/** What subscriptions need of the bus that a socket leads to. */
+export interface BusTables {
+  readonly rules: BusRules;
+  readonly owners: NameOwners;
+}
+
 const UNCLAIMED: readonly object[] = [];
 
-/** Who listens to which rule. It routes each message, and keeps the rules and owners that this needs. */
+/** Asks one bus for a rule and for the owner of its sender. It is `ready` once it has both. Returns the release. */
+function holdOn(
+  { rules, owners }: BusTables,
+  rule: MatchRule,
+  ready: () => void,
+  fail: (error: unknown) => void,
+): () => void {
+  const name = rule.sender !== undefined && isTransferable(rule.sender) ? rule.sender : undefined;
+  let [hasOwner, hasRule] = [name === undefined, false];
+  const changed = (): void => {
+    hasOwner = true;
+    if (hasRule) ready();
+  };
+  const confirmed = (): void => {
+    hasRule = true;
+    if (hasOwner) ready();
+  };
+  // The owner is asked for before the rule is added, so no signal that this rule draws can arrive ahead of the answer.
+  const releaseOwner = name === undefined ? undefined : owners.watch(name, { changed, failed: fail });
+  const releaseRule = rules.hold(rule, { confirmed, refused: fail });
+  return () => {
+    releaseRule();
+    releaseOwner?.();
+  };
+}
+
+/** Who listens to which rule. It routes each message, and asks each new socket for the rules and owners that this needs. */
 export class Subscriptions {
   readonly #groups = new SteadyMap<Group>();
   readonly #index = new RuleIndex<Group>();
-  /** `undefined` when there is no bus. */
-  readonly #rules: RuleKeeper | undefined;
-  readonly #owners: NameOwners;
+  /** `undefined` when the other side is not a bus. */
+  readonly #buses: Pick<Succession<BusTables>, 'follow'> | undefined;
   #lastId = 0;
 
-  constructor(rules: RuleKeeper | undefined, owners: NameOwners) {
-    this.#rules = rules;
-    this.#owners = owners;
+  constructor(buses: Pick<Succession<BusTables>, 'follow'> | undefined) {
+    this.#buses = buses;
   }
 
   get isEmpty(): boolean {
@@ -54,9 +85,9 @@ export class Subscriptions {
   }
 
   /** Returns the function that unsubscribes. */
-  add(given: MatchRule, listener: Listener): () => void {
+  add(given: MatchRule, listener: RuleListener): () => void {
     // Without a bus there is only one sender, and nobody to stamp its name.
-    const rule = this.#rules === undefined ? given.with({ sender: undefined }) : given;
+    const rule = this.#buses === undefined ? given.with({ sender: undefined }) : given;
     const group = this.#groupOf(rule);
     const remove = (): boolean => {
       if (!group.subscriptions.delete(subscription)) return false;
@@ -64,35 +95,31 @@ export class Subscriptions {
         this.#groups.delete(rule.toString());
         this.#index.delete(rule);
       }
-      releaseRule?.();
-      releaseOwner?.();
+      stopFollowing?.();
       return true;
     };
     const fail = (error: unknown): void => {
       if (remove()) listener.error(error);
     };
+    let { ready } = listener;
     const confirmed = (): void => {
+      const tell = ready;
+      ready = undefined;
       try {
-        listener.ready?.();
+        tell?.();
       } catch (error) {
         fail(error);
       }
     };
     const subscription: Subscription = { id: ++this.#lastId, listener, fail };
     group.subscriptions.add(subscription);
-
-    // The owner is asked for before the rule is added, so no signal that this rule draws can arrive ahead of the answer.
-    const { sender } = rule;
-    const releaseOwner =
-      sender !== undefined && isTransferable(sender) ? this.#owners.watch(sender, { failed: fail }) : undefined;
-    const releaseRule = this.#rules?.hold(rule, { confirmed, refused: fail });
-    if (releaseRule === undefined) soon(() => group.subscriptions.has(subscription) && confirmed());
+    const stopFollowing = this.#buses?.follow((bus) => bus && holdOn(bus, rule, confirmed, fail));
+    if (stopFollowing === undefined) soon(() => group.subscriptions.has(subscription) && confirmed());
     return remove;
   }
 
   /** If a message would match a rule whose sender's owner is not known yet, a test of whether that is still so. */
-  obstacle(frame: Frame): (() => boolean) | undefined {
-    const { unknown } = this.#owners;
+  obstacle(frame: Frame, { unknown }: NameOwners): (() => boolean) | undefined {
     if (unknown.size === 0 || frame.header.sender === BUS_NAME) return undefined;
     const names = this.#index.find(frame, unknown).map(({ rule }) => rule.sender ?? '');
     const mustWait = (): boolean => {
@@ -108,10 +135,10 @@ export class Subscriptions {
   }
 
   /** Gives a message to every matching subscription up to `lastId`, most specific rule first. */
-  route(frame: Frame, lastId: number): void {
+  route(frame: Frame, lastId: number, owners: NameOwners): void {
     if (this.#groups.size === 0) return;
     let claimed: readonly (object | undefined)[] = UNCLAIMED;
-    for (const group of this.#index.find(frame, this.#owners.namesOf(frame.header.sender))) {
+    for (const group of this.#index.find(frame, owners.namesOf(frame.header.sender))) {
       const withheld = claimed;
       for (const { id, listener, fail } of group.subscriptions) {
         if (id > lastId) break;

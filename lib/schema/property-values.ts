@@ -1,8 +1,7 @@
 import { BadValue } from '../wire/bad-value.js';
-import { Attachments } from '../wire/descriptors.js';
+import { dryRun } from '../wire/dry-run.js';
 import { encodeVariant } from '../wire/encoders.js';
 import type { Variant } from '../wire/values.js';
-import { Writer } from '../wire/writer.js';
 import type { InterfaceDefinition, PropertyDefinition } from './definition.js';
 import { isNoValue, readFromVariant, setIfReadable, wrapInVariant } from './in-variant.js';
 import { encodeAs } from './mapping.js';
@@ -22,18 +21,12 @@ export function encodeProperty(name: string, { type }: PropertyDefinition, value
   }
 }
 
-const scratch = new Writer(true, 4096);
-scratch.attachments = new Attachments({ limit: Infinity, duplicate: (fd) => fd, close: () => undefined });
-
 /** Throws `MarshalError` if a property's variant cannot be written. */
 export function checkVariant(name: string, variant: Variant): void {
-  scratch.begin();
   try {
-    encodeVariant(scratch, variant);
+    dryRun((writer) => encodeVariant(writer, variant));
   } catch (error) {
     throw BadValue.at(`property ${name}`, error);
-  } finally {
-    scratch.rollBack();
   }
 }
 

@@ -8,39 +8,46 @@ import type { Binding, Reading } from './binding.js';
 /** How long a reply or signal waits for the getters of an announcement, so that a stuck one cannot hang other calls. */
 const MAX_WAIT = 1000;
 
-/** What has happened at one path in this tick. */
+/** What has happened at one path and is not yet announced. */
 interface Batch {
+  readonly path: string;
   readonly removed: Set<string>;
   readonly added: Set<Binding>;
   readonly changed: Map<Binding, Set<string>>;
   /** When something was last added to it, by the announcer's clock. */
   markedAt: number;
+  /** What must go out behind it. It is `undefined` once they have been let go. */
+  followers: (() => void)[] | undefined;
+  timer: Timer | undefined;
 }
 
-/** The last batch of a path that waits on an async getter. */
-interface Unsent {
-  readonly markedAt: number;
-  readonly introduces: boolean;
-  readonly sent: PromiseLike<void>;
-  /** Resolves with `sent`, or after `MAX_WAIT`. */
-  readonly waited: Promise<void>;
-}
-
-/** Collects the changes of one tick, and sends one `PropertiesChanged`, `InterfacesAdded` or `InterfacesRemoved` for them. */
+/**
+ * Collects changes, and sends one `PropertiesChanged`, `InterfacesAdded` or `InterfacesRemoved` for them. A path has one
+ * batch being read at a time. The next takes all that happens until then, or until the end of the tick.
+ */
 export class Announcer {
-  /** Advances with each change. A call notes it when it starts, to tell the changes that it may have caused. */
-  clock = 0;
-  readonly #batches = new Map<string, Batch>();
-  /** Batches of one path go out in order. */
-  readonly #unsent = new Map<string, Unsent>();
+  readonly #collecting = new Map<string, Batch>();
+  readonly #reading = new Map<string, Batch>();
   /** For each recording, the last thing that happened to each interface and each property. */
   readonly #recordings = new Set<Map<string, () => void>>();
   readonly #connection: Connection;
   readonly #managersOf: (path: string) => string[];
+  #clock = 0;
+  #willFlush = false;
 
   constructor(connection: Connection, managersOf: (path: string) => string[]) {
     this.#connection = connection;
     this.#managersOf = managersOf;
+  }
+
+  /** Advances with each change. A call notes it when it starts, to tell the changes that it may have caused. */
+  get clock(): number {
+    return this.#clock;
+  }
+
+  /** Whether there is nothing to announce. */
+  get isQuiet(): boolean {
+    return this.#collecting.size === 0 && this.#reading.size === 0;
   }
 
   changed(binding: Binding, path: string, name: string): void {
@@ -58,7 +65,7 @@ export class Announcer {
   }
 
   removed(binding: Binding, path: string): void {
-    this.#batches.get(path)?.changed.delete(binding);
+    this.#collecting.get(path)?.changed.delete(binding);
     if (this.#managersOf(path).length === 0) return;
     this.#record(binding, path, '', () => this.removed(binding, path));
     const { added, removed } = this.#batchAt(path);
@@ -75,25 +82,69 @@ export class Announcer {
     };
   }
 
-  /** Announces a new object now, since clients would ignore a signal from one that they do not know yet. */
-  introduce(path: string): Promise<void> | undefined {
-    if (this.#batches.get(path)?.added.size) this.#flushPath(path);
-    const unsent = this.#unsent.get(path);
-    return unsent?.introduces ? unsent.waited : undefined;
+  /** Whether clients have yet to hear of an object. They would ignore its signals until they have. */
+  isNew(path: string): boolean {
+    return this.#introductionOf(path) !== undefined;
+  }
+
+  /** Announces a new object, and then runs `action`. */
+  introduce(path: string, action: () => void): void {
+    this.#flushPath(path);
+    const batch = this.#introductionOf(path);
+    if (batch === undefined) action();
+    else this.#follow(batch, action);
   }
 
   /** Sends the changes of a binding that is about to go. */
   finish(binding: Binding, path: string): void {
-    if (this.#batches.get(path)?.changed.has(binding)) this.#flushPath(path);
+    if (this.#collecting.get(path)?.changed.has(binding)) this.#flushPath(path);
   }
 
-  /** Sends what has been collected. If something marked after `since` waits on a getter, returns when that has gone out. */
-  readonly flush = (since = Infinity): Promise<unknown> | undefined => {
-    if (this.#batches.size > 0) for (const path of [...this.#batches.keys()]) this.#flushPath(path);
-    if (this.#unsent.size === 0 || since >= this.clock) return undefined;
-    const waits = [...this.#unsent.values()].filter(({ markedAt }) => markedAt > since).map(({ waited }) => waited);
-    return waits.length === 0 ? undefined : Promise.all(waits);
-  };
+  /** Sends what has been collected, as far as getters allow. */
+  flush(): void {
+    if (this.#collecting.size > 0) for (const path of [...this.#collecting.keys()]) this.#flushPath(path);
+  }
+
+  /** Flushes, and runs `action` once all that was marked after `since` has gone out. */
+  after(since: number, action: () => void): void {
+    this.flush();
+    const batches =
+      since < this.#clock ? this.#unsent().filter((batch) => batch.markedAt > since && batch.followers) : [];
+    let left = batches.length;
+    if (left === 0) action();
+    for (const batch of batches) this.#follow(batch, () => --left === 0 && action());
+  }
+
+  /** Lets all go that waits for a getter. */
+  hurry(): void {
+    for (const batch of this.#unsent()) this.#letGo(batch);
+  }
+
+  #unsent(): Batch[] {
+    return [...this.#reading.values(), ...this.#collecting.values()];
+  }
+
+  #introductionOf(path: string): Batch | undefined {
+    if (this.isQuiet) return undefined;
+    return [this.#collecting.get(path), this.#reading.get(path)].find(
+      (batch) => batch?.followers && batch.added.size > 0,
+    );
+  }
+
+  #follow(batch: Batch, action: () => void): void {
+    batch.followers?.push(action);
+    batch.timer ??= new Timer(MAX_WAIT, () => {
+      this.#letGo(this.#reading.get(batch.path) ?? batch);
+      this.#letGo(batch);
+    }).unref();
+  }
+
+  #letGo(batch: Batch): void {
+    const { followers = [] } = batch;
+    batch.followers = undefined;
+    batch.timer?.cancel();
+    for (const action of followers) action();
+  }
 
   #record(binding: Binding, path: string, property: string, repeat: () => void): void {
     const key = `${path} ${binding.definition.name} ${property}`;
@@ -104,33 +155,45 @@ export class Announcer {
   }
 
   #batchAt(path: string): Batch {
-    if (this.#batches.size === 0) afterMicrotasks(() => void this.flush());
-    const batch = this.#batches.get(path) ?? { removed: new Set(), added: new Set(), changed: new Map(), markedAt: 0 };
-    batch.markedAt = ++this.clock;
-    this.#batches.set(path, batch);
+    if (!this.#willFlush) afterMicrotasks(this.#endTick);
+    this.#willFlush = true;
+    const batch = this.#collecting.get(path) ?? {
+      path,
+      removed: new Set(),
+      added: new Set(),
+      changed: new Map(),
+      markedAt: 0,
+      followers: [],
+      timer: undefined,
+    };
+    batch.markedAt = ++this.#clock;
+    this.#collecting.set(path, batch);
     return batch;
   }
 
+  readonly #endTick = (): void => {
+    this.#willFlush = false;
+    this.flush();
+  };
+
   #flushPath(path: string): void {
-    const batch = this.#batches.get(path);
-    if (batch === undefined) return;
-    this.#batches.delete(path);
-    const before = this.#unsent.get(path);
-    const sending = before === undefined ? this.#send(path, batch) : before.sent.then(() => this.#send(path, batch));
-    if (!isPromise(sending)) return;
-    const waited = new Promise<void>((resolve) => {
-      const timer = new Timer(MAX_WAIT, resolve).unref();
-      void sending.then(() => {
-        if (this.#unsent.get(path)?.sent === sending) this.#unsent.delete(path);
-        timer.cancel();
-        resolve();
-      });
+    const batch = this.#collecting.get(path);
+    if (batch === undefined || this.#reading.has(path)) return;
+    this.#collecting.delete(path);
+    this.#reading.set(path, batch);
+    const sent = (): void => {
+      this.#reading.delete(path);
+      this.#letGo(batch);
+    };
+    const sending = this.#send(batch);
+    if (!isPromise(sending)) return sent();
+    void sending.then(() => {
+      sent();
+      this.#flushPath(path);
     });
-    const introduces = batch.added.size > 0 || before?.introduces === true;
-    this.#unsent.set(path, { markedAt: batch.markedAt, introduces, sent: sending, waited });
   }
 
-  #send(path: string, { removed, added, changed }: Batch): Eventual<void> {
+  #send({ path, removed, added, changed }: Batch): Eventual<void> {
     const read = (binding: Binding, names: readonly string[]): Eventual<[Binding, Reading]> =>
       andThen(binding.readLeniently(names, binding.contextAt(path)), (reading) => [binding, reading]);
     const additions = Array.from(added, (binding) => read(binding, binding.readable));
@@ -165,7 +228,14 @@ export class Announcer {
 
   #emit(path: string, interfaceName: string, member: string, signature: string, body: unknown[]): void {
     try {
-      this.#connection.post({ type: 'signal', path, interface: interfaceName, member, signature, body });
+      this.#connection.sessions.present?.post({
+        type: 'signal',
+        path,
+        interface: interfaceName,
+        member,
+        signature,
+        body,
+      });
     } catch (error) {
       // Each value was checked, so only all of them together can be too large.
       process.emitWarning(error as Error);

@@ -2,68 +2,81 @@ import { type Eventual, isPromise } from '../base/eventual.js';
 import { show } from '../base/show.js';
 import { errorMessage, expectsReply, returnMessage } from '../calls/replies.js';
 import { standardError } from '../calls/standard-errors.js';
-import type { Connection } from '../connection/connection.js';
 import type { Handle } from '../connection/handle.js';
+import type { Session } from '../connection/session.js';
 import { DBusError } from '../errors.js';
+import type { ArgumentList } from '../schema/argument-list.js';
 import { WrongVariantError } from '../schema/in-variant.js';
-import { closeAll, closeUnclaimed } from '../transport/unix-fd.js';
+import { closeSent, closeUnclaimed } from '../transport/unix-fd.js';
 import type { Frame } from '../wire/frame.js';
 import type { Header, Message, MessageInit } from '../wire/message.js';
 import { UnreadableBodyError } from '../wire/reader.js';
 import type { Announcer } from './announcer.js';
 import type { Binding } from './binding.js';
-import { Context } from './context.js';
-import type { PathPattern } from './path-pattern.js';
+import type { ServedCall } from './context.js';
+import type { OpenCall, OpenCalls } from './open-calls.js';
 
-/** Calls that may wait for their handlers at once, and the bytes of their messages. More get `LimitsExceeded`. */
-export const MAX_HANDLERS = 10_000;
-export const MAX_HANDLER_BYTES = 256 * 1024 * 1024;
-
-/** What all the answers on one connection share. */
-export class Answers {
-  readonly connection: Connection;
+/** What the answers on one socket share. */
+export interface Desk {
+  readonly session: Session;
+  readonly open: OpenCalls;
   readonly announcer: Announcer;
-  waiting = 0;
-  waitingBytes = 0;
-
-  constructor(connection: Connection, announcer: Announcer) {
-    this.connection = connection;
-    this.announcer = announcer;
-  }
-
-  get isFull(): boolean {
-    return this.waiting >= MAX_HANDLERS || this.waitingBytes >= MAX_HANDLER_BYTES;
-  }
+  /** The handles that are closing, and take no new calls. */
+  readonly leaving: WeakSet<Handle>;
 }
 
 /** The one reply that an incoming call is owed. It follows the announcements of whatever the call changed. */
-export class Answer {
+export class Answer implements OpenCall, ServedCall {
   readonly header: Header;
   readonly path: string;
-  /** The export whose author hears of a fault, and the member that it is put down to. */
-  binding: Binding | undefined;
-  member: string;
-  /** Runs once the reply is on its way. */
-  afterwards: (() => void) | undefined;
-  readonly #answers: Answers;
+  readonly size: number;
+  readonly #desk: Desk;
   readonly #startedAt: number;
-  readonly #size: number;
-  readonly #epoch: number;
-  #message: Message | undefined;
   /** Dropped once the body has been read, so that a slow handler does not keep the socket's buffer. */
   #frame: Frame | undefined;
-  #contexts: Context[] | undefined;
-  #isWaiting = false;
+  #message: Message | undefined;
+  #handle: Handle | undefined;
+  /** The export whose author hears of a fault, and the member that it is put down to. */
+  #binding: Binding | undefined;
+  #member: string;
+  #handling: Promise<void> | undefined;
+  #isWanted: boolean;
+  #stage: 'handling' | 'announcing' | 'answered' = 'handling';
+  #afterwards: (() => void)[] | undefined;
 
-  constructor(answers: Answers, frame: Frame) {
+  constructor(desk: Desk, frame: Frame) {
     this.header = frame.header;
     this.path = frame.header.path ?? '/';
-    this.member = frame.header.member ?? '';
-    this.#answers = answers;
-    this.#startedAt = answers.announcer.clock;
-    this.#size = frame.size;
-    this.#epoch = answers.connection.epoch;
+    this.size = frame.size;
+    this.#desk = desk;
+    this.#startedAt = desk.announcer.clock;
     this.#frame = frame;
+    this.#member = frame.header.member ?? '';
+    this.#isWanted = expectsReply(frame.header);
+  }
+
+  get session(): Session {
+    return this.#desk.session;
+  }
+
+  get member(): string {
+    return this.#member;
+  }
+
+  get handle(): Handle | undefined {
+    return this.#handle;
+  }
+
+  get handling(): Promise<void> | undefined {
+    return this.#handling;
+  }
+
+  get isHandling(): boolean {
+    return this.#stage === 'handling';
+  }
+
+  get isAnswered(): boolean {
+    return this.#stage === 'answered';
   }
 
   /** The call's message, for one handler. Throws `InvalidArgs` if it has another signature than the given one. */
@@ -71,83 +84,83 @@ export class Answer {
     const frame = this.#frame as Frame;
     this.#frame = undefined;
     if (this.header.signature !== signature) {
-      throw standardError('InvalidArgs', `${this.member} takes ${show(signature)}, got ${show(this.header.signature)}`);
+      throw standardError(
+        'InvalidArgs',
+        `${this.#member} takes ${show(signature)}, got ${show(this.header.signature)}`,
+      );
     }
     try {
       return (this.#message = frame.messageFor('subscriber'));
     } catch (error) {
-      if (!(error instanceof UnreadableBodyError)) this.#answers.connection.lose(error);
+      if (!(error instanceof UnreadableBodyError)) this.session.lose(error);
       throw standardError('InvalidArgs', (error as Error).message);
     }
   }
 
-  contextFor({ handle, pattern }: { handle: Handle; pattern: PathPattern }, message: Message): Context {
-    const context = new Context(handle, pattern, message);
-    if (this.#contexts === undefined) this.#contexts = [context];
-    else this.#contexts.push(context);
-    return context;
+  /** Gives the call to a handle. One that is closing throws, unless the call is our own, which a handler may await. */
+  admitTo(handle: Handle): void {
+    if (this.#desk.leaving.has(handle) && !this.session.isOurs(this.header.sender))
+      throw standardError('ServiceUnknown', 'the service is closing');
+    this.#handle = handle;
+  }
+
+  /** Puts any fault from now on down to a member of an export. */
+  attributeTo(binding: Binding, member: string = this.#member): void {
+    this.#binding = binding;
+    this.#member = member;
+  }
+
+  /** Runs `serve`, and answers with what it throws. */
+  attempt(serve: (answer: Answer) => void): void {
+    try {
+      this.#desk.open.dispatch<Answer>(this, serve);
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  /** Runs `serve` when its export's `order` allows, and answers with what it throws. */
+  inTurn(binding: Binding, serve: (answer: Answer) => void): void {
+    if (binding.turns === undefined) return serve(this);
+    this.wait();
+    binding.turns.take((done) => {
+      this.onAnswered(done);
+      if (binding.isOpen && !this.session.lifetime.hasEnded) this.attempt(serve);
+      else this.fail(standardError('UnknownObject', `there is no longer an object at ${show(this.path)}`));
+    });
   }
 
   /** Counts the call as one in flight, until it is answered. */
   wait(): void {
-    if (this.#isWaiting) return;
-    this.#isWaiting = true;
-    this.#answers.waiting++;
-    this.#answers.waitingBytes += this.#size;
+    this.#desk.open.add(this);
   }
 
-  /** Replies when `result` is there. `toBody` runs at the last moment, and may throw. */
-  give<T>(result: Eventual<T>, signature: string, toBody: (result: T) => readonly unknown[]): void {
-    if (isPromise(result)) {
-      this.wait();
-      Promise.resolve(result).then(
-        (value) => this.give(value, signature, toBody),
-        (error: unknown) => this.fail(error),
-      );
-      return;
-    }
-    const announced = this.#answers.announcer.flush(this.#startedAt);
-    if (announced !== undefined) {
-      this.wait();
-      void announced.then(() => this.#return(result, signature, toBody));
-    } else {
-      this.#return(result, signature, toBody);
-    }
+  onAnswered(callback: () => void): void {
+    if (this.isAnswered) callback();
+    else (this.#afterwards ??= []).push(callback);
+  }
+
+  abandon(): void {
+    this.#isWanted = false;
+  }
+
+  /** Replies with a handler's result, which is encoded as soon as it is there. */
+  give(result: Eventual<unknown>, results: ArgumentList): void {
+    if (isPromise(result)) return this.#await(result, (value) => this.give(value, results));
+    const reply = returnMessage(this.header, results.signature, results.unpack(result));
+    this.send(reply);
+    closeSent(result, reply);
+  }
+
+  /** Replies with state that must be no older than any signal before it, so `toBody` runs at the last moment. */
+  giveLatest<T>(state: Eventual<T>, signature: string, toBody: (state: T) => readonly unknown[]): void {
+    if (isPromise(state)) return this.#await(state, (value) => this.giveLatest(value, signature, toBody));
+    this.#afterAnnouncements(() =>
+      this.attempt(() => this.#sendNow(returnMessage(this.header, signature, toBody(state)))),
+    );
   }
 
   fail(error: unknown): void {
-    const announced = this.#answers.announcer.flush(this.#startedAt);
-    if (announced !== undefined) {
-      this.wait();
-      void announced.then(() => this.#refuse(error));
-    } else {
-      this.#refuse(error);
-    }
-  }
-
-  /** Sends a finished reply. If that throws, the call is still unanswered. */
-  send(reply: MessageInit): void {
-    const { connection } = this.#answers;
-    if (expectsReply(this.header) && connection.epoch === this.#epoch) connection.post(reply);
-    if (reply.type === 'error') closeUnclaimed(this.#message);
-    if (this.#contexts !== undefined) for (const context of this.#contexts) Context.finish(context);
-    this.afterwards?.();
-    if (!this.#isWaiting) return;
-    this.#isWaiting = false;
-    this.#answers.waiting--;
-    this.#answers.waitingBytes -= this.#size;
-  }
-
-  #return<T>(result: T, signature: string, toBody: (result: T) => readonly unknown[]): void {
-    try {
-      this.send(returnMessage(this.header, signature, toBody(result)));
-    } catch (error) {
-      this.#refuse(error);
-    }
-    closeAll(result);
-  }
-
-  #refuse(error: unknown): void {
     let fault = error;
     if (error instanceof DBusError) {
       try {
@@ -157,13 +170,44 @@ export class Answer {
       }
     }
     // The text of an exception may hold anything, so none of it goes to the caller.
-    this.send(
-      errorMessage(
-        this.header,
-        standardError('Failed', `${this.header.member ?? 'the call'} failed inside the service`),
-      ),
+    const failure = standardError('Failed', `${this.header.member ?? 'the call'} failed inside the service`);
+    this.send(errorMessage(this.header, failure));
+    this.#binding?.report(fault, this.path, this.#member);
+  }
+
+  /** Encodes a reply, and sends it behind the announcements. If this throws, the call is still unanswered. */
+  send(reply: MessageInit): void {
+    if (this.#desk.announcer.isQuiet) return this.#sendNow(reply);
+    const release = this.#isWanted ? this.session.prepareReply(reply) : undefined;
+    this.#stage = 'announcing';
+    this.#afterAnnouncements(() => {
+      release?.();
+      this.#finish(reply);
+    });
+  }
+
+  #await<T>(result: PromiseLike<T>, next: (value: T) => void): void {
+    this.wait();
+    this.#handling = Promise.resolve(result).then(
+      (value) => this.attempt(() => next(value)),
+      (error: unknown) => this.fail(error),
     );
-    this.binding?.report(fault, this.path, this.member);
+  }
+
+  #afterAnnouncements(action: () => void): void {
+    this.#desk.announcer.after(this.#startedAt, action);
+    if (!this.isAnswered) this.wait();
+  }
+
+  #sendNow(reply: MessageInit): void {
+    if (this.#isWanted) this.session.reply(reply);
+    this.#finish(reply);
+  }
+
+  #finish(reply: MessageInit): void {
+    this.#stage = 'answered';
+    if (reply.type === 'error') closeUnclaimed(this.#message);
+    if (this.#afterwards !== undefined) for (const callback of this.#afterwards.splice(0)) callback();
   }
 }
 

@@ -1,11 +1,13 @@
 import { all, andThen, type Eventual, orElse } from '../base/eventual.js';
 import { setOwn } from '../base/plain-object.js';
+import { Turns } from '../base/turns.js';
 import { guarded } from '../base/unhandled.js';
 import type { Handle } from '../connection/handle.js';
 import { DBusError, messageOf } from '../errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
 import { checkVariant, encodeProperty, type Variants } from '../schema/property-values.js';
+import { copyValue } from '../wire/unwrap.js';
 import type { Variant } from '../wire/values.js';
 import type { Handler, Parts } from './parts.js';
 import type { PathPattern } from './path-pattern.js';
@@ -31,7 +33,9 @@ export class Binding {
   readonly sources: ReadonlyMap<string, PropertySource>;
   /** The names of the properties that can be read. */
   readonly readable: readonly string[];
-  isOpen = true;
+  /** For an export whose handlers run one at a time. */
+  readonly turns: Turns | undefined;
+  #isOpen = true;
 
   constructor(handle: Handle, pattern: PathPattern, parts: Parts, options: ExportOptions) {
     const { definition } = parts;
@@ -39,6 +43,7 @@ export class Binding {
     this.pattern = pattern;
     this.definition = definition;
     this.options = options;
+    this.turns = options.order === 'serial' ? new Turns() : undefined;
     this.sources = parts.properties;
     this.readable = [...parts.properties.keys()].filter((name) => definition.properties[name]?.access !== 'write');
     for (const [name, method] of Object.entries(definition.methods)) {
@@ -46,6 +51,14 @@ export class Binding {
       if (handler)
         this.methods.set(name, { args: ArgumentList.of(method.in), results: ArgumentList.of(method.out), handler });
     }
+  }
+
+  get isOpen(): boolean {
+    return this.#isOpen;
+  }
+
+  close(): void {
+    this.#isOpen = false;
   }
 
   contextAt(path: string): ObjectContext {
@@ -61,20 +74,22 @@ export class Binding {
     const failures = new Map<string, unknown>();
     const results = names.map((name) =>
       orElse(
-        () => this.sources.get(name)?.get?.(context),
+        () => {
+          const { get, peek } = this.sources.get(name) ?? {};
+          // The value is copied as the getter returns, since it is encoded only when all the others are there.
+          return peek || !get ? undefined : andThen(get(context), (value) => copyValue(this.#encode(name, value)));
+        },
         (error) => void failures.set(name, error),
       ),
     );
-    return andThen(all(results), (values) => () => {
+    return andThen(all(results), (got) => () => {
       const variants: Record<string, Variant> = {};
       names.forEach((name, index) => {
-        const property = this.definition.properties[name];
-        const source = this.sources.get(name);
+        const peek = this.sources.get(name)?.peek;
         try {
           if (failures.has(name)) throw failures.get(name);
-          const value = source?.peek ? source.peek() : values[index];
-          if (property && (value !== undefined || !property.optional))
-            setOwn(variants, name, encodeProperty(name, property, value));
+          const variant = peek ? this.#encode(name, peek()) : got[index];
+          if (variant !== undefined) setOwn(variants, name, variant);
         } catch (error) {
           failed(error, name);
         }
@@ -114,5 +129,10 @@ export class Binding {
       type: 'DBusServiceWarning',
       detail,
     });
+  }
+
+  #encode(name: string, value: unknown): Variant | undefined {
+    const property = this.definition.properties[name];
+    return property && (value !== undefined || !property.optional) ? encodeProperty(name, property, value) : undefined;
   }
 }

@@ -1,12 +1,22 @@
-import { busCall, NO_OPTIONS } from '../calls/call.js';
-import { promiseCall } from '../calls/promise-call.js';
+import { busCall } from '../calls/call.js';
 import type { Handle } from '../connection/handle.js';
+import type { Session } from '../connection/session.js';
 import { ConnectionClosedError } from '../errors.js';
 import type { Credentials } from '../transport/credentials.js';
 import type { Message } from '../wire/message.js';
 import type { Variant } from '../wire/values.js';
 import type { PathParams, PathPattern } from './path-pattern.js';
 import type { CallContext } from './service-types.js';
+
+/** An incoming call, as its contexts see it. */
+export interface ServedCall {
+  /** The socket that it came over. Its sender's name means nothing on any other. */
+  readonly session: Session;
+  readonly isAnswered: boolean;
+  onAnswered(callback: () => void): void;
+  /** Its handler has been told that nobody takes the reply, so none is sent. */
+  abandon(): void;
+}
 
 function toCredentials({ body }: Message): Credentials {
   const found = body[0] as Partial<Record<string, Variant>>;
@@ -23,52 +33,47 @@ export class Context implements CallContext {
   readonly sender: string | undefined;
   readonly path: string;
   readonly params: PathParams;
+  readonly #call: ServedCall;
   readonly #handle: Handle;
   #controller: AbortController | undefined;
-  #releases: (() => void)[] | undefined;
-  #isOver = false;
 
-  constructor(handle: Handle, pattern: PathPattern, message: Message) {
+  constructor(call: ServedCall, { handle, pattern }: { handle: Handle; pattern: PathPattern }, message: Message) {
     this.message = message;
     // With no bus to stamp it, a sender is only the peer's own claim.
-    this.sender = handle.connection.peer === undefined ? message.sender : undefined;
+    this.sender = call.session.peer === undefined ? message.sender : undefined;
     this.path = message.path ?? '/';
     this.params = pattern.paramsOf(this.path);
-    this.#handle = handle.about(this.sender);
+    this.#call = call;
+    this.#handle = handle;
   }
 
   get signal(): AbortSignal {
     if (this.#controller !== undefined) return this.#controller.signal;
     const controller = (this.#controller = new AbortController());
-    if (this.#isOver) return controller.signal;
-    const { connection, lifetime } = this.#handle;
+    const call = this.#call;
+    if (call.isAnswered) return controller.signal;
+    const { lifetime, owners } = call.session;
     const abort = (reason: string): void => controller.abort(new ConnectionClosedError(reason));
-    this.#releases = [lifetime.onEnd(() => abort('the connection has ended'))];
-    if (this.sender !== undefined && !lifetime.hasEnded) {
-      const changed = (owner: string | undefined): void =>
-        owner === undefined ? abort('the caller has left the bus') : undefined;
-      this.#releases.push(connection.owners.watch(this.sender, { changed, failed: () => undefined }));
-    }
+    const ended = (): void => {
+      if (lifetime.hasEnded) call.abandon();
+      abort('the connection has ended');
+    };
+    const changed = (owner: string | undefined): void =>
+      owner === undefined ? abort('the caller has left the bus') : undefined;
+    call.onAnswered(lifetime.onEnd(ended));
+    call.onAnswered(this.#handle.lifetime.onEnd(ended));
+    if (this.sender !== undefined && !controller.signal.aborted)
+      call.onAnswered(owners.watch(this.sender, { changed, failed: () => undefined }));
     return controller.signal;
   }
 
   /** A property, so that it still works when it is taken off the context. */
   get credentials(): () => Promise<Credentials> {
-    return () => {
-      const { peer } = this.#handle.connection;
-      if (peer !== undefined) return Promise.resolve(peer);
-      return promiseCall(
-        this.#handle,
-        busCall('GetConnectionCredentials', [this.sender ?? ''], 'a{sv}'),
-        NO_OPTIONS,
-        toCredentials,
-      );
+    return async () => {
+      const { session } = this.#call;
+      if (session.peer !== undefined) return session.peer;
+      const call = busCall('GetConnectionCredentials', [this.sender ?? ''], 'a{sv}');
+      return toCredentials(await new Promise((resolve, reject) => session.request(call, { resolve, reject })));
     };
-  }
-
-  /** The call has been answered. */
-  static finish(context: Context): void {
-    context.#isOver = true;
-    if (context.#releases !== undefined) for (const release of context.#releases) release();
   }
 }

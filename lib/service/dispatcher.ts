@@ -2,12 +2,14 @@ import { show } from '../base/show.js';
 import { standardError } from '../calls/standard-errors.js';
 import type { Connection } from '../connection/connection.js';
 import { defaultAnswer } from '../connection/default-answer.js';
+import type { Handle } from '../connection/handle.js';
 import { Introspectable, ObjectManager, Peer, Properties, STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
-import type { Frame } from '../wire/frame.js';
 import { Announcer } from './announcer.js';
-import { Answer, Answers, decodeArguments } from './answer.js';
+import { Answer, decodeArguments, type Desk } from './answer.js';
 import type { Binding } from './binding.js';
+import { Context } from './context.js';
 import { ObjectTree, type Site } from './object-tree.js';
+import { OpenCalls } from './open-calls.js';
 import { getAllProperties, getProperty, setProperty } from './serve-properties.js';
 import { getManagedObjects, introspect } from './serve-tree.js';
 
@@ -19,10 +21,11 @@ function callMethod(answer: Answer, binding: Binding): void {
   const method = binding.methods.get(answer.member);
   if (method === undefined) throw unknownMethod(answer);
   const { args, results, handler } = method;
-  answer.binding = binding;
+  answer.admitTo(binding.handle);
+  answer.attributeTo(binding);
   const message = answer.take(args.signature);
   const values = args.isMapped ? decodeArguments(() => args.decode(message.body, true)) : message.body;
-  answer.give(handler(...values, answer.contextFor(binding, message)), results.signature, results.unpack);
+  answer.inTurn(binding, () => answer.give(handler(...values, new Context(answer, binding, message)), results));
 }
 
 /** Takes each incoming call of one connection to whatever answers it. */
@@ -31,14 +34,18 @@ export class Dispatcher {
 
   readonly tree = new ObjectTree();
   readonly announcer: Announcer;
-  /** Whether a handler is running right now. */
-  isDispatching = false;
-  readonly #answers: Answers;
+  #desk: Desk | undefined;
 
   private constructor(connection: Connection) {
-    this.announcer = new Announcer(connection, this.tree.managersOf);
-    this.#answers = new Answers(connection, this.announcer);
-    connection.answerer = (frame) => this.#dispatch(frame);
+    const announcer = (this.announcer = new Announcer(connection, this.tree.managersOf));
+    const leaving = new WeakSet<Handle>();
+    connection.sessions.follow((session) => {
+      this.#desk = session && { session, open: new OpenCalls(), announcer, leaving };
+      return session?.lifetime.onEnd(() => announcer.hurry());
+    });
+    connection.delivery.answerWith((frame, session) => {
+      if (this.#desk && !session.lifetime.hasEnded) new Answer(this.#desk, frame).attempt(this.#dispatch);
+    });
   }
 
   /** The dispatcher of a connection, which answers its calls from the first time that it is asked for. */
@@ -48,22 +55,19 @@ export class Dispatcher {
     return dispatcher;
   }
 
-  #dispatch(frame: Frame): void {
-    const answer = new Answer(this.#answers, frame);
-    const interfaceName = frame.header.interface;
-    this.isDispatching = true;
-    try {
-      if (interfaceName === Peer.name) return answer.send(defaultAnswer(frame.header));
-      if (this.#answers.isFull) throw standardError('LimitsExceeded', 'the service has too many calls in progress');
-      const binding = this.tree.exactSite(answer.path)?.bindings.get(interfaceName ?? '');
-      if (binding === undefined) this.#search(answer);
-      else callMethod(answer, binding);
-    } catch (error) {
-      answer.fail(error);
-    } finally {
-      this.isDispatching = false;
-    }
+  /** That of the present socket. */
+  get desk(): Desk | undefined {
+    return this.#desk;
   }
+
+  readonly #dispatch = (answer: Answer): void => {
+    const { header, path } = answer;
+    if (header.interface === Peer.name) return answer.send(defaultAnswer(header));
+    if (this.#desk?.open.isFull) throw standardError('LimitsExceeded', 'the service has too many calls in progress');
+    const binding = this.tree.exactSite(path)?.bindings.get(header.interface ?? '');
+    if (binding === undefined) this.#search(answer);
+    else callMethod(answer, binding);
+  };
 
   #search(answer: Answer): void {
     const { header, member, path } = answer;

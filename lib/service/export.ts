@@ -1,5 +1,5 @@
 import { Subscription } from 'rxjs';
-import { checkKeys } from '../base/options.js';
+import { checkChoice, checkKeys } from '../base/options.js';
 import { show } from '../base/show.js';
 import type { Handle } from '../connection/handle.js';
 import { MarshalError } from '../errors.js';
@@ -42,7 +42,10 @@ function objectOf(binding: Binding, announcer: Announcer, pathOf: () => string):
         signature: args.signature,
         body: args.encode(values),
       } as const;
-      return announcer.introduce(path)?.then(() => handle.send(message)) ?? handle.send(message);
+      if (!announcer.isNew(path)) return handle.send(message);
+      const { sent, release } = handle.prepare(message);
+      announcer.introduce(path, release);
+      return sent;
     } catch (error) {
       return Promise.reject(error);
     }
@@ -77,7 +80,8 @@ function follow(binding: Binding, parts: Parts, object: PatternObject): Subscrip
 }
 
 function checkExport(pattern: PathPattern, { definition, properties, signals }: Parts, options: ExportOptions): void {
-  checkKeys(options, ['onError', 'children'], 'export options');
+  checkKeys(options, ['onError', 'children', 'order'], 'export options');
+  checkChoice(options.order ?? 'concurrent', ['concurrent', 'serial'], 'order');
   if (STANDARD_INTERFACES.has(definition.name)) throw new MarshalError(`${definition.name} is served by the library`);
   const announces = [...properties].some(
     ([name, { changes }]) => changes && [true, 'invalidates'].includes(definition.properties[name]?.emits ?? false),
@@ -104,7 +108,7 @@ export function exportParts(handle: Handle, path: string, parts: Parts, options:
   const feeds = pattern.isExact ? follow(binding, parts, object) : undefined;
   const registration = register(handle, () => {
     announcer.finish(binding, path);
-    binding.isOpen = false;
+    binding.close();
     remove();
     if (pattern.isExact) object.removed();
     feeds?.unsubscribe();
@@ -124,7 +128,7 @@ export function exportManager(handle: Handle, path: string): Registration {
   const { tree, announcer } = Dispatcher.of(handle.connection);
   const remove = tree.addManager(pattern);
   return register(handle, () => {
-    void announcer.flush();
+    announcer.flush();
     remove();
   });
 }

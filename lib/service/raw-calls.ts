@@ -23,14 +23,14 @@ export interface RawCall extends CallContext {
 export function rawCalls(handle: Handle, path: string): Stream<RawCall> {
   const pattern = new PathPattern(path);
   return handle.stream((sink) => {
-    const { tree, announcer } = Dispatcher.of(handle.connection);
+    const { tree } = Dispatcher.of(handle.connection);
     const unanswered = new Set<Answer>();
     const take = (answer: Answer): void => {
-      const context = answer.contextFor({ handle, pattern }, answer.take());
+      answer.admitTo(handle);
+      const context = new Context(answer, { handle, pattern }, answer.take());
       let isAnswered = false;
       const send = (reply: MessageInit): void => {
         if (isAnswered) throw new MarshalError(`the call to ${answer.member} has been answered already`);
-        void announcer.flush();
         if (unanswered.has(answer)) answer.send(reply);
         unanswered.delete(answer);
         isAnswered = true;
@@ -45,7 +45,7 @@ export function rawCalls(handle: Handle, path: string): Stream<RawCall> {
         answer.wait();
         unanswered.add(answer);
       } else {
-        Context.finish(context);
+        answer.send(returnMessage(answer.header, '', []));
       }
       sink.next(Object.assign(context, { reply, fail }) as RawCall);
     };

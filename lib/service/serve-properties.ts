@@ -1,6 +1,7 @@
 import { all, andThen, type Eventual } from '../base/eventual.js';
 import { show } from '../base/show.js';
 import { standardError } from '../calls/standard-errors.js';
+import { ArgumentList } from '../schema/argument-list.js';
 import type { PropertyDefinition } from '../schema/definition.js';
 import { readStrictly } from '../schema/in-variant.js';
 import type { Variants } from '../schema/property-values.js';
@@ -10,6 +11,9 @@ import type { Variant } from '../wire/values.js';
 import type { Announcer } from './announcer.js';
 import { type Answer, decodeArguments } from './answer.js';
 import type { Binding, Reading } from './binding.js';
+import { Context } from './context.js';
+
+const NO_RESULTS = ArgumentList.of([]);
 
 type Bindings = ReadonlyMap<string, Binding>;
 
@@ -31,16 +35,14 @@ function find(answer: Answer, bindings: Bindings, { body }: Message): [Binding, 
   const binding = select(answer, bindings, interfaceName).find(({ sources }) => sources.has(name));
   const property = binding?.definition.properties[name];
   if (binding === undefined || property === undefined) throw unknownProperty(answer, name);
-  answer.binding = binding;
-  answer.member = name;
+  answer.admitTo(binding.handle);
+  answer.attributeTo(binding, name);
   return [binding, name, property];
 }
 
 function read(answer: Answer, binding: Binding, names: readonly string[], message: Message): Eventual<Reading> {
-  answer.binding ??= binding;
-  return binding.read(names, answer.contextFor(binding, message), (error, name) => {
-    answer.binding = binding;
-    answer.member = name;
+  return binding.read(names, new Context(answer, binding, message), (error, name) => {
+    answer.attributeTo(binding, name);
     throw error;
   });
 }
@@ -49,7 +51,7 @@ export function getProperty(answer: Answer, bindings: Bindings): void {
   const message = answer.take('ss');
   const [binding, name, { access }] = find(answer, bindings, message);
   if (access === 'write') throw standardError('AccessDenied', `the property ${name} is write-only`);
-  answer.give(read(answer, binding, [name], message), 'v', (reading) => {
+  answer.giveLatest(read(answer, binding, [name], message), 'v', (reading) => {
     const values = Object.values(reading());
     if (values.length === 0) throw unknownProperty(answer, name);
     return values;
@@ -58,11 +60,14 @@ export function getProperty(answer: Answer, bindings: Bindings): void {
 
 export function getAllProperties(answer: Answer, bindings: Bindings): void {
   const message = answer.take('s');
-  const readings = select(answer, bindings, message.body[0] as string).map((binding) =>
-    read(answer, binding, binding.readable, message),
-  );
+  const selected = select(answer, bindings, message.body[0] as string);
+  for (const binding of selected.toReversed()) {
+    answer.admitTo(binding.handle);
+    answer.attributeTo(binding);
+  }
+  const readings = selected.map((binding) => read(answer, binding, binding.readable, message));
   // Where interfaces share a name the first wins, as it does for Get.
-  answer.give(all(readings), 'a{sv}', (each) => [
+  answer.giveLatest(all(readings), 'a{sv}', (each) => [
     each.reduceRight<Variants>((merged, reading) => ({ ...merged, ...reading() }), {}),
   ]);
 }
@@ -73,9 +78,11 @@ export function setProperty(answer: Answer, bindings: Bindings, announcer: Annou
   if (access === 'read') throw standardError('PropertyReadOnly', `the property ${name} is read-only`);
   const value = decodeArguments(() => readStrictly(name, type, message.body[2] as Variant));
   const source = binding.sources.get(name);
-  const done = andThen(source?.set?.(value, answer.contextFor(binding, message)), () => {
+  const announce = (): void => {
     // A subject or an accessor knows best whether its value has changed.
     if (source?.changes === undefined || source.peek === undefined) announcer.changed(binding, answer.path, name);
-  });
-  answer.give(done, '', () => []);
+  };
+  answer.inTurn(binding, () =>
+    answer.give(andThen(source?.set?.(value, new Context(answer, binding, message)), announce), NO_RESULTS),
+  );
 }

@@ -1,15 +1,16 @@
-import { Introspectable, ObjectManager, Peer, Properties } from '../schema/standard-interfaces.js';
 import type { Variants } from '../schema/property-values.js';
+import { Introspectable, ObjectManager, Peer, Properties } from '../schema/standard-interfaces.js';
 import { writeIntrospection } from '../schema/write-introspection.js';
 import type { Announcer } from './announcer.js';
 import type { Answer } from './answer.js';
 import type { Binding, Reading } from './binding.js';
+import { Context } from './context.js';
 import type { ObjectTree } from './object-tree.js';
 
 export function introspect(answer: Answer, tree: ObjectTree): void {
   answer.take('');
   const { path } = answer;
-  answer.give(tree.childrenOf(path), 's', (children) => {
+  answer.giveLatest(tree.childrenOf(path), 's', (children) => {
     const own = Array.from(tree.bindingsAt(path).values(), ({ definition }) => definition);
     const manager = tree.exactSite(path)?.isManager ? [ObjectManager] : [];
     return [writeIntrospection([Peer, Introspectable, Properties, ...manager, ...own], children)];
@@ -21,7 +22,7 @@ export function getManagedObjects(answer: Answer, tree: ObjectTree, announcer: A
   const readObject = async (path: string): Promise<[string, [Binding, Reading][]]> => {
     const readings = Array.from(tree.bindingsAt(path).values(), async (binding): Promise<[Binding, Reading]> => {
       // The getters learn who is calling, so that they can refuse here as they would for Get.
-      const context = answer.contextFor(binding, { ...message, path });
+      const context = new Context(answer, binding, { ...message, path });
       return [binding, await binding.readLeniently(binding.readable, context)];
     });
     return [path, await Promise.all(readings)];
@@ -29,9 +30,9 @@ export function getManagedObjects(answer: Answer, tree: ObjectTree, announcer: A
 
   // Clients take the reply to be newer than the signals before it. What changed while getters were awaited may not be
   // in it, so that is announced again behind it.
-  answer.afterwards = announcer.record();
+  answer.onAnswered(announcer.record());
   const reading = tree.descendantsOf(answer.path).then((paths) => Promise.all(paths.map(readObject)));
-  answer.give(reading, 'a{oa{sa{sv}}}', (readings) => {
+  answer.giveLatest(reading, 'a{oa{sa{sv}}}', (readings) => {
     const objects = new Map<string, Map<string, Variants>>();
     for (const [path, object] of readings) {
       const open = object.filter(([binding]) => binding.isOpen);

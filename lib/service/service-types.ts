@@ -17,9 +17,9 @@ export interface CallContext extends ObjectContext {
   readonly message: Message;
   /** The unique name of the caller. A direct peer has none. */
   readonly sender: string | undefined;
-  /** Aborts when nobody is left to take the reply: the caller has left the bus, or the connection has ended. */
+  /** Aborts when nobody is left to take the reply: the caller has left the bus, or the connection has ended or lost its socket. */
   readonly signal: AbortSignal;
-  /** Who is calling, as the bus or the kernel vouches. */
+  /** Who is calling, as the bus or the kernel vouches. It rejects once the socket that the call came over is gone. */
   credentials(): Promise<Credentials>;
 }
 
@@ -85,6 +85,11 @@ export interface ExportOptions {
   readonly onError?: ((error: unknown, context: ErrorContext) => void) | undefined;
   /** For a pattern: the names of the objects directly below a path, wherever the pattern has `:name` or `*` next. */
   readonly children?: ((parent: ObjectContext) => Eventual<Iterable<string | number>>) | undefined;
+  /**
+   * With `'serial'`, the export's handlers and setters run one at a time, in the order that their calls arrived. Getters
+   * do not wait. It is `'concurrent'` unless given.
+   */
+  readonly order?: 'concurrent' | 'serial' | undefined;
 }
 
 type SignalArguments<T, K> = K extends keyof Members<T, 'signals'>

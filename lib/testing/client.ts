@@ -76,6 +76,7 @@ export class Client {
 
   disconnect(): Promise<void> {
     this.#link.outbox.flush();
-    return this.#link.destroy();
+    this.#link.destroy();
+    return this.#link.closed;
   }
 }

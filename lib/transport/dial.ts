@@ -33,7 +33,7 @@ export interface DialSettings {
   readonly checksGuid: boolean;
 }
 
-/** Connects to one address and authenticates. Whenever `signal` aborts, also after this returns, the socket is destroyed. */
+/** Connects to one address and authenticates. If `signal` aborts first, the socket is destroyed. */
 export async function dial(
   text: string,
   { auth, unixFds, checksGuid }: DialSettings,
@@ -46,9 +46,10 @@ export async function dial(
     throw new ConnectError(`the transport ${show(address.transport)} is not supported; use one of ${supported}`);
   }
   const socket = await (await load())(address, signal, unixFds);
+  const destroy = (): void => void socket.destroy();
+  signal.addEventListener('abort', destroy);
   try {
     signal.throwIfAborted();
-    signal.addEventListener('abort', () => socket.destroy());
     const lines = new AuthLines(socket);
     const isLocal = !address.transport.endsWith('tcp');
     const guid = await authenticate(
@@ -65,7 +66,9 @@ export async function dial(
     lines.write('BEGIN');
     return { socket, received: lines.release(), guid, passesDescriptors };
   } catch (error) {
-    socket.destroy();
+    destroy();
     throw error;
+  } finally {
+    signal.removeEventListener('abort', destroy);
   }
 }

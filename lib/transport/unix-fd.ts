@@ -3,6 +3,9 @@ import { isPlainObject } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
 import type * as wire from '../wire/descriptors.js';
+import { descriptorsIn } from '../wire/dry-run.js';
+import type { MessageInit } from '../wire/message.js';
+import { UnreadableBodyError } from '../wire/reader.js';
 import { Variant } from '../wire/values.js';
 
 /** Closes a descriptor. Nothing useful can be done if that fails: on Linux it is gone either way. */
@@ -74,6 +77,30 @@ export type UnixFd = wire.UnixFd;
  */
 export const UnixFd: new (fd: number) => UnixFd = OwnedFd;
 
+/** Takes over the descriptors that came with a message. */
+export function receivedDescriptors(
+  duplicate: (fd: number) => number,
+  fds: readonly number[],
+): wire.ReceivedDescriptors {
+  const originals = fds.map((fd) => new OwnedFd(fd));
+  return {
+    count: fds.length,
+    give(index: number, taker: wire.Taker): UnixFd {
+      const original = originals[index] as OwnedFd;
+      if (taker === 'borrower') return original;
+      try {
+        const copy = duplicate(original.fd);
+        return taker === 'caller' ? new OwnedFd(copy) : OwnedFd.unclaimed(copy);
+      } catch (cause) {
+        throw new UnreadableBodyError('a descriptor cannot be kept, because the process has too many open files', {
+          cause,
+        });
+      }
+    },
+    close: () => originals.forEach((original) => original.close()),
+  };
+}
+
 function visit(value: unknown, action: (owned: OwnedFd) => void, seen: Set<object>): void {
   if (typeof value !== 'object' || value === null || seen.has(value)) return;
   seen.add(value);
@@ -87,6 +114,15 @@ function visit(value: unknown, action: (owned: OwnedFd) => void, seen: Set<objec
 /** Closes every `UnixFd` in a value or message. */
 export function closeAll(value: unknown): void {
   if (OwnedFd.inUse) visit(value, (owned) => owned.close(), new Set());
+}
+
+/** Closes those in a handler's result that its reply carries. Any other is the handler's to keep. */
+export function closeSent(result: unknown, { signature = '', body = [] }: MessageInit): void {
+  if (!OwnedFd.inUse || !/[hv]/.test(signature)) return;
+  const found: OwnedFd[] = [];
+  visit([result, body], (owned) => found.push(owned), new Set());
+  const sent = found.length === 0 ? [] : descriptorsIn(signature, body);
+  for (const owned of found) if (sent.includes(owned.fd)) owned.close();
 }
 
 /** Closes those in a value or message that came unasked and that nobody has looked at. */

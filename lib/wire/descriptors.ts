@@ -28,7 +28,7 @@ export interface DescriptorCopier {
   /** The most that one message may carry. */
   readonly limit: number;
   /** Throws `BadValue` if `fd` is not open. */
-  duplicate(fd: number): number;
+  readonly duplicate: (fd: number) => number;
   close(fd: number): void;
 }
 

@@ -44,9 +44,14 @@ export function isValidBusName(name: unknown): boolean {
   return isName(name, WELL_KNOWN_NAME) || isName(name, UNIQUE_NAME);
 }
 
+/** Whether a valid bus name is one that the bus hands out, such as `:1.42`. */
+export function isUniqueName(name: string | undefined): boolean {
+  return name?.startsWith(':') === true;
+}
+
 /** Whether a valid bus name can pass from one owner to another, and so never appears as a sender. */
 export function isTransferable(name: string): boolean {
-  return !name.startsWith(':') && name !== BUS_NAME;
+  return !isUniqueName(name) && name !== BUS_NAME;
 }
 
 /** One kind of name, with the words that explain it in an error. */

@@ -1,4 +1,4 @@
-import { isMap } from 'node:util/types';
+import { isMap, isUint8Array } from 'node:util/types';
 import { isPlainObject, setOwn } from '../base/plain-object.js';
 import { copyBytes } from './copy-bytes.js';
 import type { UnixFd } from './descriptors.js';
@@ -30,10 +30,14 @@ function strip(value: unknown): unknown {
   return value instanceof Variant ? strip(value.value) : mapInside(value, strip);
 }
 
-/** A copy of a value that was read, which shares nothing that can be changed. */
-export function copyValue(value: unknown): unknown {
-  if (value instanceof Variant) return new Variant(value.signature as string, copyValue(value.value));
-  return Buffer.isBuffer(value) ? copyBytes(value) : mapInside(value, copyValue);
+/** A copy of a value, which shares nothing that can be changed. */
+export function copyValue<T>(value: T): T {
+  return copy(value) as T;
+}
+
+function copy(value: unknown): unknown {
+  if (value instanceof Variant) return new Variant(value.signature as string, copy(value.value));
+  return isUint8Array(value) ? copyBytes(value) : mapInside(value, copy);
 }
 
 /** A container with `change` applied to each of its values. Anything else is returned as it is. */
@@ -41,9 +45,9 @@ function mapInside(value: unknown, change: (inner: unknown) => unknown): unknown
   if (typeof value !== 'object') return value;
   if (Array.isArray(value)) return value.map(change);
   if (isPlainObject(value)) {
-    const copy = {};
-    for (const key of Object.keys(value)) setOwn(copy, key, change(value[key]));
-    return copy;
+    const changed = {};
+    for (const key of Object.keys(value)) setOwn(changed, key, change(value[key]));
+    return changed;
   }
   return isMap(value) ? new Map(Array.from(value, ([key, entry]) => [key, change(entry)])) : value;
 }

@@ -28,7 +28,7 @@ export class Writer {
   /** How many containers enclose the variant being written. */
   depth = 0;
   /** Collects the current message's descriptors, if there is a connection that can send them. */
-  attachments: Attachments | undefined = undefined;
+  readonly attachments: Attachments | undefined;
   readonly #bufferSize: number;
   readonly #maxMessageSize: number;
   #bytes: Buffer;
@@ -41,7 +41,8 @@ export class Writer {
   /** Writing past this needs a larger buffer, or makes the message too large. */
   #limit = 0;
 
-  constructor(little: boolean, bufferSize: number, maxMessageSize = MAX_MESSAGE_SIZE) {
+  constructor(little: boolean, bufferSize: number, maxMessageSize = MAX_MESSAGE_SIZE, attachments?: Attachments) {
+    this.attachments = attachments;
     this.#maxMessageSize = maxMessageSize;
     this.little = little;
     this.#bufferSize = bufferSize;

@@ -134,7 +134,8 @@ describe('rules on the bus', () => {
       else stream.subscribe().unsubscribe();
     }
     expect(await rulesOnBus(bus)).to.eql([]);
-    const { rules, owners, calls, subscriptions } = handle.connection;
+    const { sessions, calls, subscriptions } = handle.connection;
+    const { rules, owners } = sessions.present;
     expect([rules.size, owners.size, calls.size, handle.lifetime.size - bound, subscriptions.isEmpty]).to.eql([
       0,
       0,

@@ -1,10 +1,9 @@
 import { Duplex } from 'node:stream';
 import { OverflowError, ProtocolError } from '../../errors.js';
 import { BadValue } from '../../wire/bad-value.js';
-import type { ReceivedDescriptors, Taker, UnixFd } from '../../wire/descriptors.js';
-import { UnreadableBodyError } from '../../wire/reader.js';
+import type { ReceivedDescriptors } from '../../wire/descriptors.js';
 import { type DescriptorChannel, scratch, type Socket } from '../socket.js';
-import { closeQuietly, OwnedFd } from '../unix-fd.js';
+import { closeQuietly, receivedDescriptors } from '../unix-fd.js';
 import { Poll } from './koffi.js';
 import { type Libc, SCM_MAX_FD } from './libc.js';
 
@@ -12,26 +11,6 @@ const READS_PER_TURN = 16;
 
 /** How many descriptors may have come ahead of the messages that declare them. A peer could otherwise fill our table. */
 const MAX_UNCLAIMED = 16 * SCM_MAX_FD;
-
-function receivedDescriptors(libc: Libc, fds: readonly number[]): ReceivedDescriptors {
-  const originals = fds.map((fd) => new OwnedFd(fd));
-  return {
-    count: fds.length,
-    give(index: number, taker: Taker): UnixFd {
-      const original = originals[index] as OwnedFd;
-      if (taker === 'borrower') return original;
-      try {
-        const copy = libc.duplicate(original.fd);
-        return taker === 'caller' ? new OwnedFd(copy) : OwnedFd.unclaimed(copy);
-      } catch (cause) {
-        throw new UnreadableBodyError('a descriptor cannot be kept, because the process has too many open files', {
-          cause,
-        });
-      }
-    },
-    close: () => originals.forEach((original) => original.close()),
-  };
-}
 
 interface Writing {
   bytes: Buffer;
@@ -94,7 +73,7 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
     if (count > this.#received.length) {
       throw new ProtocolError(`a message declares ${count} descriptors, and ${this.#received.length} came with it`);
     }
-    return receivedDescriptors(this.#libc, this.#received.splice(0, count));
+    return receivedDescriptors(this.duplicate, this.#received.splice(0, count));
   }
 
   discardReceived(): void {

@@ -1,0 +1,146 @@
+import { SteadyMap } from '../base/steady-map.js';
+import { afterMicrotasks } from '../base/timers.js';
+import { busCall } from '../calls/call.js';
+import { DBusError } from '../errors.js';
+import type { BusCaller } from './bus-caller.js';
+import { PATH, type RuleTerms } from './rule-terms.js';
+
+/** A stack is rebuilt for a single stale rule if it has no more live ones than this: at once, or when the tick ends. */
+const FEW = 4;
+const SOME = 32;
+
+interface AddedRule {
+  readonly terms: RuleTerms;
+  readonly stack: Stack | undefined;
+  /** Until the bus has answered, what waits for that. */
+  waiting: (() => void)[] | undefined;
+}
+
+/**
+ * The rules that differ only by their path namespace. dbus-daemon's `RemoveMatch` does not compare that, and removes the
+ * newest. So any other stays, stale, until it is worth removing them all and adding the live ones again.
+ */
+interface Stack {
+  /** The rule without a namespace, which covers them all. */
+  readonly cover: string;
+  /** Oldest first. */
+  readonly rules: AddedRule[];
+  readonly stale: Set<AddedRule>;
+}
+
+/** The match rules that we have sent to the bus over one socket, and not taken back. */
+export class AddedRules {
+  readonly #rules = new SteadyMap<AddedRule>();
+  readonly #stacks = new Map<string, Stack>();
+  /** The stacks to look at again when the tick ends. */
+  readonly #untidy = new Set<Stack>();
+  readonly #bus: BusCaller;
+  readonly #onRefused: (text: string, error: unknown) => void;
+
+  constructor(bus: BusCaller, onRefused: (text: string, error: unknown) => void) {
+    this.#bus = bus;
+    this.#onRefused = onRefused;
+  }
+
+  /** How many the bus counts against its limit. */
+  get size(): number {
+    return this.#rules.size;
+  }
+
+  has(text: string): boolean {
+    return this.#rules.get(text) !== undefined;
+  }
+
+  /** If the bus has yet to answer for a rule, calls back when it has and returns true. */
+  waitFor(text: string, callback: () => void): boolean {
+    return this.#rules.get(text)?.waiting?.push(callback) !== undefined;
+  }
+
+  add(terms: RuleTerms): void {
+    const known = this.#rules.get(terms.text);
+    if (known === undefined) this.#send(terms);
+    else known.stack?.stale.delete(known);
+  }
+
+  remove(text: string): void {
+    const rule = this.#rules.get(text);
+    if (rule === undefined) return;
+    const { stack } = rule;
+    if (stack === undefined) return this.#takeBack(rule);
+    stack.stale.add(rule);
+    this.#tidy(stack, FEW);
+    if (this.#untidy.size === 0) afterMicrotasks(this.#tidyLater);
+    this.#untidy.add(stack);
+  }
+
+  /** Takes back every stale rule, whatever that costs. */
+  removeStale(): void {
+    for (const stack of [...this.#stacks.values()]) this.#tidy(stack, Infinity);
+  }
+
+  #send(terms: RuleTerms): void {
+    const rule: AddedRule = { terms, stack: terms.hasNamespace ? this.#stackOf(terms) : undefined, waiting: [] };
+    this.#rules.set(terms.text, rule);
+    rule.stack?.rules.push(rule);
+    const answered = (): void => {
+      const { waiting = [] } = rule;
+      rule.waiting = undefined;
+      for (const callback of waiting) callback();
+    };
+    const reject = (error: unknown): void => {
+      if (this.#rules.get(terms.text) === rule) {
+        // Only an error reply proves that the rule was not added. After a timeout it still may be.
+        if (error instanceof DBusError) this.#forget(rule);
+        else if (rule.stack === undefined) this.#takeBack(rule);
+        else this.#rebuild(rule.stack, rule.stack.stale.add(rule));
+        this.#onRefused(terms.text, error);
+      }
+      answered();
+    };
+    this.#bus.ask(busCall('AddMatch', [terms.text], ''), { resolve: answered, reject });
+  }
+
+  #takeBack(rule: AddedRule): void {
+    this.#forget(rule);
+    this.#bus.notify(busCall('RemoveMatch', [rule.terms.text], ''));
+  }
+
+  #forget(rule: AddedRule): void {
+    const { terms, stack } = rule;
+    this.#rules.delete(terms.text);
+    if (stack === undefined) return;
+    stack.rules.splice(stack.rules.lastIndexOf(rule), 1);
+    stack.stale.delete(rule);
+    if (stack.rules.length === 0) this.#stacks.delete(stack.cover);
+  }
+
+  #stackOf(terms: RuleTerms): Stack {
+    const cover = terms.textWith(~PATH);
+    const stack = this.#stacks.get(cover) ?? { cover, rules: [], stale: new Set() };
+    this.#stacks.set(cover, stack);
+    return stack;
+  }
+
+  /** Waiting until half of a large stack is stale keeps the messages in proportion to the rules that go. */
+  #tidy(stack: Stack, affordable: number): void {
+    const { rules, stale } = stack;
+    // Removing a rule that the bus may yet refuse could cost the one below it.
+    for (let top; (top = rules.at(-1)) !== undefined && stale.has(top) && top.waiting === undefined;)
+      this.#takeBack(top);
+    if (stale.size > 0 && rules.length - stale.size <= Math.max(stale.size, affordable)) this.#rebuild(stack, stale);
+  }
+
+  readonly #tidyLater = (): void => {
+    for (const stack of this.#untidy) this.#tidy(stack, SOME);
+    this.#untidy.clear();
+  };
+
+  #rebuild({ cover, rules }: Stack, stale: ReadonlySet<AddedRule>): void {
+    const live = rules.filter((rule) => !stale.has(rule));
+    const needsCover = live.length > 0 && !this.has(cover);
+    if (needsCover) this.#bus.notify(busCall('AddMatch', [cover], ''));
+    for (const rule of rules.toReversed()) this.#takeBack(rule);
+    for (const { terms } of live) this.#send(terms);
+    if (needsCover) this.#bus.notify(busCall('RemoveMatch', [cover], ''));
+  }
+}

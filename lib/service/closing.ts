@@ -1,0 +1,101 @@
+import { defer } from '../base/deferred.js';
+import { checkKeys } from '../base/options.js';
+import { isPlainObject } from '../base/plain-object.js';
+import { afterTurn, Timer } from '../base/timers.js';
+import { checkTimeout } from '../calls/deadlines.js';
+import type { Handle } from '../connection/handle.js';
+import type { Desk } from './answer.js';
+import { Dispatcher } from './dispatcher.js';
+import type { OpenCall } from './open-calls.js';
+
+/** How many milliseconds a handler has to return after it has closed the bus, at the least. */
+const LAST_REPLY_TIMEOUT = 5000;
+
+export interface CloseOptions {
+  /**
+   * Milliseconds that running handlers have to reply: 0 unless given. `Infinity` is allowed. Meanwhile the bus works as
+   * before, but new calls to its exports get `ServiceUnknown`.
+   */
+  readonly drain?: number | undefined;
+}
+
+/** `close` is also used as a listener, which is given a signal's name, an error or an event. Those are not options. */
+function drainOf(options: unknown): number {
+  if (!isPlainObject(options)) return 0;
+  checkKeys(options, ['drain'], 'close options');
+  return checkTimeout((options as CloseOptions).drain ?? 0, 'drain');
+}
+
+/** Calls whose replies someone waits for. */
+class AwaitedCalls {
+  readonly #calls = new Set<OpenCall>();
+  #wake: (() => void) | undefined;
+
+  add(call: OpenCall): void {
+    this.#calls.add(call);
+    call.onAnswered(() => this.delete(call));
+  }
+
+  delete(call: OpenCall): void {
+    if (this.#calls.delete(call) && this.#calls.size === 0) this.#wake?.();
+  }
+
+  /** Resolves when none is left, the time has run out, or the socket that they came over is gone. */
+  async wait({ session }: Desk, timeout: number): Promise<void> {
+    if (this.#calls.size === 0) return;
+    const { promise, resolve } = defer();
+    const wake = (this.#wake = () => resolve());
+    const timer = new Timer(timeout, wake);
+    const unbind = session.lifetime.onEnd(wake);
+    await promise;
+    timer.cancel();
+    unbind();
+  }
+}
+
+/** Closes a handle, once the replies that must go first have gone. */
+export class Closing {
+  readonly #handle: Handle;
+  readonly #dispatcher: Dispatcher;
+  /** The calls whose handlers asked for the closing, and those that it drains. */
+  readonly #closers = new AwaitedCalls();
+  readonly #others = new AwaitedCalls();
+  #drained = Promise.resolve();
+  #closed: Promise<void> | undefined;
+
+  constructor(handle: Handle) {
+    this.#handle = handle;
+    this.#dispatcher = Dispatcher.of(handle.connection);
+  }
+
+  async close(options: CloseOptions | undefined): Promise<void> {
+    const drain = drainOf(options);
+    const { desk } = this.#dispatcher;
+    const closer = desk?.open.running(this.#handle);
+    if (closer !== undefined) this.#closers.add(closer);
+    this.#closed ??= desk && (closer || drain > 0) ? this.#closeAfterReplies(desk, drain) : this.#closeNow();
+    if (closer === undefined) return this.#closed;
+
+    this.#others.delete(closer);
+    await this.#drained;
+    await new Promise<void>((resolve) => afterTurn(resolve));
+    if (!closer.isHandling || this.#handle.lifetime.hasEnded) return this.#closed;
+    // The handler may be waiting for this very promise, and the closing waits for the handler.
+    this.#dispatcher.announcer.flush();
+    return this.#handle.connection.flushed();
+  }
+
+  async #closeAfterReplies(desk: Desk, drain: number): Promise<void> {
+    desk.leaving.add(this.#handle);
+    if (drain > 0) for (const call of desk.open.of(this.#handle)) this.#others.add(call);
+    await (this.#drained = this.#others.wait(desk, drain));
+    await this.#closers.wait(desk, Math.max(drain, LAST_REPLY_TIMEOUT));
+    return this.#closeNow();
+  }
+
+  #closeNow(): Promise<void> {
+    // The changes of this tick are among what is queued.
+    this.#dispatcher.announcer.flush();
+    return this.#handle.close();
+  }
+}
