@@ -6,10 +6,15 @@ import ts from 'typescript-eslint';
 /** The layers of lib/, lowest first. A part imports only from itself and from earlier rows. */
 const LAYERS = [
   ['errors.ts'],
+  ['base/'],
   ['wire/'],
   ['match/'],
   ['schema/'],
   ['transport/'],
+  ['streams/'],
+  ['link/'],
+  ['calls/'],
+  ['routing/'],
   ['connection/'],
   ['proxy/', 'service/'],
   ['bus.ts', 'index.ts'],
@@ -17,6 +22,9 @@ const LAYERS = [
 ];
 
 const WITHOUT_IO = ['wire/', 'match/', 'schema/'];
+
+const TIMER_GLOBALS = ['setTimeout', 'clearTimeout', 'setInterval', 'setImmediate', 'queueMicrotask'];
+const USE_TIMERS = 'Schedule through lib/base/timers.ts.';
 
 function layerRule(part, row) {
   const isFolder = part.endsWith('/');
@@ -56,6 +64,14 @@ export default defineConfig(
       // An abort reason or a user's exception is passed on as it is.
       '@typescript-eslint/prefer-promise-reject-errors': ['error', { allowThrowingUnknown: true }],
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+    },
+  },
+  {
+    files: ['lib/**/*.ts'],
+    ignores: ['lib/base/timers.ts'],
+    rules: {
+      'no-restricted-globals': ['error', ...TIMER_GLOBALS.map((name) => ({ name, message: USE_TIMERS }))],
+      'no-restricted-properties': ['error', { object: 'process', property: 'nextTick', message: USE_TIMERS }],
     },
   },
   LAYERS.flatMap((parts, row) => parts.map((part) => layerRule(part, row))),
