@@ -1,3 +1,4 @@
+import type { Duplex } from 'node:stream';
 import { show } from './base/show.js';
 import {
   type CallOptions,
@@ -264,12 +265,13 @@ export class Bus implements AsyncDisposable {
 }
 
 /**
- * Connects to the bus at an address, or to the first that works of several separated by `;`.
+ * Connects to the bus at an address, or to the first that works of several separated by `;`. It also takes any
+ * stream that leads to a bus or peer, such as an ssh channel, and destroys that when the connection ends.
  *
  * @example
  * await using bus = await connect('unix:path=/run/user/1000/bus');
  */
-export async function connect(address: string, options: ConnectOptions = {}): Promise<Bus> {
+export async function connect(address: string | Duplex, options: ConnectOptions = {}): Promise<Bus> {
   return new Bus(await openHandle(address, options));
 }
 

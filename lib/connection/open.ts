@@ -1,12 +1,14 @@
+import type { Duplex } from 'node:stream';
 import { checkSignal } from '../base/abort.js';
 import { checkCount, checkKeys } from '../base/options.js';
 import type { Patience } from '../base/within.js';
 import { checkTimeout, DEFAULT_TIMEOUT } from '../calls/deadlines.js';
-import { ConnectError, messageOf } from '../errors.js';
+import { ConnectError, MarshalError, messageOf } from '../errors.js';
 import { DEFAULT_WIDEN_AFTER } from '../routing/rule-plan.js';
 import { tryAddresses } from '../transport/address-list.js';
+import { splitAddresses } from '../transport/address.js';
 import { UNKNOWN } from '../transport/credentials.js';
-import { type AuthenticatedSocket, dial } from '../transport/dial.js';
+import { type AuthenticatedSocket, dial, dialOver } from '../transport/dial.js';
 import type { AuthMechanism } from '../transport/mechanisms.js';
 import { Connection, type Redial } from './connection.js';
 import { Handle } from './handle.js';
@@ -84,7 +86,7 @@ async function attach(
 
 function openConnection(addresses: string, settings: Settings, patience: Patience): Promise<Connection> {
   const establish = (within: Patience, checksGuid: boolean, take: () => Connection): Promise<Connection> =>
-    tryAddresses(addresses, within, async (address, signal) => {
+    tryAddresses(splitAddresses(addresses), within, async (address, signal) => {
       const authenticated = await dial(address, { ...settings, checksGuid }, signal);
       return attach(take(), authenticated, signal);
     });
@@ -107,7 +109,30 @@ function openConnection(addresses: string, settings: Settings, patience: Patienc
   return establish(patience, true, () => new Connection(settings, redial));
 }
 
-export async function openHandle(addresses: string, options: ConnectOptions, limits?: Limits): Promise<Handle> {
+function isDuplex(value: unknown): value is Duplex {
+  const { on, write, pause } = Object(value) as Partial<Duplex>;
+  return [on, write, pause].every((method) => typeof method === 'function');
+}
+
+function openOver(
+  stream: Duplex,
+  options: ConnectOptions,
+  settings: Settings,
+  patience: Patience,
+): Promise<Connection> {
+  const needsAddress = (['reconnect', 'shared', 'unixFds'] as const).find((key) => options[key]);
+  if (needsAddress !== undefined) throw new MarshalError(`${needsAddress}: it needs an address, and this is a stream`);
+  if (stream.readableEncoding) throw new MarshalError('the stream must give bytes, so do not set its encoding');
+  return tryAddresses(['the stream'], patience, async (_, signal) =>
+    attach(new Connection(settings), await dialOver(stream, settings.auth, signal), signal),
+  );
+}
+
+export async function openHandle(
+  addresses: string | Duplex,
+  options: ConnectOptions,
+  limits?: Limits,
+): Promise<Handle> {
   checkKeys(options, KEYS, 'connection options');
   const patience = { timeout: checkTimeout(options.timeout), signal: options.signal };
   const settings: Settings = {
@@ -118,6 +143,7 @@ export async function openHandle(addresses: string, options: ConnectOptions, lim
     widenAfter: checkCount(options.widenAfter ?? DEFAULT_WIDEN_AFTER, 'widenAfter'),
   };
   checkSignal(options.signal);
+  if (isDuplex(addresses)) return Handle.of(await openOver(addresses, options, settings, patience));
   if (options.shared !== true) return Handle.of(await openConnection(addresses, settings, patience));
   const timeout = Math.max(patience.timeout, DEFAULT_TIMEOUT);
   return joinShared(addresses, JSON.stringify(settings), patience, (signal) =>

@@ -1,7 +1,6 @@
 import { Timer } from '../base/timers.js';
 import type { Patience } from '../base/within.js';
 import { ConnectError, messageOf } from '../errors.js';
-import { splitAddresses } from './address.js';
 
 type Attempt<T> = (address: string, signal: AbortSignal) => Promise<T>;
 
@@ -28,8 +27,11 @@ async function attemptWithin<T>(address: string, { timeout, signal }: Patience, 
  * Tries the addresses of a list in order, and returns the first success. The time that is left is shared among the
  * addresses that are left, so one that hangs cannot keep the rest from being tried.
  */
-export async function tryAddresses<T>(list: string, { timeout, signal }: Patience, attempt: Attempt<T>): Promise<T> {
-  const addresses = splitAddresses(list);
+export async function tryAddresses<T>(
+  addresses: readonly string[],
+  { timeout, signal }: Patience,
+  attempt: Attempt<T>,
+): Promise<T> {
   const deadline = performance.now() + timeout;
   const failures: unknown[] = [];
   signal?.throwIfAborted();

@@ -1,3 +1,5 @@
+import { Socket as NetSocket } from 'node:net';
+import type { Duplex } from 'node:stream';
 import { show } from '../base/show.js';
 import { ConnectError } from '../errors.js';
 import { parseAddress } from './address.js';
@@ -5,6 +7,7 @@ import { AuthLines } from './auth-lines.js';
 import { authenticate, negotiateDescriptors } from './authenticate.js';
 import { attemptsOf, type AuthMechanism } from './mechanisms.js';
 import type { Socket, Transport } from './socket.js';
+import { StreamSocket } from './stream-socket.js';
 import { connectUnix } from './unix.js';
 
 /** The rarer transports load on first use, which keeps them and `node:child_process` out of every start. */
@@ -34,30 +37,50 @@ export interface DialSettings {
 }
 
 /** Connects to one address and authenticates. If `signal` aborts first, the socket is destroyed. */
-export async function dial(
-  text: string,
-  { auth, unixFds, checksGuid }: DialSettings,
-  signal: AbortSignal,
-): Promise<AuthenticatedSocket> {
+export async function dial(text: string, settings: DialSettings, signal: AbortSignal): Promise<AuthenticatedSocket> {
   const address = parseAddress(text);
   const load = TRANSPORTS.get(address.transport);
   if (load === undefined) {
     const supported = [...TRANSPORTS.keys()].join(', ');
     throw new ConnectError(`the transport ${show(address.transport)} is not supported; use one of ${supported}`);
   }
-  const socket = await (await load())(address, signal, unixFds);
+  const socket = await (await load())(address, signal, settings.unixFds);
+  const wanted = settings.checksGuid ? address.parameters.get('guid')?.toLowerCase() : undefined;
+  return handshake(socket, { ...settings, isLocal: !address.transport.endsWith('tcp'), wanted }, signal);
+}
+
+/** As `dial`, over a stream that is connected already. */
+export function dialOver(
+  stream: Duplex,
+  auth: readonly AuthMechanism[],
+  signal: AbortSignal,
+): Promise<AuthenticatedSocket> {
+  const isLocal = !(stream instanceof NetSocket && stream.remotePort !== undefined);
+  return handshake(new StreamSocket(stream, stream), { auth, unixFds: false, isLocal, wanted: undefined }, signal);
+}
+
+interface Handshake extends Omit<DialSettings, 'checksGuid'> {
+  /** Whether the socket may carry credentials. */
+  readonly isLocal: boolean;
+  /** The guid that the server must have. */
+  readonly wanted: string | undefined;
+}
+
+async function handshake(
+  socket: Socket,
+  { auth, unixFds, isLocal, wanted }: Handshake,
+  signal: AbortSignal,
+): Promise<AuthenticatedSocket> {
   const destroy = (): void => void socket.destroy();
   signal.addEventListener('abort', destroy);
   try {
     signal.throwIfAborted();
     const lines = new AuthLines(socket);
-    const isLocal = !address.transport.endsWith('tcp');
     const guid = await authenticate(
       lines,
       auth.flatMap((mechanism) => attemptsOf(mechanism, isLocal)),
     );
-    const wanted = address.parameters.get('guid')?.toLowerCase();
-    if (checksGuid && wanted !== undefined && wanted !== guid) {
+    if (wanted !== undefined && wanted !== guid) {
       throw new ConnectError(
         `the server has the guid ${guid}, not the one in the address; if the bus was restarted, get its new address`,
       );

@@ -1,0 +1,53 @@
+import { Duplex, type Readable, type Writable } from 'node:stream';
+import type { Socket } from './socket.js';
+
+/** A stream that may be a socket underneath, and can then let the process exit. */
+type Source = Readable & Partial<Pick<Socket, 'ref' | 'unref'>>;
+
+/** Streams that are not ours as one socket, which ends and fails as the others do. They are destroyed with it. */
+export class StreamSocket extends Duplex implements Socket {
+  readonly #source: Source;
+  readonly #sink: Writable;
+
+  constructor(source: Source, sink: Writable) {
+    super();
+    this.#source = source;
+    this.#sink = sink;
+    for (const stream of [source, sink, this]) stream.on('error', (error) => this.destroy(error));
+    const ended = (): void => void this.push(null);
+    source.on('end', ended).on('close', ended);
+    source.on('data', (chunk) => {
+      if (!this.push(chunk)) source.pause();
+    });
+    if (source.destroyed || source.readableEnded) ended();
+  }
+
+  ref(): void {
+    this.#source.ref?.();
+  }
+
+  unref(): void {
+    this.#source.unref?.();
+  }
+
+  override _read(): void {
+    this.#source.resume();
+  }
+
+  override _write(chunk: Buffer, _encoding: string, done: (error?: Error | null) => void): void {
+    try {
+      this.#sink.write(chunk, done);
+    } catch (error) {
+      done(error as Error);
+    }
+  }
+
+  override _final(done: () => void): void {
+    this.#sink.end(() => done());
+  }
+
+  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
+    for (const stream of new Set([this.#sink, this.#source])) stream.destroy();
+    done(error);
+  }
+}
