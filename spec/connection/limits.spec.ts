@@ -20,14 +20,13 @@ import {
 } from '../../lib/index.js';
 import { rawMessage, uint32 } from '../rigs/bytes.js';
 import { afterTest, setEnv } from '../rigs/cleanup.js';
-import { DAEMON, roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
+import { DAEMON, roundTrip, rulesOnBus, startDaemon, SYSTEM_LIMITS } from '../rigs/daemon.js';
 import { connectToFake, replyTo, signalFrom } from '../rigs/fake-bus.js';
 import { drain, record, rejection } from '../rigs/outcomes.js';
 import { needs } from '../rigs/programs.js';
 import { deferred } from '../rigs/serving.js';
 
 const MiB = 2 ** 20;
-const SYSTEM_LIMITS = { max_match_rules_per_connection: 512, max_replies_per_connection: 128 };
 const place = { path: '/a', interface: 'a.b', member: 'C' };
 const bytes = (size) => ({ ...place, signature: 'ay', body: [Buffer.alloc(size)] });
 const range = (length) => Array.from({ length }, (_, i) => i);

@@ -11,6 +11,8 @@ export const DAEMON = {
   interface: 'org.freedesktop.DBus',
 };
 
+export const SYSTEM_LIMITS = { max_match_rules_per_connection: 512, max_replies_per_connection: 128 };
+
 /** Connects for the length of the current test. */
 export async function connectTo(address, options?) {
   const bus = await connect(address, options);
