@@ -1,0 +1,180 @@
+import { once } from 'node:events';
+import { setImmediate as turn } from 'node:timers/promises';
+import { expect } from 'chai';
+import {
+  ConnectionClosedError,
+  DBusError,
+  defineInterface,
+  NameTakenError,
+  RequestNameReply,
+} from '../../lib/index.js';
+import { connectTo, DAEMON, roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
+import { record, recordWarnings, rejection } from '../rigs/outcomes.js';
+import { startRelay } from '../rigs/relay.js';
+import { deferred, NAME } from '../rigs/serving.js';
+
+const reconnect = { initialDelay: 1, maxDelay: 5 };
+const App = defineInterface(NAME, { methods: { Hold: {} }, signals: { Tick: 'u' }, properties: { Level: 'u' } });
+const reaches = (bus, wanted) => record(bus.state).until((states) => states.at(-1) === wanted);
+
+describe('what was learnt on one socket', () => {
+  let daemon, relay, bus, other;
+  beforeEach(async () => {
+    daemon = await startDaemon();
+    relay = await startRelay(daemon.socket);
+    bus = await connectTo(relay.address, { reconnect, maxPendingCalls: 2 });
+    other = await daemon.connect();
+  });
+  async function cutAndReturn() {
+    const states = record(bus.state);
+    relay.cut();
+    await states.count(3);
+  }
+  async function restart(inTheGap = () => {}) {
+    await Promise.all([daemon.kill(), reaches(bus, 'reconnecting')]);
+    const result = await inTheGap();
+    await Promise.all([daemon.restart(), reaches(bus, 'connected')]);
+    return result;
+  }
+
+  it('does not make a stream ready: that waits for the next bus, whatever kind it is', async () => {
+    const app = bus.proxy(App, { destination: NAME, path: '/a' });
+    const streams = [
+      bus.signals({ member: 'Tick' }),
+      app.$signals.Tick,
+      app.$watchAll(),
+      bus.managedObjects({ destination: NAME, path: '/' }),
+    ];
+    await Promise.all(streams.map((stream) => stream.open()));
+    let ready = 0;
+    const opened = await restart(async () => {
+      record(bus.signals({ member: 'Tick' }, { onReady: () => ready++ }));
+      const opening = streams.map((stream) => stream.open().then(() => ready++));
+      await turn();
+      expect(ready).to.equal(0);
+      return opening;
+    });
+    await Promise.all(opened);
+    await cutAndReturn();
+    expect(ready).to.equal(5);
+  });
+
+  for (const [what, lose] of [
+    ['a restart', () => restart()],
+    ['a cut', () => cutAndReturn()],
+  ]) {
+    it(`does not identify a caller after ${what}`, async () => {
+      const contexts = [];
+      bus.export('/a', App, {
+        methods: { Hold: (call) => (contexts.push(call), deferred().promise) },
+        properties: { Level: 0 },
+      });
+      const app = other.proxy(App, { destination: bus.uniqueName, path: '/a' });
+      for (const call of [app.Hold(), app.Hold()]) call.catch(() => {});
+      await app.$getAll();
+      const aborted = once(contexts[0].signal, 'abort');
+      await lose();
+      await Promise.all([aborted, rejection(contexts[0].credentials(), ConnectionClosedError)]);
+      expect([contexts[1].signal.aborted, await rulesOnBus(bus)]).to.eql([true, []]);
+    });
+  }
+
+  it('does not keep call slots, even of calls that were given up', async () => {
+    const calls = record(other.calls('/a'));
+    const call = { destination: other.uniqueName, path: '/a', member: 'M' };
+    const lost = [bus.call(call), bus.call(call, { timeout: 1 })].map((promise) => rejection(promise));
+    await Promise.all([calls.count(2), lost[1]]);
+    await cutAndReturn();
+    for (const promise of [bus.call(call), bus.call(call)]) promise.catch(() => {});
+    await roundTrip(bus);
+    await roundTrip(other);
+    expect(calls.values).to.have.length(4);
+  });
+
+  it('does not hide that a unique name left in the gap', async () => {
+    other.export('/a', App, { methods: { Hold() {} }, properties: { Level: 1 } });
+    const levels = record(bus.proxy(App, { destination: other.uniqueName, path: '/a' }).$properties.Level.watch());
+    await levels.count(1);
+    relay.cut();
+    await other.close();
+    expect(await levels.ended()).to.be.instanceOf(DBusError);
+  });
+
+  describe('about our name, while the bus has not noticed that the socket is dead', () => {
+    let owners;
+    beforeEach(async () => {
+      owners = record(other.watchName(NAME));
+      await bus.requestName(NAME);
+    });
+    const isOurs = () => owners.until((values) => values.at(-1) === bus.uniqueName);
+
+    it('gives way to the new socket, however many were lost in between', async () => {
+      const warnings = recordWarnings();
+      for (let i = 0; i < 3; i++) await cutAndReturn();
+      expect(bus.names).to.be.empty;
+      await relay.bury();
+      await isOurs();
+      await roundTrip(bus);
+      expect([[...bus.names], warnings.values, await rulesOnBus(bus)]).to.eql([[NAME], [], []]);
+    });
+
+    it('makes a new request wait, and not fail', async () => {
+      await cutAndReturn();
+      const requested = bus.requestName(NAME);
+      await roundTrip(bus);
+      await relay.bury();
+      expect(await requested).to.be.oneOf([RequestNameReply.PrimaryOwner, RequestNameReply.AlreadyOwner]);
+      await other.requestName('org.example.Theirs');
+      await rejection(bus.requestName('org.example.Theirs'), NameTakenError);
+    });
+
+    it('is given up with a warning if another was next in line', async () => {
+      const warnings = recordWarnings();
+      await other.requestName(NAME, { queue: true });
+      await cutAndReturn();
+      await relay.bury();
+      expect((await warnings.count(1))[0].message).to.include('it has another owner now');
+    });
+
+    it('is not taken back if it was released meanwhile', async () => {
+      await cutAndReturn();
+      await bus.releaseName(NAME);
+      await relay.bury();
+      await owners.until((values) => values.length > 2);
+      await roundTrip(bus);
+      await roundTrip(bus);
+      expect(await other.daemon.NameHasOwner(NAME)).to.be.false;
+    });
+  });
+});
+
+describe('a signal', () => {
+  it('arrives once, whatever else follows its sender', async () => {
+    const daemon = await startDaemon();
+    const [bus, service] = await Promise.all([daemon.connect(), daemon.connect()]);
+    const exported = service.export('/a', App, { methods: { Hold() {} }, properties: { Level: 0 } });
+    await Promise.all([NAME, 'org.example.Alias'].map((name) => service.requestName(name)));
+    const pinned = await bus.proxy(App, { destination: NAME, path: '/a' }).$pin();
+    const senders = [service.uniqueName, NAME, 'org.example.Alias'];
+    const logs = [pinned.$signals.Tick, ...senders.map((sender) => bus.signals({ sender }))].map((stream) =>
+      record(stream),
+    );
+    logs.push(
+      record(bus.signals({ sender: DAEMON.destination, member: 'NameOwnerChanged', args: { 0: 'org.example.New' } })),
+    );
+    await Promise.all(
+      [pinned.$watchAll(), ...[...senders, DAEMON.destination].map((name) => bus.watchName(name))].map((stream) =>
+        stream.open(),
+      ),
+    );
+    bus.export('/b', App, { methods: { Hold: ({ signal }) => once(signal, 'abort') }, properties: { Level: 0 } });
+    service
+      .proxy(App, { destination: bus.uniqueName, path: '/b' })
+      .Hold()
+      .catch(() => {});
+    await exported.emit('Tick', 1);
+    await service.requestName('org.example.New');
+    await roundTrip(bus);
+    expect(logs.map(({ values }) => values.length)).to.eql([1, 1, 1, 1, 1]);
+  });
+});

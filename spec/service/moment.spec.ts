@@ -1,0 +1,147 @@
+import { closeSync, openSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setImmediate as turn } from 'node:timers/promises';
+import { expect } from 'chai';
+import { BehaviorSubject } from 'rxjs';
+import { DBusError, defineInterface, MarshalError, types, UnixFd } from '../../lib/index.js';
+import { afterTest } from '../rigs/cleanup.js';
+import { roundTrip, startDaemon } from '../rigs/daemon.js';
+import { record, rejection } from '../rigs/outcomes.js';
+import { deferred } from '../rigs/serving.js';
+
+const Port = defineInterface('a.Port', {
+  methods: { Read: { out: 'ay' }, Open: { out: 'h' } },
+  signals: { Data: 'ay', File: 'h' },
+  properties: { Bytes: 'ay', Slow: 'u', Level: 'u' },
+});
+
+describe('values that wait for a slow getter', () => {
+  let server, client, folder, gate, exported, port, logic, level, buffer;
+  function openText(text) {
+    writeFileSync(join(folder, text), text);
+    return openSync(join(folder, text));
+  }
+  /** Closes a descriptor, and gives its number to another file. */
+  function reuse(fd) {
+    closeSync(fd);
+    const wrong = openText('wrong');
+    afterTest(() => closeSync(wrong));
+  }
+  function consume(unixFd) {
+    using owned = unixFd;
+    return readFileSync(owned.fd, 'utf8');
+  }
+  const arrived = () => roundTrip(client).then(() => roundTrip(server));
+
+  beforeEach(async () => {
+    const daemon = await startDaemon({});
+    [server, client] = await Promise.all([0, 1].map(() => daemon.connect({ unixFds: true })));
+    [folder, gate, level, buffer] = [daemon.folder, deferred(), new BehaviorSubject(0), Buffer.from([1])];
+    logic = { reads: 0 };
+    port = client.proxy(Port, { destination: server.uniqueName, path: '/port' });
+    const run = () => (exported.changed('Slow'), logic.result());
+    const Slow = { get: () => (logic.reads++, gate.promise.then(() => 1)) };
+    exported = server.export('/port', Port, {
+      methods: { Read: run, Open: run },
+      properties: { Bytes: { get: () => buffer }, Slow, Level: level },
+    });
+  });
+
+  it('are those that emit was given, and are checked then', async () => {
+    const heard = record(client.signals({ sender: server.uniqueName }), ({ member, body: [value] }) =>
+      member === 'Data' ? value[0] : member === 'File' ? consume(value) : member,
+    );
+    await arrived();
+    server.exportManager('/');
+    exported.at('/port').added();
+    const fd = openText('right');
+    const sent = [exported.emit('Data', buffer), exported.emit('File', fd), exported.emit('Data', buffer.fill(2))];
+    buffer.fill(9);
+    reuse(fd);
+    await rejection(exported.emit('Data', 'text'), MarshalError);
+    gate.resolve();
+    await Promise.all(sent);
+    expect(await heard.count(4)).to.eql(['InterfacesAdded', 1, 'right', 2]);
+  });
+
+  it('are those that a handler returned or threw', async () => {
+    const fd = openText('right');
+    const results = [
+      () => buffer,
+      async () => buffer,
+      () => fd,
+      () => Promise.reject(new DBusError('a.No', '', { signature: 'ay', body: [buffer] })),
+    ];
+    logic.result = () => results.shift()();
+    const calls = [
+      port.Read(),
+      port.Read(),
+      port.Open().then(consume),
+      rejection(port.Read()).then(({ body }) => body[0]),
+    ];
+    await arrived();
+    buffer.fill(9);
+    reuse(fd);
+    gate.resolve();
+    expect(await Promise.all(calls)).to.eql([Buffer.of(1), Buffer.of(1), 'right', Buffer.of(1)]);
+  });
+
+  it('are those that another getter returned', async () => {
+    const all = port.$getAll();
+    await arrived();
+    buffer.fill(9);
+    gate.resolve();
+    expect((await all).Bytes).to.eql(Buffer.of(1));
+  });
+
+  it('are announced once, however many ticks changed them', async () => {
+    const heard = record(client.signals({ member: 'PropertiesChanged' }), ({ body }) => [
+      Object.keys(body[1]),
+      body[1].Level.value,
+    ]);
+    await arrived();
+    for (let n = 1; n <= 100; n++) {
+      level.next(n);
+      exported.changed(n === 50 ? 'Bytes' : 'Slow');
+      await turn();
+    }
+    gate.resolve();
+    await heard.count(2);
+    await roundTrip(server);
+    await roundTrip(client);
+    expect([logic.reads, heard.values.length, heard.values[1]]).to.eql([2, 2, [['Level', 'Slow', 'Bytes'], 100]]);
+  });
+});
+
+describe("a descriptor in a handler's result", () => {
+  for (const [what, out, resultOf, isSent] of [
+    ['of a method that has none', '', (fd) => new Map([['a', fd]]), false],
+    ['of the wrong type', 'v', (fd) => [fd], false],
+    [
+      'beside what a mapping takes',
+      [types.custom('v', { encode: ({ text }) => text, decode: (v) => v })],
+      (fd) => ({ text: '', fd }),
+      false,
+    ],
+    [
+      'that a mapping turns into a number',
+      [types.custom('h', { encode: ({ fd }) => fd.fd, decode: (v) => v })],
+      (fd) => ({ fd }),
+      true,
+    ],
+    ['in a dict', 'a{sh}', (fd) => new Map([['a', fd]]), true],
+  ]) {
+    it(`${what} is ${isSent ? 'closed' : 'left open'}`, async () => {
+      const bus = await (await startDaemon({})).connect({ unixFds: true });
+      const fd = new UnixFd(openSync('/dev/null'));
+      afterTest(() => fd.close());
+      const definition = defineInterface('a.b', { methods: { Do: { out } } });
+      bus.export('/a', definition, { methods: { Do: () => resultOf(fd) } }, { onError() {} });
+      const { body: [value] = [] } = await bus
+        .call({ destination: bus.uniqueName, path: '/a', member: 'Do' })
+        .catch(() => ({}));
+      if (isSent) (value instanceof UnixFd ? value : value.a).close();
+      expect(fd.fd === -1).to.equal(isSent);
+    });
+  }
+});
