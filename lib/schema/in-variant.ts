@@ -2,14 +2,8 @@ import { setOwn } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { ProtocolError } from '../errors.js';
 import { Variant } from '../wire/values.js';
+import { conform, MISFIT } from './conform.js';
 import { decodeAs, signatureOf, type SingleType } from './mapping.js';
-
-/** A signature with the types that are read alike made the same. */
-function likeness(signature: string): string {
-  return signature.replace(/ay|[ynqiud]|[xt]|[sog]/g, (code) =>
-    code === 'ay' ? 'B' : 'xt'.includes(code) ? 'x' : 'sog'.includes(code) ? 's' : 'i',
-  );
-}
 
 /** Whether a variant is the empty `ai` that some services send for "no value", where no array was declared. */
 export function isNoValue(type: SingleType, { signature, value }: Variant): boolean {
@@ -17,15 +11,15 @@ export function isNoValue(type: SingleType, { signature, value }: Variant): bool
 }
 
 /**
- * Reads a variant that should hold `type`. Real services stray from their declarations, and the wire's signature wins:
- * a mapping is applied only to a value that is read like its own, and any other is passed on as it came.
+ * Reads a variant that should hold `type`. Real services stray from their declarations: a value that can be
+ * read as that type is, mapping included, and any other is passed on as it came.
  */
 export function readFromVariant(type: SingleType, variant: Variant): unknown {
   const declared = signatureOf(type);
   if (declared === variant.signature) return decodeAs(type, variant.value);
   if (declared === 'v') return decodeAs(type, variant);
-  const fits = typeof type !== 'string' && likeness(declared) === likeness(variant.signature);
-  return fits ? type.decode(variant.value) : variant.value;
+  const value = conform(declared, variant.signature, variant.value);
+  return value === MISFIT ? variant.value : decodeAs(type, value);
 }
 
 /** A caller's variant that holds another type than the declared one. */
