@@ -19,8 +19,8 @@ import { type ConnectOptions, openHandle } from './connection/open.js';
 import { SYSTEM_BUS_LIMITS } from './connection/settings.js';
 import { MarshalError } from './errors.js';
 import { type MatchRuleInput, toMatchRule } from './match/match-rule.js';
-import { objectStream, treeStream } from './proxy/managed-objects.js';
-import type { ObjectEvent, TreeEvent } from './proxy/object-events.js';
+import { getManagedObjects, treeStream } from './proxy/managed-objects.js';
+import type { ManagedObject, ObjectEvent, TreeEvent } from './proxy/object-events.js';
 import type { PropertyValues, ProxyOf, RemoteProxy } from './proxy/proxy-types.js';
 import { InterfaceProxy } from './proxy/proxy.js';
 import { introspect, type RemoteObject, remoteObject } from './proxy/remote-object.js';
@@ -172,7 +172,26 @@ export class Bus implements AsyncDisposable {
   managedObjects<T>(target: ObjectTarget, definition: InterfaceDefinition<T>): Stream<ObjectEvent<PropertyValues<T>>>;
   managedObjects(target: ObjectTarget, definition?: InterfaceDefinition<unknown>): Stream<unknown> {
     const remote = remoteAt(this.#handle, target, NO_OPTIONS);
-    return definition === undefined ? treeStream(remote) : objectStream(remote, checkDefinition(definition));
+    return treeStream(remote, definition === undefined ? undefined : checkDefinition(definition));
+  }
+
+  /**
+   * Reads the tree of an ObjectManager once, as `managedObjects` shows it. It rejects if the service is absent.
+   *
+   * @example
+   * for (const [path, { Alias }] of await bus.getManagedObjects({ destination: 'org.bluez', path: '/' }, Device)) { … }
+   */
+  getManagedObjects<T>(
+    target: ObjectTarget,
+    definition: InterfaceDefinition<T>,
+    options?: Omit<CallOptions, 'noReply'>,
+  ): Promise<Map<string, PropertyValues<T>>>;
+  getManagedObjects(target: ObjectTarget, options?: Omit<CallOptions, 'noReply'>): Promise<Map<string, ManagedObject>>;
+  async getManagedObjects(target: ObjectTarget, second?: object, third?: object): Promise<Map<string, unknown>> {
+    const definition = isDefinition(second) ? second : undefined;
+    const options = (definition ? third : (second ?? third)) ?? NO_OPTIONS;
+    checkCallOptions(options);
+    return await getManagedObjects(remoteAt(this.#handle, target, options), definition);
   }
 
   /**

@@ -4,19 +4,24 @@ import { soon } from './timers.js';
 /** Starts some work, and calls `done` once when that is over. */
 export type Task = (done: () => void) => void;
 
-/** Runs tasks one at a time, in the order that they came. */
+/** Runs tasks in the order that they came, so many at a time. */
 export class Turns {
-  /** The first is running, or about to. */
-  readonly #tasks = new Fifo<Task>();
+  readonly #waiting = new Fifo<Task>();
+  #free: number;
 
-  take(task: Task): void {
-    this.#tasks.push(task);
-    if (this.#tasks.size === 1) this.#startFirst();
+  constructor(width = 1) {
+    this.#free = width;
   }
 
-  readonly #startFirst = (): void =>
-    this.#tasks.at(0)?.(() => {
-      this.#tasks.shift();
-      if (this.#tasks.size > 0) soon(this.#startFirst);
-    });
+  take(task: Task): void {
+    if (this.#free === 0) return this.#waiting.push(task);
+    this.#free--;
+    task(this.#passOn);
+  }
+
+  readonly #passOn = (): void => {
+    const next = this.#waiting.shift();
+    if (next === undefined) this.#free++;
+    else soon(() => next(this.#passOn));
+  };
 }

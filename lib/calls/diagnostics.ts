@@ -9,6 +9,7 @@ export const diagnostics = {
   unreadable: channel('dbus-rx:message:unreadable'),
   callStart: channel('dbus-rx:call:start'),
   callEnd: channel('dbus-rx:call:end'),
+  skipped: channel('dbus-rx:proxy:skipped'),
   reconnectFailed: channel('dbus-rx:reconnect:failed'),
 };
 

@@ -1,43 +1,76 @@
+import { getOwn } from '../base/plain-object.js';
+import { promiseCall } from '../calls/promise-call.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
-import { decodeProperties } from '../schema/property-values.js';
-import type { Sink, Stream } from '../streams/stream.js';
-import { ManagedTree } from './managed-tree.js';
-import type { ObjectEvent, TreeEvent } from './object-events.js';
-import type { Remote } from './remote.js';
+import type { Variants } from '../schema/property-values.js';
+import { ObjectManager } from '../schema/standard-interfaces.js';
+import type { Stream } from '../streams/stream.js';
+import { OBJECTS_CHANGED, PROPERTIES_CHANGED } from './mirror/news.js';
+import { followOwners } from './mirror/owner.js';
+import { TreeMirror, type TreeView } from './mirror/tree-mirror.js';
+import type { ManagedObject, ObjectEvent } from './object-events.js';
+import { type Remote, standardCall, streamFrom } from './remote.js';
+import { decodeState } from './typed-state.js';
 
-type Values = Record<string, unknown>;
+/** With a definition, an object is the typed properties of that interface. Without, it is all its interfaces. */
+type Shown = Readonly<Record<string, unknown>>;
 
-function follow<T>(remote: Remote, sink: Sink<T>, next: (event: TreeEvent) => void): void {
-  const { follower } = new ManagedTree(remote, { next, ready: sink.ready, error: sink.error });
-  sink.add(follower.stop);
-  follower.start();
+function showAll(
+  remote: Remote,
+  definition: InterfaceDefinition | undefined,
+  objects: Readonly<Record<string, ManagedObject>>,
+): Map<string, Shown> {
+  if (definition === undefined) return new Map(Object.entries(objects));
+  const shown = new Map<string, Shown>();
+  for (const [path, object] of Object.entries(objects)) {
+    const variants = getOwn(object, definition.name);
+    if (variants !== undefined) shown.set(path, decodeState({ ...remote, path }, definition, variants));
+  }
+  return shown;
 }
 
-export function treeStream(remote: Remote): Stream<TreeEvent> {
-  return remote.handle.stream((sink) => follow(remote, sink, (event) => sink.next(event)));
+/** A copy of an object with one interface replaced or removed. One that has none left is gone. */
+function withInterface(object: Shown | undefined, name: string, properties: Shown | undefined): Shown | undefined {
+  if (properties !== undefined) return { ...object, [name]: properties };
+  const rest = Object.entries(object ?? {}).filter(([other]) => other !== name);
+  return rest.length > 0 ? Object.fromEntries(rest) : undefined;
 }
 
-/** The tree as seen through one interface, with its properties decoded. */
-export function objectStream(remote: Remote, definition: InterfaceDefinition): Stream<ObjectEvent<Values>> {
-  return remote.handle.stream((sink) => {
-    const current = new Map<string, Values>();
-    follow(remote, sink, (event) => {
-      if (event.type === 'snapshot') {
-        current.clear();
-        for (const [path, object] of event.objects) {
-          const variants = object[definition.name];
-          if (variants !== undefined) current.set(path, decodeProperties(definition, variants));
-        }
-        sink.next({ type: 'snapshot', objects: new Map(current), current });
-      } else if (event.interface === definition.name) {
-        const changed =
-          event.type === 'changed' ? event.changed.filter((name) => name in definition.properties) : undefined;
-        if (changed?.length === 0) return;
-        const properties = decodeProperties(definition, event.properties);
-        if (event.type === 'removed') current.delete(event.path);
-        else current.set(event.path, properties);
-        sink.next({ ...event, ...(changed && { changed }), properties, current });
-      }
-    });
+export function getManagedObjects(remote: Remote, definition?: InterfaceDefinition): Promise<Map<string, Shown>> {
+  return promiseCall(
+    remote.handle,
+    standardCall(remote, ObjectManager, 'GetManagedObjects'),
+    remote.options,
+    ({ body }) => showAll(remote, definition, body[0] as Record<string, ManagedObject>),
+  );
+}
+
+/** The tree of an ObjectManager, then each change. A change replaces one object's records, and never alters those handed out. */
+export function treeStream(remote: Remote, definition?: InterfaceDefinition): Stream<ObjectEvent<Shown>> {
+  const rules = [OBJECTS_CHANGED, PROPERTIES_CHANGED].map((rule) => ({ pathNamespace: remote.path, ...rule }));
+  return streamFrom(remote, (sink) => {
+    const current = new Map<string, Shown>();
+    const snapshot: TreeView['snapshot'] = (tree) => {
+      if (sink.isClosed) return;
+      const objects = showAll(remote, definition, tree);
+      current.clear();
+      for (const [path, object] of objects) current.set(path, object);
+      sink.next({ type: 'snapshot', objects, current });
+    };
+    const update: TreeView['update'] = (path, name, variants, changed) => {
+      const object = current.get(path);
+      const before = definition ? object : object && (getOwn(object, name) as Variants | undefined);
+      const after =
+        definition && variants
+          ? decodeState({ ...remote, path }, definition, variants, before && changed, before)
+          : variants;
+      const shown = definition ? after : withInterface(object, name, after);
+      if (shown === undefined) current.delete(path);
+      else current.set(path, shown);
+      const place = { path, interface: name, current };
+      if (after && before) sink.next({ type: 'changed', ...place, properties: after, changed });
+      else if (after) sink.next({ type: 'added', ...place, properties: after });
+      else if (before) sink.next({ type: 'removed', ...place, properties: before });
+    };
+    followOwners(remote, sink, rules, (owner) => new TreeMirror(owner, { definition, snapshot, update }).hear);
   });
 }

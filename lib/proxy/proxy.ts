@@ -16,8 +16,7 @@ import { isTransferable } from '../wire/names.js';
 import { PropertyCache } from './property-cache.js';
 import { watchAllProperties } from './property-watch.js';
 import { type AnyProperty, getAllProperties, remoteProperty } from './remote-properties.js';
-import { type Remote, ruleFrom, signalBody } from './remote.js';
-import { startServiceCall } from './service-follower.js';
+import { type Remote, ruleFrom, startServiceCall, wrongSignature } from './remote.js';
 
 function remoteMethod(
   remote: Remote,
@@ -57,7 +56,10 @@ function remoteSignal(
   const { handle, path } = remote;
   const args = ArgumentList.of(signal.args);
   return handle.stream((sink) => {
-    const next = (message: Message): void => sink.next(args.pack(signalBody(message, args.signature)));
+    const next = (message: Message): void =>
+      message.signature === args.signature
+        ? sink.next(args.pack(message.body))
+        : sink.error(wrongSignature(message, args.signature));
     const rule = ruleFrom(remote, { path, interface: interfaceName, member });
     sink.add(
       handle.connection.subscriptions.add(rule, { next, error: sink.error, ready: sink.ready, scope: handle.root }),
@@ -125,9 +127,8 @@ export class InterfaceProxy {
   }
 
   get $properties(): Record<string, AnyProperty> {
-    const { name, properties } = this.#definition;
-    return (this.#properties ??= mapMembers(properties, (member, property) =>
-      remoteProperty(this.#remote, name, member, property, this.#cache),
+    return (this.#properties ??= mapMembers(this.#definition.properties, (member, property) =>
+      remoteProperty(this.#remote, this.#definition, member, property, this.#cache),
     ));
   }
 

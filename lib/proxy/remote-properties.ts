@@ -1,14 +1,17 @@
+import { getOwn } from '../base/plain-object.js';
 import { promiseCall } from '../calls/promise-call.js';
+import { isStandardError } from '../calls/standard-errors.js';
 import { MarshalError } from '../errors.js';
 import type { InterfaceDefinition, PropertyDefinition } from '../schema/definition.js';
-import { decodeProperties, decodeProperty, encodeProperty, type Variants } from '../schema/property-values.js';
+import { decodeProperty, encodeProperty, type Variants } from '../schema/property-values.js';
 import { Properties } from '../schema/standard-interfaces.js';
 import type { Stream } from '../streams/stream.js';
 import type { Variant } from '../wire/values.js';
+import { classify } from './mirror/read-loop.js';
 import type { PropertyCache } from './property-cache.js';
 import { watchProperty } from './property-watch.js';
-import { isAbsent } from './refetches.js';
 import { type Remote, standardCall } from './remote.js';
+import { decodeState, type TypedState } from './typed-state.js';
 
 export interface AnyProperty {
   get(): Promise<unknown>;
@@ -18,30 +21,35 @@ export interface AnyProperty {
 
 export function remoteProperty(
   remote: Remote,
-  interfaceName: string,
+  definition: InterfaceDefinition,
   name: string,
   property: PropertyDefinition,
   cache: PropertyCache | undefined,
 ): AnyProperty {
   const { handle, options } = remote;
+  const interfaceName = definition.name;
   const refuse = (access: 'read' | 'write'): void => {
     if (property.access === access)
       throw new MarshalError(`the property ${name} of ${interfaceName} is ${access}-only`);
   };
+  // A plain refusal may mean that there is no value, or anything else, so `GetAll` must agree.
+  const isAbsent = async (error: unknown): Promise<boolean> =>
+    classify(error) === 'absent' ||
+    (isStandardError(error, 'Failed') && readAll(remote, definition, (all) => !getOwn(all, name)).catch(() => false));
   return {
     async get() {
       refuse('write');
       const cached = cache?.get(name);
       if (cached !== undefined) return decodeProperty(property, cached);
-      const keep = cache?.expect();
+      const keep = cache?.expect(name);
       const call = standardCall(remote, Properties, 'Get', interfaceName, name);
       try {
         return await promiseCall(handle, call, options, ({ body }) => {
-          keep?.({ [name]: body[0] as Variant });
+          keep?.(body[0] as Variant);
           return decodeProperty(property, body[0] as Variant);
         });
       } catch (error) {
-        if (property.optional && isAbsent(error)) return undefined;
+        if (property.optional && (await isAbsent(error))) return undefined;
         throw error;
       }
     },
@@ -60,14 +68,16 @@ export function remoteProperty(
 
     watch() {
       refuse('write');
-      return watchProperty(remote, interfaceName, name, property);
+      return watchProperty(remote, definition, name, property);
     },
   };
 }
 
-export function getAllProperties(remote: Remote, definition: InterfaceDefinition): Promise<Record<string, unknown>> {
-  const call = standardCall(remote, Properties, 'GetAll', definition.name);
-  return promiseCall(remote.handle, call, remote.options, ({ body }) =>
-    decodeProperties(definition, body[0] as Variants),
-  );
+function readAll<T>(remote: Remote, { name }: InterfaceDefinition, read: (all: Variants) => T): Promise<T> {
+  const call = standardCall(remote, Properties, 'GetAll', name);
+  return promiseCall(remote.handle, call, remote.options, ({ body }) => read(body[0] as Variants));
+}
+
+export function getAllProperties(remote: Remote, definition: InterfaceDefinition): Promise<TypedState> {
+  return readAll(remote, definition, (all) => decodeState(remote, definition, all));
 }

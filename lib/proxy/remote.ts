@@ -1,12 +1,13 @@
 import { checkKeys } from '../base/options.js';
 import { show } from '../base/show.js';
-import type { CallOptions, MethodCall } from '../calls/call.js';
+import { busCall, type CallOptions, type MethodCall } from '../calls/call.js';
 import type { Handle } from '../connection/handle.js';
 import { ProtocolError } from '../errors.js';
 import { MatchRule } from '../match/match-rule.js';
 import type { MatchRuleFields } from '../match/rule-fields.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
+import type { Source, Stream } from '../streams/stream.js';
 import { describeMember, type Message } from '../wire/message.js';
 import { ANY_BUS_NAME, checkName, OBJECT_PATH } from '../wire/names.js';
 
@@ -57,11 +58,18 @@ export function ruleFrom({ destination }: Remote, fields: MatchRuleFields): Matc
   return new MatchRule({ sender: destination, ...fields });
 }
 
-/** The body of a signal. Throws `ProtocolError` if it is not of the signature that its interface declares. */
-export function signalBody(message: Message, signature: string): unknown[] {
-  if (message.signature === signature) return message.body;
-  const signal = describeMember(message, message.sender);
-  throw new ProtocolError(
-    `the signal ${signal} has the signature ${show(message.signature)}, expected ${show(signature)}`,
+/** A stream of what a remote object's service sends. */
+export function streamFrom<T>({ handle }: Remote, source: Source<T>): Stream<T> {
+  return handle.stream(source);
+}
+
+export function wrongSignature(signal: Message, expected: string): ProtocolError {
+  const what = describeMember(signal, signal.sender);
+  return new ProtocolError(
+    `the signal ${what} has the signature ${show(signal.signature)}, expected ${show(expected)}`,
   );
+}
+
+export function startServiceCall(name: string): MethodCall {
+  return { ...busCall('StartServiceByName', [], 'u'), signature: 'su', body: [name, 0] };
 }

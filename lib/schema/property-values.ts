@@ -2,8 +2,8 @@ import { BadValue } from '../wire/bad-value.js';
 import { dryRun } from '../wire/dry-run.js';
 import { encodeVariant } from '../wire/encoders.js';
 import type { Variant } from '../wire/values.js';
-import type { InterfaceDefinition, PropertyDefinition } from './definition.js';
-import { isNoValue, readFromVariant, setIfReadable, wrapInVariant } from './in-variant.js';
+import type { PropertyDefinition } from './definition.js';
+import { isNoValue, readFromVariant, wrapInVariant } from './in-variant.js';
 import { encodeAs } from './mapping.js';
 
 /** Properties by name, as they are on the wire. */
@@ -32,17 +32,4 @@ export function checkVariant(name: string, variant: Variant): void {
 
 export function checkProperty(name: string, property: PropertyDefinition, value: unknown): void {
   checkVariant(name, encodeProperty(name, property, value));
-}
-
-/** The values of the declared properties. One that its mapping cannot decode is left out, and costs no other. */
-export function decodeProperties(
-  definition: InterfaceDefinition<unknown>,
-  variants: Variants,
-): Record<string, unknown> {
-  const values = {};
-  for (const [name, variant] of Object.entries(variants)) {
-    const property = definition.properties[name];
-    if (property !== undefined) setIfReadable(values, name, () => decodeProperty(property, variant));
-  }
-  return values;
 }

@@ -24,6 +24,10 @@ export class Sink<T> implements Observer<T> {
     this.ready = ready;
   }
 
+  get isClosed(): boolean {
+    return this.#subscriber.closed;
+  }
+
   next(value: T): void {
     try {
       this.#subscriber.next(value);

@@ -111,14 +111,12 @@ describe('managedObjects', () => {
     });
     await service.changed(DEVICE, { Alias: 'unmanaged' }, [], '/unmanaged');
     await service.changed(DEVICE, { Undeclared: true }, ['Alias', 'RSSI']);
-    await (await service.next()).reply('v', 'b');
-    await (await service.next()).fail('InvalidArgs');
+    await (await service.next()).reply('a{sv}', { Alias: 'b' });
     await added({ Alias: 'b', Undeclared: true });
     await added({ Alias: 'c' });
-    expect(await events.count(4)).to.eql([
+    expect(await events.count(3)).to.eql([
       ['snapshot', undefined, { Alias: 'a', RSSI: -1 }],
-      ['changed', ['Alias'], { Alias: 'b', RSSI: -1 }],
-      ['changed', ['RSSI'], { Alias: 'b' }],
+      ['changed', ['Alias', 'RSSI'], { Alias: 'b' }],
       ['changed', ['Alias'], { Alias: 'c' }],
     ]);
   });

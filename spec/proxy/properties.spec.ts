@@ -1,6 +1,6 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { expect } from 'chai';
-import { DBusError, defineInterface, MarshalError, ProtocolError, types, Variant } from '../../lib/index.js';
+import { DBusError, defineInterface, MarshalError, types, Variant } from '../../lib/index.js';
 import { afterTest } from '../rigs/cleanup.js';
 import { roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
 import { startMock } from '../rigs/mock.js';
@@ -224,10 +224,11 @@ describe('properties in a race', () => {
     for (let i = 0; i < 3; i++) expect((await Data.get()).buffer.byteLength).to.equal(3);
   });
 
-  it('error a watch on a malformed PropertiesChanged', async () => {
+  it('are read again after a malformed PropertiesChanged', async () => {
     const { service, log } = await watching(lamp.$watchAll(), 'a{sv}', {});
     await service.bus.emit({ path: '/a', interface: 'org.freedesktop.DBus.Properties', member: 'PropertiesChanged' });
-    expect(await log.ended()).to.be.instanceOf(ProtocolError);
+    await (await service.next()).reply('a{sv}', { Level: u(1) });
+    expect(await log.count(2)).to.eql([{}, { Level: 1 }]);
   });
 
   it('are not cached from a reply that an invalidation or a write overtook', async () => {

@@ -1,0 +1,208 @@
+import { isDeepStrictEqual } from 'node:util';
+import { getOwn, setOwn } from '../../base/plain-object.js';
+import type { InterfaceDefinition } from '../../schema/definition.js';
+import type { Variants } from '../../schema/property-values.js';
+import { Properties } from '../../schema/standard-interfaces.js';
+import type { Variant } from '../../wire/values.js';
+import { standardCall } from '../remote.js';
+import type { Owner } from './owner.js';
+import { type Failure, type Read, ReadLoop } from './read-loop.js';
+
+/** How many milliseconds a state waits for the read that completes it. After that, it goes out as it is. */
+const MAX_HOLD = 1000;
+
+/** Stands among the stale names for those that we may not know of. */
+const ALL = '';
+
+/** What a view wants of an interface. */
+export interface Interest {
+  /** Without one, every property is wanted, and any may be absent. */
+  readonly definition?: InterfaceDefinition | undefined;
+  /** The one property, if no other is wanted. */
+  readonly only?: string;
+  /** Takes each new state. Without it, what goes stale is left for the view to read, and failures too. */
+  readonly show?: (values: Variants, changed: readonly string[]) => void;
+}
+
+/**
+ * The properties of one interface of one object of one owner, as raw variants, and which of them are out of date. A
+ * signal and the read that it causes make one new state. States are never altered.
+ */
+export class InterfaceMirror {
+  readonly #owner: Owner;
+  readonly #path: string;
+  readonly #name: string;
+  readonly #interest: Interest;
+  readonly #loop: ReadLoop;
+  #values: Variants = {};
+  readonly #stale: Set<string>;
+  /** The changes that the view has yet to see. */
+  readonly #unseen = new Set<string>();
+  /** When a signal last spoke of each property, and of them all. A read that was sent before then may be older. */
+  readonly #heardAt = new Map<string, number>();
+  #replacedAt = 0;
+  #clock = 0;
+  #isLoaded = false;
+  /** While some state waits for a read: the function that stops the wait, or `'overdue'`. */
+  #hold: (() => void) | 'overdue' | undefined;
+
+  constructor(owner: Owner, path: string, name: string, interest: Interest) {
+    this.#owner = owner;
+    this.#path = path;
+    this.#name = name;
+    this.#interest = interest;
+    this.#loop = new ReadLoop(owner, (failures, last) => this.#nextRead(failures, last));
+    this.#stale = new Set([interest.only ?? ALL]);
+  }
+
+  get isLoaded(): boolean {
+    return this.#isLoaded;
+  }
+
+  /** A value that is known to be current. */
+  peek(name: string): Variant | undefined {
+    return this.#stale.has(name) ? undefined : getOwn(this.#values, name);
+  }
+
+  /** Reads what is stale, which at first is everything. */
+  read(): void {
+    this.#loop.wake();
+  }
+
+  /** Call this when a `Get` of the view's own is sent. The result takes its answer. */
+  expect(name: string): (variant: Variant) => void {
+    const sentAt = ++this.#clock;
+    return (variant) => this.#merge({ [name]: variant }, [], sentAt);
+  }
+
+  /** Takes what a signal says. Without `invalidated`, any property may have changed. */
+  hear(changed: Variants, invalidated?: readonly string[]): void {
+    const values = { ...this.#values };
+    const now = ++this.#clock;
+    let isStaler = false;
+    for (const name of Object.keys(changed)) {
+      if (!this.#wants(name)) continue;
+      setOwn(values, name, changed[name] as Variant);
+      this.#unseen.add(name);
+      this.#stale.delete(name);
+      this.#heardAt.set(name, now);
+    }
+    for (const name of invalidated?.filter((each) => this.#wants(each)) ?? this.#everything()) {
+      this.#stale.add(name);
+      this.#heardAt.set(name, now);
+      isStaler = true;
+    }
+    this.#values = values;
+    if (!this.#isLoaded) return;
+    if (isStaler) this.read();
+    this.#show([]);
+  }
+
+  /** Takes all the properties from a reply that was asked for before this mirror was made. */
+  load(values: Variants): void {
+    this.#take(values, this.#everything(), 0);
+    if (this.#stale.size > 0) this.read();
+  }
+
+  /** Takes all the properties from a signal. */
+  replace(values: Variants): void {
+    this.#take(values, this.#everything(), (this.#replacedAt = ++this.#clock));
+  }
+
+  /** The interface is gone. Nothing more is read or shown. */
+  close(): void {
+    this.#replacedAt = Infinity;
+    for (const names of [this.#stale, this.#unseen]) names.clear();
+    this.#show([]);
+  }
+
+  #wants(name: string): boolean {
+    const { definition, only } = this.#interest;
+    return only === undefined ? definition === undefined || name in definition.properties : name === only;
+  }
+
+  #everything(): string[] {
+    return [this.#interest.only ?? ALL, ...Object.keys(this.#values), ...this.#stale];
+  }
+
+  #nextRead(failures: number, last: Failure | undefined): Read | undefined {
+    const { definition, show } = this.#interest;
+    const stale = [...this.#stale];
+    if (show === undefined ? !this.#stale.has(ALL) : stale.length === 0) return undefined;
+    const sentAt = ++this.#clock;
+    const target = { destination: this.#owner.remote.destination, path: this.#path };
+    const name = stale.find((each) => each !== ALL) ?? ALL;
+    const isOptional = definition?.properties[name]?.optional ?? true;
+    // Retries take turns: `GetAll` shows whether a refused `Get` means no value, and `Get` gets past a bad neighbour.
+    const isSingle = stale.length === 1 && !(failures === 0 && typeof this.#hold === 'function');
+    const getsAll = isSingle
+      ? isOptional && last === 'refused' && failures % 2 === 1
+      : !this.#isLoaded || failures < 2 || failures % 2 === 1;
+    if (name === ALL || getsAll) {
+      const asked = this.#stale.has(ALL) ? this.#everything() : stale;
+      return {
+        call: standardCall(target, Properties, 'GetAll', this.#name),
+        done: (values) => this.#take(values as Variants, asked, sentAt),
+        failed: () => show === undefined && (this.#stale.delete(ALL), true),
+      };
+    }
+    return {
+      call: standardCall(target, Properties, 'Get', this.#name, name),
+      done: (variant) => this.#take({ [name]: variant as Variant }, [name], sentAt),
+      failed: (failure) => {
+        const isAbsent = failure === 'absent' && (isOptional || this.#isLoaded);
+        if (isAbsent) this.#take({}, [name], sentAt);
+        // To the back of the line, so that the others get their turn.
+        else if (this.#stale.delete(name)) this.#stale.add(name);
+        return isAbsent;
+      },
+    };
+  }
+
+  #take(values: Variants, asked: readonly string[], sentAt: number): void {
+    if (sentAt < this.#replacedAt) return;
+    this.#merge(values, asked, sentAt);
+    const isFirst = !this.#isLoaded;
+    this.#isLoaded = true;
+    this.#show([...asked, ...Object.keys(values)], isFirst);
+    this.#owner.noteState();
+  }
+
+  /** A name that was asked for and has no value is absent. */
+  #merge(reply: Variants, asked: readonly string[], sentAt: number): void {
+    if (sentAt < this.#replacedAt) return;
+    const values = { ...this.#values };
+    for (const name of new Set([...Object.keys(reply).filter((each) => this.#wants(each)), ...asked])) {
+      const variant = getOwn(reply, name);
+      const isSame = isDeepStrictEqual(variant, getOwn(values, name));
+      if ((this.#heardAt.get(name) ?? 0) <= sentAt) this.#stale.delete(name);
+      else if (!this.#stale.has(name)) {
+        // A signal brought a value while the read was under way, and that stands. The first state is the reply's, though,
+        // because the signal may be from long before. Where the two differ we ask again.
+        if (this.#isLoaded || isSame) continue;
+        this.#stale.add(name);
+      }
+      if (isSame) continue;
+      if (variant === undefined) Reflect.deleteProperty(values, name);
+      else setOwn(values, name, variant);
+      this.#unseen.add(name);
+    }
+    this.#values = values;
+  }
+
+  /** Shows the state, unless that would mix new values with stale ones. Those that were `justRead` are new enough. */
+  #show(justRead: readonly string[], isFirst = false): void {
+    const { show } = this.#interest;
+    const isWhole = isFirst || [...this.#stale].every((name) => justRead.includes(name));
+    if (isWhole && typeof this.#hold === 'function') this.#hold();
+    if (isWhole) this.#hold = undefined;
+    if (show === undefined || (this.#unseen.size === 0 && !isFirst)) return;
+    if (!isWhole && this.#hold !== 'overdue') {
+      this.#hold ??= this.#owner.after(MAX_HOLD, () => ((this.#hold = 'overdue'), this.#show([])));
+      return;
+    }
+    const changed = [...this.#unseen];
+    this.#unseen.clear();
+    show(this.#values, changed);
+  }
+}

@@ -1,0 +1,109 @@
+import type { MethodCall } from '../../calls/call.js';
+import { isStandardError } from '../../calls/standard-errors.js';
+import { DBusError, messageOf, ProtocolError } from '../../errors.js';
+import type { Message } from '../../wire/message.js';
+import { publishSkipped, warnOnce } from '../oddities.js';
+import type { Owner } from './owner.js';
+
+/** A failed read is tried again after 25 ms, then twice as long each time, less up to a quarter at random. */
+const FIRST_DELAY = 25;
+const MAX_DELAY = 10_000;
+
+/** After this many retries, which take about six seconds, a failure no longer looks like one that passes by itself. */
+const PATIENCE = 8;
+
+/**
+ * Why a read failed. The property is `'absent'`, or its object or interface is `'gone'`. The others may pass: the service
+ * has `'refused'` for a reason of its own, the bus or the service is `'busy'`, or the call was `'lost'`.
+ */
+export type Failure = 'absent' | 'gone' | 'refused' | 'busy' | 'lost';
+
+/** Implementations name these errors differently, and some put them in namespaces of their own. */
+export function classify(error: unknown): Failure {
+  if (isStandardError(error, 'LimitsExceeded')) return 'busy';
+  if (!(error instanceof DBusError) || isStandardError(error, 'NoReply', 'ServiceUnknown', 'NameHasNoOwner'))
+    return 'lost';
+  if (isStandardError(error, 'InvalidArgs') || error.errorName.endsWith('.UnknownProperty')) return 'absent';
+  return /\.Unknown(?:Object|Interface|Method)$/.test(error.errorName) ? 'gone' : 'refused';
+}
+
+export interface Read {
+  readonly call: MethodCall;
+  done(result: unknown): void;
+  /** Returns true if the failure is as good as an answer. Otherwise there is another read after a while. */
+  failed?(failure: Failure): boolean;
+}
+
+/** Keeps one read in flight for as long as `next` has one. It is told how many have failed in a row, and how. */
+export class ReadLoop {
+  readonly #owner: Owner;
+  readonly #next: (failures: number, last: Failure | undefined) => Read | undefined;
+  #isBusy = false;
+  #failures = 0;
+  #last: Failure | undefined;
+  #cancelRetry: (() => void) | undefined;
+
+  constructor(owner: Owner, next: (failures: number, last: Failure | undefined) => Read | undefined) {
+    this.#owner = owner;
+    this.#next = next;
+  }
+
+  /** There is news, so there may be something to read, and earlier failures may be over. */
+  wake(): void {
+    this.#failures = 0;
+    this.#cancelRetry?.();
+    this.#start();
+  }
+
+  readonly #start = (): void => {
+    if (this.#isBusy) return;
+    this.#isBusy = true;
+    this.#owner.reads.take((done) => this.#read(done));
+  };
+
+  #read(done: () => void): void {
+    const { lifetime, remote } = this.#owner;
+    const read = lifetime.hasEnded ? undefined : this.#next(this.#failures, this.#last);
+    const settle = (outcome?: () => void): void => {
+      this.#isBusy = false;
+      done();
+      if (!lifetime.hasEnded) outcome?.();
+    };
+    if (read === undefined) return settle();
+    const resolve = ({ body }: Message): void => settle(() => (read.done(body[0]), this.wake()));
+    const reject = (error: unknown): void =>
+      settle(() => (read.failed?.(classify(error)) ? this.wake() : this.#retry(read.call, error)));
+    try {
+      // It goes to the name, since some services answer to no other. The bus tells of a new owner before that can answer.
+      remote.handle.request(read.call, { timeout: remote.options.timeout, autoStart: false }, { resolve, reject });
+    } catch (error) {
+      reject(error);
+    }
+  }
+
+  #retry(call: MethodCall, error: unknown): void {
+    const { remote } = this.#owner;
+    const failure = (this.#last = classify(error));
+    const lasts = this.#failures >= PATIENCE && failure !== 'busy';
+    const isLacking = failure === 'absent' || failure === 'gone';
+    if (
+      this.#owner.blame(
+        error,
+        isLacking || error instanceof ProtocolError || isStandardError(error, 'AccessDenied'),
+        lasts,
+      )
+    )
+      return;
+    const [name, property] = call.body as (string | undefined)[];
+    const what = [name ?? call.member, property].filter(Boolean).join('.');
+    publishSkipped(remote, { path: call.path, interface: name, property, error });
+    if (lasts)
+      warnOnce(
+        remote,
+        `read ${what}`,
+        `reading ${what} at ${call.path} keeps failing, so it may be out of date: ${messageOf(error)}`,
+      );
+    const delay = Math.min(FIRST_DELAY * 2 ** this.#failures++, MAX_DELAY);
+    this.#cancelRetry = this.#owner.after(delay * (1 - Math.random() / 4), this.#start);
+  }
+}
