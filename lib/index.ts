@@ -9,6 +9,7 @@ export type { MonitorEvent } from './connection/monitor.js';
 export type { ConnectOptions } from './connection/open.js';
 export type { RequestNameOptions } from './connection/name-claims.js';
 export type { ReconnectOptions } from './connection/reconnect.js';
+export type { AfterOptions } from './streams/after.js';
 export { iterate, type QueueOptions, type StreamQueue } from './streams/stream-queue.js';
 export type { Stream } from './streams/stream.js';
 export type { SignalOptions } from './connection/observe.js';

@@ -1,5 +1,15 @@
+import { MarshalError } from '../errors.js';
 import { onAbort } from './abort.js';
+import { show } from './show.js';
 import { Timer } from './timers.js';
+
+/** The timeout of calls and of connecting, as in libdbus, GLib and sd-bus. */
+export const DEFAULT_TIMEOUT = 25_000;
+
+export function checkTimeout(timeout: number = DEFAULT_TIMEOUT, place = 'timeout'): number {
+  if (typeof timeout === 'number' && timeout >= 0) return timeout;
+  throw new MarshalError(`${place}: expected milliseconds or Infinity, got ${show(timeout)}`);
+}
 
 /** How long someone is willing to wait. */
 export interface Patience {

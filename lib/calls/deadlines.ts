@@ -1,14 +1,4 @@
-import { show } from '../base/show.js';
 import { afterTurn, LONGEST_TIMER, Timer } from '../base/timers.js';
-import { MarshalError } from '../errors.js';
-
-/** The timeout of calls and of connecting, as in libdbus, GLib and sd-bus. */
-export const DEFAULT_TIMEOUT = 25_000;
-
-export function checkTimeout(timeout: number = DEFAULT_TIMEOUT, place = 'timeout'): number {
-  if (typeof timeout === 'number' && timeout >= 0) return timeout;
-  throw new MarshalError(`${place}: expected milliseconds or Infinity, got ${show(timeout)}`);
-}
 
 export interface Expiring {
   /** On the clock of `performance.now()`. */

@@ -1,11 +1,10 @@
 import { checkSignal } from '../base/abort.js';
-import { within } from '../base/within.js';
+import { checkTimeout, within } from '../base/within.js';
 import { CallTimeoutError } from '../errors.js';
 import { HAS_ROOM } from '../link/outbox.js';
 import { closeAll } from '../transport/unix-fd.js';
 import { describeMember, type Message, type MessageInit } from '../wire/message.js';
 import { callMessage, type CallOptions, checkCallOptions, type MethodCall, type ReplyHandler } from './call.js';
-import { checkTimeout } from './deadlines.js';
 
 /** Someone on whose behalf calls are made. */
 export interface Caller {

@@ -68,12 +68,12 @@ export class Handle implements Caller {
     this.connection.sendQueue.withdraw(sent);
   }
 
-  /** A stream that ends with the handle. After that, `source` is not run at all. */
-  stream<T>(source: Source<T>): Stream<T> {
+  /** A stream that ends with the handle. After that, `source` is not run at all. `departure` is as for `createStream`. */
+  stream<T>(source: Source<T>, departure?: Source<never>): Stream<T> {
     return createStream((sink) => {
       sink.add(this.lifetime.bind(sink));
       if (!this.lifetime.hasEnded) source(sink);
-    });
+    }, departure);
   }
 
   checkOpen(): void {

@@ -2,7 +2,7 @@ import { firstValueFrom, Observable, Subject } from 'rxjs';
 import { Fifo } from '../base/fifo.js';
 import { checkKeys } from '../base/options.js';
 import { guarded } from '../base/unhandled.js';
-import { checkTimeout } from '../calls/deadlines.js';
+import { checkTimeout } from '../base/within.js';
 import type { AcceptedSocket } from '../transport/acceptor.js';
 import type { AuthMechanism } from '../transport/mechanisms.js';
 import { Connection } from './connection.js';

@@ -1,8 +1,8 @@
 import type { Lifetime } from '../base/lifetime.js';
 import { checkKeys } from '../base/options.js';
 import { Timer } from '../base/timers.js';
+import { DEFAULT_TIMEOUT } from '../base/within.js';
 import { busCall, type MethodCall, NO_OPTIONS } from '../calls/call.js';
-import { DEFAULT_TIMEOUT } from '../calls/deadlines.js';
 import { type Caller, promiseCall } from '../calls/promise-call.js';
 import { messageOf, NameTakenError } from '../errors.js';
 import { isBusSignal } from '../routing/name-owners.js';

@@ -1,11 +1,12 @@
 import { checkKeys } from '../base/options.js';
 import { show } from '../base/show.js';
 import { soon } from '../base/timers.js';
+import { standardError } from '../calls/standard-errors.js';
 import { MarshalError } from '../errors.js';
 import type { MatchRule } from '../match/match-rule.js';
-import { createStream, type Stream } from '../streams/stream.js';
+import { createStream, type Source, type Stream } from '../streams/stream.js';
 import type { Message } from '../wire/message.js';
-import { ANY_BUS_NAME, checkName } from '../wire/names.js';
+import { ANY_BUS_NAME, checkName, isUniqueName } from '../wire/names.js';
 import type { ConnectionState } from './connection.js';
 import type { Handle } from './handle.js';
 
@@ -19,6 +20,28 @@ export interface SignalOptions {
   readonly onReady?: (() => void) | undefined;
 }
 
+/** Errors a sink when a name loses the owner that it has, or is the first to get. A socket that is lost counts too. */
+export function departureOf(handle: Handle, name: string | undefined): Source<never> {
+  return (sink) => {
+    let hadOwner = false;
+    const changed = (owner: string | undefined): void => {
+      if (hadOwner || (owner === undefined && isUniqueName(name)))
+        sink.error(standardError('ServiceUnknown', `${name ?? ''} has left the bus`));
+      hadOwner = owner !== undefined;
+    };
+    const { sessions } = handle.connection;
+    sink.add(
+      sessions.follow((session) => {
+        if (session === undefined) return undefined;
+        const releases = [session.lifetime.onEnd((fault) => fault && sink.error(fault()))];
+        if (name !== undefined && session.peer === undefined)
+          releases.push(session.owners.watch(name, { changed, failed: sink.error }));
+        return () => releases.forEach((release) => release());
+      }),
+    );
+  };
+}
+
 export function ruleStream(handle: Handle, rule: MatchRule, options: SignalOptions): Stream<Message> {
   checkKeys(options, ['claim', 'onReady'], 'signal options');
   const { claim = false, onReady } = options;
@@ -26,14 +49,17 @@ export function ruleStream(handle: Handle, rule: MatchRule, options: SignalOptio
     throw new MarshalError(`claim: expected a boolean or a function, got ${show(claim)}`);
   }
   const claims = typeof claim === 'function' ? claim : claim ? (): boolean => true : undefined;
-  return handle.about(rule.sender).stream((sink) => {
-    const next = (message: Message): void => sink.next(message);
-    const ready = (): void => {
-      onReady?.();
-      sink.ready();
-    };
-    sink.add(handle.connection.subscriptions.add(rule, { next, error: sink.error, ready, claims, scope: handle }));
-  });
+  return handle.about(rule.sender).stream(
+    (sink) => {
+      const next = (message: Message): void => sink.next(message);
+      const ready = (): void => {
+        onReady?.();
+        sink.ready();
+      };
+      sink.add(handle.connection.subscriptions.add(rule, { next, error: sink.error, ready, claims, scope: handle }));
+    },
+    departureOf(handle, rule.sender),
+  );
 }
 
 export function messageStream(handle: Handle): Stream<Message> {

@@ -16,7 +16,7 @@ import { isTransferable } from '../wire/names.js';
 import { PropertyCache } from './property-cache.js';
 import { watchAllProperties } from './property-watch.js';
 import { type AnyProperty, getAllProperties, remoteProperty } from './remote-properties.js';
-import { type Remote, ruleFrom, startServiceCall, wrongSignature } from './remote.js';
+import { type Remote, ruleFrom, startServiceCall, streamFrom, wrongSignature } from './remote.js';
 
 function remoteMethod(
   remote: Remote,
@@ -55,7 +55,7 @@ function remoteSignal(
 ): Stream<unknown> {
   const { handle, path } = remote;
   const args = ArgumentList.of(signal.args);
-  return handle.stream((sink) => {
+  return streamFrom(remote, (sink) => {
     const next = (message: Message): void =>
       message.signature === args.signature
         ? sink.next(args.pack(message.body))

@@ -2,6 +2,7 @@ import { checkKeys } from '../base/options.js';
 import { show } from '../base/show.js';
 import { busCall, type CallOptions, type MethodCall } from '../calls/call.js';
 import type { Handle } from '../connection/handle.js';
+import { departureOf } from '../connection/observe.js';
 import { ProtocolError } from '../errors.js';
 import { MatchRule } from '../match/match-rule.js';
 import type { MatchRuleFields } from '../match/rule-fields.js';
@@ -59,8 +60,8 @@ export function ruleFrom({ destination }: Remote, fields: MatchRuleFields): Matc
 }
 
 /** A stream of what a remote object's service sends. */
-export function streamFrom<T>({ handle }: Remote, source: Source<T>): Stream<T> {
-  return handle.stream(source);
+export function streamFrom<T>({ handle, destination }: Remote, source: Source<T>): Stream<T> {
+  return handle.stream(source, departureOf(handle, destination));
 }
 
 export function wrongSignature(signal: Message, expected: string): ProtocolError {

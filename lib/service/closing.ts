@@ -2,7 +2,7 @@ import { defer } from '../base/deferred.js';
 import { checkKeys } from '../base/options.js';
 import { isPlainObject } from '../base/plain-object.js';
 import { afterTurn, Timer } from '../base/timers.js';
-import { checkTimeout } from '../calls/deadlines.js';
+import { checkTimeout } from '../base/within.js';
 import type { Handle } from '../connection/handle.js';
 import type { Desk } from './answer.js';
 import { Dispatcher } from './dispatcher.js';

@@ -1,6 +1,7 @@
 import { Observable, type Observer, type Subscriber, type TeardownLogic } from 'rxjs';
 import { guarded, reportUnhandled } from '../base/unhandled.js';
 import { ConnectionClosedError, OverflowError } from '../errors.js';
+import { type AfterOptions, firstAfter } from './after.js';
 import { BoundedQueue, type Ending, iterate, type QueueOptions, type StreamQueue } from './stream-queue.js';
 
 /**
@@ -10,6 +11,16 @@ import { BoundedQueue, type Ending, iterate, type QueueOptions, type StreamQueue
 export interface Stream<T> extends Observable<T>, AsyncIterable<T> {
   /** Subscribes at once, and resolves with the iterator when the bus has confirmed the subscription. */
   open(options?: QueueOptions): Promise<StreamQueue<T>>;
+  /**
+   * Subscribes, waits for the bus, runs `action`, and resolves with the first value that fits, also one that came ahead
+   * of the action's result. It rejects if the action does, or if the service that the stream listens to leaves.
+   *
+   * @example
+   * await manager.$signals.JobRemoved.after(() => manager.StartUnit(name, 'replace'), {
+   *   until: ([, job], started) => job === started,
+   * });
+   */
+  after<R>(action: () => R, options?: AfterOptions<T, Awaited<R>>): Promise<T>;
   [Symbol.asyncIterator](): StreamQueue<T>;
 }
 
@@ -51,14 +62,24 @@ export type Source<T> = (sink: Sink<T>) => void;
 
 class SourceStream<T> extends Observable<T> implements Stream<T> {
   readonly #feed: Source<T>;
+  readonly #departure: Source<never> | undefined;
 
-  constructor(feed: Source<T>) {
+  constructor(feed: Source<T>, departure?: Source<never>) {
     super((subscriber) => feed(new Sink(subscriber)));
     this.#feed = feed;
+    this.#departure = departure;
   }
 
   [Symbol.asyncIterator](): StreamQueue<T> {
     return iterate(this);
+  }
+
+  after<R>(action: () => R, options: AfterOptions<T, Awaited<R>> = {}): Promise<T> {
+    const stream = new SourceStream<T>((sink) => {
+      this.#departure?.(sink);
+      this.#feed(sink);
+    });
+    return firstAfter((signal) => stream.open({ signal }), action, options);
   }
 
   async open(options: QueueOptions = {}): Promise<StreamQueue<T>> {
@@ -81,6 +102,7 @@ class SourceStream<T> extends Observable<T> implements Stream<T> {
   }
 }
 
-export function createStream<T>(source: Source<T>): Stream<T> {
-  return new SourceStream(source);
+/** `departure` errors its sink when the service behind `source` leaves. Only `after` uses it. */
+export function createStream<T>(source: Source<T>, departure?: Source<never>): Stream<T> {
+  return new SourceStream(source, departure);
 }

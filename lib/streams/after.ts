@@ -1,0 +1,51 @@
+import { checkSignal } from '../base/abort.js';
+import { checkKeys } from '../base/options.js';
+import { show } from '../base/show.js';
+import { checkTimeout, within } from '../base/within.js';
+import { CallTimeoutError, ConnectionClosedError, MarshalError } from '../errors.js';
+import { closeUnclaimed } from '../transport/unix-fd.js';
+import type { StreamQueue } from './stream-queue.js';
+
+export interface AfterOptions<T, R> {
+  /** Whether a value is the one that is meant, given what the action resolved with. Any value is, unless given. */
+  readonly until?: ((value: T, result: R) => boolean) | undefined;
+  /** Milliseconds for all of it, until it rejects with `CallTimeoutError`: 25,000 unless given. `Infinity` is allowed. */
+  readonly timeout?: number | undefined;
+  /** Rejects with the signal's reason. The action is not undone. */
+  readonly signal?: AbortSignal | undefined;
+}
+
+/** `Stream.after`, for a stream that `open` opens. */
+export async function firstAfter<T, R>(
+  open: (signal: AbortSignal) => Promise<StreamQueue<T>>,
+  action: () => R,
+  options: AfterOptions<T, Awaited<R>>,
+): Promise<T> {
+  checkKeys(options, ['until', 'timeout', 'signal'], 'after options');
+  const { until = () => true, signal } = options;
+  for (const [place, given] of Object.entries({ action, until })) {
+    if (typeof given !== 'function') throw new MarshalError(`${place}: expected a function, got ${show(given)}`);
+  }
+  const timeout = checkTimeout(options.timeout);
+  checkSignal(signal);
+  const over = new AbortController();
+  const find = async (): Promise<T> => {
+    const queue = await open(over.signal);
+    over.signal.throwIfAborted();
+    const result = await action();
+    for await (const value of queue) {
+      if (until(value, result)) return value;
+      closeUnclaimed(value);
+    }
+    throw new ConnectionClosedError('the connection was closed before the value came');
+  };
+  try {
+    return await within(
+      find(),
+      { timeout, signal },
+      () => new CallTimeoutError(`no value that fits within ${timeout} ms`),
+    );
+  } finally {
+    over.abort();
+  }
+}
