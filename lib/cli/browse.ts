@@ -1,5 +1,6 @@
 import { DBusError, messageOf } from '../errors.js';
 import type { ArgumentDefinition, InterfaceDefinition } from '../schema/definition.js';
+import { entriesOfForms } from '../schema/forms.js';
 import { signatureOf } from '../schema/mapping.js';
 import { Introspectable } from '../schema/standard-interfaces.js';
 import { childPath } from '../service/path-pattern.js';
@@ -82,10 +83,10 @@ function describe({ name, methods, signals, properties }: InterfaceDefinition, p
   const row = (kind: string, text: string): string => `  ${paint('dim', kind.padEnd(8))} ${text}`;
   return [
     paint('bold', name),
-    ...Object.entries(methods).map(([member, method]) =>
+    ...entriesOfForms(methods).map(([member, method]) =>
       row('method', member + parameters(method.in) + (method.out.length > 0 ? ` -> ${parameters(method.out)}` : '')),
     ),
-    ...Object.entries(signals).map(([member, { args }]) => row('signal', member + parameters(args))),
+    ...entriesOfForms(signals).map(([member, { args }]) => row('signal', member + parameters(args))),
     ...Object.entries(properties).map(([member, { type, access, emits }]) =>
       row(
         'property',

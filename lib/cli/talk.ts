@@ -1,4 +1,5 @@
-import { signatureOfArguments } from '../schema/definition.js';
+import { ArgumentList } from '../schema/argument-list.js';
+import { formsOf, pickForm } from '../schema/forms.js';
 import { signatureOf } from '../schema/mapping.js';
 import { Properties } from '../schema/standard-interfaces.js';
 import { parseSingleType } from '../wire/signature.js';
@@ -19,7 +20,7 @@ const SIGNATURE: Flag = { type: 'string', value: 'SIGNATURE', help: 'the signatu
 async function payloadOf(
   { flags }: Invocation,
   words: readonly string[],
-  lookUp: () => Promise<string>,
+  lookUp: (json: string) => Promise<string>,
 ): Promise<{ signature: string; body: unknown[] }> {
   const [first = '', ...rest] = words;
   if (!first.trimStart().startsWith('[')) {
@@ -27,14 +28,14 @@ async function payloadOf(
     return { signature: first, body: valuesFromWords(first, rest) };
   }
   if (rest.length > 0) throw new UsageError('JSON arguments go in one array');
-  const signature = typeof flags.signature === 'string' ? flags.signature : await lookUp();
+  const signature = typeof flags.signature === 'string' ? flags.signature : await lookUp(first);
   return { signature, body: valuesFromJson(signature, first) };
 }
 
 export const call: Command = {
   summary: 'Call a method',
   usage: ['DEST PATH INTERFACE METHOD [SIGNATURE ARGS…]', 'DEST PATH INTERFACE METHOD JSON_ARRAY'],
-  details: `${VALUES}\nThe signature of JSON arguments is found by introspection.`,
+  details: `${VALUES}\nThe signature of JSON arguments is found by introspection: that of the first form which they fit.`,
   examples: [
     'call org.freedesktop.DBus / org.freedesktop.DBus NameHasOwner s org.bluez',
     `call org.freedesktop.DBus / org.freedesktop.DBus NameHasOwner '["org.bluez"]'`,
@@ -54,10 +55,11 @@ export const call: Command = {
       options,
       output,
     } = invocation;
-    const payload = await payloadOf(invocation, words, async () => {
+    const payload = await payloadOf(invocation, words, async (json) => {
       const method = (await interfacesOf(invocation, destination, path, name))[0]?.methods[member];
       if (method === undefined) throw new Error(`${name} has no method ${member}`);
-      return signatureOfArguments(method.in);
+      const forms = formsOf(method).map((form) => ({ args: ArgumentList.of(form.in) }));
+      return pickForm(member, forms, ({ args }) => valuesFromJson(args.signature, json)).args.signature;
     });
     const reply = await (
       await bus()

@@ -1,5 +1,6 @@
 import type { XmlElement } from '@rgrove/parse-xml';
-import type { ArgumentDefinition, InterfaceDefinition } from '../schema/definition.js';
+import { type ArgumentDefinition, type InterfaceDefinition, signatureOfArguments } from '../schema/definition.js';
+import { formsOf } from '../schema/forms.js';
 import { signatureOf } from '../schema/mapping.js';
 import type { Annotations } from '../schema/spec.js';
 import { tame } from './output.js';
@@ -83,12 +84,48 @@ function argumentLines(name: string, args: readonly ArgumentDefinition[]): strin
   );
 }
 
-function memberLines(name: string, lines: readonly string[], annotations: Annotations): string[] {
+/** One form of a method or signal, as it is written. */
+interface Form {
+  readonly comment: readonly string[];
+  readonly entries: readonly string[];
+}
+
+function formLines(head: string, { comment, entries }: Form): string[] {
+  const isShort = entries.length <= 1;
+  return [
+    ...comment,
+    ...(isShort ? [`${head}${object(entries.map((line) => line.slice(0, -1)))},`] : block(`${head}{`, entries, '},')),
+  ];
+}
+
+function memberLines(name: string, [first, ...others]: readonly Form[]): string[] {
+  const overloads =
+    others.length === 0
+      ? []
+      : block(
+          'overloads: [',
+          others.flatMap((form) => formLines('', form)),
+          '],',
+        );
+  return first ? formLines(`${key(name)}: `, { ...first, entries: [...first.entries, ...overloads] }) : [];
+}
+
+/** `lists` are its arguments by key, starting with those that tell it from the member's other forms. */
+function formOf(
+  name: string,
+  lists: Readonly<Record<string, readonly ArgumentDefinition[]>>,
+  annotations: Annotations,
+  docs: ReadonlyMap<string, Documentation>,
+): Form {
+  const all = Object.values(lists);
   const entry = annotationsEntry(annotations);
-  const all = entry ? [...lines, `${entry},`] : lines;
-  return all.length <= 1
-    ? [`${key(name)}: ${object(all.map((line) => line.slice(0, -1)))},`]
-    : block(`${key(name)}: {`, all, '},');
+  return {
+    comment: comment(docs.get(`${name} ${signatureOfArguments(all[0] ?? [])}`), annotations, all.flat()),
+    entries: [
+      ...Object.entries(lists).flatMap(([list, args]) => argumentLines(list, args)),
+      ...(entry ? [`${entry},`] : []),
+    ],
+  };
 }
 
 function definitionLines(identifier: string, { definition, documentation }: Described): string[] {
@@ -96,10 +133,10 @@ function definitionLines(identifier: string, { definition, documentation }: Desc
     title: string,
     kind: string,
     members: Readonly<Record<string, M>>,
-    write: (name: string, member: M, docs: Documentation | undefined) => string[],
+    write: (name: string, member: M, docs: ReadonlyMap<string, Documentation>) => string[],
   ): string[] => {
     const docs = documented(documentation.element, kind);
-    const lines = Object.entries(members).flatMap(([name, member]) => write(name, member, docs.get(name)));
+    const lines = Object.entries(members).flatMap(([name, member]) => write(name, member, docs));
     return lines.length === 0 ? [] : block(`${title}: {`, lines, '},');
   };
   const settings = [
@@ -108,18 +145,18 @@ function definitionLines(identifier: string, { definition, documentation }: Desc
   ];
   const body = [
     ...settings.filter(Boolean).map((entry) => `${entry as string},`),
-    ...section('methods', 'method', definition.methods, (name, method, docs) => [
-      ...comment(docs, method.annotations, [...method.in, ...method.out]),
-      ...memberLines(
+    ...section('methods', 'method', definition.methods, (name, method, docs) =>
+      memberLines(
         name,
-        [...argumentLines('in', method.in), ...argumentLines('out', method.out)],
-        method.annotations,
+        formsOf(method).map((form) => formOf(name, { in: form.in, out: form.out }, form.annotations, docs)),
       ),
-    ]),
-    ...section('signals', 'signal', definition.signals, (name, signal, docs) => [
-      ...comment(docs, signal.annotations, signal.args),
-      ...memberLines(name, argumentLines('args', signal.args), signal.annotations),
-    ]),
+    ),
+    ...section('signals', 'signal', definition.signals, (name, signal, docs) =>
+      memberLines(
+        name,
+        formsOf(signal).map(({ args, annotations }) => formOf(name, { args }, annotations, docs)),
+      ),
+    ),
     ...section('properties', 'property', definition.properties, (name, { type, access, emits, annotations }, docs) => {
       const extras = [
         access !== 'read' && `access: ${literal(access)}`,
@@ -128,7 +165,7 @@ function definitionLines(identifier: string, { definition, documentation }: Desc
       ];
       const signature = literal(signatureOf(type));
       return [
-        ...comment(docs, annotations),
+        ...comment(docs.get(name), annotations),
         `${key(name)}: ${extras.some(Boolean) ? object([`type: ${signature}`, ...extras]) : signature},`,
       ];
     }),

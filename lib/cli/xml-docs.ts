@@ -58,7 +58,10 @@ function tidy(text: string): string {
   return paragraphs.filter(Boolean).join('\n\n');
 }
 
-/** The children of one kind by name, each with its documentation. The first of a name wins, as it does in a definition. */
+/**
+ * The children of one kind by name, each with its documentation. The first of a name wins, as it does in a definition.
+ * A method or signal is there under its name and signature, as in `open si`.
+ */
 export function documented(
   parent: XmlElement,
   kind: string,
@@ -73,7 +76,12 @@ export function documented(
       const key = arg.attributes.name?.trim() ?? '';
       args.set(key, tidy(`${args.get(key) ?? ''} ${inlineText(arg)}`));
     }
-    if (!found.has(name)) found.set(name, { element, text, args });
+    const taken = childrenNamed(element, 'arg').filter(
+      (arg) => kind === 'signal' || arg.attributes.direction?.trim() !== 'out',
+    );
+    const form = `${name} ${taken.map((arg) => arg.attributes.type?.trim() ?? '').join('')}`;
+    const id = kind === 'method' || kind === 'signal' ? form : name;
+    if (!found.has(id)) found.set(id, { element, text, args });
   });
   return found;
 }

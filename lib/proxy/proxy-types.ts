@@ -1,6 +1,6 @@
 import type { CallOptions } from '../calls/call.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
-import type { ArgumentTypes, InterfaceTypes, Members, Packed, PropertyTypes } from '../schema/spec.js';
+import type { ArgumentTypes, Forms, InterfaceTypes, Members, Packed, PropertyTypes } from '../schema/spec.js';
 import type { Stream } from '../streams/stream.js';
 
 export interface ReadableProperty<T> {
@@ -33,17 +33,34 @@ type Values<P> = {
 /** The readable properties of an interface's types, as one object. */
 export type PropertyValues<T> = { [K in keyof Values<Members<T, 'properties'>>]: Values<Members<T, 'properties'>>[K] };
 
+type FormCaller<F, Silent> = F extends { in: infer In extends ArgumentTypes; out: infer Out extends ArgumentTypes }
+  ? (...args: In['written']) => Promise<Silent extends true ? undefined : Packed<Out['read']>>
+  : never;
+type FormStream<F> = F extends ArgumentTypes ? Stream<Packed<F['read']>> : never;
+
+type FormCallers<F, Silent> = { readonly [I in keyof F]: FormCaller<F[I], Silent> };
+type FormStreams<F> = { readonly [I in keyof F]: FormStream<F[I]> };
+type AllOf<T> = T extends readonly [infer First, ...infer Rest] ? First & AllOf<Rest> : unknown;
+
+/** An overloaded method is called in the first form that its arguments fit. `forms` has each form on its own. */
+type Method<M, Silent> = M extends { overloads: unknown }
+  ? AllOf<FormCallers<Forms<M>, Silent>> & { readonly forms: FormCallers<Forms<M>, Silent> }
+  : FormCaller<M, Silent>;
+
+/** The stream of an overloaded signal has its first form. `forms` has a stream for each. */
+type Signal<S> = S extends { overloads: unknown }
+  ? FormStream<S> & { readonly forms: FormStreams<Forms<S>> }
+  : FormStream<S>;
+
+/** A member that is only known at run time may have several forms. */
+type OrForms<K, T> = string extends K ? T & { readonly forms?: readonly T[] } : T;
+
 /** A method named `then` would make the proxy look like a promise, so it is offered as `$then`. */
 type Methods<M, Silent = false> = {
-  readonly [K in keyof M as K extends 'then' ? '$then' : K]: M[K] extends {
-    in: infer In extends ArgumentTypes;
-    out: infer Out extends ArgumentTypes;
-  }
-    ? (...args: In['written']) => Promise<Silent extends true ? undefined : Packed<Out['read']>>
-    : never;
+  readonly [K in keyof M as K extends 'then' ? '$then' : K]: OrForms<K, Method<M[K], Silent>>;
 };
 
-type Signals<S> = { readonly [K in keyof S]: S[K] extends ArgumentTypes ? Stream<Packed<S[K]['read']>> : never };
+type Signals<S> = { readonly [K in keyof S]: OrForms<K, Signal<S[K]>> };
 type RemoteProperties<P> = { readonly [K in keyof P]: RemoteProperty<P[K]> };
 
 /** What a proxy has besides its methods. No member name can contain `$`, so these never collide. */

@@ -4,26 +4,20 @@ import { busCall, type CallOptions, checkCallOptions } from '../calls/call.js';
 import { promiseCall } from '../calls/promise-call.js';
 import { isStandardError } from '../calls/standard-errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
-import {
-  type InterfaceDefinition,
-  type MethodDefinition,
-  NO_REPLY_ANNOTATION,
-  type SignalDefinition,
-} from '../schema/definition.js';
+import { type InterfaceDefinition, type MethodDefinition, NO_REPLY_ANNOTATION } from '../schema/definition.js';
+import { formsOf, pickForm } from '../schema/forms.js';
 import type { Stream } from '../streams/stream.js';
 import type { Message } from '../wire/message.js';
 import { isTransferable } from '../wire/names.js';
 import { PropertyCache } from './property-cache.js';
 import { watchAllProperties } from './property-watch.js';
 import { type AnyProperty, getAllProperties, remoteProperty } from './remote-properties.js';
-import { type Remote, ruleFrom, startServiceCall, streamFrom, wrongSignature } from './remote.js';
+import { remoteSignal } from './remote-signal.js';
+import { type Remote, startServiceCall } from './remote.js';
 
-function remoteMethod(
-  remote: Remote,
-  interfaceName: string,
-  member: string,
-  method: MethodDefinition,
-): (...values: unknown[]) => Promise<unknown> {
+type Method = (...values: unknown[]) => Promise<unknown>;
+
+function formCaller(remote: Remote, interfaceName: string, member: string, method: MethodDefinition): Method {
   const { handle, destination, path } = remote;
   const args = ArgumentList.of(method.in);
   const results = ArgumentList.of(method.out);
@@ -47,24 +41,15 @@ function remoteMethod(
   };
 }
 
-function remoteSignal(
-  remote: Remote,
-  interfaceName: string,
-  member: string,
-  signal: SignalDefinition,
-): Stream<unknown> {
-  const { handle, path } = remote;
-  const args = ArgumentList.of(signal.args);
-  return streamFrom(remote, (sink) => {
-    const next = (message: Message): void =>
-      message.signature === args.signature
-        ? sink.next(args.pack(message.body))
-        : sink.error(wrongSignature(message, args.signature));
-    const rule = ruleFrom(remote, { path, interface: interfaceName, member });
-    sink.add(
-      handle.connection.subscriptions.add(rule, { next, error: sink.error, ready: sink.ready, scope: handle.root }),
-    );
-  });
+/** Calls the first form of a method that its arguments fit. If it has several, `forms` has a function for each. */
+function remoteMethod(remote: Remote, interfaceName: string, member: string, method: MethodDefinition): Method {
+  if (method.overloads === undefined) return formCaller(remote, interfaceName, member, method);
+  const forms = formsOf(method).map((form) => ({
+    args: ArgumentList.of(form.in),
+    call: formCaller(remote, interfaceName, member, form),
+  }));
+  const call: Method = async (...values) => await pickForm(member, forms, () => values).call(...values);
+  return Object.assign(call, { forms: forms.map((form) => form.call) });
 }
 
 async function findOwner({ handle, destination, options }: Remote): Promise<string | undefined> {
@@ -122,7 +107,7 @@ export class InterfaceProxy {
   get $signals(): Record<string, Stream<unknown>> {
     const { name, signals } = this.#definition;
     return (this.#signals ??= mapMembers(signals, (member, signal) =>
-      remoteSignal(this.#remote, name, member, signal),
+      remoteSignal(this.#remote, { interface: name, member }, signal),
     ));
   }
 

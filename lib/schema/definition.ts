@@ -29,11 +29,15 @@ export interface MethodDefinition {
   readonly in: readonly ArgumentDefinition[];
   readonly out: readonly ArgumentDefinition[];
   readonly annotations: Annotations;
+  /** Its other forms, if it has any. */
+  readonly overloads?: readonly MethodDefinition[];
 }
 
 export interface SignalDefinition {
   readonly args: readonly ArgumentDefinition[];
   readonly annotations: Annotations;
+  /** Its other forms, if it has any. */
+  readonly overloads?: readonly SignalDefinition[];
 }
 
 export interface PropertyDefinition {
@@ -140,9 +144,23 @@ function defineArguments(spec: ArgumentsSpec | undefined, place: string): readon
   return Object.freeze(args);
 }
 
-export function defineMethod(name: string, spec: MethodSpec, owner: string): MethodDefinition {
-  const place = `${owner} method ${checkName(name, MEMBER_NAME, `${owner} method`)}`;
-  checkKeys(spec, ['in', 'out', 'annotations'], place);
+/** A member's first form with its others, which `define` makes one by one. No two may have the same arguments. */
+function withOverloads<Spec, Form extends object>(
+  first: Form,
+  specs: readonly Spec[] = [],
+  place: string,
+  define: (spec: Spec, place: string) => Form,
+  argumentsOf: (form: Form) => readonly ArgumentDefinition[],
+): Form {
+  if (!Array.isArray(specs)) throw new MarshalError(`${place} overloads: expected an array, got ${show(specs)}`);
+  const overloads = specs.map((spec: Spec, index) => Object.freeze(define(spec, `${place} overload ${index}`)));
+  const signatures = new Set([first, ...overloads].map((form) => signatureOfArguments(argumentsOf(form))));
+  if (signatures.size <= overloads.length) throw new MarshalError(`${place}: two forms have the same arguments`);
+  return overloads.length === 0 ? first : { ...first, overloads: Object.freeze(overloads) };
+}
+
+function defineMethodForm(spec: MethodSpec, place: string, ...otherKeys: string[]): MethodDefinition {
+  checkKeys(spec, ['in', 'out', 'annotations', ...otherKeys], place);
   return {
     in: defineArguments(spec.in, `${place} in`),
     out: defineArguments(spec.out, `${place} out`),
@@ -150,11 +168,22 @@ export function defineMethod(name: string, spec: MethodSpec, owner: string): Met
   };
 }
 
+export function defineMethod(name: string, spec: MethodSpec, owner: string): MethodDefinition {
+  const place = `${owner} method ${checkName(name, MEMBER_NAME, `${owner} method`)}`;
+  const first = defineMethodForm(spec, place, 'overloads');
+  return withOverloads(first, spec.overloads, place, defineMethodForm, (form) => form.in);
+}
+
+function defineSignalForm(spec: ArgumentsSpec | SignalSpec, place: string, ...otherKeys: string[]): SignalDefinition {
+  const full = (typeof spec === 'string' || Array.isArray(spec) ? { args: spec } : spec) as SignalSpec;
+  checkKeys(full, ['args', 'annotations', ...otherKeys], place);
+  return { args: defineArguments(full.args, place), annotations: defineAnnotations(full.annotations, place) };
+}
+
 export function defineSignal(name: string, spec: ArgumentsSpec | SignalSpec, owner: string): SignalDefinition {
   const place = `${owner} signal ${checkName(name, MEMBER_NAME, `${owner} signal`)}`;
-  const full = (typeof spec === 'string' || Array.isArray(spec) ? { args: spec } : spec) as SignalSpec;
-  checkKeys(full, ['args', 'annotations'], place);
-  return { args: defineArguments(full.args, place), annotations: defineAnnotations(full.annotations, place) };
+  const first = defineSignalForm(spec, place, 'overloads');
+  return withOverloads(first, (spec as SignalSpec).overloads, place, defineSignalForm, (form) => form.args);
 }
 
 export function defineProperty(

@@ -9,29 +9,37 @@ import {
   defineSignal,
   EMITS_ANNOTATION,
   type InterfaceDefinition,
+  signatureOfArguments,
 } from './definition.js';
 import type { Introspection } from './introspection.js';
-import type { Access, Annotations, ArgumentSpec, MethodSpec, PropertySpec, SignalSpec } from './spec.js';
+import type { Access, Annotations, ArgumentSpec, MethodSpec } from './spec.js';
 import { childrenNamed } from './xml-tree.js';
 
 function attribute(element: XmlElement, name: string): string | undefined {
   return element.attributes[name]?.trim();
 }
 
-/** Reads the children of one kind by name. One that is not valid, or repeats a name, is noted and left out. */
+/**
+ * Reads the children of one kind by name. One that is not valid, or repeats an earlier one, is noted and left out. Those
+ * of one name are all kept if `formOf` tells them apart.
+ */
 function readEach<T>(
   parent: XmlElement,
   kind: string,
   skipped: string[],
   read: (name: string, element: XmlElement) => T,
-): Map<string, T> {
-  const found = new Map<string, T>();
+  formOf: (item: T) => string = () => '',
+): Map<string, [T, ...T[]]> {
+  const found = new Map<string, [T, ...T[]]>();
+  const seen = new Set<string>();
   for (const element of childrenNamed(parent, kind)) {
     const name = attribute(element, 'name') ?? '';
     try {
-      if (found.has(name))
-        skipped.push(`${attribute(parent, 'name') ?? 'node'} ${kind} ${show(name)}: it occurs twice`);
-      else found.set(name, read(name, element));
+      const item = read(name, element);
+      const key = `${name} ${formOf(item)}`;
+      if (seen.has(key)) skipped.push(`${attribute(parent, 'name') ?? 'node'} ${kind} ${show(name)}: it occurs twice`);
+      else if (found.get(name)?.push(item) === undefined) found.set(name, [item]);
+      seen.add(key);
     } catch (error) {
       if (!(error instanceof MarshalError)) throw error;
       skipped.push(error.message);
@@ -70,19 +78,34 @@ function readMethod(element: XmlElement, place: string): MethodSpec {
 function readInterface(name: string, element: XmlElement, skipped: string[]): InterfaceDefinition {
   const annotations = readAnnotations(element);
   const { emits } = defineInterface(name, { annotations });
-  const members = <T>(kind: string, read: (member: string, child: XmlElement) => T): Record<string, T> =>
-    Object.fromEntries(readEach(element, kind, skipped, read));
+  const members = <T>(
+    kind: string,
+    read: (member: string, child: XmlElement) => T,
+    formOf?: (form: T) => string,
+  ): Record<string, T> =>
+    Object.fromEntries(
+      Array.from(readEach(element, kind, skipped, read, formOf), ([member, [first, ...overloads]]) => [
+        member,
+        overloads.length === 0 ? first : { ...first, overloads },
+      ]),
+    );
 
   return defineInterface(name, {
     annotations,
-    methods: members<MethodSpec>('method', (member, child) =>
-      defineMethod(member, readMethod(child, `${name} method ${member}`), name),
+    methods: members(
+      'method',
+      (member, child) => defineMethod(member, readMethod(child, `${name} method ${member}`), name),
+      (form) => signatureOfArguments(form.in),
     ),
-    signals: members<SignalSpec>('signal', (member, child) => {
-      const args = childrenNamed(child, 'arg').map(readArgument);
-      return defineSignal(member, { args, annotations: readAnnotations(child) }, name);
-    }),
-    properties: members<PropertySpec>('property', (member, child) => {
+    signals: members(
+      'signal',
+      (member, child) => {
+        const args = childrenNamed(child, 'arg').map(readArgument);
+        return defineSignal(member, { args, annotations: readAnnotations(child) }, name);
+      },
+      (form) => signatureOfArguments(form.args),
+    ),
+    properties: members('property', (member, child) => {
       const access = attribute(child, 'access') as Access | undefined;
       const spec = { type: attribute(child, 'type') ?? '', access, annotations: readAnnotations(child) };
       return defineProperty(member, spec, name, emits);
@@ -100,10 +123,12 @@ export function readNode(node: XmlElement): Introspection {
     return readNode(element);
   });
   const nested = new Map(
-    [...children].filter(([, child]) => child.interfaces.length + child.children.length > 0 || child.skipped),
+    Array.from(children, ([name, [child]]) => [name, child] as const).filter(
+      ([, child]) => child.interfaces.length + child.children.length > 0 || child.skipped,
+    ),
   );
   return {
-    interfaces: [...interfaces.values()],
+    interfaces: Array.from(interfaces.values(), ([definition]) => definition),
     children: [...children.keys()],
     ...(nested.size > 0 && { nested }),
     ...(skipped.length > 0 && { skipped }),

@@ -22,11 +22,15 @@ export interface MethodSpec {
   readonly in?: ArgumentsSpec | undefined;
   readonly out?: ArgumentsSpec | undefined;
   readonly annotations?: Annotations | undefined;
+  /** Its other forms, as Qt and Java services have them. Each takes other arguments. */
+  readonly overloads?: readonly Omit<MethodSpec, 'overloads'>[] | undefined;
 }
 
 export interface SignalSpec {
   readonly args?: ArgumentsSpec | undefined;
   readonly annotations?: Annotations | undefined;
+  /** Its other forms, as Qt and Java services have them. Each has other arguments. */
+  readonly overloads?: readonly (ArgumentsSpec | Omit<SignalSpec, 'overloads'>)[] | undefined;
 }
 
 export interface PropertySpec {
@@ -81,13 +85,23 @@ export type ArgumentTypesOf<A> = A extends string
     ? { read: { -readonly [I in keyof A]: Read<TypeOf<A[I]>> }; written: { [I in keyof A]: Written<TypeOf<A[I]>> } }
     : never;
 
+type MethodForm<M> = { in: ArgumentTypesOf<Get<M, 'in', ''>>; out: ArgumentTypesOf<Get<M, 'out', ''>> };
+type SignalForm<S> = ArgumentTypesOf<S extends ArgumentsSpec ? S : Get<S, 'args', ''>>;
+
 type MethodTypesOf<M> = {
-  -readonly [K in keyof M]: { in: ArgumentTypesOf<Get<M[K], 'in', ''>>; out: ArgumentTypesOf<Get<M[K], 'out', ''>> };
+  -readonly [K in keyof M]: M[K] extends { readonly overloads: infer O extends readonly unknown[] }
+    ? MethodForm<M[K]> & { overloads: { -readonly [I in keyof O]: MethodForm<O[I]> } }
+    : MethodForm<M[K]>;
 };
 
 type SignalTypesOf<S> = {
-  -readonly [K in keyof S]: ArgumentTypesOf<S[K] extends ArgumentsSpec ? S[K] : Get<S[K], 'args', ''>>;
+  -readonly [K in keyof S]: S[K] extends { readonly overloads: infer O extends readonly unknown[] }
+    ? SignalForm<S[K]> & { overloads: { -readonly [I in keyof O]: SignalForm<O[I]> } }
+    : SignalForm<S[K]>;
 };
+
+/** The types of each form of a method or signal, as a tuple. */
+export type Forms<M> = M extends { overloads: infer O extends unknown[] } ? [M, ...O] : [M];
 
 type PropertyTypesOf<P> = {
   -readonly [K in keyof P]: {

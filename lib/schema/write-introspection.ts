@@ -1,4 +1,5 @@
 import { type ArgumentDefinition, EMITS_ANNOTATION, type InterfaceDefinition } from './definition.js';
+import { entriesOfForms } from './forms.js';
 import { signatureOf } from './mapping.js';
 import type { Annotations, Emits } from './spec.js';
 
@@ -55,14 +56,14 @@ function interfaceLines({
   return element('interface', { name }, [
     ...annotationLines(annotations),
     ...emitsLines(emits === true ? undefined : emits),
-    ...Object.entries(methods).flatMap(([member, method]) =>
+    ...entriesOfForms(methods).flatMap(([member, method]) =>
       element('method', { name: member }, [
         ...argumentLines(method.in, 'in'),
         ...argumentLines(method.out, 'out'),
         ...annotationLines(method.annotations),
       ]),
     ),
-    ...Object.entries(signals).flatMap(([member, signal]) =>
+    ...entriesOfForms(signals).flatMap(([member, signal]) =>
       element('signal', { name: member }, [...argumentLines(signal.args), ...annotationLines(signal.annotations)]),
     ),
     ...Object.entries(properties).flatMap(([member, property]) =>

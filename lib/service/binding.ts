@@ -6,6 +6,7 @@ import type { Handle } from '../connection/handle.js';
 import { DBusError, messageOf } from '../errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
+import { formsOf } from '../schema/forms.js';
 import { checkVariant, encodeProperty, type Variants } from '../schema/property-values.js';
 import { copyValue } from '../wire/unwrap.js';
 import type { Variant } from '../wire/values.js';
@@ -14,9 +15,13 @@ import type { PathPattern } from './path-pattern.js';
 import type { PropertySource } from './property-source.js';
 import type { ExportOptions, ObjectContext, ReadContext } from './service-types.js';
 
-export interface BoundMethod {
+export interface MethodForm {
   readonly args: ArgumentList;
   readonly results: ArgumentList;
+}
+
+export interface BoundMethod {
+  readonly forms: readonly MethodForm[];
   readonly handler: Handler;
 }
 
@@ -48,8 +53,11 @@ export class Binding {
     this.readable = [...parts.properties.keys()].filter((name) => definition.properties[name]?.access !== 'write');
     for (const [name, method] of Object.entries(definition.methods)) {
       const handler = parts.methods.get(name);
-      if (handler)
-        this.methods.set(name, { args: ArgumentList.of(method.in), results: ArgumentList.of(method.out), handler });
+      const forms = formsOf(method).map((form) => ({
+        args: ArgumentList.of(form.in),
+        results: ArgumentList.of(form.out),
+      }));
+      if (handler) this.methods.set(name, { forms, handler });
     }
   }
 

@@ -6,7 +6,7 @@ import type { Handle } from '../connection/handle.js';
 import { Introspectable, ObjectManager, Peer, Properties, STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
 import { Announcer } from './announcer.js';
 import { Answer, decodeArguments, type Desk } from './answer.js';
-import type { Binding } from './binding.js';
+import type { Binding, BoundMethod, MethodForm } from './binding.js';
 import { Context } from './context.js';
 import { ObjectTree, type Site } from './object-tree.js';
 import { OpenCalls } from './open-calls.js';
@@ -17,13 +17,20 @@ function unknownMethod({ header }: Answer, interfaceName = header.interface): Er
   return standardError('UnknownMethod', `${interfaceName ?? show(header.path)} has no method ${show(header.member)}`);
 }
 
+function formFor({ header, member }: Answer, { forms }: BoundMethod): MethodForm {
+  for (const form of forms) if (form.args.signature === header.signature) return form;
+  const taken = forms.map(({ args }) => show(args.signature)).join(' or ');
+  throw standardError('InvalidArgs', `${member} takes ${taken}, got ${show(header.signature)}`);
+}
+
 function callMethod(answer: Answer, binding: Binding): void {
   const method = binding.methods.get(answer.member);
   if (method === undefined) throw unknownMethod(answer);
-  const { args, results, handler } = method;
+  const { args, results } = formFor(answer, method);
+  const { handler } = method;
   answer.admitTo(binding.handle);
   answer.attributeTo(binding);
-  const message = answer.take(args.signature);
+  const message = answer.take();
   const values = args.isMapped ? decodeArguments(() => args.decode(message.body, true)) : message.body;
   answer.inTurn(binding, () => answer.give(handler(...values, new Context(answer, binding, message)), results));
 }

@@ -4,6 +4,8 @@ import { show } from '../base/show.js';
 import type { Handle } from '../connection/handle.js';
 import { MarshalError } from '../errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
+import type { InterfaceDefinition } from '../schema/definition.js';
+import { formsOf, pickForm } from '../schema/forms.js';
 import { STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
 import { checkName, OBJECT_PATH } from '../wire/names.js';
 import type { Announcer } from './announcer.js';
@@ -21,14 +23,24 @@ function register(handle: Handle, release: () => void): Registration {
   return { close, [Symbol.dispose]: close };
 }
 
+/** The arguments of the first form of a signal that the values fit. */
+function signalForm(
+  { name, signals }: InterfaceDefinition,
+  member: string,
+  valuesFor: (args: ArgumentList) => readonly unknown[],
+): ArgumentList {
+  const signal = signals[member];
+  if (signal === undefined) throw new MarshalError(`${name} has no signal ${show(member)}`);
+  const forms = formsOf(signal).map((form) => ({ args: ArgumentList.of(form.args) }));
+  return pickForm(member, forms, ({ args }) => valuesFor(args)).args;
+}
+
 /** The signals and announcements of a binding. `pathOf` gives the path that they come from, or throws. */
 function objectOf(binding: Binding, announcer: Announcer, pathOf: () => string): PatternObject {
   const { definition, handle } = binding;
   const emitTo = (destination: string | undefined, member: string, values: readonly unknown[]): Promise<void> => {
     try {
-      const signal = definition.signals[member];
-      if (signal === undefined) throw new MarshalError(`${definition.name} has no signal ${show(member)}`);
-      const args = ArgumentList.of(signal.args);
+      const args = signalForm(definition, member, () => values);
       const path = pathOf();
       handle.checkOpen();
       if (!binding.isOpen) throw new MarshalError(`${definition.name} is no longer exported at ${path}`);
@@ -72,8 +84,15 @@ function follow(binding: Binding, parts: Parts, object: PatternObject): Subscrip
     subscription.add(changes?.subscribe({ next: () => object.changed(name), error: report(name) }));
   }
   for (const [name, feed] of parts.signals) {
-    const args = ArgumentList.of(parts.definition.signals[name]?.args ?? []);
-    const next = (value: unknown): void => void object.emit(name, ...args.spread(value)).catch(report(name));
+    const emit = async (value: unknown): Promise<void> => {
+      // A form without arguments takes any value, so beside others it is only for `undefined`.
+      const spread = (args: ArgumentList): readonly unknown[] =>
+        args.length === 0 && value !== undefined && parts.definition.signals[name]?.overloads
+          ? [value]
+          : args.spread(value);
+      await object.emit(name, ...spread(signalForm(parts.definition, name, spread)));
+    };
+    const next = (value: unknown): void => void emit(value).catch(report(name));
     subscription.add(feed.subscribe({ next, error: report(name) }));
   }
   return subscription;

@@ -1,7 +1,7 @@
 import type { BehaviorSubject, Observable } from 'rxjs';
 import type { Eventual } from '../base/eventual.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
-import type { ArgumentTypes, InterfaceTypes, Members, Packed, PropertyTypes } from '../schema/spec.js';
+import type { ArgumentTypes, Forms, InterfaceTypes, Members, Packed, PropertyTypes } from '../schema/spec.js';
 import type { Credentials } from '../transport/credentials.js';
 import type { Message } from '../wire/message.js';
 import type { PathParams } from './path-pattern.js';
@@ -30,10 +30,12 @@ type Result<Out extends ArgumentTypes> = Out['written'] extends readonly []
   ? unknown
   : Eventual<Packed<Out['written']>>;
 
+type HandlerArguments<F> = F extends { in: infer In extends ArgumentTypes } ? [...In['read'], CallContext] : never;
+type HandlerResult<F> = F extends { out: infer Out extends ArgumentTypes } ? Result<Out> : never;
+
+/** One handler serves every form of a method. */
 type Handlers<M> = {
-  readonly [K in keyof M]: M[K] extends { in: infer In extends ArgumentTypes; out: infer Out extends ArgumentTypes }
-    ? (...args: [...In['read'], CallContext]) => Result<Out>
-    : never;
+  readonly [K in keyof M]: (...args: HandlerArguments<Forms<M[K]>[number]>) => HandlerResult<Forms<M[K]>[number]>;
 };
 
 /** A `BehaviorSubject`, as far as reading it goes, so that one of a narrower type fits too. */
@@ -54,11 +56,8 @@ type Sources<P> = { readonly [K in keyof P as P[K] extends { optional: false } ?
   readonly [K in keyof P as P[K] extends { optional: false } ? never : K]?: Source<P[K]>;
 };
 
-type Feeds<S> = {
-  readonly [K in keyof S]?: S[K] extends ArgumentTypes
-    ? Observable<S[K]['written'] extends readonly [] ? unknown : Packed<S[K]['written']>>
-    : never;
-};
+type Fed<F> = F extends ArgumentTypes ? (F['written'] extends readonly [] ? unknown : Packed<F['written']>) : never;
+type Feeds<S> = { readonly [K in keyof S]?: Observable<Fed<Forms<S[K]>[number]>> };
 
 /** A part of an implementation, which can be left out if it needs no member. */
 type Part<Key extends string, T> = Partial<T> extends T ? Partial<Record<Key, T>> : Record<Key, T>;
@@ -93,7 +92,7 @@ export interface ExportOptions {
 }
 
 type SignalArguments<T, K> = K extends keyof Members<T, 'signals'>
-  ? Members<T, 'signals'>[K] extends infer S extends ArgumentTypes
+  ? Forms<Members<T, 'signals'>[K]>[number] extends infer S extends ArgumentTypes
     ? S['written']
     : never
   : never;

@@ -84,6 +84,21 @@ describe('generate', function () {
     ]);
   });
 
+  it('gives every form of an overloaded member, each typed and with its own documentation', async () => {
+    const xml = `<node><interface name="a.Editor">
+      <!-- By name. --><method name="open"><arg type="s"/><arg type="b" direction="out"/></method>
+      <!-- At a line. --><method name="open"><arg type="u" direction="out"/><arg type="s"/><arg type="i"/></method>
+      <method name="open"/>
+      <signal name="closed"/><!-- With its name. --><signal name="closed"><arg type="s" direction="out"/></signal>
+    </interface></node>`;
+    writeFileSync(join(folder, 'editor.xml'), xml);
+    const usage = `export const use = (editor: import('dbus-rx').ProxyOf<typeof Editor>): [Promise<boolean>, Promise<number>, AsyncIterable<string>] =>
+      [editor.open('a'), editor.open('a', 1), editor.$signals.closed.forms[1]];`;
+    const { source, exported } = await compile([join(folder, 'editor.xml')], usage);
+    expect(exported.Editor).to.eql((await parseIntrospection(xml)).interfaces[0]);
+    expect(source).to.match(/By name.*open: .*overloads: .*At a line.*closed: .*overloads: .*With its name/s);
+  });
+
   it('reads a live object, without its standard interfaces', async () => {
     const { server, daemon } = await startServing();
     server.export(

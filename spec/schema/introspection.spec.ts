@@ -67,7 +67,7 @@ describe('parseIntrospection', () => {
     const { interfaces, children, skipped } = await parseIntrospection(`<node>
       <interface name="nodots"/>
       <interface name="a.b">
-        <method name="Good"/><method name="Good"><arg type="s"/></method><method name="__proto__"/>
+        <method name="Good"/><method name="Good"><arg type="s" direction="out"/></method><method name="__proto__"/>
         <method name="BadType"><arg type="a{vs}"/></method>
         <method name="BadWay"><arg type="s" direction="inout"/></method>
         <signal/><property name="P" type="ss" access="read"/>

@@ -108,3 +108,35 @@ export const inferred = [
   bus.daemon,
   bus.managedObjects(target),
 ] as const;
+
+const Editor = defineInterface('org.example.Editor', {
+  methods: { open: { in: 's', out: 'b', overloads: [{ in: 'si', out: 'u' }, { in: [Point] }] } },
+  signals: { closed: { args: 'i', overloads: ['s', { args: 'su' }] } },
+});
+const editor = bus.proxy(Editor, target);
+typeOf(await editor.open('a')).is<boolean>();
+typeOf(await editor.open('a', 1)).is<number>();
+typeOf(await editor.open.forms[2]({ x: 1, y: 2 })).is<undefined>();
+typeOf(await editor.$with({ noReply: true }).open('a', 1)).is<undefined>();
+// @ts-expect-error: no form takes this
+await editor.open(1);
+editor.$signals.closed.subscribe((handle) => typeOf(handle).is<number>());
+typeOf(editor.$signals.closed.forms[2]).is<Stream<[string, number]>>();
+// @ts-expect-error: it has one form
+await counter.Add.forms[0](1);
+await untyped.Anything.forms?.[1]?.('a');
+
+const served = bus.export('/', Editor, {
+  methods: { open: (...args) => (args.length === 3 ? args[1] : typeof args[0] === 'string' || undefined) },
+});
+await served.emit('closed', 'a', 1);
+// @ts-expect-error: no form has this
+await served.emit('closed', true);
+
+typeOf(
+  await counter.$signals.Overflowed.after(() => counter.Add(1), { until: ([count], total) => count === total }),
+).is<[number, string]>();
+// @ts-expect-error: the result is a number
+await counter.$signals.Overflowed.after(() => counter.Add(1), { until: ([, reason], total) => reason === total });
+typeOf(await bus.getManagedObjects(target, Counter)).is<Map<string, PropertiesOf<typeof Counter>>>();
+typeOf((await bus.getManagedObjects(target, { timeout: 1 })).get('/')?.['a.b']?.Level).is<Variant | undefined>();

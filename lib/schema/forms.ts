@@ -1,0 +1,42 @@
+import { show } from '../base/show.js';
+import { MarshalError } from '../errors.js';
+import { dryRun } from '../wire/dry-run.js';
+import { bodyEncoder } from '../wire/encoders.js';
+import type { ArgumentList } from './argument-list.js';
+
+interface Overloaded<M> {
+  readonly overloads?: readonly M[];
+}
+
+/** Every form of a method or signal, starting with the one that the definition has under its name. */
+export function formsOf<M extends Overloaded<M>>(member: M): M[] {
+  return [member, ...(member.overloads ?? [])];
+}
+
+/** As `Object.entries`, with an entry for each form of each member. */
+export function entriesOfForms<M extends Overloaded<M>>(members: Readonly<Record<string, M>>): [string, M][] {
+  return Object.entries(members).flatMap(([name, member]) => formsOf(member).map((form): [string, M] => [name, form]));
+}
+
+/**
+ * The first form of a member that can carry the values which `valuesFor` gives for it. A member's only form is not
+ * tried, so that encoding it reports the place of a bad value.
+ */
+export function pickForm<F extends { readonly args: ArgumentList }>(
+  member: string,
+  forms: readonly F[],
+  valuesFor: (form: F) => readonly unknown[],
+): F {
+  const reasons: string[] = [];
+  for (const form of forms) {
+    const { args } = form;
+    try {
+      if (forms.length > 1) dryRun((writer) => bodyEncoder(args.signature)(writer, args.encode(valuesFor(form))));
+      return form;
+    } catch (error) {
+      if (!(error instanceof MarshalError)) throw error;
+      reasons.push(`as ${show(args.signature)}, ${error.message}`);
+    }
+  }
+  throw new MarshalError(`the arguments fit no form of ${member}: ${reasons.join('; ')}`);
+}
