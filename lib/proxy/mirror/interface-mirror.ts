@@ -126,8 +126,8 @@ export class InterfaceMirror {
   }
 
   #nextRead(failures: number, last: Failure | undefined): Read | undefined {
-    const { definition, show } = this.#interest;
-    const stale = [...this.#stale];
+    const { definition, only, show } = this.#interest;
+    const stale = this.#isLoaded ? [...this.#stale] : [only ?? ALL];
     if (show === undefined ? !this.#stale.has(ALL) : stale.length === 0) return undefined;
     const sentAt = ++this.#clock;
     const target = { destination: this.#owner.remote.destination, path: this.#path };
@@ -137,12 +137,12 @@ export class InterfaceMirror {
     const isSingle = stale.length === 1 && !(failures === 0 && typeof this.#hold === 'function');
     const getsAll = isSingle
       ? isOptional && last === 'refused' && failures % 2 === 1
-      : !this.#isLoaded || failures < 2 || failures % 2 === 1;
+      : failures < 2 || failures % 2 === 1;
     if (name === ALL || getsAll) {
-      const asked = this.#stale.has(ALL) ? this.#everything() : stale;
+      const asked = (): string[] => (this.#stale.has(ALL) ? this.#everything() : [...this.#stale]);
       return {
         call: standardCall(target, Properties, 'GetAll', this.#name),
-        done: (values) => this.#take(values as Variants, asked, sentAt),
+        done: (values) => this.#take(values as Variants, asked(), sentAt),
         failed: () => show === undefined && (this.#stale.delete(ALL), true),
       };
     }
