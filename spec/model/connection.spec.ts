@@ -1,4 +1,3 @@
-import { mock } from 'node:test';
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { soon } from '../../lib/base/timers.js';
@@ -13,11 +12,9 @@ import { afterTest } from '../rigs/cleanup.js';
 import { startDaemon, SYSTEM_LIMITS } from '../rigs/daemon.js';
 import { startRelay } from '../rigs/relay.js';
 import { COMMANDS, dropView, settle, unsubscribe } from './commands.js';
+import { plant, RUNS } from './harness.js';
 import { Model } from './model.js';
 import { World } from './world.js';
-
-/** A run here takes as long as a few hundred of a parser's. */
-const RUNS = Math.max(40, Math.round(fc.readConfigureGlobal().numRuns / 50));
 
 const options = fc.record({
   widenAfter: fc.constantFrom(2, 32, 400),
@@ -61,12 +58,6 @@ async function startProperty(patience) {
       }
     },
   );
-}
-
-/** Replaces a method of the library's for the current test. `change` gets the real one. */
-function plant({ prototype }, name, change) {
-  const planted = mock.method(prototype, name, change(prototype[name]));
-  afterTest(() => planted.mock.restore());
 }
 
 const nothing = () => () => {};

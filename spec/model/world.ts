@@ -1,12 +1,12 @@
 import { readdirSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { BehaviorSubject } from 'rxjs';
 import { Bus } from '../../lib/bus.js';
 import { openHandle } from '../../lib/connection/open.js';
 import { connect, defineInterface, UnixFd } from '../../lib/index.js';
 import { roundTrip, rulesOnBus } from '../rigs/daemon.js';
+import { eventually } from './harness.js';
 import { NAMES } from './model.js';
 
 export const OWN_NAME = 'org.example.Own';
@@ -22,12 +22,6 @@ const countDescriptors = () => readdirSync('/proc/self/fd').length;
 
 /** The short name of what a call or stream failed with. */
 export const nameOf = (error) => error.errorName?.split('.').at(-1) ?? error.name;
-
-/** Waits for something that has no event, and fails if it never comes. */
-async function eventually(what, test, patience) {
-  for (const end = Date.now() + patience; !(await test()); await sleep(1))
-    if (Date.now() > end) expect.fail(`never happened: ${typeof what === 'function' ? what() : what}`);
-}
 
 /** The real side of one run: two services, and the program under test with two handles on one connection. */
 export class World {

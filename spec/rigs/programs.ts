@@ -31,6 +31,7 @@ const COUNTERPARTS = {
   'xdg-dbus-proxy': ['xdg-dbus-proxy', 'xdg-dbus-proxy --version'],
   tshark: ['tshark', 'command -v tshark'],
   dbusmock: ['python3-dbusmock', `${PYTHON} -c 'import dbusmock'`],
+  'dbus-next': ['python3-dbus-next', `${PYTHON} -c 'import dbus_next'`],
   'interface files': [
     'xdg-desktop-portal-dev network-manager-dev modemmanager-dev',
     `cd ${INTERFACE_FOLDER} && ls org.freedesktop.portal.Request.xml org.freedesktop.NetworkManager.xml org.freedesktop.ModemManager1.xml`,

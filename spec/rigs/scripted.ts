@@ -13,6 +13,8 @@ export async function startScripted(daemon, name, path = '/a') {
     async next() {
       const { value: call } = await calls.next();
       return {
+        /** Its member and arguments, as one text. */
+        asked: [call.message.member, ...call.message.body].join(' '),
         reply: async (signature, ...body) => call.reply({ signature, body }),
         fail: async (error) => call.fail(standardError(error, error)),
       };

@@ -1,0 +1,246 @@
+import { setImmediate as turn } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
+import { expect } from 'chai';
+import fc from 'fast-check';
+import { DBusError, defineInterface, unwrap } from '../../lib/index.js';
+import { InterfaceMirror } from '../../lib/proxy/mirror/interface-mirror.js';
+import { connectTo, roundTrip, startDaemon } from '../rigs/daemon.js';
+import { NAME, PROPERTIES } from '../rigs/serving.js';
+import { eventually, plant, RUNS } from './harness.js';
+
+const PATHS = ['/o/a', '/o/b'];
+const KEYS = ['A', 'B', 'C'];
+const Thing = defineInterface('a.Thing', { properties: { A: 's', B: 's', C: { type: 's', optional: true } } });
+const standard = (name) => new DBusError(`org.freedesktop.DBus.Error.${name}`);
+
+/** A service that does as it is told, and remembers every state that each object has had. */
+class Service {
+  objects = new Map();
+  history = new Map(PATHS.map((path) => [path, []]));
+  /** While it is set, every read gets this error. */
+  failure;
+  /** While it is set, answers are made at once and wait here. */
+  late;
+  wasLate = false;
+  #version = 0;
+
+  async start(address) {
+    this.bus = await connectTo(address);
+    for (const path of ['/', '/o/:id']) this.bus.calls(path).subscribe((call) => this.#answer(call));
+    for (const path of PATHS) this.#set(path, this.#fresh(KEYS));
+    await this.bus.requestName(NAME, { queue: true });
+  }
+
+  change(path, sent, invalidated, dropsC) {
+    if (!this.objects.has(path)) return;
+    const changed = this.#fresh(sent.filter((key) => !(dropsC && key === 'C')));
+    const state = { ...this.objects.get(path), ...this.#fresh(invalidated), ...changed };
+    if (dropsC) delete state.C;
+    this.#set(path, state);
+    const names = [...new Set([...invalidated, ...(dropsC ? ['C'] : [])])].filter((key) => !(key in changed));
+    this.#emit(path, PROPERTIES, 'PropertiesChanged', 'sa{sv}as', [Thing.name, changed, names]);
+  }
+
+  toggle(path, fromOwnPath) {
+    const announce = (...rest) => this.#emit(fromOwnPath ? path : '/', 'org.freedesktop.DBus.ObjectManager', ...rest);
+    if (this.objects.delete(path)) return announce('InterfacesRemoved', 'oas', [path, [Thing.name]]);
+    this.#set(path, this.#fresh(KEYS));
+    announce('InterfacesAdded', 'oa{sa{sv}}', [path, { [Thing.name]: this.objects.get(path) }]);
+  }
+
+  catchUp(isReversed) {
+    const answers = this.late ?? [];
+    this.late = undefined;
+    for (const answer of isReversed ? answers.reverse() : answers) answer();
+  }
+
+  #fresh(keys) {
+    return Object.fromEntries(keys.map((key) => [key, `${++this.#version}`]));
+  }
+
+  #set(path, state) {
+    this.objects.set(path, state);
+    this.history.get(path).push(state);
+  }
+
+  #emit(path, iface, member, signature, body) {
+    void this.bus.emit({ path, interface: iface, member, signature, body });
+  }
+
+  #answer(call) {
+    const { member, body } = call.message;
+    const state = this.objects.get(call.path);
+    const tree = Object.fromEntries(Array.from(this.objects, ([path, each]) => [path, { [Thing.name]: each }]));
+    const outcome =
+      (this.failure && standard(this.failure)) ??
+      (member === 'GetManagedObjects' ? ['a{oa{sa{sv}}}', tree] : undefined) ??
+      (state === undefined ? standard('UnknownObject') : undefined) ??
+      (member === 'GetAll' ? ['a{sv}', state] : body[1] in state ? ['v', state[body[1]]] : standard('Failed'));
+    const answer = () =>
+      outcome instanceof Error ? call.fail(outcome) : call.reply({ signature: outcome[0], body: [outcome[1]] });
+    this.wasLate ||= this.late !== undefined;
+    if (this.late) this.late.push(answer);
+    else answer();
+  }
+}
+
+const pick = (state, key) => (state[key] === undefined ? {} : { [key]: state[key] });
+
+/** Every view of every object. Each has `now`, which gives its present state, and is held to the service's history. */
+function startViews(bus, service, faults) {
+  const views = [];
+  const add = (title, path, keys, hasRemoval) => {
+    const view = { title: `${title} of ${path}`, path, keys, hasRemoval, state: undefined, now: () => view.state };
+    const newest = {};
+    view.take = (state) => {
+      view.state = state;
+      if (state === undefined) return;
+      const history = service.history.get(path);
+      const had = (wanted) => history.some((past) => wanted.every((key) => past[key] === state[key]));
+      const about = `${view.title} gave ${JSON.stringify(state)}`;
+      if (!keys.every((key) => had([key]))) faults.push(`never so: ${about}`);
+      // Signals and answers that are in step support only the states that the service had, in the order that it had them.
+      if (service.wasLate) return;
+      if (!had(keys)) faults.push(`torn: ${about}`);
+      if (keys.some((key) => Number(state[key]) < newest[key])) faults.push(`older than the last: ${about}`);
+      for (const key of Object.keys(state)) newest[key] = Number(state[key]);
+    };
+    views.push(view);
+    return view;
+  };
+  const follow = (stream, next) => stream.subscribe({ next, error: (error) => faults.push(`ended: ${error.message}`) });
+  const tree = { destination: NAME, path: '/' };
+  for (const path of PATHS) {
+    const thing = bus.proxy(Thing, { destination: NAME, path });
+    follow(thing.$watchAll(), add('$watchAll', path, KEYS).take);
+    const cached = thing.$cached().$properties;
+    for (const key of ['A', 'C']) {
+      const { take } = add(`the watch of ${key}`, path, [key]);
+      follow(thing.$properties[key].watch(), (value) => take(pick({ [key]: value }, key)));
+      add(`the cache of ${key}`, path, [key], true).now = () =>
+        cached[key].get().then(
+          (value) => pick({ [key]: value }, key),
+          () => undefined,
+        );
+    }
+    const [typed, untyped] = ['the typed tree', 'the tree'].map((title) => add(title, path, KEYS, true));
+    follow(bus.managedObjects(tree, Thing), ({ current }) => typed.take(current.get(path)));
+    follow(bus.managedObjects(tree), ({ current }) => untyped.take(unwrap(current.get(path))?.[Thing.name]));
+  }
+  return views;
+}
+
+const path = fc.constantFrom(...PATHS);
+const step = fc.oneof(
+  { weight: 8, arbitrary: fc.tuple(fc.constant('change'), path, fc.subarray(KEYS), fc.subarray(KEYS), fc.boolean()) },
+  { weight: 3, arbitrary: fc.tuple(fc.constant('toggle'), path, fc.boolean()) },
+  { weight: 6, arbitrary: fc.constantFrom(['turn'], ['roundTrip']) },
+  {
+    weight: 2,
+    arbitrary: fc.tuple(
+      fc.constant('fail'),
+      fc.constantFrom(undefined, undefined, 'LimitsExceeded', 'Failed', 'NoReply'),
+    ),
+  },
+  { weight: 2, arbitrary: fc.constantFrom(['beLate'], ['catchUp', false], ['catchUp', true]) },
+  { weight: 1, arbitrary: fc.constantFrom(['restart'], ['quiet']) },
+  { weight: 1, arbitrary: fc.constant(['get']) },
+);
+
+async function startProperty(patience) {
+  const { address } = await startDaemon();
+  return fc.asyncProperty(fc.array(step, { maxLength: 50, size: 'max' }), async (steps) => {
+    const [bus, service, faults] = [await connectTo(address), new Service(), []];
+    await service.start(address);
+    const views = startViews(bus, service, faults);
+    const quiet = async () => {
+      service.failure = undefined;
+      service.catchUp();
+      await roundTrip(service.bus);
+      await roundTrip(bus);
+      for (const { title, path, keys, hasRemoval, now } of views) {
+        const state = service.objects.get(path);
+        const expected = state && Object.assign({}, ...keys.map((key) => pick(state, key)));
+        let actual;
+        const isRight = async () => faults.length > 0 || isDeepStrictEqual((actual = await now()), expected);
+        // A watch says nothing while its object is away.
+        if (state || hasRemoval)
+          await eventually(
+            () => `${title} is ${JSON.stringify(expected)}, not ${JSON.stringify(actual)}`,
+            isRight,
+            patience,
+          );
+      }
+      if (faults.length > 0) expect.fail(faults[0]);
+    };
+    const actions = {
+      change: (...args) => service.change(...args),
+      toggle: (...args) => service.toggle(...args),
+      catchUp: (isReversed) => service.catchUp(isReversed),
+      beLate: () => void (service.late ??= []),
+      fail: (failure) => void (service.failure = failure),
+      get: () => void views.forEach(({ now }) => now()),
+      turn: () => turn(),
+      roundTrip: () => roundTrip(service.bus).then(() => roundTrip(bus)),
+      restart: () => service.bus.close().then(() => service.start(address)),
+      quiet,
+    };
+    try {
+      await quiet();
+      for (const [name, ...args] of steps) await actions[name](...args);
+      await quiet();
+    } finally {
+      await Promise.all([bus.close(), service.bus.close()]);
+    }
+  });
+}
+
+describe('fuzzing the mirror against a model', function () {
+  this.timeout(0);
+
+  it('finds no fault as a service changes, invalidates, removes, returns, answers late, fails and restarts', async () => {
+    await fc.assert(await startProperty(15_000), { numRuns: 3 * RUNS });
+  });
+});
+
+describe('the model of the mirror', function () {
+  this.timeout(120_000);
+
+  for (const [fault, complaint, plantIt] of [
+    [
+      'a change that is shown ahead of its read',
+      /torn/,
+      () =>
+        plant(
+          InterfaceMirror,
+          'hear',
+          (real) =>
+            function (changed, invalidated) {
+              real.call(this, changed, []);
+              real.call(this, {}, invalidated);
+            },
+        ),
+    ],
+    ['a return that is missed', /never happened/, () => plant(InterfaceMirror, 'replace', () => () => {})],
+    [
+      'an invalidation that is ignored',
+      /never happened|torn/,
+      () =>
+        plant(
+          InterfaceMirror,
+          'hear',
+          (real) =>
+            function (changed) {
+              real.call(this, changed, []);
+            },
+        ),
+    ],
+  ]) {
+    it(`catches ${fault}`, async () => {
+      const property = await startProperty(1000);
+      plantIt();
+      const { errorInstance } = await fc.check(property, { seed: 1, numRuns: 100, endOnFailure: true });
+      expect(errorInstance?.message).to.match(complaint);
+    });
+  }
+});
