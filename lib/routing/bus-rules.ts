@@ -2,11 +2,11 @@ import { soon } from '../base/timers.js';
 import type { CheckedFields } from '../match/rule-fields.js';
 import { AddedRules } from './added-rules.js';
 import type { BusCaller } from './bus-caller.js';
-import { type PlannedRule, RulePlan } from './rule-plan.js';
+import { BUDGET, type PlannedRule, RulePlan } from './rule-plan.js';
 import { RuleTerms } from './rule-terms.js';
 
-/** One short of what a system bus allows, since removing a rule with a namespace needs a spare one. */
-const NEARLY_FULL = 511;
+/** What a system bus allows. */
+const BUS_LIMIT = 512;
 
 /** Someone who needs a rule to be on the bus. */
 export interface RuleHolder {
@@ -58,7 +58,7 @@ export class BusRules {
 
   #add(terms: RuleTerms): void {
     this.#retiring.delete(terms.text);
-    if (this.#added.size >= NEARLY_FULL && this.#plan.rootCount < NEARLY_FULL && !this.#added.has(terms.text)) {
+    if (this.#added.size > BUDGET && this.#plan.rootCount < BUS_LIMIT && !this.#added.has(terms.text)) {
       // The bus works in order and their successors are on their way, so only a refusal could leave a gap.
       for (const text of this.#retiring.keys()) this.#remove(text);
       this.#added.removeStale();

@@ -6,8 +6,8 @@ import { FIRST_ARGUMENT, PATH, type RuleTerms, type Shape } from './rule-terms.j
 /** A system bus tests each of a connection's rules against every signal, so many of a kind are worth one wider rule. */
 export const DEFAULT_WIDEN_AFTER = 32;
 
-/** A system bus allows 512 rules. The rest of those are for rules that are being replaced, and for a user's own. */
-const BUDGET = 500;
+/** A system bus allows 512 rules. Two more than these are needed for replacing rules, and ten are the user's. */
+export const BUDGET = 500;
 
 /** Widening goes this far below the budget, and is undone only this far below it, so that neither happens often. */
 const WIDEN_SLACK = 32;

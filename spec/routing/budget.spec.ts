@@ -130,7 +130,7 @@ describe("a system bus's 512 rules", () => {
   it("leave room for a few of the user's own", async () => {
     for (const i of range(10)) await bus.daemon.AddMatch(`member='Own${i}'`);
     const logs = [];
-    for (const i of range(520)) logs.push(record(bus.signals({ member: `M${i}` })));
+    for (const i of range(2000)) logs.push(record(bus.signals({ member: `M${i >> 1}`, interface: `a.I${i}` })));
     await roundTrip(bus);
     expect(logs.filter(({ error }) => error)).to.be.empty;
   });
