@@ -19,8 +19,10 @@ export interface Outlet {
   readonly slots: CallSlots;
   /** Whether a message to this name would come back to us. */
   isOurs(name: string | undefined): boolean;
+  /** Whether it is about to be ours, as far as we can tell. */
+  isRequested(name: string | undefined): boolean;
   /** Takes a call to one of our names, and uses no slot for it. */
-  loopBack(parcel: Parcel): void;
+  loopBack(parcel: Parcel, destination: string | undefined): void;
 }
 
 /** A message that is encoded, and goes on its way when it is released. */
@@ -33,6 +35,11 @@ export interface Prepared {
 /** A bus answers its own calls at once, and does not count them. */
 function isLimited({ type, destination }: Held['message']): boolean {
   return type === 'method_call' && destination !== BUS_NAME;
+}
+
+function hasSlot(outlet: Outlet, destination: string | undefined): boolean {
+  const { slots } = outlet;
+  return slots.hasPlenty || (slots.hasFree && !outlet.isOurs(destination) && !outlet.isRequested(destination));
 }
 
 /**
@@ -165,13 +172,12 @@ export class SendQueue {
   /** The usual case, in which a message is encoded straight into the outbox. */
   #goesAtOnce(message: MessageInit, outlet: Outlet): boolean {
     if (!isLimited(message)) return true;
-    const { slots } = outlet;
-    return this.#backlog.size === 0 && (slots.hasPlenty || (slots.hasFree && !outlet.isOurs(message.destination)));
+    return this.#backlog.size === 0 && hasSlot(outlet, message.destination);
   }
 
   #hasTurn({ message, sent }: Held, outlet: Outlet, isFirst: boolean): boolean {
     if (!isLimited(message) || outlet.isOurs(message.destination)) return true;
-    return isFirst && (sent !== undefined || outlet.slots.hasFree);
+    return isFirst && (sent !== undefined || hasSlot(outlet, message.destination));
   }
 
   /** A held message is encoded at once, so that a bad value is reported then and a later change to it has no effect. */
@@ -190,7 +196,8 @@ export class SendQueue {
     const { outbox, slots } = outlet;
     const needsSlot = sent === undefined && isLimited(message);
     this.#backlog.take(serial);
-    if (needsSlot && !slots.hasPlenty && outlet.isOurs(message.destination)) return outlet.loopBack(parcel);
+    if (needsSlot && !slots.hasPlenty && outlet.isOurs(message.destination))
+      return outlet.loopBack(parcel, message.destination);
     outbox.writeParcel(parcel);
     if (needsSlot) slots.take(serial);
     sent?.resolve(outbox.room());

@@ -177,6 +177,7 @@ export class Connection {
       settings: this.#settings,
       calls: this.calls,
       names: this.names.owned,
+      isRequested: this.names.isRequested,
       recipientFor: (started) => this.delivery.recipientFor(started),
       onFreeSlot: this.sendQueue.advance,
     });

@@ -1,14 +1,22 @@
 import { busCall } from '../calls/call.js';
+import type { Outbox } from '../link/outbox.js';
 import type { Parcel } from '../link/packer.js';
 import type { BusCaller } from '../routing/bus-caller.js';
 import { closeQuietly, receivedDescriptors } from '../transport/unix-fd.js';
-import type { DescriptorCopier } from '../wire/descriptors.js';
+import type { DescriptorCopier, ReceivedDescriptors } from '../wire/descriptors.js';
 import { Frame } from '../wire/frame.js';
 import type { MessageInit } from '../wire/message.js';
 import { viewOf } from '../wire/reader.js';
 
 /** The bus answers this at once and in order, and counts it against no limit. */
 const MARKER = busCall('GetId', [], 's');
+
+/** A session, as its loopback uses it. */
+interface Home extends BusCaller {
+  readonly uniqueName: string;
+  readonly outbox: Outbox;
+  isOurs(name: string | undefined): boolean;
+}
 
 /**
  * Carries calls to our own names, and their replies, past the bus. On the bus each would take a slot until its handler
@@ -18,43 +26,40 @@ const MARKER = busCall('GetId', [], 's');
 export class Loopback {
   /** The serials of the calls that came this way and are not yet answered. */
   readonly #unanswered = new Set<number>();
-  readonly #bus: BusCaller & { readonly uniqueName: string };
+  readonly #home: Home;
   readonly #copier: DescriptorCopier | undefined;
   readonly #deliver: (frame: Frame) => void;
 
-  constructor(
-    bus: BusCaller & { readonly uniqueName: string },
-    copier: DescriptorCopier | undefined,
-    deliver: (frame: Frame) => void,
-  ) {
-    this.#bus = bus;
+  constructor(home: Home, copier: DescriptorCopier | undefined, deliver: (frame: Frame) => void) {
+    this.#home = home;
     this.#copier = copier;
     this.#deliver = deliver;
   }
 
   /** Whether a reply answers a call that came this way, and so must go back this way. */
   isOwed({ destination, replySerial = 0 }: MessageInit): boolean {
-    return this.#unanswered.size > 0 && destination === this.#bus.uniqueName && this.#unanswered.has(replySerial);
+    return this.#unanswered.size > 0 && destination === this.#home.uniqueName && this.#unanswered.has(replySerial);
   }
 
-  carry({ bytes, fds }: Parcel): void {
-    const copier = this.#copier;
-    const frame = Frame.read(
-      bytes,
-      viewOf(bytes),
-      0,
-      bytes.length,
-      copier && (() => receivedDescriptors(copier.duplicate, fds)),
-    );
-    if (frame === undefined) return fds.forEach(closeQuietly);
-    const { serial, replySerial } = Object.assign(frame.header, { sender: this.#bus.uniqueName });
-    if (replySerial === undefined) this.#unanswered.add(serial);
-    else this.#unanswered.delete(replySerial);
-    const unbind = this.#bus.lifetime.onEnd(() => frame.release());
+  carry(parcel: Parcel, destination: string | undefined): void {
+    const home = this.#home;
+    const unbind = home.lifetime.onEnd(() => parcel.fds.forEach(closeQuietly));
     const arrive = (): void => {
       unbind();
-      this.#deliver(frame);
+      // We may have lost the name meanwhile, and then only the bus knows where the call belongs.
+      if (home.isOurs(destination)) this.#receive(parcel);
+      else home.outbox.writeParcel(parcel);
     };
-    this.#bus.ask(MARKER, { resolve: arrive, reject: arrive });
+    home.ask(MARKER, { resolve: arrive, reject: arrive });
+  }
+
+  #receive({ bytes, fds }: Parcel): void {
+    const copier = this.#copier;
+    const take = copier && ((): ReceivedDescriptors => receivedDescriptors(copier.duplicate, fds));
+    const frame = Frame.read(bytes, viewOf(bytes), 0, bytes.length, take) as Frame;
+    const { serial, replySerial } = Object.assign(frame.header, { sender: this.#home.uniqueName });
+    if (replySerial === undefined) this.#unanswered.add(serial);
+    else this.#unanswered.delete(replySerial);
+    this.#deliver(frame);
   }
 }

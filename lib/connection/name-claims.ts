@@ -52,15 +52,20 @@ export class NameClaims {
   readonly #claims = new Map<string, number>();
   /** For each name, the handles that asked for it, with the functions that unbind the request from their lifetime. */
   readonly #requesters = new Map<string, Map<Requester, () => void>>();
+  /** The names whose requests await their answers, once for each request. */
+  readonly #requested: string[] = [];
   /** The unique names of the sockets that we lost on this bus, oldest first. */
   readonly #lost: string[] = [];
   readonly #sessions: { readonly present: Session | undefined };
-  readonly #onAcquired: () => void;
+  readonly #onChange: () => void;
 
-  constructor(sessions: { readonly present: Session | undefined }, onAcquired: () => void) {
+  /** `onChange` is called when we get a name, and when a request for one is over. */
+  constructor(sessions: { readonly present: Session | undefined }, onChange: () => void) {
     this.#sessions = sessions;
-    this.#onAcquired = onAcquired;
+    this.#onChange = onChange;
   }
+
+  readonly isRequested = (name: string | undefined): boolean => name !== undefined && this.#requested.includes(name);
 
   /** Follows a signal that is addressed to us. */
   observe(frame: Frame): void {
@@ -72,7 +77,7 @@ export class NameClaims {
       if ((this.#claims.get(name) ?? 0) & NameFlags.DoNotQueue) this.#claims.delete(name);
     } else if (!isUniqueName(name)) {
       this.owned.add(name);
-      this.#onAcquired();
+      this.#onChange();
     }
   }
 
@@ -105,7 +110,7 @@ export class NameClaims {
       handle.checkOpen();
       // Noted before the answer, so that a handle that closes in the meantime still gives the name back.
       this.#note(handle, name);
-      const reply = await promiseCall(handle, call, NO_OPTIONS, ({ body }) => body[0] as number);
+      const reply = await this.#ask(handle, name, call);
       if (reply !== RequestNameReply.Exists) return reply;
     } while (
       (await new Promise((resolve) => this.#whenFreed(name, DEFAULT_TIMEOUT, resolve))) &&
@@ -126,6 +131,16 @@ export class NameClaims {
     // Now and not at the reply, so that a reconnection in between does not request the name again.
     this.#claims.delete(name);
     return promiseCall(handle, busCall('ReleaseName', [name], 'u'), NO_OPTIONS, ({ body }) => body[0] as number);
+  }
+
+  async #ask(handle: Requester, name: string, call: MethodCall): Promise<number> {
+    this.#requested.push(name);
+    try {
+      return await promiseCall(handle, call, NO_OPTIONS, ({ body }) => body[0] as number);
+    } finally {
+      this.#requested.splice(this.#requested.indexOf(name), 1);
+      this.#onChange();
+    }
   }
 
   #reclaim(session: Session, name: string): void {

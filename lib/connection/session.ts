@@ -30,6 +30,8 @@ export interface SessionHost {
   readonly calls: PendingCalls;
   /** The well-known names that we own. They are the session's, and it empties the set when it ends. */
   readonly names: Set<string>;
+  /** Whether we have asked for a name, and await the answer. */
+  readonly isRequested: (name: string | undefined) => boolean;
   readonly recipientFor: (session: Session) => Recipient;
   readonly onFreeSlot: () => void;
 }
@@ -55,6 +57,7 @@ export class Session implements BusCaller, Outlet {
   readonly slots: CallSlots;
   readonly rules: BusRules;
   readonly owners: NameOwners;
+  readonly isRequested: (name: string | undefined) => boolean;
   readonly #calls: PendingCalls;
   readonly #names: ReadonlySet<string>;
   readonly #loopback: Loopback;
@@ -74,6 +77,7 @@ export class Session implements BusCaller, Outlet {
     this.slots = new CallSlots(settings.maxPendingCalls, host.onFreeSlot);
     this.rules = new BusRules(this, settings.widenAfter);
     this.owners = new NameOwners(this, this.rules, () => this.link.inbox.wake());
+    this.isRequested = host.isRequested;
     this.#calls = host.calls;
     this.#names = names;
     this.#loopback = new Loopback(this, copier, (frame) => recipient.deliver(frame));
@@ -139,15 +143,15 @@ export class Session implements BusCaller, Outlet {
     const serial = this.#calls.nextSerial();
     const parcel = this.packer.pack(message, serial);
     return () => {
-      if (this.#loopback.isOwed(message)) this.#loopback.carry(parcel);
+      if (this.#loopback.isOwed(message)) this.#loopback.carry(parcel, message.destination);
       else if (this.#isRead()) this.outbox.writeParcel(parcel);
       else return parcel.fds.forEach(closeQuietly);
       publishSent(this.#uniqueName, message, serial);
     };
   }
 
-  loopBack(parcel: Parcel): void {
-    this.#loopback.carry(parcel);
+  loopBack(parcel: Parcel, destination: string | undefined): void {
+    this.#loopback.carry(parcel, destination);
   }
 
   /** Gives up the socket. `cause` is `undefined` if the other side simply hung up. */

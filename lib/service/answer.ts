@@ -59,6 +59,10 @@ export class Answer implements OpenCall, ServedCall {
     return this.#desk.session;
   }
 
+  get isOwn(): boolean {
+    return this.session.peer === undefined && this.header.sender === this.session.uniqueName;
+  }
+
   get member(): string {
     return this.#member;
   }
@@ -99,8 +103,7 @@ export class Answer implements OpenCall, ServedCall {
 
   /** Gives the call to a handle. One that is closing throws, unless the call is our own, which a handler may await. */
   admitTo(handle: Handle): void {
-    if (this.#desk.leaving.has(handle) && !this.session.isOurs(this.header.sender))
-      throw standardError('ServiceUnknown', 'the service is closing');
+    if (this.#desk.leaving.has(handle) && !this.isOwn) throw standardError('ServiceUnknown', 'the service is closing');
     this.#handle = handle;
   }
 

@@ -7,7 +7,10 @@ const MAX_BYTES = 256 * 1024 * 1024;
 
 /** An incoming call, until its reply is on its way. */
 export interface OpenCall {
+  /** Its bytes. */
   readonly size: number;
+  /** Whether we made it ourselves. Such calls count against no limit, since the program holds them anyway. */
+  readonly isOwn: boolean;
   /** Whose export serves it, unless the library does. */
   readonly handle: Handle | undefined;
   /** Whether what serves it has yet to give a result. */
@@ -22,20 +25,26 @@ export interface OpenCall {
 export class OpenCalls {
   /** Those that outlast their dispatch. The usual call does not, and is never added. */
   readonly #waiting = new Set<OpenCall>();
+  #count = 0;
   #bytes = 0;
   #dispatching: OpenCall | undefined;
 
   get isFull(): boolean {
-    return this.#waiting.size >= MAX_CALLS || this.#bytes >= MAX_BYTES;
+    return this.#count >= MAX_CALLS || this.#bytes >= MAX_BYTES;
   }
 
   add(call: OpenCall): void {
     if (this.#waiting.has(call)) return;
+    const weight = call.isOwn ? 0 : 1;
+    const count = (calls: number): void => {
+      this.#count += calls;
+      this.#bytes += calls * call.size;
+    };
     this.#waiting.add(call);
-    this.#bytes += call.size;
+    count(weight);
     call.onAnswered(() => {
       this.#waiting.delete(call);
-      this.#bytes -= call.size;
+      count(-weight);
     });
   }
 

@@ -55,6 +55,30 @@ describe('calls to our own names', () => {
     expect([await early, await at(NAME, '/a').Do(2), (await calls.count(128)).length]).to.eql([1, 2, 128]);
   });
 
+  it('do not deadlock behind a request for the name that is not yet answered', async () => {
+    serve('/a', (n) => at(other.uniqueName, '/other').Do(n));
+    const [, ...results] = await Promise.all([bus.requestName(NAME), ...range(300).map((n) => at(NAME, '/a').Do(n))]);
+    expect(results).to.eql(range(300).map((n) => n + 1));
+  });
+
+  it("go to the name's next owner if we lose it, or fail to get it, in the meantime", async () => {
+    bus = await daemon.connect({ maxPendingCalls: 1 });
+    await bus.requestName(NAME);
+    await other.requestName(NAME, { queue: true });
+    expect((await Promise.all([bus.releaseName(NAME), at(NAME, '/other').Do(1)]))[1]).to.equal(2);
+    expect((await Promise.all([rejection(bus.requestName(NAME)), at(NAME, '/other').Do(2)]))[1]).to.equal(3);
+  });
+
+  it("can be more than other programs' may, and do not lock those out", async () => {
+    const gate = deferred();
+    serve('/a', (n) => (n === 0 ? n : gate.promise));
+    const calls = range(10_100).map((n) => at(bus.uniqueName, '/a').Do(n + 1));
+    await roundTrip(bus);
+    expect(await other.proxy(Calc, { destination: bus.uniqueName, path: '/a' }).Do(0)).to.equal(0);
+    gate.resolve(1);
+    await Promise.all(calls);
+  });
+
   it('get their replies behind the changes that they made, and their errors too', async () => {
     bus = await daemon.connect({ maxPendingCalls: 1 });
     const last = new BehaviorSubject(0);
