@@ -85,8 +85,11 @@ export class NameClaims {
   noteReply({ destination, member, body = [] }: MessageInit, frame: Frame): void {
     if (destination !== BUS_NAME || frame.header.signature !== 'u') return;
     const [name, flags] = body as [string, number];
-    if (member === 'RequestName' && frame.message.body[0] !== RequestNameReply.Exists) this.#claims.set(name, flags);
-    else if (member === 'RequestName' || member === 'ReleaseName') this.#claims.delete(name);
+    if (member === 'ReleaseName') this.#claims.delete(name);
+    if (member !== 'RequestName') return;
+    if (frame.message.body[0] !== RequestNameReply.Exists) this.#claims.set(name, flags);
+    // A refusal costs us our place in the queue. A claim that does not queue is one that we are getting back.
+    else if (!((this.#claims.get(name) ?? 0) & NameFlags.DoNotQueue)) this.#claims.delete(name);
   }
 
   noteLoss({ uniqueName }: Session): void {
@@ -113,11 +116,11 @@ export class NameClaims {
       const reply = await this.#ask(handle, name, call);
       if (reply !== RequestNameReply.Exists) return reply;
     } while (
-      (await new Promise((resolve) => this.#whenFreed(name, DEFAULT_TIMEOUT, resolve))) &&
+      (await new Promise((resolve) => this.#whenFreed(name, handle.lifetime, DEFAULT_TIMEOUT, resolve))) &&
       this.#requesters.has(name)
     );
     handle.checkOpen();
-    this.#forget(name);
+    if (!this.#claims.has(name)) this.#forget(name);
     throw new NameTakenError(
       `${name} has another owner; pass { queue: true } to wait for it, or { replaceExisting: true }`,
     );
@@ -153,7 +156,8 @@ export class NameClaims {
       else if (this.#claims.delete(name)) warn('it has another owner now');
     };
     session.ask(requestNameCall(name, flags), {
-      resolve: ({ body }) => (body[0] === RequestNameReply.Exists ? this.#whenFreed(name, Infinity, goOn) : undefined),
+      resolve: ({ body }) =>
+        body[0] === RequestNameReply.Exists ? this.#whenFreed(name, session.lifetime, Infinity, goOn) : undefined,
       reject: (error) => warn(messageOf(error)),
     });
   }
@@ -162,14 +166,14 @@ export class NameClaims {
    * After a refusal, waits for as long as the name's owner is a socket that we have lost and the bus has not, and then
    * tells whether to ask again. That is worth it unless another program has the name, or the time has run out.
    */
-  #whenFreed(name: string, timeout: number, done: (isWorthAsking: boolean) => void): void {
+  #whenFreed(name: string, asker: Lifetime, timeout: number, done: (isWorthAsking: boolean) => void): void {
     const session = this.#sessions.present;
     if (this.#lost.length === 0) return done(false);
-    if (session === undefined || session.lifetime.hasEnded) return done(true);
+    if (session === undefined || session.lifetime.hasEnded || asker.hasEnded) return done(true);
     const finish = (isWorthAsking: boolean): void => {
       timer.cancel();
       unwatch();
-      unbind();
+      for (const unbind of unbinds) unbind();
       done(isWorthAsking);
     };
     const changed = (owner: string | undefined): void => {
@@ -177,7 +181,7 @@ export class NameClaims {
     };
     const timer = new Timer(timeout, () => finish(false));
     const unwatch = session.owners.watch(name, { changed, failed: () => finish(false) });
-    const unbind = session.lifetime.onEnd(() => finish(true));
+    const unbinds = [session.lifetime, asker].map((lifetime) => lifetime.onEnd(() => finish(true)));
   }
 
   #note(handle: Requester, name: string): void {

@@ -128,6 +128,18 @@ describe('what was learnt on one socket', () => {
       await rejection(bus.requestName('org.example.Theirs'), NameTakenError);
     });
 
+    it('is still taken back after another handle has asked for it and closed', async () => {
+      const [a, b] = await Promise.all([0, 1].map(() => connectTo(relay.address, { reconnect, shared: true })));
+      await a.requestName('org.example.Shared');
+      const sharedOwners = record(other.watchName('org.example.Shared'));
+      await Promise.all([record(a.state).count(3), cutAndReturn()]);
+      const requested = rejection(b.requestName('org.example.Shared'), ConnectionClosedError);
+      await roundTrip(b);
+      await Promise.all([b.close(), requested]);
+      await relay.bury();
+      await sharedOwners.until((values) => values.at(-1) === a.uniqueName);
+    });
+
     it('is given up with a warning if another was next in line', async () => {
       const warnings = recordWarnings();
       await other.requestName(NAME, { queue: true });
