@@ -14,10 +14,13 @@ interface Batch {
   readonly removed: Set<string>;
   readonly added: Set<Binding>;
   readonly changed: Map<Binding, Set<string>>;
-  /** When something was last added to it, by the announcer's clock. */
+  /** When something was first and last added to it, by the announcer's clock. */
+  readonly startedAt: number;
   markedAt: number;
-  /** What must go out behind it. It is `undefined` once they have been let go. */
-  followers: (() => void)[] | undefined;
+  /** Whether it has ever had an addition, which signals may be waiting for. */
+  introduces: boolean;
+  /** What must go out behind it. */
+  readonly followers: (() => void)[];
   timer: Timer | undefined;
 }
 
@@ -28,6 +31,8 @@ interface Batch {
 export class Announcer {
   readonly #collecting = new Map<string, Batch>();
   readonly #reading = new Map<string, Batch>();
+  /** Those of both kinds that others still wait for, oldest first. */
+  readonly #awaited = new Set<Batch>();
   /** For each recording, the last thing that happened to each interface and each property. */
   readonly #recordings = new Set<Map<string, () => void>>();
   readonly #connection: Connection;
@@ -61,7 +66,9 @@ export class Announcer {
   added(binding: Binding, path: string): void {
     if (this.#managersOf(path).length === 0) return;
     this.#record(binding, path, '', () => this.added(binding, path));
-    this.#batchAt(path).added.add(binding);
+    const batch = this.#batchAt(path);
+    batch.added.add(binding);
+    batch.introduces = true;
   }
 
   removed(binding: Binding, path: string): void {
@@ -92,7 +99,7 @@ export class Announcer {
     this.#flushPath(path);
     const batch = this.#introductionOf(path);
     if (batch === undefined) action();
-    else this.#follow(batch, action);
+    else batch.followers.push(action);
   }
 
   /** Sends the changes of a binding that is about to go. */
@@ -108,42 +115,36 @@ export class Announcer {
   /** Flushes, and runs `action` once all that was marked after `since` has gone out. */
   after(since: number, action: () => void): void {
     this.flush();
-    const batches =
-      since < this.#clock ? this.#unsent().filter((batch) => batch.markedAt > since && batch.followers) : [];
-    let left = batches.length;
-    if (left === 0) action();
-    for (const batch of batches) this.#follow(batch, () => --left === 0 && action());
+    this.#follow(since, this.#clock, action);
   }
 
   /** Lets all go that waits for a getter. */
   hurry(): void {
-    for (const batch of this.#unsent()) this.#letGo(batch);
-  }
-
-  #unsent(): Batch[] {
-    return [...this.#reading.values(), ...this.#collecting.values()];
+    for (const batch of this.#awaited) this.#letGo(batch);
   }
 
   #introductionOf(path: string): Batch | undefined {
     if (this.isQuiet) return undefined;
     return [this.#collecting.get(path), this.#reading.get(path)].find(
-      (batch) => batch?.followers && batch.added.size > 0,
+      (batch) => batch?.introduces && this.#awaited.has(batch),
     );
   }
 
-  #follow(batch: Batch, action: () => void): void {
-    batch.followers?.push(action);
-    batch.timer ??= new Timer(MAX_WAIT, () => {
-      this.#letGo(this.#reading.get(batch.path) ?? batch);
-      this.#letGo(batch);
-    }).unref();
+  /** It waits for one batch at a time, and for the newest first, which tends to go out last. */
+  #follow(since: number, until: number, action: () => void): void {
+    let newest: Batch | undefined;
+    for (const batch of since < until ? this.#awaited : []) {
+      if (batch.startedAt > until) break;
+      if (batch.markedAt > since) newest = batch;
+    }
+    if (newest === undefined) action();
+    else newest.followers.push(() => this.#follow(since, until, action));
   }
 
   #letGo(batch: Batch): void {
-    const { followers = [] } = batch;
-    batch.followers = undefined;
+    this.#awaited.delete(batch);
     batch.timer?.cancel();
-    for (const action of followers) action();
+    for (const action of batch.followers.splice(0)) action();
   }
 
   #record(binding: Binding, path: string, property: string, repeat: () => void): void {
@@ -157,17 +158,25 @@ export class Announcer {
   #batchAt(path: string): Batch {
     if (!this.#willFlush) afterMicrotasks(this.#endTick);
     this.#willFlush = true;
-    const batch = this.#collecting.get(path) ?? {
+    const batch = this.#collecting.get(path) ?? this.#startBatch(path);
+    batch.markedAt = ++this.#clock;
+    return batch;
+  }
+
+  #startBatch(path: string): Batch {
+    const batch: Batch = {
       path,
       removed: new Set(),
       added: new Set(),
       changed: new Map(),
+      startedAt: this.#clock + 1,
       markedAt: 0,
+      introduces: false,
       followers: [],
       timer: undefined,
     };
-    batch.markedAt = ++this.#clock;
     this.#collecting.set(path, batch);
+    this.#awaited.add(batch);
     return batch;
   }
 
@@ -178,7 +187,11 @@ export class Announcer {
 
   #flushPath(path: string): void {
     const batch = this.#collecting.get(path);
-    if (batch === undefined || this.#reading.has(path)) return;
+    if (batch === undefined) return;
+    const limitWait = (): void => {
+      if (this.#awaited.has(batch)) batch.timer ??= new Timer(MAX_WAIT, () => this.#letGo(batch)).unref();
+    };
+    if (this.#reading.has(path)) return limitWait();
     this.#collecting.delete(path);
     this.#reading.set(path, batch);
     const sent = (): void => {
@@ -187,6 +200,7 @@ export class Announcer {
     };
     const sending = this.#send(batch);
     if (!isPromise(sending)) return sent();
+    limitWait();
     void sending.then(() => {
       sent();
       this.#flushPath(path);

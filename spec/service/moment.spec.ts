@@ -64,6 +64,20 @@ describe('values that wait for a slow getter', () => {
     expect(await heard.count(4)).to.eql(['InterfacesAdded', 1, 'right', 2]);
   });
 
+  it('keep their order as other interfaces of their new object come and go', async () => {
+    const heard = record(client.signals({ member: 'Data' }), ({ body }) => body[0][0]);
+    await arrived();
+    server.exportManager('/');
+    exported.at('/port').added();
+    const sent = [exported.emit('Data', [1])];
+    const second = server.export('/port', defineInterface('a.Second', {}), {});
+    sent.push(exported.emit('Data', [2]));
+    second.close();
+    sent.push(exported.emit('Data', [3]));
+    gate.resolve();
+    expect((await Promise.all([heard.count(3), ...sent]))[0]).to.eql([1, 2, 3]);
+  });
+
   it('are those that a handler returned or threw', async () => {
     const fd = openText('right');
     const results = [
