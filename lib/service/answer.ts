@@ -40,7 +40,6 @@ export class Answer implements OpenCall, ServedCall {
   #binding: Binding | undefined;
   #member: string;
   #handling: Promise<void> | undefined;
-  #isWanted: boolean;
   #stage: 'handling' | 'announcing' | 'answered' = 'handling';
   #afterwards: (() => void)[] | undefined;
 
@@ -52,7 +51,6 @@ export class Answer implements OpenCall, ServedCall {
     this.#startedAt = desk.announcer.clock;
     this.#frame = frame;
     this.#member = frame.header.member ?? '';
-    this.#isWanted = expectsReply(frame.header);
   }
 
   get session(): Session {
@@ -69,6 +67,10 @@ export class Answer implements OpenCall, ServedCall {
 
   get handle(): Handle | undefined {
     return this.#handle;
+  }
+
+  get turns(): object | undefined {
+    return this.#binding?.turns;
   }
 
   get handling(): Promise<void> | undefined {
@@ -143,10 +145,6 @@ export class Answer implements OpenCall, ServedCall {
     else (this.#afterwards ??= []).push(callback);
   }
 
-  abandon(): void {
-    this.#isWanted = false;
-  }
-
   /** Replies with a handler's result, which is encoded as soon as it is there. */
   give(result: Eventual<unknown>, results: ArgumentList): void {
     if (isPromise(result)) return this.#await(result, (value) => this.give(value, results));
@@ -181,7 +179,7 @@ export class Answer implements OpenCall, ServedCall {
   /** Encodes a reply, and sends it behind the announcements. If this throws, the call is still unanswered. */
   send(reply: MessageInit): void {
     if (this.#desk.announcer.isQuiet) return this.#sendNow(reply);
-    const release = this.#isWanted ? this.session.prepareReply(reply) : undefined;
+    const release = expectsReply(this.header) ? this.session.prepareReply(reply) : undefined;
     this.#stage = 'announcing';
     this.#afterAnnouncements(() => {
       release?.();
@@ -203,7 +201,7 @@ export class Answer implements OpenCall, ServedCall {
   }
 
   #sendNow(reply: MessageInit): void {
-    if (this.#isWanted) this.session.reply(reply);
+    if (expectsReply(this.header)) this.session.reply(reply);
     this.#finish(reply);
   }
 

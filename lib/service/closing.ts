@@ -3,13 +3,17 @@ import { checkKeys } from '../base/options.js';
 import { isPlainObject } from '../base/plain-object.js';
 import { afterTurn, Timer } from '../base/timers.js';
 import { checkTimeout } from '../base/within.js';
-import type { Handle } from '../connection/handle.js';
+import { busCall } from '../calls/call.js';
+import { Handle } from '../connection/handle.js';
+import { Peer } from '../schema/standard-interfaces.js';
 import type { Desk } from './answer.js';
 import { Dispatcher } from './dispatcher.js';
 import type { OpenCall } from './open-calls.js';
 
 /** How many milliseconds a handler has to return after it has closed the bus, at the least. */
 const LAST_REPLY_TIMEOUT = 5000;
+
+const PING = { ...busCall('Ping', [], ''), interface: Peer.name };
 
 export interface CloseOptions {
   /**
@@ -30,6 +34,10 @@ function drainOf(options: unknown): number {
 class AwaitedCalls {
   readonly #calls = new Set<OpenCall>();
   #wake: (() => void) | undefined;
+
+  get isEmpty(): boolean {
+    return this.#calls.size === 0;
+  }
 
   add(call: OpenCall): void {
     this.#calls.add(call);
@@ -53,14 +61,17 @@ class AwaitedCalls {
   }
 }
 
-/** Closes a handle, once the replies that must go first have gone. */
+const turn = (): Promise<void> => new Promise((resolve) => afterTurn(resolve));
+
+/** Closes a handle, without losing the replies that must go first. */
 export class Closing {
   readonly #handle: Handle;
   readonly #dispatcher: Dispatcher;
   /** The calls whose handlers asked for the closing, and those that it drains. */
   readonly #closers = new AwaitedCalls();
   readonly #others = new AwaitedCalls();
-  #drained = Promise.resolve();
+  /** Resolves if only the socket is left, for the reply of a handler that may be waiting for the closing. */
+  readonly #allButSocket = defer();
   #closed: Promise<void> | undefined;
 
   constructor(handle: Handle) {
@@ -77,20 +88,31 @@ export class Closing {
     if (closer === undefined) return this.#closed;
 
     this.#others.delete(closer);
-    await this.#drained;
-    await new Promise<void>((resolve) => afterTurn(resolve));
-    if (!closer.isHandling || this.#handle.lifetime.hasEnded) return this.#closed;
-    // The handler may be waiting for this very promise, and the closing waits for the handler.
-    this.#dispatcher.announcer.flush();
-    return this.#handle.connection.flushed();
+    await turn();
+    if (!closer.isHandling) return this.#closed;
+    // The handler may be waiting for this very promise, so the closing can wait neither for it nor for those behind it.
+    for (const call of desk?.open.of(this.#handle) ?? [])
+      if (call.turns && call.turns === closer.turns) this.#others.delete(call);
+    return Promise.race([this.#closed, this.#allButSocket.promise]);
   }
 
   async #closeAfterReplies(desk: Desk, drain: number): Promise<void> {
     desk.leaving.add(this.#handle);
     if (drain > 0) for (const call of desk.open.of(this.#handle)) this.#others.add(call);
-    await (this.#drained = this.#others.wait(desk, drain));
+    await this.#others.wait(desk, drain);
+    if (!this.#closers.isEmpty) await turn();
+    if (this.#closers.isEmpty) return this.#closeNow();
+
+    // A handle of our own keeps the socket. Once the bus answers, it has taken back our names and all that we sent.
+    const keeper = Handle.of(this.#handle.connection);
+    await this.#closeNow();
+    desk.session.request(
+      PING,
+      { resolve: () => this.#allButSocket.resolve(), reject: () => this.#allButSocket.resolve() },
+      LAST_REPLY_TIMEOUT,
+    );
     await this.#closers.wait(desk, Math.max(drain, LAST_REPLY_TIMEOUT));
-    return this.#closeNow();
+    return keeper.close();
   }
 
   #closeNow(): Promise<void> {

@@ -1,3 +1,4 @@
+import { afterMicrotasks } from '../base/timers.js';
 import { busCall } from '../calls/call.js';
 import type { Handle } from '../connection/handle.js';
 import type { Session } from '../connection/session.js';
@@ -14,8 +15,6 @@ export interface ServedCall {
   readonly session: Session;
   readonly isAnswered: boolean;
   onAnswered(callback: () => void): void;
-  /** Its handler has been told that nobody takes the reply, so none is sent. */
-  abandon(): void;
 }
 
 function toCredentials({ body }: Message): Credentials {
@@ -54,14 +53,14 @@ export class Context implements CallContext {
     if (call.isAnswered) return controller.signal;
     const { lifetime, owners } = call.session;
     const abort = (reason: string): void => controller.abort(new ConnectionClosedError(reason));
-    const ended = (): void => {
-      if (lifetime.hasEnded) call.abandon();
-      abort('the connection has ended');
-    };
+    // Not in the tick of the closing, in which a reply still goes out.
+    const ended = (): void => afterMicrotasks(() => (call.isAnswered ? undefined : abort('the connection has ended')));
     const changed = (owner: string | undefined): void =>
       owner === undefined ? abort('the caller has left the bus') : undefined;
-    call.onAnswered(lifetime.onEnd(ended));
-    call.onAnswered(this.#handle.lifetime.onEnd(ended));
+    for (const scope of [lifetime, this.#handle.lifetime]) {
+      if (scope.hasEnded) abort('the connection has ended');
+      else call.onAnswered(scope.onEnd(ended));
+    }
     if (this.sender !== undefined && !controller.signal.aborted)
       call.onAnswered(owners.watch(this.sender, { changed, failed: () => undefined }));
     return controller.signal;

@@ -13,6 +13,8 @@ export interface OpenCall {
   readonly isOwn: boolean;
   /** Whose export serves it, unless the library does. */
   readonly handle: Handle | undefined;
+  /** The queue that it is in, if its export is serial. */
+  readonly turns: object | undefined;
   /** Whether what serves it has yet to give a result. */
   readonly isHandling: boolean;
   /** Follows the promise that its handler returned, if it did. */

@@ -32,7 +32,14 @@ describe('closing', () => {
     'at once': () => (void server.close(), 7),
     'in an async function': async () => (void server.close(), 7),
     'after an await': async () => (await turn(), void server.close(), 7),
-    'and goes on working': async () => (await turn(), void server.close(), await roundTrip(server), 7),
+    'and goes on working': async () => (
+      await turn(),
+      void server.close(),
+      await roundTrip(rig.client),
+      await turn(),
+      7
+    ),
+    'and awaits its signal': async (_, { signal }) => (void server.close(), await once(signal, 'abort'), 7),
     'and awaits that': async () => (await server.close(), 7),
     'after an await, and awaits that': async () => (await turn(), await server.close(), 7),
     'in a chain of promises': () =>
@@ -40,7 +47,8 @@ describe('closing', () => {
         .then(() => server.close())
         .then(() => 7),
     'with a drain that it awaits': async () => (await turn(), await server.close({ drain: Infinity }), 7),
-    'from a callback': () => new Promise((resolve) => setImmediate(() => (void server.close(), resolve(7)))),
+    'from a callback, having taken its signal': (_, { signal }) =>
+      new Promise((resolve) => setImmediate(() => (void server.close(), resolve(signal.aborted ? 0 : 7)))),
   };
   for (const [way, close] of Object.entries(WAYS)) {
     it(`lets a handler reply that closes the bus ${way}`, async () => {
@@ -56,17 +64,30 @@ describe('closing', () => {
     });
   }
 
-  it('lets two handlers reply that both await it, with their signals intact, and waits for no other', async () => {
+  it('lets two handlers reply that both await it, and waits for no other', async () => {
     const gate = deferred();
-    serve(async (n, { signal }) => {
+    serve(async (n) => {
       await (n === 0 ? deferred() : gate).promise;
       await server.close();
-      return signal.aborted ? 0 : n;
+      return n;
     });
     const calls = [rejection(app.Do(0), DBusError), app.Do(1), app.Do(2)];
     await rig.settle();
     gate.resolve();
     expect((await Promise.all(calls)).slice(1)).to.eql([1, 2]);
+  });
+
+  it('has ended the streams and given up the names by the time that a handler has awaited it', async () => {
+    const [log, successor] = [record(server.signals()), await rig.daemon.connect()];
+    serve(async () => (await server.close(), await successor.requestName(NAME), Number(log.completed)));
+    expect(await app.Do(0)).to.equal(1);
+  });
+
+  it('lets a serial handler await a drain, and refuses the calls behind it', async () => {
+    serve(async (n) => (await rig.settle(), await server.close({ drain: Infinity }), n), undefined, {
+      order: 'serial',
+    });
+    expect((await Promise.all([app.Do(1), rejection(app.Do(2), DBusError, 'no longer an object')]))[0]).to.equal(1);
   });
 
   it('resolves only after the reply of a handler that exits the process then', async () => {
