@@ -23,7 +23,7 @@ export interface Admission {
   readonly passesDescriptors: boolean;
 }
 
-/** Sends a challenge and gives the client's data, or `undefined` if the client sent something else. */
+/** Sends a challenge and gives the client's data, or `undefined` if the client gave up. */
 type Ask = (challenge: string) => Promise<string | undefined>;
 
 function isOurUser(identity: string): boolean {
@@ -68,8 +68,12 @@ export async function acceptClient(lines: AuthLines, door: Door): Promise<Admiss
   const offered = door.mechanisms.filter((mechanism) => mechanism !== 'EXTERNAL' || door.established !== undefined);
   const ask: Ask = async (challenge) => {
     lines.write(`DATA ${toHex(challenge)}`.trimEnd());
-    const { command, argument } = await lines.read();
-    return command === 'DATA' ? decode(argument) : undefined;
+    for (;;) {
+      const { command, argument } = await lines.read();
+      if (command === 'DATA') return decode(argument);
+      if (command === 'CANCEL' || command === 'ERROR' || command === 'BEGIN') return undefined;
+      lines.write('ERROR');
+    }
   };
 
   let proven: Credentials | undefined;

@@ -10,12 +10,21 @@ function unexpected({ command, argument }: AuthLine): ConnectError {
   return new ConnectError(`the server answered ${line} during authentication; check that it speaks D-Bus`);
 }
 
+/** A command that we do not know is refused, and the handshake goes on. Anything else is not D-Bus at all. */
+function isExtension({ command }: AuthLine): boolean {
+  return /^[A-Z][A-Z\d_]*$/.test(command) && !['OK', 'REJECTED', 'DATA', 'ERROR'].includes(command);
+}
+
 async function tryAttempt(lines: AuthLines, attempt: Attempt, prefix: string): Promise<Outcome> {
   lines.write(`${prefix}AUTH ${attempt.mechanism} ${toHex(attempt.initial ?? '')}`.trimEnd());
   let cancelled: string | undefined;
   for (;;) {
     const line = await lines.read();
     const { command, argument } = line;
+    if (isExtension(line)) {
+      lines.write('ERROR');
+      continue;
+    }
     if (command === 'REJECTED')
       return { failure: cancelled ?? 'rejected', offered: argument.split(' ').filter(Boolean) };
     if (cancelled !== undefined) throw unexpected(line);

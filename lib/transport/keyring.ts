@@ -6,7 +6,7 @@ import { show } from '../base/show.js';
 import { ConnectError } from '../errors.js';
 
 /** The context names a file, and the server chooses it, so it must not be able to lead out of the folder. */
-const CONTEXT = /^[\w-]+$/;
+const CONTEXT = /^[^/\\.\0- \x7f-\uffff]+$/;
 
 const keyringFolder = (): string => join(homedir(), '.dbus-keyrings');
 const randomHex = (): string => randomBytes(16).toString('hex');

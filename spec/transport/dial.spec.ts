@@ -1,10 +1,20 @@
 import { once } from 'node:events';
-import { chmodSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdirSync, writeFileSync } from 'node:fs';
+import { connect as connectSocket } from 'node:net';
 import { basename, join } from 'node:path';
+import { createInterface } from 'node:readline';
 import { expect } from 'chai';
-import { connect, ConnectError, ConnectionClosedError, MarshalError, sessionBus, systemBus } from '../../lib/index.js';
+import {
+  connect,
+  ConnectError,
+  ConnectionClosedError,
+  listen,
+  MarshalError,
+  sessionBus,
+  systemBus,
+} from '../../lib/index.js';
 import { escapeValue } from '../../lib/transport/address.js';
-import { setEnv, tempFolder } from '../rigs/cleanup.js';
+import { afterTest, setEnv, tempFolder } from '../rigs/cleanup.js';
 import { connectTo, roundTrip, startDaemon } from '../rigs/daemon.js';
 import { connectToFake, GUID, serve, serveHandshake } from '../rigs/fake-bus.js';
 import { record, rejection } from '../rigs/outcomes.js';
@@ -166,6 +176,41 @@ describe('authentication', () => {
     const answers = ['ERROR no', 'REJECTED ANONYMOUS', `OK ${GUID}`];
     await connectToFake({ answer: (line) => answers[lines.push(line.split(' ', 2).join(' ')) - 1] });
     expect(lines).to.eql(['AUTH EXTERNAL', 'CANCEL', 'AUTH ANONYMOUS']);
+  });
+
+  it('refuses a command that it does not know, and goes on', async () => {
+    const lines = [];
+    const answers = ['EXTENSION_ORG_EXAMPLE_OFFER 1', `OK ${GUID}`, 'ERROR'];
+    await connectToFake({ answer: (line) => answers[lines.push(line.split(' ')[0]) - 1] });
+    expect(lines.slice(0, 2)).to.eql(['AUTH', 'ERROR']);
+  });
+
+  it('as a server, refuses such commands as dbus-daemon does', async () => {
+    const [daemon, path] = [await startDaemon({}), join(tempFolder(), 'socket')];
+    const listener = await listen(`unix:path=${path}`);
+    afterTest(() => listener.close());
+    const answersOf = async (socketPath) => {
+      const socket = connectSocket(socketPath);
+      afterTest(() => socket.destroy());
+      socket.write('\0FIRST\r\nAUTH EXTERNAL\r\nEXTENSION\r\nAUTH EXTERNAL\r\nDATA\r\nLAST\r\n');
+      const commands = [];
+      for await (const line of createInterface({ input: socket })) if (commands.push(line.split(' ')[0]) === 6) break;
+      return commands;
+    };
+    expect(await answersOf(path))
+      .to.eql(await answersOf(daemon.socket))
+      .and.include('OK');
+  });
+
+  it('reads a cookie whose context has punctuation', async () => {
+    const home = tempFolder();
+    setEnv({ HOME: home });
+    mkdirSync(join(home, '.dbus-keyrings'), { mode: 0o700 });
+    writeFileSync(join(home, '.dbus-keyrings/app+1@x'), '7 0 c0ffee\n');
+    const auth = ['DBUS_COOKIE_SHA1'];
+    await fails(await challenging('app+1@x 7 abc'), 'DBUS_COOKIE_SHA1: rejected', { auth });
+    for (const context of ['a.b', 'a\\b', 'é', 'a\tb'])
+      await fails(await challenging(`${context} 7 abc`), 'invalid cookie context', { auth });
   });
 
   it('rejects when the server is not D-Bus, never stops, or hangs up', async () => {
