@@ -1,3 +1,4 @@
+import { onAbort } from '../base/abort.js';
 import { Timer } from '../base/timers.js';
 import type { Patience } from '../base/within.js';
 import { ConnectError, messageOf } from '../errors.js';
@@ -14,12 +15,12 @@ async function attemptWithin<T>(address: string, { timeout, signal }: Patience, 
   });
   const giveUp = (): void => controller.abort();
   const timer = new Timer(timeout, giveUp);
-  signal?.addEventListener('abort', giveUp);
+  const stopListening = signal && onAbort(signal, giveUp);
   try {
     return await Promise.race([attempt(address, controller.signal), givenUp]);
   } finally {
     timer.cancel();
-    signal?.removeEventListener('abort', giveUp);
+    stopListening?.();
   }
 }
 

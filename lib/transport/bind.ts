@@ -1,15 +1,15 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { chmodSync, linkSync, mkdtempSync, rmSync, statSync } from 'node:fs';
+import { chmodSync, closeSync, linkSync, mkdtempSync, openSync, rmSync, statSync } from 'node:fs';
 import { type AddressInfo, createServer, type ListenOptions, type Server } from 'node:net';
-import { dirname, join, resolve } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { show } from '../base/show.js';
 import { ConnectError } from '../errors.js';
 import { type Address, escapeValue, requireParameter } from './address.js';
 import { type Credentials, UNKNOWN } from './credentials.js';
 import type { Socket } from './socket.js';
 import { familyOf, portOf } from './tcp.js';
-import { checkSocketPath, nativePurpose } from './unix.js';
+import { checkSocketPath, fitsSocket, nativePurpose } from './unix.js';
 
 /** Takes a new client, with its identity if that is established. */
 export type OnClient = (socket: Socket, established: Credentials | undefined) => void;
@@ -27,7 +27,8 @@ async function serve(options: ListenOptions, onSocket: (socket: Socket) => void)
   const server = createServer({ noDelay: true }, (socket) => onSocket(socket.on('error', () => undefined)));
   // Failing to accept one client, for want of descriptors, is no reason to stop listening.
   server.on('error', () => undefined);
-  await once(server.listen(options), 'listening');
+  // In a cluster, the processes would otherwise share one socket, and answer with one another's guid.
+  await once(server.listen({ ...options, exclusive: true }), 'listening');
   return server;
 }
 
@@ -47,10 +48,14 @@ async function serveUnix(
 async function bindPath(given: string, unixFds: boolean, onClient: OnClient): Promise<Bound> {
   const path = checkSocketPath(resolve(given));
   const folder = mkdtempSync(join(dirname(path), '.d'));
+  const hidden = join(folder, process.platform === 'linux' ? basename(folder) : 's');
+  const fd = openSync(folder, 'r');
   let server: { close(): unknown } | undefined;
   try {
-    const hidden = checkSocketPath(join(folder, 's'));
-    server = await serveUnix(hidden, unixFds, { ...UNKNOWN, uid: process.geteuid?.() }, onClient);
+    // The hidden path is the longer of the two, and may not fit in a socket's name. Linux has a short way to say it.
+    const name =
+      process.platform === 'linux' && !fitsSocket(hidden) ? `/proc/self/fd/${fd}/${basename(hidden)}` : hidden;
+    server = await serveUnix(checkSocketPath(name), unixFds, { ...UNKNOWN, uid: process.geteuid?.() }, onClient);
     chmodSync(hidden, 0o600);
     linkSync(hidden, path);
   } catch (error) {
@@ -58,6 +63,7 @@ async function bindPath(given: string, unixFds: boolean, onClient: OnClient): Pr
     if ((error as NodeJS.ErrnoException).code !== 'EEXIST') throw error;
     throw new ConnectError(`${path} exists; if no server is using it, remove it`, { cause: error });
   } finally {
+    closeSync(fd);
     rmSync(folder, { recursive: true });
   }
   const { ino } = statSync(path);

@@ -8,6 +8,10 @@ const LONGEST_PATH = process.platform === 'linux' ? 107 : 103;
 /** Before version 22, Node pads an abstract name with NULs, which makes it another name. */
 const REACHES_ABSTRACT_SOCKETS = parseInt(process.versions.node) >= 22;
 
+export function fitsSocket(path: string): boolean {
+  return Buffer.byteLength(path) <= LONGEST_PATH;
+}
+
 export function checkSocketPath(path: string): string {
   const length = Buffer.byteLength(path);
   if (length > LONGEST_PATH) {

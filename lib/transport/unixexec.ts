@@ -1,25 +1,53 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { mkdtemp, rm } from 'node:fs/promises';
+import { connect, createServer, type Socket as NetSocket } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { show } from '../base/show.js';
 import { ConnectError, messageOf } from '../errors.js';
 import { type Address, requireParameter } from './address.js';
 import type { Socket } from './socket.js';
 import { StreamSocket } from './stream-socket.js';
+import { checkSocketPath } from './unix.js';
 
-/** `unixexec:path=…,argv0=…,argv1=…`: runs a program and talks through its standard input and output. */
+/** The two ends of one socket. Node has no `socketpair`, so they meet in a private folder. */
+async function socketPair(): Promise<[near: NetSocket, far: NetSocket]> {
+  const folder = await mkdtemp(join(tmpdir(), 'dbus-rx-'));
+  const server = createServer({ pauseOnConnect: true });
+  try {
+    const path = checkSocketPath(join(folder, 's'));
+    await once(server.listen({ path, exclusive: true }), 'listening');
+    const near = connect(path);
+    const [[far]] = (await Promise.all([once(server, 'connection'), once(near, 'connect')])) as [[NetSocket], unknown];
+    return [near, far];
+  } finally {
+    server.close();
+    await rm(folder, { recursive: true, force: true });
+  }
+}
+
+/** `unixexec:path=…,argv0=…,argv1=…`: runs a program whose standard input and output are one socket. */
 export async function connectUnixexec(address: Address, signal: AbortSignal): Promise<Socket> {
   const path = requireParameter(address, 'path');
   const args: string[] = [];
   for (let next; (next = address.parameters.get(`argv${args.length + 1}`)) !== undefined;) args.push(next);
+  const argv0 = address.parameters.get('argv0') ?? path;
 
   signal.throwIfAborted();
-  const argv0 = address.parameters.get('argv0') ?? path;
-  const child = spawn(path, args, { argv0, stdio: ['pipe', 'pipe', 'inherit'] });
-  await once(child, 'spawn').catch((error: unknown) => {
+  // Without a temporary folder there are two sockets, which suits all programs but those that write to their input.
+  const [near, far] = await socketPair().catch(() => []);
+  try {
+    const child = spawn(path, args, { argv0, stdio: [far ?? 'pipe', far ?? 'pipe', 'inherit'] });
+    await once(child, 'spawn');
+    const socket = new StreamSocket((near ?? child.stdout) as NetSocket, (near ?? child.stdin) as NetSocket);
+    // Only the socket keeps the process alive, so that a child that ignores its signal cannot.
+    child.on('error', (error) => socket.destroy(error)).unref();
+    return socket.once('close', () => child.kill());
+  } catch (error) {
+    near?.destroy();
     throw new ConnectError(`cannot run ${show(path)}; check its path (${messageOf(error)})`, { cause: error });
-  });
-  const socket = new StreamSocket(child.stdout, child.stdin);
-  // Only the pipes keep the process alive, so that a child that ignores its signal cannot.
-  child.on('error', (error) => socket.destroy(error)).unref();
-  return socket.once('close', () => child.kill());
+  } finally {
+    far?.destroy();
+  }
 }

@@ -1,5 +1,5 @@
-import { once } from 'node:events';
-import { chmodSync, mkdirSync, writeFileSync } from 'node:fs';
+import { getEventListeners, once } from 'node:events';
+import { chmodSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { connect as connectSocket } from 'node:net';
 import { basename, join } from 'node:path';
 import { createInterface } from 'node:readline';
@@ -18,7 +18,7 @@ import { afterTest, setEnv, tempFolder } from '../rigs/cleanup.js';
 import { connectTo, roundTrip, startDaemon } from '../rigs/daemon.js';
 import { connectToFake, GUID, serve, serveHandshake } from '../rigs/fake-bus.js';
 import { record, rejection } from '../rigs/outcomes.js';
-import { needs, runScript } from '../rigs/programs.js';
+import { needs, ROOT, run, runScript } from '../rigs/programs.js';
 
 const TCP = 'tcp:host=127.0.0.1';
 const ANONYMOUS = '<auth>ANONYMOUS</auth><allow_anonymous/>';
@@ -78,6 +78,61 @@ describe('transports', () => {
     expect((await changes.next()).value.body[2]).to.equal('');
     const script = `import { connect } from 'dbus-rx'; (await connect(process.env.ADDRESS)).unref(); console.log('ok');`;
     expect(await runScript(script, { ADDRESS: address })).to.equal('ok');
+  });
+
+  it('give a program one socket as its input and output, or two if there is no temporary folder', async () => {
+    const { socket, folder } = await startDaemon();
+    const forward = (from, to) => `${from}.pipe(require('net').connect(process.argv[1])).pipe(${to})`;
+    const address = (script) =>
+      `unixexec:path=${escapeValue(process.execPath)},argv1=-e,argv2=${escapeValue(script)},argv3=${socket}`;
+    await works(address(`const near = new (require('net').Socket)({ fd: 0 }); ${forward('near', 'near')}`));
+    setEnv({ TMPDIR: join(folder, 'missing') });
+    await works(address(forward('process.stdin', 'process.stdout')));
+  });
+
+  it('take "autolaunch:" for no session address', async () => {
+    const { folder } = await startDaemon();
+    setEnv({ DBUS_SESSION_BUS_ADDRESS: 'autolaunch:', XDG_RUNTIME_DIR: folder });
+    await using bus = await sessionBus();
+    await roundTrip(bus);
+  });
+
+  it('listen on the longest path that the system allows, and leave nothing behind', async () => {
+    const folder = `${tempFolder()}/`.padEnd(105, 'd');
+    mkdirSync(folder);
+    for (const unixFds of [false, true]) {
+      const listener = await listen(`unix:path=${folder}/s`, { unixFds });
+      record(listener);
+      const peer = await connectTo(listener.address, { peer: true });
+      await peer.call({ path: '/', member: 'Ping' });
+      await listener.close();
+      expect(readdirSync(folder)).to.eql([]);
+    }
+  });
+
+  it('listen on a port of their own in each process of a cluster', async () => {
+    const file = join(tempFolder(), 'cluster.mjs');
+    writeFileSync(
+      file,
+      `import cluster from 'node:cluster';
+      import { getEventListeners, once } from 'node:events';
+      import { listen } from '${join(ROOT, 'dist/index.js')}';
+      if (cluster.isWorker) process.send((await listen('${TCP}')).address.split(',guid')[0]);
+      else {
+        const workers = [cluster.fork(), cluster.fork()];
+        console.log(new Set((await Promise.all(workers.map((worker) => once(worker, 'message')))).map(([address]) => address)).size);
+        for (const worker of workers) worker.process.kill();
+      }`,
+    );
+    expect(await run(process.execPath, [file])).to.equal('2');
+  });
+
+  it('put one listener on a signal, however many connect under it', async () => {
+    const [{ address }, { signal }] = [await startDaemon(), new AbortController()];
+    const connecting = Promise.all(Array.from({ length: 12 }, () => connectTo(address, { signal })));
+    expect(getEventListeners(signal, 'abort')).to.have.length(1);
+    await connecting;
+    expect(getEventListeners(signal, 'abort')).to.be.empty;
   });
 
   it('ask launchd for the socket, unless the variable is set', async () => {
