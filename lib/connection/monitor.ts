@@ -3,6 +3,7 @@ import { expectsReply } from '../calls/replies.js';
 import { MarshalError } from '../errors.js';
 import type { MatchRule } from '../match/match-rule.js';
 import { type NameOwners, ownerChangeRule } from '../routing/name-owners.js';
+import { forAnyBus } from '../routing/rule-terms.js';
 import type { Sink, Stream } from '../streams/stream.js';
 import { copyBytes } from '../wire/copy-bytes.js';
 import type { Frame } from '../wire/frame.js';
@@ -62,10 +63,10 @@ class OpenCalls {
   }
 }
 
-/** Takes out the conditions under which dbus-broker 33 gives a monitor nothing. */
+/** Takes out the conditions under which dbus-broker gives a monitor nothing. */
 function loosen(rule: MatchRule): MatchRule {
   return rule.with({
-    ...(rule.pathNamespace === '/' && { pathNamespace: undefined }),
+    ...forAnyBus(rule),
     ...(rule.sender === BUS_NAME && rule.member === 'NameOwnerChanged' && { sender: undefined }),
   });
 }

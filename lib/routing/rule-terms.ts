@@ -22,6 +22,15 @@ const LAST_PLACE = 6;
 export const PATH: Shape = 1 << PATH_PLACE;
 export const FIRST_ARGUMENT: Shape = 1 << 5;
 
+/** A rule without the conditions that dbus-broker gets wrong. Routing here checks them all the same. */
+export function forAnyBus(rule: CheckedFields): CheckedFields {
+  // Version 33 takes the namespace "/" to hold nothing but "/" itself.
+  const pathNamespace = rule.pathNamespace === '/' ? undefined : rule.pathNamespace;
+  // Up to version 36, no argument matches unless the first is a string.
+  const args = (rule.args[0] ?? rule.arg0Namespace) === undefined ? {} : rule.args;
+  return { ...rule, pathNamespace, args };
+}
+
 /** A rule as it goes on the bus, in the pieces that widening keeps or drops. Its type is always kept. */
 export class RuleTerms {
   readonly text: string;
@@ -41,10 +50,8 @@ export class RuleTerms {
     const terms = new Array<string>(LAST_PLACE + 1).fill('');
     let type = '';
     let shape = 0;
-    for (const condition of conditionsOf(rule)) {
-      const [key, value] = condition;
-      // dbus-broker takes the namespace "/" to hold nothing but "/" itself.
-      if (key === 'path_namespace' && value === '/') continue;
+    for (const condition of conditionsOf(forAnyBus(rule))) {
+      const [key] = condition;
       if (key === 'type') {
         type = formatCondition(condition);
       } else {

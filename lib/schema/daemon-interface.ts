@@ -61,7 +61,7 @@ export const defineDaemon = () =>
       RemoveMatch: { in: 's' },
       GetId: { out: 's' },
     },
-    signals: { NameOwnerChanged: 'sss', NameAcquired: 's', NameLost: 's' },
+    signals: { NameOwnerChanged: 'sss', NameAcquired: 's', NameLost: 's', ActivatableServicesChanged: '' },
     properties: { Features: 'as', Interfaces: 'as' },
     emits: 'const',
   });

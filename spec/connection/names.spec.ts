@@ -67,9 +67,18 @@ describe('bus.daemon', () => {
     const shape = (member) => [member.in ?? member.args, member.out ?? []].map(signatureOfArguments);
     expect(Object.keys(Daemon.methods)).to.have.length(18);
     for (const kind of ['methods', 'signals']) {
-      for (const [name, member] of Object.entries(Daemon[kind]))
+      for (const [name, member] of Object.entries(Daemon[kind])) {
+        // This one is a feature that a bus may lack.
+        if (name === 'ActivatableServicesChanged' && !(name in real.signals)) continue;
         expect(shape(member), name).to.eql(shape(real[kind][name]));
+      }
     }
+  });
+
+  it('tells when the services that the bus can start have changed', async () => {
+    const daemon = await startDaemon({});
+    const { ActivatableServicesChanged } = (await daemon.connect()).daemon.$signals;
+    expect(await ActivatableServicesChanged.after(() => daemon.signal('SIGHUP'))).to.be.undefined;
   });
 
   it('is a working proxy', async () => {

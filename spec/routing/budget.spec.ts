@@ -41,7 +41,7 @@ describe("a system bus's 512 rules", () => {
   for (const [what, fieldsOf] of Object.entries({
     member: (i) => ({ member: `M${i}` }),
     interface: (i) => ({ interface: `a.I${i}` }),
-    'second argument': (i) => ({ args: { 1: `${i}` } }),
+    'second argument': (i) => ({ args: { 0: '', 1: `${i}` } }),
     'path and member, in a grid': (i) => ({ path: `/p${Math.floor(i / 20)}`, member: `M${i % 20}` }),
     'namespace and member, in a grid': (i) => ({ pathNamespace: `/p${i % 30}`, member: `M${Math.floor(i / 30)}` }),
     'two fields, in pairs': (i) => ({ member: `M${i >> 1}`, path: `/p${i}` }),

@@ -239,6 +239,17 @@ describe('routing', () => {
     expect(await deliver('/ab')).to.eql(['sender', 'any']);
   });
 
+  it('selects by a later argument whatever the type of the first, also for a monitor', async () => {
+    const rule = { member: 'Done', args: { 2: 'b.service' } };
+    const [heard, seen] = [await bus.signals(rule).open(), await bus.monitor([rule]).open()];
+    for (const unit of ['a.service', 'b.service'])
+      await bus.emit({ path: '/a', interface: 'a.b', member: 'Done', signature: 'uos', body: [1, '/job', unit] });
+    expect([(await heard.next()).value.body[2], (await seen.next()).value.message.body[2]]).to.eql([
+      'b.service',
+      'b.service',
+    ]);
+  });
+
   it('keeps a claimed message from less specific rules only', async () => {
     const all = record(bus.messages);
     listen('fallback', {});
