@@ -1,6 +1,6 @@
 import { all, andThen, type Eventual } from '../base/eventual.js';
 import { show } from '../base/show.js';
-import { standardError } from '../calls/standard-errors.js';
+import { isStandardError, standardError } from '../calls/standard-errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import type { PropertyDefinition } from '../schema/definition.js';
 import { readStrictly } from '../schema/in-variant.js';
@@ -40,8 +40,15 @@ function find(answer: Answer, bindings: Bindings, { body }: Message): [Binding, 
   return [binding, name, property];
 }
 
-function read(answer: Answer, binding: Binding, names: readonly string[], message: Message): Eventual<Reading> {
+function read(
+  answer: Answer,
+  binding: Binding,
+  names: readonly string[],
+  message: Message,
+  omits: (error: unknown) => boolean = () => false,
+): Eventual<Reading> {
   return binding.read(names, new Context(answer, binding, message), (error, name) => {
+    if (omits(error)) return;
     answer.attributeTo(binding, name);
     throw error;
   });
@@ -65,7 +72,9 @@ export function getAllProperties(answer: Answer, bindings: Bindings): void {
     answer.admitTo(binding.handle);
     answer.attributeTo(binding);
   }
-  const readings = selected.map((binding) => read(answer, binding, binding.readable, message));
+  const readings = selected.map((binding) =>
+    read(answer, binding, binding.readable, message, (error) => isStandardError(error, 'AccessDenied')),
+  );
   // Where interfaces share a name the first wins, as it does for Get.
   answer.giveLatest(all(readings), 'a{sv}', (each) => [
     each.reduceRight<Variants>((merged, reading) => ({ ...merged, ...reading() }), {}),

@@ -95,6 +95,25 @@ describe('exported properties', () => {
     expect([heard.values, rig.errors.map(({ member }) => member)]).to.eql([[], ['Label', 'Label']]);
   });
 
+  it('are left out of GetAll if their getter denies access, at once or later', async () => {
+    const denial = new DBusError('org.freedesktop.DBus.Error.AccessDenied');
+    for (const get of [
+      () => Promise.reject(denial),
+      () => {
+        throw denial;
+      },
+    ]) {
+      logic.get = get;
+      expect(await rig.refusal(...properties('Get', 'ss', LAMP, 'Label'))).to.equal('AccessDenied');
+      expect((await rig.call(...properties('GetAll', 's', LAMP))).body[0]).to.have.keys(
+        'Level',
+        'Image',
+        'Model',
+        'Hours',
+      );
+    }
+  });
+
   it('announce the changes of one tick in one signal, each by its mode, before the reply', async () => {
     logic.work = async () => {
       subjects.Level.next(2);
