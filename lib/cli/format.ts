@@ -1,5 +1,6 @@
 import { inspect } from 'node:util';
 import { isPlainObject } from '../base/plain-object.js';
+import { LOST_DESCRIPTOR } from '../wire/descriptors.js';
 import type { Message } from '../wire/message.js';
 import { Variant } from '../wire/values.js';
 import { type Paint, quote } from './output.js';
@@ -22,6 +23,7 @@ function entriesOf(value: unknown): [unknown, unknown][] | undefined {
 /** A value for people to read. */
 export function formatValue(value: unknown, paint: Paint): string {
   if (typeof value === 'string') return paint('green', quote(value));
+  if (value === LOST_DESCRIPTOR) return paint('dim', '(a descriptor)');
   if (value instanceof Variant)
     return `${paint('dim', `<${value.signature as string}>`)} ${formatValue(value.value, paint)}`;
   if (Buffer.isBuffer(value)) return paint('yellow', value.length === 0 ? '[]' : `0x${value.toString('hex')}`);

@@ -3,6 +3,7 @@ import { afterMicrotasks, Timer } from '../base/timers.js';
 import { ConnectionClosedError } from '../errors.js';
 import type { AuthenticatedSocket } from '../transport/dial.js';
 import type { Socket } from '../transport/socket.js';
+import type { TakeDescriptors } from '../wire/frame.js';
 import { Framer } from '../wire/framer.js';
 import { Inbox, type Recipient } from './inbox.js';
 import { Outbox } from './outbox.js';
@@ -23,16 +24,22 @@ export class Link {
   readonly closed: Promise<void>;
   readonly #pacer: ReadPacer;
 
-  constructor({ socket, received }: AuthenticatedSocket, maxMessageSize: number, packer: Packer, recipient: Recipient) {
+  constructor(
+    { socket, received, passesDescriptors }: AuthenticatedSocket,
+    maxMessageSize: number,
+    packer: Packer,
+    recipient: Recipient,
+  ) {
     const { descriptors } = socket;
     descriptors?.adopt();
+    const take: TakeDescriptors = (count) => {
+      const taken = descriptors?.takeReceived(count);
+      if (!passesDescriptors) taken?.close();
+      return passesDescriptors ? taken : undefined;
+    };
     const valve = new ReadValve(socket);
     this.socket = socket;
-    this.inbox = new Inbox(
-      new Framer(maxMessageSize, descriptors && ((count) => descriptors.takeReceived(count))),
-      valve.newSwitch(),
-      recipient,
-    );
+    this.inbox = new Inbox(new Framer(maxMessageSize, take), valve.newSwitch(), recipient);
     this.#pacer = new ReadPacer(valve.newSwitch());
     this.outbox = new Outbox(socket, packer, this.#pacer.wrote);
     const closed = defer();

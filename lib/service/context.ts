@@ -4,6 +4,7 @@ import type { Handle } from '../connection/handle.js';
 import type { Session } from '../connection/session.js';
 import { ConnectionClosedError } from '../errors.js';
 import type { Credentials } from '../transport/credentials.js';
+import { closeAll } from '../transport/unix-fd.js';
 import type { Message } from '../wire/message.js';
 import type { Variant } from '../wire/values.js';
 import type { PathParams, PathPattern } from './path-pattern.js';
@@ -18,6 +19,8 @@ export interface ServedCall {
 }
 
 function toCredentials({ body }: Message): Credentials {
+  // It may hold a descriptor of the caller's process, which nobody is given.
+  closeAll(body);
   const found = body[0] as Partial<Record<string, Variant>>;
   return {
     uid: found.UnixUserID?.value as number | undefined,

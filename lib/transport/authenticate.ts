@@ -67,7 +67,5 @@ export async function authenticate(lines: AuthLines, attempts: readonly Attempt[
 /** Whether the server agrees to pass descriptors. */
 export async function negotiateDescriptors(lines: AuthLines): Promise<boolean> {
   lines.write('NEGOTIATE_UNIX_FD');
-  const line = await lines.read();
-  if (line.command !== 'AGREE_UNIX_FD' && line.command !== 'ERROR') throw unexpected(line);
-  return line.command === 'AGREE_UNIX_FD';
+  return (await lines.read()).command === 'AGREE_UNIX_FD';
 }

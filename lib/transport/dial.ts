@@ -26,7 +26,7 @@ export interface AuthenticatedSocket {
   readonly received: Buffer;
   /** Identifies the server. A bus that was restarted has another. */
   readonly guid: string;
-  /** Whether both sides have agreed to pass descriptors. */
+  /** Whether we can send and take descriptors. */
   readonly passesDescriptors: boolean;
 }
 
@@ -85,7 +85,10 @@ async function handshake(
         `the server has the guid ${guid}, not the one in the address; if the bus was restarted, get its new address`,
       );
     }
-    const passesDescriptors = unixFds && socket.descriptors !== undefined && (await negotiateDescriptors(lines));
+    // We agree to descriptors also if we cannot take them, and the kernel then drops them. Otherwise dbus-broker would
+    // hang up on us at the first, and dbus-daemon would drop its message without a word.
+    const isAgreed = isLocal && (await negotiateDescriptors(lines));
+    const passesDescriptors = isAgreed && unixFds && socket.descriptors !== undefined;
     lines.write('BEGIN');
     return { socket, received: lines.release(), guid, passesDescriptors };
   } catch (error) {

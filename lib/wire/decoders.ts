@@ -2,7 +2,7 @@ import { BoundedCache } from '../base/bounded-cache.js';
 import { setOwn } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { messageOf, ProtocolError } from '../errors.js';
-import { NEEDS_UNIX_FDS } from './descriptors.js';
+import { NOT_RECEIVED } from './descriptors.js';
 import { MAX_DEPTH } from './limits.js';
 import { OBJECT_PATH } from './names.js';
 import { type Reader, UnreadableBodyError } from './reader.js';
@@ -25,6 +25,9 @@ function readableTypes(signature: string): readonly Type[] {
   if (tooDeep !== undefined) throw new UnreadableBodyError(tooDeep);
   return types;
 }
+
+/** The depth of a value in an `a{sv}`: an array, an entry and a variant. */
+const VARDICT_DEPTH = 3;
 
 const BASIC: Record<BasicCode, Decoder> = {
   y: (reader) => reader.uint8(),
@@ -49,9 +52,9 @@ const BASIC: Record<BasicCode, Decoder> = {
   },
   h: (reader) => {
     const index = reader.uint32();
-    if (reader.descriptor === undefined)
-      throw new UnreadableBodyError(`a descriptor did not come along; ${NEEDS_UNIX_FDS}`);
-    return reader.descriptor(index);
+    const descriptor = reader.descriptor?.(index, reader.depth >= VARDICT_DEPTH);
+    if (descriptor === undefined) throw new UnreadableBodyError(NOT_RECEIVED);
+    return descriptor;
   },
 };
 

@@ -1,3 +1,4 @@
+import { ProtocolError } from '../errors.js';
 import { BadValue } from './bad-value.js';
 
 /** A file descriptor that you own. Close it, dispose of it or take it; all three can follow one another harmlessly. */
@@ -71,3 +72,26 @@ export class Attachments {
 
 export const NEEDS_UNIX_FDS =
   'file descriptors (type "h") need a unix socket, the option "unixFds: true" and "npm install koffi"';
+
+export const NOT_RECEIVED = `a descriptor did not come along; ${NEEDS_UNIX_FDS}`;
+
+class LostDescriptor implements UnixFd {
+  get fd(): number {
+    throw new ProtocolError(NOT_RECEIVED);
+  }
+
+  take(): number {
+    return this.fd;
+  }
+
+  close(): void {
+    // There is nothing to close.
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
+  }
+}
+
+/** Stands for a descriptor that we could not receive, so that the values beside it can be read. Using it throws. */
+export const LOST_DESCRIPTOR: UnixFd = Object.freeze(new LostDescriptor());

@@ -1,7 +1,7 @@
 import { show } from '../base/show.js';
 import { ProtocolError } from '../errors.js';
 import { parseReceived, readBody, readVariant } from './decoders.js';
-import type { ReceivedDescriptors, Taker, UnixFd } from './descriptors.js';
+import { LOST_DESCRIPTOR, type ReceivedDescriptors, type Taker, type UnixFd } from './descriptors.js';
 import { LastHeader } from './last-header.js';
 import { MAX_MESSAGE_SIZE } from './limits.js';
 import {
@@ -15,7 +15,7 @@ import {
   missingField,
   PROTOCOL_VERSION,
 } from './message.js';
-import { ANY_BUS_NAME, ERROR_NAME, INTERFACE_NAME, MEMBER_NAME, OBJECT_PATH } from './names.js';
+import { ANY_BUS_NAME, ERROR_NAME, INTERFACE_NAME, MEMBER_NAME, OBJECT_PATH, RELAYED_DESTINATION } from './names.js';
 import { Reader, UnreadableBodyError } from './reader.js';
 
 /** This many bytes tell the size of a message. */
@@ -99,13 +99,16 @@ export class Frame {
 
     const type = MESSAGE_TYPES[code - 1];
     if (type === undefined) {
-      take?.(count).close();
+      take?.(count)?.close();
       return undefined;
     }
     message.type = type;
     const missing = missingField(message);
     if (missing !== undefined) reader.fail(`a message of type "${type}" lacks its ${missing}`);
-    return new Frame(message, reader, end - start, count > 0 ? take?.(count) : undefined);
+    const descriptors = count > 0 ? take?.(count) : undefined;
+    if (count > 0 && descriptors === undefined)
+      reader.descriptor = (_, isAside) => (isAside ? LOST_DESCRIPTOR : undefined);
+    return new Frame(message, reader, end - start, descriptors);
   }
 
   get header(): Header {
@@ -165,14 +168,14 @@ export class Frame {
   }
 }
 
-/** Gives the next so many descriptors that the socket has received. */
-export type TakeDescriptors = (count: number) => ReceivedDescriptors;
+/** Gives the next so many descriptors that the socket has received, unless it cannot receive any. */
+export type TakeDescriptors = (count: number) => ReceivedDescriptors | undefined;
 
-function giver(descriptors: ReceivedDescriptors, taker: Taker): (index: number) => UnixFd {
+function giver(descriptors: ReceivedDescriptors, taker: Taker): NonNullable<Reader['descriptor']> {
   const given: UnixFd[] = [];
-  return (index) => {
+  return (index, isAside) => {
     if (index >= descriptors.count) throw new UnreadableBodyError(`descriptor ${index} did not come along`);
-    return (given[index] ??= descriptors.give(index, taker));
+    return (given[index] ??= descriptors.give(index, taker === 'caller' && isAside ? 'subscriber' : taker));
   };
 }
 
@@ -188,7 +191,9 @@ function readFields(reader: Reader, message: DecodedMessage): { descriptors: num
     const signature = reader.signature();
     if (code === 0) reader.fail('header field 0 is invalid');
     if (code >= FIELD_TYPES.length) {
+      reader.descriptor = () => LOST_DESCRIPTOR;
       readVariant(reader, signature, 2);
+      reader.descriptor = undefined;
       continue;
     }
     if (signature !== FIELD_TYPES[code]) reader.fail(`header field ${code} has the wrong type ${show(signature)}`);
@@ -221,7 +226,7 @@ function readField(reader: Reader, code: number, message: DecodedMessage): void 
       if (message.replySerial === 0) reader.fail('the reply serial is zero');
       break;
     case Field.Destination:
-      message.destination = reader.name(ANY_BUS_NAME);
+      message.destination = reader.name(RELAYED_DESTINATION);
       break;
     case Field.Sender:
       message.sender = reader.name(ANY_BUS_NAME);

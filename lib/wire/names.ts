@@ -87,6 +87,12 @@ export const ANY_BUS_NAME: NameKind = {
   expected: 'a bus name (like "org.example.App" or ":1.42", 255 bytes at most)',
   test: isValidBusName,
 };
+/** dbus-daemon lets a client address a unique name that cannot exist, such as `:1`, and shows that to monitors. */
+export const RELAYED_DESTINATION: NameKind = {
+  bit: 128,
+  expected: ANY_BUS_NAME.expected,
+  test: (name) => isValidBusName(name) || isName(name, /^:[\w.-]*$/),
+};
 export const WELL_KNOWN_BUS_NAME: NameKind = {
   bit: 64,
   expected: 'a well-known bus name (like "org.example.App", 255 bytes at most)',

@@ -31,8 +31,8 @@ export class Reader {
   depth = 0;
   /** How many more structs may be read. */
   structsLeft: number;
-  /** Gives the value of an `h`, if descriptors came with the message. */
-  descriptor: ((index: number) => unknown) | undefined = undefined;
+  /** Gives the value of an `h`, if it can. One that `isAside` is among a dict's variants, which a reader may not expect. */
+  descriptor: ((index: number, isAside: boolean) => unknown) | undefined = undefined;
   readonly #bytes: Buffer;
   readonly #view: DataView;
   /** Where the message starts, which is what alignment counts from. */

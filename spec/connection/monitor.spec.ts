@@ -1,13 +1,15 @@
 import { expect } from 'chai';
 import { ConnectionClosedError, defineInterface } from '../../lib/index.js';
 import { decodeMessage } from '../../lib/wire/index.js';
-import { roundTrip } from '../rigs/daemon.js';
+import { roundTrip, startDaemon } from '../rigs/daemon.js';
 import { drain } from '../rigs/outcomes.js';
+import { needs, run } from '../rigs/programs.js';
 import { NAME, startServing } from '../rigs/serving.js';
 
 const Calc = defineInterface('a.Calc', { methods: { Add: { in: 'ii', out: 'i' } } });
 
 describe('monitor', () => {
+  needs('dbus-send');
   let rig;
   beforeEach(async () => {
     rig = await startServing();
@@ -35,6 +37,18 @@ describe('monitor', () => {
       .to.equal(reply.time - call.time)
       .and.be.at.least(0);
     expect([error.message.type, error.call.member, (await next()).message.body]).to.eql(['error', 'Nothing', [3, 4]]);
+  });
+
+  it('outlives a message to a name that cannot exist, which dbus-daemon shows it', async () => {
+    const daemon = await startDaemon({});
+    const events = await (await daemon.connect()).monitor(["interface='a.b'"]).open();
+    for (const destination of [':1', ':', ':1.1']) {
+      await run('dbus-send', [`--bus=${daemon.address}`, `--dest=${destination}`, '/a', 'a.b.C']);
+      let message;
+      do ({ message } = (await events.next()).value);
+      while (message.member !== 'C');
+      expect(message.destination).to.equal(destination);
+    }
   });
 
   it('pairs replies under a rule with a well-known name, and leaves out those of others', async () => {

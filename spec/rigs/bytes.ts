@@ -12,7 +12,7 @@ export function uint32(value) {
 /** A header field of type `s`, `o`, `g` or `u`, built without the library. */
 export function field(code, type, value) {
   const start = Buffer.from([code, 1, type.charCodeAt(0), 0]);
-  if (type === 'u') return Buffer.concat([start, uint32(value)]);
+  if (type === 'u' || type === 'h') return Buffer.concat([start, uint32(value)]);
   const length = type === 'g' ? Buffer.from([value.length]) : uint32(value.length);
   return Buffer.concat([start, length, Buffer.from(`${value}\0`)]);
 }

@@ -228,9 +228,9 @@ describe('authentication', () => {
 
   it('tries only what the server offers, and cancels after an ERROR', async () => {
     const lines = [];
-    const answers = ['ERROR no', 'REJECTED ANONYMOUS', `OK ${GUID}`];
+    const answers = ['ERROR no', 'REJECTED ANONYMOUS', `OK ${GUID}`, 'ERROR'];
     await connectToFake({ answer: (line) => answers[lines.push(line.split(' ', 2).join(' ')) - 1] });
-    expect(lines).to.eql(['AUTH EXTERNAL', 'CANCEL', 'AUTH ANONYMOUS']);
+    expect(lines).to.eql(['AUTH EXTERNAL', 'CANCEL', 'AUTH ANONYMOUS', 'NEGOTIATE_UNIX_FD']);
   });
 
   it('refuses a command that it does not know, and goes on', async () => {

@@ -106,7 +106,7 @@ describe('messages', () => {
 
   it('are read with unknown header fields, unknown flags and an empty SIGNATURE', () => {
     const structField = hex('c8 04287973 2900 00 07 000000 01000000 7800');
-    const fields = [field(99, 's', 'new'), structField, ...SIGNAL_FIELDS, field(8, 'g', '')];
+    const fields = [field(99, 's', 'new'), field(98, 'h', 0), structField, ...SIGNAL_FIELDS, field(8, 'g', '')];
     expect(decodeMessage(rawMessage({ fields, flags: 0x80 }))).to.deep.include({ ...signal, signature: '', body: [] });
   });
 
