@@ -22,6 +22,10 @@ class Service {
   /** While it is set, answers are made at once and wait here. */
   late;
   wasLate = false;
+  /** The values that signals have brought since an invalidation, which a view may be holding back for its read. */
+  held = new Map();
+  /** Whether such a value was about to be lost, so that a view had to show it in a state that is not whole. */
+  mayTear = false;
   #version = 0;
 
   async start(address) {
@@ -38,10 +42,14 @@ class Service {
     if (dropsC) delete state.C;
     this.#set(path, state);
     const names = [...new Set([...invalidated, ...(dropsC ? ['C'] : [])])].filter((key) => !(key in changed));
+    const held = this.held.get(path) ?? (names.length > 0 ? [] : undefined);
+    this.mayTear ||= [...Object.keys(changed), ...names].some((key) => held?.includes(key));
+    if (held) this.held.set(path, [...held, ...Object.keys(changed)]);
     this.#emit(path, PROPERTIES, 'PropertiesChanged', 'sa{sv}as', [Thing.name, changed, names]);
   }
 
   toggle(path, fromOwnPath) {
+    this.mayTear ||= this.held.has(path);
     const announce = (...rest) => this.#emit(fromOwnPath ? path : '/', 'org.freedesktop.DBus.ObjectManager', ...rest);
     if (this.objects.delete(path)) return announce('InterfacesRemoved', 'oas', [path, [Thing.name]]);
     this.#set(path, this.#fresh(KEYS));
@@ -101,7 +109,7 @@ function startViews(bus, service, faults) {
       if (!keys.every((key) => had([key]))) faults.push(`never so: ${about}`);
       // Signals and answers that are in step support only the states that the service had, in the order that it had them.
       if (service.wasLate) return;
-      if (!had(keys)) faults.push(`torn: ${about}`);
+      if (!had(keys) && !service.mayTear) faults.push(`torn: ${about}`);
       if (keys.some((key) => Number(state[key]) < newest[key])) faults.push(`older than the last: ${about}`);
       for (const key of Object.keys(state)) newest[key] = Number(state[key]);
     };
@@ -172,6 +180,7 @@ async function startProperty(patience) {
           );
       }
       if (faults.length > 0) expect.fail(faults[0]);
+      [service.mayTear, service.held] = [false, new Map()];
     };
     const actions = {
       change: (...args) => service.change(...args),
@@ -182,7 +191,10 @@ async function startProperty(patience) {
       get: () => void views.forEach(({ now }) => now()),
       turn: () => turn(),
       roundTrip: () => roundTrip(service.bus).then(() => roundTrip(bus)),
-      restart: () => service.bus.close().then(() => service.start(address)),
+      restart: () => (
+        (service.mayTear ||= service.held.size > 0),
+        service.bus.close().then(() => service.start(address))
+      ),
       quiet,
     };
     try {
@@ -221,7 +233,7 @@ describe('the model of the mirror', function () {
             },
         ),
     ],
-    ['a return that is missed', /never happened/, () => plant(InterfaceMirror, 'replace', () => () => {})],
+    ['a return that is missed', /never happened/, () => plant(InterfaceMirror, 'announce', () => () => {})],
     [
       'an invalidation that is ignored',
       /never happened|torn/,

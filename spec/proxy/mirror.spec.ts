@@ -1,5 +1,6 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { BehaviorSubject, fromEventPattern } from 'rxjs';
 import { CallTimeoutError, DBusError, defineInterface, MarshalError, types, unwrap, Variant } from '../../lib/index.js';
@@ -249,6 +250,76 @@ describe('every view of a property', () => {
       ]);
     });
   }
+
+  it('stops reading an object that is removed before its first value', async () => {
+    const skipped = recordSkipped();
+    service.refuse = ({ member }) => member !== 'GetManagedObjects' && error('Failed');
+    const views = viewsOf(bus);
+    await skipped.count(2);
+    await service.announce('/', 'InterfacesRemoved', 'oas', [DEVICE]);
+    service.refuse = () => {};
+    await service.announce('/', 'InterfacesAdded', 'oa{sa{sv}}', { [DEVICE]: { Alias: 'old' } });
+    await views.show('old');
+    await sleep(200);
+    service.reads.length = 0;
+    await settle();
+    expect(service.reads).to.eql([]);
+  });
+
+  it('reads an interface that is announced bare, without a warning', async () => {
+    const [views, warnings] = [viewsOf(bus), recordWarnings()];
+    await views.show('old');
+    await service.announce('/', 'InterfacesRemoved', 'oas', [DEVICE]);
+    service.values.Alias = 'new';
+    await service.announce('/', 'InterfacesAdded', 'oa{sa{sv}}', { [DEVICE]: {} });
+    await views.show('new');
+    expect([views.typed.values, warnings.values]).to.eql([['old', undefined, 'new'], []]);
+  });
+
+  it('keeps a required property that GetAll or an announcement leaves out, until Get has answered', async () => {
+    const [views, skipped] = [viewsOf(bus), recordSkipped()];
+    await views.show('old');
+    service.refuse = ({ member }) => member === 'Get' && error('Failed');
+    await service.change({}, { Alias: undefined, Icon: 'a' });
+    await skipped.count(6);
+    [service.values.Alias, service.refuse] = ['new', () => {}];
+    await views.show('new');
+    await service.announce('/', 'InterfacesAdded', 'oa{sa{sv}}', { [DEVICE]: { Icon: 'b' } });
+    await settle();
+    expect([...views.all.values, ...views.typed.values]).not.to.include(undefined);
+  });
+
+  it('gets past a failing GetAll while signals keep coming', async () => {
+    const views = viewsOf(bus);
+    await views.show('old');
+    service.refuse = ({ member }) => member === 'GetAll' && error('Failed');
+    for (let i = 0; i < 20; i++) await service.change({}, { Alias: 'new', Icon: 'a' }).then(settle);
+    expect([views.all.values.at(-1), views.typed.values.at(-1)]).to.eql(['new', 'new']);
+  });
+
+  for (const [end, cause] of [
+    ['is removed', () => service.announce('/', 'InterfacesRemoved', 'oas', [DEVICE])],
+    ['leaves', () => service.bus.close()],
+  ]) {
+    it(`loses no value that a signal brought while a read is awaited, also if the object then ${end}`, async () => {
+      const views = viewsOf(bus);
+      await views.show('old');
+      service.refuse = () => error('LimitsExceeded');
+      for (const Alias of ['a', 'b', 'c']) await service.change({ Alias }, { Icon: Alias });
+      await cause();
+      expect(await views.typed.count(5)).to.eql(['old', 'a', 'b', 'c', undefined]);
+      expect(await views.all.count(4)).to.eql(['old', 'a', 'b', 'c']);
+    });
+  }
+
+  it('fails for a first value that cannot be decoded, also from a service that came later', async () => {
+    await service.bus.close();
+    await roundTrip(bus);
+    const log = record(bus.proxy(Device, target).$properties.Data.watch());
+    await roundTrip(bus);
+    service = await startService({ Data: '{' });
+    expect(await log.ended()).to.be.instanceOf(Error);
+  });
 
   describe('and several', () => {
     let logs;

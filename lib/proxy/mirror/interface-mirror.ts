@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { isEmpty } from '../../base/is-empty.js';
 import { getOwn, setOwn } from '../../base/plain-object.js';
 import type { InterfaceDefinition } from '../../schema/definition.js';
 import type { Variants } from '../../schema/property-values.js';
@@ -36,6 +37,8 @@ export class InterfaceMirror {
   readonly #loop: ReadLoop;
   #values: Variants = {};
   readonly #stale: Set<string>;
+  /** Required properties that were left out of a whole set. Some services do that when a getter fails, so `Get` decides. */
+  readonly #omitted = new Set<string>();
   /** The changes that the view has yet to see. */
   readonly #unseen = new Set<string>();
   /** When a signal last spoke of each property, and of them all. A read that was sent before then may be older. */
@@ -77,6 +80,9 @@ export class InterfaceMirror {
 
   /** Takes what a signal says. Without `invalidated`, any property may have changed. */
   hear(changed: Variants, invalidated?: readonly string[]): void {
+    // A value that a signal brought is not lost to the next, although its state is not yet whole.
+    if (this.#hold && [...Object.keys(changed), ...(invalidated ?? [])].some((name) => this.#unseen.has(name)))
+      this.#flush();
     const values = { ...this.#values };
     const now = ++this.#clock;
     let isStaler = false;
@@ -104,16 +110,23 @@ export class InterfaceMirror {
     if (this.#stale.size > 0) this.read();
   }
 
-  /** Takes all the properties from a signal. */
-  replace(values: Variants): void {
-    this.#take(values, this.#everything(), (this.#replacedAt = ++this.#clock));
+  /** Takes all the properties from a signal, which is older than all that we have heard if it `wasEarly`. */
+  announce(values: Variants, wasEarly = false): void {
+    const { definition, only } = this.#interest;
+    // Some services announce an interface without its properties.
+    const isBare = only
+      ? !Object.hasOwn(values, only)
+      : isEmpty(values) && definition && !isEmpty(definition.properties);
+    if (isBare) this.hear({});
+    else this.#take(values, this.#everything(), wasEarly ? 0 : (this.#replacedAt = ++this.#clock));
+    if (this.#stale.size > 0) this.read();
   }
 
-  /** The interface is gone. Nothing more is read or shown. */
+  /** The interface is gone. What waits for a read is shown as it is, and nothing more is read. */
   close(): void {
     this.#replacedAt = Infinity;
-    for (const names of [this.#stale, this.#unseen]) names.clear();
-    this.#show([]);
+    this.#stale.clear();
+    if (this.#isLoaded) this.#show([]);
   }
 
   #wants(name: string): boolean {
@@ -128,6 +141,7 @@ export class InterfaceMirror {
   #nextRead(failures: number, last: Failure | undefined): Read | undefined {
     const { definition, only, show } = this.#interest;
     const stale = this.#isLoaded ? [...this.#stale] : [only ?? ALL];
+    if (this.#replacedAt === Infinity) return undefined;
     if (show === undefined ? !this.#stale.has(ALL) : stale.length === 0) return undefined;
     const sentAt = ++this.#clock;
     const target = { destination: this.#owner.remote.destination, path: this.#path };
@@ -138,7 +152,7 @@ export class InterfaceMirror {
     const getsAll = isSingle
       ? isOptional && last === 'refused' && failures % 2 === 1
       : failures < 2 || failures % 2 === 1;
-    if (name === ALL || getsAll) {
+    if (name === ALL || (getsAll && !this.#omitted.has(name))) {
       const asked = (): string[] => (this.#stale.has(ALL) ? this.#everything() : [...this.#stale]);
       return {
         call: standardCall(target, Properties, 'GetAll', this.#name),
@@ -151,7 +165,7 @@ export class InterfaceMirror {
       done: (variant) => this.#take({ [name]: variant as Variant }, [name], sentAt),
       failed: (failure) => {
         const isAbsent = failure === 'absent' && (isOptional || this.#isLoaded);
-        if (isAbsent) this.#take({}, [name], sentAt);
+        if (isAbsent) this.#take({ [name]: undefined }, [name], sentAt);
         // To the back of the line, so that the others get their turn.
         else if (this.#stale.delete(name)) this.#stale.add(name);
         return isAbsent;
@@ -159,7 +173,7 @@ export class InterfaceMirror {
     };
   }
 
-  #take(values: Variants, asked: readonly string[], sentAt: number): void {
+  #take(values: Partial<Variants>, asked: readonly string[], sentAt: number): void {
     if (sentAt < this.#replacedAt) return;
     this.#merge(values, asked, sentAt);
     const isFirst = !this.#isLoaded;
@@ -169,7 +183,7 @@ export class InterfaceMirror {
   }
 
   /** A name that was asked for and has no value is absent. */
-  #merge(reply: Variants, asked: readonly string[], sentAt: number): void {
+  #merge(reply: Partial<Variants>, asked: readonly string[], sentAt: number): void {
     if (sentAt < this.#replacedAt) return;
     const values = { ...this.#values };
     for (const name of new Set([...Object.keys(reply).filter((each) => this.#wants(each)), ...asked])) {
@@ -183,6 +197,11 @@ export class InterfaceMirror {
         this.#stale.add(name);
       }
       if (isSame) continue;
+      if (!Object.hasOwn(reply, name) && this.#interest.definition?.properties[name]?.optional === false) {
+        this.#omitted.add(name);
+        this.#stale.add(name);
+        continue;
+      }
       if (variant === undefined) Reflect.deleteProperty(values, name);
       else setOwn(values, name, variant);
       this.#unseen.add(name);
@@ -201,8 +220,12 @@ export class InterfaceMirror {
       this.#hold ??= this.#owner.after(MAX_HOLD, () => ((this.#hold = 'overdue'), this.#show([])));
       return;
     }
+    this.#flush();
+  }
+
+  #flush(): void {
     const changed = [...this.#unseen];
     this.#unseen.clear();
-    show(this.#values, changed);
+    this.#interest.show?.(this.#values, changed);
   }
 }

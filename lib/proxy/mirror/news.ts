@@ -1,4 +1,4 @@
-import { isPlainObject } from '../../base/plain-object.js';
+import { isEmpty } from '../../base/is-empty.js';
 import type { Variants } from '../../schema/property-values.js';
 import { ObjectManager, Properties } from '../../schema/standard-interfaces.js';
 import type { Message } from '../../wire/message.js';
@@ -12,12 +12,6 @@ export const PROPERTIES_CHANGED = { interface: Properties.name, member: 'Propert
 export const OBJECTS_CHANGED = { interface: ObjectManager.name } as const;
 
 /** Some bindings guess a container's type from its contents, and so get an empty one's wrong. */
-function isEmpty(value: unknown): boolean {
-  if (value instanceof Map) return value.size === 0;
-  if (Array.isArray(value) || Buffer.isBuffer(value)) return value.length === 0;
-  return isPlainObject(value) && Object.keys(value).length === 0;
-}
-
 const asNames = (value: unknown): string[] | undefined =>
   isEmpty(value) ? [] : Array.isArray(value) && typeof value[0] === 'string' ? (value as string[]) : undefined;
 

@@ -25,10 +25,13 @@ export function mirrorObject(
   ];
   followOwners(remote, sink, rules, (owner) => {
     const interest = interestOf(owner);
-    const { name, properties } = interest.definition;
+    const { name } = interest.definition;
     const start = (): InterfaceMirror => (present = new InterfaceMirror(owner, path, name, interest));
     let mirror = start();
-    owner.lifetime.onEnd(() => (present = undefined));
+    owner.lifetime.onEnd(() => {
+      present = undefined;
+      mirror.close();
+    });
     mirror.read();
     return (shared) => {
       // What a cache keeps must not change with what another subscriber does to the message.
@@ -46,15 +49,8 @@ export function mirrorObject(
       if (news?.removed.includes(name)) {
         mirror.close();
         mirror = start();
-      } else if (
-        added &&
-        Object.keys(added).some((key) => (interest.only ? key === interest.only : key in properties))
-      ) {
-        mirror.replace(added);
       } else if (added || !news) {
-        // Some services announce an interface without its properties.
-        mirror.hear({});
-        mirror.read();
+        mirror.announce(added ?? {});
       }
     };
   });

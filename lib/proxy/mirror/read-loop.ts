@@ -5,12 +5,12 @@ import type { Message } from '../../wire/message.js';
 import { publishSkipped, warnOnce } from '../oddities.js';
 import type { Owner } from './owner.js';
 
-/** A failed read is tried again after 25 ms, then twice as long each time, less up to a quarter at random. */
+/** A failed read is tried again after 25 ms plus as long as reads have been failing, less up to a quarter at random. */
 const FIRST_DELAY = 25;
 const MAX_DELAY = 10_000;
 
-/** After this many retries, which take about six seconds, a failure no longer looks like one that passes by itself. */
-const PATIENCE = 8;
+/** After this many milliseconds, a failure no longer looks like one that passes by itself. */
+const PATIENCE = 4000;
 
 /**
  * Why a read failed. The property is `'absent'`, or its object or interface is `'gone'`. The others may pass: the service
@@ -40,6 +40,7 @@ export class ReadLoop {
   readonly #next: (failures: number, last: Failure | undefined) => Read | undefined;
   #isBusy = false;
   #failures = 0;
+  #failingSince = 0;
   #last: Failure | undefined;
   #cancelRetry: (() => void) | undefined;
 
@@ -48,9 +49,8 @@ export class ReadLoop {
     this.#next = next;
   }
 
-  /** There is news, so there may be something to read, and earlier failures may be over. */
+  /** There is news, so there may be something to read. */
   wake(): void {
-    this.#failures = 0;
     this.#cancelRetry?.();
     this.#start();
   }
@@ -69,10 +69,14 @@ export class ReadLoop {
       done();
       if (!lifetime.hasEnded) outcome?.();
     };
-    if (read === undefined) return settle();
-    const resolve = ({ body }: Message): void => settle(() => (read.done(body[0]), this.wake()));
+    if (read === undefined) return settle(() => (this.#failures = 0));
+    const goOn = (): void => {
+      this.#failures = 0;
+      this.wake();
+    };
+    const resolve = ({ body }: Message): void => settle(() => (read.done(body[0]), goOn()));
     const reject = (error: unknown): void =>
-      settle(() => (read.failed?.(classify(error)) ? this.wake() : this.#retry(read.call, error)));
+      settle(() => (read.failed?.(classify(error)) ? goOn() : this.#retry(read.call, error)));
     try {
       // It goes to the name, since some services answer to no other. The bus tells of a new owner before that can answer.
       remote.handle.request(read.call, { timeout: remote.options.timeout, autoStart: false }, { resolve, reject });
@@ -84,16 +88,12 @@ export class ReadLoop {
   #retry(call: MethodCall, error: unknown): void {
     const { remote } = this.#owner;
     const failure = (this.#last = classify(error));
-    const lasts = this.#failures >= PATIENCE && failure !== 'busy';
+    if (this.#failures++ === 0) this.#failingSince = performance.now();
+    const elapsed = performance.now() - this.#failingSince;
+    const lasts = elapsed >= PATIENCE && failure !== 'busy';
     const isLacking = failure === 'absent' || failure === 'gone';
-    if (
-      this.#owner.blame(
-        error,
-        isLacking || error instanceof ProtocolError || isStandardError(error, 'AccessDenied'),
-        lasts,
-      )
-    )
-      return;
+    const isSuspect = isLacking || error instanceof ProtocolError || isStandardError(error, 'AccessDenied');
+    if (this.#owner.blame(error, isSuspect, lasts)) return;
     const [name, property] = call.body as (string | undefined)[];
     const what = [name ?? call.member, property].filter(Boolean).join('.');
     publishSkipped(remote, { path: call.path, interface: name, property, error });
@@ -103,7 +103,7 @@ export class ReadLoop {
         `read ${what}`,
         `reading ${what} at ${call.path} keeps failing, so it may be out of date: ${messageOf(error)}`,
       );
-    const delay = Math.min(FIRST_DELAY * 2 ** this.#failures++, MAX_DELAY);
+    const delay = Math.min(FIRST_DELAY + elapsed, MAX_DELAY);
     this.#cancelRetry = this.#owner.after(delay * (1 - Math.random() / 4), this.#start);
   }
 }

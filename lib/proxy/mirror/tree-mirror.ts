@@ -37,14 +37,16 @@ export class TreeMirror {
     this.#view = view;
     this.#loop = new ReadLoop(owner, () => {
       if (!this.#isStale && this.#early === undefined) return undefined;
-      for (const object of this.#objects.values()) for (const mirror of object.values()) mirror.close();
-      this.#objects.clear();
+      this.#clear();
       [this.#isStale, this.#early] = [false, new Map()];
       const call = standardCall(owner.remote, ObjectManager, 'GetManagedObjects');
       return { call, done: (objects) => this.#load(objects as Record<string, ManagedObject>) };
     });
     this.#loop.wake();
-    owner.lifetime.onEnd(() => (this.#wasShown ? view.snapshot({}) : undefined));
+    owner.lifetime.onEnd(() => {
+      this.#clear();
+      if (this.#wasShown) view.snapshot({});
+    });
   }
 
   readonly hear = (signal: Message): void => {
@@ -72,20 +74,21 @@ export class TreeMirror {
   };
 
   #load(objects: Readonly<Record<string, ManagedObject>>): void {
-    const early = this.#early?.values() ?? [];
+    const early = this.#early;
     for (const [path, object] of Object.entries(objects)) {
       for (const [name, values] of Object.entries(object)) this.#mirrorOf(path, name)?.load(values);
     }
     [this.#early, this.#wasShown] = [undefined, true];
     this.#owner.noteState();
     this.#view.snapshot(objects);
-    for (const [path, name, values] of early) {
-      const mirror = this.#objects.get(path)?.get(name);
-      if (values === undefined) this.#announce(path, name, undefined);
-      else if (mirror?.isLoaded !== true) this.#mirrorOf(path, name)?.load(values);
+    for (const [path, object] of this.#objects) {
+      for (const [name, { isLoaded }] of object)
+        if (!isLoaded && !early?.has(`${path} ${name}`)) this.#drop(path, name);
     }
-    for (const [path, object] of this.#objects)
-      for (const [name, { isLoaded }] of object) if (!isLoaded) this.#drop(path, name);
+    for (const [path, name, values] of early?.values() ?? []) {
+      if (values === undefined) this.#announce(path, name, undefined);
+      else if (!this.#objects.get(path)?.get(name)?.isLoaded) this.#mirrorOf(path, name)?.announce(values, true);
+    }
   }
 
   #announce(path: string, name: string, values: Variants | undefined): void {
@@ -94,7 +97,7 @@ export class TreeMirror {
       // If it comes back, the tree may have it as it was before.
       if (values === undefined) this.#mirrorOf(path, name)?.hear({});
     } else if (values !== undefined) {
-      this.#mirrorOf(path, name)?.replace(values);
+      this.#mirrorOf(path, name)?.announce(values);
     } else if (this.#objects.get(path)?.has(name)) {
       this.#drop(path, name);
       this.#view.update(path, name, undefined, []);
@@ -111,6 +114,11 @@ export class TreeMirror {
     const mirror = object.get(name) ?? new InterfaceMirror(this.#owner, path, name, { definition, show });
     this.#objects.set(path, object.set(name, mirror));
     return mirror;
+  }
+
+  #clear(): void {
+    for (const object of this.#objects.values()) for (const mirror of object.values()) mirror.close();
+    this.#objects.clear();
   }
 
   #drop(path: string, name: string): void {
