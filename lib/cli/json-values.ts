@@ -1,6 +1,8 @@
 import { isPlainObject } from '../base/plain-object.js';
 import { show } from '../base/show.js';
-import { messageOf } from '../errors.js';
+import { MarshalError, messageOf } from '../errors.js';
+import type { ArgumentList } from '../schema/argument-list.js';
+import { pickForm } from '../schema/forms.js';
 import { parseSignature, parseSingleType, type Type } from '../wire/signature.js';
 import { Variant } from '../wire/values.js';
 import { UsageError } from './command.js';
@@ -66,6 +68,28 @@ export function valuesFromJson(signature: string, text: string): unknown[] {
   const values = convertEach(parseSignature(signature), parseExactly(text));
   if (!Array.isArray(values)) throw new UsageError(`expected a JSON array of arguments, got ${show(text)}`);
   return values;
+}
+
+/** The signature among a member's that the arguments fit: as they are if any does, and otherwise converted. */
+export function signatureForJson(member: string, forms: readonly ArgumentList[], text: string): string {
+  const json = parseExactly(text);
+  const pick = (valuesFor: (signature: string) => unknown[]): string =>
+    pickForm(
+      member,
+      forms.map((args) => ({ args })),
+      ({ args }) => valuesFor(args.signature),
+    ).args.signature;
+  try {
+    return pick(() => json as unknown[]);
+  } catch {
+    return pick((signature) => {
+      try {
+        return valuesFromJson(signature, text);
+      } catch (error) {
+        throw new MarshalError(messageOf(error));
+      }
+    });
+  }
 }
 
 export function valueFromJson(signature: string, text: string): unknown {

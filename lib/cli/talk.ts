@@ -1,5 +1,5 @@
 import { ArgumentList } from '../schema/argument-list.js';
-import { formsOf, pickForm } from '../schema/forms.js';
+import { formsOf } from '../schema/forms.js';
 import { signatureOf } from '../schema/mapping.js';
 import { Properties } from '../schema/standard-interfaces.js';
 import { parseSingleType } from '../wire/signature.js';
@@ -7,7 +7,7 @@ import { Variant } from '../wire/values.js';
 import { interfacesOf } from './browse.js';
 import { type Command, type Flag, type Invocation, UsageError } from './command.js';
 import { formatBody, formatValue, toJson } from './format.js';
-import { valueFromJson, valuesFromJson } from './json-values.js';
+import { signatureForJson, valueFromJson, valuesFromJson } from './json-values.js';
 import { tame } from './output.js';
 import { valuesFromWords } from './word-values.js';
 
@@ -58,8 +58,11 @@ export const call: Command = {
     const payload = await payloadOf(invocation, words, async (json) => {
       const method = (await interfacesOf(invocation, destination, path, name))[0]?.methods[member];
       if (method === undefined) throw new Error(`${name} has no method ${member}`);
-      const forms = formsOf(method).map((form) => ({ args: ArgumentList.of(form.in) }));
-      return pickForm(member, forms, ({ args }) => valuesFromJson(args.signature, json)).args.signature;
+      return signatureForJson(
+        member,
+        formsOf(method).map((form) => ArgumentList.of(form.in)),
+        json,
+      );
     });
     const reply = await (
       await bus()

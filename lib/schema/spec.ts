@@ -101,7 +101,7 @@ type SignalTypesOf<S> = {
 };
 
 /** The types of each form of a method or signal, as a tuple. */
-export type Forms<M> = M extends { overloads: infer O extends unknown[] } ? [M, ...O] : [M];
+export type Forms<M> = M extends { overloads: infer O extends readonly unknown[] } ? [M, ...O] : [M];
 
 type PropertyTypesOf<P> = {
   -readonly [K in keyof P]: {

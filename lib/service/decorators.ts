@@ -12,6 +12,7 @@ import type {
   MethodSpec,
   Packed,
   PropertySpec,
+  Forms,
 } from '../schema/spec.js';
 import { announceChange, declareInterface, declareMember, type MemberContext } from './class-members.js';
 import { mayDiffer } from './property-source.js';
@@ -61,11 +62,14 @@ export function dbusInterface(
   return (_, context) => declareInterface(checkContext(context, '@dbusInterface', ['class']), name, options);
 }
 
+type MethodArguments<Form> = Form extends unknown ? [...ReadTypes<Get<Form, 'in', ''>>, CallContext] : never;
+type MethodResult<Form> = Form extends unknown ? Returned<Get<Form, 'out', ''>> : never;
+
 /** Exports a method. It gets a `CallContext` after its arguments when it is called over D-Bus. */
 export function method<const Spec extends MethodSpec & Named = object>(
   spec?: Spec,
 ): (
-  value: (...args: [...ReadTypes<Get<Spec, 'in', ''>>, CallContext]) => Returned<Get<Spec, 'out', ''>>,
+  value: (...args: MethodArguments<Forms<Spec>[number]>) => MethodResult<Forms<Spec>[number]>,
   context: { readonly kind: 'method' },
 ) => void;
 export function method({ name, ...spec }: MethodSpec & Named = {}): (

@@ -32,10 +32,11 @@ export async function firstAfter<T, R>(
   const find = async (): Promise<T> => {
     const queue = await open(over.signal);
     over.signal.throwIfAborted();
-    const result = await action();
-    for await (const value of queue) {
-      if (until(value, result)) return value;
-      closeUnclaimed(value);
+    // The stream may fail while the action is still pending.
+    const [result, first] = await Promise.all([action(), queue.next()]);
+    for (let next = first; next.done !== true; next = await queue.next()) {
+      if (until(next.value, result)) return next.value;
+      closeUnclaimed(next.value);
     }
     throw new ConnectionClosedError('the connection was closed before the value came');
   };

@@ -54,6 +54,30 @@ describe('an overloaded member', () => {
     expect([text.match(/ open\(/g).length, text.match(/ closed\(/g).length]).to.eql([6, 4]);
   });
 
+  it('is called by the command in the form that its JSON fits without conversion, if there is one', async () => {
+    const Finder = defineInterface('a.Finder', {
+      methods: {
+        find: {
+          in: 'x',
+          out: 's',
+          overloads: [
+            { in: 's', out: 's' },
+            { in: 'xb', out: 's' },
+          ],
+        },
+      },
+    });
+    rig.server.export('/b', Finder, { methods: { find: (...args) => args.at(-1).message.signature } });
+    const call = (json) => commandOn(rig.daemon.address).text('call', NAME, '/b', Finder.name, 'find', json);
+    expect(await Promise.all(['[12]', '["12"]', '["a"]', '["12",true]'].map(call))).to.eql([
+      '"x"',
+      '"s"',
+      '"s"',
+      '"xb"',
+    ]);
+    await rejection(call('["a",true]'), Error, 'fit no form');
+  });
+
   it('is called in the first form that the arguments fit, or in the one that is named', async () => {
     const calls = [['a'], ['a', 3], [1], [2 ** 31], [{ x: 1, y: 2 }], []].map((args) => editor.open(...args));
     expect(await Promise.all(calls)).to.eql(['s', ['si', 3], 'i', 'u', '(ii)', '']);

@@ -79,6 +79,11 @@ describe('Stream.after', () => {
     await Promise.all([rig.server.close(), ...waits]);
   });
 
+  it('rejects when the service leaves while the action is still pending', async () => {
+    const action = () => rig.server.close().then(() => deferred().promise);
+    await rejection(jobs.$signals.Done.after(action), DBusError, 'has left the bus');
+  });
+
   it('rejects when the service is replaced', async () => {
     await rig.server.requestName(NAME, { allowReplacement: true });
     const replace = () => rig.client.requestName(NAME, { replaceExisting: true });

@@ -114,3 +114,13 @@ await person.Grow('one', 'time');
 
 bus.calls('/raw/*').subscribe((call) => call.reply({ signature: 's', body: [call.path] }));
 for await (const peer of await listen('unix:dir=/tmp')) typeOf(peer).is<Bus>();
+
+export class Overloaded {
+  @method({ in: 's', overloads: [{ in: 'i' }] }) open(what: string | number, call: CallContext): unknown {
+    return [what, call];
+  }
+  // @ts-expect-error: the second form gives it a number
+  @method({ in: 's', overloads: [{ in: 'i' }] }) find(what: string): unknown {
+    return what;
+  }
+}
