@@ -3,23 +3,6 @@ import { posix, resolve } from 'node:path';
 
 const LIBRARIES = ['index', 'wire/index', 'testing/index'];
 
-/**
- * `require` loads the same modules as `import`, so there is one copy of each class. TypeScript before 5.8 does not
- * believe that it can, so it gets CommonJS entry points with a copy of the declarations.
- */
-function writeCommonJsEntries() {
-  const isDeclaration = (file) => file.endsWith('.d.ts') || statSync(file).isDirectory();
-  for (const name of readdirSync('dist').filter((each) => !['cjs', 'chunks', 'cli'].includes(each))) {
-    cpSync(`dist/${name}`, `dist/cjs/${name}`, { recursive: true, filter: isDeclaration });
-  }
-  writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
-  for (const entry of LIBRARIES) {
-    const target = posix.relative(posix.dirname(`cjs/${entry}`), `${entry}.js`);
-    writeFileSync(`dist/cjs/${entry}.js`, `module.exports = require('${target}');\n`);
-  }
-  chmodSync('dist/cli/main.js', 0o755);
-}
-
 /** All that importing the library needs goes in two files: the part that `dbus-rx/wire` needs too, and the rest. */
 function chunkOf(id, { getModuleInfo }) {
   const isNeededBy = (entry, each = id, seen = new Set()) =>
@@ -30,19 +13,49 @@ function chunkOf(id, { getModuleInfo }) {
   return isNeededBy('wire/index.js') ? 'wire' : isNeededBy('index.js') ? 'core' : undefined;
 }
 
-// Node takes about a millisecond to load each module, so the compiler's output is joined into a few files.
-export default {
-  input: Object.fromEntries([...LIBRARIES, 'cli/main'].map((entry) => [entry, `build/${entry}.js`])),
-  external: (id) => !id.startsWith('.') && !id.startsWith('/') && !id.startsWith('build/'),
-  output: {
-    dir: 'dist',
-    manualChunks: chunkOf,
-    chunkFileNames: 'chunks/[name].js',
-    minifyInternalExports: false,
-    hoistTransitiveImports: false,
-  },
-  plugins: [{ name: 'commonjs-entries', writeBundle: writeCommonJsEntries }],
-  onwarn(warning) {
-    throw new Error(warning.message);
-  },
-};
+/** Node takes about a millisecond to load each module, so the compiler's output is joined into a few files. */
+function joined(entries, output, writeBundle) {
+  return {
+    input: Object.fromEntries(entries.map(([name, source]) => [name, `build/${source}.js`])),
+    external: (id) => !id.startsWith('.') && !id.startsWith('/') && !id.startsWith('build/'),
+    output: {
+      manualChunks: chunkOf,
+      chunkFileNames: 'chunks/[name].js',
+      minifyInternalExports: false,
+      hoistTransitiveImports: false,
+      generatedCode: 'es2015',
+      ...output,
+    },
+    plugins: [{ name: 'finish', writeBundle }],
+    onwarn(warning) {
+      throw new Error(warning.message);
+    },
+  };
+}
+
+/** Gives the CommonJS build its own copy of the declarations, and an ES module for each entry point that passes it on. */
+function finishCommonJs(_options, bundle) {
+  const isDeclaration = (file) => file.endsWith('.d.ts') || statSync(file).isDirectory();
+  for (const name of readdirSync('dist').filter((each) => !['cjs', 'cli'].includes(each))) {
+    cpSync(`dist/${name}`, `dist/cjs/${name}`, { recursive: true, filter: isDeclaration });
+  }
+  writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
+  for (const entry of LIBRARIES) {
+    const target = `./${posix.relative(posix.dirname(entry), `cjs/${entry}.js`)}`;
+    const names = bundle[`${entry}.js`].exports.join(', ');
+    writeFileSync(`dist/${entry}.js`, `import library from '${target}';\n\nexport const { ${names} } = library;\n`);
+  }
+}
+
+export default [
+  // `require` and `import` both end here, so there is one copy of each class. Jest cannot run `import()`.
+  joined(
+    LIBRARIES.map((entry) => [entry, entry]),
+    { dir: 'dist/cjs', format: 'cjs', dynamicImportInCjs: false, externalLiveBindings: false },
+    finishCommonJs,
+  ),
+  // For the command, and for bundlers, which cannot put CommonJS that needs Node's modules into an ES module.
+  joined([...LIBRARIES.map((entry) => [`bundlers/${entry}`, entry]), ['cli/main', 'cli/main']], { dir: 'dist' }, () =>
+    chmodSync('dist/cli/main.js', 0o755),
+  ),
+];
