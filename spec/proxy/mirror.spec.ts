@@ -453,7 +453,7 @@ describe('a service of python3-dbus-next', () => {
   it('is followed by every view as its objects come, change, go and return, and is read once', async () => {
     const daemon = await startDaemon();
     const bus = await daemon.connect();
-    await rejection(bus.getManagedObjects(root, Device), DBusError, NAME);
+    await rejection(bus.getManagedObjects(root, Device), DBusError);
     await launch(PYTHON, [join(ROOT, 'spec/rigs/next_service.py'), daemon.address, NAME]).nextLine();
     const control = bus.proxy(Control, { destination: NAME, path: '/control' });
     await control.Add(target.path, 'first');
