@@ -1,5 +1,5 @@
 import { chmodSync, cpSync, readdirSync, statSync, writeFileSync } from 'node:fs';
-import { posix, resolve } from 'node:path';
+import { resolve } from 'node:path';
 
 const LIBRARIES = ['index', 'wire/index', 'testing/index'];
 
@@ -41,7 +41,7 @@ function finishCommonJs(_options, bundle) {
   }
   writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
   for (const entry of LIBRARIES) {
-    const target = `./${posix.relative(posix.dirname(entry), `cjs/${entry}.js`)}`;
+    const target = `${entry.includes('/') ? '..' : '.'}/cjs/${entry}.js`;
     const names = bundle[`${entry}.js`].exports.join(', ');
     writeFileSync(`dist/${entry}.js`, `import library from '${target}';\n\nexport const { ${names} } = library;\n`);
   }

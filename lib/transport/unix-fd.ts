@@ -8,13 +8,12 @@ import type { MessageInit } from '../wire/message.js';
 import { UnreadableBodyError } from '../wire/reader.js';
 import { Variant } from '../wire/values.js';
 
-/** Closes a descriptor. Nothing useful can be done if that fails: on Linux it is gone either way. */
+/** `Libc` puts its own `close` here. In a worker thread, Node warns when `fs` closes what `fs` did not open. */
+export const native: { close: (fd: number) => unknown } = { close: closeSync };
+
+/** Closes a descriptor that libc made. Nothing useful can be done if that fails: on Linux it is gone either way. */
 export function closeQuietly(fd: number): void {
-  try {
-    closeSync(fd);
-  } catch {
-    // See above.
-  }
+  native.close(fd);
 }
 
 /** Any client can send us descriptors, so those that a subscriber never looks at must not pile up. */
@@ -25,6 +24,7 @@ export class OwnedFd implements wire.UnixFd {
   static inUse = false;
   #fd: number;
   #isUnclaimed = false;
+  #isNative = false;
 
   constructor(fd: number) {
     if (!Number.isInteger(fd) || fd < 0) throw new MarshalError(`expected the number of a descriptor, got ${show(fd)}`);
@@ -32,9 +32,15 @@ export class OwnedFd implements wire.UnixFd {
     OwnedFd.inUse = true;
   }
 
+  static native(fd: number): OwnedFd {
+    const owned = new OwnedFd(fd);
+    owned.#isNative = true;
+    return owned;
+  }
+
   /** One that is closed for its holder if it is dropped before its number has been read. */
   static unclaimed(fd: number): OwnedFd {
-    const owned = new OwnedFd(fd);
+    const owned = OwnedFd.native(fd);
     owned.#isUnclaimed = true;
     forgotten.register(owned, fd, owned);
     return owned;
@@ -58,7 +64,12 @@ export class OwnedFd implements wire.UnixFd {
   }
 
   close(): void {
-    if (this.#fd !== -1) closeQuietly(this.take());
+    if (this.#fd === -1) return;
+    try {
+      (this.#isNative ? closeQuietly : closeSync)(this.take());
+    } catch {
+      // Its holder has closed it by its number.
+    }
   }
 
   [Symbol.dispose](): void {
@@ -82,7 +93,7 @@ export function receivedDescriptors(
   duplicate: (fd: number) => number,
   fds: readonly number[],
 ): wire.ReceivedDescriptors {
-  const originals = fds.map((fd) => new OwnedFd(fd));
+  const originals = fds.map((fd) => OwnedFd.native(fd));
   return {
     count: fds.length,
     give(index: number, taker: wire.Taker): UnixFd {
@@ -90,7 +101,7 @@ export function receivedDescriptors(
       if (taker === 'borrower') return original;
       try {
         const copy = duplicate(original.fd);
-        return taker === 'caller' ? new OwnedFd(copy) : OwnedFd.unclaimed(copy);
+        return taker === 'caller' ? OwnedFd.native(copy) : OwnedFd.unclaimed(copy);
       } catch (cause) {
         throw new UnreadableBodyError('a descriptor cannot be kept, because the process has too many open files', {
           cause,

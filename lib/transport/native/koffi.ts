@@ -1,4 +1,3 @@
-import { afterTurn } from '../../base/timers.js';
 import { ConnectError } from '../../errors.js';
 
 /** Watches a descriptor on Node's event loop. */
@@ -37,51 +36,4 @@ export async function loadKoffi(purpose: string): Promise<Koffi> {
   if (typeof koffi.node?.poll !== 'function')
     throw new ConnectError(`${purpose} needs koffi 3.3; run "npm install koffi@~3.3"`);
   return koffi as Koffi;
-}
-
-/**
- * Calls back when a descriptor is ready or has failed. koffi calls us outside Node's callback scope, where promises and
- * ticks would not run, so the work is moved to an immediate.
- */
-export class Poll {
-  readonly #handle: PollHandle;
-  readonly #onReady: () => void;
-  #watching = { readable: true, writable: false };
-  #isScheduled = false;
-  #isClosed = false;
-
-  constructor(koffi: Koffi, fd: number, onReady: () => void) {
-    this.#onReady = onReady;
-    this.#handle = koffi.node.poll(fd, this.#watching, this.#schedule);
-  }
-
-  watch(readable: boolean, writable: boolean): void {
-    if (this.#isClosed || (readable === this.#watching.readable && writable === this.#watching.writable)) return;
-    this.#watching = { readable, writable };
-    if (readable || writable) this.#handle.start(this.#watching, this.#schedule);
-    else this.#handle.stop();
-  }
-
-  /** A closed handle must never be touched again: koffi would pass libuv a null pointer. */
-  setReferenced(referenced: boolean): void {
-    if (this.#isClosed) return;
-    if (referenced) this.#handle.ref();
-    else this.#handle.unref();
-  }
-
-  close(): void {
-    this.#isClosed = true;
-    this.#handle.close();
-  }
-
-  readonly #schedule = (status = 0): void => {
-    // libuv stops watching after an error.
-    if (status < 0) this.#watching = { readable: false, writable: false };
-    if (this.#isScheduled) return;
-    this.#isScheduled = true;
-    afterTurn(() => {
-      this.#isScheduled = false;
-      if (!this.#isClosed) this.#onReady();
-    });
-  };
 }

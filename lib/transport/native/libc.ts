@@ -1,7 +1,7 @@
 import { endianness } from 'node:os';
 import { getSystemErrorName } from 'node:util';
 import type { Credentials } from '../credentials.js';
-import { closeQuietly } from '../unix-fd.js';
+import { closeQuietly, native } from '../unix-fd.js';
 import { type Koffi, loadKoffi } from './koffi.js';
 
 // Linux's values. MIPS has others, and is refused when koffi is loaded.
@@ -16,6 +16,8 @@ const SHUT_WR = 1;
 const MSG_CTRUNC = 8;
 const MSG_NOSIGNAL = 0x4000;
 const MSG_CMSG_CLOEXEC = 0x40000000;
+const POLLIN = 1;
+const POLLOUT = 4;
 const EINTR = 4;
 const EAGAIN = 11;
 
@@ -25,7 +27,18 @@ export const SCM_MAX_FD = 253;
 const LITTLE = endianness() === 'LE';
 
 type CallName =
-  'socket' | 'connect' | 'bind' | 'listen' | 'accept4' | 'getsockopt' | 'shutdown' | 'fcntl' | 'sendmsg' | 'recvmsg';
+  | 'socket'
+  | 'connect'
+  | 'bind'
+  | 'listen'
+  | 'accept4'
+  | 'getsockopt'
+  | 'shutdown'
+  | 'fcntl'
+  | 'sendmsg'
+  | 'recvmsg'
+  | 'poll'
+  | 'close';
 
 function systemError(call: string, errno: number): NodeJS.ErrnoException {
   const code = getSystemErrorName(-errno);
@@ -59,7 +72,10 @@ export class Libc {
       fcntl: libc.func('int fcntl(int, int, ...)'),
       sendmsg: libc.func('long sendmsg(int, const void *, int)'),
       recvmsg: libc.func('long recvmsg(int, void *, int)'),
+      poll: libc.func('int poll(void *, unsigned long, int)'),
+      close: libc.func('int close(int)'),
     };
+    native.close = this.#call.close;
   }
 
   static #loaded: Libc | undefined;
@@ -91,6 +107,13 @@ export class Libc {
     this.#must('getsockopt', fd, SOL_SOCKET, SO_PEERCRED, ucred, Uint32Array.of(ucred.byteLength));
     // The pid is 0 when the peer is in another namespace.
     return { pid: ucred[0] || undefined, uid: ucred[1], groups: undefined };
+  }
+
+  /** Whether a socket can be read or written now, or has failed. */
+  isReady(fd: number, readable: boolean, writable: boolean): boolean {
+    const pollfd = new Int32Array([fd, 0]);
+    new Int16Array(pollfd.buffer)[2] = (readable ? POLLIN : 0) | (writable ? POLLOUT : 0);
+    return this.#call.poll(pollfd, 1, 0) > 0;
   }
 
   endWriting(fd: number): void {

@@ -4,8 +4,8 @@ import { BadValue } from '../../wire/bad-value.js';
 import type { ReceivedDescriptors } from '../../wire/descriptors.js';
 import { type DescriptorChannel, scratch, type Socket } from '../socket.js';
 import { closeQuietly, receivedDescriptors } from '../unix-fd.js';
-import { Poll } from './koffi.js';
 import { type Libc, SCM_MAX_FD } from './libc.js';
+import { type Poll, startPoll } from './poll.js';
 
 const READS_PER_TURN = 16;
 
@@ -33,7 +33,7 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
     super({ allowHalfOpen: false });
     this.#libc = libc;
     this.#fd = fd;
-    this.#poll = new Poll(libc.koffi, fd, () => this.#work());
+    this.#poll = startPoll(libc, fd, () => this.#work());
     this.#watch();
     this.on('error', () => undefined);
   }
@@ -103,7 +103,6 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
     this.#poll.close();
-    closeQuietly(this.#fd);
     [...this.#attached.values(), this.#writing?.fds ?? []].flat().forEach(closeQuietly);
     this.#attached.clear();
     this.#writing = undefined;

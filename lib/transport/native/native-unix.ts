@@ -2,9 +2,9 @@ import { Timer } from '../../base/timers.js';
 import type { Credentials } from '../credentials.js';
 import { explainFailure, type Socket } from '../socket.js';
 import { closeQuietly } from '../unix-fd.js';
-import { Poll } from './koffi.js';
 import { Libc } from './libc.js';
 import { NativeSocket } from './native-socket.js';
+import { startPoll } from './poll.js';
 
 /** How long to leave a listening socket alone after `accept` failed, which it does while no descriptor is free. */
 const ACCEPT_RETRY_DELAY = 100;
@@ -27,7 +27,7 @@ export async function listenNatively(
 ): Promise<{ close(): void }> {
   const libc = await Libc.load(purpose);
   const fd = libc.listen(name);
-  const poll = new Poll(libc.koffi, fd, () => {
+  const poll = startPoll(libc, fd, () => {
     let client: number | undefined;
     let credentials: Credentials;
     try {
@@ -42,10 +42,5 @@ export async function listenNatively(
     }
     onClient(new NativeSocket(libc, client), credentials);
   });
-  return {
-    close() {
-      poll.close();
-      closeQuietly(fd);
-    },
-  };
+  return poll;
 }

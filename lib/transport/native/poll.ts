@@ -1,0 +1,123 @@
+import { Socket } from 'node:net';
+import { isMainThread } from 'node:worker_threads';
+import { afterTurn, Timer } from '../../base/timers.js';
+import { closeQuietly } from '../unix-fd.js';
+import type { Koffi, PollHandle } from './koffi.js';
+import type { Libc } from './libc.js';
+
+/** Owns a socket's descriptor, and calls back when that is ready or has failed. At first it watches for reading. */
+export interface Poll {
+  watch(readable: boolean, writable: boolean): void;
+  setReferenced(referenced: boolean): void;
+  close(): void;
+}
+
+/** A thread that ends while koffi watches a descriptor takes the whole process with it, and no hook runs on `terminate`. */
+export function startPoll(libc: Libc, fd: number, onReady: () => void): Poll {
+  return isMainThread ? new LoopPoll(libc.koffi, fd, onReady) : new TimedPoll(libc, fd, onReady);
+}
+
+/**
+ * On the event loop. koffi calls us outside Node's callback scope, where promises and ticks would not run,
+ * so the work is moved to an immediate.
+ */
+class LoopPoll implements Poll {
+  readonly #fd: number;
+  readonly #handle: PollHandle;
+  readonly #onReady: () => void;
+  #watching = { readable: true, writable: false };
+  #isScheduled = false;
+  #isClosed = false;
+
+  constructor(koffi: Koffi, fd: number, onReady: () => void) {
+    this.#fd = fd;
+    this.#onReady = onReady;
+    this.#handle = koffi.node.poll(fd, this.#watching, this.#schedule);
+  }
+
+  watch(readable: boolean, writable: boolean): void {
+    if (this.#isClosed || (readable === this.#watching.readable && writable === this.#watching.writable)) return;
+    this.#watching = { readable, writable };
+    if (readable || writable) this.#handle.start(this.#watching, this.#schedule);
+    else this.#handle.stop();
+  }
+
+  /** A closed handle must never be touched again: koffi would pass libuv a null pointer. */
+  setReferenced(referenced: boolean): void {
+    if (this.#isClosed) return;
+    if (referenced) this.#handle.ref();
+    else this.#handle.unref();
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    this.#handle.close();
+    closeQuietly(this.#fd);
+  }
+
+  readonly #schedule = (status = 0): void => {
+    // libuv stops watching after an error.
+    if (status < 0) this.#watching = { readable: false, writable: false };
+    if (this.#isScheduled) return;
+    this.#isScheduled = true;
+    afterTurn(() => {
+      this.#isScheduled = false;
+      if (!this.#isClosed) this.#onReady();
+    });
+  };
+}
+
+/** The longest pause between two looks at a quiet socket, in milliseconds. */
+const MAX_PAUSE = 16;
+
+/** By a timer, which slows down while nothing happens. */
+class TimedPoll implements Poll {
+  readonly #isReady: (readable: boolean, writable: boolean) => boolean;
+  readonly #onReady: () => void;
+  /** It never reads or writes. Node closes it when the thread ends, so the other side sees us go. */
+  readonly #keeper: Socket;
+  #watching = { readable: true, writable: false };
+  #timer: Timer | undefined;
+  /** That of the timer, while one is due. */
+  #pause = Infinity;
+  #isReferenced = true;
+
+  constructor(libc: Libc, fd: number, onReady: () => void) {
+    this.#isReady = (readable, writable) => libc.isReady(fd, readable, writable);
+    this.#onReady = onReady;
+    this.#keeper = new Socket({ fd, readable: false });
+    this.#lookAfter(1);
+  }
+
+  watch(readable: boolean, writable: boolean): void {
+    this.#watching = { readable, writable };
+    this.#lookAfter(1);
+  }
+
+  setReferenced(referenced: boolean): void {
+    this.#isReferenced = referenced;
+    if (referenced) this.#timer?.ref();
+    else this.#timer?.unref();
+  }
+
+  close(): void {
+    this.#timer?.cancel();
+    this.#keeper.destroy();
+  }
+
+  #lookAfter(pause: number): void {
+    const { readable, writable } = this.#watching;
+    // A look that is due soon is not put off, or a steady writer would never read.
+    if (this.#pause <= pause) return;
+    if (this.#keeper.destroyed || !(readable || writable)) return;
+    this.#timer?.cancel();
+    this.#pause = pause;
+    this.#timer = new Timer(pause, () => {
+      this.#pause = Infinity;
+      const isReady = this.#isReady(this.#watching.readable, this.#watching.writable);
+      this.#lookAfter(isReady ? 1 : Math.min(2 * pause, MAX_PAUSE));
+      if (isReady) this.#onReady();
+    });
+    this.setReferenced(this.#isReferenced);
+  }
+}
