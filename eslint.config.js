@@ -23,7 +23,7 @@ const LAYERS = [
 
 const WITHOUT_IO = ['wire/', 'match/', 'schema/'];
 
-const TIMER_GLOBALS = ['setTimeout', 'clearTimeout', 'setInterval', 'setImmediate', 'queueMicrotask'];
+const TIMER_GLOBALS = ['setTimeout', 'clearTimeout', 'setInterval', 'setImmediate', 'queueMicrotask', 'performance'];
 const USE_TIMERS = 'Schedule through lib/base/timers.ts.';
 
 function layerRule(part, row) {
@@ -71,7 +71,19 @@ export default defineConfig(
     ignores: ['lib/base/timers.ts'],
     rules: {
       'no-restricted-globals': ['error', ...TIMER_GLOBALS.map((name) => ({ name, message: USE_TIMERS }))],
-      'no-restricted-properties': ['error', { object: 'process', property: 'nextTick', message: USE_TIMERS }],
+      'no-restricted-properties': [
+        'error',
+        { object: 'process', property: 'nextTick', message: USE_TIMERS },
+        { property: 'throwIfAborted', message: 'Use checkSignal.' },
+      ],
+      'no-restricted-syntax': [
+        'error',
+        { selector: 'ImportDeclaration[source.value=/^node:(timers|perf_hooks)/]', message: USE_TIMERS },
+        {
+          selector: 'BinaryExpression[operator=instanceof][right.name=/^(Map|Set|Promise|Object|.*Array)$/]',
+          message: 'A value may be from another realm. Use node:util/types.',
+        },
+      ],
     },
   },
   LAYERS.flatMap((parts, row) => parts.map((part) => layerRule(part, row))),

@@ -1,4 +1,5 @@
 import { inspect } from 'node:util';
+import { isNativeError } from 'node:util/types';
 
 /** An error reply. A call rejects with one, and a handler throws one to send it. */
 export class DBusError extends Error {
@@ -65,8 +66,13 @@ export class NameTakenError extends Error {
   readonly code = 'ERR_DBUS_NAME_TAKEN';
 }
 
+/** Also for one from another realm, as Node's own are in a test's sandbox. */
+export function isError(value: unknown): value is Error {
+  return value instanceof Error || isNativeError(value);
+}
+
 /** The text of anything that was thrown. */
 export function messageOf(thrown: unknown): string {
-  if (thrown instanceof Error) return thrown.message;
+  if (isError(thrown)) return thrown.message;
   return typeof thrown === 'string' ? thrown : inspect(thrown, { depth: 0 });
 }

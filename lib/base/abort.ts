@@ -11,10 +11,14 @@ function notify(this: AbortSignal): void {
 /** Throws if a `signal` option is not a signal, or with its reason if it has aborted. */
 export function checkSignal(signal: AbortSignal | undefined): void {
   if (signal === undefined) return;
-  if (typeof (signal as Partial<AbortSignal> | null)?.throwIfAborted !== 'function') {
+  if (
+    typeof (signal as Partial<AbortSignal> | null)?.aborted !== 'boolean' ||
+    typeof signal.addEventListener !== 'function'
+  ) {
     throw new MarshalError(`signal: expected an AbortSignal, got ${show(signal)}`);
   }
-  signal.throwIfAborted();
+  // The signals of jsdom have no `throwIfAborted`.
+  if (signal.aborted) throw signal.reason;
 }
 
 /**

@@ -1,7 +1,7 @@
-import { afterTurn, LONGEST_TIMER, Timer } from '../base/timers.js';
+import { afterTurn, LONGEST_TIMER, now, Timer } from '../base/timers.js';
 
 export interface Expiring {
-  /** On the clock of `performance.now()`. */
+  /** On the clock of `now()`. */
   readonly deadline: number;
   /** The item's index among the recent ones or in the heap, or -1. Only `Deadlines` changes it. */
   place: number;
@@ -78,19 +78,19 @@ export class Deadlines<T extends Expiring> {
 
   #arm(deadline: number): void {
     this.#timer?.cancel();
-    const now = performance.now();
-    const delay = Math.min(Math.max(Math.ceil(deadline - now), 1), LONGEST_TIMER);
-    const at = (this.#timerAt = Math.min(deadline, now + delay));
+    const time = now();
+    const delay = Math.min(Math.max(Math.ceil(deadline - time), 1), LONGEST_TIMER);
+    const at = (this.#timerAt = Math.min(deadline, time + delay));
     // After a stall, timers run before the socket is read. Waiting for that read lets a reply that has come in count.
     this.#timer = new Timer(delay, () => afterTurn(() => this.#fire(at))).unref();
   }
 
   #fire(at: number): void {
     // Node's timers count whole milliseconds, so one can fire a moment before this clock has reached its time.
-    const now = Math.max(performance.now(), at);
+    const time = Math.max(now(), at);
     this.#timerAt = Infinity;
     for (const item of this.#recent.splice(0)) this.#settle(item, this.#heap.length);
-    for (let item = this.#heap[0]; item !== undefined && item.deadline <= now; item = this.#heap[0]) {
+    for (let item = this.#heap[0]; item !== undefined && item.deadline <= time; item = this.#heap[0]) {
       this.delete(item);
       this.#expire(item);
     }

@@ -1,4 +1,5 @@
 import { channel } from 'node:diagnostics_channel';
+import { now } from '../base/timers.js';
 import type { MessageInit } from '../wire/message.js';
 import type { ReplyHandler } from './call.js';
 
@@ -25,9 +26,9 @@ export function traceCall(
   handler: ReplyHandler,
 ): ReplyHandler {
   const event = { connection, call: { ...message, serial } };
-  const started = performance.now();
+  const started = now();
   const end = (outcome: object): void => {
-    diagnostics.callEnd.publish(Object.assign(event, outcome, { duration: performance.now() - started }));
+    diagnostics.callEnd.publish(Object.assign(event, outcome, { duration: now() - started }));
   };
   diagnostics.callStart.publish(event);
   return {

@@ -1,5 +1,6 @@
 import { onAbort } from '../base/abort.js';
 import { show } from '../base/show.js';
+import { now } from '../base/timers.js';
 import { CallTimeoutError, DBusError, ProtocolError } from '../errors.js';
 import type { Frame } from '../wire/frame.js';
 import { describeMember, type Header, type Message, type MessageInit } from '../wire/message.js';
@@ -36,7 +37,7 @@ class PendingCall implements Expiring {
   constructor(call: SentCall) {
     this.serial = call.serial;
     this.call = call;
-    this.deadline = performance.now() + call.timeout;
+    this.deadline = now() + call.timeout;
   }
 }
 

@@ -1,4 +1,5 @@
 import { inspect } from 'node:util';
+import { isMap } from 'node:util/types';
 import { isPlainObject } from '../base/plain-object.js';
 import { LOST_DESCRIPTOR } from '../wire/descriptors.js';
 import type { Message } from '../wire/message.js';
@@ -16,7 +17,7 @@ function container(open: string, items: readonly string[], close: string): strin
 }
 
 function entriesOf(value: unknown): [unknown, unknown][] | undefined {
-  if (value instanceof Map) return [...(value as Map<unknown, unknown>)];
+  if (isMap(value)) return [...value];
   return isPlainObject(value) ? Object.entries(value) : undefined;
 }
 

@@ -1,3 +1,4 @@
+import { timeOfDay } from '../base/timers.js';
 import { busCall, NO_OPTIONS } from '../calls/call.js';
 import { expectsReply } from '../calls/replies.js';
 import { MarshalError } from '../errors.js';
@@ -101,7 +102,7 @@ function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<M
   const intercept = (frame: Frame, { owners }: Session): void => {
     if (frame.header.sender === BUS_NAME && frame.header.destination === connection.uniqueName) return;
     owners.observe(frame);
-    const time = performance.timeOrigin + performance.now();
+    const time = timeOfDay();
     const body = frame.readLeniently();
     const { message } = body;
     const pairing = isReply(message) ? calls.answer(message, time) : undefined;

@@ -1,5 +1,5 @@
 import { Fifo } from '../base/fifo.js';
-import { afterMicrotasks, afterTurn } from '../base/timers.js';
+import { afterMicrotasks, afterTurn, now } from '../base/timers.js';
 import type { Frame } from '../wire/frame.js';
 import type { Framer } from '../wire/framer.js';
 import type { MessageType } from '../wire/message.js';
@@ -85,7 +85,7 @@ export class Inbox {
           return;
         }
         const { type } = frame.header;
-        if (delivered % CLOCK_INTERVAL === 1 && performance.now() - this.#sliceStart > TIME_SLICE) return this.#yield();
+        if (delivered % CLOCK_INTERVAL === 1 && now() - this.#sliceStart > TIME_SLICE) return this.#yield();
         if (this.#run !== undefined && this.#run !== type) return this.#pause();
         if (!this.#canRoute(frame)) return;
         this.#held.shift();
@@ -134,7 +134,7 @@ export class Inbox {
     this.#paused = true;
     this.#source.pause();
     afterTurn(() => {
-      this.#sliceStart = performance.now();
+      this.#sliceStart = now();
       this.#source.resume();
       this.#resume();
     });

@@ -1,4 +1,4 @@
-import { Timer } from '../base/timers.js';
+import { now, Timer } from '../base/timers.js';
 import type { Pausable } from './read-valve.js';
 
 /** A trickle is this many reads in a row, each within so many milliseconds of the last. */
@@ -32,10 +32,10 @@ export class ReadPacer {
   }
 
   read(size: number): void {
-    const now = performance.now();
-    const goesOn = this.#hasRested ? size >= FEW_BYTES : now - this.#lastRead < GAP;
+    const time = now();
+    const goesOn = this.#hasRested ? size >= FEW_BYTES : time - this.#lastRead < GAP;
     this.#streak = goesOn ? this.#streak + 1 : 0;
-    this.#lastRead = now;
+    this.#lastRead = time;
     this.#hasRested = false;
     if (this.#streak < STREAK || size >= MANY_BYTES || !this.#isEnabled || this.#timer !== undefined) return;
     this.#hasRested = true;

@@ -1,3 +1,4 @@
+import { isMap } from 'node:util/types';
 import { type BasicCode, parseSingleType, type Type } from '../wire/signature.js';
 
 /** Stands for a value that cannot be read as the declared type. */
@@ -31,7 +32,7 @@ function conformTo(type: Type, sent: Type, value: unknown): unknown {
     return orMisfit(fields, () => fields);
   }
   if (type.kind === 'dict' && sent.kind === 'dict') {
-    const entries = (value instanceof Map ? [...value] : Object.entries(value as object)).map(
+    const entries = (isMap(value) ? [...value] : Object.entries(value as object)).map(
       ([key, entry]) => [conformBasic(type.key, sent.key, key), conformTo(type.value, sent.value, entry)] as const,
     );
     return orMisfit(entries.flat(), () => (isText(type.key) ? Object.fromEntries(entries) : new Map(entries)));

@@ -1,3 +1,4 @@
+import { TextDecoder } from 'node:util';
 import { isUint8Array } from 'node:util/types';
 import { show } from '../base/show.js';
 import { MarshalError, ProtocolError } from '../errors.js';

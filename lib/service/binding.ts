@@ -3,7 +3,7 @@ import { setOwn } from '../base/plain-object.js';
 import { Turns } from '../base/turns.js';
 import { guarded } from '../base/unhandled.js';
 import type { Handle } from '../connection/handle.js';
-import { DBusError, messageOf } from '../errors.js';
+import { DBusError, messageOf, isError } from '../errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
 import { formsOf } from '../schema/forms.js';
@@ -132,7 +132,7 @@ export class Binding {
     const { onError } = this.options;
     const context = { path, interface: this.definition.name, member };
     if (onError !== undefined) return guarded(() => onError(error, context));
-    const detail = error instanceof Error ? error.stack : undefined;
+    const detail = isError(error) ? error.stack : undefined;
     process.emitWarning(`${context.interface}.${member} at ${path} failed: ${messageOf(error)}`, {
       type: 'DBusServiceWarning',
       detail,

@@ -31,7 +31,7 @@ export async function firstAfter<T, R>(
   const over = new AbortController();
   const find = async (): Promise<T> => {
     const queue = await open(over.signal);
-    over.signal.throwIfAborted();
+    checkSignal(over.signal);
     // The stream may fail while the action is still pending.
     const [result, first] = await Promise.all([action(), queue.next()]);
     for (let next = first; next.done !== true; next = await queue.next()) {

@@ -1,5 +1,5 @@
-import { onAbort } from '../base/abort.js';
-import { Timer } from '../base/timers.js';
+import { checkSignal, onAbort } from '../base/abort.js';
+import { now, Timer } from '../base/timers.js';
 import type { Patience } from '../base/within.js';
 import { ConnectError, messageOf } from '../errors.js';
 
@@ -33,15 +33,15 @@ export async function tryAddresses<T>(
   { timeout, signal }: Patience,
   attempt: Attempt<T>,
 ): Promise<T> {
-  const deadline = performance.now() + timeout;
+  const deadline = now() + timeout;
   const failures: unknown[] = [];
-  signal?.throwIfAborted();
+  checkSignal(signal);
   for (const address of addresses) {
-    const left = failures.length === 0 ? timeout : Math.max(1, deadline - performance.now());
+    const left = failures.length === 0 ? timeout : Math.max(1, deadline - now());
     try {
       return await attemptWithin(address, { timeout: left / (addresses.length - failures.length), signal }, attempt);
     } catch (error) {
-      signal?.throwIfAborted();
+      checkSignal(signal);
       failures.push(error);
     }
   }

@@ -1,5 +1,6 @@
 import { Socket as NetSocket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { checkSignal } from '../base/abort.js';
 import { show } from '../base/show.js';
 import { ConnectError } from '../errors.js';
 import { parseAddress } from './address.js';
@@ -74,7 +75,7 @@ async function handshake(
   const destroy = (): void => void socket.destroy();
   signal.addEventListener('abort', destroy);
   try {
-    signal.throwIfAborted();
+    checkSignal(signal);
     const lines = new AuthLines(socket);
     const guid = await authenticate(
       lines,

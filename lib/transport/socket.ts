@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { connect, type NetConnectOpts } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { checkSignal } from '../base/abort.js';
 import { ConnectError, messageOf } from '../errors.js';
 import type { ReceivedDescriptors } from '../wire/descriptors.js';
 import type { Address } from './address.js';
@@ -48,7 +49,7 @@ export const scratch: Buffer = Buffer.allocUnsafeSlow(64 * 1024);
 
 /** Connects with `node:net`. With `onread`, `pause` stops the reading itself, and a small read allocates no memory. */
 export async function openSocket(options: NetConnectOpts, signal: AbortSignal): Promise<Socket> {
-  signal.throwIfAborted();
+  checkSignal(signal);
   const callback = (size: number): boolean => {
     const chunk = Buffer.allocUnsafe(size);
     scratch.copy(chunk, 0, 0, size);

@@ -1,4 +1,5 @@
 import { closeSync } from 'node:fs';
+import { isMap } from 'node:util/types';
 import { isPlainObject } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
@@ -117,7 +118,7 @@ function visit(value: unknown, action: (owned: OwnedFd) => void, seen: Set<objec
   seen.add(value);
   if (value instanceof OwnedFd) action(value);
   else if (value instanceof Variant) visit(value.value, action, seen);
-  else if (Array.isArray(value) || value instanceof Map) for (const item of value.values()) visit(item, action, seen);
+  else if (Array.isArray(value) || isMap(value)) for (const item of value.values()) visit(item, action, seen);
   else if (isPlainObject(value)) for (const item of Object.values(value)) visit(item, action, seen);
   else if ('body' in value) visit(value.body, action, seen);
 }

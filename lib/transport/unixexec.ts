@@ -4,6 +4,7 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { connect, createServer, type Socket as NetSocket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { checkSignal } from '../base/abort.js';
 import { show } from '../base/show.js';
 import { ConnectError, messageOf } from '../errors.js';
 import { type Address, requireParameter } from './address.js';
@@ -34,7 +35,7 @@ export async function connectUnixexec(address: Address, signal: AbortSignal): Pr
   for (let next; (next = address.parameters.get(`argv${args.length + 1}`)) !== undefined;) args.push(next);
   const argv0 = address.parameters.get('argv0') ?? path;
 
-  signal.throwIfAborted();
+  checkSignal(signal);
   // Without a temporary folder there are two sockets, which suits all programs but those that write to their input.
   const [near, far] = await socketPair().catch(() => []);
   try {

@@ -1,3 +1,4 @@
+import { createHook } from 'node:async_hooks';
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { soon } from '../../lib/base/timers.js';
@@ -22,18 +23,19 @@ const options = fc.record({
   unixFds: fc.boolean(),
 });
 
-/** The timers that are set from now on and still due, also those that do not keep the process alive. */
+/** The library's timers that are set from now on and still due, also those that do not keep the process alive. */
 function trackTimers() {
-  const due = new Set();
-  const { setTimeout: set, clearTimeout: clear } = globalThis;
-  afterTest(() => Object.assign(globalThis, { setTimeout: set, clearTimeout: clear }));
-  globalThis.clearTimeout = (timer) => (due.delete(timer), clear(timer));
-  globalThis.setTimeout = (action, delay) => {
-    const timer = set(() => (due.delete(timer), action()), delay);
-    due.add(timer);
-    return timer;
+  const set = new Set();
+  const init = (_id, type, _trigger, timer) =>
+    type === 'Timeout' && new Error().stack.includes('new Timer') && set.add(timer);
+  const hook = createHook({ init }).enable();
+  afterTest(() => hook.disable());
+  return {
+    clear: () => set.clear(),
+    get size() {
+      return [...set].filter((timer) => !timer._destroyed).length;
+    },
   };
-  return due;
 }
 
 /** `patience` is how many milliseconds it takes to be sure that something will never happen. */

@@ -1,3 +1,4 @@
+import { now } from '../../base/timers.js';
 import type { MethodCall } from '../../calls/call.js';
 import { isStandardError } from '../../calls/standard-errors.js';
 import { DBusError, messageOf, ProtocolError } from '../../errors.js';
@@ -88,8 +89,8 @@ export class ReadLoop {
   #retry(call: MethodCall, error: unknown): void {
     const { remote } = this.#owner;
     const failure = (this.#last = classify(error));
-    if (this.#failures++ === 0) this.#failingSince = performance.now();
-    const elapsed = performance.now() - this.#failingSince;
+    if (this.#failures++ === 0) this.#failingSince = now();
+    const elapsed = now() - this.#failingSince;
     const lasts = elapsed >= PATIENCE && failure !== 'busy';
     const isLacking = failure === 'absent' || failure === 'gone';
     const isSuspect = isLacking || error instanceof ProtocolError || isStandardError(error, 'AccessDenied');
