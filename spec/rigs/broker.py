@@ -1,6 +1,6 @@
 """Runs dbus-broker without systemd. Usage, in a private mount namespace: broker.py SOCKET CONFIG. It prints the address.
 
-The launcher wants its socket handed to it, and a journal to log to.
+The launcher wants its socket handed to it, and a journal to log to. TEST_BROKER names another dbus-broker for it to run.
 """
 
 import os
@@ -12,6 +12,8 @@ path, config = sys.argv[1:]
 address = "unix:path=" + path
 
 subprocess.run(["mount", "-t", "tmpfs", "tmpfs", "/run"], check=True)
+if "TEST_BROKER" in os.environ:
+    subprocess.run(["mount", "--bind", os.environ["TEST_BROKER"], "/usr/bin/dbus-broker"], check=True)
 os.makedirs("/run/systemd/journal")
 journal = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
 journal.bind("/run/systemd/journal/socket")
