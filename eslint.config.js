@@ -52,7 +52,7 @@ export default defineConfig(
     rules: { eqeqeq: 'error', 'no-eval': 'error', 'no-new-func': 'error' },
   },
   { files: ['**/*.ts'], extends: [ts.configs.recommended] },
-  { files: ['spec/**', '.ci/*.ts'], rules: { '@typescript-eslint/no-unused-expressions': 'off' } },
+  { files: ['spec/**', '.ci/**/*.ts'], rules: { '@typescript-eslint/no-unused-expressions': 'off' } },
   {
     files: ['lib/**/*.ts'],
     extends: [ts.configs.strictTypeChecked],

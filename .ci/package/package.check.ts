@@ -3,9 +3,9 @@ import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, write
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { startDaemon } from '../spec/rigs/daemon.js';
-import { rejection } from '../spec/rigs/outcomes.js';
-import { ROOT, run } from '../spec/rigs/programs.js';
+import { startDaemon } from '../../spec/rigs/daemon.js';
+import { rejection } from '../../spec/rigs/outcomes.js';
+import { ROOT, run } from '../../spec/rigs/programs.js';
 
 const TOOLS = ['ts5@npm:typescript@5.4', 'ts7@npm:typescript@7', 'esbuild@0', 'publint@0', '@arethetypeswrong/cli@0'];
 const PRINTS = 'Hello, world\ngreeted world';
