@@ -104,6 +104,7 @@ describe('what was learnt on one socket', () => {
     let owners;
     beforeEach(async () => {
       owners = record(other.watchName(NAME));
+      await owners.count(1);
       await bus.requestName(NAME);
     });
     const isOurs = () => owners.until((values) => values.at(-1) === bus.uniqueName);
