@@ -1,11 +1,9 @@
-// Installs the package as a user would. It needs the npm registry, so it is not part of `npm test`.
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { cpSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { startDaemon } from '../../spec/rigs/daemon.js';
 import { rejection } from '../../spec/rigs/outcomes.js';
 import { ROOT, run } from '../../spec/rigs/programs.js';
+import { folder, inFolder, install, node, tarball, write } from './installed.js';
 
 const TOOLS = ['ts5@npm:typescript@5.4', 'ts7@npm:typescript@7', 'esbuild@0', 'publint@0', '@arethetypeswrong/cli@0'];
 const PRINTS = 'Hello, world\ngreeted world';
@@ -14,38 +12,21 @@ const [, example] = /```ts\n(.*?)```/s.exec(readFileSync(join(ROOT, 'README.md')
 const [, names, rest] = /^import (\{.*?\}) from 'dbus-rx';(.*)/s.exec(example);
 const wrapped = `async function main() {${rest}}\nvoid main();\n`;
 
+const FILES = {
+  'app.mjs': example,
+  'app.mts': example,
+  'app.cjs': `const ${names} = require('dbus-rx');\n${wrapped}`,
+  'app.cts': `import ${names} from 'dbus-rx';\nimport 'dbus-rx/wire';\nimport 'dbus-rx/testing';\n${wrapped}`,
+};
+
 describe('the installed package', function () {
   this.timeout(600_000);
-  let folder, tarball;
-  const inFolder = (name, command, args, env = {}) =>
-    run(command, args, { cwd: join(folder, name), env, timeout: 500_000 }).catch((error) =>
-      Promise.reject(new Error(error.message + error.stdout)),
-    );
-  const node = async (project, ...args) =>
-    inFolder(project, process.execPath, args, { DBUS_SESSION_BUS_ADDRESS: (await startDaemon()).address });
   const tool = (path) => join(folder, 'tools/node_modules', path);
 
-  async function install(project, ...packages) {
-    const files = {
-      'package.json': '{}',
-      'app.mjs': example,
-      'app.mts': example,
-      'app.cjs': `const ${names} = require('dbus-rx');\n${wrapped}`,
-      'app.cts': `import ${names} from 'dbus-rx';\nimport 'dbus-rx/wire';\nimport 'dbus-rx/testing';\n${wrapped}`,
-    };
-    mkdirSync(join(folder, project));
-    for (const [name, text] of Object.entries(files)) writeFileSync(join(folder, project, name), text);
-    await inFolder(project, 'npm', ['install', '--no-audit', '--no-fund', ...packages]);
-  }
-
   before(async () => {
-    folder = mkdtempSync(join(tmpdir(), 'dbus-rx-package-'));
-    const packed = await inFolder('.', 'npm', ['pack', '--silent', '--ignore-scripts', ROOT]);
-    tarball = join(folder, packed.split('\n').at(-1));
-    await install('app', tarball, '@types/node@20');
-    await install('tools', ...TOOLS);
+    await install('app', FILES, tarball, '@types/node@20');
+    await install('tools', {}, ...TOOLS);
   });
-  after(() => rmSync(folder, { recursive: true, force: true }));
 
   for (const file of ['app.mjs', 'app.cjs']) {
     it(`runs the README's example as ${file}, with code generation forbidden`, async () => {
@@ -62,14 +43,14 @@ describe('the installed package', function () {
     const git = (...args) =>
       inFolder('repo', 'git', ['-c', 'user.name=test', '-c', 'user.email=test@example.org', ...args]);
     for (const args of [['init'], ['add', '.'], ['commit', '-m', 'copy']]) await git(...args);
-    await install('from-git', `git+file://${folder}/repo`);
+    await install('from-git', FILES, `git+file://${folder}/repo`);
     expect(await node('from-git', 'app.mjs')).to.equal(PRINTS);
   });
 
   for (const compiler of ['ts5', 'ts7']) {
     it(`is type-checked by ${compiler}, with its own declarations`, async () => {
       cpSync(join(ROOT, 'spec/types'), join(folder, 'app', compiler), { recursive: true });
-      writeFileSync(join(folder, 'app', compiler, 'package.json'), '{ "type": "module" }');
+      write(`app/${compiler}`, { 'package.json': '{ "type": "module" }' });
       const tests = ['values', 'bus', 'proxies', 'services'].map((name) => `${compiler}/${name}.types.ts`);
       const flags = ['--noEmit', '--strict', '--target', 'es2022', '--module', 'nodenext'];
       expect(

@@ -37,7 +37,7 @@ export async function connectUnixexec(address: Address, signal: AbortSignal): Pr
 
   checkSignal(signal);
   // Without a temporary folder there are two sockets, which suits all programs but those that write to their input.
-  const [near, far] = await socketPair().catch(() => []);
+  const [near, far] = await socketPair().catch(() => [undefined, undefined]);
   try {
     const child = spawn(path, args, { argv0, stdio: [far ?? 'pipe', far ?? 'pipe', 'inherit'] });
     await once(child, 'spawn');
