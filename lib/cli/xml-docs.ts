@@ -1,4 +1,5 @@
 import type { XmlComment, XmlElement, XmlNode, XmlText } from '@rgrove/parse-xml';
+import { HYPHEN_GAP } from '../schema/xml-repair.js';
 import { childrenNamed, isElement } from '../schema/xml-tree.js';
 
 /** GLib's annotations that hold documentation. */
@@ -33,7 +34,7 @@ function inlineText(element: XmlElement): string {
 function commentBefore(siblings: readonly XmlNode[], index: number): string {
   const isBlank = (node: XmlNode | undefined): boolean => node?.type === 'text' && textOf(node).trim() === '';
   const before = siblings[index - (isBlank(siblings[index - 1]) ? 2 : 1)];
-  return isComment(before) ? before.content : '';
+  return isComment(before) ? before.content.replaceAll(HYPHEN_GAP, '') : '';
 }
 
 /** A gtk-doc comment starts with `Name:`, then has an `@argument: text` paragraph for each argument, then the text. */

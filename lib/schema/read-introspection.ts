@@ -13,7 +13,7 @@ import {
 } from './definition.js';
 import type { Introspection } from './introspection.js';
 import type { Access, Annotations, ArgumentSpec, MethodSpec } from './spec.js';
-import { childrenNamed } from './xml-tree.js';
+import { childrenNamed, isElement } from './xml-tree.js';
 
 function attribute(element: XmlElement, name: string): string | undefined {
   return element.attributes[name]?.trim();
@@ -113,9 +113,19 @@ function readInterface(name: string, element: XmlElement, skipped: string[]): In
   }) as InterfaceDefinition<unknown> as InterfaceDefinition;
 }
 
+/** What `xi:include` elements refer to, apart from those in inner nodes. */
+function includesIn(parent: XmlElement): string[] {
+  return parent.children.filter(isElement).flatMap((child) => {
+    if (/(?:^|:)include$/.test(child.name)) return [attribute(child, 'href') ?? ''];
+    return child.name === 'node' ? [] : includesIn(child);
+  });
+}
+
 /** Reads a `<node>`, and the nodes inside it. */
 export function readNode(node: XmlElement): Introspection {
-  const skipped: string[] = [];
+  const skipped = includesIn(node).map(
+    (file) => `the include of ${show(file)}: no file is fetched; merge them with "xmllint --xinclude"`,
+  );
   const interfaces = readEach(node, 'interface', skipped, (name, element) => readInterface(name, element, skipped));
   const children = readEach(node, 'node', skipped, (name, element) => {
     if (!/^[\w/]+$/.test(name) || name.includes('//'))

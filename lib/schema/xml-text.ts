@@ -2,6 +2,7 @@ import { TextDecoder } from 'node:util';
 import { isUint8Array } from 'node:util/types';
 import { show } from '../base/show.js';
 import { MarshalError, ProtocolError } from '../errors.js';
+import { unquote } from './xml-repair.js';
 
 /** The largest real interface files have about 50 KB, and systemd's list of units a few hundred. */
 export const MAX_XML_SIZE = 4 * 1024 * 1024;
@@ -64,7 +65,7 @@ function findRoot(text: string): number {
 
 /**
  * The text of a document from its root element on, with the same line numbers. Real services send malformed DOCTYPEs,
- * and nothing before the root is needed, because no entity is ever expanded.
+ * and nothing before the root is needed, because no entity is ever expanded. Interfaces without a root are given one.
  */
 export function xmlText(xml: string | Uint8Array): string {
   if (typeof xml !== 'string' && !isUint8Array(xml)) {
@@ -73,7 +74,11 @@ export function xmlText(xml: string | Uint8Array): string {
   if (xml.length > MAX_XML_SIZE)
     throw new ProtocolError(`the XML is larger than the limit of ${MAX_XML_SIZE / 2 ** 20} MiB`);
   // The parser would do this too, in quadratic time.
-  const text = (typeof xml === 'string' ? xml : decode(xml)).replace(/\r\n?/g, '\n');
+  const text = unquote(typeof xml === 'string' ? xml : decode(xml)).replace(/\r\n?/g, '\n');
   const root = findRoot(text);
-  return text.slice(0, root).replace(/[^\n]+/g, '') + text.slice(root);
+  const blanked = (end: number): string => text.slice(0, end).replace(/[^\n]+/g, '');
+  if (!/^<interface[\s/>]/.test(text.slice(root))) return blanked(root) + text.slice(root);
+  // The comment right before the first interface documents it.
+  const start = text.slice(0, root).trimEnd().endsWith('-->') ? Math.max(text.lastIndexOf('<!--', root), 0) : root;
+  return `${blanked(start)}<node>${text.slice(start)}</node>`;
 }

@@ -1,6 +1,7 @@
 import type { XmlElement, XmlNode } from '@rgrove/parse-xml';
 import { show } from '../base/show.js';
 import { messageOf, ProtocolError } from '../errors.js';
+import { repair } from './xml-repair.js';
 import { xmlText } from './xml-text.js';
 
 /** Real files nest about ten deep, in their documentation. */
@@ -23,9 +24,15 @@ export async function readXmlTree(xml: string | Uint8Array): Promise<XmlElement>
   const text = xmlText(xml);
   const { parseXml } = await import('@rgrove/parse-xml');
   const tooDeep = `the XML nests deeper than the limit of ${MAX_XML_DEPTH} elements`;
+  const parse = (source: string): XmlElement | null =>
+    parseXml(source, { ignoreUndefinedEntities: true, preserveComments: true }).root;
   let root: XmlElement | null;
   try {
-    ({ root } = parseXml(text, { ignoreUndefinedEntities: true, preserveComments: true }));
+    try {
+      root = parse(text);
+    } catch {
+      root = parse(repair(text));
+    }
   } catch (error) {
     // The parser recurses, so far beyond our limit it runs out of stack.
     if (error instanceof RangeError) throw new ProtocolError(tooDeep);

@@ -1,8 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
-import { MarshalError, parseIntrospection, ProtocolError } from '../../lib/index.js';
+import { defineInterface, MarshalError, parseIntrospection, ProtocolError } from '../../lib/index.js';
+import { commandOn } from '../rigs/command.js';
 import { rejection } from '../rigs/outcomes.js';
-import { interfaceFiles, needs } from '../rigs/programs.js';
+import { interfaceFiles, needs, run } from '../rigs/programs.js';
+import { NAME, startServing } from '../rigs/serving.js';
 
 const EMITS = 'org.freedesktop.DBus.Property.EmitsChangedSignal';
 const NODE = `<node xmlns:doc="urn:doc">
@@ -130,6 +132,53 @@ describe('parseIntrospection', () => {
           text.match(/<(method|signal|property)\s/g)?.length ?? 0,
           undefined,
         ]);
+      }
+    });
+  });
+});
+
+describe('XML as people bring it', () => {
+  const kettle = '<interface name="a.Kettle"><method name="Boil"/></interface>';
+  const names = async (xml) => (await parseIntrospection(xml)).interfaces.map(({ name }) => name);
+
+  it('may be interfaces without a root, also behind a prolog', async () => {
+    expect(await names(`${kettle}\n<interface name="a.Toaster"/>`)).to.eql(['a.Kettle', 'a.Toaster']);
+    expect(await names(Buffer.from(`\ufeff<?xml version="1.0"?>\r\n<!-- a -->\r\n${kettle}`, 'utf16le'))).to.eql([
+      'a.Kettle',
+    ]);
+    await rejection(parseIntrospection(`<!-- a -->\n${kettle}\n<interface>`), ProtocolError, 'line 3');
+  });
+
+  it('may have a raw "<" in a value, a raw "&", and "--" in a comment, but no lost quote', async () => {
+    const value = 'const QMap<QString, QList<int> >& &amp; <';
+    const xml = `<node><!-- a="<" -- b ---><interface name="a.b">this & that<![CDATA[ & ]]><annotation name="n" value='${value}'/></interface></node>`;
+    expect((await parseIntrospection(xml)).interfaces[0].annotations).to.eql({ n: value.replace('&amp;', '&') });
+    await rejection(parseIntrospection('<node><node name="a/>\n<node name="/></node>'), ProtocolError, 'malformed');
+  });
+
+  it('says what it does not include, at any level', async () => {
+    const { skipped } = await parseIntrospection(
+      '<node><xi:include href="a.xml"/><interface name="a.b"><x:include href="b.xml"/></interface></node>',
+    );
+    expect(skipped.map((reason) => /"(.*?)"/.exec(reason)[1])).to.eql(['a.xml', 'b.xml']);
+  });
+
+  describe('in the quotes of a tool', () => {
+    needs('busctl', 'gdbus', 'dbus-send');
+
+    it('is read as the service sent it', async () => {
+      const { daemon, server } = await startServing();
+      const annotations = { 'a.Note': `it's "é" \\n \u200b 😀` };
+      server.export('/a', defineInterface('a.b', { annotations }), {});
+      const [name, call] = ['org.freedesktop.DBus.Introspectable', 'org.freedesktop.DBus.Introspectable.Introspect'];
+      for (const printed of [
+        await daemon.busctl('call', NAME, '/a', name, 'Introspect'),
+        await daemon.gdbus('call', '-d', NAME, '-o', '/a', '-m', call),
+        await run('dbus-send', [`--bus=${daemon.address}`, '--print-reply', `--dest=${NAME}`, '/a', call]),
+        await commandOn(daemon.address).text('call', NAME, '/a', name, 'Introspect'),
+      ]) {
+        const { interfaces } = await parseIntrospection(printed);
+        expect(interfaces.find((each) => each.name === 'a.b').annotations, printed).to.eql(annotations);
       }
     });
   });
