@@ -1,12 +1,12 @@
-import { existsSync } from 'node:fs';
-import { readFile, writeFile } from 'node:fs/promises';
-import { buffer } from 'node:stream/consumers';
+import { createReadStream, existsSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { XmlElement } from '@rgrove/parse-xml';
 import { messageOf } from '../errors.js';
 import type { Introspection } from '../schema/introspection.js';
 import { readNode } from '../schema/read-introspection.js';
 import { STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
+import { MAX_XML_SIZE } from '../schema/xml-text.js';
 import { readXmlTree } from '../schema/xml-tree.js';
 import { isValidBusName, isValidObjectPath } from '../wire/names.js';
 import { fetchXml } from './browse.js';
@@ -31,6 +31,17 @@ function* describedIn(
     const inner = nested?.get(name);
     if (inner !== undefined) yield* describedIn(source, element, inner);
   }
+}
+
+/** It stops as soon as it has more than the reader takes, which that then refuses. */
+async function readUpToLimit(input: AsyncIterable<Buffer>): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of input) {
+    chunks.push(chunk);
+    if ((size += chunk.length) > MAX_XML_SIZE) break;
+  }
+  return Buffer.concat(chunks);
 }
 
 async function readSource(source: string, load: () => Promise<string | Uint8Array>): Promise<Described[]> {
@@ -61,7 +72,9 @@ export const generate: Command = {
       all.push(...described.filter(({ definition }) => !STANDARD_INTERFACES.has(definition.name)));
     } else {
       for (const file of args)
-        all.push(...(await readSource(file, () => (file === '-' ? buffer(process.stdin) : readFile(file)))));
+        all.push(
+          ...(await readSource(file, () => readUpToLimit(file === '-' ? process.stdin : createReadStream(file)))),
+        );
     }
 
     const byName = new Map<string, Described>();

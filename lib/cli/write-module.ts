@@ -184,16 +184,20 @@ function identifiersFor(names: readonly string[]): string[] {
       .slice(-count)
       .map((element) => element.charAt(0).toUpperCase() + element.slice(1))
       .join('');
+  /** By length, how many names have each ending. */
+  const tallies: Map<string, number>[] = [];
+  const isUnique = (name: string, count: number): boolean => {
+    tallies[count] ??= names
+      .map((each) => ending(each, count))
+      .reduce((tally, end) => tally.set(end, (tally.get(end) ?? 0) + 1), new Map<string, number>());
+    return tallies[count].get(ending(name, count)) === 1;
+  };
   const taken = new Set<string>();
   return names.map((name) => {
     const isFree = (candidate: string): boolean =>
       !taken.has(candidate) && !/^(?:Object|Promise|Symbol|Error|__proto__)$/.test(candidate);
     const counts = name.split('.').map((_, index) => index + 1);
-    const count = counts.find(
-      (each) =>
-        isFree(ending(name, each)) &&
-        !names.some((other) => other !== name && ending(other, each) === ending(name, each)),
-    );
+    const count = counts.find((each) => isFree(ending(name, each)) && isUnique(name, each));
     let identifier = ending(name, count ?? counts.length);
     while (!isFree(identifier)) identifier += '_';
     taken.add(identifier);

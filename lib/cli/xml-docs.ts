@@ -1,6 +1,7 @@
 import type { XmlComment, XmlElement, XmlNode, XmlText } from '@rgrove/parse-xml';
 import { HYPHEN_GAP } from '../schema/xml-repair.js';
 import { childrenNamed, isElement } from '../schema/xml-tree.js';
+import { fromDocBook } from './docbook.js';
 
 /** GLib's annotations that hold documentation. */
 export const DOC_ANNOTATIONS = ['org.gtk.GDBus.DocString.Short', 'org.gtk.GDBus.DocString'];
@@ -28,7 +29,9 @@ function inlineText(element: XmlElement): string {
     DOC_ANNOTATIONS.includes(attributes.name ?? ''),
   );
   const elements = [...childrenNamed(element, 'doc:doc'), ...childrenNamed(element, 'tp:docstring')];
-  return [...annotations.map(({ attributes }) => attributes.value ?? ''), ...elements.map(textOf)].join('\n\n');
+  return [...annotations.map(({ attributes }) => fromDocBook(attributes.value ?? '')), ...elements.map(textOf)].join(
+    '\n\n',
+  );
 }
 
 function commentBefore(siblings: readonly XmlNode[], index: number): string {
@@ -43,14 +46,14 @@ function readComment(comment: string, name: string, args: Map<string, string>): 
     .trim()
     .split('\n')
     .map((line) => line.trim());
-  if (title !== `${name}:`) return comment;
+  if (title !== `${name}:`) return fromDocBook(comment);
   const end = lines.findIndex((line, index) => line === '' || (index === 0 && !line.startsWith('@')));
   const head = lines.splice(0, end === -1 ? lines.length : end);
   for (const entry of head.join('\n').split(/^@/m).slice(1)) {
     const [, key = '', text = entry] = /^([\w-]+):(.*)$/s.exec(entry) ?? [];
-    args.set(key, text);
+    args.set(key, fromDocBook(text));
   }
-  return [args.get('short_description') ?? '', lines.join('\n')].join('\n\n');
+  return [args.get('short_description') ?? '', fromDocBook(lines.join('\n'))].join('\n\n');
 }
 
 /** Paragraphs of single-spaced text. */

@@ -139,3 +139,47 @@ describe('generate', function () {
     });
   });
 });
+
+describe('generate, given what people have,', () => {
+  const command = commandOn('unix:path=/nonexistent/session');
+
+  it('turns DocBook into text, and keeps the comment of a bare interface', async () => {
+    const file = join(tempFolder(), 'a.xml');
+    writeFileSync(
+      file,
+      `<!-- Run it with --fast <mode>. -->
+      <interface name="a.Printer">
+        <!-- Unless <literal>copies</literal> is &lt; 1. See <ulink url="https://example.org">this</ulink>.
+          <variablelist>
+            <varlistentry><term>duplex b</term><listitem><para>Both sides.</para></listitem></varlistentry>
+            <varlistentry><term>tray s</term><listitem><para>Paper &amp;lt; it.</para></listitem></varlistentry>
+          </variablelist> --->
+        <method name="Print"/>
+      </interface>`,
+    );
+    const lines = (await command.text('generate', file))
+      .split('\n')
+      .map((line) => line.replace(/^[\s/*]+|[\s/*]+$/g, ''));
+    expect(lines).to.include.members([
+      'Run it with --fast <mode>.',
+      'Unless `copies` is < 1. See this (https://example.org).',
+      '- duplex b: Both sides.',
+      '- tray s: Paper &lt; it.',
+    ]);
+  });
+
+  it('refuses input that never ends, from a file or a pipe', async () => {
+    await rejection(command.text('generate', '/dev/zero'), Error, 'limit of 4 MiB');
+    const { child, exited } = command.start('generate', '-');
+    child.stdin.on('error', () => {}).write(Buffer.alloc(5 * 2 ** 20, ' '));
+    expect((await exited)[0]).to.equal(1);
+  });
+
+  describe('the real interface files', () => {
+    needs('interface files');
+    it('leave no DocBook in the comments', async () => {
+      const module = await command.text('generate', ...interfaceFiles());
+      expect(module.match(/^\s*\/?\*.*(?:<\/\w+>|&[lg]t;).*/gm)).to.be.null;
+    });
+  });
+});
