@@ -77,7 +77,7 @@ export function dict<K extends string, const T extends SingleType>(
   value: T,
 ): TypeMapping<
   K extends 's' | 'o' | 'g' ? Record<string, Read<T>> : Map<Value<K>, Read<T>>,
-  Readonly<Record<string, Written<T>>> | ReadonlyMap<Written<K>, Written<T>>
+  Readonly<Record<string, Written<T> | undefined>> | ReadonlyMap<Written<K>, Written<T> | undefined>
 >;
 export function dict(key: string, value: SingleType): TypeMapping {
   const type = checkType(value, 'dict');
@@ -89,7 +89,7 @@ export function dict(key: string, value: SingleType): TypeMapping {
   return new TypeMapping(
     `a{${signatureOf(checkType(key, 'dict key'))}${signatureOf(type)}}`,
     (source, strict) => convert(source, (_, entry) => decodeAs(type, entry, strict)),
-    (source) => convert(source, (name, entry) => encodeUnder(name, type, entry)),
+    (source) => convert(source, (name, entry) => (entry === undefined ? entry : encodeUnder(name, type, entry))),
   );
 }
 
@@ -101,7 +101,7 @@ export function dict(key: string, value: SingleType): TypeMapping {
  */
 export function custom<const T extends SingleType, Out, In = Out>(
   base: T,
-  convert: { readonly decode: (wire: Read<T>) => Out; readonly encode: (value: NoInfer<In>) => Written<T> },
+  convert: { readonly decode: (wire: Read<T>) => Out; readonly encode: (value: In) => Written<T> },
 ): TypeMapping<Out, In>;
 export function custom(
   base: SingleType,

@@ -54,6 +54,7 @@ function encodeBytes(writer: Writer, value: unknown): void {
 function dictEncoder(keyCode: BasicCode, encodeValue: Encoder, signature: string): Encoder {
   const encodeKey = BASIC_ENCODERS[keyCode];
   const encodeEntry = (writer: Writer, key: unknown, value: unknown): void => {
+    if (value === undefined) return;
     let inKey = true;
     try {
       writer.align(8);
@@ -105,7 +106,7 @@ function inferSignature(value: unknown): string {
   if (typeof value === 'boolean') return 'b';
   if (isUint8Array(value)) return 'ay';
   if (isPlainObject(value)) return 'a{sv}';
-  if (Array.isArray(value) && value.length > 0 && value.every((item) => typeof item === 'string')) return 'as';
+  if (Array.isArray(value) && value.every((item) => typeof item === 'string')) return 'as';
 
   let example = 'new Variant(signature, value)';
   if (typeof value === 'bigint') example = `new Variant('x', ${show(value)})`;

@@ -31,7 +31,7 @@ export class Variant<S extends string = string, V = Value<S>> {
 
 /** What can be written as a variant: a `Variant`, or a value that only one D-Bus type fits. */
 export type VariantInput =
-  Variant | string | boolean | Uint8Array | readonly string[] | { readonly [key: string]: VariantInput };
+  Variant | string | boolean | Uint8Array | readonly string[] | { readonly [key: string]: VariantInput | undefined };
 
 interface ReadAs {
   y: number;
@@ -66,7 +66,7 @@ type Dict<K extends KeyCode, V, M extends Mode> = M extends 'read'
   ? K extends StringCode
     ? Record<string, V>
     : Map<ReadAs[K], V>
-  : Readonly<Record<string, V>> | ReadonlyMap<WrittenAs[K], V>;
+  : Readonly<Record<string, V | undefined>> | ReadonlyMap<WrittenAs[K], V | undefined>;
 
 /** Takes one complete type off the front of `S`: `[its TypeScript type, the rest of S]`, or `false`. */
 type Next<S, M extends Mode> = S extends `${infer C extends Code}${infer Rest}`

@@ -140,3 +140,8 @@ typeOf(
 await counter.$signals.Overflowed.after(() => counter.Add(1), { until: ([, reason], total) => reason === total });
 typeOf(await bus.getManagedObjects(target, Counter)).is<Map<string, PropertiesOf<typeof Counter>>>();
 typeOf((await bus.getManagedObjects(target, { timeout: 1 })).get('/')?.['a.b']?.Level).is<Variant | undefined>();
+
+const Annotated = types.custom('x', { decode: (ms) => new Date(Number(ms)), encode: (date: Date) => date.getTime() });
+typeOf(Annotated.decode(0n)).is<Date>();
+// @ts-expect-error: only a Date can be written
+Annotated.encode('today');
