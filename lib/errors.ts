@@ -11,16 +11,19 @@ export class DBusError extends Error {
   readonly signature: string;
   /** Every argument of the reply. By convention that is the message alone. */
   readonly body: readonly unknown[];
+  /** Who sent it: the unique name of the service, or `org.freedesktop.DBus`. One from a direct peer, or made here, has none. */
+  readonly sender?: string | undefined;
 
   constructor(
     errorName: string,
     message: string = errorName,
-    options: ErrorOptions & { signature?: string; body?: readonly unknown[] } = {},
+    options: ErrorOptions & { signature?: string; body?: readonly unknown[]; sender?: string | undefined } = {},
   ) {
     super(message, options);
     this.errorName = errorName;
     this.signature = options.signature ?? 's';
     this.body = options.body ?? [message];
+    this.sender = options.sender;
   }
 }
 

@@ -82,6 +82,7 @@ export type { Credentials } from './transport/credentials.js';
 export type { AuthMechanism } from './transport/mechanisms.js';
 export { UnixFd } from './transport/unix-fd.js';
 export { type Message, MessageFlags, type MessageInit, type MessageType } from './wire/message.js';
+export { decodePathElement, encodePathElement } from './wire/path-element.js';
 export { unwrap, type Unwrapped } from './wire/unwrap.js';
 export { type Input, type Inputs, type Value, type Values, Variant, type VariantInput } from './wire/values.js';
 export type { ByteOrder } from './wire/writer.js';

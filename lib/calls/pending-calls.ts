@@ -128,7 +128,7 @@ function badReply(call: MessageInit, detail: string): ProtocolError {
 }
 
 function outcomeOf(frame: Frame, call: MessageInit, returns: string | undefined): Message | Error {
-  const { errorName, signature, type } = frame.header;
+  const { errorName, sender, signature, type } = frame.header;
   if (type === 'method_return' && returns !== undefined && signature !== returns) {
     return badReply(call, `has the signature ${show(signature)}, expected ${show(returns)}`);
   }
@@ -136,7 +136,7 @@ function outcomeOf(frame: Frame, call: MessageInit, returns: string | undefined)
     const message = frame.messageFor(type === 'error' ? 'subscriber' : 'caller');
     if (type === 'method_return' || errorName === undefined) return message;
     const { body } = message;
-    return new DBusError(errorName, typeof body[0] === 'string' ? body[0] : errorName, { signature, body });
+    return new DBusError(errorName, typeof body[0] === 'string' ? body[0] : errorName, { signature, body, sender });
   } catch (error) {
     if (error instanceof UnreadableBodyError) return badReply(call, `cannot be read: ${error.message}`);
     throw error;

@@ -15,6 +15,7 @@ import { tempFolder } from '../rigs/cleanup.js';
 import { roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
 import { record, rejection } from '../rigs/outcomes.js';
 import { needs, PYTHON, ROOT } from '../rigs/programs.js';
+import { startServing } from '../rigs/serving.js';
 
 const NAME = 'org.example.Service';
 const target = { destination: NAME, path: '/service' };
@@ -162,5 +163,17 @@ describe('activation', () => {
     await bus.daemon.UpdateActivationEnvironment({ EXAMPLE: '1' });
     expect(await bus.daemon.StartServiceByName(NAME, 0)).to.equal(StartServiceReply.Success);
     expect(await bus.daemon.StartServiceByName(NAME, 0)).to.equal(StartServiceReply.AlreadyRunning);
+  });
+});
+
+describe('an error reply', () => {
+  it('tells whether the service or the bus sent it', async () => {
+    const { client, server } = await startServing();
+    const senderOf = async (destination) =>
+      (await rejection(client.call({ destination, path: '/none', member: 'M' }))).sender;
+    expect([await senderOf(server.uniqueName), await senderOf('org.example.Absent')]).to.eql([
+      server.uniqueName,
+      'org.freedesktop.DBus',
+    ]);
   });
 });

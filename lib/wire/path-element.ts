@@ -1,0 +1,24 @@
+import { show } from '../base/show.js';
+import { MarshalError } from '../errors.js';
+
+function checkText(text: unknown, place: string): string {
+  if (typeof text === 'string' && text.isWellFormed()) return text;
+  throw new MarshalError(`${place}: expected text, got ${show(text)}`);
+}
+
+/**
+ * Any text as one element of an object path, the way that sd-bus and so systemd have it.
+ *
+ * @example
+ * encodePathElement('a-b.service'); // 'a_2db_2eservice'
+ */
+export function encodePathElement(text: string): string {
+  const escape = (character: string): string => Buffer.from(character).toString('hex').replace(/../g, '_$&');
+  return checkText(text, 'encodePathElement').replace(/^\d|[^A-Za-z\d]/gu, escape) || '_';
+}
+
+/** The opposite of `encodePathElement`. An underscore that starts no escape stays. */
+export function decodePathElement(element: string): string {
+  if (checkText(element, 'decodePathElement') === '_') return '';
+  return element.replace(/(?:_[\da-f]{2})+/gi, (run) => Buffer.from(run.replaceAll('_', ''), 'hex').toString());
+}
