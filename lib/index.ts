@@ -62,7 +62,7 @@ export {
 export type { Introspection } from './schema/introspection.js';
 export { parseIntrospection } from './schema/parse-introspection.js';
 export type { Read, SingleType, TypeMapping, Written } from './schema/mapping.js';
-export type { InterfaceSpec, InterfaceTypes, TypesOf } from './schema/spec.js';
+export type { InterfaceSpec, InterfaceTypes, NamedArguments, TypesOf } from './schema/spec.js';
 export * as types from './schema/types.js';
 export { definitionOf, type TypesOfClass } from './service/class-types.js';
 export type { CloseOptions } from './service/closing.js';

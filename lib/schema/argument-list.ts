@@ -1,17 +1,21 @@
 import { BadValue } from '../wire/bad-value.js';
-import { type ArgumentDefinition, signatureOfArguments } from './definition.js';
+import { type ArgumentDefinition, signatureOfArguments, wholeOf } from './definition.js';
 import { decodeAs, encodeAs, type SingleType } from './mapping.js';
 
 /** Converts the arguments of one method or signal between a user's values and a message's body. */
 export class ArgumentList {
   readonly signature: string;
+  /** How many values your code has for them. */
   readonly length: number;
+  /** Present when they are one object. */
+  readonly #whole: SingleType | undefined;
   /** Absent when no argument is mapped, which is the usual case and then costs nothing. */
   readonly #types: readonly SingleType[] | undefined;
 
   private constructor(args: readonly ArgumentDefinition[]) {
     this.signature = signatureOfArguments(args);
-    this.length = args.length;
+    this.#whole = wholeOf.get(args);
+    this.length = this.#whole ? 1 : args.length;
     this.#types = args.some(({ type }) => typeof type !== 'string') ? args.map(({ type }) => type) : undefined;
   }
 
@@ -25,6 +29,13 @@ export class ArgumentList {
 
   /** A wrong number of values is left for the body's encoder to report. */
   encode(values: readonly unknown[]): readonly unknown[] {
+    if (this.#whole !== undefined) {
+      try {
+        return encodeAs(this.#whole, values.length === 1 ? values[0] : values) as unknown[];
+      } catch (error) {
+        throw BadValue.at('the arguments', error);
+      }
+    }
     if (this.#types === undefined || values.length !== this.length) return values;
     return this.#types.map((type, index) => {
       try {
@@ -36,10 +47,11 @@ export class ArgumentList {
   }
 
   get isMapped(): boolean {
-    return this.#types !== undefined;
+    return this.#types !== undefined || this.#whole !== undefined;
   }
 
   decode(body: readonly unknown[], strict?: boolean): readonly unknown[] {
+    if (this.#whole !== undefined) return [decodeAs(this.#whole, body, strict)];
     return this.#types?.map((type, index) => decodeAs(type, body[index], strict)) ?? body;
   }
 

@@ -137,7 +137,17 @@ export function signatureOfArguments(args: readonly ArgumentDefinition[]): strin
   return args.map(({ type }) => signatureOf(type)).join('');
 }
 
-function defineArguments(spec: ArgumentsSpec | undefined, place: string): readonly ArgumentDefinition[] {
+/** For each list that `types.named` made, the struct that turns it into one object. */
+export const wholeOf = new WeakMap<object, TypeMapping>();
+
+export function nameArguments(list: readonly ArgumentSpec[], whole: TypeMapping): readonly ArgumentDefinition[] {
+  const args = defineArguments(list, 'named');
+  wholeOf.set(args, whole);
+  return args;
+}
+
+export function defineArguments(spec: ArgumentsSpec | undefined, place: string): readonly ArgumentDefinition[] {
+  if (wholeOf.has(spec as object)) return spec as readonly ArgumentDefinition[];
   const list: readonly (SingleType | ArgumentSpec)[] = Array.isArray(spec) ? spec : splitSignature(spec ?? '', place);
   const args = list.map((argument, index) => defineArgument(argument, `${place} argument ${index}`));
   splitSignature(signatureOfArguments(args), place);

@@ -18,6 +18,14 @@ export interface ArgumentSpec {
 /** A signature, or an array of single types, each with a name if you like. */
 export type ArgumentsSpec = string | readonly (SingleType | ArgumentSpec)[];
 
+declare const NAMED: unique symbol;
+
+/** Arguments that your code has as one object, which is read as `Out` and written from `In`. `types.named` makes them. */
+export type NamedArguments<Out, In> = readonly ArgumentSpec[] & {
+  /** Exists only for the compiler. */
+  readonly [NAMED]: { read: [Out]; written: readonly [In] };
+};
+
 export interface MethodSpec {
   readonly in?: ArgumentsSpec | undefined;
   readonly out?: ArgumentsSpec | undefined;
@@ -81,9 +89,11 @@ type TypeOf<T> = Get<T, 'type', T>;
 
 export type ArgumentTypesOf<A> = A extends string
   ? { read: Values<A>; written: Inputs<A> }
-  : A extends readonly unknown[]
-    ? { read: { -readonly [I in keyof A]: Read<TypeOf<A[I]>> }; written: { [I in keyof A]: Written<TypeOf<A[I]>> } }
-    : never;
+  : A extends { readonly [NAMED]: infer Types }
+    ? Types
+    : A extends readonly unknown[]
+      ? { read: { -readonly [I in keyof A]: Read<TypeOf<A[I]>> }; written: { [I in keyof A]: Written<TypeOf<A[I]>> } }
+      : never;
 
 type MethodForm<M> = { in: ArgumentTypesOf<Get<M, 'in', ''>>; out: ArgumentTypesOf<Get<M, 'out', ''>> };
 type SignalForm<S> = ArgumentTypesOf<S extends ArgumentsSpec ? S : Get<S, 'args', ''>>;

@@ -1,9 +1,12 @@
+import { isUtf8 } from 'node:buffer';
 import { isMap } from 'node:util/types';
 import { isPlainObject, setOwn } from '../base/plain-object.js';
 import { show } from '../base/show.js';
-import { MarshalError, messageOf } from '../errors.js';
+import { MarshalError, messageOf, ProtocolError } from '../errors.js';
 import { BadValue, FIELD_NAMES } from '../wire/bad-value.js';
+import { MAX_DEPTH } from '../wire/limits.js';
 import { type Value, Variant } from '../wire/values.js';
+import { nameArguments } from './definition.js';
 import { isNoValue, readFromVariant, readStrictly, setIfReadable, wrapInVariant } from './in-variant.js';
 import {
   checkType,
@@ -16,6 +19,9 @@ import {
   TypeMapping,
   type Written,
 } from './mapping.js';
+import type { NamedArguments } from './spec.js';
+
+export { enumeration as enum, flags } from './symbolic-mappings.js';
 
 type Fields = Readonly<Record<string, SingleType>>;
 type Dict = Record<string, unknown>;
@@ -199,4 +205,87 @@ export function vardict(keys: Fields): TypeMapping {
       return variants;
     },
   );
+}
+
+/** Text as bytes that end in NUL, as GLib has file names. Bytes that are not UTF-8 cannot be read as it. */
+export const byteString: TypeMapping<string, string> = new TypeMapping(
+  'ay',
+  (bytes: Buffer) => {
+    const text = bytes.includes(0) ? bytes.subarray(0, bytes.indexOf(0)) : bytes;
+    if (!isUtf8(text)) throw new ProtocolError(`a byte string is not UTF-8: ${show(text)}; declare it as "ay"`);
+    return text.toString();
+  },
+  (text: unknown) => {
+    if (typeof text === 'string' && text.isWellFormed() && !text.includes('\0')) return Buffer.from(`${text}\0`);
+    throw BadValue.expected('text without NUL', text);
+  },
+);
+
+/** A variant that always holds one type, as a plain value of that type. */
+export function variant<const T extends SingleType>(content: T): TypeMapping<Read<T>, Written<T>>;
+export function variant(content: SingleType): TypeMapping {
+  const type = checkType(content, 'variant');
+  return new TypeMapping(
+    'v',
+    (wire: Variant, strict) => (strict ? readStrictly('the variant', type, wire) : readFromVariant(type, wire)),
+    (value) => (signatureOf(type) === 'v' ? encodeAs(type, value) : wrapInVariant(type, encodeAs(type, value))),
+  );
+}
+
+/**
+ * A type that is not yet defined, for shapes that hold themselves.
+ *
+ * @example
+ * const Menu: TypeMapping<Item, Item> = types.struct({ id: 'i', items: types.array(types.variant(types.lazy('(iav)', () => Menu))) });
+ */
+export function lazy<const T extends SingleType>(signature: string, get: () => T): TypeMapping<Read<T>, Written<T>>;
+export function lazy(signature: string, get: () => SingleType): TypeMapping {
+  if (typeof get !== 'function') throw new MarshalError(`lazy: expected a function, got ${show(get)}`);
+  const find = (): SingleType => {
+    const type = checkType(get(), 'lazy');
+    if (signatureOf(type) === signature) return type;
+    throw new MarshalError(`lazy: expected the signature ${show(signature)}, got ${show(signatureOf(type))}`);
+  };
+  let type: SingleType | undefined;
+  let depth = 0;
+  return new TypeMapping(
+    signature,
+    (wire, strict) => decodeAs((type ??= find()), wire, strict),
+    (value) => {
+      try {
+        if (++depth > MAX_DEPTH) throw new BadValue(`the value nests more than ${MAX_DEPTH} deep`);
+        return encodeAs((type ??= find()), value);
+      } finally {
+        depth--;
+      }
+    },
+  );
+}
+
+/** As `vardict`, for an `a(sv)`, which is how systemd takes properties. Of a key that repeats, the last is read. */
+export function pairs<const F extends Fields>(
+  keys: F,
+): TypeMapping<{ -readonly [K in keyof F]?: Read<F[K]> }, { readonly [K in keyof F]?: Written<F[K]> | undefined }>;
+export function pairs(keys: Fields): TypeMapping {
+  const { decode, encode } = vardict(Object.fromEntries(checkFields(keys, 'pairs')));
+  return new TypeMapping(
+    'a(sv)',
+    (entries: [string, Variant][], strict) => decode(Object.fromEntries(entries), strict),
+    (object) => Object.entries(encode(object) as Dict),
+  );
+}
+
+/**
+ * A whole list of arguments or results as one object. The order of the keys is their order on the wire.
+ *
+ * @example
+ * const GetUser = { in: 's', out: types.named({ uid: 'u', home: 's' }) };
+ */
+export function named<const F extends Fields>(
+  fields: F,
+): NamedArguments<{ -readonly [K in keyof F]: Read<F[K]> }, { readonly [K in keyof F]: Written<F[K]> }>;
+export function named(fields: Fields): unknown {
+  const list = Array.from(checkFields(fields, 'named'), ([name, type]) => ({ name, type }));
+  if (list.length === 0) throw new MarshalError('named: expected at least one field');
+  return nameArguments(list, struct(fields));
 }

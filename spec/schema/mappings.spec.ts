@@ -1,8 +1,14 @@
 import { expect } from 'chai';
-import { defineInterface, types } from '../../lib/index.js';
+import { Subject } from 'rxjs';
+import { DBusError, defineInterface, MarshalError, ProtocolError, types, Variant } from '../../lib/index.js';
+import { record, rejection } from '../rigs/outcomes.js';
 import { needs } from '../rigs/programs.js';
 import { NAME, startServing } from '../rigs/serving.js';
 
+const State = types.enum('u', { charging: 1, full: 4, charged: 4 });
+const Mode = types.flags('u', { read: 1, write: 2, both: 3 });
+const Menu = types.struct({ id: 'i', items: types.array(types.variant(types.lazy('(iav)', () => Menu))) });
+const Settings = types.pairs({ Nice: 'i', State });
 const target = { destination: NAME, path: '/a' };
 
 describe('a value of ours, as busctl reads and writes it,', () => {
@@ -24,6 +30,70 @@ describe('a value of ours, as busctl reads and writes it,', () => {
     exported.close();
     return [printed, read];
   }
+
+  for (const [type, value, printed, read = value] of [
+    [State, 'charged', 'u 4', 'full'],
+    [State, 9, 'u 9'],
+    [types.enum('t', { none: 0, big: 2n ** 63n }), 'none', 't 0'],
+    [types.enum('s', { on: 'Playing' }), 'on', 's "Playing"'],
+    [Mode, ['read', 'write'], 'u 3', new Set(['read', 'write', 'both'])],
+    [Mode, new Set(['write', 8, 2 ** 31]), 'u 2147483658'],
+    [types.flags('i', { a: 1 }), new Set(['a', -(2 ** 31)]), 'i -2147483647'],
+    [types.flags('t', { a: 1 }), new Set([2n ** 63n]), 't 9223372036854775808'],
+    [types.byteString, 'é', 'ay 3 195 169 0'],
+    [types.variant(State), 'full', 'v u 4'],
+    [Menu, { id: 1, items: [{ id: 2, items: [] }] }, '(iav) 1 1 (iav) 2 0'],
+    [
+      Settings,
+      { Nice: 1, State: undefined, Other: 'a' },
+      'a(sv) 2 "Nice" i 1 "Other" s "a"',
+      { Nice: 1, Other: new Variant('s', 'a') },
+    ],
+  ]) {
+    it(`is ${printed}`, async () => expect(await served(type, value)).to.eql([printed, read]));
+  }
+
+  it('is one object for named arguments, results and signals', async () => {
+    const User = types.named({ uid: 'u', state: State });
+    const Users = defineInterface('a.Users', { methods: { Next: { in: User, out: User } }, signals: { Came: User } });
+    const [Came, users] = [new Subject(), rig.client.proxy(Users, target)];
+    const Next = ({ uid, state }) => ({ uid: uid + 1, state });
+    const exported = rig.server.export('/a', Users, { methods: { Next }, signals: { Came } });
+    const user = { uid: 1, state: 'full' };
+    expect(await rig.daemon.busctl('call', NAME, '/a', Users.name, 'Next', 'uu', '1', '4')).to.equal('uu 2 4');
+    const heard = record(users.$signals.Came);
+    expect(await users.Next(user)).to.eql({ uid: 2, state: 'full' });
+    Came.next(user);
+    await exported.emit('Came', user);
+    expect(await heard.count(2)).to.eql([user, user]);
+    expect((await rig.client.introspect(target)).interfaces.at(-1).signals.Came.args[1].name).to.equal('state');
+    await rejection(users.Next(1, 4), MarshalError, 'an object with uid, state');
+  });
+
+  it('is refused with its cause, when it is sent, served or read', async () => {
+    const loop = { id: 1, items: [] };
+    loop.items.push(loop);
+    const send = (type, value) =>
+      rig.client.proxy(defineInterface('a.b', { methods: { M: { in: [type] } } }), target).M(value);
+    for (const [type, value, message] of [
+      [State, 'ful', 'one of "charging", "full"'],
+      [Mode, ['reed'], 'one of "read"'],
+      [Mode, 'read', 'a Set or an array'],
+      [Mode, [2 ** 32], 'argument 0'],
+      [types.byteString, 'a\0', 'without NUL'],
+      [Menu, loop, 'nests more than'],
+      [types.lazy('u', () => 's'), 'a', 'expected the signature "u"'],
+    ]) {
+      await rejection(send(type, value), MarshalError, message);
+    }
+    rig.server.export('/a', defineInterface('a.b', { methods: { M: { in: [types.variant('u')] } } }), {
+      methods: { M() {} },
+    });
+    await rejection(send('v', 'text'), DBusError, 'has the type "u"');
+    expect(() => types.byteString.decode(Buffer.of(255, 0))).to.throw(ProtocolError, 'not UTF-8');
+    expect(() => types.enum('y', { a: 256 })).to.throw(MarshalError, '"a"');
+    expect(() => types.flags('u', { none: 0 })).to.throw(MarshalError, 'no bit');
+  });
 
   it('has no undefined entries, and an empty array in a variant is one of strings', async () => {
     expect((await served('a{sv}', { a: undefined, b: { c: undefined }, d: [] }))[0]).to.equal(

@@ -1,3 +1,4 @@
+import type { TypeMapping } from 'dbus-rx';
 import {
   type Bus,
   defineInterface,
@@ -145,3 +146,41 @@ const Annotated = types.custom('x', { decode: (ms) => new Date(Number(ms)), enco
 typeOf(Annotated.decode(0n)).is<Date>();
 // @ts-expect-error: only a Date can be written
 Annotated.encode('today');
+
+interface Item {
+  id: number;
+  items: Item[];
+}
+const Menu: TypeMapping<Item, Item> = types.struct({
+  id: 'i',
+  items: types.array(types.variant(types.lazy('(iav)', () => Menu))),
+});
+export const Power = defineInterface('org.example.Power', {
+  methods: {
+    Who: {
+      in: [types.flags('u', { read: 1 }), types.pairs({ Nice: 'i' })],
+      out: types.named({ uid: 'u', home: types.byteString }),
+    },
+    Layout: { out: [Menu] },
+  },
+  signals: { Came: types.named({ size: 't' }) },
+  properties: { State: { type: types.enum('u', { charging: 1, full: 4 }), access: 'readwrite' } },
+});
+const power = bus.proxy(Power, target);
+typeOf(await power.Who(['read'], { Nice: 1 })).is<{ uid: number; home: string }>();
+typeOf(await power.Layout()).is<Item>();
+typeOf(power.$signals.Came).is<Stream<{ size: bigint }>>();
+typeOf(await power.$properties.State.get()).is<'charging' | 'full' | number>();
+// @ts-expect-error: it has no such name
+await power.$properties.State.set('empty');
+// @ts-expect-error: it has no such flag
+await power.Who(['write'], {});
+await bus
+  .export('/', Power, {
+    methods: {
+      Who: (mode, { Nice = 0 }) => ({ uid: Nice, home: mode.has('read') ? '/' : '' }),
+      Layout: () => ({ id: 1, items: [] }),
+    },
+    properties: { State: { get: () => 'full' as const, set() {} } },
+  })
+  .emit('Came', { size: 1 });

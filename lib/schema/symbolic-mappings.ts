@@ -1,0 +1,102 @@
+import { isSet } from 'node:util/types';
+import { checkChoice } from '../base/options.js';
+import { isPlainObject } from '../base/plain-object.js';
+import { show } from '../base/show.js';
+import { MarshalError } from '../errors.js';
+import { BadValue } from '../wire/bad-value.js';
+import { dryRun } from '../wire/dry-run.js';
+import { bodyEncoder } from '../wire/encoders.js';
+import type { Input, Value } from '../wire/values.js';
+import { TypeMapping } from './mapping.js';
+
+const WIDTHS = { y: 8, n: 16, q: 16, i: 32, u: 32, x: 64, t: 64 } as const;
+
+type IntegerCode = keyof typeof WIDTHS;
+const INTEGER_CODES = Object.keys(WIDTHS) as IntegerCode[];
+
+/** A value that has no name. Written so, `string` does not swallow the names beside it. */
+type Nameless<T> = T extends string ? string & NonNullable<unknown> : T;
+
+function checkNames(code: string, names: object, place: string): Map<string, unknown> {
+  if (!isPlainObject(names)) throw new MarshalError(`${place}: expected values by name, got ${show(names)}`);
+  for (const [name, value] of Object.entries(names)) {
+    try {
+      dryRun((writer) => bodyEncoder(code)(writer, [value]));
+    } catch (cause) {
+      throw new MarshalError(`${place} ${show(name)}: ${show(value)} is not of the type "${code}"`, { cause });
+    }
+  }
+  return new Map(Object.entries(names));
+}
+
+const noSuchName = (names: ReadonlyMap<string, unknown>, given: unknown): BadValue =>
+  BadValue.expected(`a number or one of ${Array.from(names.keys(), show).join(', ')}`, given);
+
+/**
+ * A number or a string as its name. One that has no name stays as it is.
+ *
+ * @example
+ * const State = types.enum('u', { charging: 1, full: 4 }); // 'charging' | 'full' | number
+ */
+export function enumeration<C extends IntegerCode | 's', const N extends Readonly<Record<string, Input<C>>>>(
+  code: C,
+  names: N,
+): TypeMapping<(keyof N & string) | Nameless<Value<C>>, (keyof N & string) | Nameless<Input<C>>>;
+export function enumeration(code: string, names: object): TypeMapping {
+  const values = checkNames(checkChoice(code, [...INTEGER_CODES, 's'], 'enum'), names, 'enum');
+  // The first name of a value wins.
+  const nameOf = new Map(Array.from(values, ([name, value]) => [String(value), name] as const).reverse());
+  return new TypeMapping(
+    code,
+    (wire: unknown) => nameOf.get(String(wire)) ?? wire,
+    (given: unknown) => {
+      if (typeof given === 'string' && code !== 's' && !values.has(given)) throw noSuchName(values, given);
+      return values.get(given as string) ?? given;
+    },
+  );
+}
+
+/**
+ * The bits of a number as a set of names. Each bit that has no name is in the set as a number.
+ *
+ * @example
+ * const Mode = types.flags('u', { read: 1, write: 2 }); // Set<'read' | 'write' | number>
+ */
+export function flags<C extends IntegerCode, const N extends Readonly<Record<string, Input<C>>>>(
+  code: C,
+  names: N,
+): TypeMapping<
+  Set<(keyof N & string) | Value<C>>,
+  ReadonlySet<(keyof N & string) | Input<C>> | readonly ((keyof N & string) | Input<C>)[]
+>;
+export function flags(code: IntegerCode, names: object): TypeMapping {
+  const width = WIDTHS[checkChoice(code, INTEGER_CODES, 'flags')];
+  const masks = new Map(Array.from(checkNames(code, names, 'flags'), ([name, mask]) => [name, BigInt(mask as number)]));
+  for (const [name, mask] of masks)
+    if (mask === 0n) throw new MarshalError(`flags ${show(name)}: it has no bit; an empty set stands for 0`);
+  const asWire = (bits: bigint): number | bigint => (width === 64 ? bits : Number(bits));
+  const maskOf = (flag: unknown): bigint => {
+    const mask =
+      Number.isSafeInteger(flag) || typeof flag === 'bigint' ? BigInt(flag as number) : masks.get(flag as string);
+    if (mask === undefined) throw noSuchName(masks, flag);
+    return mask;
+  };
+  return new TypeMapping(
+    code,
+    (wire: number | bigint) => {
+      const bits = BigInt(wire);
+      const present = [...masks].filter(([, mask]) => (bits & mask) === mask);
+      const rest = present.reduce((left, [, mask]) => left & ~mask, bits);
+      const found = new Set<unknown>(present.map(([name]) => name));
+      for (let place = 0; place < width; place++) {
+        const bit = 1n << BigInt(place);
+        if (rest & bit) found.add(asWire(rest < 0n ? BigInt.asIntN(width, bit) : bit));
+      }
+      return found;
+    },
+    (given: unknown) => {
+      if (!isSet(given) && !Array.isArray(given)) throw BadValue.expected('a Set or an array of flags', given);
+      return asWire(Array.from(given as Iterable<unknown>, maskOf).reduce((bits, mask) => bits | mask, 0n));
+    },
+  );
+}
