@@ -143,11 +143,14 @@ export class Bus implements AsyncDisposable {
    * @example
    * await bus.proxy(Counter, { destination: 'org.example.Counter', path: '/org/example/Counter' }).Add(2);
    */
-  proxy<T>(definition: InterfaceDefinition<T>, target: ObjectTarget): RemoteProxy<T> {
-    return new InterfaceProxy(
-      remoteAt(this.#handle, target, NO_OPTIONS),
-      checkDefinition(definition),
-    ) as unknown as RemoteProxy<T>;
+  proxy<T>(
+    definition: InterfaceDefinition<T> & { readonly at: { readonly path: string } },
+    target?: Partial<ObjectTarget>,
+  ): RemoteProxy<T>;
+  proxy<T>(definition: InterfaceDefinition<T>, target: ObjectTarget): RemoteProxy<T>;
+  proxy(definition: InterfaceDefinition<unknown>, target: Partial<ObjectTarget> = {}): unknown {
+    const checked = checkDefinition(definition);
+    return new InterfaceProxy(remoteAt(this.#handle, target, NO_OPTIONS, checked.at), checked);
   }
 
   /** Asks an object for its interfaces and children. */
@@ -188,7 +191,7 @@ export class Bus implements AsyncDisposable {
   ): Promise<Map<string, PropertyValues<T>>>;
   getManagedObjects(target: ObjectTarget, options?: Omit<CallOptions, 'noReply'>): Promise<Map<string, ManagedObject>>;
   async getManagedObjects(target: ObjectTarget, second?: object, third?: object): Promise<Map<string, unknown>> {
-    const definition = isDefinition(second) ? second : undefined;
+    const definition = isDefinition(second) ? checkDefinition(second) : undefined;
     const options = (definition ? third : (second ?? third)) ?? NO_OPTIONS;
     checkCallOptions(options);
     return await getManagedObjects(remoteAt(this.#handle, target, options), definition);

@@ -58,11 +58,13 @@ export {
   type MethodDefinition,
   type PropertyDefinition,
   type SignalDefinition,
+  type TypedDefinition,
 } from './schema/definition.js';
 export type { Introspection } from './schema/introspection.js';
 export { parseIntrospection } from './schema/parse-introspection.js';
 export type { Read, SingleType, TypeMapping, Written } from './schema/mapping.js';
-export type { InterfaceSpec, InterfaceTypes, NamedArguments, TypesOf } from './schema/spec.js';
+export { refine, type Refined, type Refinement } from './schema/refine.js';
+export type { InterfaceSpec, InterfaceTypes, NamedArguments, Remembering, TypesOf } from './schema/spec.js';
 export * as types from './schema/types.js';
 export { definitionOf, type TypesOfClass } from './service/class-types.js';
 export type { CloseOptions } from './service/closing.js';

@@ -51,7 +51,9 @@ describe('the installed package', function () {
     it(`is type-checked by ${compiler}, with its own declarations`, async () => {
       cpSync(join(ROOT, 'spec/types'), join(folder, 'app', compiler), { recursive: true });
       write(`app/${compiler}`, { 'package.json': '{ "type": "module" }' });
-      const tests = ['values', 'bus', 'proxies', 'services'].map((name) => `${compiler}/${name}.types.ts`);
+      const tests = ['values', 'bus', 'proxies', 'services', 'definitions'].map(
+        (name) => `${compiler}/${name}.types.ts`,
+      );
       const flags = ['--noEmit', '--strict', '--target', 'es2022', '--module', 'nodenext'];
       expect(
         await inFolder('app', process.execPath, [

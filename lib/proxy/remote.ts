@@ -8,6 +8,7 @@ import { MatchRule } from '../match/match-rule.js';
 import type { MatchRuleFields } from '../match/rule-fields.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
+import type { Place } from '../schema/spec.js';
 import type { Source, Stream } from '../streams/stream.js';
 import { describeMember, type Message } from '../wire/message.js';
 import { ANY_BUS_NAME, checkName, OBJECT_PATH } from '../wire/names.js';
@@ -30,14 +31,21 @@ export interface Remote {
   readonly options: CallOptions;
 }
 
-export function remoteAt(handle: Handle, target: ObjectTarget, options: CallOptions): Remote {
+export function remoteAt(
+  handle: Handle,
+  target: Partial<ObjectTarget>,
+  options: CallOptions,
+  usual: Place = {},
+): Remote {
   checkKeys(target, ['destination', 'path', 'autoStart'], 'target');
   const isDirect = handle.connection.peer !== undefined && target.destination === undefined;
-  const destination = isDirect ? undefined : checkName(target.destination, ANY_BUS_NAME, 'destination');
+  const destination = isDirect
+    ? undefined
+    : checkName(target.destination ?? usual.destination, ANY_BUS_NAME, 'destination');
   return {
     handle: handle.about(destination),
     destination,
-    path: checkName(target.path, OBJECT_PATH, 'path'),
+    path: checkName(target.path ?? usual.path, OBJECT_PATH, 'path'),
     options: target.autoStart === false ? { autoStart: false, ...options } : options,
   };
 }

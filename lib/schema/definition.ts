@@ -2,7 +2,7 @@ import { checkChoice, checkKeys } from '../base/options.js';
 import { isPlainObject } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { MarshalError, messageOf } from '../errors.js';
-import { checkName, INTERFACE_NAME, MEMBER_NAME, type NameKind } from '../wire/names.js';
+import { ANY_BUS_NAME, checkName, INTERFACE_NAME, MEMBER_NAME, type NameKind, OBJECT_PATH } from '../wire/names.js';
 import { parseSignature } from '../wire/signature.js';
 import { checkType, signatureOf, type SingleType, TypeMapping } from './mapping.js';
 import type {
@@ -10,11 +10,16 @@ import type {
   Annotations,
   ArgumentSpec,
   ArgumentsSpec,
+  Checked,
   Emits,
+  Get,
   InterfaceSpec,
   InterfaceTypes,
+  Members,
   MethodSpec,
+  Place,
   PropertySpec,
+  Remembering,
   SignalSpec,
   TypesOf,
 } from './spec.js';
@@ -48,18 +53,27 @@ export interface PropertyDefinition {
   readonly annotations: Annotations;
 }
 
-declare const TYPES: unique symbol;
-
 /** An interface, checked and with its defaults filled in. It is immutable, and types both proxies and services. */
-export interface InterfaceDefinition<T = InterfaceTypes> {
+export interface InterfaceDefinition<T = InterfaceTypes> extends Remembering<T> {
   readonly name: string;
+  readonly at?: Place | undefined;
   readonly methods: Readonly<Record<string, MethodDefinition>>;
   readonly signals: Readonly<Record<string, SignalDefinition>>;
   readonly properties: Readonly<Record<string, PropertyDefinition>>;
   readonly emits: Emits;
   readonly annotations: Annotations;
-  /** Exists only for the compiler. */
-  readonly [TYPES]?: T;
+}
+
+type Table<Types, Member> = Readonly<Record<string, Member & Remembering<unknown>>> & {
+  readonly [K in keyof Types]: Member & Remembering<Types[K]>;
+};
+
+/** What `defineInterface` and `refine` give. Its members keep their types when they are spread into another definition. */
+export interface TypedDefinition<T, At extends Place | undefined = undefined> extends InterfaceDefinition<T> {
+  readonly at: At;
+  readonly methods: Table<Members<T, 'methods'>, MethodDefinition>;
+  readonly signals: Table<Members<T, 'signals'>, SignalDefinition>;
+  readonly properties: Table<Members<T, 'properties'>, PropertyDefinition>;
 }
 
 export const EMITS_ANNOTATION = 'org.freedesktop.DBus.Property.EmitsChangedSignal';
@@ -213,6 +227,13 @@ export function defineProperty(
   };
 }
 
+function definePlace(at: Place, place: string): Place {
+  checkKeys(at, ['destination', 'path'], place);
+  if (at.destination !== undefined) checkName(at.destination, ANY_BUS_NAME, `${place} destination`);
+  if (at.path !== undefined) checkName(at.path, OBJECT_PATH, `${place} path`);
+  return Object.freeze({ ...at });
+}
+
 const definitions = new WeakSet<object>();
 
 /**
@@ -227,11 +248,12 @@ const definitions = new WeakSet<object>();
  */
 export function defineInterface<const Spec extends InterfaceSpec>(
   name: string,
-  spec: Spec,
-): InterfaceDefinition<TypesOf<Spec>>;
+  spec: Checked<Spec, InterfaceSpec>,
+): TypedDefinition<TypesOf<Spec>, Extract<Get<Spec, 'at', undefined>, Place | undefined>>;
 export function defineInterface(name: string, spec: InterfaceSpec): InterfaceDefinition<unknown> {
   checkName(name, INTERFACE_NAME, 'defineInterface');
-  checkKeys(spec, ['methods', 'signals', 'properties', 'emits', 'annotations'], name);
+  // A definition that is spread into this one brings its own name along.
+  checkKeys(spec, ['methods', 'signals', 'properties', 'emits', 'annotations', 'at', 'name'], name);
   const own = defineEmits(spec, true, name);
   const definition = Object.freeze({
     name,
@@ -241,16 +263,20 @@ export function defineInterface(name: string, spec: InterfaceSpec): InterfaceDef
       defineProperty(member, property, name, own.emits),
     ),
     ...own,
+    ...(spec.at !== undefined && { at: definePlace(spec.at, `${name} at`) }),
   });
   definitions.add(definition);
   return definition;
 }
 
+/** Also for a copy of one, which has the same type. */
 export function isDefinition(value: unknown): value is InterfaceDefinition {
-  return definitions.has(value as object);
+  return isPlainObject(value) && ['name', 'methods', 'signals', 'properties', 'emits'].every((key) => key in value);
 }
 
 export function checkDefinition(value: unknown): InterfaceDefinition {
-  if (isDefinition(value)) return value;
+  if (definitions.has(value as object)) return value as InterfaceDefinition;
+  if (isDefinition(value))
+    return defineInterface(value.name, value) as InterfaceDefinition<unknown> as InterfaceDefinition;
   throw new MarshalError(`expected the result of defineInterface, got ${show(value)}`);
 }

@@ -52,8 +52,28 @@ export interface PropertySpec {
   readonly annotations?: Annotations | undefined;
 }
 
+/** Where an interface usually is. */
+export interface Place {
+  readonly destination?: string | undefined;
+  readonly path?: string | undefined;
+}
+
+/**
+ * A parameter that `Given` is inferred from, and that is then checked as a `Shape`. The compiler finds a misspelt key in
+ * a literal only against a type that was not inferred from it.
+ */
+export type Checked<Given, Shape> = [Given] extends [never] ? Given : Shape;
+
+/** A definition or a member that remembers its types, so that it has them in another definition too. */
+export interface Remembering<Types> {
+  /** Exists only for the compiler. It is no symbol, because a user's declaration file could not name that. */
+  readonly '~types'?: Types;
+}
+
 /** What `defineInterface` takes. */
 export interface InterfaceSpec {
+  /** Its usual place, which `bus.proxy` uses where the target is silent. */
+  readonly at?: Place | undefined;
   readonly methods?: Readonly<Record<string, MethodSpec>> | undefined;
   readonly signals?: Readonly<Record<string, ArgumentsSpec | SignalSpec>> | undefined;
   readonly properties?: Readonly<Record<string, SingleType | PropertySpec>> | undefined;
@@ -85,7 +105,7 @@ export interface InterfaceTypes {
 export type Members<T, Kind extends keyof InterfaceTypes> = T extends Record<Kind, infer M> ? M : never;
 
 export type Get<T, K extends string, Otherwise> = T extends Readonly<Record<K, infer V>> ? V : Otherwise;
-type TypeOf<T> = Get<T, 'type', T>;
+export type TypeOf<T> = Get<T, 'type', T>;
 
 export type ArgumentTypesOf<A> = A extends string
   ? { read: Values<A>; written: Inputs<A> }
@@ -98,28 +118,36 @@ export type ArgumentTypesOf<A> = A extends string
 type MethodForm<M> = { in: ArgumentTypesOf<Get<M, 'in', ''>>; out: ArgumentTypesOf<Get<M, 'out', ''>> };
 type SignalForm<S> = ArgumentTypesOf<S extends ArgumentsSpec ? S : Get<S, 'args', ''>>;
 
-type MethodTypesOf<M> = {
-  -readonly [K in keyof M]: M[K] extends { readonly overloads: infer O extends readonly unknown[] }
-    ? MethodForm<M[K]> & { overloads: { -readonly [I in keyof O]: MethodForm<O[I]> } }
-    : MethodForm<M[K]>;
-};
+type MethodTypes<M> = M extends { readonly overloads: infer O extends readonly unknown[] }
+  ? MethodForm<M> & { overloads: { -readonly [I in keyof O]: MethodForm<O[I]> } }
+  : MethodForm<M>;
 
-type SignalTypesOf<S> = {
-  -readonly [K in keyof S]: S[K] extends { readonly overloads: infer O extends readonly unknown[] }
-    ? SignalForm<S[K]> & { overloads: { -readonly [I in keyof O]: SignalForm<O[I]> } }
-    : SignalForm<S[K]>;
-};
+type SignalTypes<S> = S extends { readonly overloads: infer O extends readonly unknown[] }
+  ? SignalForm<S> & { overloads: { -readonly [I in keyof O]: SignalForm<O[I]> } }
+  : SignalForm<S>;
+
+/** The types that a member remembers, if it is from another definition. */
+type Remembered<M, Otherwise> = '~types' extends keyof M ? NonNullable<M['~types']> : Otherwise;
+
+/** The table of another definition also takes any string, which is not one of its members. */
+type Declared<Table, K extends keyof Table> = string extends K ? ('~types' extends keyof Table[K] ? never : K) : K;
+
+type MethodTypesOf<M> = { -readonly [K in keyof M as Declared<M, K>]: Remembered<M[K], MethodTypes<M[K]>> };
+type SignalTypesOf<S> = { -readonly [K in keyof S as Declared<S, K>]: Remembered<S[K], SignalTypes<S[K]>> };
 
 /** The types of each form of a method or signal, as a tuple. */
 export type Forms<M> = M extends { overloads: infer O extends readonly unknown[] } ? [M, ...O] : [M];
 
 type PropertyTypesOf<P> = {
-  -readonly [K in keyof P]: {
-    read: Read<TypeOf<P[K]>>;
-    written: Written<TypeOf<P[K]>>;
-    access: Get<P[K], 'access', 'read'> & Access;
-    optional: Get<P[K], 'optional', false> & boolean;
-  };
+  -readonly [K in keyof P as Declared<P, K>]: Remembered<
+    P[K],
+    {
+      read: Read<TypeOf<P[K]>>;
+      written: Written<TypeOf<P[K]>>;
+      access: Get<P[K], 'access', 'read'> & Access;
+      optional: Get<P[K], 'optional', false> & boolean;
+    }
+  >;
 };
 
 /** The types that a spec declares. */

@@ -7,12 +7,13 @@ import type {
   Annotations,
   ArgumentsSpec,
   ArgumentTypesOf,
+  Checked,
+  Forms,
   Get,
   InterfaceSpec,
   MethodSpec,
   Packed,
   PropertySpec,
-  Forms,
 } from '../schema/spec.js';
 import { announceChange, declareInterface, declareMember, type MemberContext } from './class-members.js';
 import { mayDiffer } from './property-source.js';
@@ -67,7 +68,7 @@ type MethodResult<Form> = Form extends unknown ? Returned<Get<Form, 'out', ''>> 
 
 /** Exports a method. It gets a `CallContext` after its arguments when it is called over D-Bus. */
 export function method<const Spec extends MethodSpec & Named = object>(
-  spec?: Spec,
+  spec?: Checked<Spec, MethodSpec & Named>,
 ): (
   value: (...args: MethodArguments<Forms<Spec>[number]>) => MethodResult<Forms<Spec>[number]>,
   context: { readonly kind: 'method' },
@@ -82,7 +83,7 @@ export function method({ name, ...spec }: MethodSpec & Named = {}): (
 
 /** Emits a signal for each value of the Observable in a field: nothing, the one argument, or a tuple of several. */
 export function signal<const Args extends ArgumentsSpec = ''>(
-  args?: Args,
+  args?: Checked<Args, ArgumentsSpec>,
   options?: Named & { readonly annotations?: Annotations | undefined },
 ): <This, V extends Observable<ReadTypes<Args> extends readonly [] ? unknown : Packed<ReadTypes<Args>>>>(
   value: undefined,
@@ -102,7 +103,7 @@ export function signal(
  */
 export function property<const T extends SingleType, const Options extends Omit<PropertySpec, 'type'> & Named = object>(
   type: T,
-  options?: Options,
+  options?: Checked<Options, Omit<PropertySpec, 'type'> & Named>,
 ): PropertyMemberDecorator<Read<T> | (Options extends { optional: true } ? undefined : never)>;
 export function property(type: SingleType, { name, ...rest }: Omit<PropertySpec, 'type'> & Named = {}): unknown {
   return (value: unknown, context: MemberContext) => {

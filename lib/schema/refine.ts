@@ -1,0 +1,142 @@
+import { checkKeys } from '../base/options.js';
+import { show } from '../base/show.js';
+import { MarshalError } from '../errors.js';
+import {
+  type ArgumentDefinition,
+  checkDefinition,
+  defineArguments,
+  defineInterface,
+  type InterfaceDefinition,
+  signatureOfArguments,
+  type TypedDefinition,
+  wholeOf,
+} from './definition.js';
+import { checkType, type Read, signatureOf, type SingleType, TypeMapping, type Written } from './mapping.js';
+import type {
+  ArgumentsSpec,
+  ArgumentTypesOf,
+  Checked,
+  Get,
+  InterfaceTypes,
+  Members,
+  Place,
+  PropertySpec,
+} from './spec.js';
+
+type Each<T, Kind extends keyof InterfaceTypes, Change> = { readonly [K in keyof Members<T, Kind>]?: Change };
+
+/** What `refine` takes. */
+export interface Refinement<T = InterfaceTypes> {
+  readonly at?: Place;
+  readonly methods?: Each<T, 'methods', { readonly in?: ArgumentsSpec; readonly out?: ArgumentsSpec }>;
+  readonly signals?: Each<T, 'signals', ArgumentsSpec>;
+  readonly properties?: Each<T, 'properties', SingleType | Partial<Omit<PropertySpec, 'annotations'>>>;
+}
+
+type Merged<Old, New> = { [K in keyof Old]: K extends keyof New ? New[K] : Old[K] };
+type Retyped<T> = { read: Read<T>; written: Written<T> };
+type Lists<Change> = { [K in keyof Change]: ArgumentTypesOf<Change[K]> };
+type Settings<Change> = Change extends SingleType
+  ? Retyped<Change>
+  : Change extends { type: infer T }
+    ? Change & Retyped<T>
+    : Change;
+
+type Table<Old, Changes, Kind> = {
+  [K in keyof Old]: K extends keyof Changes
+    ? Merged<
+        Old[K],
+        Kind extends 'methods'
+          ? Lists<Changes[K]>
+          : Kind extends 'signals'
+            ? ArgumentTypesOf<Changes[K]>
+            : Settings<Changes[K]>
+      >
+    : Old[K];
+};
+
+/** The types of an interface after a refinement. */
+export type Refined<T, R> = { [Kind in keyof InterfaceTypes]: Table<Members<T, Kind>, Get<R, Kind, unknown>, Kind> };
+
+function keep(signature: string, given: string, place: string): void {
+  if (given !== signature)
+    throw new MarshalError(`${place}: the signature must stay ${show(signature)}, got ${show(given)}`);
+}
+
+/** An argument keeps its name and annotations unless it is given others. */
+function refineArguments(
+  old: readonly ArgumentDefinition[],
+  spec: ArgumentsSpec | undefined,
+  place: string,
+): readonly ArgumentDefinition[] {
+  const args = defineArguments(spec ?? old, place);
+  keep(signatureOfArguments(old), signatureOfArguments(args), place);
+  if (wholeOf.has(args)) return args;
+  return args.map(({ name, type, annotations }, at) => ({
+    name: name ?? old[at]?.name,
+    type,
+    annotations: { ...old[at]?.annotations, ...annotations },
+  }));
+}
+
+function refineEach<Member, Change>(
+  members: Readonly<Record<string, Member>>,
+  changes: Readonly<Record<string, Change | undefined>> = {},
+  place: string,
+  change: (member: Member, change: Change, place: string) => Member,
+): Record<string, Member> {
+  checkKeys(changes, Object.keys(members), place);
+  const entries = Object.entries(members).map(([name, member]): [string, Member] => {
+    const given = Object.hasOwn(changes, name) ? changes[name] : undefined;
+    return [name, given === undefined ? member : change(member, given, `${place} ${name}`)];
+  });
+  return Object.fromEntries(entries);
+}
+
+/**
+ * A copy of a definition with some members corrected, so that a generated file need not be edited. A type must keep its
+ * signature. Of an overloaded member, it changes the first form.
+ *
+ * @example
+ * const Device = refine(Generated, { properties: { RSSI: { optional: true }, State: { type: State } } });
+ */
+export function refine<T, const R extends Refinement<NoInfer<T>>, At extends Place | undefined = undefined>(
+  definition: InterfaceDefinition<T> & { readonly at?: At },
+  refinement: Checked<R, Refinement<NoInfer<T>>>,
+): TypedDefinition<
+  Refined<T, R>,
+  R extends { readonly at: infer New extends Place } ? New & (At extends Place ? Omit<At, keyof New> : unknown) : At
+>;
+export function refine(definition: InterfaceDefinition<unknown>, refinement: Refinement): InterfaceDefinition<unknown> {
+  const old = checkDefinition(definition);
+  const { name } = old;
+  checkKeys(refinement, ['at', 'methods', 'signals', 'properties'], `refine ${name}`);
+  return defineInterface(name, {
+    ...old,
+    at: refinement.at ? { ...old.at, ...refinement.at } : old.at,
+    methods: refineEach(old.methods, refinement.methods, `${name} methods`, (method, change, place) => {
+      checkKeys(change, ['in', 'out'], place);
+      return {
+        ...method,
+        in: refineArguments(method.in, change.in, `${place} in`),
+        out: refineArguments(method.out, change.out, `${place} out`),
+      };
+    }),
+    signals: refineEach(old.signals, refinement.signals, `${name} signals`, (signal, args, place) => ({
+      ...signal,
+      args: refineArguments(signal.args, args, place),
+    })),
+    properties: refineEach(old.properties, refinement.properties, `${name} properties`, (property, given, place) => {
+      const change = typeof given === 'string' || given instanceof TypeMapping ? { type: given } : given;
+      checkKeys(change, ['type', 'access', 'emits', 'optional'], place);
+      const {
+        type = property.type,
+        access = property.access,
+        emits = property.emits,
+        optional = property.optional,
+      } = change;
+      keep(signatureOf(property.type), signatureOf(checkType(type, place)), place);
+      return { ...property, type, access, emits, optional };
+    }),
+  });
+}

@@ -1,0 +1,78 @@
+import {
+  type Bus,
+  defineInterface,
+  type InterfaceDefinition,
+  type InterfaceSpec,
+  method,
+  property,
+  refine,
+  type Stream,
+  types,
+} from 'dbus-rx';
+import { typeOf } from './expect-type.js';
+
+declare const bus: Bus;
+const at = { destination: 'org.example.App', path: '/a' };
+
+export const Base = defineInterface('a.Base', {
+  methods: { Start: { in: 'su', out: 'u', overloads: [{ in: 'b' }] } },
+  signals: { Done: 'us' },
+  properties: { State: 'u', Level: 'n' },
+});
+export const loose: InterfaceDefinition<unknown> = Base;
+export const member = (name: string) => Base.methods[name]?.in;
+export const wrap = <const S extends InterfaceSpec>(spec: S) => defineInterface('a.b', spec);
+typeOf(await bus.proxy(wrap({ methods: { M: { out: 's' } } }), at).M()).is<string>();
+
+// @ts-expect-error: misspelt at the top
+defineInterface('a.b', { methods: {}, propertys: {} });
+// @ts-expect-error: in a property
+defineInterface('a.b', { properties: { A: { type: 's', acess: 'write' } } });
+// @ts-expect-error: in a method
+defineInterface('a.b', { methods: { A: { in: 's', ot: 's' } } });
+// @ts-expect-error: in an argument of an overload
+defineInterface('a.b', { methods: { A: { overloads: [{ in: [{ type: 's', nam: 'a' }] }] } } });
+// @ts-expect-error: in a signal
+defineInterface('a.b', { signals: { A: { args: 's', anotations: {} } } });
+// @ts-expect-error: in the place
+defineInterface('a.b', { at: { path: '/', dest: 'a.b' } });
+// @ts-expect-error: beside a spread
+defineInterface('a.b', { ...Base, signal: {} });
+// @ts-expect-error: in a decorator
+method({ in: 's', ot: 's' });
+// @ts-expect-error: in another
+property('s', { access: 'read', emit: false });
+
+export const More = defineInterface('a.More', { ...Base, at, methods: { ...Base.methods, Stop: { out: 'b' } } });
+const more = bus.proxy(More);
+typeOf(await more.Start('a', 1)).is<number>();
+typeOf(await more.Start(true)).is<undefined>();
+typeOf(await more.Stop()).is<boolean>();
+typeOf(more.$signals.Done).is<Stream<[number, string]>>();
+typeOf(await more.$getAll()).is<{ State: number; Level: number }>();
+// @ts-expect-error: neither has it
+void more.$properties.Other;
+bus.proxy(More, { path: '/b' });
+// @ts-expect-error: it has no usual place
+bus.proxy(Base);
+
+const State = types.enum('u', { on: 1 });
+export const Better = refine(More, {
+  methods: { Start: { out: [State] } },
+  signals: { Done: types.named({ id: 'u', why: 's' }) },
+  properties: { State, Level: { optional: true, access: 'readwrite' } },
+});
+const better = bus.proxy(Better);
+typeOf(await better.Start('a', 1)).is<'on' | number>();
+typeOf(await better.Start(true)).is<undefined>();
+typeOf(better.$signals.Done).is<Stream<{ id: number; why: string }>>();
+typeOf(await better.$properties.Level.get()).is<number | undefined>();
+await better.$properties.Level.set(1);
+bus.proxy(refine(Base, { at }));
+bus.export('/', Better, { methods: { Start: () => 'on' as const, Stop: () => true }, properties: { State: 'on' } });
+// @ts-expect-error: it has no such member
+refine(Base, { properties: { State, Levl: { optional: true } } });
+// @ts-expect-error: misspelt
+refine(Base, { properties: { Level: { optional: true, acess: 'read' } } });
+// @ts-expect-error: it still has no usual place
+bus.proxy(refine(Base, {}));
