@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { readSync } from 'node:fs';
 import { connect, type NetConnectOpts } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { checkSignal } from '../base/abort.js';
@@ -47,6 +48,24 @@ export function explainFailure(error: unknown): ConnectError {
 /** Where every socket reads to. */
 export const scratch: Buffer = Buffer.allocUnsafeSlow(64 * 1024);
 
+/**
+ * The kernel ends a read at a message with descriptors. If the other side has hung up by then, libuv takes that short read
+ * for the last, although more is waiting.
+ */
+function readRest(socket: object, onRead: (size: number) => void): void {
+  const fd = (socket as { _handle?: { fd?: number } | null })._handle?.fd ?? -1;
+  for (;;) {
+    let size: number;
+    try {
+      size = readSync(fd, scratch, 0, scratch.length, null);
+    } catch {
+      return;
+    }
+    if (size === 0) return;
+    onRead(size);
+  }
+}
+
 /** Connects with `node:net`. With `onread`, `pause` stops the reading itself, and a small read allocates no memory. */
 export async function openSocket(options: NetConnectOpts, signal: AbortSignal): Promise<Socket> {
   checkSignal(signal);
@@ -57,6 +76,7 @@ export async function openSocket(options: NetConnectOpts, signal: AbortSignal): 
     return true;
   };
   const socket = connect({ ...options, onread: { buffer: scratch, callback } });
+  socket.prependListener('end', () => readRest(socket, callback));
   // An error with no listener would end the process. Whoever holds the socket next adds a listener that acts on it.
   socket.on('error', () => undefined);
   try {

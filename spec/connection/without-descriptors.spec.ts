@@ -1,9 +1,11 @@
+import { spawnSync } from 'node:child_process';
 import { openSync, readdirSync } from 'node:fs';
 import { expect } from 'chai';
 import { DBusError, defineInterface, ProtocolError, UnixFd, Variant } from '../../lib/index.js';
 import { commandOn } from '../rigs/command.js';
-import { roundTrip, startDaemon } from '../rigs/daemon.js';
+import { connectTo, roundTrip, startDaemon } from '../rigs/daemon.js';
 import { record, rejection } from '../rigs/outcomes.js';
+import { launch, ROOT } from '../rigs/programs.js';
 
 const ADVICE = '"unixFds: true"';
 const Locks = defineInterface('a.Locks', {
@@ -54,6 +56,41 @@ describe('a connection without unixFds, among programs that pass descriptors', (
       type: 'h',
       data: null,
     });
+  });
+
+  it('loses nothing behind one if the other side has gone before it reads', async () => {
+    const address = `unix:path=${daemon.folder}/peer`;
+    const peer = launch(
+      process.execPath,
+      [
+        '--input-type=module',
+        '--eval',
+        `
+      import { listen } from 'dbus-rx';
+      const place = { path: '/a', interface: 'a.b' };
+      (await listen('${address}', { unixFds: true })).subscribe((bus) => {
+        process.on('SIGUSR2', async () => {
+          await bus.emit({ ...place, member: 'Opened', signature: 'h', body: [0] });
+          await bus.emit({ ...place, member: 'Bye' });
+          await bus.close();
+          (await import('node:fs')).writeFileSync('${daemon.folder}/gone', '');
+        });
+        console.log('connected');
+      });
+      console.log('listening');`,
+      ],
+      { cwd: ROOT },
+    );
+    await peer.nextLine();
+    const heard = record(
+      (await connectTo(address, { peer: true })).signals({ interface: 'a.b' }),
+      ({ member }) => member,
+    );
+    await peer.nextLine();
+    peer.signal('SIGUSR2');
+    spawnSync('sh', ['-c', `until test -e ${daemon.folder}/gone; do sleep 0.02; done`], { timeout: 10_000 });
+    await heard.ended();
+    expect(heard.values).to.eql(['Bye']);
   });
 
   it('stays on the bus as a callee, a subscriber and a monitor', async () => {
