@@ -1,14 +1,34 @@
-import { DBusError, messageOf } from '../errors.js';
+import { execFile } from 'node:child_process';
+import { readFile } from 'node:fs/promises';
+import { DBusError } from '../errors.js';
 import type { ArgumentDefinition, InterfaceDefinition } from '../schema/definition.js';
 import { entriesOfForms } from '../schema/forms.js';
 import { signatureOf } from '../schema/mapping.js';
-import { Introspectable } from '../schema/standard-interfaces.js';
-import { childPath } from '../service/path-pattern.js';
+import type { Variants } from '../schema/property-values.js';
+import { Properties } from '../schema/standard-interfaces.js';
 import type { Command, Invocation } from './command.js';
-import { complain, type Paint, tame } from './output.js';
+import { formatValue } from './format.js';
+import { fetchXml, interfacesOf, walk } from './objects.js';
+import { type Paint, tame } from './paint.js';
 
-/** A service can make up children without end. */
-const MAX_TREE_DEPTH = 64;
+/** A number with its name, if that is known. */
+const withName = (number: number, name: string): string => (name === '' ? `${number}` : `${number} (${name})`);
+
+const processName = (pid: number): Promise<string> =>
+  readFile(`/proc/${pid}/comm`, 'utf8').then(
+    (name) => name.trim(),
+    () => '',
+  );
+
+const userNames = new Map<number, Promise<string>>();
+
+function userName(uid: number): Promise<string> {
+  const name =
+    userNames.get(uid) ??
+    new Promise((resolve) => execFile('getent', ['passwd', `${uid}`], (_, line) => resolve(line.split(':', 1).join())));
+  userNames.set(uid, name);
+  return name;
+}
 
 const orNothing = (error: unknown): undefined => {
   if (!(error instanceof DBusError)) throw error;
@@ -39,7 +59,11 @@ export const list: Command = {
       const details =
         owner === undefined
           ? ['not running']
-          : [owner !== name && owner, pid !== undefined && `pid ${pid}`, uid !== undefined && `uid ${uid}`];
+          : [
+              owner !== name && owner,
+              pid !== undefined && `pid ${withName(pid, await processName(pid))}`,
+              uid !== undefined && `uid ${withName(uid, await userName(uid))}`,
+            ];
       await output.result(
         { name, owner, pid, uid },
         (paint) =>
@@ -54,30 +78,24 @@ export const tree: Command = {
   usage: ['DEST [PATH]'],
   examples: ['--system tree org.bluez'],
   arity: [1, 2],
-  async run({ args: [destination, root = '/'], bus, output, options }) {
+  flags: { list: { type: 'boolean', help: 'print only the paths' } },
+  async run({ args: [destination, root = '/'], bus, flags, output, options }) {
     const connection = await bus();
-    const visit = async (path: string, depth: number): Promise<void> => {
-      const found = await connection.introspect({ destination, path }, options).catch((error: unknown) => {
-        if (depth === 0) throw error;
-        complain(`${path}: ${messageOf(error)}`);
-        process.exitCode = 1;
-      });
-      if (found === undefined) return;
+    await walk(root, async (path, depth) => {
+      const found = await connection.introspect({ destination, path }, options);
       const interfaces = found.interfaces.map(({ name }) => name);
       const own = interfaces.filter((name) => !name.startsWith('org.freedesktop.DBus.'));
       await output.result({ path, interfaces }, (paint) =>
-        `${'  '.repeat(depth)}${path}  ${paint('dim', own.join(' '))}`.trimEnd(),
+        flags.list ? path : `${'  '.repeat(depth)}${path}  ${paint('dim', own.join(' '))}`.trimEnd(),
       );
-      if (depth === MAX_TREE_DEPTH && found.children.length > 0)
-        throw new Error(`the tree is more than ${MAX_TREE_DEPTH} levels deep`);
-      for (const child of found.children)
-        await visit(child.startsWith('/') ? child : childPath(path, child), depth + 1);
-    };
-    await visit(root, 0);
+      return found;
+    });
   },
 };
 
-function describe({ name, methods, signals, properties }: InterfaceDefinition, paint: Paint): string {
+function describe({ name, methods, signals, properties }: InterfaceDefinition, values: Variants, paint: Paint): string {
+  const valueOf = (member: string): string =>
+    Object.hasOwn(values, member) ? ` = ${formatValue(values[member]?.value, paint, '  ')}` : '';
   const parameters = (args: readonly ArgumentDefinition[]): string =>
     `(${args.map((arg) => `${arg.name === undefined ? '' : `${tame(arg.name)}: `}${paint('yellow', signatureOf(arg.type))}`).join(', ')})`;
   const row = (kind: string, text: string): string => `  ${paint('dim', kind.padEnd(8))} ${text}`;
@@ -90,32 +108,23 @@ function describe({ name, methods, signals, properties }: InterfaceDefinition, p
     ...Object.entries(properties).map(([member, { type, access, emits }]) =>
       row(
         'property',
-        `${member}: ${paint('yellow', signatureOf(type))} ${paint('dim', emits === true ? access : `${access}, emits ${emits}`)}`,
+        `${member}: ${paint('yellow', signatureOf(type))} ${paint('dim', emits === true ? access : `${access}, emits ${emits}`)}${valueOf(member)}`,
       ),
     ),
   ].join('\n');
 }
 
-export async function fetchXml(
-  { bus, options }: Invocation,
-  destination: string | undefined,
-  path: string,
-): Promise<string> {
-  return (await bus()).proxy(Introspectable, { destination, path }).$with(options).Introspect();
-}
-
-/** The definitions of an object: all of them, or the one that it must have. */
-export async function interfacesOf(
-  { bus, options }: Invocation,
-  destination: string | undefined,
-  path: string,
-  name?: string,
-): Promise<InterfaceDefinition[]> {
-  const { interfaces, skipped = [] } = await (await bus()).introspect({ destination, path }, options);
-  if (name === undefined) skipped.forEach((reason) => complain(`left out: ${reason}`));
-  const found = interfaces.filter((each) => each.name === (name ?? each.name));
-  if (name !== undefined && found.length === 0) throw new Error(`${path} has no interface ${name}`);
-  return found;
+/** The values that an object gives. It is described also if it gives none. */
+async function valuesOf(
+  { args: [destination, path = ''], bus, options, output }: Invocation,
+  { name, properties }: InterfaceDefinition,
+): Promise<Variants> {
+  if (output.isJson || Object.keys(properties).length === 0) return {};
+  return (await bus())
+    .proxy(Properties, { destination, path })
+    .$with(options)
+    .GetAll(name)
+    .catch(() => ({}));
 }
 
 export const introspect: Command = {
@@ -135,7 +144,8 @@ export const introspect: Command = {
       return output.result({ xml }, () => xml.trimEnd().replace(/[^\t\r\n]+|\r(?!\n)/g, tame));
     }
     for (const definition of await interfacesOf(invocation, destination, path, name)) {
-      await output.result(definition, (paint) => describe(definition, paint));
+      const values = await valuesOf(invocation, definition);
+      await output.result(definition, (paint) => describe(definition, values, paint));
     }
   },
 };

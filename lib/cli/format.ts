@@ -1,46 +1,101 @@
+import { isUtf8 } from 'node:buffer';
+import { readlinkSync } from 'node:fs';
 import { inspect } from 'node:util';
 import { isMap } from 'node:util/types';
 import { isPlainObject } from '../base/plain-object.js';
+import { OwnedFd } from '../transport/unix-fd.js';
 import { LOST_DESCRIPTOR } from '../wire/descriptors.js';
 import type { Message } from '../wire/message.js';
 import { Variant } from '../wire/values.js';
-import { type Paint, quote } from './output.js';
+import { type Paint, quote, tame } from './paint.js';
+
+// Text is made in pieces, so that a large value is never in memory as one string.
 
 /** A container that would be wider than this is broken over lines. */
 const WIDTH = 100;
 
-function container(open: string, items: readonly string[], close: string): string {
-  const line = items.join(', ');
-  // eslint-disable-next-line no-control-regex -- our own colours take no room
-  if (!line.includes('\n') && line.replace(/\x1b\[\d+m/g, '').length <= WIDTH) return open + line + close;
-  return `${open}\n${items.map((item) => `  ${item.replaceAll('\n', '\n  ')}`).join(',\n')}\n${close}`;
-}
+/** How many bytes go into one piece. */
+const PIECE = 16_384;
 
-function entriesOf(value: unknown): [unknown, unknown][] | undefined {
-  if (isMap(value)) return [...value];
+const plain: Paint = (_, text) => text;
+
+function entriesOf(value: unknown): Iterable<[unknown, unknown]> | undefined {
+  if (isMap(value)) return value;
   return isPlainObject(value) ? Object.entries(value) : undefined;
 }
 
-/** A value for people to read. */
-export function formatValue(value: unknown, paint: Paint): string {
-  if (typeof value === 'string') return paint('green', quote(value));
-  if (value === LOST_DESCRIPTOR) return paint('dim', '(a descriptor)');
-  if (value instanceof Variant)
-    return `${paint('dim', `<${value.signature as string}>`)} ${formatValue(value.value, paint)}`;
-  if (Buffer.isBuffer(value)) return paint('yellow', value.length === 0 ? '[]' : `0x${value.toString('hex')}`);
-  if (Array.isArray(value))
-    return container(
-      '[',
-      value.map((item) => formatValue(item, paint)),
-      ']',
+/** Bytes that are text, perhaps ended by NUL. One byte alone is more often a number. */
+function asText(bytes: Buffer): string | undefined {
+  if (bytes.length < 2 || bytes.length > PIECE || !isUtf8(bytes)) return undefined;
+  const text = bytes.toString();
+  return /^[\P{C}\t\n]+\0?$/u.test(text) ? text : undefined;
+}
+
+function* scalarText(value: unknown, paint: Paint): Generator<string> {
+  const text = Buffer.isBuffer(value) ? asText(value) : undefined;
+  if (typeof value === 'string') yield paint('green', quote(value));
+  else if (text !== undefined) yield paint('green', `b${quote(text).replace(/\\u0000"$/, '\\0"')}`);
+  else if (value === LOST_DESCRIPTOR) yield paint('dim', '(a descriptor; install koffi to receive it)');
+  else if (value instanceof OwnedFd)
+    yield paint(
+      'dim',
+      value.fd === -1 ? '(a descriptor)' : `(a descriptor of ${tame(readlinkSync(`/proc/self/fd/${value.fd}`))})`,
     );
+  else if (!Buffer.isBuffer(value)) yield paint('yellow', typeof value === 'bigint' ? String(value) : inspect(value));
+  else if (value.length === 0) yield paint('yellow', '[]');
+  else
+    for (let at = 0; at < value.length; at += PIECE)
+      yield paint('yellow', (at === 0 ? '0x' : '') + value.toString('hex', at, at + PIECE));
+}
+
+/** What is between a container's brackets: on one line, or on a line each if there is an `indent`. */
+function* itemsText(value: unknown, paint: Paint, indent?: string): Generator<string> {
   const entries = entriesOf(value);
-  if (entries === undefined) return paint('yellow', typeof value === 'bigint' ? String(value) : inspect(value));
-  return container(
-    '{',
-    entries.map(([key, item]) => `${formatValue(key, paint)}: ${formatValue(item, paint)}`),
-    '}',
-  );
+  let separator = '';
+  for (const item of entries ?? (value as unknown[])) {
+    yield indent === undefined ? separator && ', ' : `${separator}\n${indent}`;
+    separator = ',';
+    if (entries) yield* scalarText((item as unknown[])[0], paint);
+    if (entries) yield ': ';
+    yield* valueText(entries ? (item as unknown[])[1] : item, paint, indent);
+  }
+}
+
+function fitsLine(container: unknown): boolean {
+  let width = 0;
+  for (const piece of itemsText(container, plain)) if ((width += piece.length) > WIDTH) return false;
+  return true;
+}
+
+/** A value for people to read. Without an `indent` it stays on one line. */
+function* valueText(value: unknown, paint: Paint, indent: string | undefined): Generator<string> {
+  if (value instanceof Variant) {
+    yield `${paint('dim', `<${value.signature as string}>`)} `;
+    yield* valueText(value.value, paint, indent);
+  } else if (Array.isArray(value) || isMap(value) || isPlainObject(value)) {
+    const isBroken = indent !== undefined && !fitsLine(value);
+    yield Array.isArray(value) ? '[' : '{';
+    yield* itemsText(value, paint, isBroken ? `${indent}  ` : undefined);
+    yield (isBroken ? `\n${indent}` : '') + (Array.isArray(value) ? ']' : '}');
+  } else {
+    yield* scalarText(value, paint);
+  }
+}
+
+export function formatValue(value: unknown, paint: Paint, indent = ''): string {
+  return [...valueText(value, paint, indent)].join('');
+}
+
+export function* labelled(label: string | undefined, value: unknown, paint: Paint): Generator<string> {
+  if (label !== undefined) yield paint('bold', `${tame(label)}: `);
+  yield* valueText(value, paint, '');
+}
+
+export function* bodyText(body: readonly unknown[], paint: Paint, indent = ''): Generator<string> {
+  for (const [index, value] of body.entries()) {
+    yield (index === 0 ? '' : '\n') + indent;
+    yield* valueText(value, paint, indent);
+  }
 }
 
 /** A value as JSON has room for it. 64-bit integers are strings, which no parser rounds, and so are NaN and infinities. */
@@ -50,15 +105,42 @@ export function toJson(value: unknown): unknown {
   if (value instanceof Variant) return { type: value.signature as string, data: toJson(value.value) };
   if (Buffer.isBuffer(value) || Array.isArray(value)) return Array.from(value as unknown[], toJson);
   const entries = entriesOf(value);
-  return entries === undefined ? null : Object.fromEntries(entries.map(([key, item]) => [String(key), toJson(item)]));
+  return entries === undefined
+    ? null
+    : Object.fromEntries(Array.from(entries, ([key, item]) => [String(key), toJson(item)]));
 }
 
-export function formatBody(body: readonly unknown[], paint: Paint): string {
-  return body.map((value) => formatValue(value, paint)).join('\n');
+/** `toJson` as text. */
+export function* jsonText(value: unknown): Generator<string> {
+  const members = value instanceof Variant ? { type: value.signature as string, data: value.value as unknown } : value;
+  const entries = entriesOf(members);
+  if (entries !== undefined) {
+    let opening = '{';
+    for (const [key, item] of entries) {
+      if (item === undefined) continue;
+      yield `${opening}${quote(String(key))}:`;
+      yield* jsonText(item);
+      opening = ',';
+    }
+    yield opening === '{' ? '{}' : '}';
+  } else if (Buffer.isBuffer(value)) {
+    for (let at = 0; at === 0 || at < value.length; at += PIECE)
+      yield (at === 0 ? '[' : ',') + value.subarray(at, at + PIECE).join();
+    yield ']';
+  } else if (Array.isArray(value)) {
+    yield '[';
+    for (const [index, item] of value.entries()) {
+      if (index > 0) yield ',';
+      yield* jsonText(item);
+    }
+    yield ']';
+  } else {
+    yield tame(JSON.stringify(toJson(value) ?? null));
+  }
 }
 
 /** The header of a message has only names, which were checked and so hold nothing to tame. */
-export function formatMessage(message: Message, paint: Paint, note = ''): string {
+export function* messageText(message: Message, paint: Paint, note = ''): Generator<string> {
   const { type, sender = '?', destination, path, member, errorName } = message;
   const label = {
     method_call: paint('blue', 'call'),
@@ -74,10 +156,10 @@ export function formatMessage(message: Message, paint: Paint, note = ''): string
     paint('bold', name),
     paint('dim', note),
   ];
-  const body = message.body.map((value) => `  ${formatValue(value, paint).replaceAll('\n', '\n  ')}`);
-  return [head.filter(Boolean).join(' '), ...body].join('\n');
+  yield head.filter(Boolean).join(' ') + (message.body.length > 0 ? '\n' : '');
+  yield* bodyText(message.body, paint, '  ');
 }
 
 export function messageJson(message: Message): object {
-  return Object.assign({}, message, { body: toJson(message.body) });
+  return Object.assign({}, message, { body: message.body });
 }

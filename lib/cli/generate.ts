@@ -8,9 +8,9 @@ import { readNode } from '../schema/read-introspection.js';
 import { STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
 import { MAX_XML_SIZE } from '../schema/xml-text.js';
 import { readXmlTree } from '../schema/xml-tree.js';
-import { isValidBusName, isValidObjectPath } from '../wire/names.js';
-import { fetchXml } from './browse.js';
-import type { Command } from './command.js';
+import { isUniqueName, isValidBusName, isValidObjectPath } from '../wire/names.js';
+import type { Command, Invocation } from './command.js';
+import { explainAbsence, fetchXml, noObject, walk } from './objects.js';
 import { complain } from './output.js';
 import { type Described, writeModule } from './write-module.js';
 import { documented } from './xml-docs.js';
@@ -53,40 +53,87 @@ async function readSource(source: string, load: () => Promise<string | Uint8Arra
   }
 }
 
+const isOwn = ({ definition }: Described): boolean => !STANDARD_INTERFACES.has(definition.name);
+
+async function readFiles(files: readonly string[]): Promise<Described[]> {
+  const all: Described[][] = [];
+  for (const file of files)
+    all.push(await readSource(file, () => readUpToLimit(file === '-' ? process.stdin : createReadStream(file))));
+  return all.flat();
+}
+
+async function readObject(
+  invocation: Invocation,
+  destination: string,
+  path: string,
+  name: string | undefined,
+): Promise<Described[]> {
+  const described = await readSource(destination, () =>
+    fetchXml(invocation, destination, path).catch(explainAbsence(invocation)),
+  );
+  if (described.length === 0) throw new Error(noObject(destination, path));
+  const wanted = described.filter((each) => (name === undefined ? isOwn(each) : each.definition.name === name));
+  if (name !== undefined && wanted.length === 0) throw new Error(`${path} has no interface ${name}`);
+  return wanted;
+}
+
+/** An interface that is on one object only gets that as its usual place. A unique name will not come again. */
+async function readService(invocation: Invocation, destination: string): Promise<Described[]> {
+  const all: Described[] = [];
+  const paths = new Map<string, Set<string>>();
+  await walk('/', async (path) => {
+    const root = await readXmlTree(await fetchXml(invocation, destination, path));
+    const { interfaces, children, skipped = [] } = readNode(root);
+    for (const each of describedIn(path, root, { interfaces, children, skipped })) {
+      const { name } = each.definition;
+      paths.set(name, (paths.get(name) ?? new Set<string>()).add(path));
+      if (isOwn(each)) all.push(each);
+    }
+    return { interfaces, children };
+  });
+  return all.map((each) => {
+    const [path, other] = paths.get(each.definition.name) ?? [];
+    return other === undefined
+      ? { ...each, at: { destination: isUniqueName(destination) ? undefined : destination, path } }
+      : each;
+  });
+}
+
+function read(invocation: Invocation): Promise<Described[]> {
+  const { args } = invocation;
+  const [destination = '', path, name] = args;
+  if (!isValidBusName(destination) || existsSync(destination)) return readFiles(args);
+  if (path !== undefined)
+    return args.length <= 3 && isValidObjectPath(path)
+      ? readObject(invocation, destination, path, name)
+      : readFiles(args);
+  return /\.xml$/i.test(destination) ? readFiles(args) : readService(invocation, destination);
+}
+
 export const generate: Command = {
   summary: 'Print a TypeScript module of defineInterface calls',
-  usage: ['FILE…', 'DEST PATH'],
-  details: "A file of - is standard input. A live object's standard interfaces are left out.",
+  usage: ['FILE…', 'DEST [PATH [INTERFACE]]'],
+  details:
+    "A file of - is standard input. Without a path, all of a service's objects are read. Their standard interfaces are left out.",
   examples: [
     'generate /usr/share/dbus-1/interfaces/org.freedesktop.portal.*.xml --out portals.ts',
-    '--system generate org.bluez /org/bluez/hci0',
+    '--system generate org.bluez',
   ],
   arity: [1, Infinity],
   flags: { out: { type: 'string', value: 'FILE', help: 'write the module to a file' } },
   async run(invocation) {
-    const { args, flags, output } = invocation;
-    const [destination = '', path = ''] = args;
-    const all: Described[] = [];
-    if (args.length === 2 && isValidBusName(destination) && isValidObjectPath(path) && !existsSync(destination)) {
-      const described = await readSource(destination, () => fetchXml(invocation, destination, path));
-      all.push(...described.filter(({ definition }) => !STANDARD_INTERFACES.has(definition.name)));
-    } else {
-      for (const file of args)
-        all.push(
-          ...(await readSource(file, () => readUpToLimit(file === '-' ? process.stdin : createReadStream(file)))),
-        );
-    }
-
+    const { flags, output } = invocation;
     const byName = new Map<string, Described>();
-    for (const described of all) {
+    const disputed = new Set<string>();
+    for (const described of await read(invocation)) {
       const { name } = described.definition;
       const earlier = byName.get(name)?.definition;
       if (earlier === undefined) byName.set(name, described);
-      else if (!isDeepStrictEqual(earlier, described.definition))
-        complain(`${name} is described in two ways; the first is used`);
+      else if (!isDeepStrictEqual(earlier, described.definition)) disputed.add(name);
     }
+    for (const name of disputed) complain(`${name} is described in two ways; the first is used`);
     if (byName.size === 0) throw new Error('there is no interface to generate');
     const module = writeModule([...byName.values()]);
-    await (typeof flags.out === 'string' ? writeFile(flags.out, module) : output.write(module));
+    await (typeof flags.out === 'string' && flags.out !== '-' ? writeFile(flags.out, module) : output.write(module));
   },
 };

@@ -41,7 +41,7 @@ function convert(type: Type, json: unknown): unknown {
     case 'basic': {
       const isNumeric = !'sogb'.includes(type.code);
       return isNumeric && (typeof json === 'string' || typeof json === 'bigint')
-        ? basicFromWord(type.code, String(json))
+        ? basicFromWord(type.code, String(json).replace(/^([-+]?)0+(?=\d)/, '$1'))
         : json;
     }
     case 'variant':
@@ -61,6 +61,15 @@ function convertEach(types: readonly Type[], json: unknown): unknown {
   return Array.isArray(json) && json.length === types.length
     ? types.map((type, index) => convert(type, json[index]))
     : json;
+}
+
+/** A line that `--json` printed: a reply, a property or a message. It has the values and their signature. */
+export function fromPrinted(text: string): { signature: string; values: unknown[]; name?: unknown } | undefined {
+  const json = /^\s*\{/.test(text) ? parseExactly(text) : undefined;
+  if (!isPlainObject(json)) return undefined;
+  const { name, signature = json.type, body = name === undefined ? json.data : [json.data] } = json;
+  if (typeof signature !== 'string' || !Array.isArray(body)) return undefined;
+  return { signature, values: convertEach(parseSignature(signature), body) as unknown[], name };
 }
 
 /** The arguments in a JSON array. It reads what `toJson` writes. */

@@ -4,9 +4,11 @@ import { LONGEST_TIMER, Timer } from '../base/timers.js';
 import type { MonitorEvent } from '../connection/monitor.js';
 import { MatchRule } from '../match/match-rule.js';
 import { describeMember } from '../wire/message.js';
+import { isValidBusName } from '../wire/names.js';
 import { type Command, type Invocation, UsageError } from './command.js';
-import { formatMessage, messageJson } from './format.js';
-import { type Output, tame } from './output.js';
+import { messageJson, messageText } from './format.js';
+import type { Output } from './output.js';
+import { tame } from './paint.js';
 import { pcapHeader, pcapRecord } from './pcap.js';
 
 function first<T>(source: Observable<T>, { options }: Invocation, what: string): Promise<T> {
@@ -47,7 +49,7 @@ export const wait: Command = {
     // The bus greets each new connection with a signal, which is not the one that is meant.
     await connection.daemon.GetId();
     const message = await first(connection.signals(rule), invocation, 'no such signal came');
-    return output.result(messageJson(message), (paint) => formatMessage(message, paint));
+    return output.result(messageJson(message), (paint) => messageText(message, paint));
   },
 };
 
@@ -59,22 +61,27 @@ function printEvent(output: Output, { message, time, call, duration = 0, unreada
     ...pairing,
     unreadable: unreadable?.message,
   };
-  return output.result(json, (paint) => {
+  return output.result(json, function* (paint) {
     const notes = [
       call && `for ${describeMember(call, undefined)} after ${duration.toFixed(2)} ms`,
       unreadable && `(${tame(unreadable.message)})`,
     ];
     const clock = `${new Date(time).toTimeString().slice(0, 8)}.${String(Math.floor(time % 1000)).padStart(3, '0')}`;
-    return `${paint('dim', clock)} ${formatMessage(message, paint, notes.filter(Boolean).join(' '))}`;
+    yield `${paint('dim', clock)} `;
+    yield* messageText(message, paint, notes.filter(Boolean).join(' '));
   });
 }
 
 export const monitor: Command = {
   summary: "Show the bus's traffic",
-  usage: ['[RULE…]'],
+  usage: ['[NAME|RULE…]'],
   details:
     'Each reply is shown with its call and the time that it took. With --timeout it stops after that long.\nMonitoring the system bus needs root.',
-  examples: ['monitor', `monitor "interface='org.freedesktop.Notifications'" --pcap notifications.pcap`],
+  examples: [
+    'monitor',
+    '--system monitor org.bluez',
+    `monitor "interface='org.freedesktop.Notifications'" --pcap notifications.pcap`,
+  ],
   arity: [0, Infinity],
   flags: {
     pcap: {
@@ -84,7 +91,9 @@ export const monitor: Command = {
     },
   },
   async run({ args, bus, flags: { pcap }, options: { timeout: limit = Infinity }, output }) {
-    const rules = args.map(MatchRule.parse);
+    const rules = args
+      .flatMap((arg) => (isValidBusName(arg) ? [`sender='${arg}'`, `destination='${arg}'`] : [arg]))
+      .map(MatchRule.parse);
     const events = await (await bus()).monitor(rules).open();
     new Timer(limit, () => void events.return()).unref();
     // Written at once, so that the capture is whole at whatever moment the command is interrupted.

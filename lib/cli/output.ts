@@ -1,47 +1,41 @@
 import { once } from 'node:events';
 import type { Writable } from 'node:stream';
+import { jsonText, toJson } from './format.js';
+import { type Paint, painter, tame } from './paint.js';
 
-const COLOURS = {
-  bold: [1, 22],
-  dim: [2, 22],
-  red: [31, 39],
-  green: [32, 39],
-  yellow: [33, 39],
-  blue: [34, 39],
-  cyan: [36, 39],
-};
+/** How many characters are gathered for one write. */
+const BATCH = 65_536;
 
-export type Paint = (colour: keyof typeof COLOURS, text: string) => string;
-
-/** Escapes what could move a terminal's cursor, end a line or reorder text. The escapes are valid in JSON and JavaScript. */
-export function tame(text: string): string {
-  return text.replace(/[\p{Cc}\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/gu, (character) =>
-    character === '\n' ? '\\n' : `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
-}
-
-export function quote(text: string): string {
-  return tame(JSON.stringify(text));
-}
-
-/** Standard output, for people or as lines of JSON. */
+/** Standard output, for people or as JSON. */
 export class Output {
   readonly isJson: boolean;
   readonly paint: Paint;
+  readonly #isPretty: boolean;
   readonly #stream: Writable;
 
-  constructor(stream: Writable & { hasColors?: () => boolean }, isJson: boolean) {
+  constructor(stream: Writable & { hasColors?: () => boolean }, json: 'off' | 'short' | 'pretty') {
     this.#stream = stream;
-    this.isJson = isJson;
-    const hasColours = stream.hasColors?.() ?? false;
-    this.paint = (colour, text) =>
-      hasColours && text !== '' ? `\x1b[${COLOURS[colour][0] ?? 0}m${text}\x1b[${COLOURS[colour][1] ?? 0}m` : text;
+    this.isJson = json !== 'off';
+    this.#isPretty = json === 'pretty';
+    this.paint = painter(stream.hasColors?.() ?? false);
   }
 
   /** Prints one result. `text` must have tamed whatever came from a peer, and prints nothing if it is empty. */
-  async result(json: unknown, text: (paint: Paint) => string): Promise<void> {
-    const line = this.isJson ? tame(JSON.stringify(json)) : text(this.paint);
-    if (line !== '') await this.write(`${line}\n`);
+  async result(value: unknown, text: (paint: Paint) => string | Iterable<string>): Promise<void> {
+    const pieces = this.#isPretty
+      ? JSON.stringify(toJson(value), null, 2).replace(/[^\n]+/g, tame)
+      : this.isJson
+        ? jsonText(value)
+        : text(this.paint);
+    let batch = '';
+    for (const piece of typeof pieces === 'string' ? [pieces] : pieces) {
+      if (batch.length > BATCH && piece !== '') {
+        await this.write(batch);
+        batch = '';
+      }
+      batch += piece;
+    }
+    if (batch !== '') await this.write(`${batch}\n`);
   }
 
   async write(data: string | Uint8Array): Promise<void> {

@@ -6,14 +6,16 @@ import { SYSTEM_BUS_LIMITS } from '../connection/settings.js';
 import { messageOf } from '../errors.js';
 import { introspect, list, tree } from './browse.js';
 import { type Command, type Flag, type Invocation, UsageError } from './command.js';
+import { candidatesFor, COMPLETE, completion } from './completion.js';
 import { generate } from './generate.js';
 import { commandHelp, mainHelp } from './help.js';
 import { monitor, wait } from './listen.js';
 import { Output } from './output.js';
 import { call, emit, get, set } from './talk.js';
+import { watch } from './watch.js';
 
 const COMMANDS = new Map<string, Command>(
-  Object.entries({ list, tree, introspect, call, get, set, emit, wait, monitor, generate }),
+  Object.entries({ list, tree, introspect, call, get, set, emit, wait, monitor, generate, watch, completion }),
 );
 
 const COMMON: Readonly<Record<string, Flag>> = {
@@ -21,10 +23,37 @@ const COMMON: Readonly<Record<string, Flag>> = {
   system: { type: 'boolean', help: "use the machine's bus" },
   address: { type: 'string', value: 'ADDRESS', help: 'use the bus at an address' },
   json: { type: 'boolean', help: 'print one line of JSON for each result' },
-  timeout: { type: 'string', value: 'SECONDS', help: 'give up after this long: 25 for a call unless given' },
+  timeout: {
+    type: 'string',
+    value: 'SECONDS',
+    help: 'give up after this long, also as 500ms or 2min: 25 for a call unless given',
+  },
   help: { type: 'boolean', short: 'h', help: 'show this help' },
   version: { type: 'boolean', help: 'show the version' },
 };
+
+/** busctl's names for our commands and options. */
+const BUSCTL = new Map([
+  ['get-property', 'get'],
+  ['set-property', 'set'],
+  ['--user', '--session'],
+  ['--xml-interface', '--xml'],
+  ['-j', '--json'],
+]);
+
+const JSON_MODE = /^--json=(?:short|pretty|off)$/;
+
+/** In milliseconds. */
+const UNITS = new Map([
+  ['us', 0.001],
+  ['ms', 1],
+  ['', 1000],
+  ['s', 1000],
+  ['sec', 1000],
+  ['m', 60_000],
+  ['min', 60_000],
+  ['h', 3_600_000],
+]);
 
 /** Options may stand anywhere, and a negative number is an argument. No argument can hold NUL, so that hides its minus. */
 function parse(argv: readonly string[]): Pick<Invocation, 'args' | 'flags'> {
@@ -33,16 +62,30 @@ function parse(argv: readonly string[]): Pick<Invocation, 'args' | 'flags'> {
     Flag
   >;
   const reveal = <T>(value: T): T => (typeof value === 'string' ? (value.replace('\0', '') as T) : value);
+  const end = argv.includes('--') ? argv.indexOf('--') : argv.length;
+  const json = argv
+    .slice(0, end)
+    .findLast((arg) => JSON_MODE.test(arg))
+    ?.slice('--json='.length);
+  const ours = argv.slice(0, end).flatMap((arg) => {
+    if (JSON_MODE.test(arg) || arg === '--no-pager') return [];
+    return (arg.startsWith('-') ? BUSCTL.get(arg) : undefined) ?? arg;
+  });
   try {
     const { positionals, values } = parseArgs({
-      args: argv.map((arg) => arg.replace(/^-(?=\.?\d|Infinity$)/, '\0-')),
+      args: [...ours, ...argv.slice(end)].map((arg) => arg.replace(/^-(?=\.?\d|Infinity$|inf$)/, '\0-')),
       options,
       allowPositionals: true,
     });
     const flags = Object.fromEntries(
       Object.entries(values).map(([name, value]) => [name, reveal(value) as string | boolean]),
     );
-    return { args: positionals.map(reveal), flags };
+    const [name, ...args] = positionals.map(reveal);
+    if (name === 'help') return { args: args.map((arg) => BUSCTL.get(arg) ?? arg), flags: { ...flags, help: true } };
+    return {
+      args: name === undefined ? [] : [BUSCTL.get(name) ?? name, ...args],
+      flags: { ...flags, ...(json && { json }) },
+    };
   } catch (error) {
     throw new UsageError(messageOf(error).split('. ', 1).join());
   }
@@ -50,25 +93,65 @@ function parse(argv: readonly string[]): Pick<Invocation, 'args' | 'flags'> {
 
 function timeoutOf({ timeout }: Invocation['flags']): number | undefined {
   if (timeout === undefined) return undefined;
-  const seconds = Number(timeout);
-  if (!(seconds > 0)) throw new UsageError(`--timeout takes a positive number of seconds, got ${show(timeout)}`);
-  return seconds * 1000;
+  const [, amount = timeout, unit = ''] = /^([\d.]+) ?([a-z]+)$/.exec(String(timeout)) ?? [];
+  const milliseconds = timeout === 'infinity' ? Infinity : Number(amount) * (UNITS.get(unit) ?? NaN);
+  if (milliseconds > 0) return milliseconds;
+  throw new UsageError(`--timeout takes a positive number of seconds, or a time such as 500ms, got ${show(timeout)}`);
 }
 
-function open({ session, system, address }: Invocation['flags'], timeout: number | undefined): Promise<Bus> {
+async function hasKoffi(): Promise<boolean> {
+  const { loadKoffi } = await import('../transport/native/koffi.js');
+  return loadKoffi('').then(
+    () => true,
+    () => false,
+  );
+}
+
+function open(
+  { session, system, address }: Invocation['flags'],
+  timeout: number | undefined,
+  unixFds = false,
+): Promise<Bus> {
   if ([session, system, address].filter((flag) => flag !== undefined).length > 1) {
     throw new UsageError('give only one of --session, --system and --address');
   }
-  const options = { timeout, maxPendingCalls: SYSTEM_BUS_LIMITS.maxPendingCalls };
+  const options = { timeout, unixFds, maxPendingCalls: SYSTEM_BUS_LIMITS.maxPendingCalls };
   return typeof address === 'string' ? connect(address, options) : system ? systemBus(options) : sessionBus(options);
 }
 
+/** Prints what the last word may become. */
+async function complete(words: readonly string[]): Promise<void> {
+  const start = words.at(-1) ?? '';
+  const {
+    args: [name, ...args],
+    flags,
+  } = parse(words.slice(0, -1));
+  const command = COMMANDS.get(name ?? '');
+  let bus: Promise<Bus> | undefined;
+  try {
+    const options = Object.keys({ ...COMMON, ...command?.flags }).map((flag) => `--${flag}`);
+    const found = start.startsWith('-')
+      ? options
+      : command
+        ? await candidatesFor(command, args, start, () => (bus ??= open(flags, 1500)))
+        : [...COMMANDS.keys()];
+    // A property may have any name, and a shell would take some of them for code.
+    for (const word of found) if (word.startsWith(start) && /^[\w./:-]+$/.test(word)) process.stdout.write(`${word}\n`);
+  } finally {
+    await (await bus)?.close();
+  }
+}
+
 export async function run(argv: readonly string[]): Promise<void> {
+  if (argv[0] === COMPLETE) return complete(argv.slice(1));
   const {
     args: [name, ...args],
     flags,
   } = parse(argv);
-  const output = new Output(process.stdout, flags.json === true);
+  const output = new Output(
+    process.stdout,
+    flags.json === true ? 'short' : ((flags.json as 'short' | 'pretty' | 'off' | undefined) ?? 'off'),
+  );
   if (flags.version)
     return output.write(`${(createRequire(import.meta.url)('../../package.json') as { version: string }).version}\n`);
   if (name === undefined && (flags.help || argv.length === 0)) return output.write(mainHelp(COMMANDS, COMMON));
@@ -84,9 +167,10 @@ export async function run(argv: readonly string[]): Promise<void> {
     throw new UsageError(`usage: dbus-rx ${name} ${command.usage.join(', or ')}`.trimEnd());
   }
   const timeout = timeoutOf(flags);
+  const openWithDescriptors = async (): Promise<Bus> => open(flags, timeout, await hasKoffi());
   let bus: Promise<Bus> | undefined;
   try {
-    await command.run({ args, flags, output, options: { timeout }, bus: () => (bus ??= open(flags, timeout)) });
+    await command.run({ args, flags, output, options: { timeout }, bus: () => (bus ??= openWithDescriptors()) });
   } finally {
     await bus?.then(
       (opened) => opened.close(),

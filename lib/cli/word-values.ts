@@ -5,9 +5,24 @@ import { Variant } from '../wire/values.js';
 import { UsageError } from './command.js';
 
 const BOOLEANS = new Map([
-  ...['true', 'yes', 'on', '1'].map((word) => [word, true] as const),
-  ...['false', 'no', 'off', '0'].map((word) => [word, false] as const),
+  ...['true', 't', 'yes', 'y', 'on', '1'].map((word) => [word, true] as const),
+  ...['false', 'f', 'no', 'n', 'off', '0'].map((word) => [word, false] as const),
 ]);
+
+/** As C reads it: with a leading 0 it is octal. */
+function integerFrom(word: string): bigint | undefined {
+  const [, sign, digits] = /^([-+]?)([1-9]\d*|0[0-7]*|0x[\da-f]+|0o[0-7]+|0b[01]+)$/i.exec(word) ?? [];
+  if (digits === undefined) return undefined;
+  return BigInt(digits.replace(/^0(?=\d)/, '0o')) * (sign === '-' ? -1n : 1n);
+}
+
+function doubleFrom(word: string): number {
+  if (/^[-+]?inf(?:inity)?$/i.test(word)) return word.startsWith('-') ? -Infinity : Infinity;
+  if (/^nan$/i.test(word)) return NaN;
+  if (word.trim() === '' || !Number.isFinite(Number(word)))
+    throw new UsageError(`expected a number, got ${show(word)}`);
+  return Number(word);
+}
 
 /** One word as a basic value. Its range is left for the encoder to check. */
 export function basicFromWord(code: BasicCode, word: string): unknown {
@@ -18,14 +33,13 @@ export function basicFromWord(code: BasicCode, word: string): unknown {
     if (value === undefined) throw new UsageError(`expected true or false, got ${show(word)}`);
     return value;
   }
-  if (code === 'd') {
-    if (word.trim() === '' || (Number.isNaN(Number(word)) && word !== 'NaN'))
-      throw new UsageError(`expected a number, got ${show(word)}`);
-    return Number(word);
-  }
-  const [, sign, digits] = /^([-+]?)(\d+|0x[\da-f]+)$/i.exec(word) ?? [];
-  if (digits === undefined) throw new UsageError(`expected an integer for type "${code}", got ${show(word)}`);
-  return keyFromName(String(sign === '-' ? -BigInt(digits) : BigInt(digits)), code);
+  if (code === 'd') return doubleFrom(word);
+  const integer = integerFrom(word);
+  if (integer === undefined)
+    throw new UsageError(
+      `expected an integer for type "${code}", got ${show(word)}${/^[-+]?0\d+$/.test(word) ? ', which is octal for its leading 0' : ''}`,
+    );
+  return keyFromName(String(integer), code);
 }
 
 /** Values from words as busctl takes them: an array starts with its length, and a variant with its signature. */
@@ -38,10 +52,11 @@ export function valuesFromWords(signature: string, words: readonly string[]): un
   };
   const repeat = <T>(read: () => T): T[] => {
     const word = next();
-    if (!/^\d+$/.test(word) || Number(word) > words.length - position) {
+    const length = integerFrom(word) ?? -1;
+    if (length < 0 || length > words.length - position) {
       throw new UsageError(`expected the number of elements that follow, got ${show(word)}`);
     }
-    return Array.from({ length: Number(word) }, read);
+    return Array.from({ length: Number(length) }, read);
   };
   const read = (type: Type): unknown => {
     switch (type.kind) {

@@ -2,8 +2,8 @@ import type { XmlElement } from '@rgrove/parse-xml';
 import { type ArgumentDefinition, type InterfaceDefinition, signatureOfArguments } from '../schema/definition.js';
 import { formsOf } from '../schema/forms.js';
 import { signatureOf } from '../schema/mapping.js';
-import type { Annotations } from '../schema/spec.js';
-import { tame } from './output.js';
+import type { Annotations, Place } from '../schema/spec.js';
+import { tame } from './paint.js';
 import { DOC_ANNOTATIONS, type Documentation, documented } from './xml-docs.js';
 
 const COMMENT_WIDTH = 100;
@@ -11,6 +11,7 @@ const COMMENT_WIDTH = 100;
 /** An interface with the XML that it came from. */
 export interface Described {
   readonly definition: InterfaceDefinition;
+  readonly at?: Place;
   readonly documentation: Documentation & { readonly element: XmlElement };
 }
 
@@ -128,7 +129,7 @@ function formOf(
   };
 }
 
-function definitionLines(identifier: string, { definition, documentation }: Described): string[] {
+function definitionLines(identifier: string, { definition, documentation, at }: Described): string[] {
   const section = <M>(
     title: string,
     kind: string,
@@ -140,6 +141,8 @@ function definitionLines(identifier: string, { definition, documentation }: Desc
     return lines.length === 0 ? [] : block(`${title}: {`, lines, '},');
   };
   const settings = [
+    at &&
+      `at: ${object(Object.entries(at as Record<string, string | undefined>).map(([part, value]) => value !== undefined && `${part}: ${literal(value)}`))}`,
     definition.emits !== true && `emits: ${definition.emits === false ? 'false' : literal(definition.emits)}`,
     annotationsEntry(definition.annotations),
   ];

@@ -52,8 +52,8 @@ describe('the command', () => {
       '  method   Fail()',
       '  method   Hang()',
       '  signal   Ticked(i)',
-      '  property Level: x readwrite',
-      '  property Label: s read, emits const',
+      '  property Level: x readwrite = 1',
+      `  property Label: s read, emits const = "${TAMED}"`,
     ]);
     expect([definitions.at(-1).properties.Level.type, xml.split('\n').at(-1)]).to.eql(['x', '</node>']);
   });
@@ -146,7 +146,20 @@ describe('the command', () => {
 
   it('has help with an example for each subcommand', async () => {
     const names = (await command.text('--help')).match(/(?<=^ {2})[a-z]+/gm);
-    expect(names).to.eql(['list', 'tree', 'introspect', 'call', 'get', 'set', 'emit', 'wait', 'monitor', 'generate']);
+    expect(names).to.eql([
+      'list',
+      'tree',
+      'introspect',
+      'call',
+      'get',
+      'set',
+      'emit',
+      'wait',
+      'monitor',
+      'generate',
+      'watch',
+      'completion',
+    ]);
     for (const name of names)
       expect(await command.text(name, '--help')).to.match(new RegExp(`Examples:\n  dbus-rx .*${name}`));
     expect(await command.text('--version')).to.match(/^\d+\.\d+\.\d+$/);

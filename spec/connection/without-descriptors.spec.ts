@@ -7,6 +7,7 @@ import { connectTo, roundTrip, startDaemon } from '../rigs/daemon.js';
 import { record, rejection } from '../rigs/outcomes.js';
 import { launch, ROOT } from '../rigs/programs.js';
 
+const WITHOUT_KOFFI = { NODE_OPTIONS: '--no-addons' };
 const ADVICE = '"unixFds: true"';
 const Locks = defineInterface('a.Locks', {
   methods: { Take: { out: 'h' }, Describe: { out: 'a{sv}' }, Give: { in: 'h' }, Who: { out: 'u' } },
@@ -38,7 +39,7 @@ describe('a connection without unixFds, among programs that pass descriptors', (
     await rejection(locks.$properties.Lock.get(), ProtocolError, ADVICE);
     expect(readdirSync('/proc/self/fd').length).to.be.at.most(before);
     await rejection(
-      commandOn(daemon.address).text('call', able.uniqueName, '/a', Locks.name, 'Take'),
+      commandOn(daemon.address, WITHOUT_KOFFI).text('call', able.uniqueName, '/a', Locks.name, 'Take'),
       Error,
       'descriptor',
     );
@@ -48,7 +49,7 @@ describe('a connection without unixFds, among programs that pass descriptors', (
     const { name, fd } = await locksOf(able, plain).Describe();
     expect([name.value, (await locksOf(able, plain).$getAll()).Name]).to.eql(['lock', 'a']);
     expect(() => fd.value.fd).to.throw(ProtocolError, ADVICE);
-    const command = commandOn(daemon.address);
+    const command = commandOn(daemon.address, WITHOUT_KOFFI);
     expect(await command.text('get', able.uniqueName, '/a', Locks.name))
       .to.include('"a"')
       .and.include('descriptor');
@@ -117,6 +118,6 @@ describe('a connection without unixFds, among programs that pass descriptors', (
     expect((await plain.daemon.GetConnectionCredentials(able.uniqueName)).ProcessID).to.equal(process.pid);
     await roundTrip(able);
     expect(readdirSync('/proc/self/fd').length).to.be.at.most(before);
-    expect(await commandOn(daemon.address).text('list')).to.include(`pid ${process.pid}`);
+    expect(await commandOn(daemon.address, WITHOUT_KOFFI).text('list')).to.include(`pid ${process.pid}`);
   });
 });

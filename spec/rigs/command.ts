@@ -4,8 +4,8 @@ import { launch, ROOT, run } from './programs.js';
 export const MAIN = join(ROOT, 'dist/cli/main.js');
 
 /** The built command, with the session bus at `address`. */
-export function commandOn(address) {
-  const env = { DBUS_SESSION_BUS_ADDRESS: address };
+export function commandOn(address, more = {}) {
+  const env = { DBUS_SESSION_BUS_ADDRESS: address, ...more };
   const text = (...args) => run(process.execPath, [MAIN, ...args], { env, maxBuffer: 2 ** 26 });
   return {
     text,

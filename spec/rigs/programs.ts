@@ -29,6 +29,7 @@ const COUNTERPARTS = {
   gdbus: ['libglib2.0-bin', 'command -v gdbus'],
   playerctl: ['playerctl', 'playerctl --version'],
   'xdg-dbus-proxy': ['xdg-dbus-proxy', 'xdg-dbus-proxy --version'],
+  zsh: ['zsh', 'command -v zsh'],
   tshark: ['tshark', 'command -v tshark'],
   dbusmock: ['python3-dbusmock', `${PYTHON} -c 'import dbusmock'`],
   'dbus-next': ['python3-dbus-next', `${PYTHON} -c 'import dbus_next'`],
