@@ -14,7 +14,7 @@ import { type Paint, quote, tame } from './paint.js';
 /** A container that would be wider than this is broken over lines. */
 const WIDTH = 100;
 
-/** How many bytes go into one piece. */
+/** How many bytes or characters go into one piece. */
 const PIECE = 16_384;
 
 const plain: Paint = (_, text) => text;
@@ -31,9 +31,19 @@ function asText(bytes: Buffer): string | undefined {
   return /^[\P{C}\t\n]+\0?$/u.test(text) ? text : undefined;
 }
 
+function* quoted(text: string): Generator<string> {
+  if (text.length <= PIECE) {
+    yield quote(text);
+    return;
+  }
+  yield '"';
+  for (const [piece] of text.matchAll(new RegExp(`[^]{1,${PIECE}}`, 'gu'))) yield quote(piece).slice(1, -1);
+  yield '"';
+}
+
 function* scalarText(value: unknown, paint: Paint): Generator<string> {
   const text = Buffer.isBuffer(value) ? asText(value) : undefined;
-  if (typeof value === 'string') yield paint('green', quote(value));
+  if (typeof value === 'string') for (const piece of quoted(value)) yield paint('green', piece);
   else if (text !== undefined) yield paint('green', `b${quote(text).replace(/\\u0000"$/, '\\0"')}`);
   else if (value === LOST_DESCRIPTOR) yield paint('dim', '(a descriptor; install koffi to receive it)');
   else if (value instanceof OwnedFd)
@@ -123,6 +133,8 @@ export function* jsonText(value: unknown): Generator<string> {
       opening = ',';
     }
     yield opening === '{' ? '{}' : '}';
+  } else if (typeof value === 'string') {
+    yield* quoted(value);
   } else if (Buffer.isBuffer(value)) {
     for (let at = 0; at === 0 || at < value.length; at += PIECE)
       yield (at === 0 ? '[' : ',') + value.subarray(at, at + PIECE).join();

@@ -234,6 +234,11 @@ describe('the command, for everyday use,', () => {
 });
 
 describe("the command's JSON", () => {
+  it('parts no character of a long string', () => {
+    const text = `"${'😀'.repeat(40_000)}`;
+    expect([...jsonText(text)].join('')).to.equal(JSON.stringify(text));
+  });
+
   it('is the same in pieces as it is whole', () => {
     fc.assert(
       fc.property(
