@@ -108,9 +108,10 @@ export function* bodyText(body: readonly unknown[], paint: Paint, indent = ''): 
   }
 }
 
-/** A value as JSON has room for it. 64-bit integers are strings, which no parser rounds, and so are NaN and infinities. */
+/** A value as JSON has room for it. 64-bit integers are strings, which no parser rounds, and so are NaN, infinities and -0. */
 export function toJson(value: unknown): unknown {
   if (typeof value === 'bigint' || (typeof value === 'number' && !Number.isFinite(value))) return String(value);
+  if (Object.is(value, -0)) return '-0';
   if (typeof value !== 'object') return value;
   if (value instanceof Variant) return { type: value.signature as string, data: toJson(value.value) };
   if (Buffer.isBuffer(value) || Array.isArray(value)) return Array.from(value as unknown[], toJson);

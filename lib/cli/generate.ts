@@ -2,7 +2,9 @@ import { createReadStream, existsSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { XmlElement } from '@rgrove/parse-xml';
+import { isStandardError } from '../calls/standard-errors.js';
 import { messageOf } from '../errors.js';
+import type { InterfaceDefinition } from '../schema/definition.js';
 import type { Introspection } from '../schema/introspection.js';
 import { readNode } from '../schema/read-introspection.js';
 import { STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
@@ -77,9 +79,26 @@ async function readObject(
   return wanted;
 }
 
+/** Objects may each have some of an interface's members. A property that one of them lacks is optional. */
+function merge(first: InterfaceDefinition, other: InterfaceDefinition): InterfaceDefinition {
+  if (isDeepStrictEqual(first, other)) return first;
+  const properties = Object.entries({ ...first.properties, ...other.properties, ...first.properties }).map(
+    ([name, property]) => {
+      const isShared = name in first.properties && name in other.properties;
+      return [name, isShared ? property : { ...property, optional: true }] as const;
+    },
+  );
+  return {
+    ...first,
+    methods: { ...first.methods, ...other.methods, ...first.methods },
+    signals: { ...first.signals, ...other.signals, ...first.signals },
+    properties: Object.assign(Object.create(null) as object, Object.fromEntries(properties)),
+  };
+}
+
 /** An interface that is on one object only gets that as its usual place. A unique name will not come again. */
 async function readService(invocation: Invocation, destination: string): Promise<Described[]> {
-  const all: Described[] = [];
+  const all = new Map<string, Described>();
   const paths = new Map<string, Set<string>>();
   await walk('/', async (path) => {
     const root = await readXmlTree(await fetchXml(invocation, destination, path));
@@ -87,11 +106,13 @@ async function readService(invocation: Invocation, destination: string): Promise
     for (const each of describedIn(path, root, { interfaces, children, skipped })) {
       const { name } = each.definition;
       paths.set(name, (paths.get(name) ?? new Set<string>()).add(path));
-      if (isOwn(each)) all.push(each);
+      const earlier = all.get(name);
+      if (isOwn(each))
+        all.set(name, earlier ? { ...earlier, definition: merge(earlier.definition, each.definition) } : each);
     }
     return { interfaces, children };
   });
-  return all.map((each) => {
+  return Array.from(all.values(), (each) => {
     const [path, other] = paths.get(each.definition.name) ?? [];
     return other === undefined
       ? { ...each, at: { destination: isUniqueName(destination) ? undefined : destination, path } }
@@ -107,7 +128,13 @@ function read(invocation: Invocation): Promise<Described[]> {
     return args.length <= 3 && isValidObjectPath(path)
       ? readObject(invocation, destination, path, name)
       : readFiles(args);
-  return /\.xml$/i.test(destination) ? readFiles(args) : readService(invocation, destination);
+  return /\.xml$/i.test(destination)
+    ? readFiles(args)
+    : readService(invocation, destination).catch((cause: unknown) => {
+        throw isStandardError(cause, 'ServiceUnknown')
+          ? new Error(`${destination} is no file, and no name on the bus`, { cause })
+          : cause;
+      });
 }
 
 export const generate: Command = {

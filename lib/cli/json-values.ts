@@ -3,7 +3,7 @@ import { show } from '../base/show.js';
 import { MarshalError, messageOf } from '../errors.js';
 import type { ArgumentList } from '../schema/argument-list.js';
 import { pickForm } from '../schema/forms.js';
-import { parseSignature, parseSingleType, type Type } from '../wire/signature.js';
+import { isValidSignature, parseSignature, parseSingleType, type Type } from '../wire/signature.js';
 import { Variant } from '../wire/values.js';
 import { UsageError } from './command.js';
 import { basicFromWord } from './word-values.js';
@@ -65,10 +65,10 @@ function convertEach(types: readonly Type[], json: unknown): unknown {
 
 /** A line that `--json` printed: a reply, a property or a message. It has the values and their signature. */
 export function fromPrinted(text: string): { signature: string; values: unknown[]; name?: unknown } | undefined {
-  const json = /^\s*\{/.test(text) ? parseExactly(text) : undefined;
-  if (!isPlainObject(json)) return undefined;
+  if (!/^\s*\{.*"(?:data|body)"/s.test(text)) return undefined;
+  const json = parseExactly(text) as Record<string, unknown>;
   const { name, signature = json.type, body = name === undefined ? json.data : [json.data] } = json;
-  if (typeof signature !== 'string' || !Array.isArray(body)) return undefined;
+  if (typeof signature !== 'string' || !isValidSignature(signature) || !Array.isArray(body)) return undefined;
   return { signature, values: convertEach(parseSignature(signature), body) as unknown[], name };
 }
 

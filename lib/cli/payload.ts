@@ -3,7 +3,7 @@ import { MarshalError, messageOf } from '../errors.js';
 import type { ArgumentList } from '../schema/argument-list.js';
 import { dryRun } from '../wire/dry-run.js';
 import { bodyEncoder } from '../wire/encoders.js';
-import { parseSingleType } from '../wire/signature.js';
+import { isValidSignature, parseSingleType } from '../wire/signature.js';
 import { Variant } from '../wire/values.js';
 import { type Invocation, UsageError } from './command.js';
 import { fromPrinted, signatureForJson, valueFromJson, valuesFromJson } from './json-values.js';
@@ -24,6 +24,12 @@ function attempt(signature: string, read: () => unknown[]): Payload | string {
     if (error instanceof UsageError || error instanceof MarshalError) return messageOf(error);
     throw error;
   }
+}
+
+/** One word for a variant is a string, unless it looks like a number or JSON, whose type it would not tell. */
+function fromWords(signature: string, words: readonly string[]): unknown[] {
+  const isText = signature === 'v' && words.length === 1 && !/^[-[{"\d]/.test(words.join());
+  return isText ? [...words] : valuesFromWords(signature, words);
 }
 
 /**
@@ -50,14 +56,17 @@ export async function payloadOf(
 
   const signed = attempt(first, () => valuesFromWords(first, rest));
   if (typeof signed !== 'string') return signed;
-  const signatures = (await lookUp?.().catch(() => undefined))?.map(({ signature }) => signature) ?? [];
-  // Its own signature with a value missing must not go out as a word.
+  if (lookUp === undefined)
+    throw new UsageError(`${signed}; give a signature and then its values, as in: su Kitchen 3`);
+  const signatures = (await lookUp()).map(({ signature }) => signature);
+  const takes = `${member} takes ${signatures.map(show).join(' or ')}`;
+  // A signature whose values are wrong must not go out as a word.
   if (signatures.includes(first)) throw new UsageError(signed);
-  const plain = signatures.map((signature) => attempt(signature, () => valuesFromWords(signature, words)));
+  if (rest.length > 0 && isValidSignature(first)) throw new UsageError(`${signed}; ${takes}, so put that first`);
+  const plain = signatures.map((signature) => attempt(signature, () => fromWords(signature, words)));
   const fitting = plain.find((each) => typeof each !== 'string');
   if (fitting) return fitting;
-  if (plain.length === 0) throw new UsageError(`${signed}; give a signature and then its values, as in: su Kitchen 3`);
-  throw new UsageError(`${member} takes ${signatures.map(show).join(' or ')}: ${plain[0] as string}`);
+  throw new UsageError(`${takes}: ${plain[0] as string}`);
 }
 
 /** A property's value from a signature and words, from a line that `get --json` printed, or from JSON or one word. */
@@ -67,15 +76,16 @@ export async function variantOf(
   lookUp: () => Promise<string>,
 ): Promise<Variant> {
   const [first = '', ...rest] = words;
-  if (rest.length > 0) return new Variant(parseSingleType(first).signature, valuesFromWords(first, rest)[0]);
-  const printed = /^\s*\{\s*"(?:name|interface)".*"type".*"data"/s.test(first) ? fromPrinted(first) : undefined;
+  if (rest.length > 0 && isValidSignature(first))
+    return new Variant(parseSingleType(first).signature, valuesFromWords(first, rest)[0]);
+  const printed = rest.length === 0 ? fromPrinted(first) : undefined;
   if (typeof printed?.name === 'string') return new Variant(printed.signature, printed.values[0]);
 
   const signature = await lookUp();
-  const json = attempt(signature, () => [valueFromJson(signature, first)]);
-  const word = attempt(signature, () =>
-    signature === 'v' && !/^[-[{"\d]/.test(first) ? [first] : valuesFromWords(signature, words),
-  );
+  if (printed?.signature === signature) return new Variant(signature, printed.values[0]);
+  if (first === signature) throw new UsageError(`too few arguments for the signature ${show(signature)}`);
+  const json = attempt(signature, () => [valueFromJson(signature, words.join(' '))]);
+  const word = attempt(signature, () => fromWords(signature, words));
   const fitting = [json, word].find((each) => typeof each !== 'string');
   if (fitting) return new Variant(signature, fitting.body[0]);
   throw new UsageError(

@@ -160,18 +160,24 @@ function definitionLines(identifier: string, { definition, documentation, at }: 
         formsOf(signal).map(({ args, annotations }) => formOf(name, { args }, annotations, docs)),
       ),
     ),
-    ...section('properties', 'property', definition.properties, (name, { type, access, emits, annotations }, docs) => {
-      const extras = [
-        access !== 'read' && `access: ${literal(access)}`,
-        emits !== definition.emits && `emits: ${typeof emits === 'string' ? literal(emits) : emits}`,
-        annotationsEntry(annotations),
-      ];
-      const signature = literal(signatureOf(type));
-      return [
-        ...comment(docs.get(name), annotations),
-        `${key(name)}: ${extras.some(Boolean) ? object([`type: ${signature}`, ...extras]) : signature},`,
-      ];
-    }),
+    ...section(
+      'properties',
+      'property',
+      definition.properties,
+      (name, { type, access, emits, optional, annotations }, docs) => {
+        const extras = [
+          access !== 'read' && `access: ${literal(access)}`,
+          optional && 'optional: true',
+          emits !== definition.emits && `emits: ${typeof emits === 'string' ? literal(emits) : emits}`,
+          annotationsEntry(annotations),
+        ];
+        const signature = literal(signatureOf(type));
+        return [
+          ...comment(docs.get(name), annotations),
+          `${key(name)}: ${extras.some(Boolean) ? object([`type: ${signature}`, ...extras]) : signature},`,
+        ];
+      },
+    ),
   ];
   return [
     ...comment(documentation, definition.annotations),

@@ -74,6 +74,10 @@ describe('the command, for everyday use,', () => {
     ]);
     await rejection(command.text('call', ...speaker, 'Say', 's'), Error, 'too few arguments');
     await rejection(command.text('call', ...speaker, 'Echo', 'Kitchen', 'x'), Error, 'Echo takes "su"');
+    await rejection(command.text('call', ...speaker, 'Echo', 'ss', '3'), Error, 'so put that first');
+    await rejection(command.text('call', ...speaker, 'Ecco', 'x'), Error, 'has no method Ecco');
+    await rejection(command.text('set', ...speaker, 'Name', 's'), Error, 'too few arguments');
+    expect(await command.text('call', ...speaker, 'Say', '{abc}')).to.equal('"{abc}"');
     await rejection(command.text('emit', '/', 'a.b', 'C', 'Kitchen'), Error, 'give a signature');
   });
 
@@ -83,6 +87,8 @@ describe('the command, for everyday use,', () => {
     await command.text('set', ...speaker, 'Name', saved);
     const reply = await command.text('--json', 'call', ...speaker, 'Echo', 'su', 'hi', '3');
     expect([Name.value, await command.text('--json', 'call', ...speaker, 'Echo', reply)]).to.eql(['old', reply]);
+    await command.text('set', ...speaker, 'Name', await command.text('--json', 'call', ...speaker, 'Say', 'said'));
+    expect(Name.value).to.equal('said');
   });
 
   it('shows text in bytes, the names of processes and users, and descriptors', async () => {
@@ -147,7 +153,12 @@ describe('the command, for everyday use,', () => {
     const Lamp = defineInterface('a.Lamp', { properties: { Kind: 'v' } });
     for (const path of ['/lamps/a', '/lamps/b'])
       rig.server.export(path, Lamp, { properties: { Kind: new Variant('u', 1) } });
+    rig.server.export('/lamps/c', defineInterface(Lamp.name, { properties: { Kind: 'v', Hue: 'u' } }), {
+      properties: { Kind: 'a', Hue: 1 },
+    });
     const module = await command.text('generate', NAME, '--out', '-');
+    expect(module).to.include("Kind: 'v',").and.include("Hue: { type: 'u', optional: true },");
+    await rejection(command.text('generate', 'missing.txt'), Error, 'is no file, and no name');
     expect(module.match(/const \w+|at: .*/g)).to.have.members([
       'const Speaker',
       `at: { destination: '${NAME}', path: '/room/speaker' },`,
