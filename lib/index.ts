@@ -58,7 +58,6 @@ export {
   type MethodDefinition,
   type PropertyDefinition,
   type SignalDefinition,
-  type TypedDefinition,
 } from './schema/definition.js';
 export type { Introspection } from './schema/introspection.js';
 export { parseIntrospection } from './schema/parse-introspection.js';

@@ -15,7 +15,6 @@ import type {
   Get,
   InterfaceSpec,
   InterfaceTypes,
-  Members,
   MethodSpec,
   Place,
   PropertySpec,
@@ -53,28 +52,47 @@ export interface PropertyDefinition {
   readonly annotations: Annotations;
 }
 
+// Each part of a member remembers its types, so that they survive being spread into another definition.
+type Table<Member> = Readonly<Record<string, Member & Remembering<unknown>>>;
+type Known<K> = string extends K ? never : K;
+type List<Types> = readonly ArgumentDefinition[] & Remembering<Types>;
+
+type TypedMethod<M> = {
+  readonly in: List<Get<M, 'in', never>>;
+  readonly out: List<Get<M, 'out', never>>;
+  readonly annotations: Annotations;
+} & (M extends { overloads: infer O }
+  ? { readonly overloads: { readonly [I in keyof O]: TypedMethod<O[I]> } }
+  : Pick<MethodDefinition, 'overloads'>);
+type TypedSignal<S> = { readonly args: List<Omit<S, 'overloads'>>; readonly annotations: Annotations } & (S extends {
+  overloads: infer O;
+}
+  ? { readonly overloads: { readonly [I in keyof O]: TypedSignal<O[I]> } }
+  : Pick<SignalDefinition, 'overloads'>);
+
+type TypedMethods<M> = { readonly [K in keyof M as Known<K>]: TypedMethod<M[K]> };
+type TypedSignals<S> = { readonly [K in keyof S as Known<K>]: TypedSignal<S[K]> };
+type TypedProperties<P> = {
+  readonly [K in keyof P as Known<K>]: Omit<PropertyDefinition, 'type' | 'access' | 'optional'> & {
+    readonly type: SingleType & Remembering<P[K]>;
+    readonly access: Get<P[K], 'access', Access>;
+    readonly optional: Get<P[K], 'optional', boolean>;
+  };
+};
+
 /** An interface, checked and with its defaults filled in. It is immutable, and types both proxies and services. */
 export interface InterfaceDefinition<T = InterfaceTypes> extends Remembering<T> {
   readonly name: string;
   readonly at?: Place | undefined;
-  readonly methods: Readonly<Record<string, MethodDefinition>>;
-  readonly signals: Readonly<Record<string, SignalDefinition>>;
-  readonly properties: Readonly<Record<string, PropertyDefinition>>;
+  readonly methods: Table<MethodDefinition> & TypedMethods<Get<T, 'methods', unknown>>;
+  readonly signals: Table<SignalDefinition> & TypedSignals<Get<T, 'signals', unknown>>;
+  readonly properties: Table<PropertyDefinition> & TypedProperties<Get<T, 'properties', unknown>>;
   readonly emits: Emits;
   readonly annotations: Annotations;
 }
 
-type Table<Types, Member> = Readonly<Record<string, Member & Remembering<unknown>>> & {
-  readonly [K in keyof Types]: Member & Remembering<Types[K]>;
-};
-
-/** What `defineInterface` and `refine` give. Its members keep their types when they are spread into another definition. */
-export interface TypedDefinition<T, At extends Place | undefined = undefined> extends InterfaceDefinition<T> {
-  readonly at: At;
-  readonly methods: Table<Members<T, 'methods'>, MethodDefinition>;
-  readonly signals: Table<Members<T, 'signals'>, SignalDefinition>;
-  readonly properties: Table<Members<T, 'properties'>, PropertyDefinition>;
-}
+/** The `at` of a spec, if it has one. */
+export type Placed<Spec> = Spec extends { readonly at: infer At extends Place } ? { readonly at: At } : unknown;
 
 export const EMITS_ANNOTATION = 'org.freedesktop.DBus.Property.EmitsChangedSignal';
 export const NO_REPLY_ANNOTATION = 'org.freedesktop.DBus.Method.NoReply';
@@ -249,7 +267,7 @@ const definitions = new WeakSet<object>();
 export function defineInterface<const Spec extends InterfaceSpec>(
   name: string,
   spec: Checked<Spec, InterfaceSpec>,
-): TypedDefinition<TypesOf<Spec>, Extract<Get<Spec, 'at', undefined>, Place | undefined>>;
+): InterfaceDefinition<TypesOf<Spec>> & Placed<Spec>;
 export function defineInterface(name: string, spec: InterfaceSpec): InterfaceDefinition<unknown> {
   checkName(name, INTERFACE_NAME, 'defineInterface');
   // A definition that is spread into this one brings its own name along.

@@ -8,7 +8,7 @@ import {
   defineInterface,
   type InterfaceDefinition,
   signatureOfArguments,
-  type TypedDefinition,
+  type Placed,
   wholeOf,
 } from './definition.js';
 import { checkType, type Read, signatureOf, type SingleType, TypeMapping, type Written } from './mapping.js';
@@ -100,13 +100,11 @@ function refineEach<Member, Change>(
  * @example
  * const Device = refine(Generated, { properties: { RSSI: { optional: true }, State: { type: State } } });
  */
-export function refine<T, const R extends Refinement<NoInfer<T>>, At extends Place | undefined = undefined>(
+export function refine<T, const R extends Refinement<NoInfer<T>>, At = undefined>(
   definition: InterfaceDefinition<T> & { readonly at?: At },
   refinement: Checked<R, Refinement<NoInfer<T>>>,
-): TypedDefinition<
-  Refined<T, R>,
-  R extends { readonly at: infer New extends Place } ? New & (At extends Place ? Omit<At, keyof New> : unknown) : At
->;
+): InterfaceDefinition<Refined<T, R>> &
+  Placed<{ at: R extends { readonly at: infer New } ? New & (At extends Place ? Omit<At, keyof New> : unknown) : At }>;
 export function refine(definition: InterfaceDefinition<unknown>, refinement: Refinement): InterfaceDefinition<unknown> {
   const old = checkDefinition(definition);
   const { name } = old;

@@ -18,13 +18,8 @@ export interface ArgumentSpec {
 /** A signature, or an array of single types, each with a name if you like. */
 export type ArgumentsSpec = string | readonly (SingleType | ArgumentSpec)[];
 
-declare const NAMED: unique symbol;
-
 /** Arguments that your code has as one object, which is read as `Out` and written from `In`. `types.named` makes them. */
-export type NamedArguments<Out, In> = readonly ArgumentSpec[] & {
-  /** Exists only for the compiler. */
-  readonly [NAMED]: { read: [Out]; written: readonly [In] };
-};
+export type NamedArguments<Out, In> = readonly ArgumentSpec[] & Remembering<{ read: [Out]; written: readonly [In] }>;
 
 export interface MethodSpec {
   readonly in?: ArgumentsSpec | undefined;
@@ -64,7 +59,7 @@ export interface Place {
  */
 export type Checked<Given, Shape> = [Given] extends [never] ? Given : Shape;
 
-/** A definition or a member that remembers its types, so that it has them in another definition too. */
+/** A definition, or a part of one, that remembers its types, so that it has them in another definition too. */
 export interface Remembering<Types> {
   /** Exists only for the compiler. It is no symbol, because a user's declaration file could not name that. */
   readonly '~types'?: Types;
@@ -107,10 +102,10 @@ export type Members<T, Kind extends keyof InterfaceTypes> = T extends Record<Kin
 export type Get<T, K extends string, Otherwise> = T extends Readonly<Record<K, infer V>> ? V : Otherwise;
 export type TypeOf<T> = Get<T, 'type', T>;
 
-export type ArgumentTypesOf<A> = A extends string
-  ? { read: Values<A>; written: Inputs<A> }
-  : A extends { readonly [NAMED]: infer Types }
-    ? Types
+export type ArgumentTypesOf<A> = '~types' extends keyof A
+  ? NonNullable<A['~types']>
+  : A extends string
+    ? { read: Values<A>; written: Inputs<A> }
     : A extends readonly unknown[]
       ? { read: { -readonly [I in keyof A]: Read<TypeOf<A[I]>> }; written: { [I in keyof A]: Written<TypeOf<A[I]>> } }
       : never;
@@ -126,28 +121,26 @@ type SignalTypes<S> = S extends { readonly overloads: infer O extends readonly u
   ? SignalForm<S> & { overloads: { -readonly [I in keyof O]: SignalForm<O[I]> } }
   : SignalForm<S>;
 
-/** The types that a member remembers, if it is from another definition. */
-type Remembered<M, Otherwise> = '~types' extends keyof M ? NonNullable<M['~types']> : Otherwise;
-
 /** The table of another definition also takes any string, which is not one of its members. */
 type Declared<Table, K extends keyof Table> = string extends K ? ('~types' extends keyof Table[K] ? never : K) : K;
 
-type MethodTypesOf<M> = { -readonly [K in keyof M as Declared<M, K>]: Remembered<M[K], MethodTypes<M[K]>> };
-type SignalTypesOf<S> = { -readonly [K in keyof S as Declared<S, K>]: Remembered<S[K], SignalTypes<S[K]>> };
+type MethodTypesOf<M> = { -readonly [K in keyof M as Declared<M, K>]: MethodTypes<M[K]> };
+type SignalTypesOf<S> = { -readonly [K in keyof S as Declared<S, K>]: SignalTypes<S[K]> };
 
 /** The types of each form of a method or signal, as a tuple. */
 export type Forms<M> = M extends { overloads: infer O extends readonly unknown[] } ? [M, ...O] : [M];
 
+type Remembered<T, Way extends 'read' | 'written', Otherwise> = '~types' extends keyof T
+  ? Get<NonNullable<T['~types']>, Way, never>
+  : Otherwise;
+
 type PropertyTypesOf<P> = {
-  -readonly [K in keyof P as Declared<P, K>]: Remembered<
-    P[K],
-    {
-      read: Read<TypeOf<P[K]>>;
-      written: Written<TypeOf<P[K]>>;
-      access: Get<P[K], 'access', 'read'> & Access;
-      optional: Get<P[K], 'optional', false> & boolean;
-    }
-  >;
+  -readonly [K in keyof P as Declared<P, K>]: {
+    read: Remembered<TypeOf<P[K]>, 'read', Read<TypeOf<P[K]>>>;
+    written: Remembered<TypeOf<P[K]>, 'written', Written<TypeOf<P[K]>>>;
+    access: Get<P[K], 'access', 'read'> & Access;
+    optional: Get<P[K], 'optional', false> & boolean;
+  };
 };
 
 /** The types that a spec declares. */

@@ -76,3 +76,22 @@ refine(Base, { properties: { State, Levl: { optional: true } } });
 refine(Base, { properties: { Level: { optional: true, acess: 'read' } } });
 // @ts-expect-error: it still has no usual place
 bus.proxy(refine(Base, {}));
+
+export const Changed = defineInterface('a.Changed', {
+  methods: { Start: { ...Base.methods.Start, out: 's' } },
+  properties: {
+    State: { ...Base.properties.State, access: 'readwrite', optional: true },
+    Level: { ...Base.properties.Level, type: 's' },
+  },
+});
+const changed = bus.proxy(Changed, at);
+typeOf(await changed.Start('a', 1)).is<string>();
+typeOf(await changed.$getAll()).is<{ Level: string; State?: number }>();
+await changed.$properties.State.set(1);
+
+const passOn = <T>(definition: InterfaceDefinition<T>): InterfaceDefinition<T> => definition;
+export const same: typeof Base = passOn(Base);
+export const erase = <T>(definition: InterfaceDefinition<T>): InterfaceDefinition<unknown> => definition;
+export const untyped: InterfaceDefinition[] = [Base, Better];
+export const counts = <T>({ methods }: InterfaceDefinition<T>): number[] =>
+  Object.values(methods).map((each) => each.in.length);
