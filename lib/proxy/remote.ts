@@ -1,4 +1,5 @@
 import { checkKeys } from '../base/options.js';
+import { getOwn } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { busCall, type CallOptions, type MethodCall } from '../calls/call.js';
 import type { Handle } from '../connection/handle.js';
@@ -7,7 +8,7 @@ import { ProtocolError } from '../errors.js';
 import { MatchRule } from '../match/match-rule.js';
 import type { MatchRuleFields } from '../match/rule-fields.js';
 import { ArgumentList } from '../schema/argument-list.js';
-import type { InterfaceDefinition } from '../schema/definition.js';
+import type { InterfaceDefinition, MethodDefinition } from '../schema/definition.js';
 import type { Place } from '../schema/spec.js';
 import type { Source, Stream } from '../streams/stream.js';
 import { describeMember, type Message } from '../wire/message.js';
@@ -57,7 +58,7 @@ export function standardCall<T extends { methods: object }>(
   member: keyof T['methods'] & string,
   ...body: unknown[]
 ): MethodCall {
-  const method = definition.methods[member];
+  const method = getOwn<MethodDefinition>(definition.methods, member);
   const [signature, returns] = [method?.in, method?.out].map((args) => ArgumentList.of(args ?? []).signature);
   return { destination, path, interface: definition.name, member, signature, body, returns };
 }
