@@ -1,8 +1,7 @@
 import { show } from '../base/show.js';
 import { MarshalError, messageOf } from '../errors.js';
 import type { ArgumentList } from '../schema/argument-list.js';
-import { dryRun } from '../wire/dry-run.js';
-import { bodyEncoder } from '../wire/encoders.js';
+import { checkBody } from '../wire/dry-run.js';
 import { isValidSignature, parseSingleType } from '../wire/signature.js';
 import { Variant } from '../wire/values.js';
 import { type Invocation, UsageError } from './command.js';
@@ -18,7 +17,7 @@ interface Payload {
 function attempt(signature: string, read: () => unknown[]): Payload | string {
   try {
     const body = read();
-    dryRun((writer) => bodyEncoder(signature)(writer, body));
+    checkBody(signature, body);
     return { signature, body };
   } catch (error) {
     if (error instanceof UsageError || error instanceof MarshalError) return messageOf(error);

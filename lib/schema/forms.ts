@@ -1,7 +1,6 @@
 import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
-import { dryRun } from '../wire/dry-run.js';
-import { bodyEncoder } from '../wire/encoders.js';
+import { checkBody } from '../wire/dry-run.js';
 import type { ArgumentList } from './argument-list.js';
 
 interface Overloaded<M> {
@@ -31,7 +30,7 @@ export function pickForm<F extends { readonly args: ArgumentList }>(
   for (const form of forms) {
     const { args } = form;
     try {
-      if (forms.length > 1) dryRun((writer) => bodyEncoder(args.signature)(writer, args.encode(valuesFor(form))));
+      if (forms.length > 1) checkBody(args.signature, args.encode(valuesFor(form)));
       return form;
     } catch (error) {
       if (!(error instanceof MarshalError)) throw error;

@@ -4,8 +4,7 @@ import { isPlainObject } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
 import { BadValue } from '../wire/bad-value.js';
-import { dryRun } from '../wire/dry-run.js';
-import { bodyEncoder } from '../wire/encoders.js';
+import { checkBody } from '../wire/dry-run.js';
 import type { Input, Value } from '../wire/values.js';
 import { TypeMapping } from './mapping.js';
 
@@ -21,7 +20,7 @@ function checkNames(code: string, names: object, place: string): Map<string, unk
   if (!isPlainObject(names)) throw new MarshalError(`${place}: expected values by name, got ${show(names)}`);
   for (const [name, value] of Object.entries(names)) {
     try {
-      dryRun((writer) => bodyEncoder(code)(writer, [value]));
+      checkBody(code, [value]);
     } catch (cause) {
       throw new MarshalError(`${place} ${show(name)}: ${show(value)} is not of the type "${code}"`, { cause });
     }

@@ -24,3 +24,8 @@ export function descriptorsIn(signature: string, body: readonly unknown[]): numb
     return [];
   }
 }
+
+/** Throws `MarshalError` if a body cannot be written. */
+export function checkBody(signature: string, body: readonly unknown[]): void {
+  dryRun((writer) => bodyEncoder(signature)(writer, body));
+}
