@@ -143,7 +143,7 @@ function defineEmits(
   return { emits: checkChoice(emits, EMITS, `${place} emits`), annotations: defineAnnotations(others, place) };
 }
 
-function isSingleType(spec: unknown): spec is SingleType {
+export function isSingleType(spec: unknown): spec is SingleType {
   return typeof spec === 'string' || spec instanceof TypeMapping;
 }
 

@@ -7,11 +7,12 @@ import {
   defineArguments,
   defineInterface,
   type InterfaceDefinition,
+  isSingleType,
   signatureOfArguments,
   type Placed,
   wholeOf,
 } from './definition.js';
-import { checkType, type Read, signatureOf, type SingleType, TypeMapping, type Written } from './mapping.js';
+import { checkType, type Read, signatureOf, type SingleType, type Written } from './mapping.js';
 import type {
   ArgumentsSpec,
   ArgumentTypesOf,
@@ -125,7 +126,7 @@ export function refine(definition: InterfaceDefinition<unknown>, refinement: Ref
       args: refineArguments(signal.args, args, place),
     })),
     properties: refineEach(old.properties, refinement.properties, `${name} properties`, (property, given, place) => {
-      const change = typeof given === 'string' || given instanceof TypeMapping ? { type: given } : given;
+      const change = isSingleType(given) ? { type: given } : given;
       checkKeys(change, ['type', 'access', 'emits', 'optional'], place);
       const {
         type = property.type,
