@@ -20,17 +20,25 @@ const calls = (inFlight) => (client) => async (count) => {
   return latencies;
 };
 
-const signals = (paths) => async (client) => {
+/** `flood` has the counterpart emit changes over so many paths, and checks that `note` saw each in order. */
+function counter(client, paths) {
   let seen = 0;
-  const note = (rssi, data) => {
-    if (rssi + (seen % 100) === 0 && data[7] === 8) seen++;
+  return {
+    note(rssi, data) {
+      if (rssi + (seen % 100) === 0 && data[7] === 8) seen++;
+    },
+    async flood(count) {
+      seen = 0;
+      await client.call('Flood', 'uu', [count, paths]);
+      check(seen, count);
+    },
   };
+}
+
+const signals = (paths) => async (client) => {
+  const { note, flood } = counter(client, paths);
   for (let index = 0; index < paths; index++) await client.subscribe(devicePath(index), note);
-  return async (count) => {
-    seen = 0;
-    await client.call('Flood', 'uu', [count, paths]);
-    check(seen, count);
-  };
+  return flood;
 };
 
 const objects = (client) => async (count) => {
@@ -50,38 +58,44 @@ const emitting = (client) => async (count) => {
   }
 };
 
+/** Changes to 1,000 devices, of which each has the 14 properties of `GetManagedObjects`. */
+async function mirrored(client) {
+  const { note, flood } = counter(client, 1000);
+  await client.followDevices(note);
+  return flood;
+}
+
 /**
  * `prepare` takes a client, and gives the function that does the work `count` times and checks each result.
- * `target` is how many times less than the best Node peer `figure` should be. `also` is a second way to use dbus-rx.
- * `unable` are the peers that cannot do it: dbus-next refuses to write a dict with numbers as keys.
- * `hasFloor` adds a client that checks nothing and decodes nothing.
+ * `warmUp` is how many times it is done before that, half of `count` unless given. With `isWhole`, the figures are those
+ * of the whole process.
+ * `also` is a second way to use dbus-rx. `unable` are the libraries that cannot do it: dbus-next refuses to write a dict
+ * with numbers as keys, and C has no generic value to decode a tree into. `hasFloor` adds a client that checks nothing and
+ * decodes nothing, and `isAlone` leaves out the other libraries. `figure` is the one that is compared, if that is not CPU.
  */
 export const CASES = {
-  serial: { title: 'one call at a time', count: 20_000, prepare: calls(1), target: 1.8, also: 'proxy', hasFloor: true },
+  start: { title: 'load, connect and make one call', count: 1, warmUp: 0, isWhole: true, prepare: calls(1) },
+  'first-calls': { title: 'the first 1,000 calls', count: 1000, warmUp: 0, prepare: calls(1) },
+  'first-signals': { title: 'the first 1,000 signals', count: 1000, warmUp: 0, prepare: signals(1) },
+  serial: { title: 'one call at a time', count: 20_000, prepare: calls(1), also: 'proxy', hasFloor: true },
   concurrent: {
     title: '64 calls in flight',
-    count: 60_000,
+    count: 25_600,
+    warmUp: 6400,
     prepare: calls(64),
-    target: parseInt(process.versions.node) >= 24 ? 2 : 3,
     also: 'proxy',
     hasFloor: true,
   },
-  signals: { title: 'signals from a live bus', count: 60_000, prepare: signals(1), target: 1.4 },
-  saturated: {
-    title: 'signals from a saturated socket',
-    count: 200_000,
-    prepare: signals(1),
-    target: 3,
-    also: 'for await',
-  },
-  objects: { title: 'GetManagedObjects reply of 200 devices', count: 200, prepare: objects, target: 2 },
-  serving: { title: 'serving calls, 64 in flight', count: 60_000, prepare: serving, target: 2 },
-  emitting: { title: 'emitting signals', count: 60_000, prepare: emitting, target: 3, unable: ['dbus-next'] },
+  signals: { title: 'signals from a live bus', count: 60_000, prepare: signals(1) },
+  saturated: { title: 'signals from a saturated socket', count: 200_000, prepare: signals(1), also: 'for await' },
+  objects: { title: 'GetManagedObjects reply of 200 devices', count: 200, prepare: objects, unable: ['sd-bus'] },
+  serving: { title: 'serving calls, 64 in flight', count: 60_000, prepare: serving },
+  emitting: { title: 'emitting signals', count: 60_000, prepare: emitting, unable: ['dbus-next'] },
   subscriptions: {
     title: 'signals over 500 subscriptions by path',
     count: 30_000,
     prepare: signals(500),
-    target: 2,
     figure: 'wall',
   },
+  mirror: { title: 'changes to 1,000 devices', count: 60_000, prepare: mirrored, also: 'typed mirror', isAlone: true },
 };

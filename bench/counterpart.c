@@ -33,14 +33,14 @@ static int take_heard(sd_bus_message *call, void *data, sd_bus_error *error) {
   return sd_bus_reply_method_return(call, "u", count);
 }
 
-/* 200 devices shaped like BlueZ's. */
-static int get_managed_objects(sd_bus_message *call, void *data, sd_bus_error *error) {
+/* Replies with devices shaped like BlueZ's, whose paths have this format. */
+static int reply_with_devices(sd_bus_message *call, unsigned count, const char *format) {
   sd_bus_message *reply;
   CHECK(sd_bus_message_new_method_return(call, &reply));
   CHECK(sd_bus_message_open_container(reply, 'a', "{oa{sa{sv}}}"));
-  for (unsigned i = 0; i < 200; i++) {
+  for (unsigned i = 0; i < count; i++) {
     char path[64], address[32], name[32];
-    sprintf(path, DEVICE_PREFIX "AA_BB_CC_DD_EE_%02X", i);
+    sprintf(path, format, i);
     sprintf(address, "AA:BB:CC:DD:EE:%02X", i);
     sprintf(name, "Device %u", i);
     CHECK(sd_bus_message_append(
@@ -57,6 +57,16 @@ static int get_managed_objects(sd_bus_message *call, void *data, sd_bus_error *e
   return 1;
 }
 
+static int get_managed_objects(sd_bus_message *call, void *data, sd_bus_error *error) {
+  return reply_with_devices(call, 200, DEVICE_PREFIX "AA_BB_CC_DD_EE_%02X");
+}
+
+/* The ObjectManager of the devices that `flood` changes. */
+static int serve_tree(sd_bus_message *call, void *data, sd_bus_error *error) {
+  if (!sd_bus_message_is_method_call(call, NULL, "GetManagedObjects")) return 0;
+  return reply_with_devices(call, 1000, DEVICE_PREFIX "%u");
+}
+
 static const sd_bus_vtable methods[] = {
     SD_BUS_VTABLE_START(0),
     SD_BUS_METHOD("Add", "ii", "i", add, 0),
@@ -71,6 +81,7 @@ int main(int argc, char **argv) {
   sd_bus *bus = open_bus(argv[1]);
   second = open_bus(argv[1]);
   CHECK(sd_bus_add_object_vtable(bus, NULL, PATH, NAME, methods, NULL));
+  CHECK(sd_bus_add_object(bus, NULL, "/org/bluez", serve_tree, NULL));
   CHECK(sd_bus_match_signal(bus, NULL, NULL, PATH, PROPERTIES, "PropertiesChanged", count_change, &heard));
   CHECK(sd_bus_request_name(bus, NAME, 0));
   CHECK(sd_bus_flush(second));

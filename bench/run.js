@@ -15,18 +15,19 @@ const PEERS = {
   '@jellybrick/dbus-next': ['dbus-next', '@jellybrick/dbus-next'],
 };
 
-const peersOf = ({ unable = [] }) => Object.entries(PEERS).filter(([peer]) => !unable.includes(peer));
+const peersOf = ({ unable = [], isAlone }) =>
+  Object.entries(PEERS).filter(([peer]) => !isAlone && !unable.includes(peer));
 
 function commandsFor(name, address) {
-  const { also, count, hasFloor } = CASES[name];
+  const { also, count, warmUp = count / 2, hasFloor, isAlone, isWhole, unable = [] } = CASES[name];
   const node = (...client) => [process.execPath, [here('worker.js'), name, address, ...client]];
+  const inC = [here('build/sd-bus'), [name.replace('first-', ''), address, `${count}`, `${warmUp}`]];
   return {
     'dbus-rx': node('dbus-rx'),
     ...(also && { [`dbus-rx, ${also}`]: node('dbus-rx', also) }),
     ...Object.fromEntries(peersOf(CASES[name]).map(([peer, client]) => [peer, node(...client)])),
     ...(hasFloor && { 'the floor in Node': node('floor') }),
-    // C has no generic value to decode a tree into.
-    ...(name !== 'objects' && { 'sd-bus': [here('build/sd-bus'), [name, address, `${count}`]] }),
+    ...(!isAlone && !isWhole && !unable.includes('sd-bus') && { 'sd-bus': inC }),
   };
 }
 
@@ -41,18 +42,20 @@ async function measure(name, address) {
   return new Map(Array.from(runs, ([library, results]) => [library, medians(results)]));
 }
 
-function report({ title, target, also, unable, figure = 'cpu' }, results) {
+function report(benchmark, results) {
+  const { title, also, hasFloor, figure = 'cpu' } = benchmark;
   const row = (label, cells) => console.log(`  ${label.padEnd(26)}${cells.map((cell) => cell.padStart(10)).join('')}`);
   console.log(`\n${title}`);
   row('', ['CPU µs', 'wall µs', 'p99 µs', 'peak MiB']);
   for (const [library, { cpu, wall, p99, memory }] of results) {
-    row(library, [cpu.toFixed(2), wall.toFixed(2), p99?.toFixed(0) ?? '', memory.toFixed(0)]);
+    row(library, [cpu.toFixed(2), wall.toFixed(2), p99?.toFixed(0) ?? '', memory.toFixed(1)]);
   }
   const ours = results.get('dbus-rx')[figure];
-  const ratio = Math.min(...peersOf({ unable }).map(([peer]) => results.get(peer)[figure])) / ours;
-  console.log(`  ${figure}: ${ratio.toFixed(2)}× less than the best Node peer (target ${target}×)`);
-  if (also)
-    console.log(`  ${also}: ${(results.get(`dbus-rx, ${also}`).cpu / ours).toFixed(2)}× the CPU of the plain form`);
+  const peers = peersOf(benchmark).map(([peer]) => results.get(peer)[figure]);
+  const compare = (label, ratio) => console.log(`  ${label}: ${ratio.toFixed(2)}×`);
+  if (peers.length > 0) compare(`the best Node peer over dbus-rx, by ${figure}`, Math.min(...peers) / ours);
+  if (hasFloor) compare('dbus-rx over the floor', ours / results.get('the floor in Node').cpu);
+  if (also) compare(`${also} over the plain form`, results.get(`dbus-rx, ${also}`).cpu / ours);
 }
 
 mkdirSync(here('build'), { recursive: true });

@@ -4,17 +4,17 @@ import { CASES } from './cases.js';
 
 const [name, address, client, variant] = process.argv.slice(2);
 const { open } = await import(`./clients/${client}.js`);
-const { count, prepare } = CASES[name];
+const { count, warmUp = count / 2, isWhole, prepare } = CASES[name];
 const work = await prepare(await open(address, variant));
 
-await work(count / 2);
-const cpuBefore = process.cpuUsage();
-const started = performance.now();
+if (warmUp > 0) await work(warmUp);
+const cpuBefore = isWhole ? undefined : process.cpuUsage();
+const started = isWhole ? 0 : performance.now();
 const latencies = await work(count);
 const wall = ((performance.now() - started) * 1000) / count;
 const { user, system } = process.cpuUsage(cpuBefore);
 
-const p99 = latencies instanceof Float64Array ? latencies.sort()[Math.floor(count * 0.99)] * 1000 : undefined;
+const p99 = latencies?.length > 1 ? latencies.sort()[Math.floor(count * 0.99)] * 1000 : undefined;
 const memory = Number(/VmHWM:\s+(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1]) / 1024;
 console.log(JSON.stringify({ cpu: (user + system) / count, wall, memory, p99 }));
 process.exit(0);

@@ -1,9 +1,17 @@
 import { connect, defineInterface, Variant } from 'dbus-rx';
 import { BENCH, DATA, destination, DEVICE, path, PROPERTIES, ruleFor } from '../names.js';
 
-const Bench = defineInterface(BENCH, { methods: { Add: { in: 'ii', out: 'i' } } });
+const defineBench = () => defineInterface(BENCH, { methods: { Add: { in: 'ii', out: 'i' } } });
 
-/** `way` is `'proxy'` or `'for await'` for those forms of the API. */
+function defineDevice() {
+  const all = (type, ...names) => Object.fromEntries(names.map((name) => [name, type]));
+  const texts = all('s', 'Address', 'AddressType', 'Name', 'Alias');
+  const flags = all('b', 'Paired', 'Trusted', 'Blocked', 'Connected', 'LegacyPairing', 'ServicesResolved');
+  const properties = { RSSI: 'n', ...texts, ...flags, Adapter: 'o', UUIDs: 'as', ManufacturerData: 'a{qv}' };
+  return defineInterface(DEVICE, { properties });
+}
+
+/** `way` is `'proxy'`, `'for await'` or `'typed mirror'` for those forms of the API. */
 export async function open(address, way) {
   const bus = await connect(address);
   const call = (member, signature, body, returns) =>
@@ -15,7 +23,7 @@ export async function open(address, way) {
   return {
     call: async (member, signature, body) => (await call(member, signature, body)).body[0],
     ...(way === 'proxy'
-      ? { add: bus.proxy(Bench, { destination, path }).Add, sumOf: (sum) => sum }
+      ? { add: bus.proxy(defineBench(), { destination, path }).Add, sumOf: (sum) => sum }
       : { add: (a, b) => call('Add', 'ii', [a, b], 'i'), sumOf: (reply) => reply.body[0] }),
     async subscribe(device, seen) {
       if (way === 'for await') void iterate(await bus.signals(ruleFor(device)).open(), seen);
@@ -24,8 +32,17 @@ export async function open(address, way) {
           bus.signals(ruleFor(device), { onReady }).subscribe((message) => read(message, seen)),
         );
     },
+    followDevices: (seen) =>
+      new Promise((onReady) => {
+        const rule = { sender: destination, pathNamespace: '/org/bluez', interface: PROPERTIES };
+        if (way !== 'typed mirror') return bus.signals(rule, { onReady }).subscribe((message) => read(message, seen));
+        bus.managedObjects({ destination, path: '/org/bluez' }, defineDevice()).subscribe(({ type, properties }) => {
+          if (type === 'snapshot') onReady();
+          else seen(properties.RSSI, properties.ManufacturerData.get(76).value);
+        });
+      }),
     rssisOf: (objects) => Object.values(objects).map((object) => object[DEVICE].RSSI.value),
-    serve: () => bus.export(path, Bench, { methods: { Add: (a, b) => a + b } }),
+    serve: () => bus.export(path, defineBench(), { methods: { Add: (a, b) => a + b } }),
     emit(rssi) {
       const data = new Variant('a{qv}', new Map([[76, new Variant('ay', DATA)]]));
       const changed = { RSSI: new Variant('n', rssi), Connected: new Variant('b', true), ManufacturerData: data };

@@ -1,4 +1,4 @@
-/* The cases of cases.js in C, as a yardstick. Usage: sd-bus CASE ADDRESS COUNT. It prints what worker.js prints. */
+/* The cases of cases.js in C, as a yardstick. Usage: sd-bus CASE ADDRESS COUNT WARM_UP. It prints what worker.js prints. */
 #include <time.h>
 #include "../common.h"
 
@@ -22,7 +22,7 @@ static int on_done(sd_bus_message *reply, void *data, sd_bus_error *error) {
 static void work(unsigned count) {
   sd_bus_message *reply;
   int done = 0, value;
-  if (is("serial")) {
+  if (is("serial") || is("calls")) {
     for (unsigned n = 0; n < count; n++) {
       CHECK(sd_bus_call_method(bus, NAME, PATH, NAME, "Add", NULL, &reply, "ii", n, 1));
       CHECK(sd_bus_message_read(reply, "i", &value));
@@ -64,7 +64,7 @@ int main(int argc, char **argv) {
     CHECK(sd_bus_match_signal(bus, NULL, NAME, path, PROPERTIES, "PropertiesChanged", count_change, &seen));
   }
 
-  work(count / 2);
+  if (atoi(argv[4]) > 0) work(atoi(argv[4]));
   double cpu = now(CLOCK_PROCESS_CPUTIME_ID), wall = now(CLOCK_MONOTONIC);
   work(count);
   cpu = now(CLOCK_PROCESS_CPUTIME_ID) - cpu;
