@@ -35,11 +35,11 @@ function layerRule(part, row) {
       regex: `^${isFolder ? '(\\.\\./)+' : '\\./'}(${barred.join('|')})`,
       message: `lib/${part} may import only from the layers below it.`,
     },
-    { regex: '^rxjs/', message: 'Import RxJS by its public entry point.' },
   ];
+  if (part !== 'cli/') patterns.push({ regex: '^rxjs', allowTypeImports: true, message: 'Use lib/base/rx.ts.' });
   if (WITHOUT_IO.includes(part)) {
     patterns.push({ regex: '^node:(?!buffer$|util$|util/types$)', message: `lib/${part} does no I/O.` });
-    patterns.push({ regex: '^rxjs$', message: `lib/${part} does not use RxJS.` });
+    patterns.push({ regex: '^rxjs$|/rx\\.js$', message: `lib/${part} does not use RxJS.` });
   }
   return { files: [`lib/${part}${isFolder ? '**' : ''}`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
 }
@@ -87,4 +87,5 @@ export default defineConfig(
     },
   },
   LAYERS.flatMap((parts, row) => parts.map((part) => layerRule(part, row))),
+  { files: ['lib/base/rx.ts'], rules: { 'no-restricted-imports': 'off' } },
 );

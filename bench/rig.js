@@ -7,7 +7,11 @@ import { promisify } from 'node:util';
 
 export const here = (file) => join(import.meta.dirname, file);
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
-export const run = async (command, args) => (await promisify(execFile)(command, args, { timeout: 300_000 })).stdout;
+
+/** A variable such as `NODE_EXTRA_CA_CERTS` would add to the start of every library alike, and so hide their differences. */
+const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('NODE_')));
+export const run = async (command, args) =>
+  (await promisify(execFile)(command, args, { env, timeout: 300_000 })).stdout;
 
 /** Runs `work` with a private dbus-daemon, and ends it and whatever else was started through `start`. */
 export async function withBus(work) {

@@ -10,6 +10,9 @@ describe('the layering rule', () => {
     ['lib/match/probes.ts', '../wire/names.js', true],
     ['lib/wire/names.ts', '../match/probes.js', false],
     ['lib/wire/names.ts', 'rxjs', false],
+    ['lib/wire/names.ts', '../base/rx.js', false],
+    ['lib/streams/stream.ts', 'rxjs', false],
+    ['lib/streams/stream.ts', 'rxjs/internal/Observable', false],
     ['lib/match/probes.ts', 'node:fs', false],
     ['lib/base/fifo.ts', '../wire/names.js', false],
     ['lib/link/link.ts', '../calls/call.js', false],
@@ -24,7 +27,7 @@ describe('the layering rule', () => {
         overrideConfig: { languageOptions: { parserOptions: { projectService: false } } },
         ruleFilter: ({ ruleId }) => ruleId === 'no-restricted-imports',
       });
-      const [{ messages }] = await eslint.lintText(`import '${source}';`, { filePath });
+      const [{ messages }] = await eslint.lintText(`import { x } from '${source}';`, { filePath });
       expect(messages.map(({ ruleId }) => ruleId)).to.eql(allowed ? [] : ['no-restricted-imports']);
     });
   }

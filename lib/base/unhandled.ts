@@ -1,8 +1,8 @@
-import { throwError } from 'rxjs';
+import { Observable } from './rx.js';
 
 /** Reports an error that nobody can catch as RxJS does: later, to `config.onUnhandledError` or as an uncaught exception. */
 export function reportUnhandled(error: unknown): void {
-  throwError(() => error).subscribe();
+  new Observable((subscriber) => subscriber.error(error)).subscribe();
 }
 
 /** Runs users' code that nobody can catch for, and reports what it throws. */

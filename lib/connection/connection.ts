@@ -1,6 +1,7 @@
-import { BehaviorSubject, type Observable } from 'rxjs';
+import type { Observable } from 'rxjs';
 import { checkSignal } from '../base/abort.js';
 import { Lifetime, type MakeError } from '../base/lifetime.js';
+import { BehaviorSubject } from '../base/rx.js';
 import { Succession } from '../base/succession.js';
 import { checkTimeout } from '../base/within.js';
 import { busCall, callMessage, type CallOptions, type MethodCall, type ReplyHandler } from '../calls/call.js';

@@ -1,6 +1,6 @@
-import { firstValueFrom, Observable, Subject } from 'rxjs';
 import { Fifo } from '../base/fifo.js';
 import { checkKeys } from '../base/options.js';
+import { firstValueFrom, Observable, Subject } from '../base/rx.js';
 import { guarded } from '../base/unhandled.js';
 import { checkTimeout } from '../base/within.js';
 import type { AcceptedSocket } from '../transport/acceptor.js';

@@ -1,4 +1,4 @@
-import { filter, Subject } from 'rxjs';
+import { Subject } from '../base/rx.js';
 import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
 import { defineInterface, type InterfaceDefinition } from '../schema/definition.js';
@@ -38,7 +38,7 @@ interface Declared {
 
 /** By a class's metadata object, whose prototype is that of its base class. */
 const declared = new WeakMap<object, Declared>();
-const changesOf = new WeakMap<object, Subject<string>>();
+const changesOf = new WeakMap<object, Map<string, Subject<void>>>();
 
 function declaredBy(metadata: object | undefined): Declared {
   if (metadata === undefined)
@@ -148,13 +148,13 @@ export function definitionOfClass(decorated: unknown): InterfaceDefinition {
 }
 
 export function announceChange(instance: object, property: string): void {
-  changesOf.get(instance)?.next(property);
+  changesOf.get(instance)?.get(property)?.next();
 }
 
 function sourceOf(instance: object, { context: { kind, access }, half, name }: Member): PropertySource {
-  const changes = changesOf.get(instance) ?? new Subject<string>();
-  changesOf.set(instance, changes);
-  const own = changes.pipe(filter((changed) => changed === name));
+  const changes = changesOf.get(instance) ?? new Map<string, Subject<void>>();
+  const own = changes.get(name) ?? new Subject<void>();
+  changesOf.set(instance, changes.set(name, own));
   const read = (): unknown => access.get?.(instance);
   const write = (value: unknown): void => access.set?.(instance, value);
   if (kind === 'method') {

@@ -1,5 +1,5 @@
-import { Subscription } from 'rxjs';
 import { checkChoice, checkKeys } from '../base/options.js';
+import { Subscription } from '../base/rx.js';
 import { show } from '../base/show.js';
 import type { Handle } from '../connection/handle.js';
 import { MarshalError } from '../errors.js';

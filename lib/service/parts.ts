@@ -1,6 +1,7 @@
-import { isObservable, type Observable } from 'rxjs';
+import type { Observable } from 'rxjs';
 import { checkKeys } from '../base/options.js';
 import { isPlainObject } from '../base/plain-object.js';
+import { isObservable } from '../base/rx.js';
 import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
 import type { InterfaceDefinition } from '../schema/definition.js';

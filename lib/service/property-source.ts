@@ -1,5 +1,6 @@
-import { type BehaviorSubject, isObservable, type Observable, pairwise, filter } from 'rxjs';
+import type { BehaviorSubject } from 'rxjs';
 import { isPlainObject } from '../base/plain-object.js';
+import { isObservable, Observable } from '../base/rx.js';
 import { MarshalError } from '../errors.js';
 import type { PropertyDefinition } from '../schema/definition.js';
 import type { CallContext, ReadContext } from './service-types.js';
@@ -24,15 +25,24 @@ export function mayDiffer(before: unknown, after: unknown): boolean {
   return typeof after === 'object' || !Object.is(before, after);
 }
 
+function changesOf(subject: BehaviorSubject<unknown>): Observable<unknown> {
+  return new Observable((subscriber) => {
+    let last: [unknown] | undefined;
+    const next = (value: unknown): void => {
+      const before = last;
+      last = [value];
+      if (before && mayDiffer(before[0], value)) subscriber.next(value);
+    };
+    return subject.subscribe({ next, error: (error: unknown) => subscriber.error(error) });
+  });
+}
+
 export function toSource(given: unknown): PropertySource {
   if (isSubject(given)) {
     return {
       peek: () => given.getValue(),
       set: (value) => given.next(value),
-      changes: given.pipe(
-        pairwise(),
-        filter(([before, after]) => mayDiffer(before, after)),
-      ),
+      changes: changesOf(given),
     };
   }
   if (!isPlainObject(given) || (typeof given.get !== 'function' && typeof given.set !== 'function'))

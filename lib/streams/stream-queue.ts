@@ -1,7 +1,7 @@
-import { Observable, Subscription } from 'rxjs';
 import { checkSignal, onAbort } from '../base/abort.js';
 import { Fifo } from '../base/fifo.js';
 import { checkChoice, checkCount, checkKeys } from '../base/options.js';
+import { Observable, Subscription } from '../base/rx.js';
 import { guarded } from '../base/unhandled.js';
 import { OverflowError } from '../errors.js';
 import { closeUnclaimed } from '../transport/unix-fd.js';

@@ -1,4 +1,5 @@
-import { Observable, type Observer, type Subscriber, type TeardownLogic } from 'rxjs';
+import type { Observer, Subscriber, TeardownLogic } from 'rxjs';
+import { Observable } from '../base/rx.js';
 import { guarded, reportUnhandled } from '../base/unhandled.js';
 import { ConnectionClosedError, OverflowError } from '../errors.js';
 import { type AfterOptions, firstAfter } from './after.js';
