@@ -83,13 +83,12 @@ function join(text: string, term: string): string {
   return text === '' ? term : `${text},${term}`;
 }
 
-function countTerms(shape: Shape): number {
-  return shape === 0 ? 0 : (shape & 1) + countTerms(shape >> 1);
+function shapesBySize(): Shape[][] {
+  const bySize = Array.from({ length: LAST_PLACE + 2 }, (): Shape[] => []);
+  for (let shape = 0; shape < 2 << LAST_PLACE; shape++)
+    bySize[shape.toString(2).replaceAll('0', '').length]?.push(shape);
+  return bySize.reverse();
 }
 
 /** Every shape, by how many terms it has: first the one with all of them, and last the one with none. */
-export const SHAPES_BY_SIZE: readonly (readonly Shape[])[] = Array.from({ length: LAST_PLACE + 2 }, (_, dropped) =>
-  Array.from({ length: 2 << LAST_PLACE }, (_, shape) => shape).filter(
-    (shape) => countTerms(shape) === LAST_PLACE + 1 - dropped,
-  ),
-);
+export const SHAPES_BY_SIZE: readonly (readonly Shape[])[] = shapesBySize();
