@@ -39,7 +39,7 @@ function layerRule(part, row) {
   if (part !== 'cli/') patterns.push({ regex: '^rxjs', allowTypeImports: true, message: 'Use lib/base/rx.ts.' });
   if (WITHOUT_IO.includes(part)) {
     patterns.push({ regex: '^node:(?!buffer$|util$|util/types$)', message: `lib/${part} does no I/O.` });
-    patterns.push({ regex: '^rxjs$|/rx\\.js$', message: `lib/${part} does not use RxJS.` });
+    patterns.push({ regex: '/rx\\.js$', message: `lib/${part} does not use RxJS.` });
   }
   return { files: [`lib/${part}${isFolder ? '**' : ''}`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
 }

@@ -31,6 +31,7 @@ import type { Introspection } from './schema/introspection.js';
 import { partsOfInstance } from './service/class-members.js';
 import type { TypesOfClass } from './service/class-types.js';
 import { type CloseOptions, Closing } from './service/closing.js';
+import { answerCalls } from './service/dispatchers.js';
 import { exportManager, exportParts } from './service/export.js';
 import { partsOf } from './service/parts.js';
 import { type RawCall, rawCalls } from './service/raw-calls.js';
@@ -47,20 +48,27 @@ const whole = (reply: Message): Message => reply;
 
 /** A connection to a bus or to a peer. Get one from `sessionBus`, `systemBus`, `connect` or `listen`. */
 export class Bus implements AsyncDisposable {
-  /** Every message that arrives, unrouted. It adds no rule, so broadcasts appear only if a subscription draws them. */
-  readonly messages: Stream<Message>;
-  /** The state now, then each change. It completes after `'closed'`, and never errors. */
-  readonly state: Stream<ConnectionState>;
   readonly #handle: Handle;
   readonly #closing: Closing;
+  #messages: Stream<Message> | undefined;
+  #state: Stream<ConnectionState> | undefined;
   #daemon: ProxyOf<Daemon> | undefined;
 
   /** @internal */
   constructor(handle: Handle) {
     this.#handle = handle;
     this.#closing = new Closing(handle);
-    this.messages = messageStream(handle);
-    this.state = stateStream(handle);
+    answerCalls(handle.connection);
+  }
+
+  /** Every message that arrives, unrouted. It adds no rule, so broadcasts appear only if a subscription draws them. */
+  get messages(): Stream<Message> {
+    return (this.#messages ??= messageStream(this.#handle));
+  }
+
+  /** The state now, then each change. It completes after `'closed'`, and never errors. */
+  get state(): Stream<ConnectionState> {
+    return (this.#state ??= stateStream(this.#handle));
   }
 
   /** The name that the bus gave this connection, such as `:1.42`. It changes with each reconnection. */

@@ -1,5 +1,4 @@
 // RxJS's entry point loads 223 modules, which takes longer than all else in a short program. These are the same classes.
-export { BehaviorSubject } from 'rxjs/internal/BehaviorSubject';
 export { firstValueFrom } from 'rxjs/internal/firstValueFrom';
 export { Observable } from 'rxjs/internal/Observable';
 export { Subject } from 'rxjs/internal/Subject';

@@ -3,7 +3,7 @@ import { DBusError, messageOf } from '../errors.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
 import type { Introspection } from '../schema/introspection.js';
 import { Introspectable } from '../schema/standard-interfaces.js';
-import { childPath } from '../service/path-pattern.js';
+import { childPath } from '../wire/path-element.js';
 import type { Invocation } from './command.js';
 import { complain } from './output.js';
 

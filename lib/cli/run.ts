@@ -153,7 +153,9 @@ export async function run(argv: readonly string[]): Promise<void> {
     flags.json === true ? 'short' : ((flags.json as 'short' | 'pretty' | 'off' | undefined) ?? 'off'),
   );
   if (flags.version)
-    return output.write(`${(createRequire(import.meta.url)('../../package.json') as { version: string }).version}\n`);
+    return output.write(
+      `${(createRequire(import.meta.url)('../../../package.json') as { version: string }).version}\n`,
+    );
   if (name === undefined && (flags.help || argv.length === 0)) return output.write(mainHelp(COMMANDS, COMMON));
   const command = COMMANDS.get(name ?? '');
   if (name === undefined || command === undefined) {

@@ -1,7 +1,5 @@
-import type { Observable } from 'rxjs';
 import { checkSignal } from '../base/abort.js';
 import { Lifetime, type MakeError } from '../base/lifetime.js';
-import { BehaviorSubject } from '../base/rx.js';
 import { Succession } from '../base/succession.js';
 import { checkTimeout } from '../base/within.js';
 import { busCall, callMessage, type CallOptions, type MethodCall, type ReplyHandler } from '../calls/call.js';
@@ -42,6 +40,8 @@ export class Connection {
   readonly peer: Credentials | undefined;
   readonly redial: Redial;
   readonly sessions = new Succession<Session>();
+  /** Each session from when it takes users' messages. */
+  readonly openSessions = new Succession<Session>();
   readonly holders = new Holders(() => this.calls.size > 0);
   readonly calls: PendingCalls = new PendingCalls(
     (serial, isAnswered) => this.#settled(serial, isAnswered),
@@ -52,7 +52,6 @@ export class Connection {
   readonly names: NameClaims;
   readonly delivery: Delivery;
   readonly #settings: ConnectionSettings;
-  readonly #state = new BehaviorSubject<ConnectionState>('reconnecting');
   #uniqueName = '';
   #guid: string | undefined;
   #socketClosed = Promise.resolve();
@@ -77,11 +76,6 @@ export class Connection {
     return this.#guid;
   }
 
-  /** For users, the state while the connection lives. */
-  get state(): Observable<ConnectionState> {
-    return this.#state;
-  }
-
   /** Starts to use a socket, and resolves when all that the connection had on the bus is there again. */
   attach(authenticated: AuthenticatedSocket): Promise<void> {
     return new Promise((resolve, reject) => {
@@ -94,7 +88,7 @@ export class Connection {
         resolve();
         if (session.lifetime.hasEnded) return;
         this.sendQueue.open(session, session.packer);
-        this.#state.next('connected');
+        this.openSessions.replace(session);
       };
       const fail = (error: unknown): void => {
         reject(error);
@@ -199,7 +193,7 @@ export class Connection {
     this.names.noteLoss(session);
     if (wasOpen) {
       reconnect(this);
-      this.#state.next('reconnecting');
+      this.openSessions.replace(undefined);
     }
     // In this order, so that what follows a service knows it is gone before its calls fail.
     this.sessions.replace(undefined);

@@ -78,7 +78,9 @@ export function stateStream(handle: Handle): Stream<ConnectionState> {
         sink.complete();
       }),
     );
-    if (!handle.lifetime.hasEnded) sink.add(handle.connection.state.subscribe((state) => sink.next(state)));
+    sink.add(
+      handle.connection.openSessions.follow((session) => void sink.next(session ? 'connected' : 'reconnecting')),
+    );
   });
 }
 

@@ -7,7 +7,7 @@ import { busCall } from '../calls/call.js';
 import { Handle } from '../connection/handle.js';
 import { Peer } from '../schema/standard-interfaces.js';
 import type { Desk } from './answer.js';
-import { Dispatcher } from './dispatcher.js';
+import { dispatcherIfAny } from './dispatchers.js';
 import type { OpenCall } from './open-calls.js';
 
 /** How many milliseconds a handler has to return after it has closed the bus, at the least. */
@@ -66,7 +66,6 @@ const turn = (): Promise<void> => new Promise((resolve) => afterTurn(resolve));
 /** Closes a handle, without losing the replies that must go first. */
 export class Closing {
   readonly #handle: Handle;
-  readonly #dispatcher: Dispatcher;
   /** The calls whose handlers asked for the closing, and those that it drains. */
   readonly #closers = new AwaitedCalls();
   readonly #others = new AwaitedCalls();
@@ -76,12 +75,11 @@ export class Closing {
 
   constructor(handle: Handle) {
     this.#handle = handle;
-    this.#dispatcher = Dispatcher.of(handle.connection);
   }
 
   async close(options: CloseOptions | undefined): Promise<void> {
     const drain = drainOf(options);
-    const { desk } = this.#dispatcher;
+    const desk = dispatcherIfAny(this.#handle.connection)?.desk;
     const closer = desk?.open.running(this.#handle);
     if (closer !== undefined) this.#closers.add(closer);
     this.#closed ??= desk && (closer || drain > 0) ? this.#closeAfterReplies(desk, drain) : this.#closeNow();
@@ -117,7 +115,7 @@ export class Closing {
 
   #closeNow(): Promise<void> {
     // The changes of this tick are among what is queued.
-    this.#dispatcher.announcer.flush();
+    dispatcherIfAny(this.#handle.connection)?.announcer.flush();
     return this.#handle.close();
   }
 }

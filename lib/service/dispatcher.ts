@@ -3,7 +3,9 @@ import { standardError } from '../calls/standard-errors.js';
 import type { Connection } from '../connection/connection.js';
 import { defaultAnswer } from '../connection/default-answer.js';
 import type { Handle } from '../connection/handle.js';
+import type { Session } from '../connection/session.js';
 import { Introspectable, ObjectManager, Peer, Properties, STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
+import type { Frame } from '../wire/frame.js';
 import { Announcer } from './announcer.js';
 import { Answer, decodeArguments, type Desk } from './answer.js';
 import type { Binding, BoundMethod, MethodForm } from './binding.js';
@@ -37,34 +39,26 @@ function callMethod(answer: Answer, binding: Binding): void {
 
 /** Takes each incoming call of one connection to whatever answers it. */
 export class Dispatcher {
-  static readonly #all = new WeakMap<Connection, Dispatcher>();
-
   readonly tree = new ObjectTree();
   readonly announcer: Announcer;
   #desk: Desk | undefined;
 
-  private constructor(connection: Connection) {
+  constructor(connection: Connection) {
     const announcer = (this.announcer = new Announcer(connection, this.tree.managersOf));
     const leaving = new WeakSet<Handle>();
     connection.sessions.follow((session) => {
       this.#desk = session && { session, open: new OpenCalls(), announcer, leaving };
       return session?.lifetime.onEnd(() => announcer.hurry());
     });
-    connection.delivery.answerWith((frame, session) => {
-      if (this.#desk && !session.lifetime.hasEnded) new Answer(this.#desk, frame).attempt(this.#dispatch);
-    });
-  }
-
-  /** The dispatcher of a connection, which answers its calls from the first time that it is asked for. */
-  static of(connection: Connection): Dispatcher {
-    const dispatcher = Dispatcher.#all.get(connection) ?? new Dispatcher(connection);
-    Dispatcher.#all.set(connection, dispatcher);
-    return dispatcher;
   }
 
   /** That of the present socket. */
   get desk(): Desk | undefined {
     return this.#desk;
+  }
+
+  answer(frame: Frame, session: Session): void {
+    if (this.#desk && !session.lifetime.hasEnded) new Answer(this.#desk, frame).attempt(this.#dispatch);
   }
 
   readonly #dispatch = (answer: Answer): void => {

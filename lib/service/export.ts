@@ -10,7 +10,7 @@ import { STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
 import { checkName, OBJECT_PATH } from '../wire/names.js';
 import type { Announcer } from './announcer.js';
 import { Binding } from './binding.js';
-import { Dispatcher } from './dispatcher.js';
+import { dispatcherOf } from './dispatchers.js';
 import type { Parts } from './parts.js';
 import { PathPattern } from './path-pattern.js';
 import type { Exported, ExportOptions, PatternObject, Registration } from './service-types.js';
@@ -116,7 +116,7 @@ export function exportParts(handle: Handle, path: string, parts: Parts, options:
   const pattern = new PathPattern(path);
   checkExport(pattern, parts, options);
   handle.checkOpen();
-  const { tree, announcer } = Dispatcher.of(handle.connection);
+  const { tree, announcer } = dispatcherOf(handle.connection);
   const binding = new Binding(handle, pattern, parts, options);
   const remove = tree.addBinding(binding);
   const object = objectOf(binding, announcer, () => {
@@ -144,7 +144,7 @@ export function exportParts(handle: Handle, path: string, parts: Parts, options:
 export function exportManager(handle: Handle, path: string): Registration {
   const pattern = new PathPattern(checkName(path, OBJECT_PATH, 'path'));
   handle.checkOpen();
-  const { tree, announcer } = Dispatcher.of(handle.connection);
+  const { tree, announcer } = dispatcherOf(handle.connection);
   const remove = tree.addManager(pattern);
   return register(handle, () => {
     announcer.flush();

@@ -1,9 +1,10 @@
 import { show } from '../base/show.js';
 import { standardError } from '../calls/standard-errors.js';
 import { MarshalError } from '../errors.js';
+import { childPath } from '../wire/path-element.js';
 import type { Answer } from './answer.js';
 import type { Binding } from './binding.js';
-import { childPath, type PathPattern } from './path-pattern.js';
+import type { PathPattern } from './path-pattern.js';
 import { PathTree } from './path-tree.js';
 
 /** Bounds on a listing, which `children` functions could otherwise make endless: paths, and characters in one. */

@@ -12,10 +12,6 @@ export function segmentsOf(path: string): string[] {
   return path === '/' ? [] : path.slice(1).split('/');
 }
 
-export function childPath(path: string, child: string): string {
-  return `${path === '/' ? '' : path}/${child}`;
-}
-
 /** An object path in which `:name` stands for any one element, and a final `*` for one or more. */
 export class PathPattern {
   readonly text: string;

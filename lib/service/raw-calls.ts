@@ -9,7 +9,7 @@ import type { Stream } from '../streams/stream.js';
 import type { MessageInit } from '../wire/message.js';
 import type { Answer } from './answer.js';
 import { Context } from './context.js';
-import { Dispatcher } from './dispatcher.js';
+import { dispatcherOf } from './dispatchers.js';
 import { PathPattern } from './path-pattern.js';
 import type { CallContext } from './service-types.js';
 
@@ -23,7 +23,7 @@ export interface RawCall extends CallContext {
 export function rawCalls(handle: Handle, path: string): Stream<RawCall> {
   const pattern = new PathPattern(path);
   return handle.stream((sink) => {
-    const { tree } = Dispatcher.of(handle.connection);
+    const { tree } = dispatcherOf(handle.connection);
     const unanswered = new Set<Answer>();
     const take = (answer: Answer): void => {
       answer.admitTo(handle);

@@ -22,3 +22,7 @@ export function decodePathElement(element: string): string {
   if (checkText(element, 'decodePathElement') === '_') return '';
   return element.replace(/(?:_[\da-f]{2})+/gi, (run) => Buffer.from(run.replaceAll('_', ''), 'hex').toString());
 }
+
+export function childPath(path: string, child: string): string {
+  return `${path === '/' ? '' : path}/${child}`;
+}

@@ -3,7 +3,7 @@ import { BehaviorSubject } from 'rxjs';
 import { Bus } from '../../lib/bus.js';
 import { openHandle } from '../../lib/connection/open.js';
 import { DBusError, defineInterface, MarshalError, unwrap } from '../../lib/index.js';
-import { Dispatcher } from '../../lib/service/dispatcher.js';
+import { dispatcherOf } from '../../lib/service/dispatchers.js';
 import { afterTest } from '../rigs/cleanup.js';
 import { record, rejection } from '../rigs/outcomes.js';
 import { needs } from '../rigs/programs.js';
@@ -108,7 +108,7 @@ describe('paths', () => {
     handle.export('/a/:id/*', Tag, {});
     handle.exportManager('/');
     record(handle.calls('/c'));
-    const { tree } = Dispatcher.of(holder.connection);
+    const { tree } = dispatcherOf(holder.connection);
     expect(tree.isEmpty).to.be.false;
     await handle.close();
     expect(tree.isEmpty).to.be.true;
