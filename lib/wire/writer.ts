@@ -114,9 +114,9 @@ export class Writer {
     this.#view.setFloat64(at, value, this.little);
   }
 
-  /** A copy of the current message from an offset on. */
-  copyFrom(offset: number): Uint8Array {
-    return new Uint8Array(this.#bytes.subarray(this.#origin + offset, this.#position));
+  /** A copy of the current message so far. */
+  copy(): Uint8Array {
+    return new Uint8Array(this.#bytes.subarray(this.#origin, this.#position));
   }
 
   /** Overwrites four bytes of the current message. */
