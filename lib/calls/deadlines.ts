@@ -1,79 +1,30 @@
 import { afterTurn, LONGEST_TIMER, now, Timer } from '../base/timers.js';
 
-export interface Expiring {
-  /** On the clock of `now()`. */
-  readonly deadline: number;
-  /** The item's index among the recent ones or in the heap, or -1. Only `Deadlines` changes it. */
-  place: number;
-}
-
 /**
- * Items that expire, behind one timer that does not keep the process alive. The timer is only moved to an earlier time,
- * and items are only put in order when it fires, so a call that is answered in time costs neither.
+ * One timer for all that expires, which does not keep the process alive. It is only moved to an earlier time, and the
+ * items are only looked at when it fires, so a call that is answered in time costs one comparison.
  */
-export class Deadlines<T extends Expiring> {
-  readonly #heap: T[] = [];
-  /** What was added since the timer last fired, in no order. */
-  readonly #recent: T[] = [];
+export class Deadlines<T extends { readonly deadline: number }> {
+  readonly #items: () => readonly T[];
   readonly #expire: (item: T) => void;
   #timer: Timer | undefined;
   #timerAt = Infinity;
 
-  constructor(expire: (item: T) => void) {
+  /** `expire` may get an item that has just gone, through what the expiry of another caused. */
+  constructor(items: () => readonly T[], expire: (item: T) => void) {
+    this.#items = items;
     this.#expire = expire;
   }
 
-  add(item: T): void {
-    if (item.deadline === Infinity) return;
-    item.place = this.#recent.push(item) - 1;
-    if (item.deadline < this.#timerAt) this.#arm(item.deadline);
+  /** An item is due at this time, on the clock of `now()`. */
+  note(deadline: number): void {
+    if (deadline < this.#timerAt) this.#arm(deadline);
   }
 
-  delete(item: T): void {
-    const index = item.place;
-    if (index === -1) return;
-    item.place = -1;
-    const recent = this.#recent;
-    const isRecent = index < recent.length && recent[index] === item;
-    const last = (isRecent ? recent : this.#heap).pop();
-    if (last === undefined || last === item) return;
-    if (isRecent) recent[(last.place = index)] = last;
-    else this.#settle(last, index);
-  }
-
-  /** Stops the timer, once every item has been deleted. */
+  /** Stops the timer, once there are no items. */
   stop(): void {
     this.#timer?.cancel();
     this.#timerAt = Infinity;
-  }
-
-  /** Puts `item` into the gap at `index`, moved up or down to where it belongs. */
-  #settle(item: T, index: number): void {
-    const heap = this.#heap;
-    while (index > 0) {
-      const parentIndex = (index - 1) >> 1;
-      const parent = heap[parentIndex];
-      if (parent === undefined || parent.deadline <= item.deadline) break;
-      this.#put(parent, index);
-      index = parentIndex;
-    }
-    for (let left = 2 * index + 1; left < heap.length; left = 2 * index + 1) {
-      const childIndex = this.#deadlineAt(left + 1) < this.#deadlineAt(left) ? left + 1 : left;
-      const child = heap[childIndex];
-      if (child === undefined || child.deadline >= item.deadline) break;
-      this.#put(child, index);
-      index = childIndex;
-    }
-    this.#put(item, index);
-  }
-
-  #put(item: T, index: number): void {
-    this.#heap[index] = item;
-    item.place = index;
-  }
-
-  #deadlineAt(index: number): number {
-    return index < this.#heap.length ? (this.#heap[index]?.deadline ?? Infinity) : Infinity;
   }
 
   #arm(deadline: number): void {
@@ -88,12 +39,14 @@ export class Deadlines<T extends Expiring> {
   #fire(at: number): void {
     // Node's timers count whole milliseconds, so one can fire a moment before this clock has reached its time.
     const time = Math.max(now(), at);
-    this.#timerAt = Infinity;
-    for (const item of this.#recent.splice(0)) this.#settle(item, this.#heap.length);
-    for (let item = this.#heap[0]; item !== undefined && item.deadline <= time; item = this.#heap[0]) {
-      this.delete(item);
-      this.#expire(item);
+    const due: T[] = [];
+    let next = Infinity;
+    for (const item of this.#items()) {
+      if (item.deadline <= time) due.push(item);
+      else next = Math.min(next, item.deadline);
     }
-    if (this.#deadlineAt(0) < this.#timerAt) this.#arm(this.#deadlineAt(0));
+    this.stop();
+    this.note(next);
+    for (const item of due.sort((a, b) => a.deadline - b.deadline)) this.#expire(item);
   }
 }

@@ -7,7 +7,7 @@ import { describeMember, type Header, type Message, type MessageInit } from '../
 import { BUS_NAME, isTransferable } from '../wire/names.js';
 import { UnreadableBodyError } from '../wire/reader.js';
 import type { ReplyHandler } from './call.js';
-import { Deadlines, type Expiring } from './deadlines.js';
+import { Deadlines } from './deadlines.js';
 import { diagnostics, traceCall } from './diagnostics.js';
 import { SerialTable } from './serial-table.js';
 import { isStandardError } from './standard-errors.js';
@@ -27,28 +27,24 @@ export interface SentCall {
 /** `isAnswered` says that the bus has one call less to count. It is also called for a reply that came too late. */
 type OnSettled = (serial: number, isAnswered: boolean) => void;
 
-class PendingCall implements Expiring {
+interface PendingCall {
   readonly serial: number;
   readonly call: SentCall;
   readonly deadline: number;
-  place = -1;
   stopListening: (() => void) | undefined;
-
-  constructor(call: SentCall) {
-    this.serial = call.serial;
-    this.call = call;
-    this.deadline = now() + call.timeout;
-  }
 }
 
 /** Calls that await a reply, keyed by serial. Each settles exactly once. */
 export class PendingCalls {
   readonly #calls = new SerialTable<PendingCall>();
-  readonly #deadlines = new Deadlines<PendingCall>((pending) => {
-    const { message, timeout } = pending.call;
-    const text = `no reply to ${describeMember(message, message.destination)} within ${timeout} ms`;
-    this.#reject(pending, new CallTimeoutError(text));
-  });
+  readonly #deadlines = new Deadlines(
+    () => this.#calls.all(),
+    (pending) => {
+      const { message, timeout } = pending.call;
+      const text = `no reply to ${describeMember(message, message.destination)} within ${timeout} ms`;
+      this.#reject(pending, new CallTimeoutError(text));
+    },
+  );
   readonly #onSettled: OnSettled;
   readonly #onResize: () => void;
 
@@ -69,11 +65,14 @@ export class PendingCalls {
   /** `connection` is our unique name, for diagnostics. */
   add(call: SentCall, connection: string): void {
     const isTraced = diagnostics.callStart.hasSubscribers || diagnostics.callEnd.hasSubscribers;
-    const pending = new PendingCall(
-      isTraced ? { ...call, handler: traceCall(connection, call.message, call.serial, call.handler) } : call,
-    );
+    const pending: PendingCall = {
+      serial: call.serial,
+      call: isTraced ? { ...call, handler: traceCall(connection, call.message, call.serial, call.handler) } : call,
+      deadline: now() + call.timeout,
+      stopListening: undefined,
+    };
     this.#calls.add(pending);
-    this.#deadlines.add(pending);
+    this.#deadlines.note(pending.deadline);
     this.#onResize();
     const { signal } = call;
     if (signal !== undefined) pending.stopListening = onAbort(signal, () => this.#reject(pending, signal.reason));
@@ -95,22 +94,21 @@ export class PendingCalls {
     return pending.call;
   }
 
-  /** Rejects every call, or those that pass `test`, each with an error of its own. */
+  /** Rejects every call, or those that pass `test`, oldest first and each with an error of its own. */
   rejectAll(makeError: () => Error, test: (call: SentCall) => boolean = () => true): void {
-    for (const pending of this.#calls.all().filter(({ call }) => test(call))) {
-      if (this.#calls.get(pending.call.serial) === pending) this.#reject(pending, makeError());
-    }
+    const chosen = this.#calls.all().filter(({ call }) => test(call));
+    for (const pending of chosen.sort((a, b) => a.serial - b.serial)) this.#reject(pending, makeError());
     if (this.#calls.size === 0) this.#deadlines.stop();
   }
 
   #reject(pending: PendingCall, error: unknown): void {
+    if (this.#calls.get(pending.serial) !== pending) return;
     this.#remove(pending, false);
     pending.call.handler.reject(error);
   }
 
   #remove(pending: PendingCall, isAnswered: boolean): void {
     this.#calls.delete(pending);
-    this.#deadlines.delete(pending);
     pending.stopListening?.();
     this.#onSettled(pending.serial, isAnswered);
     this.#onResize();

@@ -30,9 +30,8 @@ export class SerialTable<T extends { readonly serial: number }> {
     return item?.serial === serial ? item : undefined;
   }
 
-  /** Oldest first, unless the serials have wrapped. */
   all(): T[] {
-    return this.#slots.filter((item) => item !== undefined).sort((a, b) => a.serial - b.serial);
+    return this.#slots.filter((item) => item !== undefined);
   }
 
   add(item: T): void {

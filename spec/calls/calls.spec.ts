@@ -264,12 +264,12 @@ describe('SerialTable', () => {
       ({ serial }) => serial % 64 === 1 || serial > 4000,
     );
     for (const item of [...items, late]) table.add(item);
-    expect([table.all(), table.get(late.serial), table.get(2), table.get(late.serial + 2 ** 20)]).to.eql([
-      [late, ...items],
-      late,
-      undefined,
-      undefined,
-    ]);
+    expect([
+      table.all().sort((a, b) => a.serial - b.serial),
+      table.get(late.serial),
+      table.get(2),
+      table.get(late.serial + 2 ** 20),
+    ]).to.eql([[late, ...items], late, undefined, undefined]);
     for (const item of table.all()) table.delete(item);
     expect([table.size, table.all()]).to.eql([0, []]);
   });
@@ -286,18 +286,12 @@ describe('Deadlines', () => {
         const expired = [];
         let finish;
         const finished = new Promise((resolve) => (finish = resolve));
-        const items = [...plan, { deadline: 1 }].map((item) => ({ ...item, place: -1 }));
-        const deleteEach = (parity) =>
-          items.forEach((item, index) => item.deleted && index % 2 === parity && deadlines.delete(item));
-        // Half are deleted before the timer has put them in order, and half after.
-        const first = { deadline: -100, place: -1 };
-        const deadlines = new Deadlines((item) => {
-          if (item === first) deleteEach(1);
-          else if (item.deadline === 1) finish();
-          else expired.push(item.deadline);
-        });
-        for (const item of [...items, first]) deadlines.add(item);
-        deleteEach(0);
+        const items = [...plan, { deadline: 1 }];
+        const deadlines = new Deadlines(
+          () => items.filter(({ deleted }) => !deleted),
+          ({ deadline }) => (deadline === 1 ? finish() : expired.push(deadline)),
+        );
+        for (const { deadline } of items) deadlines.note(deadline);
         await finished;
         expect(expired).to.eql(
           plan
