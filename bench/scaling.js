@@ -1,9 +1,9 @@
-// How our cost grows with rules, messages, objects and bytes, and what importing us costs.
+// How our cost grows with rules, messages, objects and bytes.
 import { connect, defineInterface, listen } from 'dbus-rx';
 import { firstValueFrom } from 'rxjs';
 import { MatchRule } from '../build/match/match-rule.js';
 import { RuleIndex } from '../build/match/rule-index.js';
-import { median, run, withBus } from './rig.js';
+import { median, withBus } from './rig.js';
 
 const place = { path: '/a', interface: 'a.b', member: 'C' };
 const SIZES = [10, 10_000];
@@ -125,6 +125,21 @@ async function growth(address, folder) {
       for await (const { current } of events) if (current.size === 0) break;
     }),
   );
+  server.export('/any/*', Item, { properties: { Id: 1 } });
+  await compare(
+    'property watches made and ended',
+    [1000, 10_000],
+    'ms',
+    milliseconds(async (count) => {
+      const watchOf = (i) => client.proxy(Item, { destination, path: `/any/i${i}` }).$properties.Id.watch();
+      const subscriptions = [];
+      await Promise.all(
+        range(count).map((i) => new Promise((resolve) => subscriptions.push(watchOf(i).subscribe(resolve)))),
+      );
+      for (const subscription of subscriptions) subscription.unsubscribe();
+      await roundTrip(client);
+    }),
+  );
   await Promise.all([server.close(), client.close()]);
 
   const listener = await listen(`unix:dir=${folder}`);
@@ -150,22 +165,7 @@ async function growth(address, folder) {
   await Promise.all([listener.close(), sender.close(), receiver.close()]);
 }
 
-async function startUp(address) {
-  const script = `const start = performance.now();
-    await import('rxjs');
-    const between = performance.now();
-    const bus = await (await import('dbus-rx')).connect('${address}');
-    console.log(JSON.stringify([between - start, performance.now() - between]));
-    await bus.close();`;
-  const times = [];
-  for (let round = 0; round < 21; round++)
-    times.push(JSON.parse(await run(process.execPath, ['--input-type=module', '-e', script])));
-  const [rxjs, ours] = [0, 1].map((index) => median(times.map((each) => each[index])).toFixed(0));
-  console.log(`importing RxJS: ${rxjs} ms; then importing dbus-rx and connecting: ${ours} ms`);
-}
-
 await withBus(async ({ address, folder }) => {
-  await startUp(address);
   await routing(address);
   await growth(address, folder);
 });
