@@ -23,7 +23,7 @@ function showAll(
   const shown = new Map<string, Shown>();
   for (const [path, object] of Object.entries(objects)) {
     const variants = getOwn(object, definition.name);
-    if (variants !== undefined) shown.set(path, decodeState({ ...remote, path }, definition, variants));
+    if (variants !== undefined) shown.set(path, decodeState(remote, path, definition, variants));
   }
   return shown;
 }
@@ -61,15 +61,14 @@ export function treeStream(remote: Remote, definition?: InterfaceDefinition): St
       const before = definition ? object : object && (getOwn(object, name) as Variants | undefined);
       const after =
         definition && variants
-          ? decodeState({ ...remote, path }, definition, variants, before && changed, before)
-          : variants;
+          ? decodeState(remote, path, definition, variants, before && changed, before)
+          : variants && { ...variants };
       const shown = definition ? after : withInterface(object, name, after);
       if (shown === undefined) current.delete(path);
       else current.set(path, shown);
-      const place = { path, interface: name, current };
-      if (after && before) sink.next({ type: 'changed', ...place, properties: after, changed });
-      else if (after) sink.next({ type: 'added', ...place, properties: after });
-      else if (before) sink.next({ type: 'removed', ...place, properties: before });
+      if (after && before) sink.next({ type: 'changed', path, interface: name, current, properties: after, changed });
+      else if (after) sink.next({ type: 'added', path, interface: name, current, properties: after });
+      else if (before) sink.next({ type: 'removed', path, interface: name, current, properties: before });
     };
     followOwners(remote, sink, rules, (owner) => new TreeMirror(owner, { definition, snapshot, update }).hear);
   });

@@ -35,7 +35,7 @@ export function watchAllProperties(remote: Remote, definition: InterfaceDefiniti
   return streamFrom(remote, (sink) => {
     mirrorObject(remote, sink, () => ({
       definition,
-      show: (values) => sink.next(decodeState(remote, definition, values)),
+      show: (values) => sink.next(decodeState(remote, remote.path, definition, values)),
     }));
   });
 }

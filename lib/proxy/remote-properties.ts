@@ -79,5 +79,5 @@ function readAll<T>(remote: Remote, { name }: InterfaceDefinition, read: (all: V
 }
 
 export function getAllProperties(remote: Remote, definition: InterfaceDefinition): Promise<TypedState> {
-  return readAll(remote, definition, (all) => decodeState(remote, definition, all));
+  return readAll(remote, definition, (all) => decodeState(remote, remote.path, definition, all));
 }

@@ -21,6 +21,7 @@ export function warnIfRequired(remote: Remote, definition: InterfaceDefinition, 
  */
 export function decodeState(
   remote: Remote,
+  path: string,
   definition: InterfaceDefinition,
   variants: Variants,
   names: readonly string[] = Object.keys(definition.properties),
@@ -28,17 +29,18 @@ export function decodeState(
 ): TypedState {
   const state = { ...before };
   for (const name of names) {
-    const [property, variant] = [definition.properties[name], getOwn(variants, name)];
+    const property = definition.properties[name];
     if (property === undefined) continue;
+    const variant = getOwn(variants, name);
     let value: unknown;
     try {
       value = variant && decodeProperty(property, variant);
     } catch (error) {
-      publishSkipped(remote, { path: remote.path, interface: definition.name, property: name, error });
+      publishSkipped(remote, { path, interface: definition.name, property: name, error });
     }
     if (value === undefined) Reflect.deleteProperty(state, name);
     else setOwn(state, name, value);
-    if (variant === undefined) warnIfRequired(remote, definition, name);
+    if (variant === undefined) warnIfRequired({ ...remote, path }, definition, name);
   }
   return state;
 }

@@ -15,19 +15,21 @@ const MAX_HOLD = 1000;
 /** Stands among the stale names for those that we may not know of. */
 const ALL = '';
 
+const NONE: readonly string[] = [];
+
 /** What a view wants of an interface. */
 export interface Interest {
   /** Without one, every property is wanted, and any may be absent. */
   readonly definition?: InterfaceDefinition | undefined;
   /** The one property, if no other is wanted. */
   readonly only?: string;
-  /** Takes each new state. Without it, what goes stale is left for the view to read, and failures too. */
+  /** Takes each new state, which is only lent. Without it, what goes stale is left for the view to read, and failures too. */
   readonly show?: (values: Variants, changed: readonly string[]) => void;
 }
 
 /**
  * The properties of one interface of one object of one owner, as raw variants, and which of them are out of date. A
- * signal and the read that it causes make one new state. States are never altered.
+ * signal and the read that it causes make one new state.
  */
 export class InterfaceMirror {
   readonly #owner: Owner;
@@ -35,12 +37,12 @@ export class InterfaceMirror {
   readonly #name: string;
   readonly #interest: Interest;
   readonly #loop: ReadLoop;
-  #values: Variants = {};
+  readonly #values: Record<string, Variant> = {};
   readonly #stale: Set<string>;
   /** Required properties that were left out of a whole set. Some services do that when a getter fails, so `Get` decides. */
   readonly #omitted = new Set<string>();
   /** The changes that the view has yet to see. */
-  readonly #unseen = new Set<string>();
+  #unseen = NONE;
   /** When a signal last spoke of each property, and of them all. A read that was sent before then may be older. */
   readonly #heardAt = new Map<string, number>();
   #replacedAt = 0;
@@ -80,28 +82,24 @@ export class InterfaceMirror {
 
   /** Takes what a signal says. Without `invalidated`, any property may have changed. */
   hear(changed: Variants, invalidated?: readonly string[]): void {
+    const fresh = Object.keys(changed).filter((name) => this.#wants(name));
     // A value that a signal brought is not lost to the next, although its state is not yet whole.
-    if (this.#hold && [...Object.keys(changed), ...(invalidated ?? [])].some((name) => this.#unseen.has(name)))
-      this.#flush();
-    const values = { ...this.#values };
+    if (this.#hold && this.#isAnyUnseen([...fresh, ...(invalidated ?? [])])) this.#flush();
     const now = ++this.#clock;
-    let isStaler = false;
-    for (const name of Object.keys(changed)) {
-      if (!this.#wants(name)) continue;
-      setOwn(values, name, changed[name] as Variant);
-      this.#unseen.add(name);
+    for (const name of fresh) {
+      setOwn(this.#values, name, changed[name] as Variant);
       this.#stale.delete(name);
       this.#heardAt.set(name, now);
     }
-    for (const name of invalidated?.filter((each) => this.#wants(each)) ?? this.#everything()) {
+    this.#note(fresh);
+    const stale = invalidated?.filter((name) => this.#wants(name)) ?? this.#everything();
+    for (const name of stale) {
       this.#stale.add(name);
       this.#heardAt.set(name, now);
-      isStaler = true;
     }
-    this.#values = values;
     if (!this.#isLoaded) return;
-    if (isStaler) this.read();
-    this.#show([]);
+    if (stale.length > 0) this.read();
+    this.#show(NONE);
   }
 
   /** Takes all the properties from a reply that was asked for before this mirror was made. */
@@ -132,6 +130,11 @@ export class InterfaceMirror {
   #wants(name: string): boolean {
     const { definition, only } = this.#interest;
     return only === undefined ? definition === undefined || name in definition.properties : name === only;
+  }
+
+  #isAnyUnseen(names: readonly string[]): boolean {
+    const unseen = new Set(this.#unseen);
+    return names.some((name) => unseen.has(name));
   }
 
   #everything(): string[] {
@@ -185,7 +188,8 @@ export class InterfaceMirror {
   /** A name that was asked for and has no value is absent. */
   #merge(reply: Partial<Variants>, asked: readonly string[], sentAt: number): void {
     if (sentAt < this.#replacedAt) return;
-    const values = { ...this.#values };
+    const values = this.#values;
+    const changed: string[] = [];
     for (const name of new Set([...Object.keys(reply).filter((each) => this.#wants(each)), ...asked])) {
       const variant = getOwn(reply, name);
       const isSame = isDeepStrictEqual(variant, getOwn(values, name));
@@ -204,18 +208,22 @@ export class InterfaceMirror {
       }
       if (variant === undefined) Reflect.deleteProperty(values, name);
       else setOwn(values, name, variant);
-      this.#unseen.add(name);
+      changed.push(name);
     }
-    this.#values = values;
+    this.#note(changed);
+  }
+
+  #note(changed: readonly string[]): void {
+    this.#unseen = this.#unseen.length === 0 ? changed : [...new Set([...this.#unseen, ...changed])];
   }
 
   /** Shows the state, unless that would mix new values with stale ones. Those that were `justRead` are new enough. */
   #show(justRead: readonly string[], isFirst = false): void {
     const { show } = this.#interest;
-    const isWhole = isFirst || [...this.#stale].every((name) => justRead.includes(name));
+    const isWhole = isFirst || this.#stale.size === 0 || [...this.#stale].every((name) => justRead.includes(name));
     if (isWhole && typeof this.#hold === 'function') this.#hold();
     if (isWhole) this.#hold = undefined;
-    if (show === undefined || (this.#unseen.size === 0 && !isFirst)) return;
+    if (show === undefined || (this.#unseen.length === 0 && !isFirst)) return;
     if (!isWhole && this.#hold !== 'overdue') {
       this.#hold ??= this.#owner.after(MAX_HOLD, () => ((this.#hold = 'overdue'), this.#show([])));
       return;
@@ -224,8 +232,8 @@ export class InterfaceMirror {
   }
 
   #flush(): void {
-    const changed = [...this.#unseen];
-    this.#unseen.clear();
+    const changed = this.#unseen;
+    this.#unseen = NONE;
     this.#interest.show?.(this.#values, changed);
   }
 }

@@ -13,7 +13,7 @@ export const OBJECTS_CHANGED = { interface: ObjectManager.name } as const;
 
 /** Some bindings guess a container's type from its contents, and so get an empty one's wrong. */
 const asNames = (value: unknown): string[] | undefined =>
-  isEmpty(value) ? [] : Array.isArray(value) && typeof value[0] === 'string' ? (value as string[]) : undefined;
+  Array.isArray(value) && typeof (value[0] ?? '') === 'string' ? (value as string[]) : isEmpty(value) ? [] : undefined;
 
 function skip(remote: Remote, signal: Message, expected: string): void {
   publishSkipped(remote, { path: signal.path, error: wrongSignature(signal, expected) });

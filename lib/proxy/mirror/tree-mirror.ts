@@ -14,7 +14,7 @@ export interface TreeView {
   /** With one, only that interface is mirrored. */
   readonly definition: InterfaceDefinition | undefined;
   snapshot(objects: Readonly<Record<string, ManagedObject>>): void;
-  /** An interface of an object has these properties now, or is gone. */
+  /** An interface of an object has these properties now, which are only lent, or is gone. */
   update(path: string, name: string, values: Variants | undefined, changed: readonly string[]): void;
 }
 
@@ -53,14 +53,10 @@ export class TreeMirror {
     const { remote } = this.#owner;
     const { path = '', body } = signal;
     if (signal.interface === PROPERTIES_CHANGED.interface) {
-      const names = typeof body[0] === 'string' ? [body[0]] : [...(this.#objects.get(path)?.keys() ?? [])];
-      const find = (name: string): InterfaceMirror | undefined =>
-        this.#early ? this.#mirrorOf(path, name) : this.#objects.get(path)?.get(name);
-      return hearChanges(
-        remote,
-        signal,
-        names.flatMap((name) => find(name) ?? []),
-      );
+      if (typeof body[0] !== 'string')
+        return hearChanges(remote, signal, [...(this.#objects.get(path)?.values() ?? [])]);
+      const mirror = this.#early ? this.#mirrorOf(path, body[0]) : this.#objects.get(path)?.get(body[0]);
+      return mirror && hearChanges(remote, signal, [mirror]);
     }
     // Some services announce an object from its own path. Any other path below ours is that of another manager.
     if (path !== remote.path && path !== body[0]) return;
