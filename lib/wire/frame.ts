@@ -88,13 +88,12 @@ export class Frame {
     // The bytes start with their length, which differs between the byte orders, so those are never confused.
     const bodyStart = end - view.getUint32(start + 4, little);
     let count = 0;
-    if (lastHeader.recall(view, start + FIELDS_OFFSET, bodyStart, little, message)) {
+    if (lastHeader.recall(view, start + FIELDS_OFFSET, bodyStart, message)) {
       reader.position = bodyStart;
     } else {
-      const { descriptors, replyAt } = readFields(reader, message);
+      count = readFields(reader, message);
       reader.align(8);
-      count = descriptors;
-      if (count === 0) lastHeader.keep(view, start + FIELDS_OFFSET, bodyStart, replyAt, message);
+      if (count === 0) lastHeader.keep(view, start + FIELDS_OFFSET, bodyStart, message);
     }
 
     const type = MESSAGE_TYPES[code - 1];
@@ -179,10 +178,9 @@ function giver(descriptors: ReceivedDescriptors, taker: Taker): NonNullable<Read
   };
 }
 
-/** Fills in the header fields. Returns how many descriptors they declare, and where the reply serial is. */
-function readFields(reader: Reader, message: DecodedMessage): { descriptors: number; replyAt: number | undefined } {
+/** Fills in the header fields. Returns how many descriptors they declare. */
+function readFields(reader: Reader, message: DecodedMessage): number {
   let descriptors = 0;
-  let replyAt: number | undefined;
   const outer = reader.enterArray(8);
   let seen = 0;
   while (reader.position < reader.end) {
@@ -199,12 +197,11 @@ function readFields(reader: Reader, message: DecodedMessage): { descriptors: num
     if (signature !== FIELD_TYPES[code]) reader.fail(`header field ${code} has the wrong type ${show(signature)}`);
     if (seen & (1 << code)) reader.fail(`header field ${code} occurs twice`);
     seen |= 1 << code;
-    if (code === Field.ReplySerial) replyAt = reader.position;
     if (code === Field.UnixFds) descriptors = reader.uint32();
     else readField(reader, code, message);
   }
   reader.end = outer;
-  return { descriptors, replyAt };
+  return descriptors;
 }
 
 function readField(reader: Reader, code: number, message: DecodedMessage): void {
