@@ -62,8 +62,9 @@ export class RuleIndex<T extends Entry> {
         node.branches.push(branch);
       }
       branch.longest = Math.max(branch.longest, value.length);
-      node = branch.children.get(value) ?? { entry: undefined, branches: [] };
-      branch.children.set(flat(value), node);
+      let child = branch.children.get(value);
+      if (child === undefined) branch.children.set(flat(value), (child = { entry: undefined, branches: [] }));
+      node = child;
     }
     node.entry = entry;
   }
