@@ -1,4 +1,6 @@
 // Uses each part of the library that depends on its surroundings. It resolves with `'exercised'`, or throws.
+const { Observable } = require('rxjs');
+
 const SPEC = {
   methods: { Echo: { in: 'aya{us}a{sv}', out: 'aya{us}a{sv}' }, Never: {}, Fail: {}, Read: { in: 'h', out: 'sh' } },
   signals: { Said: 's' },
@@ -45,6 +47,7 @@ async function exerciseOn(address, { connect, defineInterface, UnixFd, unwrap },
   controller.abort('enough');
   check('an abort', await aborted, 'enough');
 
+  check('the class of a stream', thing.$signals.Said instanceof Observable, true);
   const said = await thing.$signals.Said.open({ queue: Infinity });
   for (let i = 0; i < 20_000; i++) void exported.emit('Said', `${i}`);
   for (let i = 0; i < 20_000; i++) check('a flood of signals', (await said.next()).value, i);

@@ -62,13 +62,18 @@ describe('the installed package, in other tools,', function () {
     describe(`under Jest ${version} with no configuration`, () => {
       const project = `jest-${version}`;
       const load = "['./exercise.cjs', 'dbus-rx', 'dbus-rx/testing', 'node:fs'].map((name) => require(name))";
-      const files = { ...FILES, ...testFiles('js', 'jest', '', load) };
+      const reset = `const [exercise, ...modules] = ${load};
+        test('works', async () => {
+          jest.resetModules();
+          expect(await exercise(...modules)).toBe('exercised');
+        }, 60000);`;
+      const files = { ...FILES, ...testFiles('js', 'jest', '', load), 'reset.test.js': reset };
       before(() => install(project, files, tarball, KOFFI, `jest@${version}`, `jest-environment-jsdom@${version}`));
 
       for (const environment of ['node', 'jsdom']) {
-        it(`works in ${environment}, with real timers and with fakes from before or after it is loaded`, async () => {
+        it(`works in ${environment}, with real timers, with fakes from before or after it is loaded, and after a reset of modules`, async () => {
           const report = await onBus(project, bin(project, 'jest'), ['--json', '--runInBand', `--env=${environment}`]);
-          expect(JSON.parse(report)).to.include({ numPassedTests: 3, success: true });
+          expect(JSON.parse(report)).to.include({ numPassedTests: 4, success: true });
         });
       }
     });
