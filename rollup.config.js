@@ -8,6 +8,7 @@ const LIBRARIES = ['index', 'wire/index', 'testing/index'];
 const LATE_PARTS = {
   streams: ['streams/stream'],
   mirror: ['proxy/managed-objects', 'proxy/property-watch', 'proxy/property-cache'],
+  xml: ['schema/xml-tree', 'schema/read-introspection'],
   monitor: ['connection/monitor'],
   service: ['service/dispatcher', 'service/export', 'service/raw-calls'],
 };
