@@ -187,6 +187,11 @@ export class Answer implements OpenCall, ServedCall {
     });
   }
 
+  /** Ends the call without a reply. */
+  dismiss(): void {
+    this.#finish();
+  }
+
   #await<T>(result: PromiseLike<T>, next: (value: T) => void): void {
     this.wait();
     this.#handling = Promise.resolve(result).then(
@@ -205,9 +210,9 @@ export class Answer implements OpenCall, ServedCall {
     this.#finish(reply);
   }
 
-  #finish(reply: MessageInit): void {
+  #finish(reply?: MessageInit): void {
     this.#stage = 'answered';
-    if (reply.type === 'error') closeUnclaimed(this.#message);
+    if (reply?.type === 'error') closeUnclaimed(this.#message);
     if (this.#afterwards !== undefined) for (const callback of this.#afterwards.splice(0)) callback();
   }
 }

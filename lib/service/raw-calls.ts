@@ -17,6 +17,10 @@ import type { CallContext } from './service-types.js';
 export interface RawCall extends CallContext {
   reply<S extends string = ''>(payload?: Payload<S>): void;
   fail(error: DBusError): void;
+  /** Lets go of the call without a reply. It then counts against no limit. */
+  dismiss(): void;
+  /** The names of the children that exports give its path, for an `Introspect` that is answered by hand. */
+  children(): Promise<string[]>;
 }
 
 /** The calls to a path or pattern. It has one subscriber at a time, and what that leaves unanswered gets an error. */
@@ -29,9 +33,12 @@ export function rawCalls(handle: Handle, path: string): Stream<RawCall> {
       answer.admitTo(handle);
       const context = new Context(answer, { handle, pattern }, answer.take());
       let isAnswered = false;
-      const send = (reply: MessageInit): void => {
+      const send = (reply?: MessageInit): void => {
         if (isAnswered) throw new MarshalError(`the call to ${answer.member} has been answered already`);
-        if (unanswered.has(answer)) answer.send(reply);
+        if (unanswered.has(answer)) {
+          if (reply === undefined) answer.dismiss();
+          else answer.send(reply);
+        }
         unanswered.delete(answer);
         isAnswered = true;
       };
@@ -47,7 +54,14 @@ export function rawCalls(handle: Handle, path: string): Stream<RawCall> {
       } else {
         answer.send(returnMessage(answer.header, '', []));
       }
-      sink.next(Object.assign(context, { reply, fail }) as RawCall);
+      sink.next(
+        Object.assign(context, {
+          reply,
+          fail,
+          dismiss: () => send(),
+          children: () => tree.childrenOf(answer.path),
+        }) as RawCall,
+      );
     };
     const remove = tree.addRaw(pattern, take);
     sink.add(() => {

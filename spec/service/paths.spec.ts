@@ -143,6 +143,26 @@ describe('paths', () => {
       expect(heard.values).to.have.length(1);
     });
 
+    it('can be dismissed, more often than calls may be open, and then get no reply', async () => {
+      const calls = record(server.calls('/raw'), (call) => (call.dismiss(), call));
+      const call = { destination: NAME, path: '/raw', member: 'C' };
+      const caller = await rig.daemon.connect();
+      const replies = record(caller.messages);
+      const made = Array.from({ length: 10_001 }, () => caller.call(call).catch((error) => error.name));
+      await calls.count(made.length);
+      expect(() => calls.values[0].reply()).to.throw(MarshalError, 'answered already');
+      calls.stop();
+      await rig.refusal('/raw', 'a.b', 'C');
+      await caller.daemon.GetId();
+      expect(replies.values.filter(({ sender }) => sender === server.uniqueName)).to.eql([]);
+    });
+
+    it('know the exported children of their path', async () => {
+      for (const path of ['/raw/b/c', '/raw/a', '/other']) server.export(path, Item, { properties: { Id: path } });
+      record(server.calls('/*'), async (call) => call.reply({ signature: 'as', body: [await call.children()] }));
+      expect((await rig.call('/raw', 'a.b', 'C')).body).to.eql([['a', 'b']]);
+    });
+
     it('allow one subscriber, and answer what it leaves', async () => {
       const calls = record(server.calls('/raw'));
       expect(record(server.calls('/raw')).error).to.be.instanceOf(MarshalError);
