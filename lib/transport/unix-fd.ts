@@ -26,6 +26,8 @@ export class OwnedFd implements wire.UnixFd {
   #fd: number;
   #isUnclaimed = false;
   #isNative = false;
+  /** For one that is only lent, how its borrower gets one to keep. */
+  #duplicate: ((fd: number) => number) | undefined;
 
   constructor(fd: number) {
     if (!Number.isInteger(fd) || fd < 0) throw new MarshalError(`expected the number of a descriptor, got ${show(fd)}`);
@@ -36,6 +38,12 @@ export class OwnedFd implements wire.UnixFd {
   static native(fd: number): OwnedFd {
     const owned = new OwnedFd(fd);
     owned.#isNative = true;
+    return owned;
+  }
+
+  static lent(fd: number, duplicate: (fd: number) => number): OwnedFd {
+    const owned = OwnedFd.native(fd);
+    owned.#duplicate = duplicate;
     return owned;
   }
 
@@ -60,14 +68,16 @@ export class OwnedFd implements wire.UnixFd {
   take(): number {
     const { fd } = this;
     if (fd === -1) throw new MarshalError('the descriptor has been closed or taken');
+    if (this.#duplicate !== undefined) return this.#duplicate(fd);
     this.#fd = -1;
     return fd;
   }
 
   close(): void {
-    if (this.#fd === -1) return;
+    const { fd } = this;
+    this.#fd = -1;
     try {
-      (this.#isNative ? closeQuietly : closeSync)(this.take());
+      if (fd !== -1) (this.#isNative ? closeQuietly : closeSync)(fd);
     } catch {
       // Its holder has closed it by its number.
     }
@@ -94,7 +104,7 @@ export function receivedDescriptors(
   duplicate: (fd: number) => number,
   fds: readonly number[],
 ): wire.ReceivedDescriptors {
-  const originals = fds.map((fd) => OwnedFd.native(fd));
+  const originals = fds.map((fd) => OwnedFd.lent(fd, duplicate));
   return {
     count: fds.length,
     give(index: number, taker: wire.Taker): UnixFd {

@@ -6,7 +6,7 @@ export interface UnixFd extends Disposable {
   /** Its number, or -1 once it is closed or taken. The number is only lent: do not close it yourself. */
   readonly fd: number;
   close(): void;
-  /** Gives up the number, which you must then close yourself, or hand to something that will. */
+  /** Gives up the number, which you must then close yourself, or hand to something that will. Of one that is only lent to you, it gives a duplicate. */
   take(): number;
 }
 

@@ -126,6 +126,15 @@ print(files.Read(dbus.types.UnixFd(open("${pathOf('in')}"))), os.read(files.Open
     expect(logs.map(({ values }) => consume(values[0]))).to.eql(['shared', 'shared']);
   });
 
+  it('that are only lent can be taken as duplicates, at no cost to the subscribers', async () => {
+    const taken = record(b.messages, ({ member, body }) => member === 'C' && body[0].take());
+    const heard = record(b.signals(place), firstArgument);
+    await roundTrip(b);
+    await a.emit({ ...place, signature: 'h', body: [keptOpen('shared')] });
+    const [own] = await heard.count(1);
+    expect([consume(own), consume(new UnixFd(taken.values.find(Boolean)))]).to.eql(['shared', 'shared']);
+  });
+
   it('are closed when nobody takes them', async () => {
     const fd = keptOpen('text');
     const before = openCount();
