@@ -1,6 +1,6 @@
 import { filter, firstValueFrom } from 'rxjs';
 import { defineInterface } from '../../lib/index.js';
-import { launch, PYTHON } from './programs.js';
+import { launch, PYTHON, ROOT } from './programs.js';
 
 const Mock = defineInterface('org.freedesktop.DBus.Mock', {
   methods: {
@@ -37,6 +37,16 @@ export async function startMock(daemon, destination, path, ...args) {
 
 export const TEMPLATES = {
   bluez: (daemon) => startMock(daemon, 'org.bluez', '/', '-t', 'bluez5'),
+  async gatt(daemon) {
+    const mock = await startMock(daemon, 'org.bluez', '/', '-t', `${ROOT}/spec/rigs/bluez_gatt.py`);
+    const control = (...args) => mock.control('org.bluez.Mock', ...args);
+    return {
+      ...mock,
+      control,
+      addPeripheral: (address, name, { uuids = ['180d'], manner = 'plain' } = {}) =>
+        control('AddPeripheral', 'ssass', address, name, uuids, manner),
+    };
+  },
   networkManager: (daemon) =>
     startMock(daemon, 'org.freedesktop.NetworkManager', '/org/freedesktop', '-t', 'networkmanager'),
   logind: (daemon) => startMock(daemon, 'org.freedesktop.login1', '/org/freedesktop/login1', '-t', 'logind'),

@@ -1,0 +1,188 @@
+"""A python-dbusmock template: its own bluez5, with the discovery, connections and GATT of BlueZ 5.66's API documents.
+
+It has the adapter hci0. AddPeripheral makes a heart-rate monitor, whose services are there only while it is connected.
+It cannot tell its clients apart, so it treats them as one.
+"""
+import dbus
+from dbusmock import mockobject
+from dbusmock.templates import bluez5
+from gi.repository import GLib
+
+BUS_NAME, MAIN_OBJ, SYSTEM_BUS, IS_OBJECT_MANAGER = 'org.bluez', '/', True, True
+
+MOCK, ADAPTER, DEVICE = 'org.bluez.Mock', 'org.bluez.Adapter1', 'org.bluez.Device1'
+SERVICE, CHARACTERISTIC, DESCRIPTOR = (f'org.bluez.Gatt{kind}1' for kind in ('Service', 'Characteristic', 'Descriptor'))
+objects = mockobject.objects
+
+
+def uuid(short):
+    return f'0000{short}-0000-1000-8000-00805f9b34fb'
+
+
+def as_bytes(value):
+    return dbus.Array([dbus.Byte(byte) for byte in value], signature='y')
+
+
+def refuse(name, text):
+    raise dbus.exceptions.DBusException(text, name=f'org.bluez.Error.{name}')
+
+
+def change(obj, interface, invalidated=(), **values):
+    obj.props[interface].update(values)
+    gone = [name for name in invalidated if obj.props[interface].pop(name, None) is not None]
+    if values or gone:
+        body = [interface, dbus.Dictionary(values, signature='sv'), dbus.Array(gone, signature='s')]
+        obj.EmitSignal(dbus.PROPERTIES_IFACE, 'PropertiesChanged', 'sa{sv}as', body)
+
+
+def add(path, interface, properties, methods=()):
+    objects['/'].AddObject(path, interface, properties, list(methods))
+    objects['/'].object_manager_emit_added(path)
+    return objects[path]
+
+
+def remove_below(path):
+    for child in sorted((each for each in objects if each.startswith(path + '/')), reverse=True):
+        objects['/'].object_manager_emit_removed(child)
+        objects['/'].RemoveObject(child)
+
+
+def start_discovery(adapter):
+    if not adapter.props[ADAPTER]['Powered']:
+        refuse('NotReady', 'Resource Not Ready')
+    if adapter.props[ADAPTER]['Discovering']:
+        refuse('InProgress', 'Operation already in progress')
+    change(adapter, ADAPTER, Discovering=dbus.Boolean(True))
+
+
+def stop_discovery(adapter):
+    if not adapter.props[ADAPTER]['Discovering']:
+        refuse('Failed', 'No discovery started')
+    change(adapter, ADAPTER, Discovering=dbus.Boolean(False))
+
+
+def set_discovery_filter(adapter, given):
+    if not adapter.props[ADAPTER]['Powered']:
+        refuse('NotReady', 'Resource Not Ready')
+    types = {'UUIDs': dbus.Array, 'RSSI': dbus.Int16, 'Pathloss': dbus.UInt16, 'Transport': dbus.String,
+             'DuplicateData': dbus.Boolean, 'Discoverable': dbus.Boolean, 'Pattern': dbus.String}
+    if not all(isinstance(value, types.get(key, ())) for key, value in given.items()):
+        refuse('InvalidArguments', 'Invalid arguments in method call')
+    adapter.filter = given
+
+
+def need(characteristic, *flags):
+    if not set(flags) & set(characteristic.props[CHARACTERISTIC]['Flags']):
+        refuse('NotSupported' if flags == ('notify',) else 'NotPermitted', 'Operation is not permitted')
+
+
+def read_value(characteristic, options):
+    need(characteristic, 'read')
+    # As with bluetoothd, a read is announced just as a notification is.
+    change(characteristic, CHARACTERISTIC, Value=as_bytes(characteristic.stored))
+    return as_bytes(characteristic.stored[options.get('offset', 0):])
+
+
+def write_value(characteristic, value, options):
+    need(characteristic, 'write-without-response' if options.get('type') == 'command' else 'write')
+    characteristic.stored = characteristic.stored[:options.get('offset', 0)] + bytes(value)
+
+
+def start_notify(characteristic):
+    need(characteristic, 'notify')
+    change(characteristic, CHARACTERISTIC, Notifying=dbus.Boolean(True))
+
+
+def stop_notify(characteristic):
+    if not characteristic.props[CHARACTERISTIC].get('Notifying'):
+        refuse('Failed', 'No notify session started')
+    change(characteristic, CHARACTERISTIC, Notifying=dbus.Boolean(False))
+
+
+def add_characteristic(service, handle, short, flags, stored):
+    path = f'{service}/char{handle:04x}'
+    properties = {'UUID': uuid(short), 'Service': dbus.ObjectPath(service), 'Value': as_bytes(b''),
+                  'Flags': dbus.Array(flags, signature='s'), 'MTU': dbus.UInt16(23)}
+    if 'notify' in flags:
+        properties['Notifying'] = dbus.Boolean(False)
+    methods = [('ReadValue', 'a{sv}', 'ay', read_value), ('WriteValue', 'aya{sv}', '', write_value),
+               ('StartNotify', '', '', start_notify), ('StopNotify', '', '', stop_notify)]
+    add(path, CHARACTERISTIC, properties, methods).stored = stored
+    if 'notify' in flags:
+        add(f'{path}/desc{handle + 2:04x}', DESCRIPTOR,
+            {'UUID': uuid('2902'), 'Characteristic': dbus.ObjectPath(path), 'Value': as_bytes(b'')},
+            [('ReadValue', 'a{sv}', 'ay', lambda *_: as_bytes(b'\0\0')),
+             ('WriteValue', 'aya{sv}', '', lambda *_: refuse('NotPermitted', 'Write not permitted'))])
+
+
+def resolve_services(device):
+    if not device.props[DEVICE]['Connected'] or device.props[DEVICE]['ServicesResolved']:
+        return
+    service = f'{device.path}/service0010'
+    add(service, SERVICE, {'UUID': uuid('180d'), 'Primary': dbus.Boolean(True), 'Device': dbus.ObjectPath(device.path),
+                           'Includes': dbus.Array([], signature='o')})
+    add_characteristic(service, 0x11, '2a37', ['read', 'notify'], b'\x00\x3c')
+    add_characteristic(service, 0x14, '2a38', ['read'], b'\x01')
+    add_characteristic(service, 0x16, '2a39', ['read', 'write', 'write-without-response'], b'')
+    change(device, DEVICE, ServicesResolved=dbus.Boolean(True))
+
+
+def connect(device):
+    if device.manner == 'unreachable':
+        refuse('Failed', 'le-connection-abort-by-local')
+    if not device.props[DEVICE]['Connected']:
+        change(device, DEVICE, Connected=dbus.Boolean(True))
+    if device.manner != 'stalls':
+        GLib.timeout_add(20, resolve_services, device)
+
+
+def disconnect(device):
+    if device.props[DEVICE]['Connected']:
+        change(device, DEVICE, ServicesResolved=dbus.Boolean(False), Connected=dbus.Boolean(False))
+        remove_below(device.path)
+
+
+@dbus.service.method(MOCK, in_signature='s', out_signature='s')
+def AddAdapter(mock, name):
+    path = bluez5.AddAdapter(mock, name, 'host')
+    objects[path].filter = {}
+    objects[path].AddMethods(ADAPTER, [('StartDiscovery', '', '', start_discovery), ('StopDiscovery', '', '', stop_discovery),
+                                       ('SetDiscoveryFilter', 'a{sv}', '', set_discovery_filter)])
+    return path
+
+
+@dbus.service.method(MOCK, in_signature='ssass', out_signature='s')
+def AddPeripheral(_mock, address, name, shorts, manner):
+    """`manner` is 'plain', 'stalls' for one that never resolves its services, or 'unreachable'."""
+    flags = ('Paired', 'Bonded', 'Connected', 'Trusted', 'Blocked', 'LegacyPairing', 'ServicesResolved')
+    properties = {'Address': address, 'AddressType': 'public', 'Name': name, 'Alias': name, 'RSSI': dbus.Int16(-60),
+                  'Adapter': dbus.ObjectPath('/org/bluez/hci0'), 'UUIDs': dbus.Array(map(uuid, shorts), signature='s'),
+                  'ManufacturerData': dbus.Dictionary({dbus.UInt16(76): as_bytes(b'\x01\x02')}, signature='qv'),
+                  **{flag: dbus.Boolean(False) for flag in flags}}
+    device = add('/org/bluez/hci0/dev_' + address.replace(':', '_'), DEVICE, properties,
+                 [('Connect', '', '', connect), ('Disconnect', '', '', disconnect)])
+    device.manner = manner
+    return device.path
+
+
+@dbus.service.method(MOCK, in_signature='oay', out_signature='')
+def Notify(_mock, path, value):
+    if objects[path].props[CHARACTERISTIC]['Notifying']:
+        change(objects[path], CHARACTERISTIC, Value=as_bytes(value))
+
+
+@dbus.service.method(MOCK, in_signature='b', out_signature='')
+def SetPowered(_mock, powered):
+    """Switching it off ends the discovery."""
+    change(objects['/org/bluez/hci0'], ADAPTER, Powered=dbus.Boolean(powered), Discovering=dbus.Boolean(False))
+
+
+@dbus.service.method(MOCK, in_signature='', out_signature='a{sv}')
+def GetFilter(_mock):
+    return objects['/org/bluez/hci0'].filter
+
+
+def load(mock, parameters):
+    objects['/'] = mock
+    bluez5.load(mock, parameters)
+    AddAdapter(mock, 'hci0')
