@@ -18,8 +18,11 @@ const LAYERS = [
   ['connection/'],
   ['proxy/', 'service/'],
   ['bus.ts', 'index.ts'],
-  ['testing/', 'cli/'],
+  ['testing/', 'cli/', 'dbus-next/', 'clients/'],
 ];
+
+/** These are built as a user's code would be. */
+const ON_PUBLIC_API = ['dbus-next/', 'clients/'];
 
 const WITHOUT_IO = ['wire/', 'match/', 'schema/'];
 
@@ -36,7 +39,11 @@ function layerRule(part, row) {
       message: `lib/${part} may import only from the layers below it.`,
     },
   ];
-  if (part !== 'cli/') patterns.push({ regex: '^rxjs', allowTypeImports: true, message: 'Use lib/base/rx.ts.' });
+  if (ON_PUBLIC_API.includes(part)) {
+    const inner = LAYERS.flat().filter((other) => ![part, 'index.ts'].includes(other));
+    const regex = `^(\\.\\./)+(?!wire/index\\.js$)(${inner.join('|').replaceAll('.ts', '')})`;
+    patterns.splice(0, 1, { regex, message: `lib/${part} uses the public API alone.` });
+  } else if (part !== 'cli/') patterns.push({ regex: '^rxjs', allowTypeImports: true, message: 'Use lib/base/rx.ts.' });
   if (WITHOUT_IO.includes(part)) {
     patterns.push({ regex: '^node:(?!buffer$|util$|util/types$)', message: `lib/${part} does no I/O.` });
     patterns.push({ regex: '/rx\\.js$', message: `lib/${part} does not use RxJS.` });

@@ -1,8 +1,9 @@
 import { cpSync, readdirSync, statSync, writeFileSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { dirname, relative, resolve } from 'node:path';
 import ts from 'typescript';
+import { ENTRIES } from './.ci/entries.js';
 
-const LIBRARIES = ['index', 'wire/index', 'testing/index'];
+const LIBRARIES = Object.values(ENTRIES);
 
 /** The parts that Node loads on first use, each by the modules through which the rest reaches it. */
 const LATE_PARTS = {
@@ -12,7 +13,7 @@ const LATE_PARTS = {
   monitor: ['connection/monitor'],
   service: ['service/dispatcher', 'service/export', 'service/raw-calls'],
 };
-const LATE_PACKAGES = ['rxjs', 'node:child_process', 'node:os'];
+const LATE_PACKAGES = ['rxjs', 'jsbi', 'node:child_process', 'node:os'];
 
 const fileOf = (name) => resolve('build', `${name}.js`);
 
@@ -81,9 +82,12 @@ function finishCommonJs(_options, bundle) {
   }
   for (const folder of ['cjs', 'cli']) writeFileSync(`dist/${folder}/package.json`, '{ "type": "commonjs" }\n');
   for (const entry of LIBRARIES) {
-    const target = `${entry.includes('/') ? '..' : '.'}/cjs/${entry}.js`;
-    const names = bundle[`${entry}.js`].exports.join(', ');
-    writeFileSync(`dist/${entry}.js`, `import library from '${target}';\n\nexport const { ${names} } = library;\n`);
+    const target = `./${relative(dirname(entry), `cjs/${entry}.js`)}`;
+    // One name is `interface`, which a variable cannot have.
+    const lines = bundle[`${entry}.js`].exports.map(
+      (name) => `const _${name} = library.${name};\nexport { _${name} as ${name} };`,
+    );
+    writeFileSync(`dist/${entry}.js`, `import library from '${target}';\n\n${lines.join('\n')}\n`);
   }
   writeFileSync('dist/cli/main.js', "#!/usr/bin/env node\nrequire('../cjs/cli/main.js');\n", { mode: 0o755 });
 }
@@ -91,7 +95,7 @@ function finishCommonJs(_options, bundle) {
 export default [
   // `require` and `import` both end here, so there is one copy of each class. Jest cannot run `import()`.
   joined(
-    [...LIBRARIES, 'cli/main'],
+    [...LIBRARIES, 'cli/main', 'dbus-next/marshalling'],
     LATE_PARTS,
     { dir: 'dist/cjs', format: 'cjs', dynamicImportInCjs: false, externalLiveBindings: false },
     { name: 'finish', renderChunk: (code) => deferLateParts(withoutComments(code)), writeBundle: finishCommonJs },

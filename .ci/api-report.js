@@ -1,9 +1,9 @@
 // Prints the public API of the built package: what each entry point exports, and every declaration that this reaches.
 import { join } from 'node:path';
 import ts from 'typescript';
+import { ENTRIES } from './entries.js';
 
 const dist = join(import.meta.dirname, '../dist');
-const ENTRIES = { 'dbus-rx': 'index', 'dbus-rx/wire': 'wire/index', 'dbus-rx/testing': 'testing/index' };
 
 const fileOf = (entry) => join(dist, `${entry}.d.ts`);
 const program = ts.createProgram(Object.values(ENTRIES).map(fileOf), { module: ts.ModuleKind.NodeNext });

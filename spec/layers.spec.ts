@@ -18,6 +18,11 @@ describe('the layering rule', () => {
     ['lib/link/link.ts', '../calls/call.js', false],
     ['lib/routing/bus-rules.ts', '../connection/session.js', false],
     ['lib/connection/session.ts', '../bus.js', false],
+    ['lib/dbus-next/any.ts', '../wire/index.js', true],
+    ['lib/dbus-next/any.ts', '../wire/names.js', false],
+    ['lib/dbus-next/any.ts', '../bus.js', false],
+    ['lib/clients/a/any.ts', '../../index.js', true],
+    ['lib/clients/a/any.ts', '../../base/show.js', false],
     ['lib/proxy/any.ts', '../service/any.js', false],
     ['lib/service/any.ts', '../proxy/any.js', false],
   ]) {

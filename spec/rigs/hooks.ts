@@ -17,7 +17,9 @@ export const mochaHooks = {
   afterEach: cleanUp,
   afterAll() {
     for (const [packages, titles] of skipped) {
-      console.log([`\n  Skipped for want of the Debian packages ${packages}:`, ...titles].join('\n    '));
+      console.log(
+        [`\n  Skipped for want of ${packages}, which "bash .ci/install test" installs:`, ...titles].join('\n    '),
+      );
     }
   },
 };

@@ -1,6 +1,7 @@
 import { execFile, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
@@ -37,6 +38,7 @@ const COUNTERPARTS = {
     'xdg-desktop-portal-dev network-manager-dev modemmanager-dev',
     `cd ${INTERFACE_FOLDER} && ls org.freedesktop.portal.Request.xml org.freedesktop.NetworkManager.xml org.freedesktop.ModemManager1.xml`,
   ],
+  'npm peers': ['(from npm) spec/peers', `test -d '${ROOT}/spec/peers/node_modules/dbus-next'`],
   python: ['python3-dbus python3-gi', `${PYTHON} -c 'import dbus, gi'`],
 };
 
@@ -68,6 +70,9 @@ export function needs(...names) {
     skipWithout(names, this.test.parent.fullTitle(), () => this.skip());
   });
 }
+
+/** Loads a package of `spec/peers`. */
+export const requirePeer = createRequire(join(ROOT, 'spec/peers/'));
 
 /** Runs a program to its end, and resolves with what it printed. */
 export async function run(command, args, options = {}) {

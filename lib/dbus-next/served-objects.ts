@@ -1,0 +1,114 @@
+import { bodyOf, errorReply, invalidArgs, methodReply, propertiesReply } from './answers.js';
+import { MessageFlag } from './constants.js';
+import { DBusError } from './errors.js';
+import { Interface, type Signal } from './interface.js';
+import { introspectionOf } from './introspection.js';
+import { Message } from './message.js';
+import { assertObjectPathValid } from './validators.js';
+
+const PROPERTIES = 'org.freedesktop.DBus.Properties';
+const INTROSPECTABLE = 'org.freedesktop.DBus.Introspectable';
+
+function checkInterface(given: unknown, action: string): void {
+  if (!(given instanceof Interface))
+    throw new Error(`object.${action}Interface takes an Interface as the first argument (got ${String(given)})`);
+}
+
+/** @internal The interfaces that a bus exports, by path and name. */
+export class ServedObjects {
+  readonly #objects = new Map<string, Map<string, Interface>>();
+  /** What stops the signals of each, by its path and name. */
+  readonly #stops = new Map<string, () => void>();
+  readonly #send: (message: Message) => void;
+  readonly #reply: (message: Message) => void;
+
+  /** Both throw for a message that cannot be written, and `send` also when the bus is gone. */
+  constructor(send: (message: Message) => void, reply: (message: Message) => void) {
+    this.#send = send;
+    this.#reply = reply;
+  }
+
+  add(path: string, iface: Interface): void {
+    assertObjectPathValid(path);
+    checkInterface(iface, 'add');
+    const { $name, $emitter } = iface;
+    const object = this.#objects.get(path) ?? new Map<string, Interface>();
+    if (object.has($name)) throw new Error(`an interface with name '${$name}' is already exported on this object`);
+    this.#objects.set(path, object.set($name, iface));
+
+    const emit = ({ name, signature, signatureTree }: Signal, result: unknown): void => {
+      const body = bodyOf(
+        result,
+        signature,
+        signatureTree.length,
+        (reason) => new Error(`signal ${$name}.${name} ${reason}`),
+      );
+      this.#send(Message.newSignal(path, $name, name, signature, body));
+    };
+    const announce = (changed: object, invalidated: string[]): void =>
+      this.#send(Message.newSignal(path, PROPERTIES, 'PropertiesChanged', 'sa{sv}as', [$name, changed, invalidated]));
+    $emitter.on('signal', emit).on('properties-changed', announce);
+    this.#stops.set(`${path} ${$name}`, () => $emitter.off('signal', emit).off('properties-changed', announce));
+  }
+
+  /** Removes one interface, or all of the object. */
+  remove(path: string, iface?: Interface | null): void {
+    assertObjectPathValid(path);
+    const object = this.#objects.get(path);
+    if (iface) checkInterface(iface, 'remove');
+    if (iface && !object?.has(iface.$name)) throw new Error(`Interface ${iface.$name} not exported on this object`);
+    for (const name of iface ? [iface.$name] : [...(object?.keys() ?? [])]) {
+      this.#stops.get(`${path} ${name}`)?.();
+      this.#stops.delete(`${path} ${name}`);
+      object?.delete(name);
+    }
+    if (object?.size === 0) this.#objects.delete(path);
+  }
+
+  /** `otherChildren` gives those that the call's path has on the underlying `Bus`. */
+  answer(call: Message, otherChildren: () => Promise<string[]>): void {
+    const send = (reply: Message | undefined): void => {
+      if (reply !== undefined && !(call.flags & MessageFlag.NO_REPLY_EXPECTED)) this.#reply(reply);
+    };
+    const fail = (error: unknown): void => send(errorReply(call, error));
+    try {
+      const reply = this.#replyTo(call, otherChildren);
+      if (reply === undefined || reply instanceof Message) send(reply);
+      else reply.then(send).catch(fail);
+    } catch (error) {
+      fail(error);
+    }
+  }
+
+  #replyTo(call: Message, otherChildren: () => Promise<string[]>): Message | undefined | Promise<Message | undefined> {
+    const { path, interface: name, member, signature } = call;
+    if (!name) throw invalidArgs("Invalid interface name: 'undefined'");
+    const object = this.#objects.get(path);
+    if (name === INTROSPECTABLE && member === 'Introspect' && signature === '')
+      return otherChildren().then((others) => Message.newMethodReturn(call, 's', [this.#introspect(path, others)]));
+    const standard = name === PROPERTIES ? propertiesReply(call, object) : undefined;
+    if (standard !== undefined) return standard;
+
+    const iface = object?.get(name);
+    const method = Object.values(iface?.$methods ?? {}).find(
+      (each) => each.name === member && each.inSignature === signature,
+    );
+    if (iface === undefined || method === undefined)
+      throw new DBusError(
+        'org.freedesktop.DBus.Error.UnknownMethod',
+        `Method '${member}' on interface '${name}' does not exist`,
+      );
+    const finish = (result: unknown): Message | undefined =>
+      method.noReply ? undefined : methodReply(call, iface, method, result);
+    const result = method.fn.apply(iface, call.body);
+    const isPromise = typeof (result as Partial<Promise<unknown>> | null | undefined)?.then === 'function';
+    return isPromise ? Promise.resolve(result).then(finish) : finish(result);
+  }
+
+  #introspect(path: string, others: readonly string[]): string {
+    const prefix = path === '/' ? path : `${path}/`;
+    const below = [...this.#objects.keys()].filter((each) => each !== path && each.startsWith(prefix));
+    const children = below.map((each) => each.slice(prefix.length).split('/', 1).join());
+    return introspectionOf([...(this.#objects.get(path)?.values() ?? [])], new Set([...children, ...others]));
+  }
+}
