@@ -89,7 +89,7 @@ describe('the installed package', function () {
     expect(await node('app', '--eval', script)).to.match(/^ERR_DBUS_CONNECT .*npm install koffi/);
   });
 
-  it('has its three entry points and its command, and nothing else', async () => {
+  it('has its entry points and its command, and nothing else', async () => {
     const script = `import('dbus-rx').then(async ({ Variant }) => {
       const bus = await require('dbus-rx/testing').startBus();
       console.log(Variant === require('dbus-rx/wire').Variant, await bus.close());
