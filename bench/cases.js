@@ -71,7 +71,8 @@ async function mirrored(client) {
  * of the whole process.
  * `also` is a second way to use dbus-rx. `unable` are the libraries that cannot do it: dbus-next refuses to write a dict
  * with numbers as keys, and C has no generic value to decode a tree into. `hasFloor` adds a client that checks nothing and
- * decodes nothing, and `isAlone` leaves out the other libraries. `figure` is the one that is compared, if that is not CPU.
+ * decodes nothing, `hasStandIn` runs dbus-next's client on our stand-in too, and `isAlone` leaves out the other
+ * libraries. `figure` is the one that is compared, if that is not CPU.
  */
 export const CASES = {
   start: { title: 'load, connect and make one call', count: 1, warmUp: 0, isWhole: true, prepare: calls(1) },
@@ -85,8 +86,9 @@ export const CASES = {
     prepare: calls(64),
     also: 'proxy',
     hasFloor: true,
+    hasStandIn: true,
   },
-  signals: { title: 'signals from a live bus', count: 60_000, prepare: signals(1) },
+  signals: { title: 'signals from a live bus', count: 60_000, prepare: signals(1), hasStandIn: true },
   saturated: { title: 'signals from a saturated socket', count: 200_000, prepare: signals(1), also: 'for await' },
   objects: { title: 'GetManagedObjects reply of 200 devices', count: 200, prepare: objects, unable: ['sd-bus'] },
   serving: { title: 'serving calls, 64 in flight', count: 60_000, prepare: serving },

@@ -19,13 +19,14 @@ const peersOf = ({ unable = [], isAlone }) =>
   Object.entries(PEERS).filter(([peer]) => !isAlone && !unable.includes(peer));
 
 function commandsFor(name, address) {
-  const { also, count, warmUp = count / 2, hasFloor, isAlone, isWhole, unable = [] } = CASES[name];
+  const { also, count, warmUp = count / 2, hasFloor, hasStandIn, isAlone, isWhole, unable = [] } = CASES[name];
   const node = (...client) => [process.execPath, [here('worker.js'), name, address, ...client]];
   const inC = [here('build/sd-bus'), [name.replace('first-', ''), address, `${count}`, `${warmUp}`]];
   return {
     'dbus-rx': node('dbus-rx'),
     ...(also && { [`dbus-rx, ${also}`]: node('dbus-rx', also) }),
     ...Object.fromEntries(peersOf(CASES[name]).map(([peer, client]) => [peer, node(...client)])),
+    ...(hasStandIn && { 'dbus-next on dbus-rx': node('dbus-next', 'dbus-rx/dbus-next') }),
     ...(hasFloor && { 'the floor in Node': node('floor') }),
     ...(!isAlone && !isWhole && !unable.includes('sd-bus') && { 'sd-bus': inC }),
   };
@@ -43,7 +44,7 @@ async function measure(name, address) {
 }
 
 function report(benchmark, results) {
-  const { title, also, hasFloor, figure = 'cpu' } = benchmark;
+  const { title, also, hasFloor, hasStandIn, figure = 'cpu' } = benchmark;
   const row = (label, cells) => console.log(`  ${label.padEnd(26)}${cells.map((cell) => cell.padStart(10)).join('')}`);
   console.log(`\n${title}`);
   row('', ['CPU µs', 'wall µs', 'p99 µs', 'peak MiB']);
@@ -55,6 +56,8 @@ function report(benchmark, results) {
   const compare = (label, ratio) => console.log(`  ${label}: ${ratio.toFixed(2)}×`);
   if (peers.length > 0) compare(`the best Node peer over dbus-rx, by ${figure}`, Math.min(...peers) / ours);
   if (hasFloor) compare('dbus-rx over the floor', ours / results.get('the floor in Node').cpu);
+  if (hasStandIn)
+    compare('dbus-next over its stand-in', results.get('dbus-next').cpu / results.get('dbus-next on dbus-rx').cpu);
   if (also) compare(`${also} over the plain form`, results.get(`dbus-rx, ${also}`).cpu / ours);
 }
 

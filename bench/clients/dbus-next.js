@@ -2,9 +2,11 @@ import { once } from 'node:events';
 import { createRequire } from 'node:module';
 import { BENCH, DATA, destination, DEVICE, path, PROPERTIES, ruleFor } from '../names.js';
 
-/** `name` is the package: dbus-next or its fork. It is used through its messages, which is faster than its proxies. */
+/** `name` is the package: dbus-next, its fork or our stand-in. It is used through its messages, which is faster than its proxies. */
 export async function open(busAddress, name) {
-  const { Message, sessionBus, Variant } = createRequire(new URL('../peers/', import.meta.url))(name);
+  const { Message, sessionBus, Variant } = createRequire(
+    new URL(name.startsWith('dbus-rx') ? '../' : '../peers/', import.meta.url),
+  )(name);
   const bus = sessionBus({ busAddress });
   await once(bus, 'connect');
   const call = (member, signature, body) =>
