@@ -79,7 +79,10 @@ export function stateStream(handle: Handle): Stream<ConnectionState> {
       }),
     );
     sink.add(
-      handle.connection.openSessions.follow((session) => void sink.next(session ? 'connected' : 'reconnecting')),
+      handle.connection.openSessions.follow((session) => {
+        sink.next(session ? 'connected' : 'reconnecting');
+        return undefined;
+      }),
     );
   });
 }
