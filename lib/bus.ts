@@ -76,6 +76,11 @@ export class Bus implements AsyncDisposable {
     return this.#handle.connection.uniqueName;
   }
 
+  /** Stands for the connection, and so is the same for all `shared` handles. Use it as the key of a `WeakMap`. */
+  get identity(): object {
+    return this.#handle.connection.identity;
+  }
+
   /** The well-known names that this connection owns now. */
   get names(): ReadonlySet<string> {
     return this.#handle.connection.names.owned;

@@ -36,6 +36,7 @@ export const restartedError = (): Error =>
 /** One connection to a bus or a peer: what its users want, and one session after another that carries it out. */
 export class Connection {
   readonly lifetime = new Lifetime();
+  readonly identity = Object.freeze({});
   /** Who the other side is, if it is a peer and not a bus. */
   readonly peer: Credentials | undefined;
   readonly redial: Redial;

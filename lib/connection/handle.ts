@@ -3,7 +3,7 @@ import type { CallOptions, MethodCall, ReplyHandler } from '../calls/call.js';
 import type { Caller } from '../calls/promise-call.js';
 import type { Prepared } from '../calls/send-queue.js';
 import { MarshalError } from '../errors.js';
-import { createStream, type Source, type Stream } from '../streams/stream.js';
+import { streamOf, type Source, type Stream } from '../streams/stream.js';
 import type { MessageInit } from '../wire/message.js';
 import { isUniqueName } from '../wire/names.js';
 import { type Connection, restartedError } from './connection.js';
@@ -68,9 +68,9 @@ export class Handle implements Caller {
     this.connection.sendQueue.withdraw(sent);
   }
 
-  /** A stream that ends with the handle. After that, `source` is not run at all. `departure` is as for `createStream`. */
+  /** A stream that ends with the handle. After that, `source` is not run at all. `departure` is as for `streamOf`. */
   stream<T>(source: Source<T>, departure?: Source<never>): Stream<T> {
-    return createStream((sink) => {
+    return streamOf((sink) => {
       sink.add(this.lifetime.bind(sink));
       if (!this.lifetime.hasEnded) source(sink);
     }, departure);

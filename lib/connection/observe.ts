@@ -4,7 +4,7 @@ import { soon } from '../base/timers.js';
 import { standardError } from '../calls/standard-errors.js';
 import { MarshalError } from '../errors.js';
 import type { MatchRule } from '../match/match-rule.js';
-import { createStream, type Source, type Stream } from '../streams/stream.js';
+import { streamOf, type Source, type Stream } from '../streams/stream.js';
 import type { Message } from '../wire/message.js';
 import { ANY_BUS_NAME, checkName, isUniqueName } from '../wire/names.js';
 import type { ConnectionState } from './connection.js';
@@ -70,7 +70,7 @@ export function messageStream(handle: Handle): Stream<Message> {
 }
 
 export function stateStream(handle: Handle): Stream<ConnectionState> {
-  return createStream((sink) => {
+  return streamOf((sink) => {
     sink.ready();
     sink.add(
       handle.lifetime.onEnd(() => {

@@ -104,6 +104,6 @@ class SourceStream<T> extends Observable<T> implements Stream<T> {
 }
 
 /** `departure` errors its sink when the service behind `source` leaves. Only `after` uses it. */
-export function createStream<T>(source: Source<T>, departure?: Source<never>): Stream<T> {
+export function streamOf<T>(source: Source<T>, departure?: Source<never>): Stream<T> {
   return new SourceStream(source, departure);
 }
