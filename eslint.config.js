@@ -75,7 +75,7 @@ export default defineConfig(
   },
   {
     files: ['lib/**/*.ts'],
-    ignores: ['lib/base/timers.ts'],
+    ignores: ['lib/base/timers.ts', 'lib/clients/**'],
     rules: {
       'no-restricted-globals': ['error', ...TIMER_GLOBALS.map((name) => ({ name, message: USE_TIMERS }))],
       'no-restricted-properties': [

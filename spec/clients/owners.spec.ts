@@ -1,0 +1,54 @@
+import { expect } from 'chai';
+import { EMPTY, NEVER, startWith } from 'rxjs';
+import { holding, withEachOwner } from '../../lib/clients/shared/owners.js';
+import { roundTrip, startDaemon } from '../rigs/daemon.js';
+import { record } from '../rigs/outcomes.js';
+
+describe('what the clients share', () => {
+  let daemon;
+  beforeEach(async () => (daemon = await startDaemon()));
+
+  it('starts afresh for each owner, and completes with the bus', async () => {
+    const [bus, service] = [await daemon.connect(), await daemon.connect()];
+    const owners = record(withEachOwner(bus, 'a.b', (owner) => NEVER.pipe(startWith(owner))));
+    await owners.count(1);
+    await service.requestName('a.b');
+    await owners.count(2);
+    await bus.close();
+    expect([owners.values, owners.completed]).to.eql([[undefined, service.uniqueName], true]);
+  });
+
+  it('counts a favour over shared handles, in order, and asks each owner anew', async () => {
+    const handles = [await daemon.connect({ shared: true }), await daemon.connect({ shared: true })];
+    const [service, log] = [await daemon.connect(), []];
+    const step = (name) => () => roundTrip(service).then(() => log.push(name));
+    const favour = { key: 'k', start: step('start'), stop: step('stop') };
+    const hold = (bus) => record(withEachOwner(bus, 'a.b', (owner) => (owner ? holding(bus, owner, favour) : EMPTY)));
+    await service.requestName('a.b');
+    const held = handles.map(hold);
+    await Promise.all(held.map((each) => each.count(1)));
+    held.forEach((each) => each.stop());
+    const again = hold(handles[0]);
+    await again.count(1);
+    expect(log).to.eql(['start', 'stop', 'start']);
+    await (await daemon.connect()).requestName('a.b', { queue: true });
+    await service.releaseName('a.b');
+    await again.count(2);
+    expect(log.filter((name) => name === 'start')).to.have.length(3);
+    expect(handles[0].identity).to.equal(handles[1].identity).and.not.equal(service.identity);
+  });
+
+  it('gives a failed start to each holder, and tries again for the next', async () => {
+    const bus = await daemon.connect();
+    let starts = 0;
+    const favour = {
+      key: 'k',
+      start: async () => (++starts === 1 ? JSON.parse('{') : 0),
+      stop: () => expect.fail('stopped'),
+    };
+    const failed = [0, 1].map(() => record(holding(bus, ':1.1', favour)));
+    for (const each of failed) expect(await each.ended()).to.be.instanceOf(SyntaxError);
+    await record(holding(bus, ':1.1', favour)).count(1);
+    expect(starts).to.equal(2);
+  });
+});
