@@ -2,11 +2,13 @@ import fc from 'fast-check';
 import { cleanUp, current } from './cleanup.js';
 import { skipped } from './programs.js';
 
-// No test, and no program that a test starts, may find the machine's own buses.
-process.env.DBUS_SESSION_BUS_ADDRESS = 'unix:path=/nonexistent/session';
-process.env.DBUS_SYSTEM_BUS_ADDRESS = 'unix:path=/nonexistent/system';
-delete process.env.XDG_RUNTIME_DIR;
-delete process.env.DISPLAY;
+// No test, and no program that a test starts, may find the machine's own buses. A box has private ones.
+if (process.env.IN_BOX !== 'true') {
+  process.env.DBUS_SESSION_BUS_ADDRESS = 'unix:path=/nonexistent/session';
+  process.env.DBUS_SYSTEM_BUS_ADDRESS = 'unix:path=/nonexistent/system';
+  delete process.env.XDG_RUNTIME_DIR;
+  delete process.env.DISPLAY;
+}
 
 fc.configureGlobal({ seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 200) });
 

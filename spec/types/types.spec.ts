@@ -13,7 +13,7 @@ const filesIn = (folder, ending) =>
 const sources = [...filesIn('spec/types', '.types.ts'), ...filesIn('examples', '.ts')];
 
 /** For each page of the manual, its code samples as modules, by a made-up path. */
-const pages = ['README.md', ...filesIn('docs', '.md')].map((page) => {
+const pages = ['README.md', ...filesIn('docs', '.md'), ...filesIn('docs/clients', '.md')].map((page) => {
   const blocks = Array.from(read(page).matchAll(/^```(?:ts|js)\n(.*?)^```/gms), ([, code]) => `${code}export {};`);
   return { page, samples: blocks.map((code, index) => [join(ROOT, `${page}.${index + 1}.ts`), code]) };
 });
