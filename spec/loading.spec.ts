@@ -1,7 +1,8 @@
 import { expect } from 'chai';
+import { ENTRIES } from '../.ci/entries.js';
 import { MAIN } from './rigs/command.js';
 import { startDaemon } from './rigs/daemon.js';
-import { run, runScript } from './rigs/programs.js';
+import { ROOT, run, runScript } from './rigs/programs.js';
 
 /** Prints, at the exit, the parts of the build that were loaded, and how many modules of RxJS. */
 const REPORT = `import { createRequire } from 'node:module';
@@ -29,6 +30,14 @@ describe('a program', () => {
     expect(loaded).to.eql({ parts: ['core', 'wire'], rxjs: 0 });
   });
 
+  for (const [name, entry] of Object.entries(ENTRIES).filter(([, each]) => each.startsWith('clients/'))) {
+    it(`that imports ${name} loads no other client, and no RxJS yet`, async () => {
+      const { parts, rxjs } = await loadedBy(`await import('${name}')`);
+      const clients = parts.filter((part) => `dbus-rx/${part}` in ENTRIES && part !== 'wire');
+      expect([clients, rxjs]).to.eql([[entry.split('/')[1]], 0]);
+    });
+  }
+
   it('that subscribes loads a few modules of RxJS', async () => {
     const { parts, rxjs } = await loadedBy('await bus.signals().open()');
     expect(parts).to.eql(['core', 'streams', 'wire']);
@@ -38,6 +47,32 @@ describe('a program', () => {
   it('that is called answers, although it has exported nothing', async () => {
     const ping = "{ destination: bus.uniqueName, path: '/', interface: 'org.freedesktop.DBus.Peer', member: 'Ping' }";
     expect((await loadedBy(`await bus.call(${ping})`)).parts).to.include('service');
+  });
+
+  it('that is called while it has no descriptor to load a part with answers, and can export later', async () => {
+    const script = `import { closeSync, openSync } from 'node:fs';
+      import { defineInterface, sessionBus } from 'dbus-rx';
+      const bus = await sessionBus();
+      const call = (member) => bus.call({ destination: bus.uniqueName, path: '/', member }).then(({ type }) => type, ({ errorName }) => errorName);
+      const held = [];
+      try { for (;;) held.push(openSync('/dev/null')); } catch {}
+      const answers = [await call('Ping'), await call('C')];
+      held.forEach((fd) => closeSync(fd));
+      bus.export('/', defineInterface('a.b', { methods: { C: {} } }), { methods: { C() {} } });
+      console.log(...answers, await call('C'));
+      await bus.close();`;
+    const limited = [
+      '-c',
+      'ulimit -n 100 && exec "$@"',
+      '-',
+      process.execPath,
+      '--input-type=module',
+      '--eval',
+      script,
+    ];
+    expect(await run('sh', limited, { cwd: ROOT, env })).to.equal(
+      'method_return org.freedesktop.DBus.Error.UnknownObject method_return',
+    );
   });
 
   it("gets streams that are its own RxJS's Observables, whichever it loads first", async () => {

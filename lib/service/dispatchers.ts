@@ -1,4 +1,6 @@
+import { expectsReply } from '../calls/replies.js';
 import type { Connection } from '../connection/connection.js';
+import { defaultAnswer } from '../connection/default-answer.js';
 import { Dispatcher } from './dispatcher.js';
 
 const dispatchers = new WeakMap<Connection, Dispatcher>();
@@ -16,5 +18,14 @@ export function dispatcherOf(connection: Connection): Dispatcher {
 
 /** Has a connection answer its calls from now on. */
 export function answerCalls(connection: Connection): void {
-  connection.delivery.answerWith((frame, session) => dispatcherOf(connection).answer(frame, session));
+  connection.delivery.answerWith((frame, session) => {
+    let dispatcher: Dispatcher;
+    try {
+      dispatcher = dispatcherOf(connection);
+    } catch {
+      // Any client can call us, also while the process cannot read its own files. Nothing is exported then.
+      return expectsReply(frame.header) ? session.reply(defaultAnswer(frame.header)) : undefined;
+    }
+    dispatcher.answer(frame, session);
+  });
 }
