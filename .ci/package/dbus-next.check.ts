@@ -25,6 +25,8 @@ const FILES = {
     bus.disconnect();`,
   'typed.ts': `import * as dbus from 'dbus-next';
     interface Player extends dbus.ClientInterface { Play(): Promise<void> }
+    export type Kinds = [dbus.MessageType.SIGNAL, dbus.NameFlag];
+    export const handle = (bus: dbus.MessageBus, handler: Function) => bus.addMethodHandler(handler);
     export class Served extends dbus.interface.Interface {}
     Served.configureMembers({ properties: { A: { signature: 's', access: dbus.interface.ACCESS_READ } } });
     export async function use(bus: dbus.MessageBus = dbus.systemBus({ negotiateUnixFd: true })): Promise<number> {
@@ -98,7 +100,7 @@ describe('the installed package dbus-rx-next', function () {
     await project('alias', { dependencies, overrides: { 'dbus-next': '$dbus-next' } });
     expect(await inFolder('alias', 'npm', ['ls', '--all'])).to.not.include('dbus-next@0');
     expect(await node('alias', 'which.mjs')).to.equal(WHICH);
-    const flags = ['--noEmit', '--strict', '--target', 'es2022', '--module', 'commonjs'];
+    const flags = ['--noEmit', '--strict', '--target', 'es2020', '--module', 'commonjs'];
     expect(await node('alias', 'node_modules/typescript/bin/tsc', ...flags, 'typed.ts')).to.equal('');
     write('alias', {
       'entry.cjs':

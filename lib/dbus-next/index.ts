@@ -1,3 +1,5 @@
+/// <reference lib="es2022" preserve="true" />
+
 import { sessionAddress, type SessionBusOptions, type SystemBusOptions } from './connect.js';
 import * as service from './interface.js';
 import { MessageBus } from './message-bus.js';

@@ -26,7 +26,8 @@ export interface ProxyObject {
 }
 
 /** It returns true if it has taken the call, which it then answers with `send`. */
-type MethodHandler = (call: Message) => Untyped;
+// eslint-disable-next-line @typescript-eslint/no-unsafe-function-type -- as dbus-next declares it
+type MethodHandler = ((call: Message) => Untyped) | Function;
 
 const DAEMON = {
   destination: 'org.freedesktop.DBus',
@@ -54,7 +55,6 @@ export class MessageBus extends EventEmitter {
   #handlers: readonly MethodHandler[] = [];
   /** In dbus-next, `Hello` has the first. */
   #lastSerial = 1;
-  #isDisconnected = false;
 
   /** @internal */
   constructor(address: string, options: SessionBusOptions) {
@@ -66,7 +66,7 @@ export class MessageBus extends EventEmitter {
         for (const paths of ['/', '/*'])
           bus.calls(paths).subscribe({ next: (call) => this.#answer(call), error: () => undefined });
         this.#traffic.open(bus, passesDescriptors);
-        if (!this.#isDisconnected) this.emit('connect');
+        if (!this.#traffic.isDisconnected) this.emit('connect');
       },
       (error: unknown) => {
         this.#traffic.abandon(error);
@@ -114,10 +114,9 @@ export class MessageBus extends EventEmitter {
     return daemon.call('ReleaseName', 's', [name], firstValue) as Promise<number>;
   }
 
-  /** Sends what is queued, and disconnects. Calls that await a reply reject. */
+  /** Sends what is queued, and disconnects. Calls whose replies are not yet on their way reject. */
   disconnect(): void {
-    this.#isDisconnected = true;
-    this.#traffic.withBus((bus) => void bus.close());
+    this.#traffic.disconnect();
   }
 
   newSerial(): number {
@@ -151,7 +150,7 @@ export class MessageBus extends EventEmitter {
       throw new Error('The send() method takes a Message class as the first argument.');
     if (this.#traffic.hasEnded && this.name !== null)
       this.emit('error', new Error('Tried to write a message to a closed stream'));
-    else if (this.#isDisconnected) throw new Error('Cannot send message, stream is closed');
+    else if (this.#traffic.isDisconnected) throw new Error('Cannot send message, stream is closed');
     else this.#traffic.send(this.#numbered(message));
   }
 
@@ -173,7 +172,8 @@ export class MessageBus extends EventEmitter {
     raw.dismiss();
     const call = this.#traffic.received(raw.message);
     try {
-      if (!this.#handlers.some((handler) => handler(call))) this.#objects.answer(call, () => raw.children());
+      if (!this.#handlers.some((handler) => Reflect.apply(handler, undefined, [call])))
+        this.#objects.answer(call, () => raw.children());
     } catch (error) {
       const text = `The DBus library encountered an error.\n${stackOf(error)}`;
       this.#traffic.send(Message.newError(call, 'com.github.dbus_next.Error', text));

@@ -48,7 +48,8 @@ export class Message {
   declare type: MessageType;
   /** @internal Whether it has been called with this serial. */
   declare _sent: boolean;
-  declare private _serial: number | null;
+  /** @internal */
+  declare _serial: number | null;
   declare path: string;
   declare interface: string;
   declare member: string;

@@ -26,6 +26,24 @@ export interface Audience {
 
 const ignore = (): void => undefined;
 
+/** How many milliseconds a disconnect waits for the replies that are on their way. */
+const LAST_REPLIES_TIMEOUT = 1000;
+
+/** dbus-next writes each message at once, so programs exit right after sending. Closing writes what is queued. */
+const openBuses = new Set<Bus>();
+
+function closeAll(): void {
+  for (const bus of openBuses) void bus.close();
+}
+
+/** Returns the function that lets go of the bus. */
+function closeAtExit(bus: Bus): () => void {
+  if (openBuses.add(bus).size === 1) process.on('exit', closeAll);
+  return () => {
+    if (openBuses.delete(bus) && openBuses.size === 0) process.off('exit', closeAll);
+  };
+}
+
 const WITHOUT_FLAGS: CallOptions = { timeout: Infinity };
 
 function optionsOf(flags: number): CallOptions {
@@ -49,11 +67,16 @@ export class Traffic {
   readonly #errors = new WeakMap<readonly unknown[], OurMessage>();
   #bus: Bus | undefined;
   #passesDescriptors = false;
+  #isDisconnected = false;
   #last: Message | undefined;
   #end: { readonly cause: unknown } | undefined;
 
   constructor(audience: Audience) {
     this.#audience = audience;
+  }
+
+  get isDisconnected(): boolean {
+    return this.#isDisconnected;
   }
 
   get hasEnded(): boolean {
@@ -63,14 +86,26 @@ export class Traffic {
   /** Starts to use the bus, with what has waited for it. */
   open(bus: Bus, passesDescriptors: boolean): void {
     [this.#bus, this.#passesDescriptors] = [bus, passesDescriptors];
-    bus.messages.subscribe({
-      next: (message) => this.#see(message, bus),
-      error: ({ cause }: Error) => {
-        this.#end = { cause };
-        if (cause !== undefined) this.#audience.fail(cause);
-      },
-    });
+    bus.messages
+      .subscribe({
+        next: (message) => this.#see(message, bus),
+        error: ({ cause }: Error) => {
+          this.#end = { cause };
+          if (cause !== undefined) this.#audience.fail(cause);
+        },
+        complete: () => (this.#end = { cause: undefined }),
+      })
+      .add(closeAtExit(bus));
     for (const action of this.#early.splice(0)) action();
+  }
+
+  /** Takes nothing more to send, and closes the bus once that has passed on the replies that it has. */
+  disconnect(): void {
+    this.#isDisconnected = true;
+    this.#withBus((bus) => {
+      const close = (): Promise<void> => bus.close();
+      void bus.daemon.$with({ timeout: LAST_REPLIES_TIMEOUT }).GetId().then(close, close);
+    });
   }
 
   /** There will be no bus. */
@@ -80,11 +115,11 @@ export class Traffic {
   }
 
   /** Runs `action` when the bus is there, in order with all else, or else `otherwise` when it never will be. */
-  withBus(action: (bus: Bus) => void, otherwise: (error: Error) => void = ignore): void {
+  #withBus(action: (bus: Bus) => void, otherwise: (error: Error) => void = ignore): void {
     if (this.#bus !== undefined) action(this.#bus);
     else if (this.#end !== undefined)
       otherwise(new ConnectionClosedError('the connection could not be made', this.#end));
-    else this.#early.push(() => this.withBus(action, otherwise));
+    else this.#early.push(() => this.#withBus(action, otherwise));
   }
 
   /** The message being delivered. All who are given it get the same one, and so share its descriptors. */
@@ -106,20 +141,20 @@ export class Traffic {
         reject(error instanceof OurError ? this.#errorOf(error, serial) : error);
       };
       const succeed = (reply?: OurMessage): void => resolve(reply ? read(this.#replyOf(reply, serial)) : null);
-      this.withBus(
-        (bus) => void bus.call(call, options).then(succeed, fail),
-        (error) => void Promise.reject(error).catch(fail),
-      );
+      const refuse = (error: Error): void => void Promise.reject(error).catch(fail);
+      if (this.#isDisconnected) refuse(new ConnectionClosedError('Cannot send message, stream is closed'));
+      else this.#withBus((bus) => void bus.call(call, options).then(succeed, fail), refuse);
     });
     return promise;
   }
 
   /** Gives the signals of a rule to `listener`, until the returned function is called. */
   listen(rule: MatchRuleFields, listener: (signal: Message) => void): () => void {
-    const next = (signal: OurMessage): void => notify(() => listener(this.received(signal)));
+    const next = (signal: OurMessage): void =>
+      this.#isDisconnected ? undefined : notify(() => listener(this.received(signal)));
     let subscription: { unsubscribe(): void } | undefined;
-    this.withBus((bus) => (subscription = bus.signals(rule).subscribe({ next, error: this.#report })));
-    return () => this.withBus(() => subscription?.unsubscribe());
+    this.#withBus((bus) => (subscription = bus.signals(rule).subscribe({ next, error: this.#report })));
+    return () => this.#withBus(() => subscription?.unsubscribe());
   }
 
   /** Throws if the message cannot be written. */
@@ -128,7 +163,7 @@ export class Traffic {
     this.#check(ours);
     // The reply to a call is only shown.
     if (ours.type === 'method_call') this.call(() => message, ignore).catch(this.#report);
-    else this.withBus((bus) => void bus.send(ours).catch(this.#report));
+    else this.#withBus((bus) => void bus.send(ours).catch(this.#report));
   }
 
   /** An error reply has been shown, and so has the end of the connection. */

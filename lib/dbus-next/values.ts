@@ -56,7 +56,8 @@ export function closeDescriptors(body: readonly unknown[]): void {
 type Write = (value: unknown) => unknown;
 
 const asItIs: Write = (value) => value;
-const writeText: Write = (value) => (Buffer.isBuffer(value) ? value.toString() : value);
+const writeText: Write = (value) =>
+  typeof value === 'string' ? value.toWellFormed() : Buffer.isBuffer(value) ? value.toString() : value;
 
 /** It may be a string, a JSBI or a Long. */
 function writeLong(value: unknown): unknown {

@@ -251,6 +251,22 @@ describe('the stand-in for dbus-next', () => {
       expect([await runScript(early), await runScript(script('unix:path=/nonexistent/bus'))]).to.eql(['', 'ENOENT']);
     }));
 
+  it("lets the bus's reply arrive that is on its way at a disconnect", () =>
+    play('ours', async ({ open }) => {
+      const bus = await open('client');
+      const released = bus.releaseName('a.b');
+      bus.disconnect();
+      expect(await released).to.equal(2);
+    }));
+
+  it('delivers what is sent just before the process exits', () =>
+    play('ours', async ({ daemon, native }) => {
+      const script = `import { Message, sessionBus } from 'dbus-rx/dbus-next';
+        const bus = sessionBus({ busAddress: '${daemon.address}' });
+        bus.on('connect', () => (bus.send(Message.newSignal('/a', 'a.b', 'Last', 's', ['word'])), process.exit()));`;
+      expect((await native.signals({ member: 'Last' }).after(() => runScript(script))).body).to.eql(['word']);
+    }));
+
   it('rejects its calls when the bus goes away, and reports what is sent after that', async () => {
     const ended = new Error('the bus is gone, as planned');
     const scenario = async (stage) => {

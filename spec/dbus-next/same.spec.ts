@@ -161,7 +161,7 @@ const SCENARIOS = {
         ['ynqiud', 255, -1, 65535, -5, 2 ** 32 - 1, 0.5],
         ['bbbb', true, false, 1, 0],
         ['xtxtx', -5n, 2n ** 64n - 1n, 7, '12', { toString: () => '-3' }],
-        ['sogs', 'é', '/a', 'a{sv}', Buffer.from('bytes')],
+        ['sogs', 'é🎵'.slice(0, 2), '/a', 'a{sv}', Buffer.from('bytes')],
         ['ayayayaay', Buffer.of(1), [2], Uint8Array.of(3), [[4], Buffer.of()]],
         ['a{ss}a{oa{sv}}a(sb)', { a: 'b' }, { '/a': { b: new Variant('ay', Buffer.of(1)) } }, [['a', 1]]],
         ['vav(v)', nested, [new Variant('as', [])], [new Variant('t', 1)]],
