@@ -1,6 +1,8 @@
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
 import fc from 'fast-check';
 import { cleanUp, current } from './cleanup.js';
-import { skipped } from './programs.js';
+import { ROOT, skipped } from './programs.js';
 
 // No test, and no program that a test starts, may find the machine's own buses. A box has private ones.
 if (process.env.IN_BOX !== 'true') {
@@ -18,6 +20,10 @@ export const mochaHooks = {
   },
   afterEach: cleanUp,
   afterAll() {
+    if (process.env.npm_lifecycle_event === 'test') {
+      const boxed = readdirSync(join(ROOT, 'spec/clients')).filter((file) => file.endsWith('.box.ts'));
+      console.log(['\n  Left to "npm run test:boxed", which needs root and real daemons:', ...boxed].join('\n    '));
+    }
     for (const [packages, titles] of skipped) {
       console.log(
         [`\n  Skipped for want of ${packages}, which "bash .ci/install test" installs:`, ...titles].join('\n    '),
