@@ -1,0 +1,3 @@
+export { Notifications } from './interfaces.js';
+export { capabilities, type Notification, type NotificationContent, notify, type NotifyOptions } from './notify.js';
+export type { Outcome } from './outcomes.js';

@@ -1,0 +1,148 @@
+import { type Bus, ConnectionClosedError, DBusError, MarshalError, type ProxyOf, type Written } from '../../index.js';
+import { type Abortable, checkOptions } from '../shared/options.js';
+import { type Hints, Notifications } from './interfaces.js';
+import { bodyFor } from './markup.js';
+import { type Outcome, OutcomeWatch } from './outcomes.js';
+
+/** What a notification shows. */
+export interface NotificationContent<Action extends string = string> {
+  readonly summary: string;
+  readonly body?: string | undefined;
+  /** Whether `body` has markup such as `<b>`. Otherwise it is shown as it is. */
+  readonly markup?: boolean | undefined;
+  /** A name from the icon theme, or a `file://` URI. */
+  readonly icon?: string | undefined;
+  readonly urgency?: 'low' | 'normal' | 'critical' | undefined;
+  /** The label of each button, by its action. `default` is a click on the notification itself. */
+  readonly actions?: Readonly<Record<Action, string>> | undefined;
+  /** Milliseconds until it expires, or `Infinity`. The server decides unless it is given. */
+  readonly timeout?: number | undefined;
+  /** A hint that the specification lacks is given as a `Variant`. */
+  readonly hints?: (Written<typeof Hints> & Readonly<Record<string, unknown>>) | undefined;
+  /** The name of your program: `process.title` unless given. */
+  readonly app?: string | undefined;
+}
+
+export interface NotifyOptions<Action extends string = string> extends NotificationContent<Action> {
+  /** Rejects `notify` with the signal's reason, and closes the notification whenever it has been shown. */
+  readonly signal?: AbortSignal | undefined;
+}
+
+/** A notification that has been shown. Disposing of it closes it. */
+export interface Notification<Action extends string = string> extends AsyncDisposable {
+  readonly id: number;
+  /** The first action that is chosen, or why it was closed. It never rejects. */
+  readonly outcome: Promise<Outcome<Action>>;
+  /** Changes some of it in place. It does nothing once there is an outcome. */
+  update(changes: Partial<NotificationContent<Action>>): Promise<void>;
+  close(): Promise<void>;
+}
+
+const CONTENT_KEYS = ['summary', 'body', 'markup', 'icon', 'urgency', 'actions', 'timeout', 'hints', 'app'] as const;
+const LONGEST_TIMEOUT = 2 ** 31 - 1;
+
+type Server = ProxyOf<typeof Notifications>;
+
+function expiryOf(timeout: number | undefined): number {
+  if (timeout === undefined) return -1;
+  if (typeof timeout === 'number' && timeout > 0) return timeout > LONGEST_TIMEOUT ? 0 : Math.ceil(timeout);
+  throw new MarshalError(`timeout: expected a positive number of milliseconds or Infinity, got ${String(timeout)}`);
+}
+
+function show(server: Server, id: number, content: NotificationContent, readsMarkup: boolean): Promise<number> {
+  const { summary, body = '', markup = false, icon = '', actions = {}, hints, app = process.title } = content;
+  for (const [key, text] of Object.entries({ summary, body, icon, app }))
+    if (typeof text !== 'string') throw new MarshalError(`${key}: expected a string, got ${typeof text}`);
+  if (Array.isArray(actions)) throw new MarshalError("actions: expected labels by action, like { yes: 'Yes' }");
+  const allHints = { ...hints, urgency: content.urgency ?? hints?.urgency };
+  const text = bodyFor(body, markup, readsMarkup);
+  return server.Notify(
+    app,
+    id,
+    icon,
+    summary,
+    text,
+    Object.entries(actions).flat(),
+    allHints,
+    expiryOf(content.timeout),
+  );
+}
+
+/** It is closed already if the server does not know it, or is out of reach. */
+async function withdraw(server: Server, id: number): Promise<void> {
+  await server.CloseNotification(id).catch((error: unknown) => {
+    if (!(error instanceof DBusError || error instanceof ConnectionClosedError)) throw error;
+  });
+}
+
+/** What the server can do, such as `'actions'`, `'body-markup'` and `'persistence'`. */
+export async function capabilities(bus: Bus, options: Abortable = {}): Promise<Set<string>> {
+  checkOptions(options, ['signal'], 'capabilities');
+  return new Set(await bus.proxy(Notifications).$with(options).GetCapabilities());
+}
+
+async function start(bus: Bus, first: NotificationContent, readsMarkup: boolean): Promise<Notification> {
+  const watch = new OutcomeWatch(bus);
+  let content = first;
+  let id: number;
+  try {
+    watch.identify((id = await show(bus.proxy(Notifications), 0, content, readsMarkup)));
+  } catch (error) {
+    watch.settle();
+    throw error;
+  }
+  const server = bus.proxy(Notifications, { destination: watch.server });
+  const close = async (): Promise<void> => {
+    if (watch.settled?.type === 'closed') return;
+    watch.settle({ type: 'closed', reason: 'closed' });
+    await withdraw(server, id);
+  };
+  return {
+    get id() {
+      return id;
+    },
+    outcome: watch.outcome,
+    async update(changes) {
+      checkOptions(changes, CONTENT_KEYS, 'update');
+      if (watch.settled !== undefined) return;
+      const before = content;
+      try {
+        watch.identify((id = await show(server, id, (content = { ...before, ...changes }), readsMarkup)));
+      } catch (error) {
+        if (error instanceof MarshalError) content = before;
+        throw error;
+      }
+      // If it was closed as the update was on its way, that has shown it again.
+      if ((watch.settled as Outcome | undefined)?.type === 'closed') await withdraw(server, id);
+    },
+    close,
+    [Symbol.asyncDispose]: close,
+  };
+}
+
+/**
+ * Shows a notification.
+ *
+ * @example
+ * const { outcome } = await notify(bus, { summary: 'Tea?', actions: { yes: 'Yes' } });
+ */
+export function notify<Action extends string = never>(
+  bus: Bus,
+  options: NotifyOptions<Action>,
+): Promise<Notification<Action>>;
+export async function notify(bus: Bus, options: NotifyOptions): Promise<Notification> {
+  checkOptions(options, [...CONTENT_KEYS, 'signal'], 'notify');
+  const { signal, ...content } = options;
+  const starting = start(bus, content, (await capabilities(bus, { signal })).has('body-markup'));
+  if (signal === undefined) return starting;
+  return new Promise((resolve, reject) => {
+    const abort = (): void => {
+      reject(signal.reason as Error);
+      starting.then((shown) => shown.close()).catch(() => undefined);
+    };
+    const release = (): void => signal.removeEventListener('abort', abort);
+    signal.addEventListener('abort', abort);
+    starting.then(resolve, reject);
+    starting.then(({ outcome }) => outcome).then(release, release);
+  });
+}

@@ -1,0 +1,67 @@
+import type { Bus, Read } from '../../index.js';
+import { type CloseReason, Notifications } from './interfaces.js';
+
+/** What became of a notification. The reason is `'lost'` if its server or the connection went away. */
+export type Outcome<Action extends string = string> =
+  | { readonly type: 'action'; readonly action: Action }
+  | { readonly type: 'closed'; readonly reason: Read<typeof CloseReason> | 'lost' };
+
+const LOST: Outcome = { type: 'closed', reason: 'lost' };
+
+/** Listens for the outcome of one notification, from before the server has given it an id. */
+export class OutcomeWatch {
+  readonly outcome: Promise<Outcome>;
+  readonly #subscriptions: { unsubscribe(): void }[] = [];
+  /** The first outcome of each id that the present server has told of, until ours is known. */
+  readonly #early = new Map<number, Outcome>();
+  #resolve!: (outcome: Outcome) => void;
+  #settled: Outcome | undefined;
+  #server: string | undefined;
+  #id: number | undefined;
+
+  constructor(bus: Bus) {
+    this.outcome = new Promise((resolve) => (this.#resolve = resolve));
+    const { ActionInvoked, NotificationClosed } = bus.proxy(Notifications).$signals;
+    const lost = (): void => this.settle(LOST);
+    const ending = { error: lost, complete: lost };
+    this.#subscriptions.push(
+      bus.watchName(Notifications.at.destination).subscribe({ next: (owner) => this.#follow(owner), ...ending }),
+      ActionInvoked.subscribe({ next: ([id, action]) => this.#hear(id, { type: 'action', action }), ...ending }),
+      NotificationClosed.subscribe({ next: ([id, reason]) => this.#hear(id, { type: 'closed', reason }), ...ending }),
+    );
+  }
+
+  get settled(): Outcome | undefined {
+    return this.#settled;
+  }
+
+  /** The unique name of the server that gave the id. Its successor gives the same ids to other programs. */
+  get server(): string | undefined {
+    return this.#server;
+  }
+
+  /** Call this as the reply with the id arrives. */
+  identify(id: number): void {
+    this.#id = id;
+    const early = this.#early.get(id);
+    this.#early.clear();
+    if (early !== undefined) this.settle(early);
+  }
+
+  /** Only the first outcome counts. */
+  settle(outcome: Outcome = LOST): void {
+    this.#resolve((this.#settled ??= outcome));
+    for (const subscription of this.#subscriptions) subscription.unsubscribe();
+  }
+
+  #follow(owner: string | undefined): void {
+    if (this.#id !== undefined) return this.settle(LOST);
+    this.#server = owner;
+    this.#early.clear();
+  }
+
+  #hear(id: number, outcome: Outcome): void {
+    if (id === this.#id) this.settle(outcome);
+    else if (this.#id === undefined && !this.#early.has(id)) this.#early.set(id, outcome);
+  }
+}
