@@ -1,0 +1,60 @@
+import { distinctUntilChanged, EMPTY, ignoreElements, merge, Observable, of, switchMap } from 'rxjs';
+import { type Bus, ConnectionClosedError, createStream, type Stream } from '../../index.js';
+import { NAMESPACE } from './interfaces.js';
+import { type MediaPlayer, mediaPlayer } from './media-player.js';
+
+const isPlayerName = (name: unknown): name is string => typeof name === 'string' && name.startsWith(`${NAMESPACE}.`);
+
+/** The lists of one socket. Only the bus is asked, so no player can hold them up. */
+function lists(bus: Bus, changes: Stream<{ readonly body: readonly unknown[] }>): Observable<MediaPlayer[]> {
+  return new Observable((subscriber) => {
+    const present = new Map<string, MediaPlayer>();
+    /** Until the names are listed: those that a signal has spoken of, and of which the list has nothing newer. */
+    let heardOf: Set<string> | undefined = new Set();
+
+    const change = ([name, , owner]: readonly unknown[]): void => {
+      if (!isPlayerName(name)) return;
+      present.delete(name);
+      if (owner !== '') present.set(name, mediaPlayer(bus, name));
+      if (heardOf) heardOf.add(name);
+      else subscriber.next([...present.values()]);
+    };
+    const load = (names: readonly string[]): void => {
+      for (const name of names.filter(isPlayerName).sort())
+        if (!heardOf?.has(name)) present.set(name, mediaPlayer(bus, name));
+      heardOf = undefined;
+      subscriber.next([...present.values()]);
+    };
+    // A lost socket shows in the bus's state, or as the error of `changes`.
+    const fail = (error: unknown): void =>
+      error instanceof ConnectionClosedError ? undefined : subscriber.error(error);
+
+    subscriber.add(changes.subscribe({ next: ({ body }) => change(body), error: fail }));
+    bus.daemon.ListNames().then(load).catch(fail);
+  });
+}
+
+/**
+ * The players that are running: at once, and again whenever one comes or goes. A player is the same object in every list.
+ *
+ * @example
+ * for await (const list of players(bus)) console.log(list.map(({ name }) => name));
+ */
+export function players(bus: Bus): Stream<readonly MediaPlayer[]> {
+  const changes = bus.signals({
+    sender: 'org.freedesktop.DBus',
+    interface: 'org.freedesktop.DBus',
+    member: 'NameOwnerChanged',
+    arg0Namespace: NAMESPACE,
+  });
+  return createStream(() =>
+    merge(
+      // Unlike the state, this errors when the connection is lost for good.
+      changes.pipe(ignoreElements()),
+      bus.state.pipe(
+        switchMap((state) => (state === 'connected' ? lists(bus, changes) : state === 'closed' ? EMPTY : of([]))),
+        distinctUntilChanged((before, after) => before.length === 0 && after.length === 0),
+      ),
+    ),
+  );
+}

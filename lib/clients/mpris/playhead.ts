@@ -1,0 +1,39 @@
+import { keyOf, type ServedTrack } from './track.js';
+
+/** What decides how a position moves. */
+export interface Motion {
+  readonly status: 'playing' | 'paused' | 'stopped';
+  readonly rate: number;
+  readonly track?: Pick<ServedTrack, 'id' | 'url' | 'title' | 'length'> | undefined;
+}
+
+/** The whole position in a track that is nearest to `position`. */
+export function within(track: Motion['track'], position: number): number {
+  return Math.round(Math.max(0, Math.min(position, track?.length || Number.MAX_SAFE_INTEGER)));
+}
+
+/** A position in microseconds, which moves with the monotonic clock and stays within its track. */
+export class Playhead {
+  #motion: Motion = { status: 'stopped', rate: 1 };
+  #position = 0;
+  #since = performance.now();
+
+  get position(): number {
+    const { status, rate, track } = this.#motion;
+    const travelled = status === 'playing' ? (performance.now() - this.#since) * 1000 * rate : 0;
+    return within(track, this.#position + travelled);
+  }
+
+  moveTo(position: number): void {
+    this.#position = position;
+    this.#since = performance.now();
+  }
+
+  /** Goes on from where it is, or from the start if the track is another or playback has stopped. */
+  follow(motion: Motion): void {
+    const before = this.#motion;
+    const hasStopped = motion.status === 'stopped' && before.status !== 'stopped';
+    this.moveTo(hasStopped || keyOf(motion.track) !== keyOf(before.track) ? 0 : this.position);
+    this.#motion = motion;
+  }
+}

@@ -1,0 +1,81 @@
+import { encodePathElement, type Written } from '../../index.js';
+import { isValidObjectPath } from '../../wire/index.js';
+import { type Metadata, NO_TRACK } from './interfaces.js';
+import { countFrom, textFrom, textsFrom } from './loose-values.js';
+
+/** A track, in the same types whichever ones its player sent. */
+export interface Track {
+  /** What `SetPosition` takes. Some players give text that is no object path. */
+  readonly id: string | undefined;
+  readonly title: string | undefined;
+  readonly artists: readonly string[];
+  readonly album: string | undefined;
+  readonly albumArtists: readonly string[];
+  readonly genres: readonly string[];
+  readonly trackNumber: number | undefined;
+  /** In microseconds. A live stream has none. */
+  readonly length: number | undefined;
+  readonly url: string | undefined;
+  readonly artUrl: string | undefined;
+  /** Every key as it was sent, without its variant. */
+  readonly metadata: Readonly<Record<string, unknown>>;
+}
+
+/** A track of a player that you serve, whose `id` can be any text and whose `metadata` holds further keys. */
+export type ServedTrack = { readonly [K in Exclude<keyof Track, 'metadata'>]?: Track[K] | undefined } & {
+  readonly metadata?: Written<typeof Metadata> | undefined;
+};
+
+/** The second is mpv's. */
+const IDS_OF_NO_TRACK = [NO_TRACK, '/noplaylist'];
+
+/** Reads unwrapped metadata, and gives `undefined` if it stands for no track. */
+export function trackFrom(sent: unknown): Track | undefined {
+  const metadata: Record<string, unknown> = typeof sent === 'object' && !Array.isArray(sent) ? { ...sent } : {};
+  const id = textFrom(metadata['mpris:trackid']);
+  const track = {
+    id: id === undefined || IDS_OF_NO_TRACK.includes(id) ? undefined : id,
+    title: textFrom(metadata['xesam:title']),
+    artists: textsFrom(metadata['xesam:artist']),
+    album: textFrom(metadata['xesam:album']),
+    albumArtists: textsFrom(metadata['xesam:albumArtist']),
+    genres: textsFrom(metadata['xesam:genre']),
+    trackNumber: countFrom(metadata['xesam:trackNumber']),
+    length: countFrom(metadata['mpris:length']),
+    url: textFrom(metadata['xesam:url']),
+    artUrl: textFrom(metadata['mpris:artUrl']),
+  };
+  return textsFrom(Object.values(track).flat()).length > 0 ? { ...track, metadata } : undefined;
+}
+
+/** Tells another track from more news of the same one. */
+export function keyOf(track: Pick<ServedTrack, 'id' | 'url' | 'title'> | undefined): string | undefined {
+  return track && (track.id ?? track.url ?? track.title ?? '');
+}
+
+/** The object path that stands for a served track. `serial` counts the tracks, for one that has no id. */
+export function pathOf(track: ServedTrack | undefined, serial: number): string {
+  if (track === undefined) return NO_TRACK;
+  if (track.id === undefined) return `/dbus_rx/track/number/${serial}`;
+  return isValidObjectPath(track.id) ? track.id : `/dbus_rx/track/id/${encodePathElement(track.id)}`;
+}
+
+/** The metadata of a served track. */
+export function metadataOf(track: ServedTrack | undefined, path: string): Written<typeof Metadata> {
+  const named: Written<typeof Metadata> = {
+    'mpris:trackid': path,
+    'mpris:length': track?.length === undefined ? undefined : Math.round(track.length),
+    'mpris:artUrl': track?.artUrl,
+    'xesam:title': track?.title,
+    'xesam:artist': track?.artists?.slice(),
+    'xesam:album': track?.album,
+    'xesam:albumArtist': track?.albumArtists?.slice(),
+    'xesam:genre': track?.genres?.slice(),
+    'xesam:trackNumber': track?.trackNumber,
+    'xesam:url': track?.url,
+  };
+  return {
+    ...track?.metadata,
+    ...Object.fromEntries(Object.entries(named).filter(([, value]) => value !== undefined)),
+  };
+}
