@@ -1,0 +1,100 @@
+import { type Bus, MarshalError, type ProxyOf, ProtocolError } from '../../index.js';
+import { type Abortable, checkOptions } from '../shared/options.js';
+import { FileChooser, fileChooserResults } from './files-interfaces.js';
+import { request } from './request.js';
+
+/** A kind of file that the user can narrow a dialog to. */
+export interface FileFilter {
+  readonly name: string;
+  /** Such as `'*.png'`. */
+  readonly patterns?: readonly string[] | undefined;
+  /** Such as `'image/png'`. */
+  readonly mimeTypes?: readonly string[] | undefined;
+}
+
+/** What both file dialogs take. An abort also closes the dialog. */
+export interface FileDialogOptions extends Abortable {
+  readonly title?: string | undefined;
+  /** The window that it belongs to, as `'x11:ID'` or `'wayland:HANDLE'`. */
+  readonly parentWindow?: string | undefined;
+  readonly acceptLabel?: string | undefined;
+  readonly modal?: boolean | undefined;
+  readonly filters?: readonly FileFilter[] | undefined;
+  /** The path of the folder to start in. */
+  readonly folder?: string | undefined;
+}
+
+/** The options of `openFile`. */
+export interface OpenFileOptions extends FileDialogOptions {
+  readonly multiple?: boolean | undefined;
+  /** Asks for folders instead of files. */
+  readonly directory?: boolean | undefined;
+}
+
+/** The options of `saveFile`. */
+export interface SaveFileOptions extends FileDialogOptions {
+  /** The file name to suggest. */
+  readonly name?: string | undefined;
+}
+
+type Keys = Parameters<ProxyOf<typeof FileChooser>['OpenFile' | 'SaveFile']>[2];
+type Filter = NonNullable<Keys['current_filter']>;
+
+const DIALOG_KEYS = ['title', 'parentWindow', 'acceptLabel', 'modal', 'filters', 'folder', 'signal'] as const;
+
+function listOf<T>(list: readonly T[] | undefined, place: string): readonly T[] {
+  const isValid: boolean = list === undefined || Array.isArray(list);
+  if (!isValid) throw new MarshalError(`${place}: expected an array`);
+  return list ?? [];
+}
+
+function toFilter(filter: FileFilter): Filter {
+  checkOptions(filter, ['name', 'patterns', 'mimeTypes'], 'filter');
+  const rules = [
+    ...listOf(filter.patterns, 'filter patterns').map((text) => ({ kind: 'glob', text }) as const),
+    ...listOf(filter.mimeTypes, 'filter mimeTypes').map((text) => ({ kind: 'mime', text }) as const),
+  ];
+  if (rules.length === 0) throw new MarshalError(`filter "${filter.name}": expected patterns or mimeTypes`);
+  return { name: filter.name, rules };
+}
+
+async function choose(
+  bus: Bus,
+  method: 'OpenFile' | 'SaveFile',
+  options: FileDialogOptions,
+  own: Keys,
+): Promise<[string, ...string[]] | undefined> {
+  const { title = method === 'OpenFile' ? 'Open' : 'Save', parentWindow = '', modal, signal } = options;
+  const filters = listOf(options.filters, 'filters').map(toFilter);
+  const keys = {
+    ...own,
+    modal,
+    accept_label: options.acceptLabel,
+    current_folder: options.folder,
+    ...(filters.length > 0 && { filters }),
+  };
+  const { status, results } = await request(
+    bus,
+    FileChooser,
+    (portal, handle_token) => portal[method](parentWindow, title, { ...keys, handle_token }),
+    { results: fileChooserResults, signal },
+  );
+  if (status !== 'success') return undefined;
+  const { uris = [] } = results;
+  if (!Array.isArray(uris) || uris.some((uri) => typeof uri !== 'string'))
+    throw new ProtocolError(`${FileChooser.name} answered with "uris" that are not a list of strings`);
+  const [first, ...others] = uris;
+  return first === undefined ? undefined : [first, ...others];
+}
+
+/** Asks the user for files to open, and resolves with their URIs, or with `undefined` if none was chosen. */
+export async function openFile(bus: Bus, options: OpenFileOptions = {}): Promise<[string, ...string[]] | undefined> {
+  checkOptions(options, [...DIALOG_KEYS, 'multiple', 'directory'], 'openFile options');
+  return await choose(bus, 'OpenFile', options, { multiple: options.multiple, directory: options.directory });
+}
+
+/** Asks the user where to save, and resolves with that URI, or with `undefined` if none was chosen. */
+export async function saveFile(bus: Bus, options: SaveFileOptions = {}): Promise<string | undefined> {
+  checkOptions(options, [...DIALOG_KEYS, 'name'], 'saveFile options');
+  return (await choose(bus, 'SaveFile', options, { current_name: options.name }))?.[0];
+}

@@ -1,0 +1,103 @@
+import { type Bus, type InterfaceDefinition, MarshalError, type RemoteProxy, type Variant } from '../../index.js';
+import { isValidObjectPath } from '../../wire/index.js';
+import { type Abortable, checkOptions } from '../shared/options.js';
+import { at, Session } from './common-interfaces.js';
+import { newToken, RunningPortal } from './running-portal.js';
+
+/** Something that a portal keeps for us, such as a screen cast. */
+export interface PortalSession extends AsyncDisposable {
+  /** What the portal's methods and signals know it by. */
+  readonly path: string;
+  /** Tells why it ended: `'disposed'` by us, `'closed'` by the portal, or `'lost'` with the portal or the connection. */
+  readonly closed: Promise<'disposed' | 'closed' | 'lost'>;
+  /** Ends it. It can be called again. */
+  close(): Promise<void>;
+}
+
+type Create<T> = (
+  portal: RemoteProxy<T>,
+  tokens: { readonly handle_token: string; readonly session_handle_token: string },
+) => Promise<string>;
+
+const SESSIONS = `${at.path}/session/`;
+
+/** Location returns the session itself, where the other portals return a request. */
+const isSession = (path: string): boolean => path.startsWith(SESSIONS);
+
+/** Portals send it as `s` or as `o`. */
+function pathIn(handle: Variant | undefined): string | undefined {
+  return typeof handle?.value === 'string' && isValidObjectPath(handle.value) ? handle.value : undefined;
+}
+
+/** Gives the path of a new session, or `undefined` if it was declined. If it fails, it closes what may have been made. */
+async function create<T>(
+  bus: Bus,
+  portal: RunningPortal<T>,
+  call: Create<T>,
+  signal?: AbortSignal,
+): Promise<string | undefined> {
+  const session_handle_token = newToken();
+  const asked = `${SESSIONS}${bus.uniqueName.slice(1).replaceAll('.', '_')}/${session_handle_token}`;
+  let reply: Promise<string> | undefined;
+  try {
+    const { path, status, results } = await portal.ask(
+      (handle_token) => (reply = Promise.resolve(call(portal.proxy, { handle_token, session_handle_token }))),
+      { signal, isResult: isSession },
+    );
+    if (isSession(path)) return path;
+    return status === 'success' ? (pathIn(results.session_handle) ?? asked) : undefined;
+  } catch (error) {
+    reply?.then((path) => portal.close(Session, isSession(path) ? path : asked)).catch(() => undefined);
+    throw error;
+  }
+}
+
+/**
+ * Calls a method that creates a `Session` object. It resolves with `undefined` if the user or the portal declines.
+ *
+ * @example
+ * await using cast = await session(bus, ScreenCast, (portal, tokens) => portal.CreateSession(tokens));
+ */
+export async function session<T>(
+  bus: Bus,
+  definition: InterfaceDefinition<T>,
+  call: Create<T>,
+  options: Abortable = {},
+): Promise<PortalSession | undefined> {
+  checkOptions(options, ['signal'], 'session options');
+  if (typeof call !== 'function') throw new MarshalError('session: expected a function that calls the portal');
+  const portal = await RunningPortal.find(bus, definition, options.signal);
+  const disposal = new AbortController();
+  // The wait for Closed is subscribed ahead of the call, since that signal can come before we know the path.
+  const created = Promise.resolve().then(() => create(bus, portal, call, options.signal));
+  const closed = portal
+    .signals(Session, 'Closed')
+    .after(() => created, { until: ({ path }, ours) => path === ours, timeout: Infinity, signal: disposal.signal })
+    .then(
+      () => 'closed' as const,
+      (error: unknown) => (error === disposal.signal.reason ? 'disposed' : 'lost'),
+    );
+  let path: string | undefined;
+  try {
+    path = await created;
+  } finally {
+    if (path === undefined) disposal.abort();
+  }
+  return path === undefined ? undefined : held(portal, path, closed, disposal);
+}
+
+function held<T>(
+  portal: RunningPortal<T>,
+  path: string,
+  closed: PortalSession['closed'],
+  disposal: AbortController,
+): PortalSession {
+  const ended = closed.then(async (why) => {
+    if (why === 'disposed') await portal.close(Session, path);
+  });
+  const close = (): Promise<void> => {
+    disposal.abort();
+    return ended;
+  };
+  return { path, closed, close, [Symbol.asyncDispose]: close };
+}
