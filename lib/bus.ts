@@ -15,7 +15,7 @@ import { type Listener, type ListenOptions, startListener } from './connection/l
 import { type MonitorEvent, monitorStream } from './connection/monitor.js';
 import type { RequestNameOptions } from './connection/name-claims.js';
 import { messageStream, ownerStream, ruleStream, type SignalOptions, stateStream } from './connection/observe.js';
-import { type ConnectOptions, openHandle } from './connection/open.js';
+import { type ConnectOptions, openAgain, openHandle } from './connection/open.js';
 import { SYSTEM_BUS_LIMITS } from './connection/settings.js';
 import { MarshalError } from './errors.js';
 import { type MatchRuleInput, toMatchRule } from './match/match-rule.js';
@@ -266,6 +266,14 @@ export class Bus implements AsyncDisposable {
   /** The unique name of a name's owner, or `undefined` while it has none: now, then at each change. */
   watchName(name: string): Stream<string | undefined> {
     return ownerStream(this.#handle, name);
+  }
+
+  /**
+   * Opens another connection with the address and options of this one, for services that tell their clients apart by
+   * connection. It is never shared, and stays open until it is closed itself.
+   */
+  async connectAgain(options: Pick<ConnectOptions, 'signal'> = {}): Promise<Bus> {
+    return new Bus(await openAgain(this.#handle, options));
   }
 
   /** Makes the connection keep the process alive, as it does at first. */

@@ -28,6 +28,8 @@ export interface Redial {
   readonly reconnect?: ((connection: Connection) => void) | undefined;
   /** Opens another connection to the same bus, which does not reconnect. */
   readonly openSibling?: ((signal: AbortSignal) => Promise<Connection>) | undefined;
+  /** Opens another connection to the same bus, with all the same settings. */
+  readonly openTwin?: ((signal: AbortSignal | undefined) => Promise<Connection>) | undefined;
 }
 
 export const restartedError = (): Error =>

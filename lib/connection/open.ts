@@ -100,6 +100,7 @@ function openConnection(addresses: string, settings: Settings, patience: Patienc
         backoff === undefined,
         () => new Connection({ ...settings, widenAfter: Infinity }),
       ),
+    openTwin: (signal) => establish({ timeout, signal }, backoff === undefined, () => new Connection(settings, redial)),
     reconnect:
       backoff &&
       ((connection) =>
@@ -148,4 +149,14 @@ export async function openHandle(
   return joinShared(addresses, JSON.stringify(settings), patience, (signal) =>
     openConnection(addresses, settings, { timeout, signal }),
   );
+}
+
+/** The only handle on a new connection, which is made as that of `handle` was. */
+export async function openAgain(handle: Handle, options: Pick<ConnectOptions, 'signal'>): Promise<Handle> {
+  checkKeys(options, ['signal'], 'connectAgain options');
+  checkSignal(options.signal);
+  handle.checkOpen();
+  const { openTwin } = handle.connection.redial;
+  if (openTwin === undefined) throw new MarshalError('a second connection needs an address, and this one has none');
+  return Handle.of(await openTwin(options.signal));
 }
