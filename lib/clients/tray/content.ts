@@ -1,0 +1,137 @@
+import { type Abortable, checkOptions } from '../shared/options.js';
+import { checkChoice, checkText, checkTypes, expected, isList } from './checks.js';
+import { type Entry, entriesOf, type Menu } from './menu-entries.js';
+import { type Pixels, type Pixmap, toPixmap } from './pixels.js';
+
+/** The name of an icon in the theme, a picture, or one picture in several sizes. */
+type Icon = string | Pixels | readonly Pixels[];
+
+/** What a tray icon shows and does, all of which can be updated. */
+export interface TrayContent {
+  readonly icon: Icon;
+  /** Its name for the user: its `id` unless given. */
+  readonly title?: string | undefined;
+  /** Some trays read markup in `body`. */
+  readonly tooltip?: string | { readonly title: string; readonly body?: string | undefined } | undefined;
+  /** It is `'active'` unless given. A tray may hide an icon that is `'passive'`. */
+  readonly status?: 'active' | 'passive' | 'attention' | undefined;
+  /** Takes the place of `icon` while the status is `'attention'`. */
+  readonly attentionIcon?: Icon | undefined;
+  /** A badge that is drawn over the icon. */
+  readonly overlayIcon?: Icon | undefined;
+  readonly menu?: Menu | undefined;
+  /** Usually a left click, with its place on the screen. Without it, that click opens the menu. */
+  readonly onActivate?: ((at: { readonly x: number; readonly y: number }) => unknown) | undefined;
+  /** Usually a middle click. */
+  readonly onSecondaryActivate?: TrayContent['onActivate'];
+  /** The size and sign of `delta` are the tray's choice. */
+  readonly onScroll?:
+    ((scroll: { readonly delta: number; readonly orientation: 'horizontal' | 'vertical' }) => unknown) | undefined;
+}
+
+/** The options of `trayIcon`. */
+export interface TrayOptions extends TrayContent, Abortable {
+  /** A name that is the same in each run, under which a desktop keeps the user's settings for the icon. */
+  readonly id: string;
+  /** It is `'application'` unless given. */
+  readonly category?: 'application' | 'communications' | 'system' | 'hardware' | undefined;
+  /** A further folder in which a tray looks for named icons. */
+  readonly iconThemePath?: string | undefined;
+  /** Gets what a handler throws, a watcher's refusal and the loss of the icon's connection, else process warnings. */
+  readonly onError?: ((error: unknown) => void) | undefined;
+}
+
+/** What is fixed for the life of an icon. */
+export interface Settings {
+  readonly id: string;
+  readonly category: NonNullable<TrayOptions['category']>;
+  readonly iconThemePath: string;
+}
+
+interface SentIcon {
+  readonly name: string;
+  readonly pixmaps: readonly Pixmap[];
+}
+
+/** Content that has been checked and copied, with its defaults. */
+export interface Content extends Pick<TrayContent, 'onActivate' | 'onSecondaryActivate' | 'onScroll'> {
+  readonly icon: SentIcon;
+  readonly attentionIcon: SentIcon | undefined;
+  readonly overlayIcon: SentIcon | undefined;
+  readonly title: string | undefined;
+  readonly tooltip: { readonly title: string; readonly body: string };
+  readonly status: NonNullable<TrayContent['status']>;
+  readonly menu: readonly Entry[];
+}
+
+/** Calls a handler of the user's without waiting for it, and reports its failure. */
+export type Run = (handler: () => unknown) => void;
+
+const HANDLER_KEYS = ['onActivate', 'onSecondaryActivate', 'onScroll'] as const;
+const CONTENT_KEYS = [
+  'icon',
+  'title',
+  'tooltip',
+  'status',
+  'attentionIcon',
+  'overlayIcon',
+  'menu',
+  ...HANDLER_KEYS,
+] as const;
+
+function iconOf(icon: Icon | undefined, place: string): SentIcon {
+  if (icon === undefined || icon === '' || (isList(icon) && icon.length === 0))
+    throw expected('the name of an icon, or pixels', icon, place);
+  if (typeof icon === 'string') return { name: checkText(icon, place), pixmaps: [] };
+  if (!isList(icon)) return { name: '', pixmaps: [toPixmap(icon, place)] };
+  return { name: '', pixmaps: Array.from(icon, (each, index) => toPixmap(each, `${place}[${index}]`)) };
+}
+
+function tooltipOf(tooltip: TrayContent['tooltip'] = '', place: string): Content['tooltip'] {
+  if (typeof tooltip !== 'object') return { title: checkText(tooltip, place), body: '' };
+  checkOptions(tooltip, ['title', 'body'], place);
+  return { title: checkText(tooltip.title, `${place}.title`), body: checkText(tooltip.body ?? '', `${place}.body`) };
+}
+
+/** What `given` does not mention is taken from `old`, if there is that. */
+function contentOf(given: Partial<TrayContent>, place: string, old?: Content): Content {
+  checkTypes(given, 'function', HANDLER_KEYS, place);
+  const take = <K extends keyof Content>(
+    key: K,
+    read: (value: Partial<TrayContent>[K], at: string) => Content[K],
+  ): Content[K] => (old === undefined || key in given ? read(given[key], `${place}.${key}`) : old[key]);
+  const optionalIcon = (icon: Icon | undefined, at: string): SentIcon | undefined =>
+    icon === undefined ? icon : iconOf(icon, at);
+  return {
+    icon: take('icon', iconOf),
+    attentionIcon: take('attentionIcon', optionalIcon),
+    overlayIcon: take('overlayIcon', optionalIcon),
+    title: take('title', (title, at) => (title === undefined ? title : checkText(title, at))),
+    tooltip: take('tooltip', tooltipOf),
+    status: take('status', (status, at) => checkChoice(status ?? 'active', ['active', 'passive', 'attention'], at)),
+    menu: take('menu', (menu, at) => entriesOf(menu ?? [], at)),
+    onActivate: take('onActivate', (handler) => handler),
+    onSecondaryActivate: take('onSecondaryActivate', (handler) => handler),
+    onScroll: take('onScroll', (handler) => handler),
+  };
+}
+
+/** Checks and copies the options of `trayIcon`. */
+export function readOptions(options: TrayOptions): [Settings, Content] {
+  checkOptions(options, ['id', ...CONTENT_KEYS, 'category', 'iconThemePath', 'onError', 'signal'], 'trayIcon');
+  checkTypes(options, 'function', ['onError'], 'trayIcon');
+  const { id, category = 'application', iconThemePath = '' } = options;
+  if (id === '') throw expected('a name', id, 'trayIcon.id');
+  const settings = {
+    id: checkText(id, 'trayIcon.id'),
+    category: checkChoice(category, ['application', 'communications', 'system', 'hardware'], 'trayIcon.category'),
+    iconThemePath: checkText(iconThemePath, 'trayIcon.iconThemePath'),
+  };
+  return [settings, contentOf(options, 'trayIcon')];
+}
+
+/** Checks the argument of `update`, and gives the content after it. */
+export function withChanges(content: Content, changes: Partial<TrayContent>): Content {
+  checkOptions(changes, CONTENT_KEYS, 'update');
+  return contentOf(changes, 'update', content);
+}

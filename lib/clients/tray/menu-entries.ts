@@ -1,0 +1,100 @@
+import { MarshalError } from '../../index.js';
+import { checkOptions } from '../shared/options.js';
+import { checkText, checkTypes, expected, isList } from './checks.js';
+import type { ItemProperties } from './interfaces.js';
+import { type Pixels, toPng } from './pixels.js';
+
+/** One line of a menu. */
+export interface MenuItem {
+  /** Plain text, underscores included. */
+  readonly label: string;
+  /** Tells it from its siblings over updates, which otherwise its label does. */
+  readonly key?: string | undefined;
+  /** The name of an icon in the theme, or a picture. */
+  readonly icon?: string | Pixels | undefined;
+  readonly enabled?: boolean | undefined;
+  readonly visible?: boolean | undefined;
+  /** Makes it a check item. Only an update changes the mark. */
+  readonly checked?: boolean | undefined;
+  /** Makes it a radio item. */
+  readonly radio?: boolean | undefined;
+  /** Makes it a submenu. */
+  readonly children?: Menu | undefined;
+  /** `checked` is what the user asks for: true of a radio item, the opposite of a check item's mark, and else false. */
+  readonly onClick?: ((click: { readonly checked: boolean }) => unknown) | undefined;
+}
+
+/** The lines of a menu, from the top. */
+export type Menu = readonly (MenuItem | 'separator')[];
+
+/** An item that has been checked and copied. */
+export interface Entry {
+  /** Differs among siblings, and is the same for the same item in the next update. */
+  readonly identity: string;
+  /** Only those that differ from the protocol's defaults. */
+  readonly properties: ItemProperties;
+  /** Absent also if the item, or a submenu that holds it, is disabled or hidden. */
+  readonly click?: (() => unknown) | undefined;
+  readonly children: readonly Entry[];
+}
+
+/** A level takes three of the 64 containers that a message may nest. */
+const MAX_LEVELS = 16;
+
+const KEYS = ['label', 'key', 'icon', 'enabled', 'visible', 'checked', 'radio', 'children', 'onClick'] as const;
+
+function propertiesOf(item: MenuItem, place: string): ItemProperties {
+  const { label, icon, enabled, visible, checked, radio, children } = item;
+  return {
+    // A single underscore would mark the next letter as an access key.
+    label: checkText(label, `${place}.label`).replaceAll('_', '__'),
+    ...(enabled === false && { enabled }),
+    ...(visible === false && { visible }),
+    ...(typeof icon === 'string'
+      ? { 'icon-name': checkText(icon, `${place}.icon`) }
+      : icon !== undefined && { 'icon-data': toPng(icon, `${place}.icon`) }),
+    ...((radio === true || checked !== undefined) && {
+      'toggle-type': radio ? 'radio' : 'checkmark',
+      'toggle-state': checked ? 1 : 0,
+    }),
+    ...(children !== undefined && { 'children-display': 'submenu' }),
+  };
+}
+
+function entryOf(item: Menu[number], place: string, level: number, isReachable: boolean): Entry {
+  if (item === 'separator') return { identity: item, properties: { type: item }, children: [] };
+  if (Object(item) !== item) throw expected("an item or 'separator'", item, place);
+  checkOptions(item, KEYS, place);
+  checkTypes(item, 'boolean', ['enabled', 'visible', 'checked', 'radio'], place);
+  checkTypes(item, 'function', ['onClick'], place);
+  const { key, label, onClick, children } = item;
+  const properties = propertiesOf(item, place);
+  const isLive = isReachable && item.enabled !== false && item.visible !== false;
+  const checked = item.radio === true || item.checked === false;
+  const name = key === undefined ? `label ${label}` : `key ${checkText(key, `${place}.key`)}`;
+  return {
+    // An item of another kind is another item, so that a tray need not turn one widget into another.
+    identity: `${properties['toggle-type'] ?? ''} ${properties['children-display'] ?? ''} ${name}`,
+    properties,
+    click: isLive && onClick ? () => onClick({ checked }) : undefined,
+    children: children === undefined ? [] : entriesOf(children, `${place}.children`, level + 1, isLive),
+  };
+}
+
+/** Checks and copies a menu. */
+export function entriesOf(menu: Menu, place: string, level = 1, isReachable = true): Entry[] {
+  if (!isList(menu)) throw expected('an array of items', menu, place);
+  if (level > MAX_LEVELS) throw new MarshalError(`${place}: a menu can have at most ${MAX_LEVELS} levels`);
+  const keys = new Set<string>();
+  const counts = new Map<string, number>();
+  return Array.from(menu, (item, index) => {
+    const entry = entryOf(item, `${place}[${index}]`, level, isReachable);
+    if (item !== 'separator' && item.key !== undefined) {
+      if (keys.has(item.key)) throw expected('a key that no sibling has', item.key, `${place}[${index}].key`);
+      keys.add(item.key);
+    }
+    const earlier = counts.get(entry.identity) ?? 0;
+    counts.set(entry.identity, earlier + 1);
+    return { ...entry, identity: `${earlier} ${entry.identity}` };
+  });
+}

@@ -1,0 +1,68 @@
+import { isDeepStrictEqual } from 'node:util';
+import { type Bus, DBusError } from '../../index.js';
+import type { Content, Run, Settings } from './content.js';
+import { StatusNotifierItem } from './interfaces.js';
+import { MENU_PATH } from './serve-menu.js';
+
+const attentionIconOf = ({ attentionIcon, icon }: Content): Content['icon'] => attentionIcon ?? icon;
+
+/** Exports an icon until the connection ends. Gives the function that replaces its content and tells the tray. */
+export function serveItem(
+  bus: Bus,
+  { id, category, iconThemePath }: Settings,
+  content: Content,
+  run: Run,
+): (content: Content) => Promise<unknown> {
+  const exported = bus.export(StatusNotifierItem.at.path, StatusNotifierItem, {
+    methods: {
+      Activate(x, y) {
+        const { onActivate } = content;
+        // A tray that does not read `ItemIsMenu` can take this error as its cue to open the menu.
+        if (!onActivate) throw new DBusError('org.freedesktop.DBus.Error.UnknownMethod', 'this icon has only a menu');
+        run(() => onActivate({ x, y }));
+      },
+      SecondaryActivate: (x, y) => run(() => content.onSecondaryActivate?.({ x, y })),
+      Scroll(delta, direction) {
+        const orientation = direction.toLowerCase() === 'horizontal' ? 'horizontal' : 'vertical';
+        run(() => content.onScroll?.({ delta, orientation }));
+      },
+      ContextMenu() {
+        throw new DBusError('org.freedesktop.DBus.Error.NotSupported', `the tray has to draw the menu at ${MENU_PATH}`);
+      },
+      // The token would raise a window on Wayland, and an icon has none.
+      ProvideXdgActivationToken: () => undefined,
+    },
+    properties: {
+      Id: id,
+      Category: category,
+      WindowId: 0,
+      Menu: MENU_PATH,
+      IconThemePath: iconThemePath,
+      AttentionMovieName: '',
+      Title: { get: () => content.title ?? id },
+      Status: { get: () => content.status },
+      ItemIsMenu: { get: () => content.onActivate === undefined },
+      IconName: { get: () => content.icon.name },
+      IconPixmap: { get: () => content.icon.pixmaps },
+      OverlayIconName: { get: () => content.overlayIcon?.name ?? '' },
+      OverlayIconPixmap: { get: () => content.overlayIcon?.pixmaps ?? [] },
+      AttentionIconName: { get: () => attentionIconOf(content).name },
+      AttentionIconPixmap: { get: () => attentionIconOf(content).pixmaps },
+      ToolTip: { get: () => ({ iconName: '', iconPixmap: [], ...content.tooltip }) },
+    },
+  });
+
+  return (next) => {
+    const old = content;
+    content = next;
+    const differs = (pick: (content: Content) => unknown): boolean => !isDeepStrictEqual(pick(old), pick(next));
+    return Promise.all([
+      differs(({ title }) => title) && exported.emit('NewTitle'),
+      differs(({ icon }) => icon) && exported.emit('NewIcon'),
+      differs(attentionIconOf) && exported.emit('NewAttentionIcon'),
+      differs(({ overlayIcon }) => overlayIcon) && exported.emit('NewOverlayIcon'),
+      differs(({ tooltip }) => tooltip) && exported.emit('NewToolTip'),
+      differs(({ status }) => status) && exported.emit('NewStatus', next.status),
+    ]);
+  };
+}
