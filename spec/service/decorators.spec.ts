@@ -1,8 +1,10 @@
 import { expect } from 'chai';
 import { BehaviorSubject, Subject } from 'rxjs';
+import ts from 'typescript';
 import { dbusInterface, definitionOf, MarshalError, method, property, signal } from '../../lib/index.js';
+import { startDaemon } from '../rigs/daemon.js';
 import { record } from '../rigs/outcomes.js';
-import { needs } from '../rigs/programs.js';
+import { needs, runScript } from '../rigs/programs.js';
 import { NAME, PROPERTIES, startServing } from '../rigs/serving.js';
 
 @dbusInterface('a.Person')
@@ -184,4 +186,23 @@ describe('decorators', () => {
   })) {
     it(`refuse a mistake: ${message}`, () => expect(declare).to.throw(MarshalError, message));
   }
+});
+
+describe('decorators that TypeScript itself has compiled', () => {
+  it('serve a method, and announce the change of an accessor', async () => {
+    const source = `import { dbusInterface, definitionOf, method, property, sessionBus } from 'dbus-rx';
+      @dbusInterface('a.Counter') class Counter {
+        @property('u') accessor count = 0;
+        @method({ in: 'u' }) add(step) { this.count += step; }
+      }
+      await using bus = await sessionBus();
+      bus.export('/a', new Counter());
+      const counter = bus.proxy(definitionOf(Counter), { destination: bus.uniqueName, path: '/a' });
+      const counts = await counter.$properties.Count.watch().open();
+      console.log((await counts.next()).value, await counter.Add(2), (await counts.next()).value);`;
+    const script = ts.transpile(source, { target: ts.ScriptTarget.ES2022, module: ts.ModuleKind.ES2022 });
+    expect(await runScript(script, { DBUS_SESSION_BUS_ADDRESS: (await startDaemon()).address })).to.equal(
+      '0 undefined 2',
+    );
+  });
 });
