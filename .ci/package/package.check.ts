@@ -8,7 +8,7 @@ import { folder, inFolder, install, node, tarball, write } from './installed.js'
 const TOOLS = ['ts5@npm:typescript@5.4', 'ts7@npm:typescript@7', 'esbuild@0', 'publint@0', '@arethetypeswrong/cli@0'];
 const PRINTS = 'Hello, world\ngreeted world';
 
-const [, example] = /```ts\n(.*?)```/s.exec(readFileSync(join(ROOT, 'README.md'), 'utf8'));
+const [, example] = /```ts\n(import \{ defineInterface.*?)```/s.exec(readFileSync(join(ROOT, 'README.md'), 'utf8'));
 const [, names, rest] = /^import (\{.*?\}) from 'dbus-rx';(.*)/s.exec(example);
 const wrapped = `async function main() {${rest}}\nvoid main();\n`;
 
