@@ -1,7 +1,9 @@
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { getEventListeners } from 'node:events';
 import { expect } from 'chai';
 import { Notifications, notify } from '../../lib/clients/notifications/index.js';
 import { MarshalError, Variant } from '../../lib/index.js';
+import { afterTest } from '../rigs/cleanup.js';
 import { roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
 import { rejection } from '../rigs/outcomes.js';
 import { deferred } from '../rigs/serving.js';
@@ -97,5 +99,16 @@ describe('notify, with a server that dunst cannot play,', () => {
     await rejection(shown.update({ body: 'a\0' }), MarshalError, 'NUL');
     await shown.update({ summary: 'b' });
     expect(bodies).to.eql(['kept', 'kept']);
+  });
+
+  it('rejects at an abort that comes just after the capabilities', async () => {
+    const controller = new AbortController();
+    const abortSoon = ({ message }) => {
+      if (message.signature === 'as') queueMicrotask(() => controller.abort(new RangeError('enough')));
+    };
+    onNotify = () => 1;
+    subscribe('dbus-rx:message:received', abortSoon);
+    afterTest(() => unsubscribe('dbus-rx:message:received', abortSoon));
+    await rejection(notify(bus, { summary: 'a', signal: controller.signal }), RangeError);
   });
 });

@@ -141,7 +141,8 @@ export async function notify(bus: Bus, options: NotifyOptions): Promise<Notifica
       starting.then((shown) => shown.close()).catch(() => undefined);
     };
     const release = (): void => signal.removeEventListener('abort', abort);
-    signal.addEventListener('abort', abort);
+    if (signal.aborted) abort();
+    else signal.addEventListener('abort', abort);
     starting.then(resolve, reject);
     starting.then(({ outcome }) => outcome).then(release, release);
   });
