@@ -111,4 +111,13 @@ describe('notify, with a server that dunst cannot play,', () => {
     afterTest(() => unsubscribe('dbus-rx:message:received', abortSoon));
     await rejection(notify(bus, { summary: 'a', signal: controller.signal }), RangeError);
   });
+
+  it('refuses actions, hints and markup of the wrong type', async () => {
+    onNotify = () => 1;
+    const shown = await notify(bus, { summary: 'a' });
+    for (const key of ['actions', 'hints', 'markup'])
+      for (const value of ['yes', null, new Map([['yes', 'Yes']])])
+        await rejection(shown.update({ [key]: value }), MarshalError, `${key}: expected`);
+    await shown.update({ summary: 'b' });
+  });
 });

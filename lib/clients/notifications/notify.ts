@@ -43,6 +43,10 @@ const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
 type Server = ProxyOf<typeof Notifications>;
 
+/** A string, an array or a `Map` would give the wrong entries, or none. */
+const isRecord = (value: unknown): boolean =>
+  typeof value === 'object' && value !== null && !(Symbol.iterator in value);
+
 function expiryOf(timeout: number | undefined): number {
   if (timeout === undefined) return -1;
   if (typeof timeout === 'number' && timeout > 0) return timeout > LONGEST_TIMEOUT ? 0 : Math.ceil(timeout);
@@ -50,11 +54,13 @@ function expiryOf(timeout: number | undefined): number {
 }
 
 function show(server: Server, id: number, content: NotificationContent, readsMarkup: boolean): Promise<number> {
-  const { summary, body = '', markup = false, icon = '', actions = {}, hints, app = process.title } = content;
+  const { summary, body = '', markup = false, icon = '', actions = {}, hints = {}, app = process.title } = content;
   for (const [key, text] of Object.entries({ summary, body, icon, app }))
     if (typeof text !== 'string') throw new MarshalError(`${key}: expected a string, got ${typeof text}`);
-  if (Array.isArray(actions)) throw new MarshalError("actions: expected labels by action, like { yes: 'Yes' }");
-  const allHints = { ...hints, urgency: content.urgency ?? hints?.urgency };
+  if (typeof markup !== 'boolean') throw new MarshalError(`markup: expected a boolean, got ${typeof markup}`);
+  if (!isRecord(actions)) throw new MarshalError("actions: expected labels by action, like { yes: 'Yes' }");
+  if (!isRecord(hints)) throw new MarshalError('hints: expected values by name, like { resident: true }');
+  const allHints = { ...hints, urgency: content.urgency ?? hints.urgency };
   const text = bodyFor(body, markup, readsMarkup);
   return server.Notify(
     app,
