@@ -120,4 +120,17 @@ describe('notify, with a server that dunst cannot play,', () => {
         await rejection(shown.update({ [key]: value }), MarshalError, `${key}: expected`);
     await shown.update({ summary: 'b' });
   });
+
+  it('bases an update on the result of the last, also if that was not awaited', async () => {
+    const sent = [];
+    onNotify = (_app, id, _icon, summary, body) => sent.push([id, summary, body]);
+    const shown = await notify(bus, { summary: 'a', body: 'kept' });
+    const refused = rejection(shown.update({ body: 'a\0' }), MarshalError, 'NUL');
+    await Promise.all([refused, shown.update({ summary: 'b' }), shown.update({ summary: 'c' })]);
+    expect(sent).to.eql([
+      [0, 'a', 'kept'],
+      [1, 'b', 'kept'],
+      [2, 'c', 'kept'],
+    ]);
+  });
 });

@@ -103,6 +103,16 @@ async function start(bus: Bus, first: NotificationContent, readsMarkup: boolean)
     watch.settle({ type: 'closed', reason: 'closed' });
     await withdraw(server, id);
   };
+  const replace = async (changes: Partial<NotificationContent>): Promise<void> => {
+    if (watch.settled !== undefined) return;
+    const next = { ...content, ...changes };
+    watch.identify((id = await show(server, id, next, readsMarkup)));
+    content = next;
+    // If it was closed as the update was on its way, that has shown it again.
+    if ((watch.settled as Outcome | undefined)?.type === 'closed') await withdraw(server, id);
+  };
+  /** Each update waits for the last, which may be refused or be given another id. */
+  let lastUpdate: Promise<unknown> = Promise.resolve();
   return {
     get id() {
       return id;
@@ -110,16 +120,10 @@ async function start(bus: Bus, first: NotificationContent, readsMarkup: boolean)
     outcome: watch.outcome,
     async update(changes) {
       checkOptions(changes, CONTENT_KEYS, 'update');
-      if (watch.settled !== undefined) return;
-      const before = content;
-      try {
-        watch.identify((id = await show(server, id, (content = { ...before, ...changes }), readsMarkup)));
-      } catch (error) {
-        if (error instanceof MarshalError) content = before;
-        throw error;
-      }
-      // If it was closed as the update was on its way, that has shown it again.
-      if ((watch.settled as Outcome | undefined)?.type === 'closed') await withdraw(server, id);
+      const given = { ...changes };
+      const updating = lastUpdate.then(() => replace(given));
+      lastUpdate = updating.catch(() => undefined);
+      await updating;
     },
     close,
     [Symbol.asyncDispose]: close,
