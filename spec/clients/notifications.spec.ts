@@ -4,14 +4,17 @@ import { expect } from 'chai';
 import { Notifications, notify } from '../../lib/clients/notifications/index.js';
 import { MarshalError, Variant } from '../../lib/index.js';
 import { afterTest } from '../rigs/cleanup.js';
-import { roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
+import { connectTo, roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
 import { rejection } from '../rigs/outcomes.js';
+import { startRelay } from '../rigs/relay.js';
 import { deferred } from '../rigs/serving.js';
 
+const reconnect = { initialDelay: 1, maxDelay: 5 };
+
 describe('notify, with a server that dunst cannot play,', () => {
-  let bus, server, exported, onNotify, closed;
+  let daemon, bus, server, exported, onNotify, closed;
   beforeEach(async () => {
-    const daemon = await startDaemon();
+    daemon = await startDaemon();
     [bus, server] = [await daemon.connect(), await daemon.connect()];
     closed = deferred();
     const methods = {
@@ -132,5 +135,34 @@ describe('notify, with a server that dunst cannot play,', () => {
       [1, 'b', 'kept'],
       [2, 'c', 'kept'],
     ]);
+  });
+
+  it('closes one that was lost with a socket, once the bus is back', async () => {
+    onNotify = () => 4;
+    const relay = await startRelay(daemon.socket);
+    const shown = await notify(await connectTo(relay.address, { reconnect }), { summary: 'a' });
+    relay.cut();
+    expect(await shown.outcome).to.eql({ type: 'closed', reason: 'lost' });
+    await shown.close();
+    expect(await closed.promise).to.equal(4);
+  });
+
+  it('is closed without waiting for a bus that is away, and asks nobody on a restarted one', async () => {
+    onNotify = () => 4;
+    const ours = await daemon.connect({ reconnect });
+    const [early, late] = [await notify(ours, { summary: 'a' }), await notify(ours, { summary: 'b' })];
+    await exported.emit('ActionInvoked', 4, 'yes');
+    await Promise.all([early.outcome, late.outcome]);
+    await daemon.kill();
+    for await (const state of ours.state) if (state === 'reconnecting') break;
+    await early.close();
+    const members = [];
+    const note = ({ message }) => members.push(message.member);
+    subscribe('dbus-rx:message:sent', note);
+    afterTest(() => unsubscribe('dbus-rx:message:sent', note));
+    await daemon.restart();
+    await roundTrip(ours);
+    await late.close();
+    expect(members).to.include('GetId').and.not.include('CloseNotification');
   });
 });

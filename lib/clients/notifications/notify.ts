@@ -1,3 +1,4 @@
+import { filter, firstValueFrom, from, race } from 'rxjs';
 import { type Bus, ConnectionClosedError, DBusError, MarshalError, type ProxyOf, type Written } from '../../index.js';
 import { type Abortable, checkOptions } from '../shared/options.js';
 import { type Hints, Notifications } from './interfaces.js';
@@ -74,11 +75,12 @@ function show(server: Server, id: number, content: NotificationContent, readsMar
   );
 }
 
-/** It is closed already if the server does not know it, or is out of reach. */
-async function withdraw(server: Server, id: number): Promise<void> {
-  await server.CloseNotification(id).catch((error: unknown) => {
+/** It is closed already if the server does not know it, or has gone. A bus that is reconnecting is not waited for. */
+async function withdraw(bus: Bus, server: Server, id: number): Promise<void> {
+  const closing = server.CloseNotification(id).catch((error: unknown) => {
     if (!(error instanceof DBusError || error instanceof ConnectionClosedError)) throw error;
   });
+  await firstValueFrom(race(from(closing), bus.state.pipe(filter((state) => state !== 'connected'))));
 }
 
 /** What the server can do, such as `'actions'`, `'body-markup'` and `'persistence'`. */
@@ -97,11 +99,13 @@ async function start(bus: Bus, first: NotificationContent, readsMarkup: boolean)
     watch.settle();
     throw error;
   }
-  const server = bus.proxy(Notifications, { destination: watch.server });
+  // Pinned, because a restarted bus gives the server's unique name to another program.
+  const server = await bus.proxy(Notifications, { destination: watch.server }).$pin();
   const close = async (): Promise<void> => {
-    if (watch.settled?.type === 'closed') return;
+    // One that is lost may still be up, since the server can outlast our socket.
+    if (watch.settled?.type === 'closed' && watch.settled.reason !== 'lost') return;
     watch.settle({ type: 'closed', reason: 'closed' });
-    await withdraw(server, id);
+    await withdraw(bus, server, id);
   };
   const replace = async (changes: Partial<NotificationContent>): Promise<void> => {
     if (watch.settled !== undefined) return;
@@ -109,7 +113,7 @@ async function start(bus: Bus, first: NotificationContent, readsMarkup: boolean)
     watch.identify((id = await show(server, id, next, readsMarkup)));
     content = next;
     // If it was closed as the update was on its way, that has shown it again.
-    if ((watch.settled as Outcome | undefined)?.type === 'closed') await withdraw(server, id);
+    if ((watch.settled as Outcome | undefined)?.type === 'closed') await withdraw(bus, server, id);
   };
   /** Each update waits for the last, which may be refused or be given another id. */
   let lastUpdate: Promise<unknown> = Promise.resolve();
