@@ -332,6 +332,16 @@ describe('MPRIS', () => {
       expect(served.name).to.equal(`a.instance${process.pid}`);
     });
 
+    it('is closed without waiting for a bus that is away, and does not take its name again', async () => {
+      const ours = await daemon.connect({ reconnect, timeout: Infinity });
+      const served = await servePlayer(ours, { name: 'a' });
+      await daemon.kill();
+      for await (const state of ours.state) if (state === 'reconnecting') break;
+      await served.close();
+      await daemon.restart();
+      expect(await ours.daemon.NameHasOwner(busName('a'))).to.equal(false);
+    });
+
     it('leaves nothing when it is aborted', async () => {
       const stop = new AbortController();
       const serving = servePlayer(bus, { name: 'a', signal: stop.signal });

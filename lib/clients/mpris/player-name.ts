@@ -1,4 +1,4 @@
-import type { Subscription } from 'rxjs';
+import { filter, firstValueFrom, from, race, type Subscription } from 'rxjs';
 import { type Bus, ConnectionClosedError, NameTakenError } from '../../index.js';
 import { NAMESPACE } from './interfaces.js';
 
@@ -44,7 +44,8 @@ export class PlayerName {
   async release(): Promise<void> {
     this.#isReleased = true;
     this.#watch?.unsubscribe();
-    await this.#giveBack();
+    const isAway = this.#bus.state.pipe(filter((state) => state !== 'connected'));
+    await firstValueFrom(race(from(this.#giveBack()), isAway));
   }
 
   #giveBack(): Promise<unknown> {
