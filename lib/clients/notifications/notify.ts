@@ -25,7 +25,7 @@ export interface NotificationContent<Action extends string = string> {
 }
 
 export interface NotifyOptions<Action extends string = string> extends NotificationContent<Action> {
-  /** Rejects `notify` with the signal's reason, and closes the notification whenever it has been shown. */
+  /** Rejects `notify` with the signal's reason, or closes the notification if it has no outcome yet. */
   readonly signal?: AbortSignal | undefined;
 }
 
