@@ -81,6 +81,11 @@ export class Bus implements AsyncDisposable {
     return this.#handle.connection.identity;
   }
 
+  /** Whether descriptors can be sent and received: `unixFds` is on, and the other side has agreed. */
+  get passesDescriptors(): boolean {
+    return this.#handle.connection.passesDescriptors;
+  }
+
   /** The well-known names that this connection owns now. */
   get names(): ReadonlySet<string> {
     return this.#handle.connection.names.owned;

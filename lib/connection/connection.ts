@@ -56,6 +56,7 @@ export class Connection {
   readonly delivery: Delivery;
   readonly #settings: ConnectionSettings;
   #uniqueName = '';
+  #passesDescriptors = false;
   #guid: string | undefined;
   #socketClosed = Promise.resolve();
 
@@ -74,6 +75,11 @@ export class Connection {
     return this.#uniqueName;
   }
 
+  /** Whether the last socket could carry descriptors. */
+  get passesDescriptors(): boolean {
+    return this.#passesDescriptors;
+  }
+
   /** Identifies the bus that we last reached. */
   get guid(): string | undefined {
     return this.#guid;
@@ -86,6 +92,7 @@ export class Connection {
       if (!isFirst && authenticated.guid !== this.#guid && this.peer === undefined) this.#forgetUniqueNames();
       if (this.lifetime.hasEnded) authenticated.socket.destroy();
       this.checkOpen();
+      this.#passesDescriptors = authenticated.passesDescriptors;
       const session = this.#startSession(authenticated);
       const open = (): void => {
         resolve();

@@ -33,6 +33,10 @@ describe('a connection without unixFds, among programs that pass descriptors', (
     [, exported] = [plain, able].map((bus) => bus.export('/a', Locks, implementation));
   });
 
+  it('says that it passes none', () => {
+    expect([plain.passesDescriptors, able.passesDescriptors]).to.eql([false, true]);
+  });
+
   it('fails a call whose result is one at once, says what to turn on, and leaks none', async () => {
     const [locks, before] = [locksOf(able, plain), readdirSync('/proc/self/fd').length];
     for (let i = 0; i < 20; i++) await rejection(locks.Take(), ProtocolError, ADVICE);
