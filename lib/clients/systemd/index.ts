@@ -1,0 +1,16 @@
+export {
+  JobError,
+  type JobOptions,
+  reloadUnit,
+  restartUnit,
+  runTransient,
+  startUnit,
+  stopUnit,
+  type TransientOptions,
+} from './jobs.js';
+export { Manager } from './manager-interface.js';
+export { Mount, Scope, Service, Slice, Socket, Swap } from './process-interfaces.js';
+export { subscription } from './subscription.js';
+export { Automount, Device, Job, Path, Target, Timer, Unit } from './unit-interfaces.js';
+export { type UnitState, unitState } from './unit-state.js';
+export { unit } from './unit.js';

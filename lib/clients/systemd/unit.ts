@@ -1,0 +1,25 @@
+import { inspect } from 'node:util';
+import { type Bus, encodePathElement, MarshalError, type ProxyOf } from '../../index.js';
+import { Unit } from './unit-interfaces.js';
+
+/** Refuses what cannot name a unit. Unlike `systemctl`, the bus does not add `.service`. */
+export function checkUnitName(name: string): void {
+  if (typeof name !== 'string' || !/^[\w:.@\\-]+\.[a-z]+$/.test(name))
+    throw new MarshalError(`expected the name of a unit with its type, like "cron.service", got ${inspect(name)}`);
+}
+
+/** Where a unit is, whether or not it is loaded. */
+export function pathOf(name: string): string {
+  return `/org/freedesktop/systemd1/unit/${encodePathElement(name)}`;
+}
+
+/**
+ * A proxy of a unit, which systemd loads when it is used.
+ *
+ * @example
+ * const service = bus.proxy(Service, { path: unit(bus, 'cron.service').$path });
+ */
+export function unit(bus: Bus, name: string): ProxyOf<typeof Unit> {
+  checkUnitName(name);
+  return bus.proxy(Unit, { path: pathOf(name) });
+}

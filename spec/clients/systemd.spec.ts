@@ -1,0 +1,62 @@
+import { expect } from 'chai';
+import { JobError, startUnit } from '../../lib/clients/systemd/index.js';
+import { DBusError, defineInterface } from '../../lib/index.js';
+import { startDaemon } from '../rigs/daemon.js';
+import { rejection } from '../rigs/outcomes.js';
+import { deferred } from '../rigs/serving.js';
+
+const Manager = defineInterface('org.freedesktop.systemd1.Manager', {
+  methods: { Subscribe: {}, Unsubscribe: {}, StartUnit: { in: 'ss', out: 'o' }, ListJobs: { out: 'a(usssoo)' } },
+  signals: { JobRemoved: 'uoss' },
+});
+
+describe('a job, with a manager that systemd cannot play,', () => {
+  let daemon, bus;
+  beforeEach(async () => {
+    daemon = await startDaemon();
+    bus = await daemon.connect();
+  });
+
+  async function serve(methods) {
+    const server = await daemon.connect();
+    const exported = server.export('/org/freedesktop/systemd1', Manager, {
+      methods: { Subscribe() {}, Unsubscribe() {}, StartUnit: () => '/job/7', ListJobs: () => [], ...methods },
+    });
+    await server.requestName('org.freedesktop.systemd1');
+    return { server, end: (id, unit, result) => exported.emit('JobRemoved', id, `/job/${id}`, unit, result) };
+  }
+
+  it('keeps a result that comes ahead of the reply, and only its own', async () => {
+    const { end } = await serve({
+      async StartUnit() {
+        await end(6, 'a.service', 'canceled');
+        await end(7, 'a.service', 'dependency');
+        return '/job/7';
+      },
+    });
+    expect(await rejection(startUnit(bus, 'a.service'), JobError)).to.include({ result: 'dependency' });
+  });
+
+  it("is lost when a new manager gives its path to another unit's job", async () => {
+    const asked = deferred();
+    const { server } = await serve({ StartUnit: () => (setImmediate(asked.resolve), '/job/7') });
+    const failure = rejection(startUnit(bus, 'a.service'), JobError);
+    await asked.promise;
+    await server.close();
+    const { end } = await serve({
+      async ListJobs() {
+        await end(7, 'b.service', 'done');
+        return [];
+      },
+    });
+    expect(await failure).to.include({ result: 'lost', unit: 'a.service' });
+  });
+
+  it('is not queued if Subscribe is refused', async () => {
+    await serve({
+      Subscribe: () => Promise.reject(new DBusError('org.freedesktop.DBus.Error.AccessDenied', 'not you')),
+      StartUnit: () => expect.fail('it is not asked'),
+    });
+    await rejection(startUnit(bus, 'a.service'), DBusError, 'not you');
+  });
+});
