@@ -42,6 +42,7 @@ describe('the example', () => {
     const device = (await TEMPLATES.upower(daemon)).at('/org/freedesktop/UPower/devices/DisplayDevice');
     const report = (percentage, state) =>
       device.UpdateProperties('org.freedesktop.UPower.Device', {
+        IsPresent: new Variant('b', true),
         Percentage: new Variant('d', percentage),
         State: new Variant('u', state),
       });

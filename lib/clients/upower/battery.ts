@@ -1,0 +1,61 @@
+import { map } from 'rxjs';
+import { type Bus, defineInterface, type PropertiesOf, type Read, type Stream } from '../../index.js';
+import { followDaemon } from './daemon.js';
+import { Device, DISPLAY_DEVICE, State, WarningLevel } from './interfaces.js';
+
+/** All the batteries that power the machine as one, or the fact that it has none. */
+export type Battery =
+  | { readonly present: false }
+  | {
+      readonly present: true;
+      readonly state: Read<typeof State>;
+      /** From 0 to 100. */
+      readonly percentage: number;
+      /** There is none unless UPower has an estimate. */
+      readonly secondsToEmpty: number | undefined;
+      /** There is none unless UPower has an estimate. */
+      readonly secondsToFull: number | undefined;
+      readonly warningLevel: Read<typeof WarningLevel>;
+      /** A name from the icon theme. */
+      readonly icon: string;
+    };
+
+/** The display device is promised to have only some of a device's properties. */
+const Display = defineInterface(Device.name, {
+  properties: {
+    IsPresent: 'b',
+    State,
+    Percentage: 'd',
+    TimeToEmpty: 'x',
+    TimeToFull: 'x',
+    WarningLevel,
+    IconName: 's',
+  },
+});
+
+const estimate = (seconds: bigint): number | undefined => (seconds > 0 ? Number(seconds) : undefined);
+
+function batteryOf(display: PropertiesOf<typeof Display>): Battery {
+  if (!display.IsPresent) return { present: false };
+  return {
+    present: true,
+    state: display.State,
+    percentage: display.Percentage,
+    secondsToEmpty: estimate(display.TimeToEmpty),
+    secondsToFull: estimate(display.TimeToFull),
+    warningLevel: display.WarningLevel,
+    icon: display.IconName,
+  };
+}
+
+/**
+ * The machine's battery now and at each change, or `undefined` while UPower is not running.
+ *
+ * @example
+ * for await (const now of battery(bus)) if (now?.present) console.log(now.percentage, now.state);
+ */
+export function battery(bus: Bus): Stream<Battery | undefined> {
+  return followDaemon(bus, (owner) =>
+    bus.proxy(Display, { destination: owner, path: DISPLAY_DEVICE }).$watchAll().pipe(map(batteryOf)),
+  );
+}

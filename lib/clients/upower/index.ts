@@ -1,0 +1,3 @@
+export { battery, type Battery } from './battery.js';
+export { devices, type PowerDevice } from './devices.js';
+export { Device, KbdBacklight, UPower } from './interfaces.js';
