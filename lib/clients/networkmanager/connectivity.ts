@@ -1,0 +1,20 @@
+import { type Bus, createStream, type PropertiesOf, type Stream } from '../../index.js';
+import { whileRunning } from '../shared/while-running.js';
+import { destination, NetworkManager } from './manager-interfaces.js';
+
+/** How much of the internet can be reached, where `'portal'` is a network that wants a login first. */
+export type Connectivity = PropertiesOf<typeof NetworkManager>['Connectivity'];
+
+/**
+ * The machine's connectivity now and at each change, or `undefined` while NetworkManager is not running.
+ *
+ * @example
+ * for await (const reach of connectivity(bus)) console.log(reach === 'full' ? 'online' : 'not online');
+ */
+export function connectivity(bus: Bus): Stream<Connectivity | undefined> {
+  return createStream(() =>
+    whileRunning(bus, destination, (owner) =>
+      bus.proxy(NetworkManager, { destination: owner }).$properties.Connectivity.watch(),
+    ),
+  );
+}
