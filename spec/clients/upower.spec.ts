@@ -24,13 +24,14 @@ describe('UPower', () => {
   });
 
   /** A daemon with an object for each of `names`, whose list is what `enumerate` makes it. */
-  async function fake(names, enumerate: (emit, service) => Promise<string[]> = async () => names) {
+  async function fake(names, enumerate: (emit) => Promise<string[]> = async () => names) {
     const service = await connect();
     for (const name of names) service.export(pathOf(name), Source, { properties: { Model: name } });
     const emit = (signal, name) => exported.emit(signal, pathOf(name));
-    const methods = { EnumerateDevices: async () => (await enumerate(emit, service)).map(pathOf) };
+    const methods = { EnumerateDevices: async () => (await enumerate(emit)).map(pathOf) };
     const exported = service.export(path, Daemon, { methods });
     await service.requestName(destination);
+    return service;
   }
 
   describe('on python-dbusmock', () => {
@@ -61,8 +62,12 @@ describe('UPower', () => {
   });
 
   it('is undefined when the daemon dies before it answers', async () => {
-    await fake([], (_emit, service) => (void service.close(), new Promise(() => {})));
+    let onAsked;
+    const asked = new Promise((resolve) => (onAsked = resolve));
+    const service = await fake([], () => new Promise(onAsked));
     const log = record(devices(bus), modelsIn);
+    await asked;
+    await service.close();
     await log.count(1);
     await fake(['next']);
     expect(await log.count(2)).to.eql([undefined, ['next']]);
