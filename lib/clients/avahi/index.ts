@@ -1,0 +1,16 @@
+export { browse, type Service } from './browse.js';
+export {
+  AddressResolver,
+  DomainBrowser,
+  EntryGroup,
+  HostNameResolver,
+  RecordBrowser,
+  Server,
+  Server2,
+  ServiceBrowser,
+  ServiceResolver,
+  ServiceTypeBrowser,
+} from './interfaces.js';
+export { type Publication, publish, type PublishOptions } from './publish.js';
+export type { PublicationState } from './registration.js';
+export type { Txt } from './txt.js';

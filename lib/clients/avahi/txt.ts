@@ -1,0 +1,41 @@
+import { MarshalError } from '../../index.js';
+
+/** A TXT record to publish, where `true` is a key without a value, and `false` or `undefined` leaves the key out. */
+export type Txt = Readonly<Record<string, string | Uint8Array | boolean | undefined>>;
+
+const LONGEST_ENTRY = 255;
+/** What fits in a multicast DNS packet, by RFC 6763. */
+const LONGEST_RECORD = 8900;
+
+function encodeEntry(key: string, value: unknown): Buffer {
+  if (!/^[ -<>-~]+$/.test(key)) throw new MarshalError(`txt: the key "${key}" is not printable ASCII without "="`);
+  if (value !== true && typeof value !== 'string' && !(value instanceof Uint8Array))
+    throw new MarshalError(`txt.${key}: expected a string, bytes or a boolean, got ${typeof value}`);
+  const entry = value === true ? Buffer.from(key) : Buffer.concat([Buffer.from(`${key}=`), Buffer.from(value)]);
+  if (entry.length > LONGEST_ENTRY)
+    throw new MarshalError(`txt.${key}: key and value take ${entry.length} bytes, and ${LONGEST_ENTRY} fit`);
+  return entry;
+}
+
+export function encodeTxt(txt: Txt): Buffer[] {
+  if (Object(txt) !== txt || Symbol.iterator in txt)
+    throw new MarshalError("txt: expected values by key, like { path: '/' }");
+  const entries = Object.entries(txt)
+    .filter(([, value]) => value !== undefined && value !== false)
+    .map(([key, value]) => encodeEntry(key, value));
+  const size = entries.reduce((sum, entry) => sum + 1 + entry.length, 0);
+  if (size > LONGEST_RECORD) throw new MarshalError(`txt: the record takes ${size} bytes, and ${LONGEST_RECORD} fit`);
+  return entries;
+}
+
+/** As RFC 6763 has it, an entry without a key is ignored, and so is one that repeats a key in any case. */
+export function decodeTxt<T>(entries: readonly Buffer[], read: (value: Buffer) => T): Record<string, T | true> {
+  const pairs = new Map<string, [string, T | true]>();
+  for (const entry of entries) {
+    const split = entry.indexOf('=');
+    const key = entry.toString('utf8', 0, split < 0 ? entry.length : split);
+    if (key !== '' && !pairs.has(key.toLowerCase()))
+      pairs.set(key.toLowerCase(), [key, split < 0 || read(entry.subarray(split + 1))]);
+  }
+  return Object.fromEntries(pairs.values());
+}
