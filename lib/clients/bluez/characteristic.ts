@@ -1,0 +1,109 @@
+import { inspect } from 'node:util';
+import { EMPTY, ignoreElements, merge, mergeMap, of, tap } from 'rxjs';
+import {
+  type Bus,
+  createStream,
+  type Input,
+  MarshalError,
+  type Message,
+  type ProxyOf,
+  type Stream,
+  type Value,
+  Variant,
+} from '../../index.js';
+import { type Abortable, checkOptions } from '../shared/options.js';
+import { holding } from '../shared/owners.js';
+import type { DeviceLink } from './device-link.js';
+import { GattCharacteristic, GattService } from './gatt-interfaces.js';
+import { ROOT } from './interfaces.js';
+
+/** How to read a characteristic. */
+export interface ReadOptions extends Abortable {
+  readonly offset?: number | undefined;
+}
+
+/** How to write a characteristic. */
+export interface WriteOptions extends ReadOptions {
+  /** With a response, without one, or as a reliable write. BlueZ chooses by the flags unless it is given. */
+  readonly type?: 'request' | 'command' | 'reliable' | undefined;
+}
+
+/** A characteristic of a connected device. */
+export interface Characteristic {
+  readonly uuid: string;
+  /** The UUID of its service. */
+  readonly service: string;
+  /** What it allows, such as `'read'` and `'notify'`. */
+  readonly flags: readonly string[];
+  readonly proxy: ProxyOf<typeof GattCharacteristic>;
+  /** Each notification or indication, which are on while it has subscribers. BlueZ announces a read in the same way. */
+  readonly values: Stream<Value<'ay'>>;
+  read(options?: ReadOptions): Promise<Value<'ay'>>;
+  write(value: Input<'ay'>, options?: WriteOptions): Promise<void>;
+}
+
+function valueIn({ signature, body }: Message): Value<'ay'> | undefined {
+  const value: unknown = signature === 'sa{sv}as' ? Reflect.get(Object(body[1]), 'Value') : undefined;
+  return value instanceof Variant && Buffer.isBuffer(value.value) ? value.value : undefined;
+}
+
+function valuesOf(bus: Bus, link: DeviceLink, proxy: Characteristic['proxy']): Characteristic['values'] {
+  // A watch of the property would begin with the cached value, and pass over one that equals the last.
+  const announced = bus
+    .signals({
+      sender: link.owner,
+      path: proxy.$path,
+      interface: 'org.freedesktop.DBus.Properties',
+      member: 'PropertiesChanged',
+      args: { 0: GattCharacteristic.name },
+    })
+    .pipe(
+      mergeMap((signal) => {
+        const value = valueIn(signal);
+        return value === undefined ? EMPTY : of(value);
+      }),
+    );
+  const notifying = holding(bus, link.owner, {
+    key: `notify ${proxy.$path}`,
+    start: () => proxy.StartNotify(),
+    stop: () => proxy.StopNotify(),
+  });
+  return createStream((ready) => link.during(merge(announced, notifying.pipe(tap(ready), ignoreElements()))));
+}
+
+function operationsOf(link: DeviceLink, proxy: Characteristic['proxy']): Pick<Characteristic, 'read' | 'write'> {
+  return {
+    async read(options = {}) {
+      checkOptions(options, ['offset', 'signal'], 'read');
+      const { offset, signal } = options;
+      link.check();
+      return proxy.$with({ signal }).ReadValue({ offset });
+    },
+    async write(value, options = {}) {
+      checkOptions(options, ['offset', 'type', 'signal'], 'write');
+      const { offset, type, signal } = options;
+      if (![undefined, 'request', 'command', 'reliable'].includes(type))
+        throw new MarshalError(`type: expected 'request', 'command' or 'reliable', got ${inspect(type)}`);
+      link.check();
+      await proxy.$with({ signal }).WriteValue(value, { offset, type });
+    },
+  };
+}
+
+/** The characteristics that a device has now, in the order of their handles. */
+export async function characteristicsOf(bus: Bus, link: DeviceLink): Promise<Characteristic[]> {
+  const root = { ...ROOT, destination: link.owner };
+  const [services, all] = await Promise.all([
+    bus.getManagedObjects(root, GattService),
+    bus.getManagedObjects(root, GattCharacteristic),
+  ]);
+  return [...all]
+    .sort(([a], [b]) => (a < b ? -1 : 1))
+    .flatMap(([path, { UUID, Service, Flags }]) => {
+      const service = services.get(Service);
+      if (service?.Device !== link.proxy.$path) return [];
+      const proxy = bus.proxy(GattCharacteristic, { destination: link.owner, path });
+      const values = valuesOf(bus, link, proxy);
+      return [{ uuid: UUID, service: service.UUID, flags: Flags, proxy, values, ...operationsOf(link, proxy) }];
+    });
+}

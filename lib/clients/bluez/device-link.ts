@@ -1,0 +1,127 @@
+import { defer, first, type Observable, ReplaySubject, Subscription, switchMap, takeUntil } from 'rxjs';
+import { type Bus, ConnectionClosedError, DBusError, type ObjectEvent, type ProxyOf } from '../../index.js';
+import { Groups } from './groups.js';
+import { Device, type DeviceState, ROOT } from './interfaces.js';
+
+/** BlueZ gives a device's profiles two seconds to let go before it disconnects. */
+const DISCONNECT_TIMEOUT = 5000;
+
+const links = new Groups<DeviceLink>();
+
+/** Whether `Connect` failed only because someone else was first. */
+function isUnderWay(error: unknown): boolean {
+  if (!(error instanceof DBusError)) return false;
+  return /\.(AlreadyConnected|InProgress)$/.test(error.errorName) || error.message.includes('already in progress');
+}
+
+/** One user's hold on the connection to a device, until that drops or is closed. The last to close disconnects. */
+export class DeviceLink {
+  readonly proxy: ProxyOf<typeof Device>;
+  /** The unique name of the bluetoothd that has the connection. */
+  readonly owner: string;
+  readonly #bus: Bus;
+  readonly #key: string;
+  readonly #states = new ReplaySubject<DeviceState>(1);
+  /** Emits when it is closed, and errors when it drops. */
+  readonly #end = new ReplaySubject<void>(1);
+  readonly #over = new AbortController();
+  readonly #held = new Subscription();
+  #wasConnected = false;
+  #isDown = false;
+  #closing: Promise<void> | undefined;
+
+  constructor(bus: Bus, owner: string, path: string) {
+    this.proxy = bus.proxy(Device, { destination: owner, path });
+    this.owner = owner;
+    this.#bus = bus;
+    this.#key = `${owner} ${path}`;
+    this.#held.add(links.join(bus, this.#key, this));
+    this.#held.add(
+      bus.managedObjects({ ...ROOT, destination: owner }, Device).subscribe({
+        next: (event) => this.#hear(event),
+        error: (error: unknown) => this.#drop(error),
+        complete: () => this.#finish(new ConnectionClosedError('the connection was closed')),
+      }),
+    );
+  }
+
+  /** The device's properties now, then at each change. */
+  get states(): Observable<DeviceState> {
+    return this.during(this.#states);
+  }
+
+  /** Ends `source` with the link: it completes on closing, and errors on a drop. */
+  during<T>(source: Observable<T>): Observable<T> {
+    return source.pipe(takeUntil(this.#end));
+  }
+
+  /** Throws why the link has ended, if it has. */
+  check(): void {
+    this.#over.signal.throwIfAborted();
+  }
+
+  /** Connects, and emits once the services are resolved. */
+  connect(): Observable<unknown> {
+    const connect = (): Promise<void> =>
+      this.proxy
+        .$with({ timeout: Infinity, signal: this.#over.signal })
+        .Connect()
+        .catch((error: unknown) => {
+          if (!isUnderWay(error)) throw error;
+        });
+    return this.during(
+      this.#states.pipe(
+        first(),
+        switchMap(() => defer(connect)),
+        switchMap(() => this.#states),
+        first(({ Connected, ServicesResolved }) => Connected && ServicesResolved),
+      ),
+    );
+  }
+
+  close(): Promise<void> {
+    return (this.#closing ??= this.#disconnect());
+  }
+
+  async #disconnect(): Promise<void> {
+    this.#finish(this.#notConnected('has been closed'));
+    if (this.#isDown || links.members(this.#bus, this.#key).length > 0) return;
+    // This also cancels a pending `Connect`. It fails if the device, bluetoothd or the bus has gone, which is as good.
+    await this.proxy
+      .$with({ timeout: DISCONNECT_TIMEOUT })
+      .Disconnect()
+      .catch(() => undefined);
+  }
+
+  #hear(event: ObjectEvent<DeviceState>): void {
+    const path = this.proxy.$path;
+    if (event.type !== 'snapshot' && event.path !== path) return;
+    const state = event.current.get(path);
+    if (state === undefined) return this.#drop(this.#notConnected('is gone, or bluetoothd is'));
+    // BlueZ merges changes that are close together, so a short connection may show only as its end.
+    this.#wasConnected ||= state.Connected || (event.type === 'changed' && event.changed.includes('Connected'));
+    this.#isDown = this.#wasConnected && !state.Connected;
+    if (this.#isDown) this.#drop(this.#notConnected('has disconnected'));
+    else this.#states.next(state);
+  }
+
+  #notConnected(why: string): DBusError {
+    return new DBusError('org.bluez.Error.NotConnected', `the device ${this.proxy.$path} ${why}`);
+  }
+
+  #drop(error: unknown): void {
+    if (this.#release(error)) this.#end.error(error);
+  }
+
+  #finish(reason: Error): void {
+    if (this.#release(reason)) this.#end.next();
+  }
+
+  /** Returns whether the link had lasted until now. */
+  #release(reason: unknown): boolean {
+    if (this.#over.signal.aborted) return false;
+    this.#over.abort(reason);
+    this.#held.unsubscribe();
+    return true;
+  }
+}

@@ -1,0 +1,59 @@
+import { defineInterface, types } from '../../index.js';
+import { BLUEZ, optional } from './interfaces.js';
+
+/** What BlueZ tells a server about a request. */
+const ORIGIN = { mtu: 'q', device: 'o', link: 's' } as const;
+
+const Reading = types.vardict({ offset: 'q', ...ORIGIN });
+const Writing = types.vardict({ offset: 'q', type: 's', 'prepare-authorize': 'b', ...ORIGIN });
+const Acquiring = { in: [types.vardict(ORIGIN)], out: types.named({ fd: 'h', mtu: 'q' }) } as const;
+const Handle = { type: 'q', access: 'readwrite', optional: true } as const;
+
+/** A GATT service, of a device or of your own server. */
+export const GattService = defineInterface('org.bluez.GattService1', {
+  properties: { UUID: 's', Primary: 'b', Device: optional('o'), Includes: optional('ao'), Handle },
+});
+
+/** A GATT characteristic, of a device or of your own server. */
+export const GattCharacteristic = defineInterface('org.bluez.GattCharacteristic1', {
+  methods: {
+    ReadValue: { in: [Reading], out: 'ay' },
+    WriteValue: { in: ['ay', Writing] },
+    AcquireWrite: Acquiring,
+    AcquireNotify: Acquiring,
+    StartNotify: {},
+    StopNotify: {},
+    Confirm: {},
+  },
+  properties: {
+    UUID: 's',
+    Service: 'o',
+    Value: optional('ay'),
+    WriteAcquired: optional('b'),
+    NotifyAcquired: optional('b'),
+    Notifying: optional('b'),
+    Flags: 'as',
+    Handle,
+    // A server has none, and neither has a device that is not connected.
+    MTU: optional('q'),
+  },
+});
+
+/** A GATT descriptor, of a device or of your own server. */
+export const GattDescriptor = defineInterface('org.bluez.GattDescriptor1', {
+  methods: { ReadValue: { in: [Reading], out: 'ay' }, WriteValue: { in: ['ay', Writing] } },
+  // Only a server has flags.
+  properties: { UUID: 's', Characteristic: 'o', Value: optional('ay'), Flags: optional('as'), Handle },
+});
+
+/** What you export to have BlueZ connect to devices with certain services. */
+export const GattProfile = defineInterface('org.bluez.GattProfile1', {
+  methods: { Release: {} },
+  properties: { UUIDs: 'as' },
+});
+
+/** Where a GATT server or a `GattProfile` is registered: on `hci0` unless a path is given. */
+export const GattManager = defineInterface('org.bluez.GattManager1', {
+  at: { destination: BLUEZ, path: '/org/bluez/hci0' },
+  methods: { RegisterApplication: { in: 'oa{sv}' }, UnregisterApplication: { in: 'o' } },
+});
