@@ -41,8 +41,7 @@ const DEFAULT_TIMEOUT = 60_000;
 
 /** Emits the path of a device, after scanning for it if BlueZ does not know it. */
 function find(bus: Bus, address: string, adapter: string | undefined): Observable<string> {
-  const read = () => Promise.all([bus.getManagedObjects(ROOT, Adapter), bus.getManagedObjects(ROOT, Device)]);
-  return defer(read).pipe(
+  return defer(() => Promise.all([bus.getManagedObjects(ROOT, Adapter), bus.getManagedObjects(ROOT, Device)])).pipe(
     switchMap(([adapters, devices]) => {
       const usable = (path: string): boolean => adapters.get(path)?.Powered === true && path === (adapter ?? path);
       if (![...adapters.keys()].some(usable)) {
