@@ -1,6 +1,7 @@
 """A python-dbusmock template: its own bluez5, with the discovery, connections and GATT of BlueZ 5.66's API documents.
 
-It has the adapter hci0. AddPeripheral makes a heart-rate monitor, whose services are there only while it is connected.
+It has the adapter hci0. AddPeripheral makes a heart-rate monitor, whose services appear when it first connects.
+As with bluetoothd, a notify session outlasts a connection, and a discovery filter outlasts a discovery.
 It cannot tell its clients apart, so it treats them as one.
 """
 import dbus
@@ -12,7 +13,10 @@ BUS_NAME, MAIN_OBJ, SYSTEM_BUS, IS_OBJECT_MANAGER = 'org.bluez', '/', True, True
 
 MOCK, ADAPTER, DEVICE = 'org.bluez.Mock', 'org.bluez.Adapter1', 'org.bluez.Device1'
 SERVICE, CHARACTERISTIC, DESCRIPTOR = (f'org.bluez.Gatt{kind}1' for kind in ('Service', 'Characteristic', 'Descriptor'))
+FILTER_TYPES = {'UUIDs': dbus.Array, 'RSSI': dbus.Int16, 'Pathloss': dbus.UInt16, 'Transport': dbus.String,
+                'DuplicateData': dbus.Boolean, 'Discoverable': dbus.Boolean, 'Pattern': dbus.String}
 objects = mockobject.objects
+notify_sessions = set()
 
 
 def uuid(short):
@@ -47,26 +51,34 @@ def remove_below(path):
         objects['/'].RemoveObject(child)
 
 
-def start_discovery(adapter):
+def remove_object(path):
+    remove_below(path)
+    objects['/'].object_manager_emit_removed(path)
+    objects['/'].RemoveObject(path)
+
+
+def need_power(adapter):
     if not adapter.props[ADAPTER]['Powered']:
         refuse('NotReady', 'Resource Not Ready')
+
+
+def start_discovery(adapter):
+    need_power(adapter)
     if adapter.props[ADAPTER]['Discovering']:
         refuse('InProgress', 'Operation already in progress')
     change(adapter, ADAPTER, Discovering=dbus.Boolean(True))
 
 
 def stop_discovery(adapter):
+    need_power(adapter)
     if not adapter.props[ADAPTER]['Discovering']:
         refuse('Failed', 'No discovery started')
     change(adapter, ADAPTER, Discovering=dbus.Boolean(False))
 
 
 def set_discovery_filter(adapter, given):
-    if not adapter.props[ADAPTER]['Powered']:
-        refuse('NotReady', 'Resource Not Ready')
-    types = {'UUIDs': dbus.Array, 'RSSI': dbus.Int16, 'Pathloss': dbus.UInt16, 'Transport': dbus.String,
-             'DuplicateData': dbus.Boolean, 'Discoverable': dbus.Boolean, 'Pattern': dbus.String}
-    if not all(isinstance(value, types.get(key, ())) for key, value in given.items()):
+    need_power(adapter)
+    if not all(isinstance(value, FILTER_TYPES.get(key, ())) for key, value in given.items()):
         refuse('InvalidArguments', 'Invalid arguments in method call')
     adapter.filter = given
 
@@ -90,12 +102,14 @@ def write_value(characteristic, value, options):
 
 def start_notify(characteristic):
     need(characteristic, 'notify')
+    notify_sessions.add(characteristic.path)
     change(characteristic, CHARACTERISTIC, Notifying=dbus.Boolean(True))
 
 
 def stop_notify(characteristic):
-    if not characteristic.props[CHARACTERISTIC].get('Notifying'):
+    if characteristic.path not in notify_sessions:
         refuse('Failed', 'No notify session started')
+    notify_sessions.remove(characteristic.path)
     change(characteristic, CHARACTERISTIC, Notifying=dbus.Boolean(False))
 
 
@@ -104,7 +118,7 @@ def add_characteristic(service, handle, short, flags, stored):
     properties = {'UUID': uuid(short), 'Service': dbus.ObjectPath(service), 'Value': as_bytes(b''),
                   'Flags': dbus.Array(flags, signature='s'), 'MTU': dbus.UInt16(23)}
     if 'notify' in flags:
-        properties['Notifying'] = dbus.Boolean(False)
+        properties['Notifying'] = dbus.Boolean(path in notify_sessions)
     methods = [('ReadValue', 'a{sv}', 'ay', read_value), ('WriteValue', 'aya{sv}', '', write_value),
                ('StartNotify', '', '', start_notify), ('StopNotify', '', '', stop_notify)]
     add(path, CHARACTERISTIC, properties, methods).stored = stored
@@ -115,15 +129,21 @@ def add_characteristic(service, handle, short, flags, stored):
              ('WriteValue', 'aya{sv}', '', lambda *_: refuse('NotPermitted', 'Write not permitted'))])
 
 
+def add_service(device, handle, short):
+    properties = {'UUID': uuid(short), 'Primary': dbus.Boolean(True), 'Device': dbus.ObjectPath(device.path),
+                  'Includes': dbus.Array([], signature='o')}
+    return add(f'{device.path}/service{handle:04x}', SERVICE, properties).path
+
+
 def resolve_services(device):
     if not device.props[DEVICE]['Connected'] or device.props[DEVICE]['ServicesResolved']:
         return
-    service = f'{device.path}/service0010'
-    add(service, SERVICE, {'UUID': uuid('180d'), 'Primary': dbus.Boolean(True), 'Device': dbus.ObjectPath(device.path),
-                           'Includes': dbus.Array([], signature='o')})
-    add_characteristic(service, 0x11, '2a37', ['read', 'notify'], b'\x00\x3c')
-    add_characteristic(service, 0x14, '2a38', ['read'], b'\x01')
-    add_characteristic(service, 0x16, '2a39', ['read', 'write', 'write-without-response'], b'')
+    if f'{device.path}/service0010' not in objects:
+        service = add_service(device, 0x10, '180d')
+        add_characteristic(service, 0x11, '2a37', ['read', 'notify'], b'\x00\x3c')
+        add_characteristic(service, 0x14, '2a38', ['read'], b'\x01')
+        add_characteristic(service, 0x16, '2a39', ['read', 'write', 'write-without-response'], b'')
+        add_characteristic(add_service(device, 0x20, 'fff0'), 0x21, '2a38', ['read'], b'\x02')
     change(device, DEVICE, ServicesResolved=dbus.Boolean(True))
 
 
@@ -132,28 +152,40 @@ def connect(device):
         refuse('Failed', 'le-connection-abort-by-local')
     if not device.props[DEVICE]['Connected']:
         change(device, DEVICE, Connected=dbus.Boolean(True))
-    if device.manner != 'stalls':
+    if device.manner == 'prompt':
+        resolve_services(device)
+    elif device.manner != 'stalls':
         GLib.timeout_add(20, resolve_services, device)
 
 
 def disconnect(device):
     if device.props[DEVICE]['Connected']:
         change(device, DEVICE, ServicesResolved=dbus.Boolean(False), Connected=dbus.Boolean(False))
-        remove_below(device.path)
+
+
+def register_agent(manager, path, capability):
+    bluez5.RegisterAgent(manager, path, capability or 'KeyboardDisplay')
 
 
 @dbus.service.method(MOCK, in_signature='s', out_signature='s')
-def AddAdapter(mock, name):
-    path = bluez5.AddAdapter(mock, name, 'host')
-    objects[path].filter = {}
-    objects[path].AddMethods(ADAPTER, [('StartDiscovery', '', '', start_discovery), ('StopDiscovery', '', '', stop_discovery),
-                                       ('SetDiscoveryFilter', 'a{sv}', '', set_discovery_filter)])
+def AddAdapter(_mock, name):
+    properties = {'Address': f'00:01:02:03:04:{int(name[3:]):02d}', 'AddressType': 'public', 'Name': 'host', 'Alias': 'host',
+                  'Class': dbus.UInt32(0), 'Powered': dbus.Boolean(True), 'Discoverable': dbus.Boolean(False),
+                  'Pairable': dbus.Boolean(True), 'PairableTimeout': dbus.UInt32(0), 'DiscoverableTimeout': dbus.UInt32(180),
+                  'Discovering': dbus.Boolean(False), 'UUIDs': dbus.Array([uuid('1800')], signature='s'),
+                  'Roles': dbus.Array(['central'], signature='s')}
+    path = f'/org/bluez/{name}'
+    add(path, ADAPTER, properties, [
+        ('StartDiscovery', '', '', start_discovery), ('StopDiscovery', '', '', stop_discovery),
+        ('SetDiscoveryFilter', 'a{sv}', '', set_discovery_filter), ('GetDiscoveryFilters', '', 'as', lambda _: list(FILTER_TYPES)),
+        ('RemoveDevice', 'o', '', lambda _, device: remove_object(device))]).filter = {}
     return path
 
 
 @dbus.service.method(MOCK, in_signature='ssass', out_signature='s')
 def AddPeripheral(_mock, address, name, shorts, manner):
-    """`manner` is 'plain', 'stalls' for one that never resolves its services, or 'unreachable'."""
+    """`manner` tells when it resolves its services: after Connect returns ('plain'), before ('prompt') or never ('stalls').
+    One that is 'unreachable' does not connect."""
     flags = ('Paired', 'Bonded', 'Connected', 'Trusted', 'Blocked', 'LegacyPairing', 'ServicesResolved')
     properties = {'Address': address, 'AddressType': 'public', 'Name': name, 'Alias': name, 'RSSI': dbus.Int16(-60),
                   'Adapter': dbus.ObjectPath('/org/bluez/hci0'), 'UUIDs': dbus.Array(map(uuid, shorts), signature='s'),
@@ -171,10 +203,36 @@ def Notify(_mock, path, value):
         change(objects[path], CHARACTERISTIC, Value=as_bytes(value))
 
 
+@dbus.service.method(MOCK, in_signature='ssas', out_signature='')
+def Advertise(mock, address, name, shorts):
+    """A peripheral that hci0 notices only while it scans, and only if the filter's UUIDs let it through."""
+    adapter = objects['/org/bluez/hci0']
+    wanted = set(adapter.filter.get('UUIDs', ()))
+    if adapter.props[ADAPTER]['Discovering'] and (not wanted or wanted & set(map(uuid, shorts))):
+        AddPeripheral(mock, address, name, shorts, 'plain')
+
+
+@dbus.service.method(MOCK, in_signature='on', out_signature='')
+def SetRssi(_mock, path, rssi):
+    change(objects[path], DEVICE, RSSI=dbus.Int16(rssi))
+
+
+@dbus.service.method(MOCK, in_signature='o', out_signature='')
+def Unplug(_mock, path):
+    remove_object(path)
+
+
 @dbus.service.method(MOCK, in_signature='b', out_signature='')
 def SetPowered(_mock, powered):
-    """Switching it off ends the discovery."""
-    change(objects['/org/bluez/hci0'], ADAPTER, Powered=dbus.Boolean(powered), Discovering=dbus.Boolean(False))
+    """Switching hci0 off ends its discovery and connections, and forgets its filter."""
+    adapter = objects['/org/bluez/hci0']
+    if powered:
+        change(adapter, ADAPTER, Powered=dbus.Boolean(True))
+        return
+    adapter.filter = {}
+    change(adapter, ADAPTER, Powered=dbus.Boolean(False), Discovering=dbus.Boolean(False))
+    for device in [each for each in objects.values() if DEVICE in each.props]:
+        disconnect(device)
 
 
 @dbus.service.method(MOCK, in_signature='', out_signature='a{sv}')
@@ -182,7 +240,21 @@ def GetFilter(_mock):
     return objects['/org/bluez/hci0'].filter
 
 
+@dbus.service.signal(dbus.PROPERTIES_IFACE, signature='sa{sv}as')
+def properties_changed(_obj, interface, changed, invalidated):
+    pass
+
+
+def declare_properties_changed(mock):
+    """dbusmock leaves this signal out of its introspection, and dbus-next listens only for what is listed there."""
+    properties_changed.__name__ = 'PropertiesChanged'
+    interfaces = mock._dbus_class_table[f'{type(mock).__module__}.{type(mock).__name__}']
+    interfaces[dbus.PROPERTIES_IFACE]['PropertiesChanged'] = properties_changed
+
+
 def load(mock, parameters):
+    declare_properties_changed(mock)
     objects['/'] = mock
     bluez5.load(mock, parameters)
+    objects['/org/bluez'].AddMethod(bluez5.AGENT_MANAGER_IFACE, 'RegisterAgent', 'os', '', register_agent)
     AddAdapter(mock, 'hci0')

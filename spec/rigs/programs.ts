@@ -13,6 +13,8 @@ export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 /** The system's own Python, which is the one that has the D-Bus modules. */
 export const PYTHON = '/usr/bin/python3';
 
+export const BLUEZ_SOURCE = '/usr/src/bluez.tar.bz2';
+
 const INTERFACE_FOLDER = '/usr/share/dbus-1/interfaces';
 
 /** The interface files of the portals, NetworkManager and ModemManager. */
@@ -30,6 +32,9 @@ const COUNTERPARTS = {
   gdbus: ['libglib2.0-bin', 'command -v gdbus'],
   playerctl: ['playerctl', 'playerctl --version'],
   'xdg-dbus-proxy': ['xdg-dbus-proxy', 'xdg-dbus-proxy --version'],
+  bluetoothctl: ['bluez', 'command -v bluetoothctl'],
+  'BlueZ documents': ['bluez-source bzip2', `test -f ${BLUEZ_SOURCE} && command -v bzip2`],
+  'node-ble': ['(from npm) spec/peers', `test -d '${ROOT}/spec/peers/node_modules/node-ble'`],
   zsh: ['zsh', 'command -v zsh'],
   tshark: ['tshark', 'command -v tshark'],
   dbusmock: ['python3-dbusmock', `${PYTHON} -c 'import dbusmock'`],
