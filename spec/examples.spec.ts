@@ -54,16 +54,14 @@ describe('the example', () => {
   });
 
   it('bluetooth lists devices live', async () => {
-    const mock = await TEMPLATES.bluez(daemon);
-    const control = (...args) => mock.control('org.bluez.Mock', ...args);
-    await control('AddAdapter', 'ss', 'hci0', 'host');
-    await control('AddDevice', 'sss', 'hci0', '00:00:00:00:00:01', 'Mouse');
+    const mock = await TEMPLATES.gatt(daemon);
+    await mock.addPeripheral('00:00:00:00:00:01', 'Mouse');
     const { nextLine } = start('bluetooth');
-    expect([await nextLine(), await nextLine()]).to.eql(['devices: 1', 'known 00:00:00:00:00:01 Mouse, -79 dBm']);
-    await control('AddDevice', 'sss', 'hci0', '00:00:00:00:00:02', 'Speaker');
-    expect(await nextLine()).to.equal('added 00:00:00:00:00:02 Speaker, -79 dBm');
-    await control('ConnectDevice', 'ss', 'hci0', '00:00:00:00:00:02');
-    expect(await nextLine()).to.equal('changed 00:00:00:00:00:02 Speaker, -79 dBm, connected');
+    expect(await nextLine()).to.equal('added 00:00:00:00:00:01 Mouse, -60 dBm');
+    const path = await mock.addPeripheral('00:00:00:00:00:02', 'Speaker');
+    expect(await nextLine()).to.equal('added 00:00:00:00:00:02 Speaker, -60 dBm');
+    await mock.at(path).UpdateProperties('org.bluez.Device1', { Connected: new Variant('b', true) });
+    expect(await nextLine()).to.equal('changed 00:00:00:00:00:02 Speaker, -60 dBm, connected');
   });
 
   it('player is driven by playerctl, when it is compiled by TypeScript itself', async () => {
