@@ -294,6 +294,17 @@ export class Bus implements AsyncDisposable {
   }
 
   /**
+   * Has `close` call `release` while the bus still works, and returns the function that undoes this. If other `shared`
+   * handles keep the connection open, closing waits up to two seconds for what `release` returns.
+   *
+   * @example
+   * const forget = bus.beforeClose(() => adapter.StopDiscovery());
+   */
+  beforeClose(release: () => unknown): () => void {
+    return this.#closing.releases.add(release);
+  }
+
+  /**
    * Completes streams, rejects pending calls, sends what is queued and disconnects. It can be called again. A handler or
    * setter that calls it still replies.
    *

@@ -20,6 +20,10 @@ export class Holders {
     return this.#all.size === 0;
   }
 
+  isOnly(holder: object): boolean {
+    return this.#all.size === 1 && this.#all.has(holder);
+  }
+
   add(holder: object): void {
     this.#all.add(holder);
     this.setReferenced(holder, true);

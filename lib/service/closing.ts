@@ -9,6 +9,7 @@ import { Peer } from '../schema/standard-interfaces.js';
 import type { Desk } from './answer.js';
 import { dispatcherIfAny } from './dispatchers.js';
 import type { OpenCall } from './open-calls.js';
+import { Releases } from './releases.js';
 
 /** How many milliseconds a handler has to return after it has closed the bus, at the least. */
 const LAST_REPLY_TIMEOUT = 5000;
@@ -65,6 +66,7 @@ const turn = (): Promise<void> => new Promise((resolve) => afterTurn(resolve));
 
 /** Closes a handle, without losing the replies that must go first. */
 export class Closing {
+  readonly releases = new Releases();
   readonly #handle: Handle;
   /** The calls whose handlers asked for the closing, and those that it drains. */
   readonly #closers = new AwaitedCalls();
@@ -82,7 +84,7 @@ export class Closing {
     const desk = dispatcherIfAny(this.#handle.connection)?.desk;
     const closer = desk?.open.running(this.#handle);
     if (closer !== undefined) this.#closers.add(closer);
-    this.#closed ??= desk && (closer || drain > 0) ? this.#closeAfterReplies(desk, drain) : this.#closeNow();
+    this.#closed ??= desk && (closer || drain > 0) ? this.#closeAfterReplies(desk, drain) : this.#closeAfterReleases();
     if (closer === undefined) return this.#closed;
 
     this.#others.delete(closer);
@@ -99,7 +101,9 @@ export class Closing {
     if (drain > 0) for (const call of desk.open.of(this.#handle)) this.#others.add(call);
     await this.#others.wait(desk, drain);
     if (!this.#closers.isEmpty) await turn();
-    if (this.#closers.isEmpty) return this.#closeNow();
+    if (this.#closers.isEmpty) return this.#closeAfterReleases();
+    const released = this.releases.run(this.#handle);
+    if (released !== undefined) await released;
 
     // A handle of our own keeps the socket. Once the bus answers, it has taken back our names and all that we sent.
     const keeper = Handle.of(this.#handle.connection);
@@ -111,6 +115,10 @@ export class Closing {
     );
     await this.#closers.wait(desk, Math.max(drain, LAST_REPLY_TIMEOUT));
     return keeper.close();
+  }
+
+  #closeAfterReleases(): Promise<void> {
+    return this.releases.run(this.#handle)?.then(() => this.#closeNow()) ?? this.#closeNow();
   }
 
   #closeNow(): Promise<void> {

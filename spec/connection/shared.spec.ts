@@ -1,5 +1,7 @@
 import { expect } from 'chai';
-import { ConnectError, ConnectionClosedError, MarshalError } from '../../lib/index.js';
+import { config } from 'rxjs';
+import { ConnectError, ConnectionClosedError, defineInterface, MarshalError } from '../../lib/index.js';
+import { afterTest } from '../rigs/cleanup.js';
 import { connectTo, roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
 import { serve } from '../rigs/fake-bus.js';
 import { record, rejection } from '../rigs/outcomes.js';
@@ -17,6 +19,53 @@ describe('shared handles', () => {
     const elsewhere = await (await startDaemon()).connect({ shared: true });
     expect(await elsewhere.daemon.GetId()).to.not.equal(await a.daemon.GetId());
     await rejection(share({ byteOrder: 'big' }), MarshalError, 'open with other options');
+  });
+
+  describe('with beforeClose', () => {
+    const never = () => new Promise(() => {});
+
+    it('run each release once while they work, and wait for it, also for one that is added meanwhile', async () => {
+      const [a, , log] = [await share(), await share(), []];
+      const step = (name) => () => roundTrip(a).then(() => log.push(name));
+      a.beforeClose(() => void a.close());
+      a.beforeClose(() => step('first')().then(() => a.beforeClose(step('late'))));
+      a.beforeClose(step('forgotten'))();
+      await Promise.all([a.close(), a.close()]);
+      expect(log).to.eql(['first', 'late']);
+      await rejection(roundTrip(a), ConnectionClosedError);
+      expect(() => a.beforeClose('x')).to.throw(MarshalError, 'expected a function');
+    });
+
+    it('close at once if there is no release, or if they are the last', async () => {
+      const [a, b, log] = [await share(), await share(), []];
+      const states = [a, b].map((bus) => record(bus.state));
+      await Promise.all(states.map((each) => each.count(1)));
+      b.beforeClose(() => (log.push('ran'), never()));
+      const closed = [a.close(), b.close()];
+      expect([states.map(({ completed }) => completed), log]).to.eql([[true, true], ['ran']]);
+      await Promise.all(closed);
+    });
+
+    it('close although a release hangs, and report one that fails', async () => {
+      const [a, b, errors] = [await share(), await share(), []];
+      config.onUnhandledError = (error) => errors.push(error.message);
+      afterTest(() => (config.onUnhandledError = null));
+      a.beforeClose(() => expect.fail('broken'));
+      a.beforeClose(() => Promise.reject(new ConnectionClosedError('expected')));
+      a.beforeClose(never);
+      await a.close();
+      await Promise.all([rejection(roundTrip(a), ConnectionClosedError), roundTrip(b)]);
+      expect(errors).to.eql(['broken']);
+    });
+
+    it('release and reply when a handler closes them', async () => {
+      const [a, b, log] = [await share(), await share(), []];
+      const App = defineInterface('org.example.App', { methods: { Quit: {} } });
+      a.export('/app', App, { methods: { Quit: () => a.close() } });
+      a.beforeClose(() => roundTrip(a).then(() => log.push('released')));
+      await (await daemon.connect()).proxy(App, { destination: b.uniqueName, path: '/app' }).Quit();
+      expect(log).to.eql(['released']);
+    });
   });
 
   it('end only their own streams, calls and names', async () => {
