@@ -161,6 +161,27 @@ describe('the Avahi client, with avahi-daemon,', () => {
     await lineWith(seen, '-;');
   });
 
+  it('frees the browser, resolvers and group of a shared handle that is closed', async () => {
+    const [handle, keeper] = [await system({ shared: true }), await system({ shared: true })];
+    const [objects, lists] = [objectsOf(keeper), record(browse(handle, type))];
+    const state = record((await publish(handle, { name: 'Shared', type, port: 81 })).state);
+    await latest(lists, (list) => list.length === 1);
+    expect((await objects.alive()).join())
+      .to.match(/Browser/)
+      .and.match(/Resolver/)
+      .and.match(/Group/);
+    await handle.close();
+    expect([await objects.alive(), lists.completed, state.completed]).to.eql([[], true, true]);
+  });
+
+  it('frees a group that is being made as its shared handle is closed', async () => {
+    const [handle, keeper] = [await system({ shared: true }), await system({ shared: true })];
+    const objects = objectsOf(keeper);
+    whenSent('EntryGroupNew', () => handle.close());
+    await rejection(publish(handle, { name: 'Early', type, port: 81 }), ConnectionClosedError);
+    expect([objects.made().length, await objects.alive()]).to.eql([1, []]);
+  });
+
   it('keeps the order of TXT entries on the wire, both ways', async () => {
     const items = record(bus.signals({ interface: avahi.RecordBrowser.name, member: 'ItemNew' }));
     await publish(bus, { name: 'Order', type, port: 1, txt: { a: '1', b: '2', A: '3' } });

@@ -98,6 +98,19 @@ describe('the BlueZ client', () => {
       await filterBecomes(narrow);
     });
 
+    it('narrows the filter, and then stops, as shared handles are closed', async () => {
+      const [first, second] = await Promise.all([0, 1, 2].map(() => daemon.connect({ shared: true })));
+      const filterOf = (...uuids) => ({ UUIDs: uuids.map(fullUuid), Transport: 'auto', DuplicateData: false });
+      record(discover(first, { uuids: ['180d'] }));
+      await scans(true);
+      record(discover(second, { uuids: ['181d'] }));
+      await filterBecomes(filterOf('180d', '181d'));
+      await first.close();
+      await Promise.all([filterBecomes(filterOf('181d')), scans(true)]);
+      await second.close();
+      await Promise.all([filterBecomes({}), scans(false)]);
+    });
+
     it('follows the strength of a signal, and reports repeats only on request', async () => {
       const path = await mock.addPeripheral(STRAP, 'Strap');
       const near = record(discover(bus, { rssi: -70, prefix: 'aa:bb' }), brief);
@@ -248,6 +261,18 @@ describe('the BlueZ client', () => {
       values.stop();
       await becomes($properties.Notifying, false);
       expect((await callsAt($path)).filter((name) => /Notify/.test(name))).to.eql(['StartNotify', 'StopNotify']);
+    });
+
+    it('stops the notifications of a shared handle that is closed', async () => {
+      await mock.addPeripheral(STRAP, 'Strap');
+      const [handle] = await Promise.all([0, 1].map(() => daemon.connect({ shared: true })));
+      const rate = (await connectDevice(handle, STRAP)).characteristic('2a37');
+      await rate.values.open();
+      await handle.close();
+      expect((await callsAt(rate.proxy.$path)).filter((name) => /Notify/.test(name))).to.eql([
+        'StartNotify',
+        'StopNotify',
+      ]);
     });
 
     it('errors the streams of a device that disconnects, is removed or loses bluetoothd', async () => {

@@ -186,6 +186,15 @@ describe('logind', () => {
       await lockOtherThan(old);
     });
 
+    it('has no lock once its shared handle is closed', async () => {
+      const share = () => system({ shared: true, unixFds: true });
+      const [handle] = [await share(), await share()];
+      await beforeSleep(handle, () => {});
+      await locksWhen((locks) => locks.length === 1);
+      await handle.close();
+      expect([await noLocks(), descriptors()]).to.eql([[], []]);
+    });
+
     it('has one new lock after a restart, and none once the bus is closed', async () => {
       const ran = deferred();
       await beforeSleep(bus, ran.resolve);

@@ -38,6 +38,22 @@ describe('what the clients share', () => {
     expect(handles[0].identity).to.equal(handles[1].identity).and.not.equal(service.identity);
   });
 
+  it('finishes the start that a closing handle called for another, and the stop of one that has just left', async () => {
+    const share = () => daemon.connect({ shared: true });
+    const [a, b, log] = [await share(), await share(), []];
+    await share();
+    const hold = (bus) => {
+      const step = (name) => () => roundTrip(bus).then(() => log.push(name));
+      return record(holding(bus, ':1.1', { key: 'k', start: step('start'), stop: step('stop') }));
+    };
+    const [, ofB] = [hold(a), hold(b)];
+    await Promise.all([a.close(), ofB.count(1)]);
+    expect(log).to.eql(['start']);
+    ofB.stop();
+    await b.close();
+    expect(log).to.eql(['start', 'stop']);
+  });
+
   it('gives a failed start to each holder, and tries again for the next', async () => {
     const bus = await daemon.connect();
     let starts = 0;

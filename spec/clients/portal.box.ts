@@ -248,6 +248,25 @@ describe('the real portal', () => {
     });
   });
 
+  it('drops the dialog, session and inhibition of a shared handle that is closed', async () => {
+    const [handle, keeper] = [await session({ shared: true }), await session({ shared: true })];
+    const responses = record(keeper.signals({ member: 'Response' }), ({ path }) => path);
+    const saver = defineInterface('org.freedesktop.ScreenSaver', {
+      methods: { Inhibit: { in: 'ss', out: 'u' }, UnInhibit: { in: 'u' } },
+    });
+    bus.export('/org/freedesktop/ScreenSaver', saver, { methods: { Inhibit: () => 1, UnInhibit() {} } });
+    await bus.requestName(saver.name);
+    await portal.inhibit(handle, { what: 'idle' });
+    const held = await portal.session(handle, portal.Inhibit, (inhibit, tokens) => inhibit.CreateMonitor('', tokens));
+    const failure = rejection(portal.openFile(handle, { title: 'Shared' }), ConnectionClosedError);
+    await shown('Shared');
+    const exported = () => Promise.all([responses.values[0], held.path].map((path) => isExported(keeper, path)));
+    expect(await exported()).to.eql([true, true]);
+    await handle.close();
+    await Promise.all([failure, gone('Shared'), eventually(async () => !(await exported()).includes(true))]);
+    expect(await held.closed).to.equal('lost');
+  });
+
   it('names an interface that it lacks', async () => {
     const creating = portal.session(bus, portal.ScreenCast, (cast, tokens) => cast.CreateSession(tokens));
     await rejection(creating, DBusError, 'the portal org.freedesktop.portal.ScreenCast is not available');

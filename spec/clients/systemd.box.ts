@@ -228,6 +228,17 @@ for (const [kind, open, flags, socket] of [
       expect(watches[0].values).to.eql(['loaded inactive dead', 'loaded activating start', 'loaded inactive dead']);
     });
 
+    it('is unsubscribed from when the last shared handle that wants its signals is closed', async () => {
+      const [first, second] = [await open({ shared: true }), await open({ shared: true })];
+      manager = (await open({ shared: true })).proxy(Manager);
+      const held = [first, second].map((handle) => record(subscription(handle)));
+      await Promise.all(held.map((each) => each.count(1)));
+      await first.close();
+      expect(await isSubscribed()).to.equal(true);
+      await second.close();
+      expect([await isSubscribed(), held.map(({ completed }) => completed)]).to.eql([false, [true, true]]);
+    });
+
     it('keeps a subscription that the program made itself', async () => {
       await manager.Subscribe();
       await runTransient(bus, { command: ['true'] });

@@ -1,5 +1,6 @@
 import { catchError, EMPTY, type MonoTypeOperatorFunction, Observable, throwError } from 'rxjs';
 import { type Bus, ConnectionClosedError, DBusError, type Message, type ProxyOf, type Values } from '../../index.js';
+import { releaseOf } from '../shared/release.js';
 import { Server } from './interfaces.js';
 
 const GONE = ['NoReply', 'ServiceUnknown', 'NameHasNoOwner'].map((name) => `org.freedesktop.DBus.Error.${name}`);
@@ -53,10 +54,14 @@ export class DaemonRun {
       const fail = (error: unknown): void => subscriber.error(error);
       const signals = this.bus.signals({ sender: this.owner, interface: definition.name });
       subscriber.add(signals.subscribe({ next: pass, error: fail }));
+      subscriber.add(this.bus.beforeClose(() => fail(new ConnectionClosedError('the connection was closed'))));
       // The reply is never given up on, since only it tells what to free.
-      make(this.server.$with({ timeout: Infinity }))
+      const making = make(this.server.$with({ timeout: Infinity }));
+      const free = (made: string): Promise<unknown> => this.#free(definition.name, made);
+      const release = releaseOf(this.bus, () => (path === undefined ? making.then(free) : free(path)));
+      subscriber.add(() => void release.run());
+      making
         .then((made) => {
-          subscriber.add(() => this.#free(definition.name, made));
           if (subscriber.closed) return;
           path = made;
           onMade?.(made);
@@ -71,11 +76,12 @@ export class DaemonRun {
     await Promise.all(this.#freeing);
   }
 
-  #free(name: string, path: string): void {
+  #free(name: string, path: string): Promise<unknown> {
     const freeing: Promise<unknown> = this.bus
       .call({ destination: this.owner, path, interface: name, member: 'Free' })
       .catch(() => undefined)
       .then(() => this.#freeing.delete(freeing));
     this.#freeing.add(freeing);
+    return freeing;
   }
 }

@@ -1,6 +1,7 @@
 import { defer, distinctUntilChanged, finalize, map, type Observable, of, retry, switchMap, timer } from 'rxjs';
 import { type Bus, ConnectionClosedError, DBusError, type Written } from '../../index.js';
 import { holding, withEachOwner } from '../shared/owners.js';
+import { releaseOf } from '../shared/release.js';
 import { adapterLists } from './adapters.js';
 import { Groups } from './groups.js';
 import { Adapter, BLUEZ, type ScanFilter } from './interfaces.js';
@@ -48,12 +49,13 @@ function scanOn(bus: Bus, owner: string, path: string, wish: Wish): Observable<u
   });
   return defer(() => {
     const leave = wishes.join(bus, key, { ...wish });
+    const release = releaseOf(bus, async () => {
+      leave();
+      if (wishes.members(bus, key).length > 0) await setFilter();
+    });
     return scan.pipe(
       switchMap(() => (wishes.members(bus, key).length > 1 ? setFilter() : of(undefined))),
-      finalize(() => {
-        leave();
-        if (wishes.members(bus, key).length > 0) setFilter().catch(() => undefined);
-      }),
+      finalize(() => void release.run()),
     );
   });
 }

@@ -1,5 +1,6 @@
 import { type Bus, ConnectionClosedError, DBusError, MarshalError } from '../../index.js';
 import { type Abortable, checkOptions } from '../shared/options.js';
+import { releaseOf } from '../shared/release.js';
 import { at, Request } from './common-interfaces.js';
 import { Inhibit } from './desktop-interfaces.js';
 import { RunningPortal } from './running-portal.js';
@@ -64,13 +65,10 @@ export async function inhibit(bus: Bus, options: InhibitOptions): Promise<Inhibi
     });
   };
   const following = bus.watchName(at.destination).subscribe({ next: follow, error: warn });
-  let closing: Promise<void> | undefined;
-  const close = (): Promise<void> => {
+  const { run: close } = releaseOf(bus, async () => {
     following.unsubscribe();
     disposal.abort();
-    return (closing ??= hold.then(async (last) => {
-      await last?.release();
-    }));
-  };
+    await (await hold)?.release();
+  });
   return { close, [Symbol.asyncDispose]: close };
 }

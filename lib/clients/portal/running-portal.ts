@@ -13,6 +13,7 @@ import {
 } from '../../index.js';
 import { isValidObjectPath } from '../../wire/index.js';
 import type { Abortable } from '../shared/options.js';
+import { type Release, releaseOf } from '../shared/release.js';
 import { at, Request, type Session } from './common-interfaces.js';
 
 /** What a request ended with, and where it was. */
@@ -89,7 +90,7 @@ export class RunningPortal<T> {
   /** Runs `call`, and waits for the Response of the request that it returns. If the wait fails, that is closed. */
   async ask(call: (token: string) => Promise<string>, options: AskOptions): Promise<Answer> {
     const { signal, timeout = Infinity, isResult = () => false } = options;
-    let handle: Promise<string> | undefined;
+    let dismissal: Release | undefined;
     let result: string | undefined;
     const start = async (): Promise<string> => {
       const path = checkHandle(await call(newToken()));
@@ -97,14 +98,21 @@ export class RunningPortal<T> {
       result = path;
       throw new Error('there is no request to wait for');
     };
+    const open = (): Promise<string> => {
+      const handle = start();
+      // The call itself is not aborted, because only its reply tells what there is to close.
+      dismissal = releaseOf(this.#bus, async () => this.#dismiss(await handle));
+      return handle;
+    };
     try {
       const until = ({ path }: Message, ours: string): boolean => path === ours;
       const responses = this.signals(Request, 'Response');
-      return readResponse(await responses.after(() => (handle = start()), { until, timeout, signal }));
+      const answer = readResponse(await responses.after(open, { until, timeout, signal }));
+      dismissal?.cancel();
+      return answer;
     } catch (error) {
+      void dismissal?.run();
       if (result !== undefined) return { path: result, status: 'success', results: {} };
-      // The call itself is not aborted, because only its reply tells what there is to close.
-      handle?.then((path) => this.#dismiss(path)).catch(() => undefined);
       throw namingPortal(this.#name, error, NO_MEMBER);
     }
   }

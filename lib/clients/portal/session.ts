@@ -1,6 +1,7 @@
 import { type Bus, type InterfaceDefinition, MarshalError, type RemoteProxy, type Variant } from '../../index.js';
 import { isValidObjectPath } from '../../wire/index.js';
 import { type Abortable, checkOptions } from '../shared/options.js';
+import { type Release, releaseOf } from '../shared/release.js';
 import { at, Session } from './common-interfaces.js';
 import { newToken, RunningPortal } from './running-portal.js';
 
@@ -38,16 +39,19 @@ async function create<T>(
 ): Promise<string | undefined> {
   const session_handle_token = newToken();
   const asked = `${SESSIONS}${bus.uniqueName.slice(1).replaceAll('.', '_')}/${session_handle_token}`;
-  let reply: Promise<string> | undefined;
+  let undoing: Release | undefined;
+  const start = (handle_token: string): Promise<string> => {
+    const reply = Promise.resolve(call(portal.proxy, { handle_token, session_handle_token }));
+    undoing = releaseOf(bus, () => reply.then((path) => portal.close(Session, isSession(path) ? path : asked)));
+    return reply;
+  };
   try {
-    const { path, status, results } = await portal.ask(
-      (handle_token) => (reply = Promise.resolve(call(portal.proxy, { handle_token, session_handle_token }))),
-      { signal, isResult: isSession },
-    );
+    const { path, status, results } = await portal.ask(start, { signal, isResult: isSession });
+    undoing?.cancel();
     if (isSession(path)) return path;
     return status === 'success' ? (pathIn(results.session_handle) ?? asked) : undefined;
   } catch (error) {
-    reply?.then((path) => portal.close(Session, isSession(path) ? path : asked)).catch(() => undefined);
+    void undoing?.run();
     throw error;
   }
 }
@@ -83,18 +87,18 @@ export async function session<T>(
   } finally {
     if (path === undefined) disposal.abort();
   }
-  return path === undefined ? undefined : held(portal, path, closed, disposal);
+  return path === undefined ? undefined : held(bus, portal, path, closed, disposal);
 }
 
 function held<T>(
+  bus: Bus,
   portal: RunningPortal<T>,
   path: string,
   closed: PortalSession['closed'],
   disposal: AbortController,
 ): PortalSession {
-  const ended = closed.then(async (why) => {
-    if (why === 'disposed') await portal.close(Session, path);
-  });
+  const release = releaseOf(bus, () => portal.close(Session, path));
+  const ended = closed.then((why) => (why === 'disposed' ? release.run() : release.cancel()));
   const close = (): Promise<void> => {
     disposal.abort();
     return ended;

@@ -1,5 +1,6 @@
 import { EMPTY, endWith, Observable, switchMap } from 'rxjs';
 import type { Bus } from '../../index.js';
+import { releaseOf } from './release.js';
 
 /**
  * Starts afresh for each owner of a name, and for each time without one, until the bus is closed. It does not start the
@@ -45,13 +46,15 @@ export function holding(bus: Bus, owner: string, favour: Favour): Observable<voi
       () => subscriber.next(),
       (error: unknown) => subscriber.error(error),
     );
-    return () => {
-      if (--count.holders > 0) return;
+    const release = releaseOf(bus, () => {
+      // The others may be waiting for a start that this handle has called.
+      if (--count.holders > 0) return count.last;
       const stopped: Promise<unknown> = count.last
         .then(() => favour.stop())
         .catch(() => undefined)
         .then(() => count.last === stopped && counts.delete(key));
-      count.last = stopped;
-    };
+      return (count.last = stopped);
+    });
+    return () => void release.run();
   });
 }
