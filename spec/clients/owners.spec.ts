@@ -46,9 +46,9 @@ describe('what the clients share', () => {
       const step = (name) => () => roundTrip(bus).then(() => log.push(name));
       return record(holding(bus, ':1.1', { key: 'k', start: step('start'), stop: step('stop') }));
     };
-    const [, ofB] = [hold(a), hold(b)];
+    const [ofA, ofB] = [hold(a), hold(b)];
     await Promise.all([a.close(), ofB.count(1)]);
-    expect(log).to.eql(['start']);
+    expect([log, ofA.values]).to.eql([['start'], []]);
     ofB.stop();
     await b.close();
     expect(log).to.eql(['start', 'stop']);

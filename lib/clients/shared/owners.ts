@@ -42,11 +42,13 @@ export function holding(bus: Bus, owner: string, favour: Favour): Observable<voi
     const count = counts.get(key) ?? { holders: 0, last: Promise.resolve() };
     countsByConnection.set(bus.identity, counts.set(key, count));
     if (count.holders++ === 0) count.last = count.last.then(() => favour.start());
+    let isHeld = true;
     count.last.then(
-      () => subscriber.next(),
+      () => isHeld && subscriber.next(),
       (error: unknown) => subscriber.error(error),
     );
     const release = releaseOf(bus, () => {
+      isHeld = false;
       // The others may be waiting for a start that this handle has called.
       if (--count.holders > 0) return count.last;
       const stopped: Promise<unknown> = count.last
