@@ -7,6 +7,7 @@ import { DBusError, defineInterface, MarshalError, types, UnixFd } from '../../l
 import { afterTest } from '../rigs/cleanup.js';
 import { roundTrip, startDaemon } from '../rigs/daemon.js';
 import { record, rejection } from '../rigs/outcomes.js';
+import { needs } from '../rigs/programs.js';
 import { deferred } from '../rigs/serving.js';
 
 const Port = defineInterface('a.Port', {
@@ -16,6 +17,7 @@ const Port = defineInterface('a.Port', {
 });
 
 describe('values that wait for a slow getter', () => {
+  needs('dbus-daemon');
   let server, client, folder, gate, exported, port, logic, level, buffer;
   function openText(text) {
     writeFileSync(join(folder, text), text);
