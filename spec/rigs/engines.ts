@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { current } from './cleanup.js';
-import { isInstalled, launch, PYTHON, ROOT, skipWithout } from './programs.js';
+import { isInstalled, launch, PYTHON, QUICK_START, ROOT, skipWithout } from './programs.js';
 
 /** The bus that the integration tests run on. A test that configures its bus always gets dbus-daemon. */
 export const ENGINE =
@@ -31,7 +31,9 @@ export const ENGINES = {
   },
 
   embedded: (folder) =>
-    launch(process.execPath, [join(ROOT, 'spec/rigs/embedded.js'), `${folder}/bus`], { env: { TMPDIR: folder } }),
+    launch(process.execPath, [join(ROOT, 'spec/rigs/embedded.js'), `${folder}/bus`], {
+      env: { ...QUICK_START, TMPDIR: folder },
+    }),
 
   'dbus-broker'(folder) {
     const policy = '<allow send_destination="*"/><allow receive_sender="*"/><allow own="*"/>';

@@ -79,6 +79,9 @@ export function needs(...names) {
 /** Loads a package of `spec/peers`. */
 export const requirePeer = createRequire(join(ROOT, 'spec/peers/'));
 
+/** For a Node of ours. One that is given certificates reads them all as it starts, which doubles that time. */
+export const QUICK_START = { NODE_EXTRA_CA_CERTS: undefined };
+
 /** Runs a program to its end, and resolves with what it printed. */
 export async function run(command, args, options = {}) {
   const env = { ...process.env, LC_ALL: 'C.UTF-8', ...options.env };
@@ -90,7 +93,10 @@ export async function run(command, args, options = {}) {
 
 /** Runs a module in a Node process of its own, where `dbus-rx` is the built package. */
 export function runScript(source, env = {}) {
-  return run(process.execPath, ['--input-type=module', '--eval', source], { cwd: ROOT, env });
+  return run(process.execPath, ['--input-type=module', '--eval', source], {
+    cwd: ROOT,
+    env: { ...QUICK_START, ...env },
+  });
 }
 
 /** Starts a program that lasts until the end of the test. */
