@@ -221,7 +221,10 @@ describe('routing', () => {
     await roundTrip(bus);
     log = [];
   });
-  const listen = (name, rule, options?) => bus.signals(rule, options).subscribe(() => log.push(name));
+  // dbus-broker's launcher joins its bus at a moment of its own, which a rule for every signal would hear of.
+  const isStray = (rule, { sender }) => sender === DAEMON.destination && rule.sender !== sender;
+  const listen = (name, rule, options?) =>
+    bus.signals(rule, options).subscribe((message) => isStray(rule, message) || log.push(name));
   async function deliver(path, text = '') {
     await bus.emit({ path, interface: 'a.b', member: 'C', signature: 's', body: [text] });
     await roundTrip(bus);
