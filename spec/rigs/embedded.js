@@ -1,7 +1,11 @@
-// The embedded bus as a program, so that tests can kill and stop it. Usage: embedded.js SOCKET
+// Runs the built embedded bus, and prints its address. It is started ahead of need, and then reads its socket's path.
+import { once } from 'node:events';
 import { rmSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { startBus } from 'dbus-rx/testing';
 
-const [socket] = process.argv.slice(2);
+const socket = String((await once(process.stdin, 'data'))[0]);
+process.env.TMPDIR = dirname(socket);
+
 rmSync(socket, { force: true });
 console.log((await startBus({ socket, unixFds: process.platform === 'linux' })).address);

@@ -1,7 +1,8 @@
+import { spawn } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { current } from './cleanup.js';
-import { isInstalled, launch, PYTHON, QUICK_START, ROOT, skipWithout } from './programs.js';
+import { adopt, isInstalled, launch, PYTHON, QUICK_START, ROOT, skipWithout } from './programs.js';
 
 /** The bus that the integration tests run on. A test that configures its bus always gets dbus-daemon. */
 export const ENGINE =
@@ -20,6 +21,13 @@ const limitsXml = (limits) =>
 
 const ROOMY = { max_match_rules_per_connection: 50_000, max_replies_per_connection: 50_000 };
 
+/** Starting Node takes longer than most tests, so the next test's embedded bus starts beside this one. */
+let spare;
+process.on('exit', () => spare?.kill('SIGKILL'));
+const handlesOf = (child) => [child, child.stdin, child.stdout, child.stderr];
+const startEmbedded = () =>
+  spawn(process.execPath, [join(ROOT, 'spec/rigs/embedded.js')], { env: { ...process.env, ...QUICK_START } });
+
 /** Each starts a bus on the socket `bus` in `folder`, as a program whose first line is its address. */
 export const ENGINES = {
   'dbus-daemon'(folder, { listen = `unix:path=${folder}/bus`, config = '', limits = {} }) {
@@ -30,10 +38,14 @@ export const ENGINES = {
     return launch('dbus-daemon', args, { env: { HOME: folder, TMPDIR: folder } });
   },
 
-  embedded: (folder) =>
-    launch(process.execPath, [join(ROOT, 'spec/rigs/embedded.js'), `${folder}/bus`], {
-      env: { ...QUICK_START, TMPDIR: folder },
-    }),
+  embedded(folder) {
+    const child = spare ?? startEmbedded();
+    spare = startEmbedded();
+    for (const handle of handlesOf(spare)) handle.unref();
+    for (const handle of handlesOf(child)) handle.ref();
+    child.stdin.end(`${folder}/bus`);
+    return adopt(child);
+  },
 
   'dbus-broker'(folder) {
     const policy = '<allow send_destination="*"/><allow receive_sender="*"/><allow own="*"/>';

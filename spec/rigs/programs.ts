@@ -101,7 +101,11 @@ export function runScript(source, env = {}) {
 
 /** Starts a program that lasts until the end of the test. */
 export function launch(command, args, options = {}) {
-  const child = spawn(command, args, { ...options, env: { ...process.env, ...options.env } });
+  return adopt(spawn(command, args, { ...options, env: { ...process.env, ...options.env } }), options);
+}
+
+/** As `launch`, for a program that is running already. */
+export function adopt(child, options = {}) {
   let errors = '';
   child.stderr.on('data', (chunk) => (errors = (errors + chunk).slice(-4000)));
   // The children of a detached program share its pipes, so those close when the last of them has ended.
@@ -119,7 +123,7 @@ export function launch(command, args, options = {}) {
   afterTest(() => kill());
   const nextLine = async () => {
     const { done, value } = await lines.next();
-    if (done) throw new Error(`${command} printed nothing more: ${errors}`);
+    if (done) throw new Error(`${child.spawnfile} printed nothing more: ${errors}`);
     return value;
   };
   return { child, exited, signal, kill, nextLine, errors: () => errors };
