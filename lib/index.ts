@@ -7,13 +7,13 @@ export type { ConnectionState } from './connection/connection.js';
 export type { Listener, ListenOptions } from './connection/listener.js';
 export type { MonitorEvent } from './connection/monitor.js';
 export type { ConnectOptions } from './connection/open.js';
-export type { RequestNameOptions } from './connection/name-claims.js';
+export type { RequestNameOptions } from './connection/own-names.js';
 export type { ReconnectOptions } from './connection/reconnect.js';
 export type { AfterOptions } from './streams/after.js';
 export { createStream } from './streams/create-stream.js';
 export { iterate, type QueueOptions, type StreamQueue } from './streams/stream-queue.js';
 export type { Stream } from './streams/stream.js';
-export type { SignalOptions } from './connection/observe.js';
+export type { SignalOptions } from './connection/bus-streams.js';
 export {
   CallTimeoutError,
   ConnectError,

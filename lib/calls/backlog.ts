@@ -1,5 +1,5 @@
 import type { Deferred } from '../base/deferred.js';
-import type { Parcel } from '../link/packer.js';
+import type { Parcel } from '../link/message-encoder.js';
 import type { MessageInit } from '../wire/message.js';
 
 /** A message that is encoded and must wait to be sent. */

@@ -1,5 +1,5 @@
 import { checkSignal } from '../base/abort.js';
-import { checkTimeout, within } from '../base/within.js';
+import { checkTimeout, within } from '../base/timeout.js';
 import { CallTimeoutError } from '../errors.js';
 import { HAS_ROOM } from '../link/outbox.js';
 import { closeAll } from '../transport/unix-fd.js';

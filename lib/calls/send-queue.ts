@@ -3,7 +3,7 @@ import type { MakeError } from '../base/lifetime.js';
 import { afterMicrotasks } from '../base/timers.js';
 import { OverflowError } from '../errors.js';
 import type { Outbox } from '../link/outbox.js';
-import type { Packer, Parcel } from '../link/packer.js';
+import type { Packer, Parcel } from '../link/message-encoder.js';
 import { closeQuietly } from '../transport/unix-fd.js';
 import type { MessageInit } from '../wire/message.js';
 import { BUS_NAME } from '../wire/names.js';

@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { readFile } from 'node:fs/promises';
 import { DBusError } from '../errors.js';
 import type { ArgumentDefinition, InterfaceDefinition } from '../schema/definition.js';
-import { entriesOfForms } from '../schema/forms.js';
+import { entriesOfForms } from '../schema/overloads.js';
 import { signatureOf } from '../schema/mapping.js';
 import type { Variants } from '../schema/property-values.js';
 import { Properties } from '../schema/standard-interfaces.js';

@@ -2,7 +2,7 @@ import { isPlainObject } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { MarshalError, messageOf } from '../errors.js';
 import type { ArgumentList } from '../schema/argument-list.js';
-import { pickForm } from '../schema/forms.js';
+import { pickForm } from '../schema/overloads.js';
 import { isValidSignature, parseSignature, parseSingleType, type Type } from '../wire/signature.js';
 import { Variant } from '../wire/values.js';
 import { UsageError } from './command.js';

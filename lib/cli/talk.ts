@@ -1,5 +1,5 @@
 import { ArgumentList } from '../schema/argument-list.js';
-import { formsOf } from '../schema/forms.js';
+import { formsOf } from '../schema/overloads.js';
 import { signatureOf } from '../schema/mapping.js';
 import { Properties } from '../schema/standard-interfaces.js';
 import type { Variant } from '../wire/values.js';

@@ -1,6 +1,6 @@
 import type { XmlElement } from '@rgrove/parse-xml';
 import { type ArgumentDefinition, type InterfaceDefinition, signatureOfArguments } from '../schema/definition.js';
-import { formsOf } from '../schema/forms.js';
+import { formsOf } from '../schema/overloads.js';
 import { signatureOf } from '../schema/mapping.js';
 import type { Annotations, Place } from '../schema/spec.js';
 import { tame } from './paint.js';

@@ -6,8 +6,8 @@ import { delivering } from '../streams/stream-queue.js';
 import type { Frame } from '../wire/frame.js';
 import { type Header, isReply, type Message } from '../wire/message.js';
 import { UnreadableBodyError } from '../wire/reader.js';
-import type { NameClaims } from './name-claims.js';
-import type { Session } from './session.js';
+import type { NameClaims } from './own-names.js';
+import type { Session } from './socket-state.js';
 
 /** Takes a message that came over a session's socket. The frame is only lent. */
 export type FrameHandler = (frame: Frame, session: Session) => void;

@@ -7,7 +7,7 @@ import { streamOf, type Source, type Stream } from '../streams/stream.js';
 import type { MessageInit } from '../wire/message.js';
 import { isUniqueName } from '../wire/names.js';
 import { type Connection, restartedError } from './connection.js';
-import { closedError } from './session.js';
+import { closedError } from './socket-state.js';
 
 /** One holder's use of a connection, which others may share. Closing it ends what it started, and nothing else. */
 export class Handle implements Caller {

@@ -2,7 +2,7 @@ import { Fifo } from '../base/fifo.js';
 import { checkKeys } from '../base/options.js';
 import { firstValueFrom, Observable, Subject } from '../base/rx.js';
 import { guarded } from '../base/unhandled.js';
-import { checkTimeout } from '../base/within.js';
+import { checkTimeout } from '../base/timeout.js';
 import type { AcceptedSocket } from '../transport/acceptor.js';
 import type { AuthMechanism } from '../transport/mechanisms.js';
 import { Connection } from './connection.js';

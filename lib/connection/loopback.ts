@@ -1,6 +1,6 @@
 import { busCall } from '../calls/call.js';
 import type { Outbox } from '../link/outbox.js';
-import type { Parcel } from '../link/packer.js';
+import type { Parcel } from '../link/message-encoder.js';
 import type { BusCaller } from '../routing/bus-caller.js';
 import { closeQuietly, receivedDescriptors } from '../transport/unix-fd.js';
 import type { DescriptorCopier, ReceivedDescriptors } from '../wire/descriptors.js';

@@ -12,7 +12,7 @@ import { isReply, type Message } from '../wire/message.js';
 import { BUS_NAME, isTransferable } from '../wire/names.js';
 import type { Connection } from './connection.js';
 import { Handle } from './handle.js';
-import type { Session } from './session.js';
+import type { Session } from './socket-state.js';
 
 /** How many calls, and how many of their bytes, are remembered for their replies. Past that the oldest is forgotten. */
 const MAX_CALLS = 10_000;

@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { checkSignal } from '../base/abort.js';
 import { checkCount, checkKeys } from '../base/options.js';
-import { checkTimeout, DEFAULT_TIMEOUT, type Patience } from '../base/within.js';
+import { checkTimeout, DEFAULT_TIMEOUT, type Patience } from '../base/timeout.js';
 import { ConnectError, MarshalError, messageOf } from '../errors.js';
 import { DEFAULT_WIDEN_AFTER } from '../routing/rule-plan.js';
 import { tryAddresses } from '../transport/address-list.js';

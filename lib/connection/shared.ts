@@ -1,4 +1,4 @@
-import { type Patience, within } from '../base/within.js';
+import { type Patience, within } from '../base/timeout.js';
 import { ConnectError, MarshalError } from '../errors.js';
 import type { Connection } from './connection.js';
 import { Handle } from './handle.js';

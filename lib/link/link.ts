@@ -7,7 +7,7 @@ import type { TakeDescriptors } from '../wire/frame.js';
 import { Framer } from '../wire/framer.js';
 import { Inbox, type Recipient } from './inbox.js';
 import { Outbox } from './outbox.js';
-import type { Packer } from './packer.js';
+import type { Packer } from './message-encoder.js';
 import { ReadPacer } from './read-pacer.js';
 import { ReadValve } from './read-valve.js';
 

@@ -3,7 +3,7 @@ import { afterTick, afterTurn } from '../base/timers.js';
 import type { Socket } from '../transport/socket.js';
 import { closeQuietly } from '../transport/unix-fd.js';
 import type { MessageInit } from '../wire/message.js';
-import type { Packer, Parcel } from './packer.js';
+import type { Packer, Parcel } from './message-encoder.js';
 
 /** A sender that awaits has to pause once this many bytes are unsent. */
 const HIGH_WATER = 64 * 1024;

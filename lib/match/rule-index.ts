@@ -1,4 +1,4 @@
-import { SteadyMap } from '../base/steady-map.js';
+import { SteadyMap } from '../base/tombstone-map.js';
 import { MatchRule } from './match-rule.js';
 import { type Probe, probeFor, type Routable, type Search } from './probes.js';
 import { type Condition, conditionsOf } from './rule-text.js';

@@ -3,7 +3,7 @@ import type { InterfaceDefinition, PropertyDefinition } from '../schema/definiti
 import { decodeProperty } from '../schema/property-values.js';
 import type { Stream } from '../streams/stream.js';
 import { mirrorObject } from './mirror/object-mirror.js';
-import { publishSkipped } from './oddities.js';
+import { publishSkipped } from './warnings.js';
 import { type Remote, streamFrom } from './remote.js';
 import { decodeState, type TypedState, warnIfRequired } from './typed-state.js';
 

@@ -5,7 +5,7 @@ import { promiseCall } from '../calls/promise-call.js';
 import { isStandardError } from '../calls/standard-errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import { type InterfaceDefinition, type MethodDefinition, NO_REPLY_ANNOTATION } from '../schema/definition.js';
-import { formsOf, pickForm } from '../schema/forms.js';
+import { formsOf, pickForm } from '../schema/overloads.js';
 import type { Stream } from '../streams/stream.js';
 import type { Message } from '../wire/message.js';
 import { isTransferable } from '../wire/names.js';

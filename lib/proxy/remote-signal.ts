@@ -1,13 +1,13 @@
 import { ArgumentList } from '../schema/argument-list.js';
 import { type SignalDefinition, signatureOfArguments } from '../schema/definition.js';
-import { formsOf } from '../schema/forms.js';
+import { formsOf } from '../schema/overloads.js';
 import { parseIntrospection } from '../schema/parse-introspection.js';
 import { Introspectable } from '../schema/standard-interfaces.js';
 import type { Stream } from '../streams/stream.js';
 import { closeUnclaimed } from '../transport/unix-fd.js';
 import type { Message } from '../wire/message.js';
 import { classify } from './mirror/read-loop.js';
-import { publishSkipped } from './oddities.js';
+import { publishSkipped } from './warnings.js';
 import { type Remote, ruleFrom, standardCall, streamFrom, wrongSignature } from './remote.js';
 
 interface SignalName {

@@ -3,7 +3,7 @@ import { getOwn } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { busCall, type CallOptions, type MethodCall } from '../calls/call.js';
 import type { Handle } from '../connection/handle.js';
-import { departureOf } from '../connection/observe.js';
+import { departureOf } from '../connection/bus-streams.js';
 import { ProtocolError } from '../errors.js';
 import { MatchRule } from '../match/match-rule.js';
 import type { MatchRuleFields } from '../match/rule-fields.js';

@@ -1,7 +1,7 @@
 import { getOwn, setOwn } from '../base/plain-object.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
 import { decodeProperty, type Variants } from '../schema/property-values.js';
-import { publishSkipped, warnOnce } from './oddities.js';
+import { publishSkipped, warnOnce } from './warnings.js';
 import type { Remote } from './remote.js';
 
 /** Declared properties, as their definition types them. */

@@ -1,4 +1,4 @@
-import { SteadyMap } from '../base/steady-map.js';
+import { SteadyMap } from '../base/tombstone-map.js';
 import { afterMicrotasks, soon } from '../base/timers.js';
 import { busCall } from '../calls/call.js';
 import { isStandardError } from '../calls/standard-errors.js';

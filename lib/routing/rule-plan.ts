@@ -1,4 +1,4 @@
-import { SteadyMap } from '../base/steady-map.js';
+import { SteadyMap } from '../base/tombstone-map.js';
 import { afterMicrotasks } from '../base/timers.js';
 import { merges } from './merges.js';
 import { FIRST_ARGUMENT, PATH, type RuleTerms, type Shape } from './rule-terms.js';

@@ -1,5 +1,5 @@
-import { SteadyMap } from '../base/steady-map.js';
-import type { Succession } from '../base/succession.js';
+import { SteadyMap } from '../base/tombstone-map.js';
+import type { Succession } from '../base/current-value.js';
 import { soon } from '../base/timers.js';
 import type { MatchRule } from '../match/match-rule.js';
 import { RuleIndex } from '../match/rule-index.js';

@@ -1,5 +1,5 @@
 import { type ArgumentDefinition, EMITS_ANNOTATION, type InterfaceDefinition } from './definition.js';
-import { entriesOfForms } from './forms.js';
+import { entriesOfForms } from './overloads.js';
 import { signatureOf } from './mapping.js';
 import type { Annotations, Emits } from './spec.js';
 

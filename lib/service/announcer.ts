@@ -1,4 +1,4 @@
-import { all, andThen, type Eventual, isPromise } from '../base/eventual.js';
+import { all, andThen, type Eventual, isPromise } from '../base/maybe-promise.js';
 import { afterMicrotasks, Timer } from '../base/timers.js';
 import type { Connection } from '../connection/connection.js';
 import type { Variants } from '../schema/property-values.js';

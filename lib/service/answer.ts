@@ -1,9 +1,9 @@
-import { type Eventual, isPromise } from '../base/eventual.js';
+import { type Eventual, isPromise } from '../base/maybe-promise.js';
 import { show } from '../base/show.js';
 import { errorMessage, expectsReply, returnMessage } from '../calls/replies.js';
 import { standardError } from '../calls/standard-errors.js';
 import type { Handle } from '../connection/handle.js';
-import type { Session } from '../connection/session.js';
+import type { Session } from '../connection/socket-state.js';
 import { DBusError } from '../errors.js';
 import type { ArgumentList } from '../schema/argument-list.js';
 import { WrongVariantError } from '../schema/in-variant.js';

@@ -1,12 +1,12 @@
-import { all, andThen, type Eventual, orElse } from '../base/eventual.js';
+import { all, andThen, type Eventual, orElse } from '../base/maybe-promise.js';
 import { setOwn } from '../base/plain-object.js';
-import { Turns } from '../base/turns.js';
+import { Turns } from '../base/semaphore.js';
 import { guarded } from '../base/unhandled.js';
 import type { Handle } from '../connection/handle.js';
 import { DBusError, messageOf, isError } from '../errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
-import { formsOf } from '../schema/forms.js';
+import { formsOf } from '../schema/overloads.js';
 import { checkVariant, encodeProperty, type Variants } from '../schema/property-values.js';
 import { copyValue } from '../wire/unwrap.js';
 import type { Variant } from '../wire/values.js';

@@ -2,14 +2,14 @@ import { defer } from '../base/deferred.js';
 import { checkKeys } from '../base/options.js';
 import { isPlainObject } from '../base/plain-object.js';
 import { afterTurn, Timer } from '../base/timers.js';
-import { checkTimeout } from '../base/within.js';
+import { checkTimeout } from '../base/timeout.js';
 import { busCall } from '../calls/call.js';
 import { Handle } from '../connection/handle.js';
 import { Peer } from '../schema/standard-interfaces.js';
 import type { Desk } from './answer.js';
 import { dispatcherIfAny } from './dispatchers.js';
 import type { OpenCall } from './open-calls.js';
-import { Releases } from './releases.js';
+import { Releases } from '../connection/close-hooks.js';
 
 /** How many milliseconds a handler has to return after it has closed the bus, at the least. */
 const LAST_REPLY_TIMEOUT = 5000;

@@ -1,7 +1,7 @@
 import { afterMicrotasks } from '../base/timers.js';
 import { busCall } from '../calls/call.js';
 import type { Handle } from '../connection/handle.js';
-import type { Session } from '../connection/session.js';
+import type { Session } from '../connection/socket-state.js';
 import { ConnectionClosedError } from '../errors.js';
 import type { Credentials } from '../transport/credentials.js';
 import { closeAll } from '../transport/unix-fd.js';

@@ -1,5 +1,5 @@
 import type { Observable } from 'rxjs';
-import { andThen, type Eventual } from '../base/eventual.js';
+import { andThen, type Eventual } from '../base/maybe-promise.js';
 import { checkKeys } from '../base/options.js';
 import { MarshalError } from '../errors.js';
 import type { Read, SingleType } from '../schema/mapping.js';

@@ -3,7 +3,7 @@ import { standardError } from '../calls/standard-errors.js';
 import type { Connection } from '../connection/connection.js';
 import { defaultAnswer } from '../connection/default-answer.js';
 import type { Handle } from '../connection/handle.js';
-import type { Session } from '../connection/session.js';
+import type { Session } from '../connection/socket-state.js';
 import { Introspectable, ObjectManager, Peer, Properties, STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
 import type { Frame } from '../wire/frame.js';
 import { Announcer } from './announcer.js';

@@ -5,7 +5,7 @@ import type { Handle } from '../connection/handle.js';
 import { MarshalError } from '../errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
-import { formsOf, pickForm } from '../schema/forms.js';
+import { formsOf, pickForm } from '../schema/overloads.js';
 import { STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
 import { checkName, OBJECT_PATH } from '../wire/names.js';
 import type { Announcer } from './announcer.js';

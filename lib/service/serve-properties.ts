@@ -1,4 +1,4 @@
-import { all, andThen, type Eventual } from '../base/eventual.js';
+import { all, andThen, type Eventual } from '../base/maybe-promise.js';
 import { show } from '../base/show.js';
 import { isStandardError, standardError } from '../calls/standard-errors.js';
 import { ArgumentList } from '../schema/argument-list.js';

@@ -1,5 +1,5 @@
 import type { BehaviorSubject, Observable } from 'rxjs';
-import type { Eventual } from '../base/eventual.js';
+import type { Eventual } from '../base/maybe-promise.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
 import type { ArgumentTypes, Forms, InterfaceTypes, Members, Packed, PropertyTypes } from '../schema/spec.js';
 import type { Credentials } from '../transport/credentials.js';

@@ -1,7 +1,7 @@
 import { checkSignal } from '../base/abort.js';
 import { checkKeys } from '../base/options.js';
 import { show } from '../base/show.js';
-import { checkTimeout, within } from '../base/within.js';
+import { checkTimeout, within } from '../base/timeout.js';
 import { CallTimeoutError, ConnectionClosedError, MarshalError } from '../errors.js';
 import { closeUnclaimed } from '../transport/unix-fd.js';
 import type { StreamQueue } from './stream-queue.js';

@@ -1,7 +1,7 @@
 import { socketSettings } from '../connection/settings.js';
 import type { Recipient } from '../link/inbox.js';
 import { Link } from '../link/link.js';
-import { Packer } from '../link/packer.js';
+import { Packer } from '../link/message-encoder.js';
 import type { MatchRule } from '../match/match-rule.js';
 import type { Routable } from '../match/probes.js';
 import { RuleIndex } from '../match/rule-index.js';

@@ -1,6 +1,6 @@
 import { checkSignal, onAbort } from '../base/abort.js';
 import { now, Timer } from '../base/timers.js';
-import type { Patience } from '../base/within.js';
+import type { Patience } from '../base/timeout.js';
 import { ConnectError, messageOf } from '../errors.js';
 
 type Attempt<T> = (address: string, signal: AbortSignal) => Promise<T>;

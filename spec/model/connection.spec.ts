@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { soon } from '../../lib/base/timers.js';
 import { CallSlots } from '../../lib/calls/call-slots.js';
 import { Deadlines } from '../../lib/calls/deadlines.js';
-import { NameClaims } from '../../lib/connection/name-claims.js';
+import { NameClaims } from '../../lib/connection/own-names.js';
 import { AddedRules } from '../../lib/routing/added-rules.js';
 import { NameOwners } from '../../lib/routing/name-owners.js';
 import { Subscriptions } from '../../lib/routing/subscriptions.js';

@@ -4,7 +4,7 @@ import type { Sink } from '../../streams/stream.js';
 import { copyValue } from '../../wire/unwrap.js';
 import type { Remote } from '../remote.js';
 import { InterfaceMirror, type Interest } from './interface-mirror.js';
-import { hearChanges, OBJECTS_CHANGED, PROPERTIES_CHANGED, readObjectNews } from './news.js';
+import { hearChanges, OBJECTS_CHANGED, PROPERTIES_CHANGED, readObjectNews } from './change-signals.js';
 import { followOwners, type Owner } from './owner.js';
 
 /**

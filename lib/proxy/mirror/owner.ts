@@ -1,8 +1,8 @@
 import { Lifetime } from '../../base/lifetime.js';
 import { Timer } from '../../base/timers.js';
-import { Turns } from '../../base/turns.js';
+import { Turns } from '../../base/semaphore.js';
 import { standardError } from '../../calls/standard-errors.js';
-import type { Session } from '../../connection/session.js';
+import type { Session } from '../../connection/socket-state.js';
 import type { MatchRuleFields } from '../../match/rule-fields.js';
 import type { Sink } from '../../streams/stream.js';
 import type { Message } from '../../wire/message.js';

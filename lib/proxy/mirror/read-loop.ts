@@ -3,7 +3,7 @@ import type { MethodCall } from '../../calls/call.js';
 import { isStandardError } from '../../calls/standard-errors.js';
 import { DBusError, messageOf, ProtocolError } from '../../errors.js';
 import type { Message } from '../../wire/message.js';
-import { publishSkipped, warnOnce } from '../oddities.js';
+import { publishSkipped, warnOnce } from '../warnings.js';
 import type { Owner } from './owner.js';
 
 /** A failed read is tried again after 25 ms plus as long as reads have been failing, less up to a quarter at random. */

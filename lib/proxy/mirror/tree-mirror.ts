@@ -5,7 +5,7 @@ import type { Message } from '../../wire/message.js';
 import type { ManagedObject } from '../object-events.js';
 import { standardCall } from '../remote.js';
 import { InterfaceMirror } from './interface-mirror.js';
-import { hearChanges, PROPERTIES_CHANGED, readObjectNews } from './news.js';
+import { hearChanges, PROPERTIES_CHANGED, readObjectNews } from './change-signals.js';
 import type { Owner } from './owner.js';
 import { ReadLoop } from './read-loop.js';
 

@@ -2,7 +2,7 @@ import { defer } from '../base/deferred.js';
 import { show } from '../base/show.js';
 import { Timer } from '../base/timers.js';
 import { reportUnhandled } from '../base/unhandled.js';
-import type { Handle } from '../connection/handle.js';
+import type { Handle } from './handle.js';
 import { ConnectionClosedError, MarshalError } from '../errors.js';
 
 /** How many milliseconds the closing of a handle waits for all its releases. */

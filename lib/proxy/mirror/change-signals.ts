@@ -3,7 +3,7 @@ import type { Variants } from '../../schema/property-values.js';
 import { ObjectManager, Properties } from '../../schema/standard-interfaces.js';
 import type { Message } from '../../wire/message.js';
 import type { ManagedObject } from '../object-events.js';
-import { publishSkipped } from '../oddities.js';
+import { publishSkipped } from '../warnings.js';
 import { type Remote, wrongSignature } from '../remote.js';
 import type { InterfaceMirror } from './interface-mirror.js';
 

@@ -1,7 +1,7 @@
 import type { Lifetime } from '../base/lifetime.js';
 import { checkKeys } from '../base/options.js';
 import { Timer } from '../base/timers.js';
-import { DEFAULT_TIMEOUT } from '../base/within.js';
+import { DEFAULT_TIMEOUT } from '../base/timeout.js';
 import { busCall, type MethodCall, NO_OPTIONS } from '../calls/call.js';
 import { type Caller, promiseCall } from '../calls/promise-call.js';
 import { messageOf, NameTakenError } from '../errors.js';
@@ -10,7 +10,7 @@ import { NameFlags, RequestNameReply } from '../schema/daemon-interface.js';
 import type { Frame } from '../wire/frame.js';
 import type { MessageInit } from '../wire/message.js';
 import { BUS_NAME, checkName, isUniqueName, WELL_KNOWN_BUS_NAME } from '../wire/names.js';
-import type { Session } from './session.js';
+import type { Session } from './socket-state.js';
 
 /** How many of our lost sockets are remembered. The bus may still count any of them as the owner of a name. */
 const MAX_LOST = 1024;

@@ -1,5 +1,5 @@
 import { Lifetime } from '../base/lifetime.js';
-import { DEFAULT_TIMEOUT } from '../base/within.js';
+import { DEFAULT_TIMEOUT } from '../base/timeout.js';
 import { CallSlots } from '../calls/call-slots.js';
 import { busCall, callMessage, type MethodCall, NO_OPTIONS, type ReplyHandler } from '../calls/call.js';
 import { publishSent } from '../calls/diagnostics.js';
@@ -9,7 +9,7 @@ import { ConnectionClosedError, messageOf, OverflowError } from '../errors.js';
 import type { Recipient } from '../link/inbox.js';
 import { Link } from '../link/link.js';
 import type { Outbox } from '../link/outbox.js';
-import { Packer, type Parcel } from '../link/packer.js';
+import { Packer, type Parcel } from '../link/message-encoder.js';
 import type { BusCaller } from '../routing/bus-caller.js';
 import { BusRules } from '../routing/bus-rules.js';
 import { NameOwners } from '../routing/name-owners.js';

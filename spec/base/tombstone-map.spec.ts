@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { SteadyMap } from '../../lib/base/steady-map.js';
+import { SteadyMap } from '../../lib/base/tombstone-map.js';
 
 describe('SteadyMap', () => {
   it('holds what a Map would', () => {
