@@ -1,11 +1,11 @@
 import { MarshalError } from '../errors.js';
 import { show } from './show.js';
-import { guarded } from './unhandled.js';
+import { reportIfThrows } from './unhandled.js';
 
 const listenersOf = new WeakMap<AbortSignal, Set<() => void>>();
 
 function notify(this: AbortSignal): void {
-  for (const listener of listenersOf.get(this) ?? []) guarded(listener);
+  for (const listener of listenersOf.get(this) ?? []) reportIfThrows(listener);
 }
 
 /** Throws if a `signal` option is not a signal, or with its reason if it has aborted. */

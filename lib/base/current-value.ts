@@ -1,4 +1,4 @@
-import { guarded } from './unhandled.js';
+import { reportIfThrows } from './unhandled.js';
 
 type Release = (() => void) | undefined;
 
@@ -6,23 +6,23 @@ type Release = (() => void) | undefined;
  * Starts something on the present value, which is `undefined` between two. What it returns undoes that, and runs only if
  * the following stops while that value is the present one: a value that is replaced takes all with it.
  */
-export type Follower<T> = (present: T | undefined) => Release;
+export type ValueListener<T> = (present: T | undefined) => Release;
 
 /** One value after another, with gaps between them, and those who start afresh on each. */
-export class Succession<T> {
-  readonly #followers = new Set<{ readonly start: Follower<T>; release: Release }>();
+export class CurrentValue<T> {
+  readonly #followers = new Set<{ readonly start: ValueListener<T>; release: Release }>();
   #present: T | undefined;
 
   get size(): number {
     return this.#followers.size;
   }
 
-  get present(): T | undefined {
+  get value(): T | undefined {
     return this.#present;
   }
 
   /** Runs `start` now and at each replacement, until the returned function is called. */
-  follow(start: Follower<T>): () => void {
+  follow(start: ValueListener<T>): () => void {
     const follower = { start, release: start(this.#present) };
     this.#followers.add(follower);
     return () => {
@@ -31,12 +31,12 @@ export class Succession<T> {
   }
 
   /** Tells the followers, oldest first. They may follow and stop meanwhile. */
-  replace(next: T | undefined): void {
+  set(next: T | undefined): void {
     this.#present = next;
     for (const follower of [...this.#followers]) {
       if (!this.#followers.has(follower)) continue;
       follower.release = undefined;
-      guarded(() => {
+      reportIfThrows(() => {
         const release = follower.start(next);
         if (this.#followers.has(follower)) follower.release = release;
         else release?.();

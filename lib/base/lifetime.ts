@@ -1,17 +1,17 @@
 import type { Observer } from 'rxjs';
-import { guarded } from './unhandled.js';
+import { reportIfThrows } from './unhandled.js';
 
 /** Makes the error that a lifetime ended with. Each who is told gets one of its own. */
-export type MakeError = () => Error;
+export type ErrorFactory = () => Error;
 
 /** Takes the end of a lifetime, with its fault if it had one. */
-export type Ending = (fault: MakeError | undefined) => void;
+export type EndListener = (fault: ErrorFactory | undefined) => void;
 
 /** A scope that ends once, and ends all that depends on it. Unlike a `Subject`, it drops a dependant in constant time. */
 export class Lifetime {
-  readonly #endings = new Set<Ending>();
+  readonly #endings = new Set<EndListener>();
   #hasEnded = false;
-  #fault: MakeError | undefined;
+  #fault: ErrorFactory | undefined;
 
   /** With `outer`, it ends when that does, at the latest. */
   constructor(outer?: Lifetime) {
@@ -27,7 +27,7 @@ export class Lifetime {
   }
 
   /** Why it ended, unless that was on purpose. */
-  get fault(): MakeError | undefined {
+  get makeError(): ErrorFactory | undefined {
     return this.#fault;
   }
 
@@ -37,18 +37,18 @@ export class Lifetime {
   }
 
   /** Calls back at the end, or at once if that has come. Returns the function that lets go of `ending`. */
-  onEnd(ending: Ending): () => void {
+  onEnd(ending: EndListener): () => void {
     if (this.#hasEnded) ending(this.#fault);
     else this.#endings.add(ending);
     return () => void this.#endings.delete(ending);
   }
 
   /** Ends the dependants, oldest first. One that throws stops no other. Ending again does nothing. */
-  end(fault?: MakeError): void {
+  end(fault?: ErrorFactory): void {
     if (this.#hasEnded) return;
     this.#hasEnded = true;
     this.#fault = fault;
-    for (const ending of this.#endings) guarded(() => ending(fault));
+    for (const ending of this.#endings) reportIfThrows(() => ending(fault));
     this.#endings.clear();
   }
 }

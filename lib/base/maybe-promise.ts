@@ -1,16 +1,16 @@
 /** A value now or later. Most handlers answer at once, and then their call costs no promise. */
-export type Eventual<T> = T | PromiseLike<T>;
+export type MaybePromise<T> = T | PromiseLike<T>;
 
-export function isPromise<T>(value: Eventual<T>): value is PromiseLike<T> {
+export function isPromise<T>(value: MaybePromise<T>): value is PromiseLike<T> {
   return typeof value === 'object' && value !== null && typeof (value as Partial<PromiseLike<T>>).then === 'function';
 }
 
-export function andThen<T, R>(value: Eventual<T>, next: (value: T) => R): Eventual<R> {
+export function andThen<T, R>(value: MaybePromise<T>, next: (value: T) => R): MaybePromise<R> {
   return isPromise(value) ? Promise.resolve(value).then(next) : next(value);
 }
 
 /** Runs `action`, and gives what `recover` makes of its failure, whether that is thrown or a rejection. */
-export function orElse<T>(action: () => Eventual<T>, recover: (error: unknown) => T): Eventual<T> {
+export function orElse<T>(action: () => MaybePromise<T>, recover: (error: unknown) => T): MaybePromise<T> {
   try {
     const value = action();
     return isPromise(value) ? Promise.resolve(value).catch(recover) : value;
@@ -19,6 +19,6 @@ export function orElse<T>(action: () => Eventual<T>, recover: (error: unknown) =
   }
 }
 
-export function all<T>(values: readonly Eventual<T>[]): Eventual<T[]> {
+export function all<T>(values: readonly MaybePromise<T>[]): MaybePromise<T[]> {
   return values.some(isPromise) ? Promise.all(values) : (values as T[]);
 }

@@ -1,11 +1,11 @@
 import { Fifo } from './fifo.js';
-import { soon } from './timers.js';
+import { inMicrotask } from './timers.js';
 
 /** Starts some work, and calls `done` once when that is over. */
 export type Task = (done: () => void) => void;
 
 /** Runs tasks in the order that they came, so many at a time. */
-export class Turns {
+export class Semaphore {
   readonly #waiting = new Fifo<Task>();
   #free: number;
 
@@ -13,7 +13,7 @@ export class Turns {
     this.#free = width;
   }
 
-  take(task: Task): void {
+  acquire(task: Task): void {
     if (this.#free === 0) return this.#waiting.push(task);
     this.#free--;
     task(this.#passOn);
@@ -22,6 +22,6 @@ export class Turns {
   readonly #passOn = (): void => {
     const next = this.#waiting.shift();
     if (next === undefined) this.#free++;
-    else soon(() => next(this.#passOn));
+    else inMicrotask(() => next(this.#passOn));
   };
 }

@@ -12,13 +12,17 @@ export function checkTimeout(timeout: number = DEFAULT_TIMEOUT, place = 'timeout
 }
 
 /** How long someone is willing to wait. */
-export interface Patience {
+export interface WaitOptions {
   readonly timeout: number;
   readonly signal: AbortSignal | undefined;
 }
 
 /** Settles as `promise` does, unless the time runs out or the signal aborts first. */
-export async function within<T>(promise: Promise<T>, { timeout, signal }: Patience, timedOut: () => Error): Promise<T> {
+export async function withTimeout<T>(
+  promise: Promise<T>,
+  { timeout, signal }: WaitOptions,
+  timedOut: () => Error,
+): Promise<T> {
   let timer: Timer | undefined;
   let stopListening: (() => void) | undefined;
   const givenUp = new Promise<never>((_, reject) => {

@@ -56,7 +56,7 @@ export class Timer {
 const NOW = Promise.resolve();
 
 /** Calls back in line with the promise callbacks, once the running code has returned. */
-export function soon(callback: () => void): void {
+export function inMicrotask(callback: () => void): void {
   void NOW.then(callback);
 }
 

@@ -3,7 +3,7 @@
  * deleting one key over and over in a `Map` of 10,000 took ten times what it did in a small one. Here a deleted key keeps
  * its entry for next time, until such entries are the majority.
  */
-export class SteadyMap<T extends object> {
+export class TombstoneMap<T extends object> {
   size = 0;
   readonly #entries = new Map<string, T | undefined>();
 

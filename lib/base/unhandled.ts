@@ -6,7 +6,7 @@ export function reportUnhandled(error: unknown): void {
 }
 
 /** Runs users' code that nobody can catch for, and reports what it throws. */
-export function guarded(action: () => void): void {
+export function reportIfThrows(action: () => void): void {
   try {
     action();
   } catch (error) {

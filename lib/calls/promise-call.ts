@@ -1,5 +1,5 @@
 import { checkSignal } from '../base/abort.js';
-import { checkTimeout, within } from '../base/timeout.js';
+import { checkTimeout, withTimeout } from '../base/timeout.js';
 import { CallTimeoutError } from '../errors.js';
 import { HAS_ROOM } from '../link/outbox.js';
 import { closeAll } from '../transport/unix-fd.js';
@@ -64,7 +64,7 @@ async function callWithoutReply(caller: Caller, call: MethodCall, options: CallO
   if (room === HAS_ROOM) return;
   const text = `no room to send ${describeMember(call, call.destination)} within ${patience.timeout} ms`;
   try {
-    await within(room, patience, () => new CallTimeoutError(text));
+    await withTimeout(room, patience, () => new CallTimeoutError(text));
   } finally {
     caller.withdraw(room);
   }

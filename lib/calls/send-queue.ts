@@ -1,5 +1,5 @@
 import { defer } from '../base/deferred.js';
-import type { MakeError } from '../base/lifetime.js';
+import type { ErrorFactory } from '../base/lifetime.js';
 import { afterMicrotasks } from '../base/timers.js';
 import { OverflowError } from '../errors.js';
 import type { Outbox } from '../link/outbox.js';
@@ -153,7 +153,7 @@ export class SendQueue {
   }
 
   /** Rejects the held messages that await no reply and pass `test`. */
-  reject(makeError: MakeError, test: (held: Held) => boolean = () => true): void {
+  reject(makeError: ErrorFactory, test: (held: Held) => boolean = () => true): void {
     for (const held of [...this.#backlog.all(), ...this.#prepared.all()]) {
       if (held.sent === undefined || !test(held)) continue;
       this.discard(held.serial);

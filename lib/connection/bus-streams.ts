@@ -1,6 +1,6 @@
 import { checkKeys } from '../base/options.js';
 import { show } from '../base/show.js';
-import { soon } from '../base/timers.js';
+import { inMicrotask } from '../base/timers.js';
 import { standardError } from '../calls/standard-errors.js';
 import { MarshalError } from '../errors.js';
 import type { MatchRule } from '../match/match-rule.js';
@@ -103,7 +103,7 @@ export function ownerStream(handle: Handle, name: string): Stream<string | undef
       sessions.follow((session) => {
         if (session !== undefined) return session.owners.watch(name, { changed, failed: sink.error });
         // Without a socket, no name has an owner that we could reach. A new subscriber hears nothing until it has returned.
-        if (told === null) soon(() => sessions.present ?? changed(undefined));
+        if (told === null) inMicrotask(() => sessions.value ?? changed(undefined));
         else changed(undefined);
         return undefined;
       }),

@@ -1,6 +1,6 @@
 import { checkSignal } from '../base/abort.js';
-import { Lifetime, type MakeError } from '../base/lifetime.js';
-import { Succession } from '../base/current-value.js';
+import { Lifetime, type ErrorFactory } from '../base/lifetime.js';
+import { CurrentValue } from '../base/current-value.js';
 import { checkTimeout } from '../base/timeout.js';
 import { busCall, callMessage, type CallOptions, type MethodCall, type ReplyHandler } from '../calls/call.js';
 import { publishSent } from '../calls/diagnostics.js';
@@ -42,9 +42,9 @@ export class Connection {
   /** Who the other side is, if it is a peer and not a bus. */
   readonly peer: Credentials | undefined;
   readonly redial: Redial;
-  readonly sessions = new Succession<Session>();
+  readonly sessions = new CurrentValue<Session>();
   /** Each session from when it takes users' messages. */
-  readonly openSessions = new Succession<Session>();
+  readonly openSessions = new CurrentValue<Session>();
   readonly holders = new Holders(() => this.calls.size > 0);
   readonly calls: PendingCalls = new PendingCalls(
     (serial, isAnswered) => this.#settled(serial, isAnswered),
@@ -98,7 +98,7 @@ export class Connection {
         resolve();
         if (session.lifetime.hasEnded) return;
         this.sendQueue.open(session, session.packer);
-        this.openSessions.replace(session);
+        this.openSessions.set(session);
       };
       const fail = (error: unknown): void => {
         reject(error);
@@ -109,7 +109,7 @@ export class Connection {
         if (isFirst) open();
       };
       if (this.peer === undefined) session.hello({ resolve: named, reject: fail });
-      this.sessions.replace(session);
+      this.sessions.set(session);
       if (this.peer !== undefined) return open();
       if (isFirst) return;
       // Exports were never gone, so they are in place before the names. The bus answers in order, so the last call tells
@@ -133,7 +133,7 @@ export class Connection {
     publishSent(this.#uniqueName, message, serial);
     this.calls.add({ serial, message, returns, timeout, signal, handler, holder }, this.#uniqueName);
     // A getter in the body, or a diagnostics listener, may have closed the connection in the meantime.
-    if (this.lifetime.hasEnded) this.calls.rejectAll(this.lifetime.fault ?? closedError);
+    if (this.lifetime.hasEnded) this.calls.rejectAll(this.lifetime.makeError ?? closedError);
   }
 
   /** Sends a user's message, and resolves when the socket has room for more. */
@@ -156,20 +156,20 @@ export class Connection {
 
   /** Hands what is queued to the socket, and resolves when that has room or is gone. */
   flushed(): Promise<void> {
-    const outbox = this.sessions.present?.outbox;
+    const outbox = this.sessions.value?.outbox;
     outbox?.flush();
     return outbox?.room().catch(() => undefined) ?? this.#socketClosed;
   }
 
   checkOpen(): void {
-    if (this.lifetime.hasEnded) throw (this.lifetime.fault ?? closedError)();
+    if (this.lifetime.hasEnded) throw (this.lifetime.makeError ?? closedError)();
   }
 
   /** Ends everything for good. With a `fault`, streams get that error; without, they complete. */
-  close(fault?: MakeError): Promise<void> {
+  close(fault?: ErrorFactory): Promise<void> {
     if (!this.lifetime.hasEnded) {
       this.sendQueue.flush();
-      this.sessions.present?.close();
+      this.sessions.value?.close();
       this.lifetime.end(fault);
       this.calls.rejectAll(fault ?? closedError);
       this.sendQueue.reject(fault ?? closedError);
@@ -197,21 +197,21 @@ export class Connection {
     return session;
   }
 
-  #lost(session: Session, fault: MakeError, wasOpen: boolean): void {
+  #lost(session: Session, fault: ErrorFactory, wasOpen: boolean): void {
     const { reconnect } = this.redial;
     if (reconnect === undefined) return void this.close(fault);
     this.names.noteLoss(session);
     if (wasOpen) {
       reconnect(this);
-      this.openSessions.replace(undefined);
+      this.openSessions.set(undefined);
     }
     // In this order, so that what follows a service knows it is gone before its calls fail.
-    this.sessions.replace(undefined);
+    this.sessions.set(undefined);
     this.calls.rejectAll(fault, ({ serial }) => !this.sendQueue.isHeld(serial));
   }
 
   #settled(serial: number, isAnswered: boolean): void {
-    const slots = this.sessions.present?.slots;
+    const slots = this.sessions.value?.slots;
     if (isAnswered) return slots?.free(serial);
     slots?.abandon(serial);
     this.sendQueue.discard(serial);

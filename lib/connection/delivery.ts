@@ -2,7 +2,7 @@ import { diagnostics } from '../calls/diagnostics.js';
 import type { PendingCalls } from '../calls/pending-calls.js';
 import type { Recipient } from '../link/inbox.js';
 import type { Subscriptions } from '../routing/subscriptions.js';
-import { delivering } from '../streams/stream-queue.js';
+import { currentMessage } from '../streams/stream-queue.js';
 import type { Frame } from '../wire/frame.js';
 import { type Header, isReply, type Message } from '../wire/message.js';
 import { UnreadableBodyError } from '../wire/reader.js';
@@ -56,12 +56,12 @@ export class Delivery {
       },
       preview: (frame) => session.owners.preview(frame),
       deliver: (frame) => {
-        delivering.size = frame.size;
+        currentMessage.size = frame.size;
         try {
           if (this.#intercept === undefined) this.#deliver(frame, session);
           else this.#intercept(frame, session);
         } finally {
-          delivering.size = 0;
+          currentMessage.size = 0;
           frame.release();
         }
       },

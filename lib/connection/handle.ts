@@ -77,7 +77,7 @@ export class Handle implements Caller {
   }
 
   checkOpen(): void {
-    if (this.lifetime.hasEnded) throw (this.lifetime.fault ?? closedError)();
+    if (this.lifetime.hasEnded) throw (this.lifetime.makeError ?? closedError)();
   }
 
   /** Throws unless the other side is a bus. */

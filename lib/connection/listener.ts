@@ -1,7 +1,7 @@
 import { Fifo } from '../base/fifo.js';
 import { checkKeys } from '../base/options.js';
 import { firstValueFrom, Observable, Subject } from '../base/rx.js';
-import { guarded } from '../base/unhandled.js';
+import { reportIfThrows } from '../base/unhandled.js';
 import { checkTimeout } from '../base/timeout.js';
 import type { AcceptedSocket } from '../transport/acceptor.js';
 import type { AuthMechanism } from '../transport/mechanisms.js';
@@ -53,7 +53,7 @@ export async function startListener<T>(
   const acceptor = await Acceptor.start(addresses, { auth, timeout, unixFds: settings.unixFds }, (accepted) => {
     if (waiting.size < MAX_WAITING) waiting.push(accepted);
     else accepted.socket.destroy();
-    guarded(handOver);
+    reportIfThrows(handOver);
   });
 
   const stream = new Observable<T>((subscriber) => {
@@ -63,7 +63,7 @@ export async function startListener<T>(
   const close = (): Promise<void> => {
     acceptor.close();
     while (waiting.size > 0) waiting.shift()?.socket.destroy();
-    guarded(() => handedOver.complete());
+    reportIfThrows(() => handedOver.complete());
     return Promise.resolve();
   };
   return Object.assign(stream, {

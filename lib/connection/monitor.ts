@@ -119,7 +119,7 @@ function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<M
   const named = new Set(rules.flatMap(({ sender, destination }) => [sender ?? BUS_NAME, destination ?? BUS_NAME]));
   const names = [...named].filter(isTransferable);
   // A monitor cannot ask who owns a name, so we ask just before we become one.
-  for (const name of names) connection.sessions.present?.owners.watch(name, { failed: sink.error });
+  for (const name of names) connection.sessions.value?.owners.watch(name, { failed: sink.error });
   const call = {
     ...busCall('BecomeMonitor', [], ''),
     interface: 'org.freedesktop.DBus.Monitoring',

@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { checkSignal } from '../base/abort.js';
 import { checkCount, checkKeys } from '../base/options.js';
-import { checkTimeout, DEFAULT_TIMEOUT, type Patience } from '../base/timeout.js';
+import { checkTimeout, DEFAULT_TIMEOUT, type WaitOptions } from '../base/timeout.js';
 import { ConnectError, MarshalError, messageOf } from '../errors.js';
 import { DEFAULT_WIDEN_AFTER } from '../routing/rule-plan.js';
 import { tryAddresses } from '../transport/address-list.js';
@@ -68,7 +68,7 @@ async function attach(
   signal: AbortSignal,
 ): Promise<Connection> {
   const attached = connection.attach(authenticated);
-  const session = connection.sessions.present;
+  const session = connection.sessions.value;
   const giveUp = (): void => session?.lose(new ConnectError('the bus did not answer in time'));
   if (signal.aborted) giveUp();
   signal.addEventListener('abort', giveUp);
@@ -83,8 +83,8 @@ async function attach(
   }
 }
 
-function openConnection(addresses: string, settings: Settings, patience: Patience): Promise<Connection> {
-  const establish = (within: Patience, checksGuid: boolean, take: () => Connection): Promise<Connection> =>
+function openConnection(addresses: string, settings: Settings, patience: WaitOptions): Promise<Connection> {
+  const establish = (within: WaitOptions, checksGuid: boolean, take: () => Connection): Promise<Connection> =>
     tryAddresses(splitAddresses(addresses), within, async (address, signal) => {
       const authenticated = await dial(address, { ...settings, checksGuid }, signal);
       return attach(take(), authenticated, signal);
@@ -118,7 +118,7 @@ function openOver(
   stream: Duplex,
   options: ConnectOptions,
   settings: Settings,
-  patience: Patience,
+  patience: WaitOptions,
 ): Promise<Connection> {
   const needsAddress = (['reconnect', 'shared', 'unixFds'] as const).find((key) => options[key]);
   if (needsAddress !== undefined) throw new MarshalError(`${needsAddress}: it needs an address, and this is a stream`);

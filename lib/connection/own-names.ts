@@ -56,11 +56,11 @@ export class NameClaims {
   readonly #requested: string[] = [];
   /** The unique names of the sockets that we lost on this bus, oldest first. */
   readonly #lost: string[] = [];
-  readonly #sessions: { readonly present: Session | undefined };
+  readonly #sessions: { readonly value: Session | undefined };
   readonly #onChange: () => void;
 
   /** `onChange` is called when we get a name, and when a request for one is over. */
-  constructor(sessions: { readonly present: Session | undefined }, onChange: () => void) {
+  constructor(sessions: { readonly value: Session | undefined }, onChange: () => void) {
     this.#sessions = sessions;
     this.#onChange = onChange;
   }
@@ -167,7 +167,7 @@ export class NameClaims {
    * tells whether to ask again. That is worth it unless another program has the name, or the time has run out.
    */
   #whenFreed(name: string, asker: Lifetime, timeout: number, done: (isWorthAsking: boolean) => void): void {
-    const session = this.#sessions.present;
+    const session = this.#sessions.value;
     if (this.#lost.length === 0) return done(false);
     if (session === undefined || session.lifetime.hasEnded || asker.hasEnded) return done(true);
     const finish = (isWorthAsking: boolean): void => {
@@ -193,7 +193,7 @@ export class NameClaims {
       if (requesters.size > 0) return;
       this.#requesters.delete(name);
       this.#claims.delete(name);
-      this.#sessions.present?.notify(busCall('ReleaseName', [name], 'u'));
+      this.#sessions.value?.notify(busCall('ReleaseName', [name], 'u'));
     };
     requesters.set(handle, handle.lifetime.onEnd(leave));
   }

@@ -1,4 +1,4 @@
-import { type Patience, within } from '../base/timeout.js';
+import { type WaitOptions, withTimeout } from '../base/timeout.js';
 import { ConnectError, MarshalError } from '../errors.js';
 import type { Connection } from './connection.js';
 import { Handle } from './handle.js';
@@ -33,7 +33,7 @@ function start(address: string, settings: string, open: (signal: AbortSignal) =>
 export async function joinShared(
   address: string,
   settings: string,
-  patience: Patience,
+  patience: WaitOptions,
   open: (signal: AbortSignal) => Promise<Connection>,
 ): Promise<Handle> {
   const shared = byAddress.get(address) ?? start(address, settings, open);
@@ -45,7 +45,7 @@ export async function joinShared(
   try {
     const timedOut = (): Error =>
       new ConnectError(`cannot connect to ${address}: timed out after ${patience.timeout} ms`);
-    connection = await within(shared.connection, patience, timedOut);
+    connection = await withTimeout(shared.connection, patience, timedOut);
   } catch (error) {
     if (--shared.waiting === 0) abandon(shared);
     throw error;

@@ -109,7 +109,7 @@ export class Session implements BusCaller, Outlet {
     const message = callMessage(call, NO_OPTIONS);
     const serial = this.post(message);
     const { returns } = call;
-    if (this.lifetime.hasEnded) handler.reject((this.lifetime.fault ?? closedError)());
+    if (this.lifetime.hasEnded) handler.reject((this.lifetime.makeError ?? closedError)());
     else
       this.#calls.add(
         { serial, message, returns, timeout, signal: undefined, handler, holder: undefined },

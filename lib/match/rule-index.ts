@@ -1,4 +1,4 @@
-import { SteadyMap } from '../base/tombstone-map.js';
+import { TombstoneMap } from '../base/tombstone-map.js';
 import { MatchRule } from './match-rule.js';
 import { type Probe, probeFor, type Routable, type Search } from './probes.js';
 import { type Condition, conditionsOf } from './rule-text.js';
@@ -10,7 +10,7 @@ interface Entry {
 interface Branch<T> {
   readonly key: string;
   readonly probe: Probe;
-  readonly children: SteadyMap<Node<T>>;
+  readonly children: TombstoneMap<Node<T>>;
   longest: number;
 }
 
@@ -58,7 +58,7 @@ export class RuleIndex<T extends Entry> {
     for (const [key, value] of conditionsOf(entry.rule)) {
       let branch = node.branches.find((candidate) => candidate.key === key);
       if (branch === undefined) {
-        branch = { key, probe: probeFor(key), children: new SteadyMap(), longest: 0 };
+        branch = { key, probe: probeFor(key), children: new TombstoneMap(), longest: 0 };
         node.branches.push(branch);
       }
       branch.longest = Math.max(branch.longest, value.length);

@@ -1,4 +1,4 @@
-import { SteadyMap } from '../base/tombstone-map.js';
+import { TombstoneMap } from '../base/tombstone-map.js';
 import { afterMicrotasks } from '../base/timers.js';
 import { busCall } from '../calls/call.js';
 import { DBusError } from '../errors.js';
@@ -30,7 +30,7 @@ interface Stack {
 
 /** The match rules that we have sent to the bus over one socket, and not taken back. */
 export class AddedRules {
-  readonly #rules = new SteadyMap<AddedRule>();
+  readonly #rules = new TombstoneMap<AddedRule>();
   readonly #stacks = new Map<string, Stack>();
   /** The stacks to look at again when the tick ends. */
   readonly #untidy = new Set<Stack>();

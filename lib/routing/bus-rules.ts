@@ -1,4 +1,4 @@
-import { soon } from '../base/timers.js';
+import { inMicrotask } from '../base/timers.js';
 import type { CheckedFields } from '../match/rule-fields.js';
 import { AddedRules } from './added-rules.js';
 import type { BusCaller } from './bus-caller.js';
@@ -47,7 +47,7 @@ export class BusRules {
       if (rule.holders.has(holder) && !this.#bus.lifetime.hasEnded && !this.#waitFor(rule, confirm))
         holder.confirmed?.();
     };
-    if (!this.#waitFor(rule, confirm)) soon(confirm);
+    if (!this.#waitFor(rule, confirm)) inMicrotask(confirm);
     return () => this.#plan.release(rule, holder);
   }
 

@@ -1,5 +1,5 @@
-import { SteadyMap } from '../base/tombstone-map.js';
-import { afterMicrotasks, soon } from '../base/timers.js';
+import { TombstoneMap } from '../base/tombstone-map.js';
+import { afterMicrotasks, inMicrotask } from '../base/timers.js';
 import { busCall } from '../calls/call.js';
 import { isStandardError } from '../calls/standard-errors.js';
 import { MatchRule } from '../match/match-rule.js';
@@ -55,7 +55,7 @@ function ownerChange(frame: Frame): [name: string, from: string, to: string] | u
 
 /** Who owns each name that someone watches, as of the message being delivered on one socket. */
 export class NameOwners {
-  readonly #watched = new SteadyMap<WatchedName>();
+  readonly #watched = new TombstoneMap<WatchedName>();
   readonly #namesByOwner = new Map<string, Set<string>>();
   readonly #unknown = new Set<string>();
   readonly #lookups = new Map<number, WatchedName>();
@@ -91,7 +91,7 @@ export class NameOwners {
   watch(name: string, watcher: OwnerWatcher): () => void {
     const watched = this.#watched.get(name) ?? this.#start(name);
     watched.watchers.set(watcher, null);
-    if (watched.answered && watcher.changed) soon(() => this.#tell(watched, watcher));
+    if (watched.answered && watcher.changed) inMicrotask(() => this.#tell(watched, watcher));
     return () => {
       if (watched.watchers.delete(watcher) && watched.watchers.size === 0) this.#stop(watched);
     };

@@ -1,4 +1,4 @@
-import { SteadyMap } from '../base/tombstone-map.js';
+import { TombstoneMap } from '../base/tombstone-map.js';
 import { afterMicrotasks } from '../base/timers.js';
 import { merges } from './merges.js';
 import { FIRST_ARGUMENT, PATH, type RuleTerms, type Shape } from './rule-terms.js';
@@ -53,10 +53,10 @@ function familiesOf({ terms }: PlannedRule<unknown>): [text: string, shape: Shap
  * stays until the last of them goes. Or there are more rules than the budget; then it goes when there is room again.
  */
 export class RulePlan<H> {
-  readonly #rules = new SteadyMap<PlannedRule<H>>();
+  readonly #rules = new TombstoneMap<PlannedRule<H>>();
   readonly #roots = new Set<PlannedRule<H>>();
   /** The members of each family that is not widened, by the text of the rule that would cover them. */
-  readonly #families = new SteadyMap<Set<PlannedRule<H>>>();
+  readonly #families = new TombstoneMap<Set<PlannedRule<H>>>();
   /** The covers that are there for the budget's sake, and every shape that such a cover has had. */
   readonly #forced = new Set<PlannedRule<H>>();
   readonly #forcedShapes = new Set<Shape>();

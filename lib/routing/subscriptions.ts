@@ -1,6 +1,6 @@
-import { SteadyMap } from '../base/tombstone-map.js';
-import type { Succession } from '../base/current-value.js';
-import { soon } from '../base/timers.js';
+import { TombstoneMap } from '../base/tombstone-map.js';
+import type { CurrentValue } from '../base/current-value.js';
+import { inMicrotask } from '../base/timers.js';
 import type { MatchRule } from '../match/match-rule.js';
 import { RuleIndex } from '../match/rule-index.js';
 import type { Frame } from '../wire/frame.js';
@@ -70,13 +70,13 @@ function holdOn(
 
 /** Who listens to which rule. It routes each message, and asks each new socket for the rules and owners that this needs. */
 export class Subscriptions {
-  readonly #groups = new SteadyMap<Group>();
+  readonly #groups = new TombstoneMap<Group>();
   readonly #index = new RuleIndex<Group>();
   /** `undefined` when the other side is not a bus. */
-  readonly #buses: Pick<Succession<BusTables>, 'follow'> | undefined;
+  readonly #buses: Pick<CurrentValue<BusTables>, 'follow'> | undefined;
   #lastId = 0;
 
-  constructor(buses: Pick<Succession<BusTables>, 'follow'> | undefined) {
+  constructor(buses: Pick<CurrentValue<BusTables>, 'follow'> | undefined) {
     this.#buses = buses;
   }
 
@@ -114,7 +114,7 @@ export class Subscriptions {
     const subscription: Subscription = { id: ++this.#lastId, listener, fail };
     group.subscriptions.add(subscription);
     const stopFollowing = this.#buses?.follow((bus) => bus && holdOn(bus, rule, confirmed, fail));
-    if (stopFollowing === undefined) soon(() => group.subscriptions.has(subscription) && confirmed());
+    if (stopFollowing === undefined) inMicrotask(() => group.subscriptions.has(subscription) && confirmed());
     return remove;
   }
 

@@ -1,4 +1,4 @@
-import { all, andThen, type Eventual, isPromise } from '../base/maybe-promise.js';
+import { all, andThen, type MaybePromise, isPromise } from '../base/maybe-promise.js';
 import { afterMicrotasks, Timer } from '../base/timers.js';
 import type { Connection } from '../connection/connection.js';
 import type { Variants } from '../schema/property-values.js';
@@ -207,8 +207,8 @@ export class Announcer {
     });
   }
 
-  #send({ path, removed, added, changed }: Batch): Eventual<void> {
-    const read = (binding: Binding, names: readonly string[]): Eventual<[Binding, Reading]> =>
+  #send({ path, removed, added, changed }: Batch): MaybePromise<void> {
+    const read = (binding: Binding, names: readonly string[]): MaybePromise<[Binding, Reading]> =>
       andThen(binding.readLeniently(names, binding.contextAt(path)), (reading) => [binding, reading]);
     const additions = Array.from(added, (binding) => read(binding, binding.readable));
     const changes = [...changed]
@@ -242,7 +242,7 @@ export class Announcer {
 
   #emit(path: string, interfaceName: string, member: string, signature: string, body: unknown[]): void {
     try {
-      this.#connection.sessions.present?.post({
+      this.#connection.sessions.value?.post({
         type: 'signal',
         path,
         interface: interfaceName,

@@ -1,4 +1,4 @@
-import { type Eventual, isPromise } from '../base/maybe-promise.js';
+import { type MaybePromise, isPromise } from '../base/maybe-promise.js';
 import { show } from '../base/show.js';
 import { errorMessage, expectsReply, returnMessage } from '../calls/replies.js';
 import { standardError } from '../calls/standard-errors.js';
@@ -128,7 +128,7 @@ export class Answer implements OpenCall, ServedCall {
   inTurn(binding: Binding, serve: (answer: Answer) => void): void {
     if (binding.turns === undefined) return serve(this);
     this.wait();
-    binding.turns.take((done) => {
+    binding.turns.acquire((done) => {
       this.onAnswered(done);
       if (binding.isOpen && !this.session.lifetime.hasEnded) this.attempt(serve);
       else this.fail(standardError('UnknownObject', `there is no longer an object at ${show(this.path)}`));
@@ -146,7 +146,7 @@ export class Answer implements OpenCall, ServedCall {
   }
 
   /** Replies with a handler's result, which is encoded as soon as it is there. */
-  give(result: Eventual<unknown>, results: ArgumentList): void {
+  give(result: MaybePromise<unknown>, results: ArgumentList): void {
     if (isPromise(result)) return this.#await(result, (value) => this.give(value, results));
     const reply = returnMessage(this.header, results.signature, results.unpack(result));
     this.send(reply);
@@ -154,7 +154,7 @@ export class Answer implements OpenCall, ServedCall {
   }
 
   /** Replies with state that must be no older than any signal before it, so `toBody` runs at the last moment. */
-  giveLatest<T>(state: Eventual<T>, signature: string, toBody: (state: T) => readonly unknown[]): void {
+  giveLatest<T>(state: MaybePromise<T>, signature: string, toBody: (state: T) => readonly unknown[]): void {
     if (isPromise(state)) return this.#await(state, (value) => this.giveLatest(value, signature, toBody));
     this.#afterAnnouncements(() =>
       this.attempt(() => this.#sendNow(returnMessage(this.header, signature, toBody(state)))),

@@ -1,7 +1,7 @@
-import { all, andThen, type Eventual, orElse } from '../base/maybe-promise.js';
+import { all, andThen, type MaybePromise, orElse } from '../base/maybe-promise.js';
 import { setOwn } from '../base/plain-object.js';
-import { Turns } from '../base/semaphore.js';
-import { guarded } from '../base/unhandled.js';
+import { Semaphore } from '../base/semaphore.js';
+import { reportIfThrows } from '../base/unhandled.js';
 import type { Handle } from '../connection/handle.js';
 import { DBusError, messageOf, isError } from '../errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
@@ -39,7 +39,7 @@ export class Binding {
   /** The names of the properties that can be read. */
   readonly readable: readonly string[];
   /** For an export whose handlers run one at a time. */
-  readonly turns: Turns | undefined;
+  readonly turns: Semaphore | undefined;
   #isOpen = true;
 
   constructor(handle: Handle, pattern: PathPattern, parts: Parts, options: ExportOptions) {
@@ -48,7 +48,7 @@ export class Binding {
     this.pattern = pattern;
     this.definition = definition;
     this.options = options;
-    this.turns = options.order === 'serial' ? new Turns() : undefined;
+    this.turns = options.order === 'serial' ? new Semaphore() : undefined;
     this.sources = parts.properties;
     this.readable = [...parts.properties.keys()].filter((name) => definition.properties[name]?.access !== 'write');
     for (const [name, method] of Object.entries(definition.methods)) {
@@ -78,7 +78,7 @@ export class Binding {
     names: readonly string[],
     context: ReadContext,
     failed: (error: unknown, name: string) => void,
-  ): Eventual<Reading> {
+  ): MaybePromise<Reading> {
     const failures = new Map<string, unknown>();
     const results = names.map((name) =>
       orElse(
@@ -107,7 +107,7 @@ export class Binding {
   }
 
   /** Reads properties for an announcement or a listing. A bad one is left out, so that it does not cost the rest. */
-  readLeniently(names: readonly string[], context: ReadContext): Eventual<Reading> {
+  readLeniently(names: readonly string[], context: ReadContext): MaybePromise<Reading> {
     const failed = (error: unknown, name: string): void => {
       const refusesCaller = error instanceof DBusError && context.message !== undefined;
       if (!refusesCaller) this.report(error, context.path, name);
@@ -131,7 +131,7 @@ export class Binding {
   report(error: unknown, path: string, member: string): void {
     const { onError } = this.options;
     const context = { path, interface: this.definition.name, member };
-    if (onError !== undefined) return guarded(() => onError(error, context));
+    if (onError !== undefined) return reportIfThrows(() => onError(error, context));
     const detail = isError(error) ? error.stack : undefined;
     process.emitWarning(`${context.interface}.${member} at ${path} failed: ${messageOf(error)}`, {
       type: 'DBusServiceWarning',

@@ -1,5 +1,5 @@
 import type { Observable } from 'rxjs';
-import { andThen, type Eventual } from '../base/maybe-promise.js';
+import { andThen, type MaybePromise } from '../base/maybe-promise.js';
 import { checkKeys } from '../base/options.js';
 import { MarshalError } from '../errors.js';
 import type { Read, SingleType } from '../schema/mapping.js';
@@ -25,7 +25,7 @@ interface Named {
 }
 
 type ReadTypes<A> = ArgumentTypesOf<A> extends { read: infer R extends readonly unknown[] } ? R : never;
-type Returned<A> = ReadTypes<A> extends readonly [] ? unknown : Eventual<Packed<ReadTypes<A>>>;
+type Returned<A> = ReadTypes<A> extends readonly [] ? unknown : MaybePromise<Packed<ReadTypes<A>>>;
 
 /** What `@property` can stand on. Members have the types that D-Bus values are read as, so they can type a proxy too. */
 export interface PropertyMemberDecorator<T> {
@@ -37,9 +37,9 @@ export interface PropertyMemberDecorator<T> {
     value: undefined,
     context: ClassFieldDecoratorContext<This, V>,
   ): void;
-  <This, V extends Eventual<T>>(value: () => V, context: ClassGetterDecoratorContext<This, V>): void;
+  <This, V extends MaybePromise<T>>(value: () => V, context: ClassGetterDecoratorContext<This, V>): void;
   <This, V extends T>(value: (value: V) => void, context: ClassSetterDecoratorContext<This, V>): void;
-  (value: (context: ReadContext) => Eventual<T>, context: MethodNamed<`get${string}` | `is${string}`>): void;
+  (value: (context: ReadContext) => MaybePromise<T>, context: MethodNamed<`get${string}` | `is${string}`>): void;
   (value: (value: T, call: CallContext) => unknown, context: MethodNamed<`set${string}`>): void;
 }
 

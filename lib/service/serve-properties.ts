@@ -1,4 +1,4 @@
-import { all, andThen, type Eventual } from '../base/maybe-promise.js';
+import { all, andThen, type MaybePromise } from '../base/maybe-promise.js';
 import { show } from '../base/show.js';
 import { isStandardError, standardError } from '../calls/standard-errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
@@ -46,7 +46,7 @@ function read(
   names: readonly string[],
   message: Message,
   omits: (error: unknown) => boolean = () => false,
-): Eventual<Reading> {
+): MaybePromise<Reading> {
   return binding.read(names, new Context(answer, binding, message), (error, name) => {
     if (omits(error)) return;
     answer.attributeTo(binding, name);

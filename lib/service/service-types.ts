@@ -1,5 +1,5 @@
 import type { BehaviorSubject, Observable } from 'rxjs';
-import type { Eventual } from '../base/maybe-promise.js';
+import type { MaybePromise } from '../base/maybe-promise.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
 import type { ArgumentTypes, Forms, InterfaceTypes, Members, Packed, PropertyTypes } from '../schema/spec.js';
 import type { Credentials } from '../transport/credentials.js';
@@ -28,7 +28,7 @@ export type ReadContext = ObjectContext & Partial<CallContext>;
 
 type Result<Out extends ArgumentTypes> = Out['written'] extends readonly []
   ? unknown
-  : Eventual<Packed<Out['written']>>;
+  : MaybePromise<Packed<Out['written']>>;
 
 type HandlerArguments<F> = F extends { in: infer In extends ArgumentTypes } ? [...In['read'], CallContext] : never;
 type HandlerResult<F> = F extends { out: infer Out extends ArgumentTypes } ? Result<Out> : never;
@@ -42,11 +42,11 @@ type Handlers<M> = {
 type Watchable<T> = Observable<T> & { getValue(): T };
 
 type SourceOf<Access, Read, Written> = Access extends 'read'
-  ? Written | Watchable<Written> | { get(context: ReadContext): Eventual<Written> }
+  ? Written | Watchable<Written> | { get(context: ReadContext): MaybePromise<Written> }
   : | (Watchable<Written> & Pick<BehaviorSubject<Read>, 'next'>)
     | ({ set(value: Read, call: CallContext): unknown } & (Access extends 'write'
         ? unknown
-        : { get(context: ReadContext): Eventual<Written> }));
+        : { get(context: ReadContext): MaybePromise<Written> }));
 
 type Source<P> = P extends PropertyTypes
   ? SourceOf<P['access'], P['read'], P['written'] | (true extends P['optional'] ? undefined : never)>
@@ -83,7 +83,7 @@ export interface ExportOptions {
    */
   readonly onError?: ((error: unknown, context: ErrorContext) => void) | undefined;
   /** For a pattern: the names of the objects directly below a path, wherever the pattern has `:name` or `*` next. */
-  readonly children?: ((parent: ObjectContext) => Eventual<Iterable<string | number>>) | undefined;
+  readonly children?: ((parent: ObjectContext) => MaybePromise<Iterable<string | number>>) | undefined;
   /**
    * With `'serial'`, the export's handlers and setters run one at a time, in the order that their calls arrived. Getters
    * do not wait. It is `'concurrent'` unless given.

@@ -1,7 +1,7 @@
 import { checkSignal } from '../base/abort.js';
 import { checkKeys } from '../base/options.js';
 import { show } from '../base/show.js';
-import { checkTimeout, within } from '../base/timeout.js';
+import { checkTimeout, withTimeout } from '../base/timeout.js';
 import { CallTimeoutError, ConnectionClosedError, MarshalError } from '../errors.js';
 import { closeUnclaimed } from '../transport/unix-fd.js';
 import type { StreamQueue } from './stream-queue.js';
@@ -41,7 +41,7 @@ export async function firstAfter<T, R>(
     throw new ConnectionClosedError('the connection was closed before the value came');
   };
   try {
-    return await within(
+    return await withTimeout(
       find(),
       { timeout, signal },
       () => new CallTimeoutError(`no value that fits within ${timeout} ms`),

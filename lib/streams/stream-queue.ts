@@ -2,7 +2,7 @@ import { checkSignal, onAbort } from '../base/abort.js';
 import { Fifo } from '../base/fifo.js';
 import { checkChoice, checkCount, checkKeys } from '../base/options.js';
 import { Observable, Subscription } from '../base/rx.js';
-import { guarded } from '../base/unhandled.js';
+import { reportIfThrows } from '../base/unhandled.js';
 import { OverflowError } from '../errors.js';
 import { closeUnclaimed } from '../transport/unix-fd.js';
 
@@ -11,7 +11,7 @@ const DEFAULT_CAPACITY = 65_536;
 const DEFAULT_BYTES = 64 * 1024 * 1024;
 
 /** The size of the message that is being delivered. A value that is queued meanwhile is taken to come from it. */
-export const delivering = { size: 0 };
+export const currentMessage = { size: 0 };
 
 export interface QueueOptions {
   /** How many values may wait to be read: 65,536 unless given. `Infinity` is allowed. */
@@ -37,7 +37,7 @@ export interface StreamQueue<T> extends AsyncIterableIterator<T>, AsyncDisposabl
 }
 
 /** How a queue ended: with an error to throw after its values, or without one. */
-export type Ending = { readonly error: unknown } | undefined;
+export type QueueEnd = { readonly error: unknown } | undefined;
 
 type Result<T> = IteratorResult<T, undefined>;
 
@@ -51,14 +51,14 @@ export class BoundedQueue<T> implements StreamQueue<T> {
   readonly #capacity: number;
   readonly #maxBytes: number;
   readonly #overflow: (typeof OVERFLOWS)[number];
-  readonly #onEnd: ((ending: Ending) => void) | undefined;
+  readonly #onEnd: ((ending: QueueEnd) => void) | undefined;
   /** The signal outlives the subscription, since it also discards values that wait after the source has ended. */
   readonly #stopListening: (() => void) | undefined;
-  #ending: Ending;
+  #ending: QueueEnd;
   #dropped = 0;
   #bytes = 0;
 
-  constructor(source: Observable<T>, options: QueueOptions, onEnd?: (ending: Ending) => void) {
+  constructor(source: Observable<T>, options: QueueOptions, onEnd?: (ending: QueueEnd) => void) {
     checkKeys(options, ['queue', 'queueBytes', 'overflow', 'signal'], 'iterator options');
     const { queue = DEFAULT_CAPACITY, queueBytes = DEFAULT_BYTES, overflow = 'error', signal } = options;
     this.#capacity = checkCount(queue, 'queue');
@@ -109,7 +109,7 @@ export class BoundedQueue<T> implements StreamQueue<T> {
   #push(value: T): void {
     const reader = this.#readers.shift();
     if (reader !== undefined) return reader({ done: false, value });
-    const { size } = delivering;
+    const { size } = currentMessage;
     while (this.#values.size >= this.#capacity || (this.#values.size > 0 && this.#bytes + size > this.#maxBytes)) {
       if (this.#overflow === 'error') return this.#overflowWith(value);
       this.#dropped++;
@@ -134,15 +134,15 @@ export class BoundedQueue<T> implements StreamQueue<T> {
     this.#end({ error: new OverflowError(`more than ${limit} waited to be read; ${advice}`) });
   }
 
-  #abandon(ending: Ending): void {
+  #abandon(ending: QueueEnd): void {
     this.#stopListening?.();
     while (this.#values.size > 0) closeUnclaimed(this.#shift());
     this.#end(ending);
   }
 
-  #end(ending: Ending): void {
+  #end(ending: QueueEnd): void {
     this.#ending = ending;
-    guarded(() => this.#subscription.unsubscribe());
+    reportIfThrows(() => this.#subscription.unsubscribe());
     if (this.#values.size === 0) this.#stopListening?.();
     this.#onEnd?.(ending);
     while (this.#readers.size > 0) this.#readers.shift()?.(this.#finish());

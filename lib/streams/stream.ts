@@ -1,9 +1,9 @@
 import type { Observer, Subscriber, TeardownLogic } from 'rxjs';
 import { Observable } from '../base/rx.js';
-import { guarded, reportUnhandled } from '../base/unhandled.js';
+import { reportIfThrows, reportUnhandled } from '../base/unhandled.js';
 import { ConnectionClosedError, OverflowError } from '../errors.js';
 import { type AfterOptions, firstAfter } from './after.js';
-import { BoundedQueue, type Ending, iterate, type QueueOptions, type StreamQueue } from './stream-queue.js';
+import { BoundedQueue, type QueueEnd, iterate, type QueueOptions, type StreamQueue } from './stream-queue.js';
 
 /**
  * An RxJS Observable that also works with `for await`. It is cold: each subscriber or iterator takes what it needs
@@ -48,9 +48,9 @@ export class Sink<T> implements Observer<T> {
     }
   }
 
-  readonly error = (error: unknown): void => guarded(() => this.#subscriber.error(error));
+  readonly error = (error: unknown): void => reportIfThrows(() => this.#subscriber.error(error));
 
-  readonly complete = (): void => guarded(() => this.#subscriber.complete());
+  readonly complete = (): void => reportIfThrows(() => this.#subscriber.complete());
 
   /** Runs `teardown` when the subscriber stops, for whatever reason. */
   add(teardown: TeardownLogic): void {
@@ -86,7 +86,7 @@ class SourceStream<T> extends Observable<T> implements Stream<T> {
   async open(options: QueueOptions = {}): Promise<StreamQueue<T>> {
     let queue!: StreamQueue<T>;
     await new Promise<void>((ready, reject) => {
-      const ended = (ending: Ending): void => {
+      const ended = (ending: QueueEnd): void => {
         if (ending === undefined)
           reject(new ConnectionClosedError('the connection was closed before the stream opened'));
         // An early overflow is the reader's to find, behind the values that came first.

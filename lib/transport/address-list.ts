@@ -1,11 +1,11 @@
 import { checkSignal, onAbort } from '../base/abort.js';
 import { now, Timer } from '../base/timers.js';
-import type { Patience } from '../base/timeout.js';
+import type { WaitOptions } from '../base/timeout.js';
 import { ConnectError, messageOf } from '../errors.js';
 
 type Attempt<T> = (address: string, signal: AbortSignal) => Promise<T>;
 
-async function attemptWithin<T>(address: string, { timeout, signal }: Patience, attempt: Attempt<T>): Promise<T> {
+async function attemptWithin<T>(address: string, { timeout, signal }: WaitOptions, attempt: Attempt<T>): Promise<T> {
   const controller = new AbortController();
   const givenUp = new Promise<never>((_, reject) => {
     controller.signal.addEventListener('abort', () => {
@@ -30,7 +30,7 @@ async function attemptWithin<T>(address: string, { timeout, signal }: Patience, 
  */
 export async function tryAddresses<T>(
   addresses: readonly string[],
-  { timeout, signal }: Patience,
+  { timeout, signal }: WaitOptions,
   attempt: Attempt<T>,
 ): Promise<T> {
   const deadline = now() + timeout;

@@ -1,7 +1,7 @@
 import { createHook } from 'node:async_hooks';
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { soon } from '../../lib/base/timers.js';
+import { inMicrotask } from '../../lib/base/timers.js';
 import { CallSlots } from '../../lib/calls/call-slots.js';
 import { Deadlines } from '../../lib/calls/deadlines.js';
 import { NameClaims } from '../../lib/connection/own-names.js';
@@ -89,7 +89,7 @@ const FAULTS = {
         'add',
         (real) =>
           function (rule, listener) {
-            soon(() => listener.ready());
+            inMicrotask(() => listener.ready());
             return real.call(this, rule, listener);
           },
       ),

@@ -135,7 +135,7 @@ describe('rules on the bus', () => {
     }
     expect(await rulesOnBus(bus)).to.eql([]);
     const { sessions, calls, subscriptions } = handle.connection;
-    const { rules, owners } = sessions.present;
+    const { rules, owners } = sessions.value;
     expect([rules.size, owners.size, calls.size, handle.lifetime.size - bound, subscriptions.isEmpty]).to.eql([
       0,
       0,

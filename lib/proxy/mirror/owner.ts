@@ -1,6 +1,6 @@
 import { Lifetime } from '../../base/lifetime.js';
 import { Timer } from '../../base/timers.js';
-import { Turns } from '../../base/semaphore.js';
+import { Semaphore } from '../../base/semaphore.js';
 import { standardError } from '../../calls/standard-errors.js';
 import type { Session } from '../../connection/socket-state.js';
 import type { MatchRuleFields } from '../../match/rule-fields.js';
@@ -15,7 +15,7 @@ const MAX_READS = 32;
 /** One owner of a name, as one mirror sees it. All that the mirror knows of it is thrown away with it. */
 export class Owner {
   readonly lifetime = new Lifetime();
-  readonly reads = new Turns(MAX_READS);
+  readonly reads = new Semaphore(MAX_READS);
   readonly remote: Remote;
   readonly #fail: (error: unknown) => void;
   /** Whether it was there when the mirror started. One that comes later may not have exported its objects yet. */

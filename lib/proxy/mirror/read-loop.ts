@@ -59,7 +59,7 @@ export class ReadLoop {
   readonly #start = (): void => {
     if (this.#isBusy) return;
     this.#isBusy = true;
-    this.#owner.reads.take((done) => this.#read(done));
+    this.#owner.reads.acquire((done) => this.#read(done));
   };
 
   #read(done: () => void): void {
