@@ -283,13 +283,13 @@ export class Bus implements AsyncDisposable {
 
   /** Makes the connection keep the process alive, as it does at first. */
   ref(): this {
-    this.#handle.connection.holders.setReferenced(this.#handle, true);
+    this.#handle.connection.handles.setReferenced(this.#handle, true);
     return this;
   }
 
   /** Lets the process exit while the connection is open and no call is pending. */
   unref(): this {
-    this.#handle.connection.holders.setReferenced(this.#handle, false);
+    this.#handle.connection.handles.setReferenced(this.#handle, false);
     return this;
   }
 
@@ -301,7 +301,7 @@ export class Bus implements AsyncDisposable {
    * const forget = bus.beforeClose(() => adapter.StopDiscovery());
    */
   beforeClose(release: () => unknown): () => void {
-    return this.#closing.releases.add(release);
+    return this.#closing.hooks.add(release);
   }
 
   /**

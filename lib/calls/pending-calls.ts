@@ -21,7 +21,7 @@ export interface SentCall {
   readonly signal: AbortSignal | undefined;
   readonly handler: ReplyHandler;
   /** The handle that made the call, if it was not the connection itself. */
-  readonly holder: object | undefined;
+  readonly handle: object | undefined;
 }
 
 /** `isAnswered` says that the bus has one call less to count. It is also called for a reply that came too late. */

@@ -1,7 +1,7 @@
 import { checkSignal } from '../base/abort.js';
 import { checkTimeout, withTimeout } from '../base/timeout.js';
 import { CallTimeoutError } from '../errors.js';
-import { HAS_ROOM } from '../link/outbox.js';
+import { WRITABLE } from '../link/outbox.js';
 import { closeAll } from '../transport/unix-fd.js';
 import { describeMember, type Message, type MessageInit } from '../wire/message.js';
 import { callMessage, type CallOptions, checkCallOptions, type MethodCall, type ReplyHandler } from './call.js';
@@ -61,7 +61,7 @@ async function callWithoutReply(caller: Caller, call: MethodCall, options: CallO
   const patience = { timeout: checkTimeout(options.timeout), signal: options.signal };
   checkSignal(options.signal);
   const room = caller.send(callMessage(call, options));
-  if (room === HAS_ROOM) return;
+  if (room === WRITABLE) return;
   const text = `no room to send ${describeMember(call, call.destination)} within ${patience.timeout} ms`;
   try {
     await withTimeout(room, patience, () => new CallTimeoutError(text));

@@ -21,7 +21,7 @@ export interface SignalOptions {
 }
 
 /** Errors a sink when a name loses the owner that it has, or is the first to get. A socket that is lost counts too. */
-export function departureOf(handle: Handle, name: string | undefined): Source<never> {
+export function errorOnOwnerLoss(handle: Handle, name: string | undefined): Source<never> {
   return (sink) => {
     let hadOwner = false;
     const changed = (owner: string | undefined): void => {
@@ -29,13 +29,13 @@ export function departureOf(handle: Handle, name: string | undefined): Source<ne
         sink.error(standardError('ServiceUnknown', `${name ?? ''} has left the bus`));
       hadOwner = owner !== undefined;
     };
-    const { sessions } = handle.connection;
+    const { sockets } = handle.connection;
     sink.add(
-      sessions.follow((session) => {
-        if (session === undefined) return undefined;
-        const releases = [session.lifetime.onEnd((fault) => fault && sink.error(fault()))];
-        if (name !== undefined && session.peer === undefined)
-          releases.push(session.owners.watch(name, { changed, failed: sink.error }));
+      sockets.follow((socketState) => {
+        if (socketState === undefined) return undefined;
+        const releases = [socketState.lifetime.onEnd((fault) => fault && sink.error(fault()))];
+        if (name !== undefined && socketState.peer === undefined)
+          releases.push(socketState.owners.watch(name, { changed, failed: sink.error }));
         return () => releases.forEach((release) => release());
       }),
     );
@@ -49,7 +49,7 @@ export function ruleStream(handle: Handle, rule: MatchRule, options: SignalOptio
     throw new MarshalError(`claim: expected a boolean or a function, got ${show(claim)}`);
   }
   const claims = typeof claim === 'function' ? claim : claim ? (): boolean => true : undefined;
-  return handle.about(rule.sender).stream(
+  return handle.scopedTo(rule.sender).stream(
     (sink) => {
       const next = (message: Message): void => sink.next(message);
       const ready = (): void => {
@@ -58,7 +58,7 @@ export function ruleStream(handle: Handle, rule: MatchRule, options: SignalOptio
       };
       sink.add(handle.connection.subscriptions.add(rule, { next, error: sink.error, ready, claims, scope: handle }));
     },
-    departureOf(handle, rule.sender),
+    errorOnOwnerLoss(handle, rule.sender),
   );
 }
 
@@ -79,8 +79,8 @@ export function stateStream(handle: Handle): Stream<ConnectionState> {
       }),
     );
     sink.add(
-      handle.connection.openSessions.follow((session) => {
-        sink.next(session ? 'connected' : 'reconnecting');
+      handle.connection.readySockets.follow((socketState) => {
+        sink.next(socketState ? 'connected' : 'reconnecting');
         return undefined;
       }),
     );
@@ -90,7 +90,7 @@ export function stateStream(handle: Handle): Stream<ConnectionState> {
 export function ownerStream(handle: Handle, name: string): Stream<string | undefined> {
   checkName(name, ANY_BUS_NAME, 'name');
   handle.checkBus('watchName');
-  return handle.about(name).stream((sink) => {
+  return handle.scopedTo(name).stream((sink) => {
     let told: string | undefined | null = null;
     const changed = (owner: string | undefined): void => {
       if (owner === told) return;
@@ -98,12 +98,12 @@ export function ownerStream(handle: Handle, name: string): Stream<string | undef
       sink.ready();
       sink.next(owner);
     };
-    const { sessions } = handle.connection;
+    const { sockets } = handle.connection;
     sink.add(
-      sessions.follow((session) => {
-        if (session !== undefined) return session.owners.watch(name, { changed, failed: sink.error });
+      sockets.follow((socketState) => {
+        if (socketState !== undefined) return socketState.owners.watch(name, { changed, failed: sink.error });
         // Without a socket, no name has an owner that we could reach. A new subscriber hears nothing until it has returned.
-        if (told === null) inMicrotask(() => sessions.value ?? changed(undefined));
+        if (told === null) inMicrotask(() => sockets.value ?? changed(undefined));
         else changed(undefined);
         return undefined;
       }),

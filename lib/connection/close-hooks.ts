@@ -9,7 +9,7 @@ import { ConnectionClosedError, MarshalError } from '../errors.js';
 const RELEASE_TIMEOUT = 2000;
 
 /** The functions that give back what a handle holds at other services. */
-export class Releases {
+export class CloseHooks {
   readonly #due = new Set<() => Promise<void>>();
   #over: Promise<void> | undefined;
 
@@ -29,7 +29,7 @@ export class Releases {
   /** Runs each once. Gives a promise only if there is reason to wait: services see the last handle go by themselves. */
   run(handle: Handle): Promise<void> | undefined {
     if (this.#over !== undefined || this.#due.size === 0) return this.#over;
-    if (handle.connection.holders.isOnly(handle)) return void this.#runAll();
+    if (handle.connection.handles.isOnly(handle)) return void this.#runAll();
     const { promise, resolve } = defer();
     // It is set first, since a release may lead to another `close()`.
     this.#over = promise;

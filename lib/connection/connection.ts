@@ -5,9 +5,9 @@ import { checkTimeout } from '../base/timeout.js';
 import { busCall, callMessage, type CallOptions, type MethodCall, type ReplyHandler } from '../calls/call.js';
 import { publishSent } from '../calls/diagnostics.js';
 import { PendingCalls } from '../calls/pending-calls.js';
-import { type Prepared, SendQueue } from '../calls/send-queue.js';
+import { type PreparedMessage, SendQueue } from '../calls/send-queue.js';
 import { ConnectionClosedError } from '../errors.js';
-import { Packer } from '../link/message-encoder.js';
+import { MessageEncoder } from '../link/message-encoder.js';
 import { Subscriptions } from '../routing/subscriptions.js';
 import type { Credentials } from '../transport/credentials.js';
 import type { AuthenticatedSocket } from '../transport/dial.js';
@@ -15,9 +15,9 @@ import type { MessageInit } from '../wire/message.js';
 import { isUniqueName } from '../wire/names.js';
 import { parseSignature } from '../wire/signature.js';
 import { Delivery } from './delivery.js';
-import { Holders } from './open-handles.js';
-import { NameClaims } from './own-names.js';
-import { closedError, Session } from './socket-state.js';
+import { OpenHandles } from './open-handles.js';
+import { OwnNames } from './own-names.js';
+import { closedError, SocketState } from './socket-state.js';
 import type { ConnectionSettings } from './settings.js';
 
 export type ConnectionState = 'connected' | 'reconnecting' | 'closed';
@@ -42,17 +42,17 @@ export class Connection {
   /** Who the other side is, if it is a peer and not a bus. */
   readonly peer: Credentials | undefined;
   readonly redial: Redial;
-  readonly sessions = new CurrentValue<Session>();
+  readonly sockets = new CurrentValue<SocketState>();
   /** Each session from when it takes users' messages. */
-  readonly openSessions = new CurrentValue<Session>();
-  readonly holders = new Holders(() => this.calls.size > 0);
+  readonly readySockets = new CurrentValue<SocketState>();
+  readonly handles = new OpenHandles(() => this.calls.size > 0);
   readonly calls: PendingCalls = new PendingCalls(
     (serial, isAnswered) => this.#settled(serial, isAnswered),
-    this.holders.update,
+    this.handles.update,
   );
   readonly sendQueue: SendQueue;
   readonly subscriptions: Subscriptions;
-  readonly names: NameClaims;
+  readonly names: OwnNames;
   readonly delivery: Delivery;
   readonly #settings: ConnectionSettings;
   #uniqueName = '';
@@ -63,9 +63,9 @@ export class Connection {
   constructor(settings: ConnectionSettings, redial: Redial = {}) {
     this.peer = settings.peer;
     this.redial = redial;
-    this.sendQueue = new SendQueue(new Packer(settings, undefined));
-    this.subscriptions = new Subscriptions(settings.peer === undefined ? this.sessions : undefined);
-    this.names = new NameClaims(this.sessions, () => this.sendQueue.review());
+    this.sendQueue = new SendQueue(new MessageEncoder(settings, undefined));
+    this.subscriptions = new Subscriptions(settings.peer === undefined ? this.sockets : undefined);
+    this.names = new OwnNames(this.sockets, () => this.sendQueue.review());
     this.delivery = new Delivery(this.calls, this.subscriptions, this.names);
     this.#settings = settings;
   }
@@ -93,34 +93,34 @@ export class Connection {
       if (this.lifetime.hasEnded) authenticated.socket.destroy();
       this.checkOpen();
       this.#passesDescriptors = authenticated.passesDescriptors;
-      const session = this.#startSession(authenticated);
+      const socketState = this.#startSocket(authenticated);
       const open = (): void => {
         resolve();
-        if (session.lifetime.hasEnded) return;
-        this.sendQueue.open(session, session.packer);
-        this.openSessions.set(session);
+        if (socketState.lifetime.hasEnded) return;
+        this.sendQueue.open(socketState, socketState.encoder);
+        this.readySockets.set(socketState);
       };
       const fail = (error: unknown): void => {
         reject(error);
-        session.lose(error);
+        socketState.lose(error);
       };
       const named = (): void => {
-        this.#uniqueName = session.uniqueName;
+        this.#uniqueName = socketState.uniqueName;
         if (isFirst) open();
       };
-      if (this.peer === undefined) session.hello({ resolve: named, reject: fail });
-      this.sessions.set(session);
+      if (this.peer === undefined) socketState.hello({ resolve: named, reject: fail });
+      this.sockets.set(socketState);
       if (this.peer !== undefined) return open();
       if (isFirst) return;
       // Exports were never gone, so they are in place before the names. The bus answers in order, so the last call tells
       // when it has done all of this.
-      this.names.restore(session);
-      session.request(busCall('GetId', [], 's'), { resolve: open, reject: fail }, Infinity);
+      this.names.restore(socketState);
+      socketState.request(busCall('GetId', [], 's'), { resolve: open, reject: fail }, Infinity);
     });
   }
 
   /** Makes a user's call. It throws if nothing was sent, and otherwise `handler` gets the outcome. */
-  request(call: MethodCall, options: CallOptions, handler: ReplyHandler, holder: object): void {
+  request(call: MethodCall, options: CallOptions, handler: ReplyHandler, handle: object): void {
     const { returns } = call;
     const { signal } = options;
     const timeout = checkTimeout(options.timeout);
@@ -131,34 +131,34 @@ export class Connection {
     const serial = this.calls.nextSerial();
     this.sendQueue.call(message, serial);
     publishSent(this.#uniqueName, message, serial);
-    this.calls.add({ serial, message, returns, timeout, signal, handler, holder }, this.#uniqueName);
+    this.calls.add({ serial, message, returns, timeout, signal, handler, handle }, this.#uniqueName);
     // A getter in the body, or a diagnostics listener, may have closed the connection in the meantime.
     if (this.lifetime.hasEnded) this.calls.rejectAll(this.lifetime.makeError ?? closedError);
   }
 
   /** Sends a user's message, and resolves when the socket has room for more. */
-  send(message: MessageInit, holder: object): Promise<void> {
+  send(message: MessageInit, handle: object): Promise<void> {
     this.checkOpen();
     const serial = this.calls.nextSerial();
-    const room = this.sendQueue.send(message, serial, holder);
+    const room = this.sendQueue.send(message, serial, handle);
     publishSent(this.#uniqueName, message, serial);
     return room;
   }
 
   /** As `send`, but the message is only encoded now, and waits to be released. */
-  prepare(message: MessageInit, holder: object): Prepared {
+  prepare(message: MessageInit, handle: object): PreparedMessage {
     this.checkOpen();
     const serial = this.calls.nextSerial();
-    const prepared = this.sendQueue.prepare(message, serial, holder);
+    const prepared = this.sendQueue.prepare(message, serial, handle);
     publishSent(this.#uniqueName, message, serial);
     return prepared;
   }
 
   /** Hands what is queued to the socket, and resolves when that has room or is gone. */
   flushed(): Promise<void> {
-    const outbox = this.sessions.value?.outbox;
+    const outbox = this.sockets.value?.outbox;
     outbox?.flush();
-    return outbox?.room().catch(() => undefined) ?? this.#socketClosed;
+    return outbox?.whenWritable().catch(() => undefined) ?? this.#socketClosed;
   }
 
   checkOpen(): void {
@@ -169,7 +169,7 @@ export class Connection {
   close(fault?: ErrorFactory): Promise<void> {
     if (!this.lifetime.hasEnded) {
       this.sendQueue.flush();
-      this.sessions.value?.close();
+      this.sockets.value?.close();
       this.lifetime.end(fault);
       this.calls.rejectAll(fault ?? closedError);
       this.sendQueue.reject(fault ?? closedError);
@@ -177,8 +177,8 @@ export class Connection {
     return this.#socketClosed;
   }
 
-  #startSession(authenticated: AuthenticatedSocket): Session {
-    const session = new Session(authenticated, {
+  #startSocket(authenticated: AuthenticatedSocket): SocketState {
+    const socketState = new SocketState(authenticated, {
       settings: this.#settings,
       calls: this.calls,
       names: this.names.owned,
@@ -186,32 +186,32 @@ export class Connection {
       recipientFor: (started) => this.delivery.recipientFor(started),
       onFreeSlot: this.sendQueue.advance,
     });
-    this.#guid = session.guid;
-    this.#socketClosed = session.link.closed;
-    this.holders.anchorAt(session.link);
-    session.lifetime.onEnd((fault) => {
+    this.#guid = socketState.guid;
+    this.#socketClosed = socketState.link.closed;
+    this.handles.keepAliveWith(socketState.link);
+    socketState.lifetime.onEnd((fault) => {
       const wasOpen = this.sendQueue.isOpen;
       this.sendQueue.shut();
-      if (fault !== undefined) this.#lost(session, fault, wasOpen);
+      if (fault !== undefined) this.#lost(socketState, fault, wasOpen);
     });
-    return session;
+    return socketState;
   }
 
-  #lost(session: Session, fault: ErrorFactory, wasOpen: boolean): void {
+  #lost(socketState: SocketState, fault: ErrorFactory, wasOpen: boolean): void {
     const { reconnect } = this.redial;
     if (reconnect === undefined) return void this.close(fault);
-    this.names.noteLoss(session);
+    this.names.noteLoss(socketState);
     if (wasOpen) {
       reconnect(this);
-      this.openSessions.set(undefined);
+      this.readySockets.set(undefined);
     }
     // In this order, so that what follows a service knows it is gone before its calls fail.
-    this.sessions.set(undefined);
+    this.sockets.set(undefined);
     this.calls.rejectAll(fault, ({ serial }) => !this.sendQueue.isHeld(serial));
   }
 
   #settled(serial: number, isAnswered: boolean): void {
-    const slots = this.sessions.value?.slots;
+    const slots = this.sockets.value?.slots;
     if (isAnswered) return slots?.free(serial);
     slots?.abandon(serial);
     this.sendQueue.discard(serial);

@@ -6,23 +6,23 @@ import { currentMessage } from '../streams/stream-queue.js';
 import type { Frame } from '../wire/frame.js';
 import { type Header, isReply, type Message } from '../wire/message.js';
 import { UnreadableBodyError } from '../wire/reader.js';
-import type { NameClaims } from './own-names.js';
-import type { Session } from './socket-state.js';
+import type { OwnNames } from './own-names.js';
+import type { SocketState } from './socket-state.js';
 
 /** Takes a message that came over a session's socket. The frame is only lent. */
-export type FrameHandler = (frame: Frame, session: Session) => void;
+export type FrameHandler = (frame: Frame, socketState: SocketState) => void;
 
 /** Takes each incoming message of a connection to whatever waits for it. */
 export class Delivery {
   readonly #calls: PendingCalls;
   readonly #subscriptions: Subscriptions;
-  readonly #claims: NameClaims;
+  readonly #claims: OwnNames;
   /** It is replaced on each change, so that a delivery goes on with the old list. */
   #taps: readonly ((message: Message) => void)[] = [];
   #answer: FrameHandler | undefined;
   #intercept: FrameHandler | undefined;
 
-  constructor(calls: PendingCalls, subscriptions: Subscriptions, claims: NameClaims) {
+  constructor(calls: PendingCalls, subscriptions: Subscriptions, claims: OwnNames) {
     this.#calls = calls;
     this.#subscriptions = subscriptions;
     this.#claims = claims;
@@ -44,62 +44,62 @@ export class Delivery {
     this.#intercept = intercept;
   }
 
-  recipientFor(session: Session): Recipient {
+  recipientFor(socketState: SocketState): Recipient {
     return {
-      obstacle: (frame) => {
+      waitCondition: (frame) => {
         try {
-          return this.#subscriptions.obstacle(frame, session.owners);
+          return this.#subscriptions.waitCondition(frame, socketState.owners);
         } catch {
           // A bad body is dealt with when the message is delivered.
           return undefined;
         }
       },
-      preview: (frame) => session.owners.preview(frame),
+      preview: (frame) => socketState.owners.preview(frame),
       deliver: (frame) => {
         currentMessage.size = frame.size;
         try {
-          if (this.#intercept === undefined) this.#deliver(frame, session);
-          else this.#intercept(frame, session);
+          if (this.#intercept === undefined) this.#deliver(frame, socketState);
+          else this.#intercept(frame, socketState);
         } finally {
           currentMessage.size = 0;
           frame.release();
         }
       },
-      end: (fault) => session.lose(fault),
+      end: (fault) => socketState.lose(fault),
     };
   }
 
-  #deliver(frame: Frame, session: Session): void {
-    const { owners } = session;
+  #deliver(frame: Frame, socketState: SocketState): void {
+    const { owners } = socketState;
     const { header } = frame;
     const { lastId } = this.#subscriptions;
-    const isBus = session.peer === undefined;
-    const isOurs = !isBus || isFor(session, header);
+    const isBus = socketState.peer === undefined;
+    const isOurs = !isBus || isFor(socketState, header);
     if (isBus && header.type === 'signal') {
       owners.observe(frame);
       if (isOurs) this.#claims.observe(frame);
     }
     try {
       if (diagnostics.received.hasSubscribers) {
-        diagnostics.received.publish({ connection: session.uniqueName, message: frame.message });
+        diagnostics.received.publish({ connection: socketState.uniqueName, message: frame.message });
       }
       if (this.#taps.length > 0) for (const tap of this.#taps) tap(frame.message);
       this.#subscriptions.route(frame, lastId, owners);
     } catch (error) {
       if (!(error instanceof UnreadableBodyError)) throw error;
-      diagnostics.unreadable.publish({ connection: session.uniqueName, header, error });
+      diagnostics.unreadable.publish({ connection: socketState.uniqueName, header, error });
     }
     if (!isOurs) return;
-    if (header.type === 'method_call') this.#answer?.(frame, session);
+    if (header.type === 'method_call') this.#answer?.(frame, socketState);
     if (!isReply(header)) return;
     const call = this.#calls.settle(frame, !isBus);
     if (!isBus || call === undefined) return;
     owners.noteCallee(call.message.destination, header.sender);
-    if (call.holder !== undefined) this.#claims.noteReply(call.message, frame);
+    if (call.handle !== undefined) this.#claims.noteReply(call.message, frame);
   }
 }
 
 /** A rule that eavesdrops makes the bus pass on what is addressed to others. */
-function isFor(session: Session, { destination }: Header): boolean {
-  return destination === undefined || session.isOurs(destination) || session.uniqueName === '';
+function isFor(socketState: SocketState, { destination }: Header): boolean {
+  return destination === undefined || socketState.isOurs(destination) || socketState.uniqueName === '';
 }

@@ -1,7 +1,7 @@
 import { Lifetime } from '../base/lifetime.js';
 import type { CallOptions, MethodCall, ReplyHandler } from '../calls/call.js';
 import type { Caller } from '../calls/promise-call.js';
-import type { Prepared } from '../calls/send-queue.js';
+import type { PreparedMessage } from '../calls/send-queue.js';
 import { MarshalError } from '../errors.js';
 import { streamOf, type Source, type Stream } from '../streams/stream.js';
 import type { MessageInit } from '../wire/message.js';
@@ -26,20 +26,20 @@ export class Handle implements Caller {
 
   static of(connection: Connection): Handle {
     const handle = new Handle(connection);
-    connection.holders.add(handle);
+    connection.handles.add(handle);
     return handle;
   }
 
   /** The handle for dealings with a name. For a unique name it ends if the bus restarts, when another may get that name. */
-  about(name: string | undefined): Handle {
+  scopedTo(name: string | undefined): Handle {
     const { connection } = this;
     if (!isUniqueName(name) || connection.peer !== undefined || this.root !== this) return this;
     if (this.#untilRestart?.lifetime.hasEnded === false) return this.#untilRestart;
     const { lifetime } = (this.#untilRestart = new Handle(connection, this));
     const { guid } = connection;
     // It follows the sessions ahead of all that it starts, so it has ended before any of that reaches the new bus.
-    const stopFollowing = connection.sessions.follow((session) => {
-      if (session !== undefined && session.guid !== guid) lifetime.end(restartedError);
+    const stopFollowing = connection.sockets.follow((socketState) => {
+      if (socketState !== undefined && socketState.guid !== guid) lifetime.end(restartedError);
       return undefined;
     });
     lifetime.onEnd(stopFollowing);
@@ -59,7 +59,7 @@ export class Handle implements Caller {
   }
 
   /** As `Connection.prepare`. */
-  prepare(message: MessageInit): Prepared {
+  prepare(message: MessageInit): PreparedMessage {
     this.checkOpen();
     return this.connection.prepare(message, this.root);
   }
@@ -89,13 +89,13 @@ export class Handle implements Caller {
   /** Closes the connection too, if no other handle holds it. */
   close(): Promise<void> {
     const { connection } = this;
-    connection.holders.delete(this);
-    if (connection.holders.isEmpty) return connection.close();
+    connection.handles.delete(this);
+    if (connection.handles.isEmpty) return connection.close();
 
     connection.sendQueue.flush(this);
     this.lifetime.end();
-    connection.calls.rejectAll(closedError, ({ holder }) => holder === this);
-    connection.sendQueue.reject(closedError, ({ sent }) => sent?.holder === this);
+    connection.calls.rejectAll(closedError, ({ handle }) => handle === this);
+    connection.sendQueue.reject(closedError, ({ sent }) => sent?.handle === this);
     return connection.flushed();
   }
 }

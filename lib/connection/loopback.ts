@@ -1,6 +1,6 @@
 import { busCall } from '../calls/call.js';
 import type { Outbox } from '../link/outbox.js';
-import type { Parcel } from '../link/message-encoder.js';
+import type { EncodedMessage } from '../link/message-encoder.js';
 import type { BusCaller } from '../routing/bus-caller.js';
 import { closeQuietly, receivedDescriptors } from '../transport/unix-fd.js';
 import type { DescriptorCopier, ReceivedDescriptors } from '../wire/descriptors.js';
@@ -12,7 +12,7 @@ import { viewOf } from '../wire/reader.js';
 const MARKER = busCall('GetId', [], 's');
 
 /** A session, as its loopback uses it. */
-interface Home extends BusCaller {
+interface LoopbackHost extends BusCaller {
   readonly uniqueName: string;
   readonly outbox: Outbox;
   isOurs(name: string | undefined): boolean;
@@ -26,11 +26,11 @@ interface Home extends BusCaller {
 export class Loopback {
   /** The serials of the calls that came this way and are not yet answered. */
   readonly #unanswered = new Set<number>();
-  readonly #home: Home;
+  readonly #home: LoopbackHost;
   readonly #copier: DescriptorCopier | undefined;
   readonly #deliver: (frame: Frame) => void;
 
-  constructor(home: Home, copier: DescriptorCopier | undefined, deliver: (frame: Frame) => void) {
+  constructor(home: LoopbackHost, copier: DescriptorCopier | undefined, deliver: (frame: Frame) => void) {
     this.#home = home;
     this.#copier = copier;
     this.#deliver = deliver;
@@ -41,19 +41,19 @@ export class Loopback {
     return this.#unanswered.size > 0 && destination === this.#home.uniqueName && this.#unanswered.has(replySerial);
   }
 
-  carry(parcel: Parcel, destination: string | undefined): void {
+  carry(encoded: EncodedMessage, destination: string | undefined): void {
     const home = this.#home;
-    const unbind = home.lifetime.onEnd(() => parcel.fds.forEach(closeQuietly));
+    const unbind = home.lifetime.onEnd(() => encoded.fds.forEach(closeQuietly));
     const arrive = (): void => {
       unbind();
       // We may have lost the name meanwhile, and then only the bus knows where the call belongs.
-      if (home.isOurs(destination)) this.#receive(parcel);
-      else home.outbox.writeParcel(parcel);
+      if (home.isOurs(destination)) this.#receive(encoded);
+      else home.outbox.writeEncoded(encoded);
     };
-    home.ask(MARKER, { resolve: arrive, reject: arrive });
+    home.call(MARKER, { resolve: arrive, reject: arrive });
   }
 
-  #receive({ bytes, fds }: Parcel): void {
+  #receive({ bytes, fds }: EncodedMessage): void {
     const copier = this.#copier;
     const take = copier && ((): ReceivedDescriptors => receivedDescriptors(copier.duplicate, fds));
     const frame = Frame.read(bytes, viewOf(bytes), 0, bytes.length, take) as Frame;

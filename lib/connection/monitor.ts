@@ -12,7 +12,7 @@ import { isReply, type Message } from '../wire/message.js';
 import { BUS_NAME, isTransferable } from '../wire/names.js';
 import type { Connection } from './connection.js';
 import { Handle } from './handle.js';
-import type { Session } from './socket-state.js';
+import type { SocketState } from './socket-state.js';
 
 /** How many calls, and how many of their bytes, are remembered for their replies. Past that the oldest is forgotten. */
 const MAX_CALLS = 10_000;
@@ -99,7 +99,7 @@ function isSelected(message: Message, rules: readonly MatchRule[], owners: NameO
 function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<MonitorEvent>): void {
   const handle = Handle.of(connection);
   const calls = new OpenCalls();
-  const intercept = (frame: Frame, { owners }: Session): void => {
+  const intercept = (frame: Frame, { owners }: SocketState): void => {
     if (frame.header.sender === BUS_NAME && frame.header.destination === connection.uniqueName) return;
     owners.observe(frame);
     const time = timeOfDay();
@@ -119,7 +119,7 @@ function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<M
   const named = new Set(rules.flatMap(({ sender, destination }) => [sender ?? BUS_NAME, destination ?? BUS_NAME]));
   const names = [...named].filter(isTransferable);
   // A monitor cannot ask who owns a name, so we ask just before we become one.
-  for (const name of names) connection.sessions.value?.owners.watch(name, { failed: sink.error });
+  for (const name of names) connection.sockets.value?.owners.watch(name, { failed: sink.error });
   const call = {
     ...busCall('BecomeMonitor', [], ''),
     interface: 'org.freedesktop.DBus.Monitoring',

@@ -1,15 +1,15 @@
 /** Something that keeps the process alive unless told not to: a socket, or a timer. */
-export interface Anchor {
+export interface Refable {
   ref(): unknown;
   unref(): unknown;
 }
 
 /** The handles that hold a connection. It keeps the process alive while one of them wants that, or while it is busy. */
-export class Holders {
+export class OpenHandles {
   readonly #all = new Set<object>();
   readonly #referencing = new Set<object>();
   readonly #isBusy: () => boolean;
-  #anchor: Anchor | undefined;
+  #anchor: Refable | undefined;
   #isAnchored = true;
 
   constructor(isBusy: () => boolean) {
@@ -20,28 +20,28 @@ export class Holders {
     return this.#all.size === 0;
   }
 
-  isOnly(holder: object): boolean {
-    return this.#all.size === 1 && this.#all.has(holder);
+  isOnly(handle: object): boolean {
+    return this.#all.size === 1 && this.#all.has(handle);
   }
 
-  add(holder: object): void {
-    this.#all.add(holder);
-    this.setReferenced(holder, true);
+  add(handle: object): void {
+    this.#all.add(handle);
+    this.setReferenced(handle, true);
   }
 
-  setReferenced(holder: object, referenced: boolean): void {
-    if (referenced && this.#all.has(holder)) this.#referencing.add(holder);
-    else this.#referencing.delete(holder);
+  setReferenced(handle: object, referenced: boolean): void {
+    if (referenced && this.#all.has(handle)) this.#referencing.add(handle);
+    else this.#referencing.delete(handle);
     this.update();
   }
 
-  delete(holder: object): void {
-    this.#all.delete(holder);
-    this.setReferenced(holder, false);
+  delete(handle: object): void {
+    this.#all.delete(handle);
+    this.setReferenced(handle, false);
   }
 
   /** Goes on with a new anchor, which is referenced as new ones are. */
-  anchorAt(anchor: Anchor): void {
+  keepAliveWith(anchor: Refable): void {
     this.#anchor = anchor;
     this.#isAnchored = true;
     this.update();

@@ -68,8 +68,8 @@ async function attach(
   signal: AbortSignal,
 ): Promise<Connection> {
   const attached = connection.attach(authenticated);
-  const session = connection.sessions.value;
-  const giveUp = (): void => session?.lose(new ConnectError('the bus did not answer in time'));
+  const socketState = connection.sockets.value;
+  const giveUp = (): void => socketState?.lose(new ConnectError('the bus did not answer in time'));
   if (signal.aborted) giveUp();
   signal.addEventListener('abort', giveUp);
   try {

@@ -10,7 +10,7 @@ import { NameFlags, RequestNameReply } from '../schema/daemon-interface.js';
 import type { Frame } from '../wire/frame.js';
 import type { MessageInit } from '../wire/message.js';
 import { BUS_NAME, checkName, isUniqueName, WELL_KNOWN_BUS_NAME } from '../wire/names.js';
-import type { Session } from './socket-state.js';
+import type { SocketState } from './socket-state.js';
 
 /** How many of our lost sockets are remembered. The bus may still count any of them as the owner of a name. */
 const MAX_LOST = 1024;
@@ -45,7 +45,7 @@ function flagsOf(options: RequestNameOptions): number {
 }
 
 /** The well-known names that a connection wants, and which of its handles asked for each. */
-export class NameClaims {
+export class OwnNames {
   /** Those that the present session owns. */
   readonly owned = new Set<string>();
   /** The flags of each name that we own or wait for, however it was requested. */
@@ -56,12 +56,12 @@ export class NameClaims {
   readonly #requested: string[] = [];
   /** The unique names of the sockets that we lost on this bus, oldest first. */
   readonly #lost: string[] = [];
-  readonly #sessions: { readonly value: Session | undefined };
+  readonly #sockets: { readonly value: SocketState | undefined };
   readonly #onChange: () => void;
 
   /** `onChange` is called when we get a name, and when a request for one is over. */
-  constructor(sessions: { readonly value: Session | undefined }, onChange: () => void) {
-    this.#sessions = sessions;
+  constructor(sockets: { readonly value: SocketState | undefined }, onChange: () => void) {
+    this.#sockets = sockets;
     this.#onChange = onChange;
   }
 
@@ -92,7 +92,7 @@ export class NameClaims {
     else if (!((this.#claims.get(name) ?? 0) & NameFlags.DoNotQueue)) this.#claims.delete(name);
   }
 
-  noteLoss({ uniqueName }: Session): void {
+  noteLoss({ uniqueName }: SocketState): void {
     if (this.#lost.push(uniqueName) > MAX_LOST) this.#lost.shift();
   }
 
@@ -101,8 +101,8 @@ export class NameClaims {
   }
 
   /** Requests every name again, on a new socket. One that someone else has taken meanwhile gives a warning. */
-  restore(session: Session): void {
-    for (const name of this.#claims.keys()) this.#reclaim(session, name);
+  restore(socketState: SocketState): void {
+    for (const name of this.#claims.keys()) this.#reclaim(socketState, name);
   }
 
   async request(handle: Requester, name: string, options: RequestNameOptions): Promise<number> {
@@ -146,18 +146,18 @@ export class NameClaims {
     }
   }
 
-  #reclaim(session: Session, name: string): void {
+  #reclaim(socketState: SocketState, name: string): void {
     const flags = this.#claims.get(name);
     if (flags === undefined) return;
     const warn = (reason: string): void =>
       process.emitWarning(`${name} was lost in a reconnection: ${reason}`, 'DBusNameWarning');
     const goOn = (isWorthAsking: boolean): void => {
-      if (isWorthAsking) this.#reclaim(session, name);
+      if (isWorthAsking) this.#reclaim(socketState, name);
       else if (this.#claims.delete(name)) warn('it has another owner now');
     };
-    session.ask(requestNameCall(name, flags), {
+    socketState.call(requestNameCall(name, flags), {
       resolve: ({ body }) =>
-        body[0] === RequestNameReply.Exists ? this.#whenFreed(name, session.lifetime, Infinity, goOn) : undefined,
+        body[0] === RequestNameReply.Exists ? this.#whenFreed(name, socketState.lifetime, Infinity, goOn) : undefined,
       reject: (error) => warn(messageOf(error)),
     });
   }
@@ -167,9 +167,9 @@ export class NameClaims {
    * tells whether to ask again. That is worth it unless another program has the name, or the time has run out.
    */
   #whenFreed(name: string, asker: Lifetime, timeout: number, done: (isWorthAsking: boolean) => void): void {
-    const session = this.#sessions.value;
+    const socketState = this.#sockets.value;
     if (this.#lost.length === 0) return done(false);
-    if (session === undefined || session.lifetime.hasEnded || asker.hasEnded) return done(true);
+    if (socketState === undefined || socketState.lifetime.hasEnded || asker.hasEnded) return done(true);
     const finish = (isWorthAsking: boolean): void => {
       timer.cancel();
       unwatch();
@@ -177,11 +177,11 @@ export class NameClaims {
       done(isWorthAsking);
     };
     const changed = (owner: string | undefined): void => {
-      if (owner === undefined || !this.#lost.includes(owner)) finish(owner === undefined || session.isOurs(owner));
+      if (owner === undefined || !this.#lost.includes(owner)) finish(owner === undefined || socketState.isOurs(owner));
     };
     const timer = new Timer(timeout, () => finish(false));
-    const unwatch = session.owners.watch(name, { changed, failed: () => finish(false) });
-    const unbinds = [session.lifetime, asker].map((lifetime) => lifetime.onEnd(() => finish(true)));
+    const unwatch = socketState.owners.watch(name, { changed, failed: () => finish(false) });
+    const unbinds = [socketState.lifetime, asker].map((lifetime) => lifetime.onEnd(() => finish(true)));
   }
 
   #note(handle: Requester, name: string): void {
@@ -193,7 +193,7 @@ export class NameClaims {
       if (requesters.size > 0) return;
       this.#requesters.delete(name);
       this.#claims.delete(name);
-      this.#sessions.value?.notify(busCall('ReleaseName', [name], 'u'));
+      this.#sockets.value?.callWithoutReply(busCall('ReleaseName', [name], 'u'));
     };
     requesters.set(handle, handle.lifetime.onEnd(leave));
   }

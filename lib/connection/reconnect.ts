@@ -60,7 +60,7 @@ export function startReconnecting(
       Math.min(delay, backoff.maxDelay) * (1 - Math.random() / 4),
       () => void attempt(controller.signal).then(unbind, failed),
     );
-    connection.holders.anchorAt(timer);
+    connection.handles.keepAliveWith(timer);
   };
   wait(1, backoff.initialDelay);
 }

@@ -58,7 +58,7 @@ export async function joinShared(
 /** Nobody waits any more. A connection that opened all the same is closed, unless it has found a holder. */
 function abandon(shared: Shared): void {
   shared.connection.then(
-    (connection) => (connection.holders.isEmpty && shared.waiting === 0 ? connection.close() : undefined),
+    (connection) => (connection.handles.isEmpty && shared.waiting === 0 ? connection.close() : undefined),
     () => undefined,
   );
   if (!shared.isOpen) shared.controller.abort();

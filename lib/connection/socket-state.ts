@@ -4,12 +4,12 @@ import { CallSlots } from '../calls/call-slots.js';
 import { busCall, callMessage, type MethodCall, NO_OPTIONS, type ReplyHandler } from '../calls/call.js';
 import { publishSent } from '../calls/diagnostics.js';
 import type { PendingCalls } from '../calls/pending-calls.js';
-import { MAX_UNSENT, type Outlet } from '../calls/send-queue.js';
+import { MAX_UNSENT, type ReadySocket } from '../calls/send-queue.js';
 import { ConnectionClosedError, messageOf, OverflowError } from '../errors.js';
 import type { Recipient } from '../link/inbox.js';
 import { Link } from '../link/link.js';
 import type { Outbox } from '../link/outbox.js';
-import { Packer, type Parcel } from '../link/message-encoder.js';
+import { MessageEncoder, type EncodedMessage } from '../link/message-encoder.js';
 import type { BusCaller } from '../routing/bus-caller.js';
 import { BusRules } from '../routing/bus-rules.js';
 import { NameOwners } from '../routing/name-owners.js';
@@ -25,14 +25,14 @@ import type { ConnectionSettings } from './settings.js';
 const MAX_DESCRIPTORS = { bus: 16, peer: 253 };
 
 /** What a session needs of the connection that it serves. */
-export interface SessionHost {
+export interface SocketStateHost {
   readonly settings: ConnectionSettings;
   readonly calls: PendingCalls;
   /** The well-known names that we own. They are the session's, and it empties the set when it ends. */
   readonly names: Set<string>;
   /** Whether we have asked for a name, and await the answer. */
   readonly isRequested: (name: string | undefined) => boolean;
-  readonly recipientFor: (session: Session) => Recipient;
+  readonly recipientFor: (socketState: SocketState) => Recipient;
   readonly onFreeSlot: () => void;
 }
 
@@ -43,7 +43,7 @@ export const closedError = (): Error => new ConnectionClosedError('the connectio
  * bus, who owns which name, and the calls that the bus counts. Once it has ended, nothing that is done through it has any
  * effect, so whoever holds it cannot act on a later socket.
  */
-export class Session implements BusCaller, Outlet {
+export class SocketState implements BusCaller, ReadySocket {
   /** It has a fault if the socket was lost, and none if we closed it. */
   readonly lifetime = new Lifetime();
   /** Identifies the bus. One that was restarted has another. */
@@ -53,7 +53,7 @@ export class Session implements BusCaller, Outlet {
   readonly link: Link;
   readonly outbox: Outbox;
   /** Encodes messages that must wait before they go to the outbox. */
-  readonly packer: Packer;
+  readonly encoder: MessageEncoder;
   readonly slots: CallSlots;
   readonly rules: BusRules;
   readonly owners: NameOwners;
@@ -63,7 +63,7 @@ export class Session implements BusCaller, Outlet {
   readonly #loopback: Loopback;
   #uniqueName = '';
 
-  constructor(authenticated: AuthenticatedSocket, host: SessionHost) {
+  constructor(authenticated: AuthenticatedSocket, host: SocketStateHost) {
     const { settings, names } = host;
     const channel = authenticated.passesDescriptors ? authenticated.socket.descriptors : undefined;
     const limit = MAX_DESCRIPTORS[settings.peer === undefined ? 'bus' : 'peer'];
@@ -71,9 +71,9 @@ export class Session implements BusCaller, Outlet {
     const recipient = host.recipientFor(this);
     this.guid = authenticated.guid;
     this.peer = settings.peer;
-    this.link = new Link(authenticated, settings.maxMessageSize, new Packer(settings, copier), recipient);
+    this.link = new Link(authenticated, settings.maxMessageSize, new MessageEncoder(settings, copier), recipient);
     this.outbox = this.link.outbox;
-    this.packer = new Packer(settings, copier);
+    this.encoder = new MessageEncoder(settings, copier);
     this.slots = new CallSlots(settings.maxPendingCalls, host.onFreeSlot);
     this.rules = new BusRules(this, settings.widenAfter);
     this.owners = new NameOwners(this, this.rules, () => this.link.inbox.wake());
@@ -107,28 +107,28 @@ export class Session implements BusCaller, Outlet {
   /** Makes a call of the library's, which rejects if the socket goes first. Returns its serial. */
   request(call: MethodCall, handler: ReplyHandler, timeout = DEFAULT_TIMEOUT): number {
     const message = callMessage(call, NO_OPTIONS);
-    const serial = this.post(message);
+    const serial = this.sendInternal(message);
     const { returns } = call;
     if (this.lifetime.hasEnded) handler.reject((this.lifetime.makeError ?? closedError)());
     else
       this.#calls.add(
-        { serial, message, returns, timeout, signal: undefined, handler, holder: undefined },
+        { serial, message, returns, timeout, signal: undefined, handler, handle: undefined },
         this.#uniqueName,
       );
     return serial;
   }
 
-  ask(call: MethodCall, handler: ReplyHandler): number {
+  call(call: MethodCall, handler: ReplyHandler): number {
     const reject = (error: unknown): void => (this.lifetime.hasEnded ? undefined : handler.reject(error));
     return this.request(call, { resolve: (reply) => handler.resolve(reply), reject });
   }
 
-  notify(call: MethodCall): void {
-    this.post(callMessage(call, { noReply: true }));
+  callWithoutReply(call: MethodCall): void {
+    this.sendInternal(callMessage(call, { noReply: true }));
   }
 
   /** Sends a message of the library's, which cannot wait and means nothing on a later socket. Returns its serial, or 0. */
-  post(message: MessageInit): number {
+  sendInternal(message: MessageInit): number {
     return this.lifetime.hasEnded ? 0 : this.#write(message);
   }
 
@@ -141,17 +141,17 @@ export class Session implements BusCaller, Outlet {
   /** Encodes a reply now, and returns the function that sends it. */
   prepareReply(message: MessageInit): () => void {
     const serial = this.#calls.nextSerial();
-    const parcel = this.packer.pack(message, serial);
+    const encoded = this.encoder.encode(message, serial);
     return () => {
-      if (this.#loopback.isOwed(message)) this.#loopback.carry(parcel, message.destination);
-      else if (this.#isRead()) this.outbox.writeParcel(parcel);
-      else return parcel.fds.forEach(closeQuietly);
+      if (this.#loopback.isOwed(message)) this.#loopback.carry(encoded, message.destination);
+      else if (this.#isRead()) this.outbox.writeEncoded(encoded);
+      else return encoded.fds.forEach(closeQuietly);
       publishSent(this.#uniqueName, message, serial);
     };
   }
 
-  loopBack(parcel: Parcel, destination: string | undefined): void {
-    this.#loopback.carry(parcel, destination);
+  loopBack(encoded: EncodedMessage, destination: string | undefined): void {
+    this.#loopback.carry(encoded, destination);
   }
 
   /** Gives up the socket. `cause` is `undefined` if the other side simply hung up. */

@@ -14,7 +14,7 @@ const CLOCK_INTERVAL = 8;
 /** Takes what an inbox delivers. Any of these may throw for a bad body, which ends the inbox. */
 export interface Recipient {
   /** If a message cannot be routed until something behind it has been seen, a test of whether it must still wait. */
-  obstacle(frame: Frame): (() => boolean) | undefined;
+  waitCondition(frame: Frame): (() => boolean) | undefined;
   /** Sees a message that is queued behind one that must wait. It is delivered later, in its turn. */
   preview(frame: Frame): void;
   deliver(frame: Frame): void;
@@ -102,7 +102,7 @@ export class Inbox {
   /** Reads ahead of a message that must wait, until it need not or nothing more will come. */
   #canRoute(first: Frame): boolean {
     for (;;) {
-      if (this.#mustWait?.() !== true) this.#mustWait = this.#recipient.obstacle(first);
+      if (this.#mustWait?.() !== true) this.#mustWait = this.#recipient.waitCondition(first);
       if (this.#mustWait === undefined) return true;
       this.#previewed ||= 1;
       const ahead = this.#held.at(this.#previewed) ?? this.#readOne();

@@ -7,7 +7,7 @@ import type { TakeDescriptors } from '../wire/frame.js';
 import { Framer } from '../wire/framer.js';
 import { Inbox, type Recipient } from './inbox.js';
 import { Outbox } from './outbox.js';
-import type { Packer } from './message-encoder.js';
+import type { MessageEncoder } from './message-encoder.js';
 import { ReadPacer } from './read-pacer.js';
 import { ReadValve } from './read-valve.js';
 
@@ -27,7 +27,7 @@ export class Link {
   constructor(
     { socket, received, passesDescriptors }: AuthenticatedSocket,
     maxMessageSize: number,
-    packer: Packer,
+    encoder: MessageEncoder,
     recipient: Recipient,
   ) {
     const { descriptors } = socket;
@@ -41,7 +41,7 @@ export class Link {
     this.socket = socket;
     this.inbox = new Inbox(new Framer(maxMessageSize, take), valve.newSwitch(), recipient);
     this.#pacer = new ReadPacer(valve.newSwitch());
-    this.outbox = new Outbox(socket, packer, this.#pacer.wrote);
+    this.outbox = new Outbox(socket, encoder, this.#pacer.wrote);
     const closed = defer();
     this.closed = closed.promise;
     const onClose = (): void => {

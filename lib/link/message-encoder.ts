@@ -7,22 +7,22 @@ import { Writer } from '../wire/writer.js';
 const BUFFER_SIZE = 128 * 1024;
 
 /** Encoded messages, with the copies of the descriptors that go with their first byte. */
-export interface Parcel {
+export interface EncodedMessage {
   readonly bytes: Buffer;
   readonly fds: readonly number[];
 }
 
-export interface PackerSettings {
+export interface EncoderSettings {
   readonly littleEndian: boolean;
   readonly maxSendSize: number;
 }
 
 /** Encodes messages into one buffer. */
-export class Packer {
+export class MessageEncoder {
   readonly writer: Writer;
   #isEncoding = false;
 
-  constructor({ littleEndian, maxSendSize }: PackerSettings, copier: DescriptorCopier | undefined) {
+  constructor({ littleEndian, maxSendSize }: EncoderSettings, copier: DescriptorCopier | undefined) {
     this.writer = new Writer(littleEndian, BUFFER_SIZE, maxSendSize, copier && new Attachments(copier));
   }
 
@@ -32,7 +32,7 @@ export class Packer {
   }
 
   /** Appends a message and returns its descriptors, if it has any. Throws `MarshalError` and appends nothing. */
-  add(message: MessageInit, serial: number): number[] | undefined {
+  append(message: MessageInit, serial: number): number[] | undefined {
     if (this.#isEncoding) throw new MarshalError('cannot send a message from a getter of a value that is being sent');
     this.#isEncoding = true;
     try {
@@ -45,8 +45,8 @@ export class Packer {
   }
 
   /** One message as a parcel of its own, from a packer that holds nothing else. */
-  pack(message: MessageInit, serial: number): Parcel {
-    const fds = this.add(message, serial) ?? [];
+  encode(message: MessageInit, serial: number): EncodedMessage {
+    const fds = this.append(message, serial) ?? [];
     return { bytes: Buffer.from(this.writer.take()), fds };
   }
 }

@@ -3,18 +3,18 @@ import { afterTick, afterTurn } from '../base/timers.js';
 import type { Socket } from '../transport/socket.js';
 import { closeQuietly } from '../transport/unix-fd.js';
 import type { MessageInit } from '../wire/message.js';
-import type { Packer, Parcel } from './message-encoder.js';
+import type { MessageEncoder, EncodedMessage } from './message-encoder.js';
 
 /** A sender that awaits has to pause once this many bytes are unsent. */
 const HIGH_WATER = 64 * 1024;
 
 /** What `room` gives when there is no need to wait. */
-export const HAS_ROOM = Promise.resolve();
+export const WRITABLE = Promise.resolve();
 
 /** Messages on their way to the socket. Those of one tick are encoded into one buffer and written together. */
 export class Outbox {
   readonly #socket: Socket;
-  readonly #packer: Packer;
+  readonly #encoder: MessageEncoder;
   readonly #onWrite: () => void;
   #waiting: Deferred | undefined;
   /** Set once the socket is gone. The connection lives on for as long as it has messages to deliver. */
@@ -22,23 +22,23 @@ export class Outbox {
   /** The bytes that went out at once, with descriptors, since a sender last had to wait. */
   #sinceTurn = 0;
 
-  constructor(socket: Socket, packer: Packer, onWrite: () => void) {
+  constructor(socket: Socket, encoder: MessageEncoder, onWrite: () => void) {
     this.#onWrite = onWrite;
     this.#socket = socket;
-    this.#packer = packer;
+    this.#encoder = encoder;
     socket.on('drain', this.#release).on('finish', this.#release);
   }
 
   /** How many bytes the other side has yet to take. */
   get unsent(): number {
-    return this.#packer.writer.size + this.#socket.writableLength;
+    return this.#encoder.writer.size + this.#socket.writableLength;
   }
 
   /** Queues a message, or throws `MarshalError` and queues nothing. */
   write(message: MessageInit, serial: number): void {
-    const { writer } = this.#packer;
+    const { writer } = this.#encoder;
     const before = writer.size;
-    const fds = this.#packer.add(message, serial);
+    const fds = this.#encoder.append(message, serial);
     if (fds !== undefined) {
       const bytes = writer.take();
       this.#emit({ bytes: bytes.subarray(0, before), fds: [] });
@@ -49,24 +49,24 @@ export class Outbox {
   }
 
   /** Queues a message that was encoded earlier. */
-  writeParcel(parcel: Parcel): void {
-    const { writer, isEncoding } = this.#packer;
-    if (parcel.fds.length > 0 || isEncoding) {
+  writeEncoded(encoded: EncodedMessage): void {
+    const { writer, isEncoding } = this.#encoder;
+    if (encoded.fds.length > 0 || isEncoding) {
       this.flush();
-      this.#emit(parcel);
+      this.#emit(encoded);
       return;
     }
     if (writer.size === 0) afterTick(this.flush);
     writer.begin();
-    writer.raw(parcel.bytes);
+    writer.raw(encoded.bytes);
   }
 
   /** Resolves when more may be written. A wait spans a turn of the event loop, so a sender in a loop starves nothing. */
-  room(): Promise<void> {
+  whenWritable(): Promise<void> {
     const gone = this.#gone;
     if (gone !== undefined) return new Promise((_, reject) => afterTurn(() => reject(gone)));
     if (this.#waiting === undefined) {
-      if (this.unsent < HIGH_WATER && this.#sinceTurn < HIGH_WATER) return HAS_ROOM;
+      if (this.unsent < HIGH_WATER && this.#sinceTurn < HIGH_WATER) return WRITABLE;
       this.#waiting = defer();
       this.#release();
     }
@@ -74,7 +74,7 @@ export class Outbox {
   }
 
   readonly flush = (): void => {
-    const { writer, isEncoding } = this.#packer;
+    const { writer, isEncoding } = this.#encoder;
     if (writer.size > 0 && !isEncoding) this.#emit({ bytes: writer.take(), fds: [] });
   };
 
@@ -87,7 +87,7 @@ export class Outbox {
   }
 
   /** Receivers tell whose descriptors they are by the bytes that they come with, so each such message is a write of its own. */
-  #emit({ bytes, fds }: Parcel): void {
+  #emit({ bytes, fds }: EncodedMessage): void {
     const socket = this.#socket;
     this.#onWrite();
     if (fds.length === 0) {

@@ -133,7 +133,7 @@ export class InterfaceProxy {
 
   async $pin(): Promise<InterfaceProxy> {
     const destination = await findOwner(this.#remote);
-    const handle = this.#remote.handle.about(destination);
+    const handle = this.#remote.handle.scopedTo(destination);
     return new InterfaceProxy({ ...this.#remote, handle, destination }, this.#definition);
   }
 

@@ -3,7 +3,7 @@ import { getOwn } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { busCall, type CallOptions, type MethodCall } from '../calls/call.js';
 import type { Handle } from '../connection/handle.js';
-import { departureOf } from '../connection/bus-streams.js';
+import { errorOnOwnerLoss } from '../connection/bus-streams.js';
 import { ProtocolError } from '../errors.js';
 import { MatchRule } from '../match/match-rule.js';
 import type { MatchRuleFields } from '../match/rule-fields.js';
@@ -44,7 +44,7 @@ export function remoteAt(
     ? undefined
     : checkName(target.destination ?? usual.destination, ANY_BUS_NAME, 'destination');
   return {
-    handle: handle.about(destination),
+    handle: handle.scopedTo(destination),
     destination,
     path: checkName(target.path ?? usual.path, OBJECT_PATH, 'path'),
     options: target.autoStart === false ? { autoStart: false, ...options } : options,
@@ -70,7 +70,7 @@ export function ruleFrom({ destination }: Remote, fields: MatchRuleFields): Matc
 
 /** A stream of what a remote object's service sends. */
 export function streamFrom<T>({ handle, destination }: Remote, source: Source<T>): Stream<T> {
-  return handle.stream(source, departureOf(handle, destination));
+  return handle.stream(source, errorOnOwnerLoss(handle, destination));
 }
 
 export function wrongSignature(signal: Message, expected: string): ProtocolError {

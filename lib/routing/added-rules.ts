@@ -97,12 +97,12 @@ export class AddedRules {
       }
       answered();
     };
-    this.#bus.ask(busCall('AddMatch', [terms.text], ''), { resolve: answered, reject });
+    this.#bus.call(busCall('AddMatch', [terms.text], ''), { resolve: answered, reject });
   }
 
   #takeBack(rule: AddedRule): void {
     this.#forget(rule);
-    this.#bus.notify(busCall('RemoveMatch', [rule.terms.text], ''));
+    this.#bus.callWithoutReply(busCall('RemoveMatch', [rule.terms.text], ''));
   }
 
   #forget(rule: AddedRule): void {
@@ -138,9 +138,9 @@ export class AddedRules {
   #rebuild({ cover, rules }: Stack, stale: ReadonlySet<AddedRule>): void {
     const live = rules.filter((rule) => !stale.has(rule));
     const needsCover = live.length > 0 && !this.has(cover);
-    if (needsCover) this.#bus.notify(busCall('AddMatch', [cover], ''));
+    if (needsCover) this.#bus.callWithoutReply(busCall('AddMatch', [cover], ''));
     for (const rule of rules.toReversed()) this.#takeBack(rule);
     for (const { terms } of live) this.#send(terms);
-    if (needsCover) this.#bus.notify(busCall('RemoveMatch', [cover], ''));
+    if (needsCover) this.#bus.callWithoutReply(busCall('RemoveMatch', [cover], ''));
   }
 }

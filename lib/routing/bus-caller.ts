@@ -5,7 +5,7 @@ import type { MethodCall, ReplyHandler } from '../calls/call.js';
 export interface BusCaller {
   readonly lifetime: Lifetime;
   /** Sends a call and returns its serial. If the socket goes first, the handler never hears. */
-  ask(call: MethodCall, handler: ReplyHandler): number;
+  call(call: MethodCall, handler: ReplyHandler): number;
   /** Sends a call that wants no reply. */
-  notify(call: MethodCall): void;
+  callWithoutReply(call: MethodCall): void;
 }

@@ -41,7 +41,7 @@ export class BusRules {
   }
 
   /** Queues `AddMatch` at once if one is needed. The holder hears later, never during this call. Returns the release. */
-  hold(fields: CheckedFields, holder: RuleHolder): () => void {
+  acquire(fields: CheckedFields, holder: RuleHolder): () => void {
     const rule = this.#plan.hold(RuleTerms.of(fields), holder);
     const confirm = (): void => {
       if (rule.holders.has(holder) && !this.#bus.lifetime.hasEnded && !this.#waitFor(rule, confirm))

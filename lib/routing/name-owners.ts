@@ -136,7 +136,7 @@ export class NameOwners {
       lastCallee: this.#callees.get(name),
       owner: undefined,
       lookup: 0,
-      releaseRule: this.#rules.hold(ownerChangeRule(name), { refused: (error) => this.#fail(watched, error) }),
+      releaseRule: this.#rules.acquire(ownerChangeRule(name), { refused: (error) => this.#fail(watched, error) }),
     };
     this.#watched.set(name, watched);
     this.#lookUp(watched);
@@ -149,7 +149,7 @@ export class NameOwners {
       watched.answered = true;
       this.#announce(watched, owner);
     };
-    watched.lookup = this.#bus.ask(busCall('GetNameOwner', [watched.name], 's'), {
+    watched.lookup = this.#bus.call(busCall('GetNameOwner', [watched.name], 's'), {
       resolve: (reply) => answer(reply.body[0] as string),
       reject: (error) => (isStandardError(error, 'NameHasNoOwner') ? answer(undefined) : this.#fail(watched, error)),
     });

@@ -61,7 +61,7 @@ function holdOn(
   };
   // The owner is asked for before the rule is added, so no signal that this rule draws can arrive ahead of the answer.
   const releaseOwner = name === undefined ? undefined : owners.watch(name, { changed, failed: fail });
-  const releaseRule = rules.hold(rule, { confirmed, refused: fail });
+  const releaseRule = rules.acquire(rule, { confirmed, refused: fail });
   return () => {
     releaseRule();
     releaseOwner?.();
@@ -119,7 +119,7 @@ export class Subscriptions {
   }
 
   /** If a message would match a rule whose sender's owner is not known yet, a test of whether that is still so. */
-  obstacle(frame: Frame, { unknown }: NameOwners): (() => boolean) | undefined {
+  waitCondition(frame: Frame, { unknown }: NameOwners): (() => boolean) | undefined {
     if (unknown.size === 0 || frame.header.sender === BUS_NAME) return undefined;
     const names = this.#index.find(frame, unknown).map(({ rule }) => rule.sender ?? '');
     const mustWait = (): boolean => {

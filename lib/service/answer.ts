@@ -3,7 +3,7 @@ import { show } from '../base/show.js';
 import { errorMessage, expectsReply, returnMessage } from '../calls/replies.js';
 import { standardError } from '../calls/standard-errors.js';
 import type { Handle } from '../connection/handle.js';
-import type { Session } from '../connection/socket-state.js';
+import type { SocketState } from '../connection/socket-state.js';
 import { DBusError } from '../errors.js';
 import type { ArgumentList } from '../schema/argument-list.js';
 import { WrongVariantError } from '../schema/in-variant.js';
@@ -18,7 +18,7 @@ import type { OpenCall, OpenCalls } from './open-calls.js';
 
 /** What the answers on one socket share. */
 export interface Desk {
-  readonly session: Session;
+  readonly socketState: SocketState;
   readonly open: OpenCalls;
   readonly announcer: Announcer;
   /** The handles that are closing, and take no new calls. */
@@ -53,12 +53,12 @@ export class Answer implements OpenCall, ServedCall {
     this.#member = frame.header.member ?? '';
   }
 
-  get session(): Session {
-    return this.#desk.session;
+  get socketState(): SocketState {
+    return this.#desk.socketState;
   }
 
   get isOwn(): boolean {
-    return this.session.peer === undefined && this.header.sender === this.session.uniqueName;
+    return this.socketState.peer === undefined && this.header.sender === this.socketState.uniqueName;
   }
 
   get member(): string {
@@ -98,7 +98,7 @@ export class Answer implements OpenCall, ServedCall {
     try {
       return (this.#message = frame.messageFor('subscriber'));
     } catch (error) {
-      if (!(error instanceof UnreadableBodyError)) this.session.lose(error);
+      if (!(error instanceof UnreadableBodyError)) this.socketState.lose(error);
       throw standardError('InvalidArgs', (error as Error).message);
     }
   }
@@ -130,7 +130,7 @@ export class Answer implements OpenCall, ServedCall {
     this.wait();
     binding.turns.acquire((done) => {
       this.onAnswered(done);
-      if (binding.isOpen && !this.session.lifetime.hasEnded) this.attempt(serve);
+      if (binding.isOpen && !this.socketState.lifetime.hasEnded) this.attempt(serve);
       else this.fail(standardError('UnknownObject', `there is no longer an object at ${show(this.path)}`));
     });
   }
@@ -179,7 +179,7 @@ export class Answer implements OpenCall, ServedCall {
   /** Encodes a reply, and sends it behind the announcements. If this throws, the call is still unanswered. */
   send(reply: MessageInit): void {
     if (this.#desk.announcer.isQuiet) return this.#sendNow(reply);
-    const release = expectsReply(this.header) ? this.session.prepareReply(reply) : undefined;
+    const release = expectsReply(this.header) ? this.socketState.prepareReply(reply) : undefined;
     this.#stage = 'announcing';
     this.#afterAnnouncements(() => {
       release?.();
@@ -206,7 +206,7 @@ export class Answer implements OpenCall, ServedCall {
   }
 
   #sendNow(reply: MessageInit): void {
-    if (expectsReply(this.header)) this.session.reply(reply);
+    if (expectsReply(this.header)) this.socketState.reply(reply);
     this.#finish(reply);
   }
 

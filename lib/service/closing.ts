@@ -9,7 +9,7 @@ import { Peer } from '../schema/standard-interfaces.js';
 import type { Desk } from './answer.js';
 import { dispatcherIfAny } from './dispatchers.js';
 import type { OpenCall } from './open-calls.js';
-import { Releases } from '../connection/close-hooks.js';
+import { CloseHooks } from '../connection/close-hooks.js';
 
 /** How many milliseconds a handler has to return after it has closed the bus, at the least. */
 const LAST_REPLY_TIMEOUT = 5000;
@@ -50,12 +50,12 @@ class AwaitedCalls {
   }
 
   /** Resolves when none is left, the time has run out, or the socket that they came over is gone. */
-  async wait({ session }: Desk, timeout: number): Promise<void> {
+  async wait({ socketState }: Desk, timeout: number): Promise<void> {
     if (this.#calls.size === 0) return;
     const { promise, resolve } = defer();
     const wake = (this.#wake = () => resolve());
     const timer = new Timer(timeout, wake);
-    const unbind = session.lifetime.onEnd(wake);
+    const unbind = socketState.lifetime.onEnd(wake);
     await promise;
     timer.cancel();
     unbind();
@@ -66,7 +66,7 @@ const turn = (): Promise<void> => new Promise((resolve) => afterTurn(resolve));
 
 /** Closes a handle, without losing the replies that must go first. */
 export class Closing {
-  readonly releases = new Releases();
+  readonly hooks = new CloseHooks();
   readonly #handle: Handle;
   /** The calls whose handlers asked for the closing, and those that it drains. */
   readonly #closers = new AwaitedCalls();
@@ -84,7 +84,7 @@ export class Closing {
     const desk = dispatcherIfAny(this.#handle.connection)?.desk;
     const closer = desk?.open.running(this.#handle);
     if (closer !== undefined) this.#closers.add(closer);
-    this.#closed ??= desk && (closer || drain > 0) ? this.#closeAfterReplies(desk, drain) : this.#closeAfterReleases();
+    this.#closed ??= desk && (closer || drain > 0) ? this.#closeAfterReplies(desk, drain) : this.#closeAfterHooks();
     if (closer === undefined) return this.#closed;
 
     this.#others.delete(closer);
@@ -101,14 +101,14 @@ export class Closing {
     if (drain > 0) for (const call of desk.open.of(this.#handle)) this.#others.add(call);
     await this.#others.wait(desk, drain);
     if (!this.#closers.isEmpty) await turn();
-    if (this.#closers.isEmpty) return this.#closeAfterReleases();
-    const released = this.releases.run(this.#handle);
+    if (this.#closers.isEmpty) return this.#closeAfterHooks();
+    const released = this.hooks.run(this.#handle);
     if (released !== undefined) await released;
 
     // A handle of our own keeps the socket. Once the bus answers, it has taken back our names and all that we sent.
     const keeper = Handle.of(this.#handle.connection);
     await this.#closeNow();
-    desk.session.request(
+    desk.socketState.request(
       PING,
       { resolve: () => this.#allButSocket.resolve(), reject: () => this.#allButSocket.resolve() },
       LAST_REPLY_TIMEOUT,
@@ -117,8 +117,8 @@ export class Closing {
     return keeper.close();
   }
 
-  #closeAfterReleases(): Promise<void> {
-    return this.releases.run(this.#handle)?.then(() => this.#closeNow()) ?? this.#closeNow();
+  #closeAfterHooks(): Promise<void> {
+    return this.hooks.run(this.#handle)?.then(() => this.#closeNow()) ?? this.#closeNow();
   }
 
   #closeNow(): Promise<void> {

@@ -1,7 +1,7 @@
 import { afterMicrotasks } from '../base/timers.js';
 import { busCall } from '../calls/call.js';
 import type { Handle } from '../connection/handle.js';
-import type { Session } from '../connection/socket-state.js';
+import type { SocketState } from '../connection/socket-state.js';
 import { ConnectionClosedError } from '../errors.js';
 import type { Credentials } from '../transport/credentials.js';
 import { closeAll } from '../transport/unix-fd.js';
@@ -13,7 +13,7 @@ import type { CallContext } from './service-types.js';
 /** An incoming call, as its contexts see it. */
 export interface ServedCall {
   /** The socket that it came over. Its sender's name means nothing on any other. */
-  readonly session: Session;
+  readonly socketState: SocketState;
   readonly isAnswered: boolean;
   onAnswered(callback: () => void): void;
 }
@@ -42,7 +42,7 @@ export class Context implements CallContext {
   constructor(call: ServedCall, { handle, pattern }: { handle: Handle; pattern: PathPattern }, message: Message) {
     this.message = message;
     // With no bus to stamp it, a sender is only the peer's own claim.
-    this.sender = call.session.peer === undefined ? message.sender : undefined;
+    this.sender = call.socketState.peer === undefined ? message.sender : undefined;
     this.path = message.path ?? '/';
     this.params = pattern.paramsOf(this.path);
     this.#call = call;
@@ -54,7 +54,7 @@ export class Context implements CallContext {
     const controller = (this.#controller = new AbortController());
     const call = this.#call;
     if (call.isAnswered) return controller.signal;
-    const { lifetime, owners } = call.session;
+    const { lifetime, owners } = call.socketState;
     const abort = (reason: string): void => controller.abort(new ConnectionClosedError(reason));
     // Not in the tick of the closing, in which a reply still goes out.
     const ended = (): void => afterMicrotasks(() => (call.isAnswered ? undefined : abort('the connection has ended')));
@@ -72,10 +72,10 @@ export class Context implements CallContext {
   /** A property, so that it still works when it is taken off the context. */
   get credentials(): () => Promise<Credentials> {
     return async () => {
-      const { session } = this.#call;
-      if (session.peer !== undefined) return session.peer;
+      const { socketState } = this.#call;
+      if (socketState.peer !== undefined) return socketState.peer;
       const call = busCall('GetConnectionCredentials', [this.sender ?? ''], 'a{sv}');
-      return toCredentials(await new Promise((resolve, reject) => session.request(call, { resolve, reject })));
+      return toCredentials(await new Promise((resolve, reject) => socketState.request(call, { resolve, reject })));
     };
   }
 }

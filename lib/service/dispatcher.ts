@@ -3,7 +3,7 @@ import { standardError } from '../calls/standard-errors.js';
 import type { Connection } from '../connection/connection.js';
 import { defaultAnswer } from '../connection/default-answer.js';
 import type { Handle } from '../connection/handle.js';
-import type { Session } from '../connection/socket-state.js';
+import type { SocketState } from '../connection/socket-state.js';
 import { Introspectable, ObjectManager, Peer, Properties, STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
 import type { Frame } from '../wire/frame.js';
 import { Announcer } from './announcer.js';
@@ -46,9 +46,9 @@ export class Dispatcher {
   constructor(connection: Connection) {
     const announcer = (this.announcer = new Announcer(connection, this.tree.managersOf));
     const leaving = new WeakSet<Handle>();
-    connection.sessions.follow((session) => {
-      this.#desk = session && { session, open: new OpenCalls(), announcer, leaving };
-      return session?.lifetime.onEnd(() => announcer.hurry());
+    connection.sockets.follow((socketState) => {
+      this.#desk = socketState && { socketState, open: new OpenCalls(), announcer, leaving };
+      return socketState?.lifetime.onEnd(() => announcer.hurry());
     });
   }
 
@@ -57,8 +57,8 @@ export class Dispatcher {
     return this.#desk;
   }
 
-  answer(frame: Frame, session: Session): void {
-    if (this.#desk && !session.lifetime.hasEnded) new Answer(this.#desk, frame).attempt(this.#dispatch);
+  answer(frame: Frame, socketState: SocketState): void {
+    if (this.#desk && !socketState.lifetime.hasEnded) new Answer(this.#desk, frame).attempt(this.#dispatch);
   }
 
   readonly #dispatch = (answer: Answer): void => {

@@ -18,14 +18,14 @@ export function dispatcherOf(connection: Connection): Dispatcher {
 
 /** Has a connection answer its calls from now on. */
 export function answerCalls(connection: Connection): void {
-  connection.delivery.answerWith((frame, session) => {
+  connection.delivery.answerWith((frame, socketState) => {
     let dispatcher: Dispatcher;
     try {
       dispatcher = dispatcherOf(connection);
     } catch {
       // Any client can call us, also while the process cannot read its own files. Nothing is exported then.
-      return expectsReply(frame.header) ? session.reply(defaultAnswer(frame.header)) : undefined;
+      return expectsReply(frame.header) ? socketState.reply(defaultAnswer(frame.header)) : undefined;
     }
-    dispatcher.answer(frame, session);
+    dispatcher.answer(frame, socketState);
   });
 }

@@ -1,7 +1,7 @@
 import { socketSettings } from '../connection/settings.js';
 import type { Recipient } from '../link/inbox.js';
 import { Link } from '../link/link.js';
-import { Packer } from '../link/message-encoder.js';
+import { MessageEncoder } from '../link/message-encoder.js';
 import type { MatchRule } from '../match/match-rule.js';
 import type { Routable } from '../match/probes.js';
 import { RuleIndex } from '../match/rule-index.js';
@@ -35,8 +35,8 @@ export class Client {
   constructor(accepted: AcceptedSocket, deliver: (frame: Frame) => void, end: () => void) {
     this.credentials = accepted.credentials;
     this.passesDescriptors = accepted.passesDescriptors;
-    const recipient: Recipient = { obstacle: () => undefined, preview: () => undefined, deliver, end };
-    this.#link = new Link(accepted, MAX_MESSAGE_SIZE, new Packer(socketSettings({}), undefined), recipient);
+    const recipient: Recipient = { waitCondition: () => undefined, preview: () => undefined, deliver, end };
+    this.#link = new Link(accepted, MAX_MESSAGE_SIZE, new MessageEncoder(socketSettings({}), undefined), recipient);
   }
 
   addRule(rule: MatchRule): void {
@@ -69,9 +69,9 @@ export class Client {
   send({ bytes, fds }: Envelope): void {
     const { outbox, socket } = this.#link;
     if (outbox.unsent > MAX_UNREAD) socket.destroy();
-    else if (fds.length === 0) outbox.writeParcel({ bytes, fds });
+    else if (fds.length === 0) outbox.writeEncoded({ bytes, fds });
     else if (this.passesDescriptors && socket.descriptors)
-      outbox.writeParcel({ bytes, fds: fds.map(socket.descriptors.duplicate) });
+      outbox.writeEncoded({ bytes, fds: fds.map(socket.descriptors.duplicate) });
   }
 
   disconnect(): Promise<void> {

@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { inMicrotask } from '../../lib/base/timers.js';
 import { CallSlots } from '../../lib/calls/call-slots.js';
 import { Deadlines } from '../../lib/calls/deadlines.js';
-import { NameClaims } from '../../lib/connection/own-names.js';
+import { OwnNames } from '../../lib/connection/own-names.js';
 import { AddedRules } from '../../lib/routing/added-rules.js';
 import { NameOwners } from '../../lib/routing/name-owners.js';
 import { Subscriptions } from '../../lib/routing/subscriptions.js';
@@ -96,7 +96,7 @@ const FAULTS = {
   ],
   'a rule that is never removed': [/rules left|LimitsExceeded/, () => plant(AddedRules, 'remove', nothing)],
   'a slot that is never freed': [/every call|Level|watch|managedObjects/, () => plant(CallSlots, 'free', nothing)],
-  'a name that is left to our dead socket': [/our name is back/, () => plant(NameClaims, 'noteLoss', nothing)],
+  'a name that is left to our dead socket': [/our name is back/, () => plant(OwnNames, 'noteLoss', nothing)],
   'a timer that is left': [/timers left/, () => plant(Deadlines, 'stop', nothing)],
   'a descriptor that is left': [/no descriptor/, () => plant(OwnedFd, 'close', nothing)],
 };

@@ -134,7 +134,7 @@ describe('rules on the bus', () => {
       else stream.subscribe().unsubscribe();
     }
     expect(await rulesOnBus(bus)).to.eql([]);
-    const { sessions, calls, subscriptions } = handle.connection;
+    const { sockets: sessions, calls, subscriptions } = handle.connection;
     const { rules, owners } = sessions.value;
     expect([rules.size, owners.size, calls.size, handle.lifetime.size - bound, subscriptions.isEmpty]).to.eql([
       0,

@@ -2,7 +2,7 @@ import { Lifetime } from '../../base/lifetime.js';
 import { Timer } from '../../base/timers.js';
 import { Semaphore } from '../../base/semaphore.js';
 import { standardError } from '../../calls/standard-errors.js';
-import type { Session } from '../../connection/socket-state.js';
+import type { SocketState } from '../../connection/socket-state.js';
 import type { MatchRuleFields } from '../../match/rule-fields.js';
 import type { Sink } from '../../streams/stream.js';
 import type { Message } from '../../wire/message.js';
@@ -76,27 +76,27 @@ export function followOwners(
     if (hasOwner && !sink.isClosed) take = mirror((last = new Owner(remote, sink.error, last)));
     last ??= null;
   };
-  const join = (session: Session | undefined): (() => void) | undefined => {
-    if (session === undefined || session.peer !== undefined || destination === undefined) {
-      replace(session !== undefined);
+  const join = (socketState: SocketState | undefined): (() => void) | undefined => {
+    if (socketState === undefined || socketState.peer !== undefined || destination === undefined) {
+      replace(socketState !== undefined);
       return undefined;
     }
     // A bus may have started none of its services yet. If it cannot start this one, we wait for someone else to.
     let mayStart = options.autoStart !== false && isTransferable(destination);
     const changed = (owner: string | undefined): void => {
       replace(owner !== undefined);
-      if (owner === undefined && mayStart) session.notify(startServiceCall(destination));
+      if (owner === undefined && mayStart) socketState.callWithoutReply(startServiceCall(destination));
       if (owner === undefined && isUniqueName(destination))
         sink.error(standardError('ServiceUnknown', `${destination} has left the bus`));
       mayStart = false;
     };
-    return session.owners.watch(destination, { changed, failed: sink.error });
+    return socketState.owners.watch(destination, { changed, failed: sink.error });
   };
 
   let unconfirmed = rules.length;
   const ready = (): void => (--unconfirmed === 0 ? sink.ready() : undefined);
   const listener = { next: (signal: Message) => take?.(signal), error: sink.error, ready };
   for (const rule of rules) sink.add(handle.connection.subscriptions.add(ruleFrom(remote, rule), listener));
-  sink.add(handle.connection.sessions.follow(join));
+  sink.add(handle.connection.sockets.follow(join));
   sink.add(() => last?.lifetime.end());
 }
