@@ -4,7 +4,7 @@ import { now } from '../base/timers.js';
 import { CallTimeoutError, DBusError, ProtocolError } from '../errors.js';
 import type { Frame } from '../wire/frame.js';
 import { describeMember, type Header, type Message, type MessageInit } from '../wire/message.js';
-import { BUS_NAME, isTransferable } from '../wire/names.js';
+import { BUS_NAME, canChangeOwner } from '../wire/names.js';
 import { UnreadableBodyError } from '../wire/reader.js';
 import type { ReplyHandler } from './call.js';
 import { Deadlines } from './deadlines.js';
@@ -118,7 +118,7 @@ export class PendingCalls {
 /** The callee may answer, and the bus may report an error for it. Anyone could be the owner of a well-known name. */
 export function mayAnswer({ sender, type }: Header, callee: string | undefined): boolean {
   if (sender === undefined || callee === undefined || sender === callee) return true;
-  return isTransferable(callee) || (sender === BUS_NAME && type === 'error');
+  return canChangeOwner(callee) || (sender === BUS_NAME && type === 'error');
 }
 
 function badReply(call: MessageInit, detail: string): ProtocolError {

@@ -2,7 +2,7 @@ import { checkSignal } from '../base/abort.js';
 import { checkTimeout, withTimeout } from '../base/timeout.js';
 import { CallTimeoutError } from '../errors.js';
 import { WRITABLE } from '../link/outbox.js';
-import { closeAll } from '../transport/unix-fd.js';
+import { closeAllFds } from '../transport/unix-fd.js';
 import { describeMember, type Message, type MessageInit } from '../wire/message.js';
 import { callMessage, type CallOptions, checkCallOptions, type MethodCall, type ReplyHandler } from './call.js';
 
@@ -44,7 +44,7 @@ class PromisedReply<T> implements ReplyHandler {
     try {
       this.#resolve(this.#read(reply));
     } catch (error) {
-      closeAll(reply);
+      closeAllFds(reply);
       this.reject(error);
     }
   }

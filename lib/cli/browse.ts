@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { readFile } from 'node:fs/promises';
 import { DBusError } from '../errors.js';
 import type { ArgumentDefinition, InterfaceDefinition } from '../schema/definition.js';
-import { entriesOfForms } from '../schema/overloads.js';
+import { overloadEntries } from '../schema/overloads.js';
 import { signatureOf } from '../schema/mapping.js';
 import type { Variants } from '../schema/property-values.js';
 import { Properties } from '../schema/standard-interfaces.js';
@@ -101,10 +101,10 @@ function describe({ name, methods, signals, properties }: InterfaceDefinition, v
   const row = (kind: string, text: string): string => `  ${paint('dim', kind.padEnd(8))} ${text}`;
   return [
     paint('bold', name),
-    ...entriesOfForms(methods).map(([member, method]) =>
+    ...overloadEntries(methods).map(([member, method]) =>
       row('method', member + parameters(method.in) + (method.out.length > 0 ? ` -> ${parameters(method.out)}` : '')),
     ),
-    ...entriesOfForms(signals).map(([member, { args }]) => row('signal', member + parameters(args))),
+    ...overloadEntries(signals).map(([member, { args }]) => row('signal', member + parameters(args))),
     ...Object.entries(properties).map(([member, { type, access, emits }]) =>
       row(
         'property',

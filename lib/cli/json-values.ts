@@ -2,7 +2,7 @@ import { isPlainObject } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { MarshalError, messageOf } from '../errors.js';
 import type { ArgumentList } from '../schema/argument-list.js';
-import { pickForm } from '../schema/overloads.js';
+import { pickOverload } from '../schema/overloads.js';
 import { isValidSignature, parseSignature, parseSingleType, type Type } from '../wire/signature.js';
 import { Variant } from '../wire/values.js';
 import { UsageError } from './command.js';
@@ -83,7 +83,7 @@ export function valuesFromJson(signature: string, text: string): unknown[] {
 export function signatureForJson(member: string, forms: readonly ArgumentList[], text: string): string {
   const json = parseExactly(text);
   const pick = (valuesFor: (signature: string) => unknown[]): string =>
-    pickForm(
+    pickOverload(
       member,
       forms.map((args) => ({ args })),
       ({ args }) => valuesFor(args.signature),

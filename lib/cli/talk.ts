@@ -1,5 +1,5 @@
 import { ArgumentList } from '../schema/argument-list.js';
-import { formsOf } from '../schema/overloads.js';
+import { overloadsOf } from '../schema/overloads.js';
 import { signatureOf } from '../schema/mapping.js';
 import { Properties } from '../schema/standard-interfaces.js';
 import type { Variant } from '../wire/values.js';
@@ -39,7 +39,7 @@ export const call: Command = {
     const payload = await payloadOf(invocation, member, words, async () => {
       const method = (await interfacesOf(invocation, destination, path, name))[0]?.methods[member];
       if (method === undefined) throw new Error(`${name} has no method ${member}`);
-      return formsOf(method).map((form) => ArgumentList.of(form.in));
+      return overloadsOf(method).map((form) => ArgumentList.of(form.in));
     });
     const calling = (await bus()).call(
       { destination, path, interface: name, member, ...payload },

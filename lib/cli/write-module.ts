@@ -1,8 +1,8 @@
 import type { XmlElement } from '@rgrove/parse-xml';
 import { type ArgumentDefinition, type InterfaceDefinition, signatureOfArguments } from '../schema/definition.js';
-import { formsOf } from '../schema/overloads.js';
+import { overloadsOf } from '../schema/overloads.js';
 import { signatureOf } from '../schema/mapping.js';
-import type { Annotations, Place } from '../schema/spec.js';
+import type { Annotations, DefaultTarget } from '../schema/spec.js';
 import { tame } from './paint.js';
 import { DOC_ANNOTATIONS, type Documentation, documented } from './xml-docs.js';
 
@@ -11,7 +11,7 @@ const COMMENT_WIDTH = 100;
 /** An interface with the XML that it came from. */
 export interface Described {
   readonly definition: InterfaceDefinition;
-  readonly at?: Place;
+  readonly at?: DefaultTarget;
   readonly documentation: Documentation & { readonly element: XmlElement };
 }
 
@@ -151,13 +151,13 @@ function definitionLines(identifier: string, { definition, documentation, at }: 
     ...section('methods', 'method', definition.methods, (name, method, docs) =>
       memberLines(
         name,
-        formsOf(method).map((form) => formOf(name, { in: form.in, out: form.out }, form.annotations, docs)),
+        overloadsOf(method).map((form) => formOf(name, { in: form.in, out: form.out }, form.annotations, docs)),
       ),
     ),
     ...section('signals', 'signal', definition.signals, (name, signal, docs) =>
       memberLines(
         name,
-        formsOf(signal).map(({ args, annotations }) => formOf(name, { args }, annotations, docs)),
+        overloadsOf(signal).map(({ args, annotations }) => formOf(name, { args }, annotations, docs)),
       ),
     ),
     ...section(

@@ -4,12 +4,12 @@ import { expectsReply } from '../calls/replies.js';
 import { MarshalError } from '../errors.js';
 import type { MatchRule } from '../match/match-rule.js';
 import { type NameOwners, ownerChangeRule } from '../routing/name-owners.js';
-import { forAnyBus } from '../routing/rule-terms.js';
+import { withoutBrokerBugs } from '../routing/rule-terms.js';
 import type { Sink, Stream } from '../streams/stream.js';
 import { copyBytes } from '../wire/copy-bytes.js';
 import type { Frame } from '../wire/frame.js';
 import { isReply, type Message } from '../wire/message.js';
-import { BUS_NAME, isTransferable } from '../wire/names.js';
+import { BUS_NAME, canChangeOwner } from '../wire/names.js';
 import type { Connection } from './connection.js';
 import { Handle } from './handle.js';
 import type { SocketState } from './socket-state.js';
@@ -67,7 +67,7 @@ class OpenCalls {
 /** Takes out the conditions under which dbus-broker gives a monitor nothing. */
 function loosen(rule: MatchRule): MatchRule {
   return rule.with({
-    ...forAnyBus(rule),
+    ...withoutBrokerBugs(rule),
     ...(rule.sender === BUS_NAME && rule.member === 'NameOwnerChanged' && { sender: undefined }),
   });
 }
@@ -117,7 +117,7 @@ function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<M
   sink.add(handle.lifetime.bind(sink));
   if (handle.lifetime.hasEnded) return;
   const named = new Set(rules.flatMap(({ sender, destination }) => [sender ?? BUS_NAME, destination ?? BUS_NAME]));
-  const names = [...named].filter(isTransferable);
+  const names = [...named].filter(canChangeOwner);
   // A monitor cannot ask who owns a name, so we ask just before we become one.
   for (const name of names) connection.sockets.value?.owners.watch(name, { failed: sink.error });
   const call = {

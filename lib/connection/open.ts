@@ -6,8 +6,8 @@ import { ConnectError, MarshalError, messageOf } from '../errors.js';
 import { DEFAULT_WIDEN_AFTER } from '../routing/rule-plan.js';
 import { tryAddresses } from '../transport/address-list.js';
 import { splitAddresses } from '../transport/address.js';
-import { UNKNOWN } from '../transport/credentials.js';
-import { type AuthenticatedSocket, dial, dialOver } from '../transport/dial.js';
+import { UNKNOWN_CREDENTIALS } from '../transport/credentials.js';
+import { type AuthenticatedSocket, dial, dialStream } from '../transport/dial.js';
 import type { AuthMechanism } from '../transport/mechanisms.js';
 import { Connection, type Redial } from './connection.js';
 import { Handle } from './handle.js';
@@ -124,7 +124,7 @@ function openOver(
   if (needsAddress !== undefined) throw new MarshalError(`${needsAddress}: it needs an address, and this is a stream`);
   if (stream.readableEncoding) throw new MarshalError('the stream must give bytes, so do not set its encoding');
   return tryAddresses(['the stream'], patience, async (_, signal) =>
-    attach(new Connection(settings), await dialOver(stream, settings.auth, signal), signal),
+    attach(new Connection(settings), await dialStream(stream, settings.auth, signal), signal),
   );
 }
 
@@ -138,7 +138,7 @@ export async function openHandle(
   const settings: Settings = {
     ...socketSettings(options, limits),
     auth: checkMechanisms(options.auth),
-    peer: options.peer === true ? UNKNOWN : undefined,
+    peer: options.peer === true ? UNKNOWN_CREDENTIALS : undefined,
     reconnect: checkReconnect(options.reconnect),
     widenAfter: checkCount(options.widenAfter ?? DEFAULT_WIDEN_AFTER, 'widenAfter'),
   };

@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import type { MessageInit, MessageType } from '../wire/message.js';
-import { isTransferable } from '../wire/names.js';
+import { canChangeOwner } from '../wire/names.js';
 import { argumentType, isInNamespace, pathsOverlap } from './arguments.js';
 import { type ArgumentConditions, checkFields, type MatchRuleFields } from './rule-fields.js';
 import { compareKeys, sortKey } from './rule-order.js';
@@ -72,7 +72,7 @@ export class MatchRule {
     const { sender, pathNamespace, arg0Namespace } = this;
     return (
       (this.type === 'any' || this.type === message.type) &&
-      (sender === undefined || isTransferable(sender) || sender === message.sender) &&
+      (sender === undefined || canChangeOwner(sender) || sender === message.sender) &&
       passes(this.interface, message.interface) &&
       passes(this.member, message.member) &&
       passes(this.destination, message.destination) &&

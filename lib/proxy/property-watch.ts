@@ -23,7 +23,7 @@ export function watchProperty(
           if (variant !== undefined || property.optional) sink.next(variant && decodeProperty(property, variant));
           else warnIfRequired(remote, definition, only);
         } catch (error) {
-          if (!owner.blame(error, true, true))
+          if (!owner.failIfMisconfigured(error, true, true))
             publishSkipped(remote, { path: remote.path, interface: definition.name, property: only, error });
         }
       },

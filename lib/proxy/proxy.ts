@@ -5,10 +5,10 @@ import { promiseCall } from '../calls/promise-call.js';
 import { isStandardError } from '../calls/standard-errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import { type InterfaceDefinition, type MethodDefinition, NO_REPLY_ANNOTATION } from '../schema/definition.js';
-import { formsOf, pickForm } from '../schema/overloads.js';
+import { overloadsOf, pickOverload } from '../schema/overloads.js';
 import type { Stream } from '../streams/stream.js';
 import type { Message } from '../wire/message.js';
-import { isTransferable } from '../wire/names.js';
+import { canChangeOwner } from '../wire/names.js';
 import { PropertyCache } from './property-cache.js';
 import { watchAllProperties } from './property-watch.js';
 import { type AnyProperty, getAllProperties, remoteProperty } from './remote-properties.js';
@@ -44,16 +44,16 @@ function formCaller(remote: Remote, interfaceName: string, member: string, metho
 /** Calls the first form of a method that its arguments fit. If it has several, `forms` has a function for each. */
 function remoteMethod(remote: Remote, interfaceName: string, member: string, method: MethodDefinition): Method {
   if (method.overloads === undefined) return formCaller(remote, interfaceName, member, method);
-  const forms = formsOf(method).map((form) => ({
+  const forms = overloadsOf(method).map((form) => ({
     args: ArgumentList.of(form.in),
     call: formCaller(remote, interfaceName, member, form),
   }));
-  const call: Method = async (...values) => await pickForm(member, forms, () => values).call(...values);
+  const call: Method = async (...values) => await pickOverload(member, forms, () => values).call(...values);
   return Object.assign(call, { forms: forms.map((form) => form.call) });
 }
 
 async function findOwner({ handle, destination, options }: Remote): Promise<string | undefined> {
-  if (destination === undefined || handle.connection.peer || !isTransferable(destination)) return destination;
+  if (destination === undefined || handle.connection.peer || !canChangeOwner(destination)) return destination;
   const ask = (): Promise<string> =>
     promiseCall(handle, busCall('GetNameOwner', [destination], 's'), options, ({ body }) => body[0] as string);
   try {

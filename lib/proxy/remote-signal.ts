@@ -1,10 +1,10 @@
 import { ArgumentList } from '../schema/argument-list.js';
 import { type SignalDefinition, signatureOfArguments } from '../schema/definition.js';
-import { formsOf } from '../schema/overloads.js';
+import { overloadsOf } from '../schema/overloads.js';
 import { parseIntrospection } from '../schema/parse-introspection.js';
 import { Introspectable } from '../schema/standard-interfaces.js';
 import type { Stream } from '../streams/stream.js';
-import { closeUnclaimed } from '../transport/unix-fd.js';
+import { closeUntakenFds } from '../transport/unix-fd.js';
 import type { Message } from '../wire/message.js';
 import { classify } from './mirror/read-loop.js';
 import { publishSkipped } from './warnings.js';
@@ -16,7 +16,7 @@ interface SignalName {
 }
 
 const signaturesOf = (signal: SignalDefinition | undefined): string[] =>
-  signal === undefined ? [] : formsOf(signal).map(({ args }) => signatureOfArguments(args));
+  signal === undefined ? [] : overloadsOf(signal).map(({ args }) => signatureOfArguments(args));
 
 /** Asks a service whether it overloads a signal, with `signature` as one form. The answer is `undefined` if none came. */
 function askForForm(remote: Remote, name: SignalName, signature: string, answer: (hasIt?: boolean) => void): void {
@@ -55,7 +55,7 @@ function formStream(
         ourForm = 'proven';
         return sink.next(args.pack(message.body));
       }
-      closeUnclaimed(message);
+      closeUntakenFds(message);
       if (declared.includes(message.signature)) return;
       const error = wrongSignature(message, args.signature);
       publishSkipped(remote, { path, interface: name.interface, error });
@@ -76,6 +76,6 @@ function formStream(
 export function remoteSignal(remote: Remote, name: SignalName, signal: SignalDefinition): Stream<unknown> {
   const streamOf = (form: SignalDefinition): Stream<unknown> => formStream(remote, name, form, signaturesOf(signal));
   return signal.overloads
-    ? Object.assign(streamOf(signal), { forms: formsOf(signal).map(streamOf) })
+    ? Object.assign(streamOf(signal), { forms: overloadsOf(signal).map(streamOf) })
     : streamOf(signal);
 }

@@ -9,7 +9,7 @@ import { MatchRule } from '../match/match-rule.js';
 import type { MatchRuleFields } from '../match/rule-fields.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import type { InterfaceDefinition, MethodDefinition } from '../schema/definition.js';
-import type { Place } from '../schema/spec.js';
+import type { DefaultTarget } from '../schema/spec.js';
 import type { Source, Stream } from '../streams/stream.js';
 import { describeMember, type Message } from '../wire/message.js';
 import { ANY_BUS_NAME, checkName, OBJECT_PATH } from '../wire/names.js';
@@ -36,7 +36,7 @@ export function remoteAt(
   handle: Handle,
   target: Partial<ObjectTarget>,
   options: CallOptions,
-  usual: Place = {},
+  usual: DefaultTarget = {},
 ): Remote {
   checkKeys(target, ['destination', 'path', 'autoStart'], 'target');
   const isDirect = handle.connection.peer !== undefined && target.destination === undefined;

@@ -5,7 +5,7 @@ import { isStandardError } from '../calls/standard-errors.js';
 import { MatchRule } from '../match/match-rule.js';
 import type { Frame } from '../wire/frame.js';
 import type { Header } from '../wire/message.js';
-import { BUS_INTERFACE, BUS_NAME, BUS_PATH, isTransferable } from '../wire/names.js';
+import { BUS_INTERFACE, BUS_NAME, BUS_PATH, canChangeOwner } from '../wire/names.js';
 import type { BusCaller } from './bus-caller.js';
 import type { BusRules } from './bus-rules.js';
 
@@ -154,7 +154,7 @@ export class NameOwners {
       reject: (error) => (isStandardError(error, 'NameHasNoOwner') ? answer(undefined) : this.#fail(watched, error)),
     });
     this.#lookups.set(watched.lookup, watched);
-    if (isTransferable(watched.name)) this.#unknown.add(watched.name);
+    if (canChangeOwner(watched.name)) this.#unknown.add(watched.name);
   }
 
   #fail(watched: WatchedName, error: unknown): void {
@@ -189,7 +189,7 @@ export class NameOwners {
       if (names?.delete(name) && names.size === 0) this.#namesByOwner.delete(previous);
     }
     // Any other name is the sender's own, which routing has from the message.
-    if (owner !== undefined && isTransferable(name))
+    if (owner !== undefined && canChangeOwner(name))
       this.#namesByOwner.set(owner, (this.#namesByOwner.get(owner) ?? new Set<string>()).add(name));
     watched.owner = owner;
     if (this.#unknown.delete(name)) this.#onKnown();

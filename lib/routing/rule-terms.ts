@@ -23,7 +23,7 @@ export const PATH: Shape = 1 << PATH_PLACE;
 export const FIRST_ARGUMENT: Shape = 1 << 5;
 
 /** A rule without the conditions that dbus-broker gets wrong. Routing here checks them all the same. */
-export function forAnyBus(rule: CheckedFields): CheckedFields {
+export function withoutBrokerBugs(rule: CheckedFields): CheckedFields {
   // Version 33 takes the namespace "/" to hold nothing but "/" itself.
   const pathNamespace = rule.pathNamespace === '/' ? undefined : rule.pathNamespace;
   // Up to version 36, no argument matches unless the first is a string.
@@ -50,7 +50,7 @@ export class RuleTerms {
     const terms = new Array<string>(LAST_PLACE + 1).fill('');
     let type = '';
     let shape = 0;
-    for (const condition of conditionsOf(forAnyBus(rule))) {
+    for (const condition of conditionsOf(withoutBrokerBugs(rule))) {
       const [key] = condition;
       if (key === 'type') {
         type = formatCondition(condition);

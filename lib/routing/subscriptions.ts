@@ -5,7 +5,7 @@ import type { MatchRule } from '../match/match-rule.js';
 import { RuleIndex } from '../match/rule-index.js';
 import type { Frame } from '../wire/frame.js';
 import type { Message } from '../wire/message.js';
-import { BUS_NAME, isTransferable } from '../wire/names.js';
+import { BUS_NAME, canChangeOwner } from '../wire/names.js';
 import type { BusRules } from './bus-rules.js';
 import type { NameOwners } from './name-owners.js';
 
@@ -49,7 +49,7 @@ function holdOn(
   ready: () => void,
   fail: (error: unknown) => void,
 ): () => void {
-  const name = rule.sender !== undefined && isTransferable(rule.sender) ? rule.sender : undefined;
+  const name = rule.sender !== undefined && canChangeOwner(rule.sender) ? rule.sender : undefined;
   let [hasOwner, hasRule] = [name === undefined, false];
   const changed = (): void => {
     hasOwner = true;

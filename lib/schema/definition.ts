@@ -16,7 +16,7 @@ import type {
   InterfaceSpec,
   InterfaceTypes,
   MethodSpec,
-  Place,
+  DefaultTarget,
   PropertySpec,
   Remembering,
   SignalSpec,
@@ -83,7 +83,7 @@ type TypedProperties<P> = {
 /** An interface, checked and with its defaults filled in. It is immutable, and types both proxies and services. */
 export interface InterfaceDefinition<T = InterfaceTypes> extends Remembering<T> {
   readonly name: string;
-  readonly at?: Place | undefined;
+  readonly at?: DefaultTarget | undefined;
   readonly methods: Table<MethodDefinition> & TypedMethods<Get<T, 'methods', unknown>>;
   readonly signals: Table<SignalDefinition> & TypedSignals<Get<T, 'signals', unknown>>;
   readonly properties: Table<PropertyDefinition> & TypedProperties<Get<T, 'properties', unknown>>;
@@ -92,7 +92,7 @@ export interface InterfaceDefinition<T = InterfaceTypes> extends Remembering<T> 
 }
 
 /** The `at` of a spec, if it has one. */
-export type Placed<Spec> = Spec extends { readonly at: infer At extends Place } ? { readonly at: At } : unknown;
+export type Placed<Spec> = Spec extends { readonly at: infer At extends DefaultTarget } ? { readonly at: At } : unknown;
 
 export const EMITS_ANNOTATION = 'org.freedesktop.DBus.Property.EmitsChangedSignal';
 export const NO_REPLY_ANNOTATION = 'org.freedesktop.DBus.Method.NoReply';
@@ -245,7 +245,7 @@ export function defineProperty(
   };
 }
 
-function definePlace(at: Place, place: string): Place {
+function definePlace(at: DefaultTarget, place: string): DefaultTarget {
   checkKeys(at, ['destination', 'path'], place);
   if (at.destination !== undefined) checkName(at.destination, ANY_BUS_NAME, `${place} destination`);
   if (at.path !== undefined) checkName(at.path, OBJECT_PATH, `${place} path`);

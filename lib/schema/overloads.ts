@@ -8,20 +8,22 @@ interface Overloaded<M> {
 }
 
 /** Every form of a method or signal, starting with the one that the definition has under its name. */
-export function formsOf<M extends Overloaded<M>>(member: M): M[] {
+export function overloadsOf<M extends Overloaded<M>>(member: M): M[] {
   return [member, ...(member.overloads ?? [])];
 }
 
 /** As `Object.entries`, with an entry for each form of each member. */
-export function entriesOfForms<M extends Overloaded<M>>(members: Readonly<Record<string, M>>): [string, M][] {
-  return Object.entries(members).flatMap(([name, member]) => formsOf(member).map((form): [string, M] => [name, form]));
+export function overloadEntries<M extends Overloaded<M>>(members: Readonly<Record<string, M>>): [string, M][] {
+  return Object.entries(members).flatMap(([name, member]) =>
+    overloadsOf(member).map((form): [string, M] => [name, form]),
+  );
 }
 
 /**
  * The first form of a member that can carry the values which `valuesFor` gives for it. A member's only form is not
  * tried, so that encoding it reports the place of a bad value.
  */
-export function pickForm<F extends { readonly args: ArgumentList }>(
+export function pickOverload<F extends { readonly args: ArgumentList }>(
   member: string,
   forms: readonly F[],
   valuesFor: (form: F) => readonly unknown[],

@@ -20,7 +20,7 @@ import type {
   Get,
   InterfaceTypes,
   Members,
-  Place,
+  DefaultTarget,
   PropertySpec,
 } from './spec.js';
 
@@ -28,7 +28,7 @@ type Each<T, Kind extends keyof InterfaceTypes, Change> = { readonly [K in keyof
 
 /** What `refine` takes. */
 export interface Refinement<T = InterfaceTypes> {
-  readonly at?: Place;
+  readonly at?: DefaultTarget;
   readonly methods?: Each<T, 'methods', { readonly in?: ArgumentsSpec; readonly out?: ArgumentsSpec }>;
   readonly signals?: Each<T, 'signals', ArgumentsSpec>;
   readonly properties?: Each<T, 'properties', SingleType | Partial<Omit<PropertySpec, 'annotations'>>>;
@@ -105,7 +105,9 @@ export function refine<T, const R extends Refinement<NoInfer<T>>, At = undefined
   definition: InterfaceDefinition<T> & { readonly at?: At },
   refinement: Checked<R, Refinement<NoInfer<T>>>,
 ): InterfaceDefinition<Refined<T, R>> &
-  Placed<{ at: R extends { readonly at: infer New } ? New & (At extends Place ? Omit<At, keyof New> : unknown) : At }>;
+  Placed<{
+    at: R extends { readonly at: infer New } ? New & (At extends DefaultTarget ? Omit<At, keyof New> : unknown) : At;
+  }>;
 export function refine(definition: InterfaceDefinition<unknown>, refinement: Refinement): InterfaceDefinition<unknown> {
   const old = checkDefinition(definition);
   const { name } = old;

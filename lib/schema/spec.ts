@@ -48,7 +48,7 @@ export interface PropertySpec {
 }
 
 /** Where an interface usually is. */
-export interface Place {
+export interface DefaultTarget {
   readonly destination?: string | undefined;
   readonly path?: string | undefined;
 }
@@ -68,7 +68,7 @@ export interface Remembering<Types> {
 /** What `defineInterface` takes. */
 export interface InterfaceSpec {
   /** Its usual place, which `bus.proxy` uses where the target is silent. */
-  readonly at?: Place | undefined;
+  readonly at?: DefaultTarget | undefined;
   readonly methods?: Readonly<Record<string, MethodSpec>> | undefined;
   readonly signals?: Readonly<Record<string, ArgumentsSpec | SignalSpec>> | undefined;
   readonly properties?: Readonly<Record<string, SingleType | PropertySpec>> | undefined;

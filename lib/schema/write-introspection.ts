@@ -1,5 +1,5 @@
 import { type ArgumentDefinition, EMITS_ANNOTATION, type InterfaceDefinition } from './definition.js';
-import { entriesOfForms } from './overloads.js';
+import { overloadEntries } from './overloads.js';
 import { signatureOf } from './mapping.js';
 import type { Annotations, Emits } from './spec.js';
 
@@ -56,14 +56,14 @@ function interfaceLines({
   return element('interface', { name }, [
     ...annotationLines(annotations),
     ...emitsLines(emits === true ? undefined : emits),
-    ...entriesOfForms(methods).flatMap(([member, method]) =>
+    ...overloadEntries(methods).flatMap(([member, method]) =>
       element('method', { name: member }, [
         ...argumentLines(method.in, 'in'),
         ...argumentLines(method.out, 'out'),
         ...annotationLines(method.annotations),
       ]),
     ),
-    ...entriesOfForms(signals).flatMap(([member, signal]) =>
+    ...overloadEntries(signals).flatMap(([member, signal]) =>
       element('signal', { name: member }, [...argumentLines(signal.args), ...annotationLines(signal.annotations)]),
     ),
     ...Object.entries(properties).flatMap(([member, property]) =>

@@ -7,7 +7,7 @@ import type { SocketState } from '../connection/socket-state.js';
 import { DBusError } from '../errors.js';
 import type { ArgumentList } from '../schema/argument-list.js';
 import { WrongVariantError } from '../schema/in-variant.js';
-import { closeSent, closeUnclaimed } from '../transport/unix-fd.js';
+import { closeSentFds, closeUntakenFds } from '../transport/unix-fd.js';
 import type { Frame } from '../wire/frame.js';
 import type { Header, Message, MessageInit } from '../wire/message.js';
 import { UnreadableBodyError } from '../wire/reader.js';
@@ -150,7 +150,7 @@ export class Answer implements OpenCall, ServedCall {
     if (isPromise(result)) return this.#await(result, (value) => this.give(value, results));
     const reply = returnMessage(this.header, results.signature, results.unpack(result));
     this.send(reply);
-    closeSent(result, reply);
+    closeSentFds(result, reply);
   }
 
   /** Replies with state that must be no older than any signal before it, so `toBody` runs at the last moment. */
@@ -212,7 +212,7 @@ export class Answer implements OpenCall, ServedCall {
 
   #finish(reply?: MessageInit): void {
     this.#stage = 'answered';
-    if (reply?.type === 'error') closeUnclaimed(this.#message);
+    if (reply?.type === 'error') closeUntakenFds(this.#message);
     if (this.#afterwards !== undefined) for (const callback of this.#afterwards.splice(0)) callback();
   }
 }

@@ -6,7 +6,7 @@ import type { Handle } from '../connection/handle.js';
 import { DBusError, messageOf, isError } from '../errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
-import { formsOf } from '../schema/overloads.js';
+import { overloadsOf } from '../schema/overloads.js';
 import { checkVariant, encodeProperty, type Variants } from '../schema/property-values.js';
 import { copyValue } from '../wire/unwrap.js';
 import type { Variant } from '../wire/values.js';
@@ -53,7 +53,7 @@ export class Binding {
     this.readable = [...parts.properties.keys()].filter((name) => definition.properties[name]?.access !== 'write');
     for (const [name, method] of Object.entries(definition.methods)) {
       const handler = parts.methods.get(name);
-      const forms = formsOf(method).map((form) => ({
+      const forms = overloadsOf(method).map((form) => ({
         args: ArgumentList.of(form.in),
         results: ArgumentList.of(form.out),
       }));

@@ -4,7 +4,7 @@ import type { Handle } from '../connection/handle.js';
 import type { SocketState } from '../connection/socket-state.js';
 import { ConnectionClosedError } from '../errors.js';
 import type { Credentials } from '../transport/credentials.js';
-import { closeAll } from '../transport/unix-fd.js';
+import { closeAllFds } from '../transport/unix-fd.js';
 import type { Message } from '../wire/message.js';
 import type { Variant } from '../wire/values.js';
 import type { PathParams, PathPattern } from './path-pattern.js';
@@ -20,7 +20,7 @@ export interface ServedCall {
 
 function toCredentials({ body }: Message): Credentials {
   // It may hold a descriptor of the caller's process, which nobody is given.
-  closeAll(body);
+  closeAllFds(body);
   const found = body[0] as Partial<Record<string, Variant>>;
   return {
     uid: found.UnixUserID?.value as number | undefined,

@@ -5,7 +5,7 @@ import type { Handle } from '../connection/handle.js';
 import { MarshalError } from '../errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
-import { formsOf, pickForm } from '../schema/overloads.js';
+import { overloadsOf, pickOverload } from '../schema/overloads.js';
 import { STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
 import { checkName, OBJECT_PATH } from '../wire/names.js';
 import type { Announcer } from './announcer.js';
@@ -31,8 +31,8 @@ function signalForm(
 ): ArgumentList {
   const signal = signals[member];
   if (signal === undefined) throw new MarshalError(`${name} has no signal ${show(member)}`);
-  const forms = formsOf(signal).map((form) => ({ args: ArgumentList.of(form.args) }));
-  return pickForm(member, forms, ({ args }) => valuesFor(args)).args;
+  const forms = overloadsOf(signal).map((form) => ({ args: ArgumentList.of(form.args) }));
+  return pickOverload(member, forms, ({ args }) => valuesFor(args)).args;
 }
 
 /** The signals and announcements of a binding. `pathOf` gives the path that they come from, or throws. */

@@ -3,7 +3,7 @@ import { checkKeys } from '../base/options.js';
 import { show } from '../base/show.js';
 import { checkTimeout, withTimeout } from '../base/timeout.js';
 import { CallTimeoutError, ConnectionClosedError, MarshalError } from '../errors.js';
-import { closeUnclaimed } from '../transport/unix-fd.js';
+import { closeUntakenFds } from '../transport/unix-fd.js';
 import type { StreamQueue } from './stream-queue.js';
 
 export interface AfterOptions<T, R> {
@@ -36,7 +36,7 @@ export async function firstAfter<T, R>(
     const [result, first] = await Promise.all([action(), queue.next()]);
     for (let next = first; next.done !== true; next = await queue.next()) {
       if (until(next.value, result)) return next.value;
-      closeUnclaimed(next.value);
+      closeUntakenFds(next.value);
     }
     throw new ConnectionClosedError('the connection was closed before the value came');
   };

@@ -4,7 +4,7 @@ import { checkChoice, checkCount, checkKeys } from '../base/options.js';
 import { Observable, Subscription } from '../base/rx.js';
 import { reportIfThrows } from '../base/unhandled.js';
 import { OverflowError } from '../errors.js';
-import { closeUnclaimed } from '../transport/unix-fd.js';
+import { closeUntakenFds } from '../transport/unix-fd.js';
 
 const OVERFLOWS = ['error', 'drop-oldest', 'drop-newest'] as const;
 const DEFAULT_CAPACITY = 65_536;
@@ -113,8 +113,8 @@ export class BoundedQueue<T> implements StreamQueue<T> {
     while (this.#values.size >= this.#capacity || (this.#values.size > 0 && this.#bytes + size > this.#maxBytes)) {
       if (this.#overflow === 'error') return this.#overflowWith(value);
       this.#dropped++;
-      if (this.#overflow === 'drop-newest') return closeUnclaimed(value);
-      closeUnclaimed(this.#shift());
+      if (this.#overflow === 'drop-newest') return closeUntakenFds(value);
+      closeUntakenFds(this.#shift());
     }
     this.#values.push(value);
     this.#sizes.push(size);
@@ -127,7 +127,7 @@ export class BoundedQueue<T> implements StreamQueue<T> {
   }
 
   #overflowWith(value: T): void {
-    closeUnclaimed(value);
+    closeUntakenFds(value);
     const isCount = this.#values.size >= this.#capacity;
     const limit = isCount ? `${this.#capacity} values` : `${this.#maxBytes} bytes`;
     const advice = `read faster, raise "${isCount ? 'queue' : 'queueBytes'}", or set "overflow" to drop some`;
@@ -136,7 +136,7 @@ export class BoundedQueue<T> implements StreamQueue<T> {
 
   #abandon(ending: QueueEnd): void {
     this.#stopListening?.();
-    while (this.#values.size > 0) closeUnclaimed(this.#shift());
+    while (this.#values.size > 0) closeUntakenFds(this.#shift());
     this.#end(ending);
   }
 

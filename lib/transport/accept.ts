@@ -1,7 +1,7 @@
 import { userInfo } from 'node:os';
 import { ConnectError } from '../errors.js';
 import { type AuthLines, fromHex, toHex } from './auth-lines.js';
-import { type Credentials, UNKNOWN } from './credentials.js';
+import { type Credentials, UNKNOWN_CREDENTIALS } from './credentials.js';
 import { challengeForCookie } from './keyring.js';
 import type { AuthMechanism } from './mechanisms.js';
 
@@ -43,7 +43,7 @@ async function prove(
   door: Door,
   ask: Ask,
 ): Promise<Credentials | undefined> {
-  if (mechanism === 'ANONYMOUS') return UNKNOWN;
+  if (mechanism === 'ANONYMOUS') return UNKNOWN_CREDENTIALS;
   const identity = initial ?? (await ask(''));
   if (identity === undefined) return undefined;
   if (mechanism === 'EXTERNAL') {
@@ -52,7 +52,9 @@ async function prove(
       ? established
       : undefined;
   }
-  return isOurUser(identity) && (await challengeForCookie(ask)) ? { ...UNKNOWN, uid: process.geteuid?.() } : undefined;
+  return isOurUser(identity) && (await challengeForCookie(ask))
+    ? { ...UNKNOWN_CREDENTIALS, uid: process.geteuid?.() }
+    : undefined;
 }
 
 function decode(hex: string): string | undefined {

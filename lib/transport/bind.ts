@@ -6,7 +6,7 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { show } from '../base/show.js';
 import { ConnectError } from '../errors.js';
 import { type Address, escapeValue, requireParameter } from './address.js';
-import { type Credentials, UNKNOWN } from './credentials.js';
+import { type Credentials, UNKNOWN_CREDENTIALS } from './credentials.js';
 import type { Socket } from './socket.js';
 import { familyOf, portOf } from './tcp.js';
 import { checkSocketPath, fitsSocket, nativePurpose } from './unix.js';
@@ -55,7 +55,12 @@ async function bindPath(given: string, unixFds: boolean, onClient: OnClient): Pr
     // The hidden path is the longer of the two, and may not fit in a socket's name. Linux has a short way to say it.
     const name =
       process.platform === 'linux' && !fitsSocket(hidden) ? `/proc/self/fd/${fd}/${basename(hidden)}` : hidden;
-    server = await serveUnix(checkSocketPath(name), unixFds, { ...UNKNOWN, uid: process.geteuid?.() }, onClient);
+    server = await serveUnix(
+      checkSocketPath(name),
+      unixFds,
+      { ...UNKNOWN_CREDENTIALS, uid: process.geteuid?.() },
+      onClient,
+    );
     chmodSync(hidden, 0o600);
     linkSync(hidden, path);
   } catch (error) {

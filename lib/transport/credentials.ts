@@ -6,4 +6,4 @@ export interface Credentials {
   readonly groups: readonly number[] | undefined;
 }
 
-export const UNKNOWN: Credentials = Object.freeze({ uid: undefined, pid: undefined, groups: undefined });
+export const UNKNOWN_CREDENTIALS: Credentials = Object.freeze({ uid: undefined, pid: undefined, groups: undefined });

@@ -51,7 +51,7 @@ export async function dial(text: string, settings: DialSettings, signal: AbortSi
 }
 
 /** As `dial`, over a stream that is connected already. */
-export function dialOver(
+export function dialStream(
   stream: Duplex,
   auth: readonly AuthMechanism[],
   signal: AbortSignal,

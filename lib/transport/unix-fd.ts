@@ -134,12 +134,12 @@ function visit(value: unknown, action: (owned: OwnedFd) => void, seen: Set<objec
 }
 
 /** Closes every `UnixFd` in a value or message. */
-export function closeAll(value: unknown): void {
+export function closeAllFds(value: unknown): void {
   if (OwnedFd.inUse) visit(value, (owned) => owned.close(), new Set());
 }
 
 /** Closes those in a handler's result that its reply carries. Any other is the handler's to keep. */
-export function closeSent(result: unknown, { signature = '', body = [] }: MessageInit): void {
+export function closeSentFds(result: unknown, { signature = '', body = [] }: MessageInit): void {
   if (!OwnedFd.inUse || !/[hv]/.test(signature)) return;
   const found: OwnedFd[] = [];
   visit([result, body], (owned) => found.push(owned), new Set());
@@ -148,6 +148,6 @@ export function closeSent(result: unknown, { signature = '', body = [] }: Messag
 }
 
 /** Closes those in a value or message that came unasked and that nobody has looked at. */
-export function closeUnclaimed(value: unknown): void {
+export function closeUntakenFds(value: unknown): void {
   if (OwnedFd.inUse) visit(value, (owned) => OwnedFd.closeIfUnclaimed(owned), new Set());
 }

@@ -50,7 +50,7 @@ export function isUniqueName(name: string | undefined): boolean {
 }
 
 /** Whether a valid bus name can pass from one owner to another, and so never appears as a sender. */
-export function isTransferable(name: string): boolean {
+export function canChangeOwner(name: string): boolean {
   return !isUniqueName(name) && name !== BUS_NAME;
 }
 

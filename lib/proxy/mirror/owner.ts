@@ -6,7 +6,7 @@ import type { SocketState } from '../../connection/socket-state.js';
 import type { MatchRuleFields } from '../../match/rule-fields.js';
 import type { Sink } from '../../streams/stream.js';
 import type { Message } from '../../wire/message.js';
-import { isTransferable, isUniqueName } from '../../wire/names.js';
+import { canChangeOwner, isUniqueName } from '../../wire/names.js';
 import { type Remote, ruleFrom, startServiceCall } from '../remote.js';
 
 /** How many reads one mirror has in flight, so that a large tree leaves room under a system bus's 128. */
@@ -39,7 +39,7 @@ export class Owner {
    * Ends the mirror and returns true, if it never had a state and the error points to a mistake of the user's: an error
    * that `lasts`, or one that `isSuspect` and comes from the owner that was there from the start.
    */
-  blame(error: unknown, isSuspect: boolean, lasts = false): boolean {
+  failIfMisconfigured(error: unknown, isSuspect: boolean, lasts = false): boolean {
     const isMistake = !this.#isRunning && (lasts || (isSuspect && this.#wasThere));
     if (isMistake) this.#fail(error);
     return isMistake;
@@ -82,7 +82,7 @@ export function followOwners(
       return undefined;
     }
     // A bus may have started none of its services yet. If it cannot start this one, we wait for someone else to.
-    let mayStart = options.autoStart !== false && isTransferable(destination);
+    let mayStart = options.autoStart !== false && canChangeOwner(destination);
     const changed = (owner: string | undefined): void => {
       replace(owner !== undefined);
       if (owner === undefined && mayStart) socketState.callWithoutReply(startServiceCall(destination));

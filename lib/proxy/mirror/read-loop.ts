@@ -94,7 +94,7 @@ export class ReadLoop {
     const lasts = elapsed >= PATIENCE && failure !== 'busy';
     const isLacking = failure === 'absent' || failure === 'gone';
     const isSuspect = isLacking || error instanceof ProtocolError || isStandardError(error, 'AccessDenied');
-    if (this.#owner.blame(error, isSuspect, lasts)) return;
+    if (this.#owner.failIfMisconfigured(error, isSuspect, lasts)) return;
     const [name, property] = call.body as (string | undefined)[];
     const what = [name ?? call.member, property].filter(Boolean).join('.');
     publishSkipped(remote, { path: call.path, interface: name, property, error });
