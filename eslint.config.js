@@ -21,7 +21,7 @@ const LAYERS = [
   ['testing/', 'cli/', 'dbus-next/', 'clients/'],
 ];
 
-/** These are built as a user's code would be. */
+/** For D-Bus these use only the public API, as a user's code would. They may also use `base/`. */
 const ON_PUBLIC_API = ['dbus-next/', 'clients/'];
 
 const WITHOUT_IO = ['wire/', 'match/', 'schema/'];
@@ -40,10 +40,11 @@ function layerRule(part, row) {
     },
   ];
   if (ON_PUBLIC_API.includes(part)) {
-    const inner = LAYERS.flat().filter((other) => ![part, 'index.ts'].includes(other));
+    const inner = LAYERS.flat().filter((other) => ![part, 'index.ts', 'base/'].includes(other));
     const regex = `^(\\.\\./)+(?!wire/index\\.js$)(${inner.join('|').replaceAll('.ts', '')})`;
-    patterns.splice(0, 1, { regex, message: `lib/${part} uses the public API alone.` });
-  } else if (part !== 'cli/') patterns.push({ regex: '^rxjs', allowTypeImports: true, message: 'Use lib/base/rx.ts.' });
+    patterns.splice(0, 1, { regex, message: `lib/${part} uses only the public API and lib/base/.` });
+  }
+  patterns.push({ regex: '^rxjs', allowTypeImports: true, message: 'Use lib/base/rx.ts.' });
   if (WITHOUT_IO.includes(part)) {
     patterns.push({ regex: '^node:(?!buffer$|util$|util/types$)', message: `lib/${part} does no I/O.` });
     patterns.push({ regex: '/rx\\.js$', message: `lib/${part} does not use RxJS.` });

@@ -22,7 +22,9 @@ describe('the layering rule', () => {
     ['lib/dbus-next/any.ts', '../wire/names.js', false],
     ['lib/dbus-next/any.ts', '../bus.js', false],
     ['lib/clients/a/any.ts', '../../index.js', true],
-    ['lib/clients/a/any.ts', '../../base/show.js', false],
+    ['lib/clients/a/any.ts', '../../base/show.js', true],
+    ['lib/clients/a/any.ts', '../../calls/call.js', false],
+    ['lib/clients/a/any.ts', 'rxjs', false],
     ['lib/proxy/any.ts', '../service/any.js', false],
     ['lib/service/any.ts', '../proxy/any.js', false],
   ]) {

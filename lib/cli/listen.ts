@@ -1,5 +1,5 @@
 import { closeSync, openSync, writeFileSync } from 'node:fs';
-import { filter, firstValueFrom, type Observable, throwError, timeout } from 'rxjs';
+import { filter, firstValueFrom, type Observable, throwError, timeout } from '../base/rx.js';
 import { LONGEST_TIMER, Timer } from '../base/timers.js';
 import type { MonitorEvent } from '../connection/monitor.js';
 import { MatchRule } from '../match/match-rule.js';

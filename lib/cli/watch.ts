@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { map, merge, pairwise, startWith } from 'rxjs';
+import { map, merge, pairwise, startWith } from '../base/rx.js';
 import { Timer } from '../base/timers.js';
 import { defineInterface } from '../schema/definition.js';
 import { iterate } from '../streams/stream-queue.js';

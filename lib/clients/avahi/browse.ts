@@ -14,7 +14,7 @@ import {
   switchMap,
   takeUntil,
   throwError,
-} from 'rxjs';
+} from '../../base/rx.js';
 import { type Bus, createStream, DBusError, type Message, type Stream } from '../../index.js';
 import { withEachOwner } from '../shared/owners.js';
 import { DaemonRun, isSignal, untilGone } from './daemon-run.js';

@@ -1,4 +1,5 @@
-import { catchError, EMPTY, type MonoTypeOperatorFunction, Observable, throwError } from 'rxjs';
+import type { MonoTypeOperatorFunction } from 'rxjs';
+import { catchError, EMPTY, Observable, throwError } from '../../base/rx.js';
 import { type Bus, ConnectionClosedError, DBusError, type Message, type ProxyOf, type Values } from '../../index.js';
 import { releaseOf } from '../shared/release.js';
 import { Server } from './interfaces.js';

@@ -1,4 +1,4 @@
-import { ReplaySubject, Subscription } from 'rxjs';
+import { ReplaySubject, Subscription } from '../../base/rx.js';
 import { type Bus, ConnectionClosedError, createStream, DBusError, MarshalError, type Stream } from '../../index.js';
 import { checkOptions } from '../shared/options.js';
 import { AVAHI, Server } from './interfaces.js';

@@ -1,4 +1,15 @@
-import { defer, distinctUntilChanged, map, merge, Observable, of, retry, startWith, switchMap, throwError } from 'rxjs';
+import {
+  defer,
+  distinctUntilChanged,
+  map,
+  merge,
+  Observable,
+  of,
+  retry,
+  startWith,
+  switchMap,
+  throwError,
+} from '../../base/rx.js';
 import { type Bus, DBusError, type ProxyOf } from '../../index.js';
 import { withEachOwner } from '../shared/owners.js';
 import { DaemonRun, isGone, isSignal, untilGone } from './daemon-run.js';

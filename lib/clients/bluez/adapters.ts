@@ -1,5 +1,5 @@
 import { inspect, isDeepStrictEqual } from 'node:util';
-import { distinctUntilChanged, map, type Observable, of } from 'rxjs';
+import { distinctUntilChanged, map, type Observable, of } from '../../base/rx.js';
 import { type Bus, createStream, MarshalError, type PropertiesOf, type Stream } from '../../index.js';
 import { withEachOwner } from '../shared/owners.js';
 import { Adapter, BLUEZ, ROOT } from './interfaces.js';

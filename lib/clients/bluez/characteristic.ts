@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { EMPTY, ignoreElements, merge, mergeMap, of, tap } from 'rxjs';
+import { EMPTY, ignoreElements, merge, mergeMap, of, tap } from '../../base/rx.js';
 import {
   type Bus,
   createStream,

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { defer, filter, map, type Observable, of, switchMap, take } from 'rxjs';
+import { defer, filter, map, type Observable, of, switchMap, take } from '../../base/rx.js';
 import {
   type Bus,
   CallTimeoutError,

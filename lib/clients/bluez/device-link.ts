@@ -1,4 +1,4 @@
-import { defer, first, type Observable, ReplaySubject, Subscription, switchMap, takeUntil } from 'rxjs';
+import { defer, first, type Observable, ReplaySubject, Subscription, switchMap, takeUntil } from '../../base/rx.js';
 import { type Bus, ConnectionClosedError, DBusError, type ObjectEvent, type ProxyOf } from '../../index.js';
 import { Groups } from './groups.js';
 import { Device, type DeviceState, ROOT } from './interfaces.js';

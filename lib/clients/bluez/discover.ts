@@ -1,5 +1,5 @@
 import { inspect, isDeepStrictEqual } from 'node:util';
-import { ignoreElements, merge, mergeMap, tap } from 'rxjs';
+import { ignoreElements, merge, mergeMap, tap } from '../../base/rx.js';
 import { type Bus, createStream, MarshalError, type ObjectEvent, type Stream } from '../../index.js';
 import { checkOptions } from '../shared/options.js';
 import { adapterPath } from './adapters.js';

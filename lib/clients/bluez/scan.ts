@@ -1,4 +1,14 @@
-import { defer, distinctUntilChanged, finalize, map, type Observable, of, retry, switchMap, timer } from 'rxjs';
+import {
+  defer,
+  distinctUntilChanged,
+  finalize,
+  map,
+  type Observable,
+  of,
+  retry,
+  switchMap,
+  timer,
+} from '../../base/rx.js';
 import { type Bus, ConnectionClosedError, DBusError, type Written } from '../../index.js';
 import { holding, withEachOwner } from '../shared/owners.js';
 import { releaseOf } from '../shared/release.js';

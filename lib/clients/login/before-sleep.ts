@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { EMPTY, finalize, Observable, of, startWith, switchMap } from 'rxjs';
+import { EMPTY, finalize, Observable, of, startWith, switchMap } from '../../base/rx.js';
 import { type Bus, ConnectionClosedError, DBusError, MarshalError } from '../../index.js';
 import { type Abortable, checkOptions } from '../shared/options.js';
 import { withEachOwner } from '../shared/owners.js';

@@ -1,5 +1,16 @@
 import { inspect } from 'node:util';
-import { catchError, defer, EMPTY, filter, map, type Observable, switchMap, take, takeUntil, throwError } from 'rxjs';
+import {
+  catchError,
+  defer,
+  EMPTY,
+  filter,
+  map,
+  type Observable,
+  switchMap,
+  take,
+  takeUntil,
+  throwError,
+} from '../../base/rx.js';
 import { type Bus, ConnectionClosedError, createStream, MarshalError, type Stream } from '../../index.js';
 import { checkOptions } from '../shared/options.js';
 import { withEachOwner } from '../shared/owners.js';

@@ -1,5 +1,14 @@
 import { isDeepStrictEqual } from 'node:util';
-import { distinctUntilChanged, endWith, map, Observable, retry, switchMap, takeWhile, throwError } from 'rxjs';
+import {
+  distinctUntilChanged,
+  endWith,
+  map,
+  Observable,
+  retry,
+  switchMap,
+  takeWhile,
+  throwError,
+} from '../../base/rx.js';
 import {
   type Bus,
   ConnectionClosedError,

@@ -1,4 +1,4 @@
-import { filter, firstValueFrom, from, race, type Subscription } from 'rxjs';
+import { filter, firstValueFrom, from, race, type Subscription } from '../../base/rx.js';
 import { type Bus, ConnectionClosedError, NameTakenError } from '../../index.js';
 import { NAMESPACE } from './interfaces.js';
 

@@ -1,4 +1,4 @@
-import { distinctUntilChanged, EMPTY, ignoreElements, merge, Observable, of, switchMap } from 'rxjs';
+import { distinctUntilChanged, EMPTY, ignoreElements, merge, Observable, of, switchMap } from '../../base/rx.js';
 import { type Bus, ConnectionClosedError, createStream, type Stream } from '../../index.js';
 import { NAMESPACE } from './interfaces.js';
 import { type MediaPlayer, mediaPlayer } from './media-player.js';

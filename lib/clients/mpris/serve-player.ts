@@ -1,4 +1,4 @@
-import { firstValueFrom, from, fromEvent, map, NEVER, race } from 'rxjs';
+import { firstValueFrom, from, fromEvent, map, NEVER, race } from '../../base/rx.js';
 import type { Bus } from '../../index.js';
 import { PlayerName } from './player-name.js';
 import { checkServeOptions, type PlayerUpdate, type ServePlayerOptions } from './serve-options.js';

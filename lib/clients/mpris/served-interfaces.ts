@@ -1,4 +1,5 @@
-import { type BehaviorSubject, skip } from 'rxjs';
+import type { BehaviorSubject } from 'rxjs';
+import { skip } from '../../base/rx.js';
 import { type Bus, DBusError, type ImplementationOf } from '../../index.js';
 import { MediaPlayer2, PATH, Player } from './interfaces.js';
 import { choiceFrom } from './loose-values.js';

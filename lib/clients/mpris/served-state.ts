@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { BehaviorSubject, Subject } from 'rxjs';
+import { BehaviorSubject, Subject } from '../../base/rx.js';
 import { MarshalError, type Written } from '../../index.js';
 import { encodeBody, type Input } from '../../wire/index.js';
 import { Metadata, NO_TRACK } from './interfaces.js';

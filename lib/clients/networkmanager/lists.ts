@@ -1,4 +1,4 @@
-import { map, type Observable } from 'rxjs';
+import { map, type Observable } from '../../base/rx.js';
 import { type Bus, createStream, type ObjectEvent, type PropertiesOf, type Stream } from '../../index.js';
 import { whileRunning } from '../shared/while-running.js';
 import { ActiveConnection } from './connection-interfaces.js';

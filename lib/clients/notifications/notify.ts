@@ -1,4 +1,4 @@
-import { filter, firstValueFrom, from, race } from 'rxjs';
+import { filter, firstValueFrom, from, race } from '../../base/rx.js';
 import { type Bus, ConnectionClosedError, DBusError, MarshalError, type ProxyOf, type Written } from '../../index.js';
 import { type Abortable, checkOptions } from '../shared/options.js';
 import { type Hints, Notifications } from './interfaces.js';

@@ -13,7 +13,7 @@ import {
   share,
   takeUntil,
   tap,
-} from 'rxjs';
+} from '../../base/rx.js';
 import {
   type Bus,
   ConnectionClosedError,

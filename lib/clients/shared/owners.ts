@@ -1,4 +1,4 @@
-import { EMPTY, endWith, Observable, switchMap } from 'rxjs';
+import { EMPTY, endWith, Observable, switchMap } from '../../base/rx.js';
 import type { Bus } from '../../index.js';
 import { releaseOf } from './release.js';
 

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { catchError, defer, distinctUntilChanged, EMPTY, type Observable, of, repeat, timer } from 'rxjs';
+import { catchError, defer, distinctUntilChanged, EMPTY, type Observable, of, repeat, timer } from '../../base/rx.js';
 import { type Bus, CallTimeoutError, ConnectionClosedError, DBusError } from '../../index.js';
 import { withEachOwner } from './owners.js';
 

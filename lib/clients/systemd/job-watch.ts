@@ -1,4 +1,4 @@
-import { catchError, defer, EMPTY, ignoreElements, map, Observable, switchMap, timer } from 'rxjs';
+import { catchError, defer, EMPTY, ignoreElements, map, Observable, switchMap, timer } from '../../base/rx.js';
 import type { Bus, Read } from '../../index.js';
 import { Manager } from './manager-interface.js';
 import { subscribedManagers, unlessDeparted } from './subscription.js';

@@ -1,4 +1,4 @@
-import { catchError, EMPTY, filter, map, type Observable, of, throwError } from 'rxjs';
+import { catchError, EMPTY, filter, map, type Observable, of, throwError } from '../../base/rx.js';
 import { type Bus, ConnectionClosedError, createStream, DBusError, type Stream } from '../../index.js';
 import { type Favour, holding, withEachOwner } from '../shared/owners.js';
 import { Manager } from './manager-interface.js';

@@ -10,7 +10,7 @@ import {
   of,
   startWith,
   switchMap,
-} from 'rxjs';
+} from '../../base/rx.js';
 import { type Bus, createStream, defineInterface, type Read, type Stream, types } from '../../index.js';
 import { Manager } from './manager-interface.js';
 import { isRefusal, subscribedManagers, unlessDeparted } from './subscription.js';

@@ -1,4 +1,4 @@
-import { catchError, defer, type Observable, of, retry, throwError, timer } from 'rxjs';
+import { catchError, defer, type Observable, of, retry, throwError, timer } from '../../base/rx.js';
 import { type Bus, ConnectionClosedError, DBusError } from '../../index.js';
 import { withEachOwner } from '../shared/owners.js';
 import { StatusNotifierWatcher } from './interfaces.js';

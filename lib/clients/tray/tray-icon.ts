@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { fromEvent, Subscription } from 'rxjs';
+import { fromEvent, Subscription } from '../../base/rx.js';
 import { type Bus, ConnectionClosedError } from '../../index.js';
 import { readOptions, type Run, type TrayContent, type TrayOptions, withChanges } from './content.js';
 import { registrations } from './registrations.js';

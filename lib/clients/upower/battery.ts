@@ -1,4 +1,4 @@
-import { map } from 'rxjs';
+import { map } from '../../base/rx.js';
 import { type Bus, defineInterface, type PropertiesOf, type Read, type Stream } from '../../index.js';
 import { followDaemon } from './daemon.js';
 import { Device, DISPLAY_DEVICE, State, WarningLevel } from './interfaces.js';

@@ -1,4 +1,13 @@
-import { catchError, distinctUntilChanged, EMPTY, ignoreElements, merge, Observable, of, switchMap } from 'rxjs';
+import {
+  catchError,
+  distinctUntilChanged,
+  EMPTY,
+  ignoreElements,
+  merge,
+  Observable,
+  of,
+  switchMap,
+} from '../../base/rx.js';
 import { type Bus, createStream, type Stream } from '../../index.js';
 import { whileRunning } from '../shared/while-running.js';
 import { destination } from './interfaces.js';

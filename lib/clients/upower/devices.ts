@@ -1,4 +1,4 @@
-import { Observable, Subscription } from 'rxjs';
+import { Observable, Subscription } from '../../base/rx.js';
 import { type Bus, DBusError, type PropertiesOf, type Stream } from '../../index.js';
 import { followDaemon, resultOf } from './daemon.js';
 import { Device, DISPLAY_DEVICE, UPower } from './interfaces.js';
