@@ -1,6 +1,8 @@
+import { inspect } from 'node:util';
 import { expect } from 'chai';
 import { fromEvent } from 'rxjs';
 import { afterTest } from './cleanup.js';
+import { withDeadline } from './wait.js';
 
 /** The error that a promise rejects with, checked against a class and a message if they are given. */
 export async function rejection(promise, type?, message?) {
@@ -16,29 +18,31 @@ export async function rejection(promise, type?, message?) {
 
 /** Subscribes for the current test, and keeps all that happens. */
 export function record(observable, pick = (value) => value) {
-  let wake = () => {};
+  const waiters = [];
+  const reach = async (test) => {
+    while (!test(log.values)) {
+      if (log.error || log.completed) throw log.error ?? new Error(`the stream completed after ${arrived()}`);
+      await new Promise((resolve) => waiters.push(resolve));
+    }
+    return log.values;
+  };
+  const arrived = () => `${log.values.length} values: ${inspect(log.values.slice(-20), { depth: 4 })}`;
   const log = {
     values: [],
     error: undefined,
     completed: false,
-    /** Resolves with the values when `test` passes. It rejects if the stream ends first. */
-    async until(test) {
-      while (!test(log.values)) {
-        if (log.error || log.completed) throw log.error ?? new Error('the stream completed');
-        await new Promise((resolve) => (wake = resolve));
-      }
-      return log.values;
-    },
-    count: (count) => log.until((values) => values.length >= count),
-    async ended() {
-      await log.until(() => log.error || log.completed);
+    /** Resolves with the values when `test` passes. It rejects if the stream ends or the deadline comes first. */
+    until: (test, timeout?, what = test) => withDeadline(reach(test), () => `${what}, and got ${arrived()}`, timeout),
+    count: (count, timeout?) => log.until((values) => values.length >= count, timeout, `${count} values`),
+    async ended(timeout?) {
+      await log.until(() => log.error || log.completed, timeout, 'the end of the stream');
       return log.error;
     },
     stop: () => subscription.unsubscribe(),
   };
   const note = (change) => (value) => {
     change(value);
-    wake();
+    for (const wake of waiters.splice(0)) wake();
   };
   const subscription = observable.subscribe({
     next: note((value) => log.values.push(pick(value))),
