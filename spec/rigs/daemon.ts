@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { connect } from '../../lib/index.js';
 import { afterTest, tempFolder } from './cleanup.js';
 import { ENGINE, ENGINES } from './engines.js';
-import { launch, PYTHON, ROOT, run } from './programs.js';
+import { launch, need, PYTHON, ROOT, run } from './programs.js';
 
 export const DAEMON = {
   destination: 'org.freedesktop.DBus',
@@ -74,11 +74,17 @@ export async function startDaemon(options?) {
     /** Starts it again on the same socket, after `kill`. */
     restart: () => (program = start()).nextLine(),
     connect: (options?) => connectTo(address, options),
-    busctl: (...rest) => run('busctl', [`--address=${address}`, ...rest]),
-    gdbus: (command, ...rest) =>
-      run('gdbus', [command, '--session', ...rest], { env: { DBUS_SESSION_BUS_ADDRESS: address } }),
+    busctl(...rest) {
+      need('busctl');
+      return run('busctl', [`--address=${address}`, ...rest]);
+    },
+    gdbus(command, ...rest) {
+      need('gdbus');
+      return run('gdbus', [command, '--session', ...rest], { env: { DBUS_SESSION_BUS_ADDRESS: address } });
+    },
     /** Starts service.py, which is libdbus, under a well-known name. */
     async startService(name = 'org.example.Service') {
+      need('python');
       const service = launch(PYTHON, [join(ROOT, 'spec/rigs/service.py'), address, name]);
       const uniqueName = await service.nextLine();
       const target = { destination: name, path: '/service', interface: 'org.example.Service' };

@@ -1,8 +1,7 @@
 import { spawn } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { current } from './cleanup.js';
-import { adopt, isInstalled, launch, PYTHON, QUICK_START, ROOT, skipWithout } from './programs.js';
+import { adopt, isInstalled, launch, need, PYTHON, QUICK_START, ROOT } from './programs.js';
 
 /** The bus that the integration tests run on. A test that configures its bus always gets dbus-daemon. */
 export const ENGINE =
@@ -31,7 +30,7 @@ const startEmbedded = () =>
 /** Each starts a bus on the socket `bus` in `folder`, as a program whose first line is its address. */
 export const ENGINES = {
   'dbus-daemon'(folder, { listen = `unix:path=${folder}/bus`, config = '', limits = {} }) {
-    skipWithout(['dbus-daemon'], current.test.fullTitle(), () => current.test.skip());
+    need('dbus-daemon');
     const policy = '<allow send_destination="*" eavesdrop="true"/><allow eavesdrop="true"/><allow own="*"/>';
     const body = `<listen>${listen}</listen><policy context="default">${policy}</policy>${limitsXml({ ...ROOMY, ...limits })}${config}`;
     const args = [`--config-file=${writeConfig(folder, body)}`, '--nofork', '--print-address'];

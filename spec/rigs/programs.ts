@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import { afterTest } from './cleanup.js';
+import { afterTest, current } from './cleanup.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
@@ -69,7 +69,12 @@ export function skipWithout(names, title, skip) {
   skip();
 }
 
-/** Says which counterparts the enclosing suite needs. */
+/** Skips the running test if one of these counterparts is missing. Call it in the test, or in its `beforeEach`. */
+export function need(...names) {
+  skipWithout(names, current.test.fullTitle(), () => current.test.skip());
+}
+
+/** Says which counterparts every test of the enclosing suite needs. */
 export function needs(...names) {
   before(function () {
     skipWithout(names, this.test.parent.fullTitle(), () => this.skip());
