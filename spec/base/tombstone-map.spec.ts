@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { TombstoneMap } from '../../lib/base/tombstone-map.js';
 
-describe('SteadyMap', () => {
+describe('TombstoneMap', () => {
   it('holds what a Map would', () => {
     fc.assert(
       fc.property(

@@ -97,7 +97,7 @@ export class World {
   /** Takes the program's socket away, and keeps it from getting another. */
   async cut() {
     this.shutDoor();
-    if (this.options.unixFds) this.connection.sessions.present?.link.socket.destroy();
+    if (this.options.unixFds) this.connection.sockets.value?.link.socket.destroy();
     else this.relay.cut();
     await this.reach('reconnecting', this.handles[0]);
   }
@@ -143,8 +143,8 @@ export class World {
 
   /** With every subscription ended, checks that nothing is left. */
   async checkEmpty() {
-    const { sessions, subscriptions, calls } = this.connection;
-    const { rules, owners } = sessions.present;
+    const { sockets, subscriptions, calls } = this.connection;
+    const { rules, owners } = sockets.value;
     await roundTrip(this.handles[0]);
     expect(await rulesOnBus(this.handles[0]), 'rules left on the bus').to.eql([]);
     await this.until('no call is pending', () => calls.size === 0);

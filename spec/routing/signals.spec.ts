@@ -134,8 +134,8 @@ describe('rules on the bus', () => {
       else stream.subscribe().unsubscribe();
     }
     expect(await rulesOnBus(bus)).to.eql([]);
-    const { sockets: sessions, calls, subscriptions } = handle.connection;
-    const { rules, owners } = sessions.value;
+    const { sockets, calls, subscriptions } = handle.connection;
+    const { rules, owners } = sockets.value;
     expect([rules.size, owners.size, calls.size, handle.lifetime.size - bound, subscriptions.isEmpty]).to.eql([
       0,
       0,
