@@ -58,19 +58,20 @@ export function ruleStream(handle: Handle, rule: MatchRule, options: SignalOptio
       };
       sink.add(handle.connection.subscriptions.add(rule, { next, error: sink.error, ready, claims, scope: handle }));
     },
-    errorOnOwnerLoss(handle, rule.sender),
+    { describe: () => ({ signals: rule.toString() }), serviceLoss: errorOnOwnerLoss(handle, rule.sender) },
   );
 }
 
 export function messageStream(handle: Handle): Stream<Message> {
-  return handle.stream((sink) => {
+  const source: Source<Message> = (sink) => {
     sink.ready();
     sink.add(handle.connection.delivery.addTap((message) => sink.next(message)));
-  });
+  };
+  return handle.stream(source, { describe: () => ({ bus: 'messages' }) });
 }
 
 export function stateStream(handle: Handle): Stream<ConnectionState> {
-  return streamOf((sink) => {
+  const source: Source<ConnectionState> = (sink) => {
     sink.ready();
     sink.add(
       handle.lifetime.onEnd(() => {
@@ -84,13 +85,14 @@ export function stateStream(handle: Handle): Stream<ConnectionState> {
         return undefined;
       }),
     );
-  });
+  };
+  return streamOf(source, { describe: () => ({ bus: 'state' }) });
 }
 
 export function ownerStream(handle: Handle, name: string): Stream<string | undefined> {
   checkName(name, ANY_BUS_NAME, 'name');
   handle.checkBus('watchName');
-  return handle.scopedTo(name).stream((sink) => {
+  const source: Source<string | undefined> = (sink) => {
     let told: string | undefined | null = null;
     const changed = (owner: string | undefined): void => {
       if (owner === told) return;
@@ -108,5 +110,6 @@ export function ownerStream(handle: Handle, name: string): Stream<string | undef
         return undefined;
       }),
     );
-  });
+  };
+  return handle.scopedTo(name).stream(source, { describe: () => ({ watchName: name }) });
 }

@@ -3,7 +3,7 @@ import type { CallOptions, MethodCall, ReplyHandler } from '../calls/call.js';
 import type { Caller } from '../calls/promise-call.js';
 import type { PreparedMessage } from '../calls/send-queue.js';
 import { MarshalError } from '../errors.js';
-import { streamOf, type Source, type Stream } from '../streams/stream.js';
+import { streamOf, type Source, type Stream, type StreamOptions } from '../streams/stream.js';
 import type { MessageInit } from '../wire/message.js';
 import { isUniqueName } from '../wire/names.js';
 import { type Connection, restartedError } from './connection.js';
@@ -68,12 +68,16 @@ export class Handle implements Caller {
     this.connection.sendQueue.withdraw(sent);
   }
 
-  /** A stream that ends with the handle. After that, `source` is not run at all. `departure` is as for `streamOf`. */
-  stream<T>(source: Source<T>, departure?: Source<never>): Stream<T> {
-    return streamOf((sink) => {
+  /**
+   * Makes a stream that ends with the handle. Once the handle has ended, `source` is not run at all.
+   * Pass `{ describe, serviceLoss }`: the bare function stands for `serviceLoss`, until its last caller has moved.
+   */
+  stream<T>(source: Source<T>, options: StreamOptions | Source<never> = {}): Stream<T> {
+    const untilEnd: Source<T> = (sink) => {
       sink.add(this.lifetime.bind(sink));
       if (!this.lifetime.hasEnded) source(sink);
-    }, departure);
+    };
+    return streamOf(untilEnd, typeof options === 'function' ? { serviceLoss: options } : options);
   }
 
   checkOpen(): void {

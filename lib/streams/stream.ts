@@ -1,3 +1,4 @@
+import { inspect, type InspectOptions } from 'node:util';
 import type { Observer, Subscriber, TeardownLogic } from 'rxjs';
 import { Observable } from '../base/rx.js';
 import { reportIfThrows, reportUnhandled } from '../base/unhandled.js';
@@ -61,14 +62,26 @@ export class Sink<T> implements Observer<T> {
 /** Feeds one subscriber. */
 export type Source<T> = (sink: Sink<T>) => void;
 
+export interface StreamOptions {
+  /** Returns what `console.log` shows, such as `{ watchName: 'org.bluez' }`. It is called only to print the stream. */
+  readonly describe?: () => object;
+  /** Errors its sink when the service that feeds the stream leaves the bus. Only `after` subscribes to this. */
+  readonly serviceLoss?: Source<never>;
+}
+
 class SourceStream<T> extends Observable<T> implements Stream<T> {
   readonly #feed: Source<T>;
-  readonly #departure: Source<never> | undefined;
+  readonly #options: StreamOptions;
 
-  constructor(feed: Source<T>, departure?: Source<never>) {
+  constructor(feed: Source<T>, options: StreamOptions = {}) {
     super((subscriber) => feed(new Sink(subscriber)));
     this.#feed = feed;
-    this.#departure = departure;
+    this.#options = options;
+  }
+
+  [inspect.custom](_depth: number, options: InspectOptions): string {
+    const description = this.#options.describe?.() ?? {};
+    return `Stream ${inspect(description, { ...options, depth: 2, compact: true, breakLength: Infinity })}`;
   }
 
   [Symbol.asyncIterator](): StreamQueue<T> {
@@ -77,7 +90,7 @@ class SourceStream<T> extends Observable<T> implements Stream<T> {
 
   after<R>(action: () => R, options: AfterOptions<T, Awaited<R>> = {}): Promise<T> {
     const stream = new SourceStream<T>((sink) => {
-      this.#departure?.(sink);
+      this.#options.serviceLoss?.(sink);
       this.#feed(sink);
     });
     return firstAfter((signal) => stream.open({ signal }), action, options);
@@ -103,7 +116,7 @@ class SourceStream<T> extends Observable<T> implements Stream<T> {
   }
 }
 
-/** `departure` errors its sink when the service behind `source` leaves. Only `after` uses it. */
-export function streamOf<T>(source: Source<T>, departure?: Source<never>): Stream<T> {
-  return new SourceStream(source, departure);
+/** Makes a stream that runs `source` for each subscriber. */
+export function streamOf<T>(source: Source<T>, options?: StreamOptions): Stream<T> {
+  return new SourceStream(source, options);
 }
