@@ -2,6 +2,7 @@ import { channel } from 'node:diagnostics_channel';
 import { now } from '../base/timers.js';
 import type { MessageInit } from '../wire/message.js';
 import type { ReplyHandler } from './call.js';
+import { isTracing, traceSent } from './trace.js';
 
 /** Check `hasSubscribers` before building an event, so that a channel nobody listens to costs nothing. */
 export const diagnostics = {
@@ -15,6 +16,7 @@ export const diagnostics = {
 };
 
 export function publishSent(connection: string, message: MessageInit, serial: number): void {
+  if (isTracing) traceSent(connection, message, serial);
   if (diagnostics.sent.hasSubscribers) diagnostics.sent.publish({ connection, message: { ...message, serial } });
 }
 
