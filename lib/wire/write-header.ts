@@ -58,7 +58,7 @@ function beginField(writer: Writer, code: number, signature: string): void {
 }
 
 /** Writes a header in which the serials and the body's length are zero. */
-function writeAfresh(writer: Writer, message: MessageInit, descriptors: number): void {
+function writeAfresh(writer: Writer, message: MessageInit, descriptors: number, destinationKind = ANY_BUS_NAME): void {
   const { type, flags, signature = '' } = message;
   checkChoice(type, MESSAGE_TYPES, 'type');
   const missing = missingField(message);
@@ -78,7 +78,7 @@ function writeAfresh(writer: Writer, message: MessageInit, descriptors: number):
   }
   for (const [key, code, kind] of NAME_FIELDS) {
     if (message[key] === undefined) continue;
-    const name = checkName(message[key], kind, key);
+    const name = checkName(message[key], key === 'destination' ? destinationKind : kind, key);
     if (name.startsWith(RESERVED[key] ?? '\0')) {
       throw new MarshalError(`${key}: ${show(name)} is reserved, and a bus drops a client that sends it`);
     }
@@ -124,11 +124,17 @@ function writeFromTemplate(writer: Writer, message: MessageInit, known: Template
 }
 
 /** Starts a message with its header, in which the body's length is zero. The signature must have been checked. */
-export function writeHeader(writer: Writer, message: MessageInit, serial: number, descriptors: number): void {
+export function writeHeader(
+  writer: Writer,
+  message: MessageInit,
+  serial: number,
+  descriptors: number,
+  destinationKind = ANY_BUS_NAME,
+): void {
   const { replySerial } = message;
   const key = message.path ?? message.destination ?? '';
-  if (descriptors > 0 || typeof key !== 'string' || key.length > MAX_NAME_LENGTH)
-    writeAfresh(writer, message, descriptors);
+  if (descriptors > 0 || destinationKind !== ANY_BUS_NAME || typeof key !== 'string' || key.length > MAX_NAME_LENGTH)
+    writeAfresh(writer, message, descriptors, destinationKind);
   else writeFromTemplate(writer, message, templates.get(key));
   writer.patch(SERIAL_OFFSET, checkInteger(serial, 1, 0xffffffff, 'serial'));
   if (replySerial !== undefined)

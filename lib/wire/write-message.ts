@@ -2,6 +2,7 @@ import { MarshalError } from '../errors.js';
 import { BadValue } from './bad-value.js';
 import { bodyEncoder } from './encoders.js';
 import { type Header, LITTLE_ENDIAN_MARK, type MessageInit } from './message.js';
+import { ANY_BUS_NAME, isValidBusName, RELAYED_DESTINATION } from './names.js';
 import { writeHeader } from './write-header.js';
 import { Writer } from './writer.js';
 
@@ -34,7 +35,8 @@ export function restamp(header: Header, original: Buffer, descriptors: number): 
   const little = original[0] === LITTLE_ENDIAN_MARK;
   const bodyLength = little ? original.readUInt32LE(BODY_LENGTH_OFFSET) : original.readUInt32BE(BODY_LENGTH_OFFSET);
   const writer = new Writer(little, 512);
-  writeHeader(writer, header, header.serial, descriptors);
+  const isStrict = header.destination === undefined || isValidBusName(header.destination);
+  writeHeader(writer, header, header.serial, descriptors, isStrict ? ANY_BUS_NAME : RELAYED_DESTINATION);
   writer.patch(BODY_LENGTH_OFFSET, bodyLength);
   return Buffer.concat([writer.take(), original.subarray(original.length - bodyLength)]);
 }
