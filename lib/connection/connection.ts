@@ -55,10 +55,9 @@ export class Connection {
   readonly names: OwnNames;
   readonly delivery: Delivery;
   readonly #settings: ConnectionSettings;
+  /** The current socket, or the lost one while we reconnect. */
+  #lastSocket: SocketState | undefined;
   #uniqueName = '';
-  #passesDescriptors = false;
-  #guid: string | undefined;
-  #socketClosed = Promise.resolve();
 
   constructor(settings: ConnectionSettings, redial: Redial = {}) {
     this.peer = settings.peer;
@@ -70,30 +69,39 @@ export class Connection {
     this.#settings = settings;
   }
 
-  /** The last that the bus gave us. */
+  get state(): ConnectionState {
+    if (this.lifetime.hasEnded) return 'closed';
+    return this.readySockets.value === undefined ? 'reconnecting' : 'connected';
+  }
+
+  /** The address that we connected to. It is `undefined` for a stream, and for a peer that connected to us. */
+  get address(): string | undefined {
+    return this.#lastSocket?.address;
+  }
+
+  /** The last name that the bus gave us. It stays in use until a new socket's `Hello` is answered. */
   get uniqueName(): string {
     return this.#uniqueName;
   }
 
   /** Whether the last socket could carry descriptors. */
   get passesDescriptors(): boolean {
-    return this.#passesDescriptors;
+    return this.#lastSocket?.passesDescriptors ?? false;
   }
 
   /** Identifies the bus that we last reached. */
   get guid(): string | undefined {
-    return this.#guid;
+    return this.#lastSocket?.guid;
   }
 
   /** Starts to use a socket, and resolves when all that the connection had on the bus is there again. */
-  attach(authenticated: AuthenticatedSocket): Promise<void> {
+  attach(authenticated: AuthenticatedSocket, address?: string): Promise<void> {
     return new Promise((resolve, reject) => {
-      const isFirst = this.#guid === undefined;
-      if (!isFirst && authenticated.guid !== this.#guid && this.peer === undefined) this.#forgetUniqueNames();
+      const isFirst = this.#lastSocket === undefined;
+      if (!isFirst && authenticated.guid !== this.guid && this.peer === undefined) this.#forgetUniqueNames();
       if (this.lifetime.hasEnded) authenticated.socket.destroy();
       this.checkOpen();
-      this.#passesDescriptors = authenticated.passesDescriptors;
-      const socketState = this.#startSocket(authenticated);
+      const socketState = this.#startSocket(authenticated, address);
       const open = (): void => {
         resolve();
         if (socketState.lifetime.hasEnded) return;
@@ -158,7 +166,7 @@ export class Connection {
   flushed(): Promise<void> {
     const outbox = this.sockets.value?.outbox;
     outbox?.flush();
-    return outbox?.whenWritable().catch(() => undefined) ?? this.#socketClosed;
+    return outbox?.whenWritable().catch(() => undefined) ?? this.#socketClosed();
   }
 
   checkOpen(): void {
@@ -174,11 +182,15 @@ export class Connection {
       this.calls.rejectAll(fault ?? closedError);
       this.sendQueue.reject(fault ?? closedError);
     }
-    return this.#socketClosed;
+    return this.#socketClosed();
   }
 
-  #startSocket(authenticated: AuthenticatedSocket): SocketState {
-    const socketState = new SocketState(authenticated, {
+  #socketClosed(): Promise<void> {
+    return this.#lastSocket?.link.closed ?? Promise.resolve();
+  }
+
+  #startSocket(authenticated: AuthenticatedSocket, address: string | undefined): SocketState {
+    const socketState = new SocketState(authenticated, address, {
       settings: this.#settings,
       calls: this.calls,
       names: this.names.owned,
@@ -186,8 +198,7 @@ export class Connection {
       recipientFor: (started) => this.delivery.recipientFor(started),
       onFreeSlot: this.sendQueue.advance,
     });
-    this.#guid = socketState.guid;
-    this.#socketClosed = socketState.link.closed;
+    this.#lastSocket = socketState;
     this.handles.keepAliveWith(socketState.link);
     socketState.lifetime.onEnd((fault) => {
       const wasOpen = this.sendQueue.isOpen;

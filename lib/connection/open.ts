@@ -66,8 +66,9 @@ async function attach(
   connection: Connection,
   authenticated: AuthenticatedSocket,
   signal: AbortSignal,
+  address?: string,
 ): Promise<Connection> {
-  const attached = connection.attach(authenticated);
+  const attached = connection.attach(authenticated, address);
   const socketState = connection.sockets.value;
   const giveUp = (): void => socketState?.lose(new ConnectError('the bus did not answer in time'));
   if (signal.aborted) giveUp();
@@ -87,7 +88,7 @@ function openConnection(addresses: string, settings: Settings, patience: WaitOpt
   const establish = (within: WaitOptions, checksGuid: boolean, take: () => Connection): Promise<Connection> =>
     tryAddresses(splitAddresses(addresses), within, async (address, signal) => {
       const authenticated = await dial(address, { ...settings, checksGuid }, signal);
-      return attach(take(), authenticated, signal);
+      return attach(take(), authenticated, signal, address);
     });
   const backoff = settings.reconnect;
   const timeout = Math.min(patience.timeout, DEFAULT_TIMEOUT);

@@ -48,6 +48,8 @@ export class SocketState implements BusCaller, ReadySocket {
   readonly lifetime = new Lifetime();
   /** Identifies the bus. One that was restarted has another. */
   readonly guid: string;
+  readonly address: string | undefined;
+  readonly passesDescriptors: boolean;
   /** Who the other side is, if it is a peer and not a bus. */
   readonly peer: Credentials | undefined;
   readonly link: Link;
@@ -63,13 +65,15 @@ export class SocketState implements BusCaller, ReadySocket {
   readonly #loopback: Loopback;
   #uniqueName = '';
 
-  constructor(authenticated: AuthenticatedSocket, host: SocketStateHost) {
+  constructor(authenticated: AuthenticatedSocket, address: string | undefined, host: SocketStateHost) {
     const { settings, names } = host;
     const channel = authenticated.passesDescriptors ? authenticated.socket.descriptors : undefined;
     const limit = MAX_DESCRIPTORS[settings.peer === undefined ? 'bus' : 'peer'];
     const copier = channel && { limit, duplicate: channel.duplicate, close: closeQuietly };
     const recipient = host.recipientFor(this);
     this.guid = authenticated.guid;
+    this.address = address;
+    this.passesDescriptors = authenticated.passesDescriptors;
     this.peer = settings.peer;
     this.link = new Link(authenticated, settings.maxMessageSize, new MessageEncoder(settings, copier), recipient);
     this.outbox = this.link.outbox;
