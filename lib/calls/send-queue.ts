@@ -4,7 +4,7 @@ import { afterMicrotasks } from '../base/timers.js';
 import { OverflowError } from '../errors.js';
 import type { Outbox } from '../link/outbox.js';
 import type { MessageEncoder, EncodedMessage } from '../link/message-encoder.js';
-import { closeQuietly } from '../transport/unix-fd.js';
+import { closeEach } from '../transport/unix-fd.js';
 import type { MessageInit } from '../wire/message.js';
 import { BUS_NAME } from '../wire/names.js';
 import { Backlog, type QueuedMessage } from './backlog.js';
@@ -111,7 +111,7 @@ export class SendQueue {
   /** Nobody waits for this message any more. If it is still held, it is never sent. */
   discard(serial: number): void {
     const held = this.#backlog.take(serial) ?? this.#prepared.take(serial);
-    held?.encoded.fds.forEach(closeQuietly);
+    closeEach(held?.encoded.fds ?? []);
     // Later, because whatever ended this one may be about to end those behind it.
     if (held !== undefined) afterMicrotasks(this.advance);
   }

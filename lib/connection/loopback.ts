@@ -2,7 +2,7 @@ import { busCall } from '../calls/call.js';
 import type { Outbox } from '../link/outbox.js';
 import type { EncodedMessage } from '../link/message-encoder.js';
 import type { BusCaller } from '../routing/bus-caller.js';
-import { closeQuietly, receivedDescriptors } from '../transport/unix-fd.js';
+import { closeEach, receivedDescriptors } from '../transport/unix-fd.js';
 import type { DescriptorCopier, ReceivedDescriptors } from '../wire/descriptors.js';
 import { Frame } from '../wire/frame.js';
 import type { MessageInit } from '../wire/message.js';
@@ -43,7 +43,7 @@ export class Loopback {
 
   carry(encoded: EncodedMessage, destination: string | undefined): void {
     const home = this.#home;
-    const unbind = home.lifetime.onEnd(() => encoded.fds.forEach(closeQuietly));
+    const unbind = home.lifetime.onEnd(() => closeEach(encoded.fds));
     const arrive = (): void => {
       unbind();
       // We may have lost the name meanwhile, and then only the bus knows where the call belongs.

@@ -15,7 +15,7 @@ import { BusRules } from '../routing/bus-rules.js';
 import { NameOwners } from '../routing/name-owners.js';
 import type { Credentials } from '../transport/credentials.js';
 import type { AuthenticatedSocket } from '../transport/dial.js';
-import { closeQuietly } from '../transport/unix-fd.js';
+import { closeEach } from '../transport/unix-fd.js';
 import { MAX_MESSAGE_SIZE } from '../wire/limits.js';
 import type { MessageInit } from '../wire/message.js';
 import { Loopback } from './loopback.js';
@@ -69,7 +69,7 @@ export class SocketState implements BusCaller, ReadySocket {
     const { settings, names } = host;
     const channel = authenticated.passesDescriptors ? authenticated.socket.descriptors : undefined;
     const limit = MAX_DESCRIPTORS[settings.peer === undefined ? 'bus' : 'peer'];
-    const copier = channel && { limit, duplicate: channel.duplicate, close: closeQuietly };
+    const copier = channel && { limit, duplicate: channel.duplicate };
     const recipient = host.recipientFor(this);
     this.guid = authenticated.guid;
     this.address = address;
@@ -149,7 +149,7 @@ export class SocketState implements BusCaller, ReadySocket {
     return () => {
       if (this.#loopback.isOwed(message)) this.#loopback.carry(encoded, message.destination);
       else if (this.#isRead()) this.outbox.writeEncoded(encoded);
-      else return encoded.fds.forEach(closeQuietly);
+      else return closeEach(encoded.fds);
       publishSent(this.#uniqueName, message, serial);
     };
   }

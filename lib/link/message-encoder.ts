@@ -1,5 +1,5 @@
 import { MarshalError } from '../errors.js';
-import { Attachments, type DescriptorCopier } from '../wire/descriptors.js';
+import { Attachments, type DescriptorCopier, type OpenFd } from '../wire/descriptors.js';
 import type { MessageInit } from '../wire/message.js';
 import { writeMessage } from '../wire/write-message.js';
 import { Writer } from '../wire/writer.js';
@@ -9,7 +9,7 @@ const BUFFER_SIZE = 128 * 1024;
 /** Encoded messages, with the copies of the descriptors that go with their first byte. */
 export interface EncodedMessage {
   readonly bytes: Buffer;
-  readonly fds: readonly number[];
+  readonly fds: readonly OpenFd[];
 }
 
 export interface EncoderSettings {
@@ -32,7 +32,7 @@ export class MessageEncoder {
   }
 
   /** Appends a message and returns its descriptors, if it has any. Throws `MarshalError` and appends nothing. */
-  append(message: MessageInit, serial: number): number[] | undefined {
+  append(message: MessageInit, serial: number): OpenFd[] | undefined {
     if (this.#isEncoding) throw new MarshalError('cannot send a message from a getter of a value that is being sent');
     this.#isEncoding = true;
     try {

@@ -1,7 +1,7 @@
 import { defer, type Deferred } from '../base/deferred.js';
 import { afterTick, afterTurn } from '../base/timers.js';
 import type { Socket } from '../transport/socket.js';
-import { closeQuietly } from '../transport/unix-fd.js';
+import { closeEach } from '../transport/unix-fd.js';
 import type { MessageInit } from '../wire/message.js';
 import type { MessageEncoder, EncodedMessage } from './message-encoder.js';
 
@@ -93,7 +93,7 @@ export class Outbox {
     if (fds.length === 0) {
       if (bytes.length > 0 && socket.writable) socket.write(bytes);
     } else if (socket.descriptors === undefined) {
-      fds.forEach(closeQuietly);
+      closeEach(fds);
     } else {
       this.#sinceTurn += bytes.length;
       socket.descriptors.writeWith(bytes, fds);

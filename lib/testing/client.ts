@@ -69,7 +69,7 @@ export class Client {
   send({ bytes, fds }: Envelope): void {
     const { outbox, socket } = this.#link;
     if (outbox.unsent > MAX_UNREAD) socket.destroy();
-    else if (fds.length === 0) outbox.writeEncoded({ bytes, fds });
+    else if (fds.length === 0) outbox.writeEncoded({ bytes, fds: [] });
     else if (this.passesDescriptors && socket.descriptors)
       outbox.writeEncoded({ bytes, fds: fds.map(socket.descriptors.duplicate) });
   }

@@ -4,7 +4,7 @@ import { connect, type NetConnectOpts } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { checkSignal } from '../base/abort.js';
 import { ConnectError, messageOf } from '../errors.js';
-import type { ReceivedDescriptors } from '../wire/descriptors.js';
+import type { DuplicateFd, OpenFd, ReceivedDescriptors } from '../wire/descriptors.js';
 import type { Address } from './address.js';
 
 /** A stream of bytes to the other side, which keeps the process alive unless told not to. */
@@ -16,10 +16,9 @@ export interface Socket extends Duplex {
 
 /** The side of a socket that passes descriptors. */
 export interface DescriptorChannel {
-  /** As `DescriptorCopier` has it. */
-  readonly duplicate: (fd: number) => number;
+  readonly duplicate: DuplicateFd;
   /** Writes bytes with descriptors, and closes those when they are sent or cannot be. */
-  writeWith(bytes: Buffer, fds: readonly number[]): void;
+  writeWith(bytes: Buffer, fds: readonly OpenFd[]): void;
   /** Keeps received descriptors past the socket's end, for the messages still to be read, until `discardReceived`. */
   adopt(): void;
   takeReceived(count: number): ReceivedDescriptors;

@@ -9,77 +9,37 @@ import type { MessageInit } from '../wire/message.js';
 import { UnreadableBodyError } from '../wire/reader.js';
 import { Variant } from '../wire/values.js';
 
-/** `Libc` puts its own `close` here. In a worker thread, Node warns when `fs` closes what `fs` did not open. */
-export const native: { close: (fd: number) => unknown } = { close: closeSync };
-
-/** Closes a descriptor that libc made. Nothing useful can be done if that fails: on Linux it is gone either way. */
-export function closeQuietly(fd: number): void {
-  native.close(fd);
-}
-
-/** Any client can send us descriptors, so those that a subscriber never looks at must not pile up. */
-const forgotten = new FinalizationRegistry(closeQuietly);
-
+/** The implementation of `UnixFd`. */
 export class OwnedFd implements wire.UnixFd {
-  /** Whether one was ever made. Until then no value needs to be searched for them. */
+  /** Whether the process has ever made one. Most never do, and so skip searching every value for descriptors. */
   static inUse = false;
   #fd: number;
-  #isUnclaimed = false;
-  #isNative = false;
-  /** For one that is only lent, how its borrower gets one to keep. */
-  #duplicate: ((fd: number) => number) | undefined;
+  readonly #close: () => void;
 
-  constructor(fd: number) {
+  constructor(fd: number, close = (): void => closeSync(fd)) {
     if (!Number.isInteger(fd) || fd < 0) throw new MarshalError(`expected the number of a descriptor, got ${show(fd)}`);
     this.#fd = fd;
+    this.#close = close;
     OwnedFd.inUse = true;
   }
 
-  static native(fd: number): OwnedFd {
-    const owned = new OwnedFd(fd);
-    owned.#isNative = true;
-    return owned;
-  }
-
-  static lent(fd: number, duplicate: (fd: number) => number): OwnedFd {
-    const owned = OwnedFd.native(fd);
-    owned.#duplicate = duplicate;
-    return owned;
-  }
-
-  /** One that is closed for its holder if it is dropped before its number has been read. */
-  static unclaimed(fd: number): OwnedFd {
-    const owned = OwnedFd.native(fd);
-    owned.#isUnclaimed = true;
-    forgotten.register(owned, fd, owned);
-    return owned;
-  }
-
-  static closeIfUnclaimed(owned: OwnedFd): void {
-    if (owned.#isUnclaimed) owned.close();
-  }
-
   get fd(): number {
-    if (this.#isUnclaimed) forgotten.unregister(this);
-    this.#isUnclaimed = false;
     return this.#fd;
   }
 
   take(): number {
-    const { fd } = this;
-    if (fd === -1) throw new MarshalError('the descriptor has been closed or taken');
-    if (this.#duplicate !== undefined) return this.#duplicate(fd);
+    const fd = checkOpen(this.fd);
     this.#fd = -1;
     return fd;
   }
 
   close(): void {
-    const { fd } = this;
+    if (this.fd === -1) return;
     this.#fd = -1;
     try {
-      if (fd !== -1) (this.#isNative ? closeQuietly : closeSync)(fd);
+      this.#close();
     } catch {
-      // Its holder has closed it by its number.
+      // The user has already closed the descriptor by its number.
     }
   }
 
@@ -92,62 +52,112 @@ export class OwnedFd implements wire.UnixFd {
   }
 }
 
+function checkOpen(fd: number): number {
+  if (fd === -1) throw new MarshalError('the descriptor has been closed or taken');
+  return fd;
+}
+
+/** A descriptor that still belongs to its message, as a monitor sees it. `take` returns a duplicate. */
+class BorrowedFd extends OwnedFd {
+  readonly #duplicate: wire.DuplicateFd;
+
+  constructor({ fd, close }: wire.OpenFd, duplicate: wire.DuplicateFd) {
+    super(fd, close);
+    this.#duplicate = duplicate;
+  }
+
+  override take(): number {
+    return this.#duplicate(checkOpen(this.fd)).fd;
+  }
+}
+
+const closeWhenCollected = new FinalizationRegistry((open: wire.OpenFd) => open.close());
+
+/**
+ * A descriptor that the program did not ask for, such as one in a signal. Any client can send these, so they must not
+ * pile up: one that is garbage-collected before its `fd` has been read is closed.
+ */
+class UnsolicitedFd extends OwnedFd {
+  #wasRead = false;
+
+  constructor(open: wire.OpenFd) {
+    super(open.fd, open.close);
+    closeWhenCollected.register(this, open, this);
+  }
+
+  static closeIfUnread(owned: OwnedFd): void {
+    if (owned instanceof UnsolicitedFd && !owned.#wasRead) owned.close();
+  }
+
+  override get fd(): number {
+    this.#wasRead = true;
+    closeWhenCollected.unregister(this);
+    return super.fd;
+  }
+}
+
+/** A file descriptor that you own, which is how a value of type `h` is read. */
 export type UnixFd = wire.UnixFd;
 
 /**
- * `new UnixFd(fd)` takes over a descriptor. Return one from a method's handler to have it closed once it is sent.
+ * `new UnixFd(fd)` takes ownership of an open descriptor. If a method's handler returns a `UnixFd`, the library closes
+ * it once the reply is sent.
  */
 export const UnixFd: new (fd: number) => UnixFd = OwnedFd;
 
-/** Takes over the descriptors that came with a message. */
+/** Takes ownership of the descriptors that arrived with a message. */
 export function receivedDescriptors(
-  duplicate: (fd: number) => number,
-  fds: readonly number[],
+  duplicate: wire.DuplicateFd,
+  fds: readonly wire.OpenFd[],
 ): wire.ReceivedDescriptors {
-  const originals = fds.map((fd) => OwnedFd.lent(fd, duplicate));
+  const originals = fds.map((open) => new BorrowedFd(open, duplicate));
   return {
     count: fds.length,
     give(index: number, taker: wire.Taker): UnixFd {
-      const original = originals[index] as OwnedFd;
+      const original = originals[index] as BorrowedFd;
       if (taker === 'borrower') return original;
       try {
         const copy = duplicate(original.fd);
-        return taker === 'caller' ? OwnedFd.native(copy) : OwnedFd.unclaimed(copy);
+        return taker === 'caller' ? new OwnedFd(copy.fd, copy.close) : new UnsolicitedFd(copy);
       } catch (cause) {
-        throw new UnreadableBodyError('a descriptor cannot be kept, because the process has too many open files', {
-          cause,
-        });
+        const reason = 'a descriptor cannot be kept, because the process has too many open files';
+        throw new UnreadableBodyError(reason, { cause });
       }
     },
-    close: () => originals.forEach((original) => original.close()),
+    close: () => closeEach(originals),
   };
 }
 
-function visit(value: unknown, action: (owned: OwnedFd) => void, seen: Set<object>): void {
+export function closeEach(fds: readonly wire.OpenFd[]): void {
+  for (const fd of fds) fd.close();
+}
+
+/** Calls `action` on every `UnixFd` in a value or message, at any depth. */
+function forEachFd(value: unknown, action: (owned: OwnedFd) => void, seen = new Set<object>()): void {
   if (typeof value !== 'object' || value === null || seen.has(value)) return;
   seen.add(value);
   if (value instanceof OwnedFd) action(value);
-  else if (value instanceof Variant) visit(value.value, action, seen);
-  else if (Array.isArray(value) || isMap(value)) for (const item of value.values()) visit(item, action, seen);
-  else if (isPlainObject(value)) for (const item of Object.values(value)) visit(item, action, seen);
-  else if ('body' in value) visit(value.body, action, seen);
+  else if (value instanceof Variant) forEachFd(value.value, action, seen);
+  else if (Array.isArray(value) || isMap(value)) for (const item of value.values()) forEachFd(item, action, seen);
+  else if (isPlainObject(value)) for (const item of Object.values(value)) forEachFd(item, action, seen);
+  else if ('body' in value) forEachFd(value.body, action, seen);
 }
 
 /** Closes every `UnixFd` in a value or message. */
 export function closeAllFds(value: unknown): void {
-  if (OwnedFd.inUse) visit(value, (owned) => owned.close(), new Set());
+  if (OwnedFd.inUse) forEachFd(value, (owned) => owned.close());
 }
 
-/** Closes those in a handler's result that its reply carries. Any other is the handler's to keep. */
+/** Closes each `UnixFd` in a handler's result that the reply carries. The handler keeps any other. */
 export function closeSentFds(result: unknown, { signature = '', body = [] }: MessageInit): void {
   if (!OwnedFd.inUse || !/[hv]/.test(signature)) return;
   const found: OwnedFd[] = [];
-  visit([result, body], (owned) => found.push(owned), new Set());
+  forEachFd([result, body], (owned) => found.push(owned));
   const sent = found.length === 0 ? [] : descriptorsIn(signature, body);
-  for (const owned of found) if (sent.includes(owned.fd)) owned.close();
+  closeEach(found.filter(({ fd }) => sent.includes(fd)));
 }
 
-/** Closes those in a value or message that came unasked and that nobody has looked at. */
+/** Closes each descriptor in a value or message that the program did not ask for, unless its `fd` has been read. */
 export function closeUntakenFds(value: unknown): void {
-  if (OwnedFd.inUse) visit(value, (owned) => OwnedFd.closeIfUnclaimed(owned), new Set());
+  if (OwnedFd.inUse) forEachFd(value, (owned) => UnsolicitedFd.closeIfUnread(owned));
 }

@@ -24,20 +24,30 @@ export interface ReceivedDescriptors {
   close(): void;
 }
 
-/** How a connection copies the descriptors that it is to send. */
-export interface DescriptorCopier {
-  /** The most that one message may carry. */
-  readonly limit: number;
-  /** Throws `BadValue` if `fd` is not open. */
-  readonly duplicate: (fd: number) => number;
-  close(fd: number): void;
+/**
+ * An open descriptor, with the `close` of whatever opened it. The two must match: in a worker thread, Node warns when
+ * `fs` closes a descriptor that libc opened.
+ */
+export interface OpenFd {
+  readonly fd: number;
+  readonly close: () => void;
 }
 
-/** Copies of the descriptors in the message being written, so that the user may close theirs at once. */
+/** Duplicates a descriptor. Throws {@link BadValue} if `fd` is not open. */
+export type DuplicateFd = (fd: number) => OpenFd;
+
+/** How a connection copies the descriptors that it sends. */
+export interface DescriptorCopier {
+  /** The most descriptors that one message may carry. */
+  readonly limit: number;
+  readonly duplicate: DuplicateFd;
+}
+
+/** Duplicates of the descriptors in the message being written, so that the user may close the originals at once. */
 export class Attachments {
   readonly #copier: DescriptorCopier;
   #originals: number[] = [];
-  #copies: number[] = [];
+  readonly #copies: OpenFd[] = [];
 
   constructor(copier: DescriptorCopier) {
     this.#copier = copier;
@@ -47,26 +57,25 @@ export class Attachments {
     return this.#copies.length;
   }
 
-  /** The index that stands for `fd` in the body. */
+  /** Returns the index that stands for `fd` in the body. */
   add(fd: number): number {
-    const known = this.#originals.indexOf(fd);
-    if (known !== -1) return known;
-    const { limit } = this.#copier;
+    const index = this.#originals.indexOf(fd);
+    if (index !== -1) return index;
+    const { limit, duplicate } = this.#copier;
     if (this.count === limit) throw new BadValue(`a message on this connection can carry ${limit} descriptors at most`);
-    this.#copies.push(this.#copier.duplicate(fd));
-    return this.#originals.push(fd) - 1;
+    this.#copies.push(duplicate(fd));
+    this.#originals.push(fd);
+    return this.count - 1;
   }
 
-  /** Hands over the copies. */
-  take(): number[] {
-    const copies = this.#copies;
+  /** Removes and returns the duplicates, which the caller must then close. */
+  take(): OpenFd[] {
     this.#originals = [];
-    this.#copies = [];
-    return copies;
+    return this.#copies.splice(0);
   }
 
   discard(): void {
-    for (const fd of this.take()) this.#copier.close(fd);
+    for (const copy of this.take()) copy.close();
   }
 }
 

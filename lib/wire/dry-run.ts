@@ -2,7 +2,7 @@ import { Attachments } from './descriptors.js';
 import { bodyEncoder } from './encoders.js';
 import { Writer } from './writer.js';
 
-const attachments = new Attachments({ limit: Infinity, duplicate: (fd) => fd, close: () => undefined });
+const attachments = new Attachments({ limit: Infinity, duplicate: (fd) => ({ fd, close: () => undefined }) });
 const scratch = new Writer(true, 4096, undefined, attachments);
 
 /** Encodes for nothing but the checks, and returns the descriptors that were met. */
@@ -10,7 +10,7 @@ export function dryRun(encode: (writer: Writer) => void): number[] {
   scratch.begin();
   try {
     encode(scratch);
-    return attachments.take();
+    return attachments.take().map(({ fd }) => fd);
   } finally {
     scratch.rollBack();
   }

@@ -1,7 +1,7 @@
 import { endianness } from 'node:os';
 import { getSystemErrorName } from 'node:util';
+import type { OpenFd } from '../../wire/descriptors.js';
 import type { Credentials } from '../credentials.js';
-import { closeQuietly, native } from '../unix-fd.js';
 import { type Koffi, loadKoffi } from './koffi.js';
 
 // Linux's values. MIPS has others, and is refused when koffi is loaded.
@@ -75,7 +75,6 @@ export class Libc {
       poll: libc.func('int poll(void *, unsigned long, int)'),
       close: libc.func('int close(int)'),
     };
-    native.close = this.#call.close;
   }
 
   static #loaded: Libc | undefined;
@@ -121,34 +120,46 @@ export class Libc {
   }
 
   /** A close-on-exec copy, which never takes the place of standard input or output. */
-  duplicate(fd: number): number {
-    return this.#must('fcntl', fd, F_DUPFD_CLOEXEC, 'int', 3);
+  duplicate(fd: number): OpenFd {
+    return this.#withClose(this.#must('fcntl', fd, F_DUPFD_CLOEXEC, 'int', 3));
+  }
+
+  /** Ignores a failure, since Linux releases the descriptor either way. */
+  close(fd: number): void {
+    this.#call.close(fd);
   }
 
   /** How many of the bytes were sent. The descriptors go with the first of them. */
-  send(fd: number, bytes: Buffer, fds: readonly number[]): number | undefined {
+  send(fd: number, bytes: Buffer, fds: readonly OpenFd[]): number | undefined {
     const start = 10 * this.#word;
     const length = this.#word + 8 + 4 * fds.length;
     this.#describe(bytes, fds.length === 0 ? 0 : length + (-length & (this.#word - 1)));
     this.#setWord(9, BigInt(length));
-    [SOL_SOCKET, SCM_RIGHTS, ...fds].forEach((value, index) => this.#view.setInt32(start + 4 * index, value, LITTLE));
+    const values = [SOL_SOCKET, SCM_RIGHTS, ...fds.map((open) => open.fd)];
+    values.forEach((value, index) => this.#view.setInt32(start + 4 * index, value, LITTLE));
     return this.#may('sendmsg', fd, this.#header, MSG_NOSIGNAL);
   }
 
   /** How many bytes were read into `bytes`. The descriptors that came with them are added to `fds`. */
-  receive(fd: number, bytes: Buffer, fds: number[]): number | undefined {
+  receive(fd: number, bytes: Buffer, fds: OpenFd[]): number | undefined {
     const word = this.#word;
     this.#describe(bytes, word + 8 + 4 * (SCM_MAX_FD + 1));
     const count = this.#may('recvmsg', fd, this.#header, MSG_CMSG_CLOEXEC);
     if (count === undefined) return undefined;
     // No other kind of control message has been asked for.
     if (this.#getWord(5) > 0 && this.#view.getInt32(10 * word + 4, LITTLE) === SCM_RIGHTS) {
-      for (let at = word + 8; at < this.#getWord(9); at += 4) fds.push(this.#view.getInt32(9 * word + at, LITTLE));
+      for (let at = word + 8; at < this.#getWord(9); at += 4) {
+        fds.push(this.#withClose(this.#view.getInt32(9 * word + at, LITTLE)));
+      }
     }
     if (this.#view.getInt32(6 * word, LITTLE) & MSG_CTRUNC) {
       throw new Error('descriptors were lost on the way in, because the process has too many open files');
     }
     return count;
+  }
+
+  #withClose(fd: number): OpenFd {
+    return { fd, close: () => this.close(fd) };
   }
 
   #describe(bytes: Buffer, controlLength: number): void {
@@ -179,7 +190,7 @@ export class Libc {
       setUp(fd);
       return fd;
     } catch (error) {
-      closeQuietly(fd);
+      this.close(fd);
       throw error;
     }
   }

@@ -1,9 +1,9 @@
 import { Duplex } from 'node:stream';
 import { OverflowError, ProtocolError } from '../../errors.js';
 import { BadValue } from '../../wire/bad-value.js';
-import type { ReceivedDescriptors } from '../../wire/descriptors.js';
+import type { OpenFd, ReceivedDescriptors } from '../../wire/descriptors.js';
 import { type DescriptorChannel, scratch, type Socket } from '../socket.js';
-import { closeQuietly, receivedDescriptors } from '../unix-fd.js';
+import { closeEach, receivedDescriptors } from '../unix-fd.js';
 import { type Libc, SCM_MAX_FD } from './libc.js';
 import { type Poll, startPoll } from './poll.js';
 
@@ -14,7 +14,7 @@ const MAX_UNCLAIMED = 16 * SCM_MAX_FD;
 
 interface Writing {
   bytes: Buffer;
-  fds: readonly number[];
+  fds: readonly OpenFd[];
   readonly done: (error?: Error) => void;
 }
 
@@ -23,8 +23,8 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
   readonly #libc: Libc;
   readonly #fd: number;
   readonly #poll: Poll;
-  readonly #received: number[] = [];
-  readonly #attached = new Map<Buffer, readonly number[]>();
+  readonly #received: OpenFd[] = [];
+  readonly #attached = new Map<Buffer, readonly OpenFd[]>();
   #writing: Writing | undefined;
   #wantsData = false;
   #isAdopted = false;
@@ -50,7 +50,7 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
     this.#poll.setReferenced(false);
   }
 
-  readonly duplicate = (fd: number): number => {
+  readonly duplicate = (fd: number): OpenFd => {
     try {
       return this.#libc.duplicate(fd);
     } catch (cause) {
@@ -59,8 +59,8 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
     }
   };
 
-  writeWith(bytes: Buffer, fds: readonly number[]): void {
-    if (!this.writable) return fds.forEach(closeQuietly);
+  writeWith(bytes: Buffer, fds: readonly OpenFd[]): void {
+    if (!this.writable) return closeEach(fds);
     this.#attached.set(bytes, fds);
     this.write(bytes);
   }
@@ -78,7 +78,7 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
 
   discardReceived(): void {
     this.#isAdopted = false;
-    this.#received.splice(0).forEach(closeQuietly);
+    closeEach(this.#received.splice(0));
   }
 
   override _read(): void {
@@ -103,7 +103,7 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
     this.#poll.close();
-    [...this.#attached.values(), this.#writing?.fds ?? []].flat().forEach(closeQuietly);
+    closeEach([...this.#attached.values(), this.#writing?.fds ?? []].flat());
     this.#attached.clear();
     this.#writing = undefined;
     if (!this.#isAdopted) this.discardReceived();
@@ -146,13 +146,13 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
       while (writing !== undefined && writing.bytes.length > 0) {
         const count = this.#libc.send(this.#fd, writing.bytes, writing.fds);
         if (count === undefined) return this.#watch();
-        writing.fds.forEach(closeQuietly);
+        closeEach(writing.fds);
         writing.fds = [];
         writing.bytes = writing.bytes.subarray(count);
       }
     } catch (error) {
       failure = error as Error;
-      writing?.fds.forEach(closeQuietly);
+      closeEach(writing?.fds ?? []);
     }
     this.#writing = undefined;
     this.#watch();

@@ -1,7 +1,6 @@
 import { Timer } from '../../base/timers.js';
 import type { Credentials } from '../credentials.js';
 import { explainFailure, type Socket } from '../socket.js';
-import { closeQuietly } from '../unix-fd.js';
 import { Libc } from './libc.js';
 import { NativeSocket } from './native-socket.js';
 import { startPoll } from './poll.js';
@@ -35,7 +34,7 @@ export async function listenNatively(
       if (client === undefined) return;
       credentials = libc.peerCredentials(client);
     } catch {
-      if (client !== undefined) closeQuietly(client);
+      if (client !== undefined) libc.close(client);
       poll.watch(false, false);
       new Timer(ACCEPT_RETRY_DELAY, () => poll.watch(true, false));
       return;

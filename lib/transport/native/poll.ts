@@ -1,8 +1,7 @@
 import { Socket } from 'node:net';
 import { isMainThread } from 'node:worker_threads';
 import { afterTurn, Timer } from '../../base/timers.js';
-import { closeQuietly } from '../unix-fd.js';
-import type { Koffi, PollHandle } from './koffi.js';
+import type { PollHandle } from './koffi.js';
 import type { Libc } from './libc.js';
 
 /** Owns a socket's descriptor, and calls back when that is ready or has failed. At first it watches for reading. */
@@ -14,7 +13,7 @@ export interface Poll {
 
 /** A thread that ends while koffi watches a descriptor takes the whole process with it, and no hook runs on `terminate`. */
 export function startPoll(libc: Libc, fd: number, onReady: () => void): Poll {
-  return isMainThread ? new LoopPoll(libc.koffi, fd, onReady) : new TimedPoll(libc, fd, onReady);
+  return isMainThread ? new LoopPoll(libc, fd, onReady) : new TimedPoll(libc, fd, onReady);
 }
 
 /**
@@ -22,17 +21,17 @@ export function startPoll(libc: Libc, fd: number, onReady: () => void): Poll {
  * so the work is moved to an immediate.
  */
 class LoopPoll implements Poll {
-  readonly #fd: number;
+  readonly #closeFd: () => void;
   readonly #handle: PollHandle;
   readonly #onReady: () => void;
   #watching = { readable: true, writable: false };
   #isScheduled = false;
   #isClosed = false;
 
-  constructor(koffi: Koffi, fd: number, onReady: () => void) {
-    this.#fd = fd;
+  constructor(libc: Libc, fd: number, onReady: () => void) {
+    this.#closeFd = () => libc.close(fd);
     this.#onReady = onReady;
-    this.#handle = koffi.node.poll(fd, this.#watching, this.#schedule);
+    this.#handle = libc.koffi.node.poll(fd, this.#watching, this.#schedule);
   }
 
   watch(readable: boolean, writable: boolean): void {
@@ -52,7 +51,7 @@ class LoopPoll implements Poll {
   close(): void {
     this.#isClosed = true;
     this.#handle.close();
-    closeQuietly(this.#fd);
+    this.#closeFd();
   }
 
   readonly #schedule = (status = 0): void => {
