@@ -19,7 +19,7 @@ import { type ConnectOptions, openAgain, openHandle } from './connection/open.js
 import { SYSTEM_BUS_LIMITS } from './connection/settings.js';
 import { MarshalError } from './errors.js';
 import { type MatchRuleInput, toMatchRule } from './match/match-rule.js';
-import { getManagedObjects, treeStream } from './proxy/managed-objects.js';
+import { getManagedObjects, watchManagedObjects } from './proxy/managed-objects.js';
 import type { ManagedObject, ObjectEvent, TreeEvent } from './proxy/object-events.js';
 import type { PropertyValues, ProxyOf, RemoteProxy } from './proxy/proxy-types.js';
 import { InterfaceProxy } from './proxy/proxy.js';
@@ -193,7 +193,7 @@ export class Bus implements AsyncDisposable {
   managedObjects<T>(target: ObjectTarget, definition: InterfaceDefinition<T>): Stream<ObjectEvent<PropertyValues<T>>>;
   managedObjects(target: ObjectTarget, definition?: InterfaceDefinition<unknown>): Stream<unknown> {
     const remote = remoteAt(this.#handle, target, NO_OPTIONS);
-    return treeStream(remote, definition === undefined ? undefined : checkDefinition(definition));
+    return watchManagedObjects(remote, definition === undefined ? undefined : checkDefinition(definition));
   }
 
   /**

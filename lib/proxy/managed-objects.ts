@@ -45,7 +45,7 @@ export function getManagedObjects(remote: Remote, definition?: InterfaceDefiniti
 }
 
 /** The tree of an ObjectManager, then each change. A change replaces one object's records, and never alters those handed out. */
-export function treeStream(remote: Remote, definition?: InterfaceDefinition): Stream<ObjectEvent<Shown>> {
+export function watchManagedObjects(remote: Remote, definition?: InterfaceDefinition): Stream<ObjectEvent<Shown>> {
   const rules = [OBJECTS_CHANGED, PROPERTIES_CHANGED].map((rule) => ({ pathNamespace: remote.path, ...rule }));
   return streamFrom(remote, (sink) => {
     const current = new Map<string, Shown>();

@@ -26,7 +26,7 @@ export class PropertyCache {
   }
 
   /** Call this when a `Get` is sent. The result keeps its answer, unless something has overtaken it. */
-  expect(name: string): (variant: Variant) => void {
+  beginGet(name: string): (variant: Variant) => void {
     const keep = this.#mirror()?.expect(name);
     return (variant) => keep?.(copyValue(variant));
   }

@@ -7,7 +7,7 @@ import { decodeProperty, encodeProperty, type Variants } from '../schema/propert
 import { Properties } from '../schema/standard-interfaces.js';
 import type { Stream } from '../streams/stream.js';
 import type { Variant } from '../wire/values.js';
-import { classify } from './mirror/read-loop.js';
+import { classifyReadError } from './mirror/read-loop.js';
 import type { PropertyCache } from './property-cache.js';
 import { watchProperty } from './property-watch.js';
 import { type Remote, standardCall } from './remote.js';
@@ -34,14 +34,14 @@ export function remoteProperty(
   };
   // A plain refusal may mean that there is no value, or anything else, so `GetAll` must agree.
   const isAbsent = async (error: unknown): Promise<boolean> =>
-    classify(error) === 'absent' ||
+    classifyReadError(error) === 'absent' ||
     (isStandardError(error, 'Failed') && readAll(remote, definition, (all) => !getOwn(all, name)).catch(() => false));
   return {
     async get() {
       refuse('write');
       const cached = cache?.get(name);
       if (cached !== undefined) return decodeProperty(property, cached);
-      const keep = cache?.expect(name);
+      const keep = cache?.beginGet(name);
       const call = standardCall(remote, Properties, 'Get', interfaceName, name);
       try {
         return await promiseCall(handle, call, options, ({ body }) => {

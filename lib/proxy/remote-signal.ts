@@ -6,7 +6,7 @@ import { Introspectable } from '../schema/standard-interfaces.js';
 import type { Stream } from '../streams/stream.js';
 import { closeUntakenFds } from '../transport/unix-fd.js';
 import type { Message } from '../wire/message.js';
-import { classify } from './mirror/read-loop.js';
+import { classifyReadError } from './mirror/read-loop.js';
 import { publishSkipped } from './warnings.js';
 import { type Remote, ruleFrom, standardCall, streamFrom, wrongSignature } from './remote.js';
 
@@ -34,7 +34,8 @@ function askForForm(remote: Remote, name: SignalName, signature: string, answer:
       () => answer(false),
     );
   };
-  const reject = (error: unknown): void => answer(['lost', 'busy'].includes(classify(error)) ? undefined : false);
+  const reject = (error: unknown): void =>
+    answer(['lost', 'busy'].includes(classifyReadError(error)) ? undefined : false);
   const options = { timeout: remote.options.timeout, autoStart: false };
   remote.handle.request(standardCall(remote, Introspectable, 'Introspect'), options, { resolve, reject });
 }

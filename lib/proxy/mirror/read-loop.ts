@@ -20,7 +20,7 @@ const PATIENCE = 4000;
 export type Failure = 'absent' | 'gone' | 'refused' | 'busy' | 'lost';
 
 /** Implementations name these errors differently, and some put them in namespaces of their own. */
-export function classify(error: unknown): Failure {
+export function classifyReadError(error: unknown): Failure {
   if (isStandardError(error, 'LimitsExceeded')) return 'busy';
   if (!(error instanceof DBusError) || isStandardError(error, 'NoReply', 'ServiceUnknown', 'NameHasNoOwner'))
     return 'lost';
@@ -77,7 +77,7 @@ export class ReadLoop {
     };
     const resolve = ({ body }: Message): void => settle(() => (read.done(body[0]), goOn()));
     const reject = (error: unknown): void =>
-      settle(() => (read.failed?.(classify(error)) ? goOn() : this.#retry(read.call, error)));
+      settle(() => (read.failed?.(classifyReadError(error)) ? goOn() : this.#retry(read.call, error)));
     try {
       // It goes to the name, since some services answer to no other. The bus tells of a new owner before that can answer.
       remote.handle.request(read.call, { timeout: remote.options.timeout, autoStart: false }, { resolve, reject });
@@ -88,7 +88,7 @@ export class ReadLoop {
 
   #retry(call: MethodCall, error: unknown): void {
     const { remote } = this.#owner;
-    const failure = (this.#last = classify(error));
+    const failure = (this.#last = classifyReadError(error));
     if (this.#failures++ === 0) this.#failingSince = now();
     const elapsed = now() - this.#failingSince;
     const lasts = elapsed >= PATIENCE && failure !== 'busy';
