@@ -7,7 +7,7 @@ import { decodeProperty, encodeProperty, type Variants } from '../schema/propert
 import { Properties } from '../schema/standard-interfaces.js';
 import type { Stream } from '../streams/stream.js';
 import type { Variant } from '../wire/values.js';
-import { classifyReadError } from './mirror/read-loop.js';
+import { classifyReadError } from './mirror/read-failure.js';
 import type { PropertyCache } from './property-cache.js';
 import { watchProperty } from './property-watch.js';
 import { type Remote, standardCall } from './remote.js';

@@ -6,7 +6,7 @@ import { Introspectable } from '../schema/standard-interfaces.js';
 import type { Stream } from '../streams/stream.js';
 import { closeUntakenFds } from '../transport/unix-fd.js';
 import type { Message } from '../wire/message.js';
-import { classifyReadError } from './mirror/read-loop.js';
+import { classifyReadError } from './mirror/read-failure.js';
 import { publishSkipped } from './warnings.js';
 import { type Remote, ruleFrom, standardCall, streamFrom, wrongSignature } from './remote.js';
 

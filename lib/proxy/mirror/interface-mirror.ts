@@ -7,7 +7,8 @@ import { Properties } from '../../schema/standard-interfaces.js';
 import type { Variant } from '../../wire/values.js';
 import { standardCall } from '../remote.js';
 import type { Owner } from './owner.js';
-import { type Failure, type Read, ReadLoop } from './read-loop.js';
+import type { Failure } from './read-failure.js';
+import { type Read, ReadLoop } from './read-loop.js';
 
 /** How many milliseconds a state waits for the read that completes it. After that, it goes out as it is. */
 const MAX_HOLD = 1000;

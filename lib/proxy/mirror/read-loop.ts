@@ -1,10 +1,11 @@
 import { now } from '../../base/timers.js';
 import type { MethodCall } from '../../calls/call.js';
 import { isStandardError } from '../../calls/standard-errors.js';
-import { DBusError, messageOf, ProtocolError } from '../../errors.js';
+import { messageOf, ProtocolError } from '../../errors.js';
 import type { Message } from '../../wire/message.js';
 import { publishSkipped, warnOnce } from '../warnings.js';
 import type { Owner } from './owner.js';
+import { classifyReadError, type Failure } from './read-failure.js';
 
 /** A failed read is tried again after 25 ms plus as long as reads have been failing, less up to a quarter at random. */
 const FIRST_DELAY = 25;
@@ -12,21 +13,6 @@ const MAX_DELAY = 10_000;
 
 /** After this many milliseconds, a failure no longer looks like one that passes by itself. */
 const PATIENCE = 4000;
-
-/**
- * Why a read failed. The property is `'absent'`, or its object or interface is `'gone'`. The others may pass: the service
- * has `'refused'` for a reason of its own, the bus or the service is `'busy'`, or the call was `'lost'`.
- */
-export type Failure = 'absent' | 'gone' | 'refused' | 'busy' | 'lost';
-
-/** Implementations name these errors differently, and some put them in namespaces of their own. */
-export function classifyReadError(error: unknown): Failure {
-  if (isStandardError(error, 'LimitsExceeded')) return 'busy';
-  if (!(error instanceof DBusError) || isStandardError(error, 'NoReply', 'ServiceUnknown', 'NameHasNoOwner'))
-    return 'lost';
-  if (isStandardError(error, 'InvalidArgs') || error.errorName.endsWith('.UnknownProperty')) return 'absent';
-  return /\.Unknown(?:Object|Interface|Method)$/.test(error.errorName) ? 'gone' : 'refused';
-}
 
 export interface Read {
   readonly call: MethodCall;
