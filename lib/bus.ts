@@ -48,27 +48,24 @@ const whole = (reply: Message): Message => reply;
 
 /** A connection to a bus or to a peer. Get one from `sessionBus`, `systemBus`, `connect` or `listen`. */
 export class Bus implements AsyncDisposable {
+  /**
+   * Every message that arrives, whatever rule it matches. Subscribing adds no rule to the bus, so a broadcast signal
+   * appears only while another subscription asks for it.
+   */
+  readonly messages: Stream<Message>;
+  /** Emits the present state of the connection, then each change. It completes after `'closed'`, and never errors. */
+  readonly state: Stream<ConnectionState>;
   readonly #handle: Handle;
   readonly #closing: Closing;
-  #messages: Stream<Message> | undefined;
-  #state: Stream<ConnectionState> | undefined;
   #daemon: ProxyOf<Daemon> | undefined;
 
   /** @internal */
   constructor(handle: Handle) {
     this.#handle = handle;
     this.#closing = new Closing(handle);
+    this.messages = messageStream(handle);
+    this.state = stateStream(handle);
     answerCalls(handle.connection);
-  }
-
-  /** Every message that arrives, unrouted. It adds no rule, so broadcasts appear only if a subscription draws them. */
-  get messages(): Stream<Message> {
-    return (this.#messages ??= messageStream(this.#handle));
-  }
-
-  /** The state now, then each change. It completes after `'closed'`, and never errors. */
-  get state(): Stream<ConnectionState> {
-    return (this.#state ??= stateStream(this.#handle));
   }
 
   /** The name that the bus gave this connection, such as `:1.42`. It changes with each reconnection. */
