@@ -1,105 +1,104 @@
-import { cpSync, readdirSync, statSync, writeFileSync } from 'node:fs';
-import { dirname, relative, resolve } from 'node:path';
-import ts from 'typescript';
+// Joins the modules that TypeScript wrote to build/ into a few files, because Node takes about a millisecond for each
+// file that it loads. The code itself is not changed.
+//
+//   dist/cjs/       CommonJS, for Node. `require` and `import` both end here, so there is one copy of each class.
+//   dist/bundlers/  ES modules, for bundlers.
+//   dist/           The entry files that package.json names, which lead to one of those two builds.
+import { cpSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { basename, dirname, posix, resolve } from 'node:path';
 import { ENTRIES } from './.ci/entries.js';
 
 const LIBRARIES = Object.values(ENTRIES);
 
-/** The parts that Node loads on first use, each by the modules through which the rest reaches it. */
-const LATE_PARTS = {
-  streams: ['streams/stream'],
-  mirror: ['proxy/managed-objects', 'proxy/property-watch', 'proxy/property-cache'],
-  xml: ['schema/xml-tree', 'schema/read-introspection'],
-  monitor: ['connection/monitor'],
-  service: ['service/dispatcher', 'service/export', 'service/raw-calls'],
-};
-const LATE_PACKAGES = ['rxjs', 'jsbi', 'node:child_process', 'node:os'];
+/** Rollup reads only ES modules, so this one is copied into each build as it is. */
+const COMMONJS_MODULE = 'dbus-next/load-jsbi.cjs';
 
 const fileOf = (name) => resolve('build', `${name}.js`);
 
-/** Puts a module in the first of these parts that reaches it without passing through another. The core has what late parts share. */
-function chunksOf(parts) {
-  const doors = new Map(Object.entries(parts).flatMap(([part, names]) => names.map((name) => [fileOf(name), part])));
-  return (id, { getModuleInfo }) => {
-    const reached = new Set([id]);
-    for (const each of reached) if (!doors.has(each)) getModuleInfo(each).importers.forEach((by) => reached.add(by));
-    const users = Array.from(reached, (each) => doors.get(each));
-    const [first, second] = Object.keys(parts).filter((part) => users.includes(part));
-    if (getModuleInfo(id).isEntry) return undefined;
-    return first in LATE_PARTS && second !== undefined ? 'core' : first;
-  };
+/** What importing `dbus-rx` loads goes in two files: the part that `dbus-rx/wire` needs too, and the rest. */
+function chunkOf(id, { getModuleInfo }) {
+  if (getModuleInfo(id).isEntry) return undefined;
+  const importers = new Set([id]);
+  for (const each of importers) for (const importer of getModuleInfo(each).importers) importers.add(importer);
+  if (importers.has(fileOf('wire/index'))) return 'wire';
+  return importers.has(fileOf('index')) ? 'core' : undefined;
 }
 
-/** Node takes about a millisecond to load each module, so the compiler's output is joined into a few files. */
-function joined(entries, lateParts, output, plugin) {
+/** Hands TypeScript's source maps to Rollup, so that the maps in dist/ lead to lib/ and not to build/. */
+function loadWithSourceMap(id) {
+  const map = `${id}.map`;
+  return existsSync(map) ? { code: readFileSync(id, 'utf8'), map: readFileSync(map, 'utf8') } : null;
+}
+
+function copyCommonJsModule({ dir }) {
+  const code = readFileSync(`build/${COMMONJS_MODULE}`, 'utf8');
+  writeFileSync(`${dir}/${COMMONJS_MODULE}`, code.replace(/^\/\/# sourceMappingURL=.*/m, ''));
+}
+
+function build(entries, output, ...plugins) {
   return {
     input: Object.fromEntries(entries.map((entry) => [entry, fileOf(entry)])),
-    external: (id) => !id.startsWith('.') && !id.startsWith('/'),
+    external: (id) => !/^[./]/.test(id) || id.endsWith(basename(COMMONJS_MODULE)),
+    // An import that a file does not use is left out, such as most of those in base/rx.ts.
     treeshake: { moduleSideEffects: 'no-external' },
     output: {
-      manualChunks: chunksOf({ wire: ['wire/index'], core: ['index'], ...lateParts }),
+      manualChunks: chunkOf,
       chunkFileNames: 'chunks/[name].js',
       minifyInternalExports: false,
       hoistTransitiveImports: false,
       generatedCode: 'es2015',
+      sourcemap: true,
+      sourcemapExcludeSources: true,
       ...output,
     },
-    plugins: plugin ? [plugin] : [],
+    plugins: [{ name: 'modules', load: loadWithSourceMap, writeBundle: copyCommonJsModule }, ...plugins],
     onwarn(warning) {
-      // The core and a late part require each other, but not while either is loading.
-      if (warning.code !== 'CIRCULAR_CHUNK') throw new Error(warning.message);
+      throw new Error(warning.message);
     },
   };
 }
 
-/**
- * Rollup's CommonJS reads each import as a member of its module, so a stand-in can put off the loading until then.
- * Under Jest nothing is put off, because its registry of modules may be reset or gone later.
- */
-function deferLateParts(code) {
-  const isLate = (id) =>
-    LATE_PACKAGES.some((name) => id.startsWith(name)) ||
-    Object.keys(LATE_PARTS).some((part) => id.endsWith(`/${part}.js`));
-  const deferred = [];
-  const rewritten = code.replace(/^const (\S+) = require\('(.*)'\);$/gm, (line, name, id) => {
-    if (!isLate(id)) return line;
-    deferred.push(`${name} = require('${id}');`);
-    return `let ${name} = new Proxy({}, { get: (_, key) => (${name} = require('${id}'))[key] });`;
-  });
-  return deferred.length === 0 ? code : `${rewritten}\nif (process.env.JEST_WORKER_ID) { ${deferred.join(' ')} }`;
-}
-
-/** They are a quarter of what Node would read and scan at each start. The declarations keep theirs. */
-function withoutComments(code) {
-  return ts.transpile(code, { target: ts.ScriptTarget.ESNext, removeComments: true });
-}
-
-/** Gives the CommonJS build its own copy of the declarations, and an ES module for each entry point that passes it on. */
-function finishCommonJs(_options, bundle) {
+/** TypeScript takes a declaration file for CommonJS only below a package.json that says so, hence the copy. */
+function copyDeclarations() {
   const isDeclaration = (file) => file.endsWith('.d.ts') || statSync(file).isDirectory();
   for (const name of readdirSync('dist').filter((each) => !['cjs', 'cli'].includes(each))) {
     cpSync(`dist/${name}`, `dist/cjs/${name}`, { recursive: true, filter: isDeclaration });
   }
-  for (const folder of ['cjs', 'cli']) writeFileSync(`dist/${folder}/package.json`, '{ "type": "commonjs" }\n');
+}
+
+/**
+ * The file that `require` loads. Bundlers normally skip it, through the `module` condition in package.json, but esbuild
+ * drops that condition when it is given `--conditions`. In a bundle that is an ES module, CommonJS cannot load Node's
+ * own modules, because there is no real `require`.
+ */
+function requireEntry(entry) {
+  const from = (folder) => `require('./${posix.relative(dirname(entry), `${folder}/${entry}.js`)}')`;
+  return `// A bundle that is an ES module has no real \`require\`, so it needs the build without one.
+module.exports = typeof require.resolve === 'function' ? ${from('cjs')} : ${from('bundlers')};\n`;
+}
+
+/** The file that `import` loads. The variables have a prefix because one export is called `interface`. */
+function importEntry(entry, names) {
+  const lines = names.map((name) => `const _${name} = library.${name};\nexport { _${name} as ${name} };\n`);
+  return `import library from './${basename(entry)}.cjs';\n\n${lines.join('')}`;
+}
+
+function writeEntryFiles(_options, bundle) {
+  copyDeclarations();
   for (const entry of LIBRARIES) {
-    const target = `./${relative(dirname(entry), `cjs/${entry}.js`)}`;
-    // One name is `interface`, which a variable cannot have.
-    const lines = bundle[`${entry}.js`].exports.map(
-      (name) => `const _${name} = library.${name};\nexport { _${name} as ${name} };`,
-    );
-    writeFileSync(`dist/${entry}.js`, `import library from '${target}';\n\n${lines.join('\n')}\n`);
+    writeFileSync(`dist/${entry}.cjs`, requireEntry(entry));
+    writeFileSync(`dist/${entry}.js`, importEntry(entry, bundle[`${entry}.js`].exports));
   }
+  for (const folder of ['cjs', 'cli']) writeFileSync(`dist/${folder}/package.json`, '{ "type": "commonjs" }\n');
   writeFileSync('dist/cli/main.js', "#!/usr/bin/env node\nrequire('../cjs/cli/main.js');\n", { mode: 0o755 });
 }
 
 export default [
-  // `require` and `import` both end here, so there is one copy of each class. Jest cannot run `import()`.
-  joined(
+  build(
     [...LIBRARIES, 'cli/main', 'dbus-next/marshalling'],
-    LATE_PARTS,
+    // `import()` becomes `require`, because Jest cannot run it.
     { dir: 'dist/cjs', format: 'cjs', dynamicImportInCjs: false, externalLiveBindings: false },
-    { name: 'finish', renderChunk: (code) => deferLateParts(withoutComments(code)), writeBundle: finishCommonJs },
+    { name: 'entry-files', writeBundle: writeEntryFiles },
   ),
-  // For bundlers, which cannot put CommonJS that needs Node's modules into an ES module.
-  joined(LIBRARIES, {}, { dir: 'dist/bundlers' }),
+  build(LIBRARIES, { dir: 'dist/bundlers' }),
 ];

@@ -14,7 +14,7 @@ try {
   module.exports = require('dbus-rx/dbus-next');
 } catch (error) {
   if (!['MODULE_NOT_FOUND', 'ERR_PACKAGE_PATH_NOT_EXPORTED'].includes(error.code)) throw error;
-  module.exports = require('./dist/dbus-next/index.js');
+  module.exports = require('./dist/cjs/dbus-next/index.js');
 }
 `;
 
@@ -25,8 +25,8 @@ const INNER_MODULES = {
     'interface',
     'ACCESS_READ ACCESS_WRITE ACCESS_READWRITE property method signal Interface',
   ],
-  'lib/signature': ['dist/dbus-next/marshalling', '', 'parseSignature collapseSignature'],
-  'lib/message': ['dist/dbus-next/marshalling', '', 'marshall unmarshall unmarshalMessages'],
+  'lib/signature': ['dist/cjs/dbus-next/marshalling', '', 'parseSignature collapseSignature'],
+  'lib/message': ['dist/cjs/dbus-next/marshalling', '', 'marshall unmarshall unmarshalMessages'],
   'lib/message-type': ['index', '', 'Message'],
   'lib/variant': ['index', '', 'Variant'],
   'lib/errors': ['index', '', 'DBusError'],
@@ -46,21 +46,24 @@ const files = {
     license,
     engines,
     main: 'index.js',
-    types: 'dist/dbus-next/index.d.ts',
+    types: 'dist/cjs/dbus-next/index.d.ts',
     // mpris-service uses jsbi without declaring it, and compares our values with those of its version 2.
     dependencies: { ...dependencies, jsbi: '^2.0.5', rxjs: peerDependencies.rxjs },
     optionalDependencies: { koffi: peerDependencies.koffi },
   }),
   'index.js': INDEX,
   // Programs that were written against dbus-next's declarations use its values without checks.
-  'dist/dbus-next/untyped.d.ts': 'export type Untyped = any;\n',
+  'dist/cjs/dbus-next/untyped.d.ts': 'export type Untyped = any;\n',
   ...Object.fromEntries(Object.entries(INNER_MODULES).map(innerModule)),
 };
 
 const folder = mkdtempSync(join(tmpdir(), 'dbus-rx-next-'));
 try {
-  const isNeeded = (file) => !/^(?:cli|testing|clients)$/.test(relative(join(root, 'dist/cjs'), file));
-  cpSync(join(root, 'dist/cjs'), join(folder, 'dist'), { recursive: true, filter: isNeeded });
+  // The source maps in dist/cjs lead to lib.
+  for (const part of ['dist/cjs', 'lib']) {
+    const isNeeded = (file) => !/^(?:cli|testing|clients)$/.test(relative(join(root, part), file));
+    cpSync(join(root, part), join(folder, part), { recursive: true, filter: isNeeded });
+  }
   cpSync(join(root, 'LICENSE'), join(folder, 'LICENSE'));
   for (const [file, text] of Object.entries(files)) {
     mkdirSync(dirname(join(folder, file)), { recursive: true });

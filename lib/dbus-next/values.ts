@@ -1,6 +1,6 @@
 import { isMap } from 'node:util/types';
-import JSBI from 'jsbi';
 import { type UnixFd, Variant as OurVariant } from '../index.js';
+import loadJsbi from './load-jsbi.cjs';
 import { parseSignature, type SignatureTree } from './signature.js';
 import { Variant } from './variant.js';
 
@@ -12,8 +12,7 @@ export function setBigIntCompat(state: boolean): void {
   usesJsbi = state;
 }
 
-/** Its declarations describe an ES module, which it is not to Node. */
-const toJsbi = (value: bigint): unknown => (JSBI as unknown as typeof JSBI.default).BigInt(`${value}`);
+const toJsbi = (value: bigint): unknown => loadJsbi().BigInt(`${value}`);
 
 type OnDescriptor = (descriptor: UnixFd) => unknown;
 

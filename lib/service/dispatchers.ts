@@ -1,11 +1,9 @@
-import { expectsReply } from '../calls/replies.js';
 import type { Connection } from '../connection/connection.js';
-import { defaultAnswer } from '../connection/default-answer.js';
 import { Dispatcher } from './dispatcher.js';
 
 const dispatchers = new WeakMap<Connection, Dispatcher>();
 
-/** A connection has none until it exports something or is called, so a mere client never loads the service side. */
+/** A connection has no dispatcher until it exports something or is called. */
 export function dispatcherIfAny(connection: Connection): Dispatcher | undefined {
   return dispatchers.get(connection);
 }
@@ -18,14 +16,5 @@ export function dispatcherOf(connection: Connection): Dispatcher {
 
 /** Has a connection answer its calls from now on. */
 export function answerCalls(connection: Connection): void {
-  connection.delivery.answerWith((frame, socketState) => {
-    let dispatcher: Dispatcher;
-    try {
-      dispatcher = dispatcherOf(connection);
-    } catch {
-      // Any client can call us, also while the process cannot read its own files. Nothing is exported then.
-      return expectsReply(frame.header) ? socketState.reply(defaultAnswer(frame.header)) : undefined;
-    }
-    dispatcher.answer(frame, socketState);
-  });
+  connection.delivery.answerWith((frame, socketState) => dispatcherOf(connection).answer(frame, socketState));
 }
