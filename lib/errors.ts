@@ -1,8 +1,28 @@
 import { inspect } from 'node:util';
 import { isNativeError } from 'node:util/types';
 
+/** The method call that an error belongs to. Its arguments are left out, since they can hold secrets. */
+export interface FailedCall {
+  /** The bus name that was called. It is `undefined` on a direct connection. */
+  readonly destination: string | undefined;
+  /** The path of the object that was called. */
+  readonly path: string;
+  /** The interface of the method. For `Get` and `Set` that is `org.freedesktop.DBus.Properties`. */
+  readonly interface: string | undefined;
+  /** The name of the method. */
+  readonly member: string;
+  /** For `Get` and `Set`, the name of the property. */
+  readonly property?: string;
+}
+
+/** The base of every error class of this library. */
+export abstract class LibraryError extends Error {
+  /** The call that failed, if this is the error of a call. */
+  declare readonly call?: FailedCall;
+}
+
 /** An error reply. A call rejects with one, and a handler throws one to send it. */
-export class DBusError extends Error {
+export class DBusError extends LibraryError {
   override readonly name: string = 'DBusError';
   readonly code = 'ERR_DBUS_ERROR_REPLY';
   /** The D-Bus name of the error, such as `org.freedesktop.DBus.Error.ServiceUnknown`. */
@@ -28,43 +48,43 @@ export class DBusError extends Error {
 }
 
 /** No reply came in time. The callee may still have done the work. */
-export class CallTimeoutError extends Error {
+export class CallTimeoutError extends LibraryError {
   override readonly name = 'CallTimeoutError';
   readonly code = 'ERR_DBUS_CALL_TIMEOUT';
 }
 
 /** No connection could be made. The message gives the reason for each address that was tried. */
-export class ConnectError extends Error {
+export class ConnectError extends LibraryError {
   override readonly name = 'ConnectError';
   readonly code = 'ERR_DBUS_CONNECT';
 }
 
 /** The connection was closed or lost. When a fault ended it, that fault is the `cause`. */
-export class ConnectionClosedError extends Error {
+export class ConnectionClosedError extends LibraryError {
   override readonly name = 'ConnectionClosedError';
   readonly code = 'ERR_DBUS_CONNECTION_CLOSED';
 }
 
 /** A value, name, rule or option of ours is not valid. The message names the place, and nothing was sent. */
-export class MarshalError extends Error {
+export class MarshalError extends LibraryError {
   override readonly name = 'MarshalError';
   readonly code = 'ERR_DBUS_MARSHAL';
 }
 
 /** The other side sent bytes that break the specification, or a message other than the one agreed. */
-export class ProtocolError extends Error {
+export class ProtocolError extends LibraryError {
   override readonly name = 'ProtocolError';
   readonly code = 'ERR_DBUS_PROTOCOL';
 }
 
 /** A bounded queue is full. */
-export class OverflowError extends Error {
+export class OverflowError extends LibraryError {
   override readonly name = 'OverflowError';
   readonly code = 'ERR_DBUS_OVERFLOW';
 }
 
 /** Another connection owns the name that was requested, and we did not ask to queue for it. */
-export class NameTakenError extends Error {
+export class NameTakenError extends LibraryError {
   override readonly name = 'NameTakenError';
   readonly code = 'ERR_DBUS_NAME_TAKEN';
 }

@@ -19,6 +19,7 @@ export {
   ConnectError,
   ConnectionClosedError,
   DBusError,
+  type FailedCall,
   MarshalError,
   NameTakenError,
   OverflowError,

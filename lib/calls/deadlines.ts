@@ -17,7 +17,7 @@ export class Deadlines<T extends { readonly deadline: number }> {
   }
 
   /** An item is due at this time, on the clock of `now()`. */
-  note(deadline: number): void {
+  schedule(deadline: number): void {
     if (deadline < this.#timerAt) this.#arm(deadline);
   }
 
@@ -46,7 +46,7 @@ export class Deadlines<T extends { readonly deadline: number }> {
       else next = Math.min(next, item.deadline);
     }
     this.stop();
-    this.note(next);
+    this.schedule(next);
     for (const item of due.sort((a, b) => a.deadline - b.deadline)) this.#expire(item);
   }
 }

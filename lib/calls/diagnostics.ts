@@ -4,7 +4,7 @@ import type { MessageInit } from '../wire/message.js';
 import type { ReplyHandler } from './call.js';
 import { isTracing, traceSent } from './trace.js';
 
-/** Check `hasSubscribers` before building an event, so that a channel nobody listens to costs nothing. */
+/** The `diagnostics_channel` channels. Check `hasSubscribers` before building an event, so that it costs nothing. */
 export const diagnostics = {
   sent: channel('dbus-rx:message:sent'),
   received: channel('dbus-rx:message:received'),
@@ -20,14 +20,18 @@ export function publishSent(connection: string, message: MessageInit, serial: nu
   if (diagnostics.sent.hasSubscribers) diagnostics.sent.publish({ connection, message: { ...message, serial } });
 }
 
-/** Publishes the start of a call, and wraps its handler to publish the end. Both events are one object. */
-export function traceCall(
+/**
+ * Publishes the start of a call, and returns `handler` wrapped so that it publishes the end. Both events are the same
+ * object, so that a subscriber can match them up. Without subscribers it returns `handler` as it is.
+ */
+export function publishCall(
   connection: string,
-  message: MessageInit,
+  call: MessageInit,
   serial: number,
   handler: ReplyHandler,
 ): ReplyHandler {
-  const event = { connection, call: { ...message, serial } };
+  if (!diagnostics.callStart.hasSubscribers && !diagnostics.callEnd.hasSubscribers) return handler;
+  const event = { connection, call: { ...call, serial } };
   const started = now();
   const end = (outcome: object): void => {
     diagnostics.callEnd.publish(Object.assign(event, outcome, { duration: now() - started }));

@@ -1,43 +1,43 @@
 import { checkSignal } from '../base/abort.js';
 import { checkTimeout, withTimeout } from '../base/timeout.js';
-import { CallTimeoutError } from '../errors.js';
+import { CallTimeoutError, ConnectionClosedError } from '../errors.js';
 import { WRITABLE } from '../link/outbox.js';
 import { closeAllFds } from '../transport/unix-fd.js';
 import { describeMember, type Message, type MessageInit } from '../wire/message.js';
+import { rejectSent, rejectUnsent } from './call-errors.js';
 import { callMessage, type CallOptions, checkCallOptions, type MethodCall, type ReplyHandler } from './call.js';
+import { isTracing } from './trace.js';
 
-/** Someone on whose behalf calls are made. */
+/** What `promiseCall` needs of a `Handle`. */
 export interface Caller {
-  /** Throws if nothing was sent, and otherwise `handler` gets the outcome. */
+  /** Sends a call, whose reply or error goes to `handler`. Throws if the call cannot be sent. */
   request(call: MethodCall, options: CallOptions, handler: ReplyHandler): void;
-  /** Resolves when the socket has room for more. */
+  /** Sends a message that gets no reply, and resolves when the socket is writable again. */
   send(message: MessageInit): Promise<void>;
-  /** Takes back the message behind a result of `send`, if it still waits. */
+  /** Cancels a message if it is still queued. `sent` is the promise that `send` returned for the message. */
   withdraw(sent: Promise<void>): void;
 }
 
-/**
- * Rejects with `error`, whose stack then names the code that awaits the result. V8 finds that code by following the
- * promises that wait on the running async function, so a call that succeeds never pays for a stack.
- */
-async function rejectFromAwaiter(error: unknown): Promise<never> {
-  // The caller's promise takes one turn to start waiting on ours, and that turn is queued behind our first.
-  await Promise.resolve();
-  await Promise.resolve();
-  if (error instanceof Error) Error.captureStackTrace(error);
-  throw error;
+/** An abort reason belongs to the user, and several calls may share it, so a call rejects with it unchanged. */
+function isAbortReason(error: unknown, options: CallOptions | null): boolean {
+  return options?.signal?.aborted === true && error === options.signal.reason;
 }
 
-/** Settles a promise with what `read` makes of a call's reply. */
+/** The promise of a call that awaits a reply. `read` turns the reply into the promise's value. */
 class PromisedReply<T> implements ReplyHandler {
-  readonly #resolve: (result: T | Promise<T>) => void;
+  readonly promise: Promise<T>;
+  readonly #call: MethodCall;
+  readonly #options: CallOptions;
   readonly #read: (reply: Message) => T;
-  readonly #signal: AbortSignal | undefined;
+  /** Capturing a stack would add a large part to the cost of every call, so it is done only while tracing. */
+  readonly #origin = isTracing ? new Error('the call was made here') : undefined;
+  #resolve!: (result: T | Promise<T>) => void;
 
-  constructor(resolve: (result: T | Promise<T>) => void, read: (reply: Message) => T, signal: AbortSignal | undefined) {
-    this.#resolve = resolve;
+  constructor(call: MethodCall, options: CallOptions, read: (reply: Message) => T) {
+    this.promise = new Promise((resolve) => (this.#resolve = resolve));
+    this.#call = call;
+    this.#options = options;
     this.#read = read;
-    this.#signal = signal;
   }
 
   resolve(reply: Message): void {
@@ -50,36 +50,43 @@ class PromisedReply<T> implements ReplyHandler {
   }
 
   reject(error: unknown): void {
-    // A signal's reason belongs to the user and is shared by calls, so its stack stays as it is.
-    const isReason = this.#signal?.aborted === true && error === this.#signal.reason;
-    this.#resolve(isReason ? Promise.reject(error) : rejectFromAwaiter(error));
+    if (isAbortReason(error, this.#options)) this.#resolve(Promise.reject(error));
+    else this.#resolve(rejectSent(error, this.#call, this.#origin));
   }
 }
 
-/** Sends a call that wants no reply, and waits for room as long as the call's options allow. */
-async function callWithoutReply(caller: Caller, call: MethodCall, options: CallOptions): Promise<void> {
-  const patience = { timeout: checkTimeout(options.timeout), signal: options.signal };
+/** Sends a call that wants no reply. If the socket is not writable, it waits as long as the call's options allow. */
+function callWithoutReply(caller: Caller, call: MethodCall, options: CallOptions): Promise<void> {
+  const timeout = checkTimeout(options.timeout);
   checkSignal(options.signal);
-  const room = caller.send(callMessage(call, options));
-  if (room === WRITABLE) return;
-  const text = `no room to send ${describeMember(call, call.destination)} within ${patience.timeout} ms`;
-  try {
-    await withTimeout(room, patience, () => new CallTimeoutError(text));
-  } finally {
-    caller.withdraw(room);
-  }
+  const sent = caller.send(callMessage(call, options));
+  if (sent === WRITABLE) return sent;
+  const text = `no room to send ${describeMember(call, call.destination)} within ${timeout} ms`;
+  return withTimeout(sent, { timeout, signal: options.signal }, () => new CallTimeoutError(text)).catch(
+    (error: unknown) => {
+      caller.withdraw(sent);
+      if (isAbortReason(error, options)) throw error;
+      // All senders that waited for one socket share its error, and each call needs an error of its own.
+      const own = error instanceof ConnectionClosedError ? new ConnectionClosedError(error.message, error) : error;
+      return rejectSent(own, call);
+    },
+  );
 }
 
-/** Makes a call, and resolves with what `read` makes of the reply. With `noReply` it resolves with `undefined` instead. */
+/** Makes a call, and resolves with what `read` returns for the reply. With `noReply` it resolves with `undefined`. */
 export function promiseCall<T>(
   caller: Caller,
   call: MethodCall,
   options: CallOptions,
   read: (reply: Message) => T,
 ): Promise<T> {
-  return new Promise((resolve) => {
+  try {
     checkCallOptions(options);
-    if (options.noReply === true) resolve(callWithoutReply(caller, call, options) as Promise<T>);
-    else caller.request(call, options, new PromisedReply(resolve, read, options.signal));
-  });
+    if (options.noReply === true) return callWithoutReply(caller, call, options) as Promise<T>;
+    const reply = new PromisedReply(call, options, read);
+    caller.request(call, options, reply);
+    return reply.promise;
+  } catch (error) {
+    return isAbortReason(error, options) ? Promise.reject(error) : rejectUnsent(error, call);
+  }
 }

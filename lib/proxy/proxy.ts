@@ -1,5 +1,6 @@
 import { inspect } from 'node:util';
 import { setOwn } from '../base/plain-object.js';
+import { rejectUnsent } from '../calls/call-errors.js';
 import { busCall, type CallOptions, checkCallOptions } from '../calls/call.js';
 import { promiseCall } from '../calls/promise-call.js';
 import { isStandardError } from '../calls/standard-errors.js';
@@ -17,6 +18,8 @@ import { type Remote, startServiceCall } from './remote.js';
 
 type Method = (...values: unknown[]) => Promise<unknown>;
 
+const NO_BODY: readonly unknown[] = [];
+
 function formCaller(remote: Remote, interfaceName: string, member: string, method: MethodDefinition): Method {
   const { handle, destination, path } = remote;
   const args = ArgumentList.of(method.in);
@@ -27,17 +30,13 @@ function formCaller(remote: Remote, interfaceName: string, member: string, metho
   const options = neverReplies ? { ...remote.options, noReply: true } : remote.options;
   const read = (reply: Message): unknown => results.pack(reply.body);
   return (...values) => {
+    const call = { destination, path, interface: interfaceName, member, signature, body: NO_BODY, returns };
     try {
-      const body = args.encode(values);
-      return promiseCall(
-        handle,
-        { destination, path, interface: interfaceName, member, signature, body, returns },
-        options,
-        read,
-      );
+      call.body = args.encode(values);
     } catch (error) {
-      return Promise.reject(error);
+      return rejectUnsent(error, call);
     }
+    return promiseCall(handle, call, options, read);
   };
 }
 
@@ -48,7 +47,18 @@ function remoteMethod(remote: Remote, interfaceName: string, member: string, met
     args: ArgumentList.of(form.in),
     call: formCaller(remote, interfaceName, member, form),
   }));
-  const call: Method = async (...values) => await pickOverload(member, forms, () => values).call(...values);
+  const call: Method = (...values) => {
+    try {
+      return pickOverload(member, forms, () => values).call(...values);
+    } catch (error) {
+      return rejectUnsent(error, {
+        destination: remote.destination,
+        path: remote.path,
+        interface: interfaceName,
+        member,
+      });
+    }
+  };
   return Object.assign(call, { forms: forms.map((form) => form.call) });
 }
 

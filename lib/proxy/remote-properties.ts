@@ -1,4 +1,5 @@
 import { getOwn } from '../base/plain-object.js';
+import { rejectUnsent } from '../calls/call-errors.js';
 import { promiseCall } from '../calls/promise-call.js';
 import { isStandardError } from '../calls/standard-errors.js';
 import { MarshalError } from '../errors.js';
@@ -28,46 +29,56 @@ export function remoteProperty(
 ): AnyProperty {
   const { handle, options } = remote;
   const interfaceName = definition.name;
-  const refuse = (access: 'read' | 'write'): void => {
-    if (property.access === access)
-      throw new MarshalError(`the property ${name} of ${interfaceName} is ${access}-only`);
+  const checkAccess = (forbidden: 'read' | 'write'): void => {
+    if (property.access !== forbidden) return;
+    throw new MarshalError(`the property ${name} of ${interfaceName} is ${forbidden}-only`);
   };
-  // A plain refusal may mean that there is no value, or anything else, so `GetAll` must agree.
-  const isAbsent = async (error: unknown): Promise<boolean> =>
+  // Some services answer `Failed` for a property without a value, but it may mean anything, so `GetAll` must agree.
+  const meansAbsent = async (error: unknown): Promise<boolean> =>
     classifyReadError(error) === 'absent' ||
     (isStandardError(error, 'Failed') && readAll(remote, definition, (all) => !getOwn(all, name)).catch(() => false));
   return {
     async get() {
-      refuse('write');
-      const cached = cache?.get(name);
-      if (cached !== undefined) return decodeProperty(property, cached);
-      const keep = cache?.beginGet(name);
       const call = standardCall(remote, Properties, 'Get', interfaceName, name);
       try {
+        checkAccess('write');
+        const cached = cache?.get(name);
+        if (cached !== undefined) return decodeProperty(property, cached);
+      } catch (error) {
+        return rejectUnsent(error, call);
+      }
+      const store = cache?.beginGet(name);
+      try {
         return await promiseCall(handle, call, options, ({ body }) => {
-          keep?.(body[0] as Variant);
+          store?.(body[0] as Variant);
           return decodeProperty(property, body[0] as Variant);
         });
       } catch (error) {
-        if (property.optional && (await isAbsent(error))) return undefined;
+        if (property.optional && (await meansAbsent(error))) return undefined;
         throw error;
       }
     },
 
     async set(value) {
-      refuse('read');
-      const call = standardCall(remote, Properties, 'Set', interfaceName, name, encodeProperty(name, property, value));
-      // Some services announce a change only after they have replied, so the old value is dropped here too.
+      const call = standardCall(remote, Properties, 'Set', interfaceName, name);
+      let variant: Variant;
+      try {
+        checkAccess('read');
+        variant = encodeProperty(name, property, value);
+      } catch (error) {
+        return rejectUnsent(error, call);
+      }
+      // Some services announce a change only after they have replied, so the cached value is dropped after the call too.
       cache?.invalidate(name);
       try {
-        await promiseCall(handle, call, options, () => undefined);
+        await promiseCall(handle, { ...call, body: [interfaceName, name, variant] }, options, () => undefined);
       } finally {
         cache?.invalidate(name);
       }
     },
 
     watch() {
-      refuse('write');
+      checkAccess('write');
       return watchProperty(remote, definition, name, property);
     },
   };

@@ -291,7 +291,7 @@ describe('Deadlines', () => {
           () => items.filter(({ deleted }) => !deleted),
           ({ deadline }) => (deadline === 1 ? finish() : expired.push(deadline)),
         );
-        for (const { deadline } of items) deadlines.note(deadline);
+        for (const { deadline } of items) deadlines.schedule(deadline);
         await finished;
         expect(expired).to.eql(
           plan
