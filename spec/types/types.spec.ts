@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
@@ -12,7 +13,7 @@ const filesIn = (folder, ending) =>
 
 const sources = [...filesIn('spec/types', '.types.ts'), ...filesIn('examples', '.ts')];
 
-/** For each page of the manual, its code samples as modules, by a made-up path. */
+/** For each page of the manual, its code samples as modules, each with a path that is not on disk. */
 const pages = ['README.md', ...filesIn('docs', '.md'), ...filesIn('docs/clients', '.md')].map((page) => {
   const blocks = Array.from(read(page).matchAll(/^```(?:ts|js)\n(.*?)^```/gms), ([, code]) => `${code}export {};`);
   return { page, samples: blocks.map((code, index) => [join(ROOT, `${page}.${index + 1}.ts`), code]) };
@@ -41,13 +42,13 @@ describe('the public types', function () {
     );
   };
 
-  for (const file of sources) it(`pass ${file}`, () => expect(problems(join(ROOT, file))).to.equal(''));
+  for (const file of sources) it(`compile ${file}`, () => expect(problems(join(ROOT, file))).to.equal(''));
 
   for (const { page, samples: own } of pages.filter((each) => each.samples.length > 0)) {
-    it(`pass the samples of ${page}`, () => expect(own.map(([file]) => problems(file)).join('')).to.equal(''));
+    it(`compile the code samples of ${page}`, () => expect(own.map(([file]) => problems(file)).join('')).to.equal(''));
   }
 
-  it('compile, and have no `any`', () => {
+  it('have no errors and no `any` in their declaration files', () => {
     const hasAny = (node) => node.kind === ts.SyntaxKind.AnyKeyword || ts.forEachChild(node, hasAny);
     expect(declarations()).to.not.be.empty;
     expect(
@@ -61,10 +62,32 @@ describe('the public types', function () {
         .map(({ fileName }) => fileName),
     ).to.eql([]);
   });
+});
 
-  it('are as the report has them, which `npm run api-report` rewrites', async () => {
-    expect(await run(process.execPath, [join(ROOT, '.ci/api-report.js')])).to.equal(
-      read('.ci/api-report.txt').trimEnd(),
-    );
+describe('the API report in .ci/api-report/, which `npm run api-report` rewrites', () => {
+  const FOLDER = '.ci/api-report';
+  const committed = readdirSync(join(ROOT, FOLDER));
+  /** The report of the built package: the contents of each file, by its name. */
+  let built;
+  before(async function () {
+    this.timeout(120_000);
+    const script = join(ROOT, '.ci/api-report.js');
+    built = JSON.parse(await run(process.execPath, [script, '--json'], { timeout: 115_000, maxBuffer: 2 ** 24 }));
   });
+
+  it('has the files of every entry point, and no others', () => {
+    expect(committed.toSorted()).to.eql(Object.keys(built).sort());
+  });
+
+  for (const name of committed) {
+    it(`matches the built package in ${name}`, () => {
+      const file = `${FOLDER}/${name}`;
+      const input = built[name] ?? '';
+      if (input === read(file)) return;
+      // Mocha's own diff covers only the first 8,192 characters. With -F, each hunk names its declaration.
+      const args = ['-u', '-F', '^[a-z]', '--label', file, '--label', 'the built package', file, '-'];
+      const { stdout } = spawnSync('diff', args, { cwd: ROOT, input, encoding: 'utf8' });
+      expect.fail(`the public API differs from ${file}\n${stdout ?? ''}`);
+    });
+  }
 });
