@@ -22,19 +22,26 @@ import { ALL_INTERFACES, AVAHI, ServiceBrowser, ServiceResolver } from './interf
 import { checkType } from './service-type.js';
 import { decodeTxt } from './txt.js';
 
-/** A resolved service, on however many interfaces and protocols it is seen. */
+/** A resolved service. It is listed once, even if it is seen on several network interfaces or on both IPv4 and IPv6. */
 export interface Service {
+  /** The name that people see, such as `Office printer`. */
   readonly name: string;
+  /** The service type, such as `_ipp._tcp`. */
   readonly type: string;
+  /** The domain that the service is in, usually `local`. */
   readonly domain: string;
-  /** Such as `printer.local`. */
+  /** The name of the machine that runs the service, such as `printer.local`. */
   readonly host: string;
+  /** The port that the service listens on. */
   readonly port: number;
-  /** At least one: IPv4 first, and loopback last. A link-local IPv6 address has its zone, as in `fe80::1%eth0`. */
+  /**
+   * The host's addresses, of which there is at least one: IPv4 first, and loopback last. A link-local IPv6 address
+   * includes its zone, as in `fe80::1%eth0`.
+   */
   readonly addresses: readonly string[];
-  /** The values as UTF-8, and `true` for a key without one. */
+  /** The TXT record, with its values decoded as UTF-8. A key that has no value is `true`. */
   readonly txt: Readonly<Record<string, string | true>>;
-  /** The values as they came. */
+  /** The TXT record, with its values as bytes. A key that has no value is `true`. */
   readonly txtBytes: Readonly<Record<string, Buffer | true>>;
 }
 
@@ -130,7 +137,8 @@ function servicesOf(run: DaemonRun, type: string): Observable<Service[]> {
 }
 
 /**
- * The resolved services of a type: an empty list at first, then the whole list at each change.
+ * Finds the services of a type, such as `_ipp._tcp`. Emits an empty list at first, and then the whole list after each
+ * change. The list is empty while Avahi is not running.
  *
  * @example
  * for await (const printers of browse(bus, '_ipp._tcp')) console.log(printers.map(({ name }) => name));

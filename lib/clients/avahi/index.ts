@@ -1,3 +1,9 @@
+/**
+ * Finds and publishes DNS-SD services on the local network, through Avahi on the system bus.
+ *
+ * @module
+ */
+
 export { browse, type Service } from './browse.js';
 export {
   AddressResolver,

@@ -65,7 +65,7 @@ const serverMethods = {
   EntryGroupNew: { out: 'o' },
 } as const;
 
-/** The daemon, whose browsers and resolvers start by themselves. */
+/** The Avahi daemon. The browsers and resolvers that it creates start by themselves. */
 export const Server = defineInterface('org.freedesktop.Avahi.Server', {
   at: { destination: AVAHI, path: '/' },
   methods: {
@@ -81,7 +81,7 @@ export const Server = defineInterface('org.freedesktop.Avahi.Server', {
   signals: { StateChanged: [ServerState, 's'] },
 });
 
-/** The daemon from Avahi 0.8 on, whose browsers and resolvers wait for `Start`. */
+/** The Avahi daemon, from version 0.8 on. The browsers and resolvers that it prepares wait for a call of `Start`. */
 export const Server2 = defineInterface('org.freedesktop.Avahi.Server2', {
   at: { destination: AVAHI, path: '/' },
   methods: {
@@ -144,19 +144,19 @@ export const RecordBrowser = defineInterface('org.freedesktop.Avahi.RecordBrowse
   signals: { ItemNew: RecordItem, ItemRemove: RecordItem, ...progress },
 });
 
-/** Follows the host, address, port and TXT record of a service. */
+/** Resolves a service to its host, address, port and TXT record, and reports their changes. */
 export const ServiceResolver = defineInterface('org.freedesktop.Avahi.ServiceResolver', {
   ...lookup,
   signals: { Found: FoundService, Failure: 's' },
 });
 
-/** Follows the address of a host name. */
+/** Resolves a host name to an address, and reports its changes. */
 export const HostNameResolver = defineInterface('org.freedesktop.Avahi.HostNameResolver', {
   ...lookup,
   signals: { Found: FoundHostName, Failure: 's' },
 });
 
-/** Follows the host name of an address. */
+/** Resolves an address to a host name, and reports its changes. */
 export const AddressResolver = defineInterface('org.freedesktop.Avahi.AddressResolver', {
   ...lookup,
   signals: { Found: FoundAddress, Failure: 's' },

@@ -8,24 +8,32 @@ import { encodeTxt, type Txt } from './txt.js';
 
 /** The service to publish. */
 export interface PublishOptions {
-  /** What people see, in at most 63 bytes. If it is taken, the next is used, such as `Printer #2`. */
+  /**
+   * The name that people see, of at most 63 bytes. If the name is taken, an alternative such as `Printer #2` is used.
+   */
   readonly name: string;
-  /** Such as `_http._tcp`. */
+  /** The service type, such as `_http._tcp`. */
   readonly type: string;
+  /** The port that the service listens on. */
   readonly port: number;
+  /** The TXT record, such as `{ path: '/' }`. It is empty by default. */
   readonly txt?: Txt | undefined;
-  /** Rejects `publish` with the signal's reason, and withdraws the service whenever it has been published. */
+  /** Aborting withdraws the service. If `publish` is still pending, it rejects with the signal's reason. */
   readonly signal?: AbortSignal | undefined;
 }
 
-/** A service that is kept published. Disposing of it withdraws it. */
+/** A published service. It is published again after Avahi restarts, until it is closed or disposed of. */
 export interface Publication extends AsyncDisposable {
-  /** The name that it has now, which a collision changes. */
+  /** The service's current name, which changes if it collides with the name of another service. */
   readonly name: string;
-  /** The state now, then each change. It completes when the service is withdrawn, and errors if it cannot be kept. */
+  /**
+   * Emits the current state, and then each change. It completes when the service is withdrawn, and errors if Avahi
+   * fails to keep the service published.
+   */
   readonly state: Stream<PublicationState>;
-  /** Replaces the TXT record, without the service going away. It does nothing once the service is withdrawn. */
+  /** Replaces the TXT record while the service stays published. It does nothing once the service is withdrawn. */
   setTxt(txt: Txt): Promise<void>;
+  /** Withdraws the service. */
   close(): Promise<void>;
 }
 
@@ -41,7 +49,8 @@ function registrationOf({ name, type, port, txt = {} }: PublishOptions): Registr
 }
 
 /**
- * Publishes a service on the local network, and resolves when it has a name that nobody else has.
+ * Publishes a service on the local network. Resolves once the service has a name that no other service uses. Rejects if
+ * Avahi is not running and cannot be started.
  *
  * @example
  * await using site = await publish(bus, { name: 'Wiki', type: '_http._tcp', port: 8080, txt: { path: '/' } });

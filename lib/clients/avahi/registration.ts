@@ -15,10 +15,11 @@ import { withEachOwner } from '../shared/owners.js';
 import { DaemonRun, isGone, isSignal, untilGone } from './daemon-run.js';
 import { ALL_INTERFACES, AVAHI, EntryGroup, GROUP_STATES } from './interfaces.js';
 
-/** How a published service stands. */
+/** The state of a published service. */
 export interface PublicationState {
-  /** It is `'registering'` until its name is known to be free, and `'offline'` while the daemon is out of reach. */
+  /** It is `'registering'` until the name is known to be free, and `'offline'` while Avahi cannot be reached. */
   readonly status: 'established' | 'registering' | 'offline';
+  /** The service's name in this state, such as `Printer #2` after a collision. */
   readonly name: string;
 }
 

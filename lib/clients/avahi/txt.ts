@@ -1,6 +1,6 @@
 import { MarshalError } from '../../index.js';
 
-/** A TXT record to publish, where `true` is a key without a value, and `false` or `undefined` leaves the key out. */
+/** A TXT record to publish. `true` publishes a key without a value, and `false` or `undefined` leaves the key out. */
 export type Txt = Readonly<Record<string, string | Uint8Array | boolean | undefined>>;
 
 const LONGEST_ENTRY = 255;

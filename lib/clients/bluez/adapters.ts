@@ -28,7 +28,7 @@ export function adapterLists(bus: Bus): Observable<AdapterState[]> {
     );
 }
 
-/** The list of adapters now, then at each change. It is empty while bluetoothd is not running. */
+/** Emits the list of Bluetooth adapters, and again after each change. It is empty while bluetoothd is not running. */
 export function adapters(bus: Bus): Stream<AdapterState[]> {
   return createStream(() =>
     withEachOwner(bus, BLUEZ, (owner) => (owner === undefined ? of([]) : adapterLists(bus))).pipe(

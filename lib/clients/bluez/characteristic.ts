@@ -19,26 +19,37 @@ import { ROOT } from './interfaces.js';
 
 /** How to read a characteristic. */
 export interface ReadOptions extends Abortable {
+  /** The position in the value to start at, in bytes. The default is 0. */
   readonly offset?: number | undefined;
 }
 
 /** How to write a characteristic. */
 export interface WriteOptions extends ReadOptions {
-  /** With a response, without one, or as a reliable write. BlueZ chooses by the flags unless it is given. */
+  /**
+   * A `'request'` waits for the device's response, a `'command'` does not, and `'reliable'` is a reliable write. By
+   * default BlueZ chooses from the characteristic's flags.
+   */
   readonly type?: 'request' | 'command' | 'reliable' | undefined;
 }
 
 /** A characteristic of a connected device. */
 export interface Characteristic {
+  /** The characteristic's UUID, in full and in lower case. */
   readonly uuid: string;
-  /** The UUID of its service. */
+  /** The UUID of the service that the characteristic belongs to. */
   readonly service: string;
-  /** What it allows, such as `'read'` and `'notify'`. */
+  /** The operations that the characteristic allows, such as `'read'` and `'notify'`. */
   readonly flags: readonly string[];
+  /** The characteristic's proxy, for other methods such as `AcquireWrite`. */
   readonly proxy: ProxyOf<typeof GattCharacteristic>;
-  /** Each notification or indication, which are on while it has subscribers. BlueZ announces a read in the same way. */
+  /**
+   * Emits the value of each notification or indication. Notifications are turned on while this stream has subscribers.
+   * The result of a read is emitted too, because BlueZ announces both in the same way.
+   */
   readonly values: Stream<Value<'ay'>>;
+  /** Reads the value from the device. Rejects if the device has disconnected. */
   read(options?: ReadOptions): Promise<Value<'ay'>>;
+  /** Writes a value to the device. Rejects if the device has disconnected. */
   write(value: Input<'ay'>, options?: WriteOptions): Promise<void>;
 }
 

@@ -19,21 +19,31 @@ import { fullUuid, type Uuid } from './uuid.js';
 
 /** How to connect to a device. */
 export interface ConnectDeviceOptions extends Abortable {
-  /** A name such as `'hci1'`, or its path. Without it, any powered adapter that knows the device is used. */
+  /** An adapter's name, such as `'hci1'`, or its path. By default any powered adapter that knows the device is used. */
   readonly adapter?: string | undefined;
-  /** Milliseconds to find the device, connect and resolve its services: 60,000 unless given, or `Infinity`. */
+  /**
+   * Milliseconds to find the device, connect and resolve its services. The default is 60,000; `Infinity` is allowed.
+   */
   readonly timeout?: number | undefined;
 }
 
-/** A device whose services are resolved. Disposing of it closes it. */
+/** A connected device whose GATT services are resolved. Disposing of it calls `close`. */
 export interface ConnectedDevice extends AsyncDisposable {
+  /** The device's proxy, for other methods such as `Pair`. */
   readonly proxy: ProxyOf<typeof Device>;
-  /** Its properties now, then at each change. It errors when the device disconnects. */
+  /** Emits the device's properties, and again after each change. It errors when the device disconnects. */
   readonly state: Stream<DeviceState>;
+  /** The characteristics that the device had when it connected, in the order of their handles. */
   readonly characteristics: readonly Characteristic[];
-  /** The characteristic with this UUID. It throws if there is none, or several and `service` does not single one out. */
+  /**
+   * Returns the characteristic with this UUID. Throws if there is none, or more than one. If several services have the
+   * UUID, choose between them with the option `service`.
+   */
   characteristic(uuid: Uuid, options?: { readonly service?: Uuid | undefined }): Characteristic;
-  /** Completes its streams, and disconnects unless another `connectDevice` on this connection still has it. */
+  /**
+   * Completes the device's streams, and disconnects the device. If another `connectDevice` on the same D-Bus connection
+   * still uses the device, it stays connected.
+   */
   close(): Promise<void>;
 }
 
@@ -84,7 +94,8 @@ function connected(link: DeviceLink, characteristics: readonly Characteristic[])
 }
 
 /**
- * Connects to a device, and resolves once its services are resolved. An abort or a timeout disconnects it.
+ * Connects to a device, and resolves once its GATT services are resolved. If BlueZ does not know the address, it scans
+ * for the device first. An abort or a timeout disconnects the device, and then rejects.
  *
  * @example
  * await using device = await connectDevice(bus, 'AA:BB:CC:DD:EE:01');

@@ -9,24 +9,30 @@ import { fullUuid, type Uuid } from './uuid.js';
 
 /** Which devices to report, and how to scan for them. */
 export interface DiscoveryFilter {
-  /** Devices that have any of these services. */
+  /** Reports only devices that have at least one of these services. */
   readonly uuids?: readonly Uuid[] | undefined;
-  /** Devices whose signal is at least this strong, in dBm. */
+  /** Reports only devices whose signal is at least this strong, in dBm. */
   readonly rssi?: number | undefined;
-  /** Devices whose name or address starts with this. */
+  /** Reports only devices whose name or address starts with this text. */
   readonly prefix?: string | undefined;
-  /** A name such as `'hci1'`, or its path. Without it, the first powered adapter scans. */
+  /** An adapter's name, such as `'hci1'`, or its path. By default the first powered adapter scans. */
   readonly adapter?: string | undefined;
-  /** What to scan at the least: `'auto'`, which is both, unless given. */
+  /**
+   * Whether to scan for classic devices (`'bredr'`), Low Energy devices (`'le'`) or both (`'auto'`, the default). It
+   * narrows only the scan: devices of the other kind that BlueZ knows are still reported.
+   */
   readonly transport?: 'auto' | 'bredr' | 'le' | undefined;
-  /** Whether an advertisement that repeats the last one is reported too. */
+  /** Whether to also report an advertisement that is the same as the device's previous advertisement. */
   readonly duplicates?: boolean | undefined;
 }
 
-/** A device began to match the filter, changed, or no longer matches or exists. */
+/** A change in the set of devices that match the filter of {@link discover}. */
 export interface DiscoveryEvent {
+  /** A device is `'added'` when it starts to match, and `'removed'` when it no longer matches or no longer exists. */
   readonly type: 'added' | 'changed' | 'removed';
+  /** The device's object path. */
   readonly path: string;
+  /** The device's latest known properties. */
   readonly device: DeviceState;
 }
 
@@ -55,7 +61,8 @@ function sieve(
 }
 
 /**
- * Scans while subscribed, and reports the devices that match: first those that BlueZ knows already.
+ * Scans for devices while the stream has a subscriber, and emits an event for each device that matches the filter. The
+ * devices that BlueZ already knows come first, whether or not they are in range.
  *
  * @example
  * for await (const { type, device } of discover(bus, { uuids: ['180d'] })) console.log(type, device.Alias);

@@ -46,7 +46,7 @@ export const GattDescriptor = defineInterface('org.bluez.GattDescriptor1', {
   properties: { UUID: 's', Characteristic: 'o', Value: optional('ay'), Flags: optional('as'), Handle },
 });
 
-/** What you export to have BlueZ connect to devices with certain services. */
+/** The interface to export to have BlueZ connect to devices that have certain services. */
 export const GattProfile = defineInterface('org.bluez.GattProfile1', {
   methods: { Release: {} },
   properties: { UUIDs: 'as' },

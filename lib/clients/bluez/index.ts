@@ -1,3 +1,9 @@
+/**
+ * Discovers Bluetooth devices and uses their GATT characteristics, through BlueZ on the system bus.
+ *
+ * @module
+ */
+
 export { type AdapterState, adapters } from './adapters.js';
 export type { Characteristic, ReadOptions, WriteOptions } from './characteristic.js';
 export { type ConnectDeviceOptions, type ConnectedDevice, connectDevice } from './connect-device.js';

@@ -110,7 +110,7 @@ export const AgentManager = defineInterface('org.bluez.AgentManager1', {
   methods: { RegisterAgent: { in: 'os' }, UnregisterAgent: { in: 'o' }, RequestDefaultAgent: { in: 'o' } },
 });
 
-/** What you export to answer the questions of pairing. */
+/** The interface to export to answer the questions that come up in pairing, such as a passkey. */
 export const Agent = defineInterface('org.bluez.Agent1', {
   methods: {
     Release: {},
@@ -141,7 +141,7 @@ export const AdvertisingManager = defineInterface('org.bluez.LEAdvertisingManage
   },
 });
 
-/** What you export for an adapter to broadcast. */
+/** The interface to export to describe a Low Energy advertisement, which an adapter then broadcasts. */
 export const Advertisement = defineInterface('org.bluez.LEAdvertisement1', {
   methods: { Release: { annotations: { 'org.freedesktop.DBus.Method.NoReply': 'true' } } },
   properties: {

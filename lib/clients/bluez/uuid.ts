@@ -7,7 +7,7 @@ export type Uuid = string | number;
 const SHORT = /^(?:0x)?([\da-f]{4}|[\da-f]{8})$/;
 const FULL = /^([\da-f]{8})-?([\da-f]{4})-?([\da-f]{4})-?([\da-f]{4})-?([\da-f]{12})$/;
 
-/** A UUID as BlueZ writes it: in full, and in lower case. */
+/** Returns a UUID as BlueZ writes it: in full, and in lower case. Throws `MarshalError` if it is not a UUID. */
 export function fullUuid(uuid: Uuid): string {
   let text = typeof uuid === 'string' ? uuid.toLowerCase() : '';
   if (Number.isInteger(uuid)) text = uuid.toString(16).padStart(8, '0');

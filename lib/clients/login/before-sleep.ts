@@ -6,12 +6,15 @@ import { withEachOwner } from '../shared/owners.js';
 import { inhibit, type Inhibitor } from './inhibit.js';
 import { Manager } from './interfaces.js';
 
-/** How the lock of `beforeSleep` is shown to the user, and who hears of failures. */
+/** The options of {@link beforeSleep}. */
 export interface BeforeSleepOptions extends Abortable {
-  /** The name of your program: `process.title` unless given. */
+  /** The name of your program, as logind lists it. The default is `process.title`. */
   readonly who?: string | undefined;
+  /** The reason for the delay, as logind lists it. The default is `'Preparing for sleep'`. */
   readonly why?: string | undefined;
-  /** Gets what the handler throws, and any failure to take the lock again. It gives a process warning unless given. */
+  /**
+   * Receives what the handler throws, and any failure to take the lock again. By default these are process warnings.
+   */
   readonly onError?: ((error: unknown) => void) | undefined;
 }
 
@@ -22,8 +25,8 @@ function warn(error: unknown): void {
 }
 
 /**
- * Runs a handler each time the machine is about to sleep, which waits until the handler is done. It resolves once the
- * lock for that is held. The bus needs `unixFds: true`.
+ * Runs `handler` each time the machine is about to sleep. A delay lock postpones the sleep until the handler is done,
+ * for at most logind's `InhibitDelayMaxUSec`. Resolves once the first lock is taken. The bus needs `unixFds: true`.
  */
 export async function beforeSleep(
   bus: Bus,

@@ -1,3 +1,9 @@
+/**
+ * Delays or blocks sleep and shutdown, and reports requests to lock the screen, through logind on the system bus.
+ *
+ * @module
+ */
+
 export { beforeSleep, type BeforeSleepOptions } from './before-sleep.js';
 export { inhibit, type InhibitOptions, type Inhibitor } from './inhibit.js';
 export { Manager, Seat, Session, User } from './interfaces.js';

@@ -3,28 +3,33 @@ import { type Bus, MarshalError } from '../../index.js';
 import { type Abortable, checkOptions } from '../shared/options.js';
 import { Manager } from './interfaces.js';
 
+/** An operation that a lock can inhibit. Those that start with `handle-` are logind's reaction to a key or the lid. */
 type Operation =
   'shutdown' | 'sleep' | 'idle' | `handle-${'power' | 'suspend' | 'hibernate' | 'reboot'}-key` | 'handle-lid-switch';
 
-/** What a lock holds off, and how it is shown to the user. */
+/** The options of {@link inhibit}. */
 export interface InhibitOptions extends Abortable {
+  /** The operations to inhibit, such as `'sleep'` or `['sleep', 'shutdown']`. */
   readonly what: Operation | readonly Operation[];
-  /** The name of your program: `process.title` unless given. */
+  /** The name of your program, as it is shown to the user. The default is `process.title`. */
   readonly who?: string | undefined;
+  /** The reason for the lock, as it is shown to the user. */
   readonly why: string;
-  /** `'block'` unless given. `'delay'` only postpones sleep or shutdown, for a few seconds at most. */
+  /** `'block'`, the default, prevents the operation. `'delay'` only postpones sleep or shutdown for a few seconds. */
   readonly mode?: 'block' | 'delay' | undefined;
   /** Milliseconds to wait for logind's answer. */
   readonly timeout?: number | undefined;
 }
 
-/** Holds something off until it is closed or disposed of. */
+/** An inhibitor lock, which lasts until it is closed or disposed of. */
 export interface Inhibitor extends Disposable {
+  /** Releases the lock. For {@link beforeSleep}, the handler does not run again. */
   close(): void;
 }
 
 /**
- * Takes a lock, which lasts until it is closed or the process ends. The bus needs `unixFds: true`.
+ * Takes an inhibitor lock from logind, which lasts until it is closed or the process ends. The lock is a file
+ * descriptor, so the bus needs `unixFds: true`.
  *
  * @example
  * using lock = await inhibit(bus, { what: 'sleep', why: 'A backup is running' });

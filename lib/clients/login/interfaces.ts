@@ -183,7 +183,7 @@ export const Session = defineInterface('org.freedesktop.login1.Session', {
   },
 });
 
-/** A user who is logged in, or lingers. */
+/** A user who is logged in, or whose services keep running after logout (lingering). */
 export const User = defineInterface('org.freedesktop.login1.User', {
   at: { destination: LOGIND },
   emits: 'const',

@@ -16,13 +16,16 @@ import { checkOptions } from '../shared/options.js';
 import { withEachOwner } from '../shared/owners.js';
 import { Manager, Session } from './interfaces.js';
 
-/** Whose requests `lockRequests` gives. */
+/** The options of {@link lockRequests}. */
 export interface LockRequestOptions {
-  /** The ID of a session. Unless given, it is that of this process, or else its user's graphical one. */
+  /**
+   * The ID of a login session, as `loginctl` lists it. The default is the login session of this process or, if it has
+   * none, its user's graphical login session.
+   */
   readonly session?: string | undefined;
 }
 
-/** Gives each request to lock or unlock a session's screen, and completes when the session ends. */
+/** Emits each request to lock or unlock the screen of a login session. Completes when that login session ends. */
 export function lockRequests(bus: Bus, options: LockRequestOptions = {}): Stream<'lock' | 'unlock'> {
   checkOptions(options, ['session'], 'lockRequests');
   const { session = 'auto' } = options;

@@ -48,7 +48,7 @@ const Ordering = types.enum('s', {
   user: 'User',
 });
 
-/** A player as an application. */
+/** The player as an application: its name, what it can open, and `Raise` and `Quit`. */
 export const MediaPlayer2 = defineInterface('org.mpris.MediaPlayer2', {
   at,
   methods: { Raise: {}, Quit: {} },
@@ -99,7 +99,7 @@ export const Player = defineInterface('org.mpris.MediaPlayer2.Player', {
   },
 });
 
-/** The tracks around the present one, which a player has if it says `HasTrackList`. */
+/** The tracks before and after the current track. A player has this interface if its `HasTrackList` is true. */
 export const TrackList = defineInterface('org.mpris.MediaPlayer2.TrackList', {
   at,
   methods: {

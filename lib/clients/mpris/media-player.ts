@@ -24,17 +24,20 @@ import { numberFrom } from './loose-values.js';
 import { type PlayerState, stateFrom } from './player-state.js';
 import { Playhead, within } from './playhead.js';
 
-/** A player on the bus, which holds nothing until its `state` is subscribed to. */
+/** A running media player. It needs no cleanup: only a subscription to `state` adds rules to the bus. */
 export interface MediaPlayer {
-  /** What follows `org.mpris.MediaPlayer2.` in its bus name, such as `mpv`. */
+  /** The part of the player's bus name after `org.mpris.MediaPlayer2.`, such as `mpv`. */
   readonly name: string;
-  /** The state now, then after each change or seek. It completes when the player leaves. */
+  /** Emits the current state, and again after each change or seek. It completes when the player leaves the bus. */
   readonly state: Stream<PlayerState>;
-  /** Its `Player` interface. */
+  /** The proxy of the `Player` interface, for calls such as `PlayPause`. */
   readonly proxy: ProxyOf<typeof Player>;
-  /** Its `MediaPlayer2` interface. */
+  /** The proxy of the `MediaPlayer2` interface, for calls such as `Raise`. */
   readonly application: ProxyOf<typeof MediaPlayer2>;
-  /** Where it is now, in microseconds. While `state` is followed that is worked out, and otherwise the player is asked. */
+  /**
+   * Resolves with the playback position, in microseconds. While `state` has a subscriber, the position is calculated
+   * from the last state and the clock. Otherwise it is read from the player.
+   */
   position(options?: Abortable): Promise<number>;
 }
 

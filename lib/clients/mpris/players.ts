@@ -35,7 +35,8 @@ function lists(bus: Bus, changes: Stream<{ readonly body: readonly unknown[] }>)
 }
 
 /**
- * The players that are running: at once, and again whenever one comes or goes. A player is the same object in every list.
+ * Emits the list of running players at once, and again whenever a player starts or exits. A player is the same object
+ * in every list until it exits.
  *
  * @example
  * for await (const list of players(bus)) console.log(list.map(({ name }) => name));

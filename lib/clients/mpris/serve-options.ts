@@ -6,51 +6,74 @@ import { NAMESPACE } from './interfaces.js';
 import { LOOPS, type PlayerState, STATUSES } from './player-state.js';
 import type { ServedTrack } from './track.js';
 
-/** The parts of a served player's state to change, where a `can…` of `false` withdraws a handler for the time being. */
+/**
+ * The parts of a served player's state to change. Setting a flag such as `canGoNext` to `false` disables its handler
+ * until the flag is set to `true` again.
+ */
 export type PlayerUpdate = {
   readonly [K in Exclude<keyof PlayerState, 'track' | 'canControl'>]?: PlayerState[K] | undefined;
 } & {
   /** Replaces the whole track. `undefined` means that there is none. */
   readonly track?: ServedTrack | undefined;
+  /** Whether the player fills the screen. */
   readonly fullscreen?: boolean | undefined;
 };
 
+/** An optional handler for one kind of request. It may be async. */
 type Handler<Args extends unknown[] = []> = ((...args: Args) => unknown) | undefined;
 
-/** What a served player can be asked to do; a value that a handler is given becomes the state once it has returned. */
+/**
+ * The requests that a served player supports. Properties such as `CanPlay` follow from which handlers there are. If a
+ * handler receives a new value, such as the volume, that value becomes the player's state once the handler returns.
+ */
 export interface PlayerHandlers {
+  /** Handles `Play`, and `PlayPause` while the player is not playing. Report the new status with `update`. */
   readonly onPlay?: Handler;
+  /** Handles `Pause`, `PlayPause` while the player is playing, and a rate of 0. Report the new status with `update`. */
   readonly onPause?: Handler;
+  /** Handles `Stop`. Report the new status with `update`. */
   readonly onStop?: Handler;
+  /** Handles `Next`, and a `Seek` past the end of the track. */
   readonly onNext?: Handler;
+  /** Handles `Previous`. */
   readonly onPrevious?: Handler;
-  /** Gets microseconds from the start of the track, for both `Seek` and `SetPosition`. */
+  /** Handles `Seek` and `SetPosition`. The position is in microseconds from the start of the track. */
   readonly onSeek?: Handler<[position: number]>;
+  /** Handles `OpenUri`, a request to play a URI. */
   readonly onOpenUri?: Handler<[uri: string]>;
+  /** Handles a change of `Volume`. The volume is never negative. */
   readonly onVolume?: Handler<[volume: number]>;
+  /** Handles a change of `Rate`. The rate is between `minimumRate` and `maximumRate`. */
   readonly onRate?: Handler<[rate: number]>;
+  /** Handles a change of `LoopStatus`. */
   readonly onLoop?: Handler<[loop: (typeof LOOPS)[number]]>;
+  /** Handles a change of `Shuffle`. */
   readonly onShuffle?: Handler<[shuffle: boolean]>;
+  /** Handles a change of `Fullscreen`. */
   readonly onFullscreen?: Handler<[fullscreen: boolean]>;
+  /** Handles `Raise`, a request to bring the player's window to the front. */
   readonly onRaise?: Handler;
+  /** Handles `Quit`, a request to exit. */
   readonly onQuit?: Handler;
 }
 
 /** The options of `servePlayer`. */
 export interface ServePlayerOptions extends PlayerHandlers, Abortable {
-  /** What follows `org.mpris.MediaPlayer2.` in its bus name. */
+  /** The part of the player's bus name after `org.mpris.MediaPlayer2.`, such as `radio`. */
   readonly name: string;
-  /** What people call it: `name` unless given. */
+  /** The name that people see. The default is `name`. */
   readonly identity?: string | undefined;
-  /** The name of its desktop file, without `.desktop`. */
+  /** The name of the player's desktop file, without `.desktop`. */
   readonly desktopEntry?: string | undefined;
+  /** The URI schemes that the player can open, such as `'file'`. */
   readonly uriSchemes?: readonly string[] | undefined;
+  /** The media types that the player can play, such as `'audio/mpeg'`. */
   readonly mimeTypes?: readonly string[] | undefined;
-  /** The slowest rate that `onRate` takes: 0.25 unless given. */
+  /** The slowest rate that `onRate` receives. The default is 0.25. */
   readonly minimumRate?: number | undefined;
-  /** The fastest rate that `onRate` takes: 4 unless given. */
+  /** The fastest rate that `onRate` receives. The default is 4. */
   readonly maximumRate?: number | undefined;
-  /** The first state: stopped and without a track unless given. */
+  /** The initial state. By default the player is stopped and has no track. */
   readonly state?: PlayerUpdate | undefined;
 }
 

@@ -5,20 +5,21 @@ import { checkServeOptions, type PlayerUpdate, type ServePlayerOptions } from '.
 import { exportPlayer } from './served-interfaces.js';
 import { ServedState } from './served-state.js';
 
-/** A player that is served until it is closed or disposed. */
+/** Your program's media player, which is on the bus until it is closed or disposed of. */
 export interface ServedPlayer extends AsyncDisposable {
-  /** The name that it has, which is that of an instance if the one asked for was taken. */
+  /** The player's name. If the name that you asked for was taken, it has a suffix, as in `radio.instance1234`. */
   readonly name: string;
-  /** Changes the parts of the state that are given, and tells the clients. */
+  /** Changes the given parts of the state, and announces the changes to clients. */
   update(update: PlayerUpdate): void;
-  /** Where it is now, in microseconds. */
+  /** Returns the playback position in microseconds. It advances by itself while the status is `'playing'`. */
   position(): number;
-  /** Removes the player, and gives up its name. */
+  /** Removes the player from the bus, and releases its name. */
   close(): Promise<void>;
 }
 
 /**
- * Makes this program a media player, which can do what it has handlers for.
+ * Makes this program a media player that desktops and `playerctl` can control. The player supports the requests that
+ * `options` has handlers for. Resolves once the player has its bus name.
  *
  * @example
  * const player = await servePlayer(bus, { name: 'radio', onPlay: () => player.update({ status: 'playing' }) });

@@ -3,26 +3,35 @@ import { isValidObjectPath } from '../../wire/index.js';
 import { type Metadata, NO_TRACK } from './interfaces.js';
 import { countFrom, textFrom, textsFrom } from './loose-values.js';
 
-/** A track, in the same types whichever ones its player sent. */
+/** A track's metadata. Players disagree on the D-Bus types of these values, so each is converted to one type. */
 export interface Track {
-  /** What `SetPosition` takes. Some players give text that is no object path. */
+  /** The track's ID, which `SetPosition` takes. Some players send text that is not an object path. */
   readonly id: string | undefined;
+  /** The track's title. */
   readonly title: string | undefined;
+  /** The track's artists. */
   readonly artists: readonly string[];
+  /** The album's title. */
   readonly album: string | undefined;
+  /** The album's artists. */
   readonly albumArtists: readonly string[];
+  /** The track's genres. */
   readonly genres: readonly string[];
+  /** The track's number on its album. */
   readonly trackNumber: number | undefined;
-  /** In microseconds. A live stream has none. */
+  /** The track's duration in microseconds. A live stream has none. */
   readonly length: number | undefined;
+  /** The URL of the media file or stream. */
   readonly url: string | undefined;
+  /** The URL of a picture for the track, such as the album's cover. */
   readonly artUrl: string | undefined;
-  /** Every key as it was sent, without its variant. */
+  /** Every key of `Metadata` as the player sent it, with the variants unwrapped. */
   readonly metadata: Readonly<Record<string, unknown>>;
 }
 
-/** A track of a player that you serve, whose `id` can be any text and whose `metadata` holds further keys. */
+/** A track of a player that you serve. Every field is optional, and `id` can be any text. */
 export type ServedTrack = { readonly [K in Exclude<keyof Track, 'metadata'>]?: Track[K] | undefined } & {
+  /** Other MPRIS keys, such as `xesam:composer`. */
   readonly metadata?: Written<typeof Metadata> | undefined;
 };
 

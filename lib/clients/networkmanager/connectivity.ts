@@ -2,11 +2,11 @@ import { type Bus, createStream, type PropertiesOf, type Stream } from '../../in
 import { whileRunning } from '../shared/while-running.js';
 import { destination, NetworkManager } from './manager-interfaces.js';
 
-/** How much of the internet can be reached, where `'portal'` is a network that wants a login first. */
+/** How much of the internet can be reached. `'portal'` is a captive portal: a network that needs a login first. */
 export type Connectivity = PropertiesOf<typeof NetworkManager>['Connectivity'];
 
 /**
- * The machine's connectivity now and at each change, or `undefined` while NetworkManager is not running.
+ * Emits the machine's connectivity, and then each change. Emits `undefined` while NetworkManager is not running.
  *
  * @example
  * for await (const reach of connectivity(bus)) console.log(reach === 'full' ? 'online' : 'not online');

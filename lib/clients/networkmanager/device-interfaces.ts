@@ -134,7 +134,7 @@ const InterfaceFlags = types.flags('u', {
 
 const ReapplyFlags = types.flags('u', { 'preserve-external-ip': 0x1 });
 
-/** What every network device has. */
+/** The members that every network device has. */
 export const Device = defineInterface('org.freedesktop.NetworkManager.Device', {
   at: { destination },
   methods: {
@@ -180,7 +180,7 @@ export const Device = defineInterface('org.freedesktop.NetworkManager.Device', {
   },
 });
 
-/** What an Ethernet device has besides. */
+/** The members that an Ethernet device has in addition to those of {@link Device}. */
 export const WiredDevice = defineInterface('org.freedesktop.NetworkManager.Device.Wired', {
   at: { destination },
   properties: { HwAddress: 's', PermHwAddress: 's', Speed: 'u', S390Subchannels: 'as', Carrier: 'b' },

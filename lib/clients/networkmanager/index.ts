@@ -1,3 +1,9 @@
+/**
+ * Watches connectivity, network devices and active connections, through NetworkManager on the system bus.
+ *
+ * @module
+ */
+
 export { ActiveConnection, IP4Config, IP6Config, Settings, SettingsConnection } from './connection-interfaces.js';
 export { connectivity, type Connectivity } from './connectivity.js';
 export { Device, WiredDevice } from './device-interfaces.js';

@@ -5,6 +5,7 @@ import { ActiveConnection } from './connection-interfaces.js';
 import { Device } from './device-interfaces.js';
 import { destination } from './manager-interfaces.js';
 
+/** The properties of an object, together with its object path. */
 type Entry<P> = Readonly<P & { path: string }>;
 
 /** The properties of a device at one moment, and its object's `path`. */
@@ -33,8 +34,8 @@ function lists<P extends object>(
 }
 
 /**
- * All network devices now and at each change, or `undefined` while NetworkManager is not running. A placeholder for a device
- * that some profile could create is left out.
+ * Emits the list of network devices, and again after each change. Emits `undefined` while NetworkManager is not
+ * running. Placeholders for devices that a profile could create, but that do not exist yet, are left out.
  */
 export function devices(bus: Bus): Stream<readonly NetworkDevice[] | undefined> {
   return createStream(() =>
@@ -42,7 +43,10 @@ export function devices(bus: Bus): Stream<readonly NetworkDevice[] | undefined> 
   );
 }
 
-/** The connections that are up or on their way up or down, or `undefined` while NetworkManager is not running. */
+/**
+ * Emits the list of connections that are activating, activated or deactivating, and again after each change. Emits
+ * `undefined` while NetworkManager is not running.
+ */
 export function activeConnections(bus: Bus): Stream<readonly NetworkConnection[] | undefined> {
   return createStream(() =>
     whileRunning(bus, destination, (owner) =>

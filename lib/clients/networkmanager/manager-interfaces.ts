@@ -33,7 +33,7 @@ const CheckpointFlags = types.flags('u', {
 
 const ActivationOptions = types.vardict({ persist: 's', 'bind-activation': 's' });
 
-/** The daemon as a whole. */
+/** The NetworkManager daemon: its overall state, its devices, and the activation of profiles. */
 export const NetworkManager = defineInterface('org.freedesktop.NetworkManager', {
   at: { destination, path: '/org/freedesktop/NetworkManager' },
   methods: {

@@ -38,7 +38,7 @@ const Security = types.flags('u', {
   'key-mgmt-eap-suite-b-192': 0x2000,
 });
 
-/** What a Wi-Fi device has besides. */
+/** The members that a Wi-Fi device has in addition to those of `Device`. */
 export const WirelessDevice = defineInterface('org.freedesktop.NetworkManager.Device.Wireless', {
   at: { destination },
   methods: {

@@ -7,35 +7,47 @@ import { type Outcome, OutcomeWatch } from './outcomes.js';
 
 /** What a notification shows. */
 export interface NotificationContent<Action extends string = string> {
+  /** The headline. */
   readonly summary: string;
+  /** The text below the headline. */
   readonly body?: string | undefined;
-  /** Whether `body` has markup such as `<b>`. Otherwise it is shown as it is. */
+  /** Whether `body` has markup such as `<b>`. By default `body` is shown as plain text. */
   readonly markup?: boolean | undefined;
   /** A name from the icon theme, or a `file://` URI. */
   readonly icon?: string | undefined;
+  /** How urgent the notification is. Most servers keep a `'critical'` notification until the user closes it. */
   readonly urgency?: 'low' | 'normal' | 'critical' | undefined;
-  /** The label of each button, by its action. `default` is a click on the notification itself. */
+  /**
+   * The label of each button, by its action, as in `{ yes: 'Yes' }`. The action `default` is a click on the
+   * notification itself.
+   */
   readonly actions?: Readonly<Record<Action, string>> | undefined;
-  /** Milliseconds until it expires, or `Infinity`. The server decides unless it is given. */
+  /** Milliseconds until the notification expires, or `Infinity`. By default the server decides. */
   readonly timeout?: number | undefined;
-  /** A hint that the specification lacks is given as a `Variant`. */
+  /** Hints such as `category` and `resident`. Pass a hint that is not in the specification as a `Variant`. */
   readonly hints?: (Written<typeof Hints> & Readonly<Record<string, unknown>>) | undefined;
-  /** The name of your program: `process.title` unless given. */
+  /** The name of your program. The default is `process.title`. */
   readonly app?: string | undefined;
 }
 
+/** The options of {@link notify}. */
 export interface NotifyOptions<Action extends string = string> extends NotificationContent<Action> {
-  /** Rejects `notify` with the signal's reason, or closes the notification if it has no outcome yet. */
+  /**
+   * Aborting closes the notification, unless it already has an outcome. If `notify` is still pending, it rejects with
+   * the signal's reason.
+   */
   readonly signal?: AbortSignal | undefined;
 }
 
-/** A notification that has been shown. Disposing of it closes it. */
+/** A notification that has been shown. Disposing of it calls `close`. */
 export interface Notification<Action extends string = string> extends AsyncDisposable {
+  /** The ID that the server gave the notification. An update can change the ID. */
   readonly id: number;
-  /** The first action that is chosen, or why it was closed. It never rejects. */
+  /** Resolves with the first action that the user chooses, or with why the notification closed. It never rejects. */
   readonly outcome: Promise<Outcome<Action>>;
-  /** Changes some of it in place. It does nothing once there is an outcome. */
+  /** Changes the given parts of the notification in place. It does nothing once there is an outcome. */
   update(changes: Partial<NotificationContent<Action>>): Promise<void>;
+  /** Removes the notification from the screen, if it is still there. */
   close(): Promise<void>;
 }
 
@@ -83,7 +95,7 @@ async function withdraw(bus: Bus, server: Server, id: number): Promise<void> {
   await firstValueFrom(race(from(closing), bus.state.pipe(filter((state) => state !== 'connected'))));
 }
 
-/** What the server can do, such as `'actions'`, `'body-markup'` and `'persistence'`. */
+/** Resolves with the notification server's features, such as `'actions'`, `'body-markup'` and `'persistence'`. */
 export async function capabilities(bus: Bus, options: Abortable = {}): Promise<Set<string>> {
   checkOptions(options, ['signal'], 'capabilities');
   return new Set(await bus.proxy(Notifications).$with(options).GetCapabilities());
@@ -135,7 +147,7 @@ async function start(bus: Bus, first: NotificationContent, readsMarkup: boolean)
 }
 
 /**
- * Shows a notification.
+ * Shows a notification. Resolves once the server has accepted it; await `outcome` for the user's response.
  *
  * @example
  * const { outcome } = await notify(bus, { summary: 'Tea?', actions: { yes: 'Yes' } });

@@ -1,7 +1,10 @@
 import type { Bus, Read } from '../../index.js';
 import { type CloseReason, Notifications } from './interfaces.js';
 
-/** What became of a notification. The reason is `'lost'` if its server or the connection went away. */
+/**
+ * How a notification ended: the user chose an action, or the notification closed. The reason is `'lost'` if the server
+ * left the bus or the connection was lost.
+ */
 export type Outcome<Action extends string = string> =
   | { readonly type: 'action'; readonly action: Action }
   | { readonly type: 'closed'; readonly reason: Read<typeof CloseReason> | 'lost' };

@@ -15,14 +15,14 @@ export const RequestOnly = types.vardict(token);
 /** The options of a method that creates a session. */
 export const NewSession = types.vardict({ ...token, session_handle_token: 's' });
 
-/** One interaction with the user, at the path that a method returned. */
+/** One interaction with the user, at the path that a portal's method returned. `request` manages these objects. */
 export const Request = defineInterface('org.freedesktop.portal.Request', {
   at: { destination: at.destination },
   methods: { Close: {} },
   signals: { Response: 'ua{sv}' },
 });
 
-/** Something that a portal keeps for us until either side closes it. */
+/** A long-lived activity, such as a screen cast, that either side can close. `session` manages these objects. */
 export const Session = defineInterface('org.freedesktop.portal.Session', {
   at: { destination: at.destination },
   methods: { Close: {} },

@@ -3,7 +3,7 @@ import { at, NewSession, token, version } from './common-interfaces.js';
 
 const launcherTypes = { application: 1, webapp: 2 } as const;
 
-/** Tells the user's name and picture. */
+/** Asks for the user's name and picture. */
 export const Account = defineInterface('org.freedesktop.portal.Account', {
   at,
   methods: { GetUserInformation: { in: ['s', types.vardict({ ...token, reason: 's' })], out: 'o' } },
@@ -77,7 +77,7 @@ export const Email = defineInterface('org.freedesktop.portal.Email', {
   properties: { version },
 });
 
-/** Holds off logout, suspend or idling, and tells when the login session ends. */
+/** Inhibits logout, suspend or idling, and reports when the login session is ending. */
 export const Inhibit = defineInterface('org.freedesktop.portal.Inhibit', {
   at,
   methods: {
@@ -128,7 +128,7 @@ export const Notification = defineInterface('org.freedesktop.portal.Notification
   properties: { version },
 });
 
-/** Gives an application a secret of its own. */
+/** Retrieves a secret that belongs to the application, such as a key to encrypt its data with. */
 export const Secret = defineInterface('org.freedesktop.portal.Secret', {
   at,
   methods: { RetrieveSecret: { in: ['h', types.vardict({ ...token, token: 's' })], out: 'o' } },

@@ -3,29 +3,35 @@ import { type Abortable, checkOptions } from '../shared/options.js';
 import { FileChooser, fileChooserResults } from './files-interfaces.js';
 import { request } from './request.js';
 
-/** A kind of file that the user can narrow a dialog to. */
+/** A kind of file that the user can choose to see in a dialog. It needs `patterns`, `mimeTypes` or both. */
 export interface FileFilter {
+  /** The name that the dialog shows, such as `'Pictures'`. */
   readonly name: string;
-  /** Such as `'*.png'`. */
+  /** Glob patterns for file names, such as `'*.png'`. */
   readonly patterns?: readonly string[] | undefined;
-  /** Such as `'image/png'`. */
+  /** Media types, such as `'image/png'`. */
   readonly mimeTypes?: readonly string[] | undefined;
 }
 
-/** What both file dialogs take. An abort also closes the dialog. */
+/** The options that {@link openFile} and {@link saveFile} share. Aborting the `signal` also closes the dialog. */
 export interface FileDialogOptions extends Abortable {
+  /** The dialog's title. The default is `'Open'` or `'Save'`. */
   readonly title?: string | undefined;
-  /** The window that it belongs to, as `'x11:ID'` or `'wayland:HANDLE'`. */
+  /** The window that the dialog belongs to, as `'x11:ID'` or `'wayland:HANDLE'`. */
   readonly parentWindow?: string | undefined;
+  /** The label of the button that confirms the choice. */
   readonly acceptLabel?: string | undefined;
+  /** Whether the dialog blocks its parent window. */
   readonly modal?: boolean | undefined;
+  /** The kinds of file that the user can choose between. */
   readonly filters?: readonly FileFilter[] | undefined;
-  /** The path of the folder to start in. */
+  /** The path of the folder to start in. Some portals ignore it when opening files. */
   readonly folder?: string | undefined;
 }
 
 /** The options of `openFile`. */
 export interface OpenFileOptions extends FileDialogOptions {
+  /** Lets the user choose more than one file. */
   readonly multiple?: boolean | undefined;
   /** Asks for folders instead of files. */
   readonly directory?: boolean | undefined;

@@ -22,7 +22,7 @@ const filtering = { filters: types.array(Filter), current_filter: Filter };
 const Opening = types.vardict({ ...token, writable: 'b', ask: 'b', activation_token: 's' });
 const AddFlags = types.flags('u', { 'reuse-existing': 1, persistent: 2, 'as-needed-by-app': 4, 'export-directory': 8 });
 
-/** The keys that `FileChooser` answers with, for the option `results` of `request`. */
+/** The types of the results of `FileChooser`. Pass this as the option `results` of `request`. */
 export const fileChooserResults = { uris: 'as', choices: 'a(ss)', current_filter: Filter } as const;
 
 /** Shows dialogs for opening and saving files. */
@@ -69,7 +69,7 @@ export const Documents = defineInterface('org.freedesktop.portal.Documents', {
   properties: { version },
 });
 
-/** Hands files from one sandbox to another, as in drag and drop. */
+/** Transfers files from one sandbox to another, as in drag and drop. */
 export const FileTransfer = defineInterface('org.freedesktop.portal.FileTransfer', {
   at: atDocuments,
   methods: {

@@ -1,3 +1,9 @@
+/**
+ * Opens file dialogs and URIs, reads desktop settings, and calls any other portal of xdg-desktop-portal.
+ *
+ * @module
+ */
+
 export {
   type FileDialogOptions,
   type FileFilter,

@@ -5,21 +5,22 @@ import { at, Request } from './common-interfaces.js';
 import { Inhibit } from './desktop-interfaces.js';
 import { RunningPortal } from './running-portal.js';
 
-/** What the desktop can be kept from doing. */
+/** An action that the desktop can be asked not to take. */
 export type Inhibitable = 'logout' | 'user-switch' | 'suspend' | 'idle';
 
-/** The options of `inhibit`. The signal counts only until that resolves. */
+/** The options of {@link inhibit}. Once `inhibit` has resolved, aborting the `signal` has no effect. */
 export interface InhibitOptions extends Abortable {
+  /** The actions to inhibit, such as `'idle'` or `['suspend', 'logout']`. */
   readonly what: Inhibitable | readonly Inhibitable[];
   /** The reason that the user is shown. */
   readonly why?: string | undefined;
-  /** The window that it is for, as `'x11:ID'` or `'wayland:HANDLE'`. */
+  /** The window that the inhibition is for, as `'x11:ID'` or `'wayland:HANDLE'`. */
   readonly parentWindow?: string | undefined;
 }
 
-/** Holds until it is closed or disposed. */
+/** An inhibition, which lasts until it is closed or disposed of. */
 export interface Inhibition extends AsyncDisposable {
-  /** Lets go. It can be called again. */
+  /** Ends the inhibition. Calling it again is harmless. */
   close(): Promise<void>;
 }
 
@@ -45,7 +46,10 @@ async function take(bus: Bus, options: InhibitOptions, signal: AbortSignal | und
   throw new DBusError('org.freedesktop.portal.Error.Failed', `${Inhibit.name} would not inhibit ${what.join(', ')}`);
 }
 
-/** Keeps the desktop from idling, suspending, logging out or switching users. A portal that returns is asked again. */
+/**
+ * Keeps the desktop from idling, suspending, logging out or switching users. Rejects if the portal refuses. If the
+ * portal restarts, the inhibition is requested again.
+ */
 export async function inhibit(bus: Bus, options: InhibitOptions): Promise<Inhibition> {
   checkOptions(options, ['what', 'why', 'parentWindow', 'signal'], 'inhibit options');
   if (![options.what].flat().some(Boolean))

@@ -3,7 +3,7 @@ import { at, RequestOnly, version } from './common-interfaces.js';
 
 const Connectivity = types.enum('u', { local: 1, limited: 2, 'captive-portal': 3, full: 4 });
 
-/** Gives access to cameras, through PipeWire. */
+/** Requests access to cameras, through PipeWire. */
 export const Camera = defineInterface('org.freedesktop.portal.Camera', {
   at,
   methods: { AccessCamera: { in: [RequestOnly], out: 'o' }, OpenPipeWireRemote: { in: 'a{sv}', out: 'h' } },
@@ -34,7 +34,7 @@ export const GameMode = defineInterface('org.freedesktop.portal.GameMode', {
   properties: { Active: 'b', version },
 });
 
-/** Tells where the machine is. */
+/** Reports the machine's location. */
 export const Location = defineInterface('org.freedesktop.portal.Location', {
   at,
   methods: {
@@ -75,7 +75,7 @@ export const MemoryMonitor = defineInterface('org.freedesktop.portal.MemoryMonit
   properties: { version },
 });
 
-/** Tells the state of the network. */
+/** Reports the state of the network. */
 export const NetworkMonitor = defineInterface('org.freedesktop.portal.NetworkMonitor', {
   at,
   methods: {
@@ -89,13 +89,13 @@ export const NetworkMonitor = defineInterface('org.freedesktop.portal.NetworkMon
   properties: { version },
 });
 
-/** Tells whether the machine is saving power. */
+/** Reports whether the machine is saving power. */
 export const PowerProfileMonitor = defineInterface('org.freedesktop.portal.PowerProfileMonitor', {
   at,
   properties: { 'power-saver-enabled': 'b', version },
 });
 
-/** Finds the proxies for a URI. */
+/** Finds the network proxies for a URI. */
 export const ProxyResolver = defineInterface('org.freedesktop.portal.ProxyResolver', {
   at,
   methods: { Lookup: { in: 's', out: 'as' } },

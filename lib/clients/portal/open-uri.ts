@@ -4,7 +4,7 @@ import { type Abortable, checkOptions } from '../shared/options.js';
 import { OpenURI } from './files-interfaces.js';
 import { request } from './request.js';
 
-/** The options of `openUri`. An abort also closes the dialog. */
+/** The options of {@link openUri}. Aborting the `signal` also closes the dialog, if there is one. */
 export interface OpenUriOptions extends Abortable {
   /** The window that a dialog belongs to, as `'x11:ID'` or `'wayland:HANDLE'`. */
   readonly parentWindow?: string | undefined;
@@ -12,13 +12,13 @@ export interface OpenUriOptions extends Abortable {
   readonly ask?: boolean | undefined;
   /** Lets a sandboxed application write to the file. */
   readonly writable?: boolean | undefined;
-  /** Lets the application take the focus. */
+  /** An XDG activation token, which lets the application take the focus. */
   readonly activationToken?: string | undefined;
 }
 
 /**
- * Opens a URI in the user's application for it, and tells whether that happened. A `file:` URI is passed as a
- * descriptor, so the bus needs `unixFds: true`.
+ * Opens a URI in the user's preferred application, and resolves with whether it was opened. A `file:` URI is passed as
+ * a file descriptor, so for such a URI the bus needs `unixFds: true`.
  */
 export async function openUri(bus: Bus, uri: string | URL, options: OpenUriOptions = {}): Promise<boolean> {
   checkOptions(options, ['parentWindow', 'ask', 'writable', 'activationToken', 'signal'], 'openUri options');

@@ -10,9 +10,10 @@ import {
 import { type Abortable, checkOptions } from '../shared/options.js';
 import { RunningPortal } from './running-portal.js';
 
+/** The type of each result, by its key, such as `{ uri: 's' }`. */
 type Keys = Readonly<Record<string, SingleType>>;
 
-/** The options of `request`. An abort also closes the dialog. */
+/** The options of {@link request}. Aborting the `signal` also closes the dialog. */
 export interface RequestOptions<K extends Keys = Keys> extends Abortable {
   /** The types of the results, as `types.vardict` takes them. Any other key is kept as a `Variant`. */
   readonly results?: K | undefined;
@@ -20,16 +21,24 @@ export interface RequestOptions<K extends Keys = Keys> extends Abortable {
 
 /** How a request ended. */
 export interface PortalResponse<Results> {
-  /** `'ended'` is any other way: a dialog whose window was closed, a refusal, or a failure behind the portal. */
+  /**
+   * `'cancelled'` means that the user cancelled. `'ended'` covers every other failure: the dialog's window was closed,
+   * the portal refused, or the portal's backend failed.
+   */
   readonly status: 'success' | 'cancelled' | 'ended';
+  /** The portal's results by key, such as the `uri` of a screenshot. */
   readonly results: Results;
 }
 
 /**
- * Calls a method that answers by a `Request` object, and waits for that answer as long as the user takes.
+ * Calls a portal method that returns a `Request` object, and resolves with that request's response. There is no
+ * timeout, since the portal waits for the user. `call` must pass its token to the method as `handle_token`, and return
+ * the method's result.
  *
  * @example
- * await request(bus, Screenshot, (portal, handle_token) => portal.Screenshot('', { handle_token }), { results: { uri: 's' } });
+ * await request(bus, Screenshot, (portal, handle_token) => portal.Screenshot('', { handle_token }), {
+ *   results: { uri: 's' },
+ * });
  */
 export function request<T, const K extends Keys = Record<string, 'v'>>(
   bus: Bus,

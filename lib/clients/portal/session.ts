@@ -5,16 +5,20 @@ import { type Release, releaseOf } from '../shared/release.js';
 import { at, Session } from './common-interfaces.js';
 import { newToken, RunningPortal } from './running-portal.js';
 
-/** Something that a portal keeps for us, such as a screen cast. */
+/** A portal's `Session` object, such as a screen cast. Disposing of it calls `close`. */
 export interface PortalSession extends AsyncDisposable {
-  /** What the portal's methods and signals know it by. */
+  /** The object path, which the portal's methods and signals use as the `session_handle`. */
   readonly path: string;
-  /** Tells why it ended: `'disposed'` by us, `'closed'` by the portal, or `'lost'` with the portal or the connection. */
+  /**
+   * Resolves when the portal session ends: `'disposed'` if you closed it, `'closed'` if the portal did, or `'lost'` if
+   * the portal left the bus or the connection was lost.
+   */
   readonly closed: Promise<'disposed' | 'closed' | 'lost'>;
-  /** Ends it. It can be called again. */
+  /** Ends the portal session. Calling it again is harmless. */
   close(): Promise<void>;
 }
 
+/** Calls a method such as `CreateSession`, with both tokens among its options, and returns the method's result. */
 type Create<T> = (
   portal: RemoteProxy<T>,
   tokens: { readonly handle_token: string; readonly session_handle_token: string },
@@ -57,7 +61,8 @@ async function create<T>(
 }
 
 /**
- * Calls a method that creates a `Session` object. It resolves with `undefined` if the user or the portal declines.
+ * Calls a portal method that creates a `Session` object, and resolves with that portal session. Resolves with
+ * `undefined` if the user or the portal declines.
  *
  * @example
  * await using cast = await session(bus, ScreenCast, (portal, tokens) => portal.CreateSession(tokens));

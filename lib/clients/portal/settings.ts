@@ -28,7 +28,7 @@ import { at } from './common-interfaces.js';
 import { Settings } from './desktop-interfaces.js';
 import { isUnknownMember } from './running-portal.js';
 
-/** The look that the user prefers. */
+/** Whether the user prefers a dark or a light appearance. */
 export type ColorScheme = 'dark' | 'light' | 'no-preference';
 
 /** What a read that failed amounts to: no such setting, nothing since the owner has gone, or an error. */
@@ -59,8 +59,8 @@ function valuesFrom(bus: Bus, owner: string, namespace: string, key: string): Ob
 }
 
 /**
- * A desktop setting without its variants: now, then at each change. It is `undefined` if there is no such setting, or
- * no portal to ask. While a portal restarts, the last value stands.
+ * Emits the value of a desktop setting, with its variants unwrapped, and then each change. Emits `undefined` if there
+ * is no such setting, or no portal. Emits nothing while the portal restarts.
  */
 export function setting(bus: Bus, namespace: string, key: string): Stream<unknown> {
   for (const [place, text] of Object.entries<unknown>({ namespace, key })) {
@@ -85,7 +85,7 @@ export function setting(bus: Bus, namespace: string, key: string): Stream<unknow
   });
 }
 
-/** Whether the user prefers a dark or a light look: now, then at each change. */
+/** Emits whether the user prefers a dark or a light appearance, and then each change. */
 export function colorScheme(bus: Bus): Stream<ColorScheme> {
   return createStream(() =>
     setting(bus, 'org.freedesktop.appearance', 'color-scheme').pipe(

@@ -8,8 +8,8 @@ export function checkOptions<T extends object>(options: T, known: readonly (keyo
   if (stray !== undefined) throw new MarshalError(`${place}: unknown key "${stray}"; the keys are ${known.join(', ')}`);
 }
 
-/** The options of a function that only waits. */
+/** The option that cancels a wait. */
 export interface Abortable {
-  /** Rejects with the signal's reason. */
+  /** Cancels the wait. The promise then rejects with the signal's reason. */
   readonly signal?: AbortSignal | undefined;
 }

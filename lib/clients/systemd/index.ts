@@ -1,3 +1,10 @@
+/**
+ * Starts, stops and watches systemd units. Use the system bus for the system's manager, or the session bus for the
+ * user's.
+ *
+ * @module
+ */
+
 export {
   JobError,
   type JobOptions,

@@ -5,7 +5,7 @@ import { subscribedManagers, unlessDeparted } from './subscription.js';
 import { unit } from './unit.js';
 import type { JobResult } from './values.js';
 
-/** How a job ended. It is `'lost'` if that can no longer be known. */
+/** How a job ended. It is `'lost'` if systemd was out of reach, so that the end of the job was not seen. */
 export type Result = Read<typeof JobResult> | 'lost';
 
 /** Milliseconds that a manager may be out of reach before its job counts as lost. */

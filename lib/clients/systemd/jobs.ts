@@ -14,33 +14,45 @@ import { Manager } from './manager-interface.js';
 import { checkUnitName } from './unit.js';
 import { type JobMode, SETTINGS, type UnitProperties } from './values.js';
 
-/** How to queue a job and wait for it. Giving up the wait leaves the job running. */
+/** How to queue a job and wait for it. After an abort or a timeout, the job keeps running. */
 export interface JobOptions extends Abortable {
-  /** What to do about a queued job that conflicts: `'replace'` unless given, or `'fail'` for a transient unit. */
+  /**
+   * What to do about a queued job that conflicts with this job. The default is `'replace'`, or `'fail'` for
+   * {@link runTransient}.
+   */
   readonly mode?: Written<typeof JobMode> | undefined;
-  /** Milliseconds until it rejects with `CallTimeoutError`. There is no limit unless it is given. */
+  /** Milliseconds to wait for the job, before rejecting with `CallTimeoutError`. By default there is no limit. */
   readonly timeout?: number | undefined;
 }
 
-/** A service that needs no unit file. */
+/** The options of {@link runTransient}, which describe a service that has no unit file. */
 export interface TransientOptions extends JobOptions {
-  /** It ends in `.service`. One is made up unless it is given. */
+  /** The unit's name, which must end in `.service`. By default a random name is used. */
   readonly name?: string | undefined;
-  /** The program and its arguments, which reach it as they are. */
+  /** The program and its arguments. systemd does not expand `$` or `%` in them. */
   readonly command: readonly string[];
-  /** Its settings, by their names on the bus. `Type` is `'exec'` unless given. An unusual one takes a `Variant`. */
+  /**
+   * The unit's settings, by their D-Bus names, such as `MemoryMax`. `Type` defaults to `'exec'`. Pass a setting that
+   * this type does not list as a `Variant`.
+   */
   readonly properties?: (Written<typeof UnitProperties> & Readonly<Record<string, unknown>>) | undefined;
 }
 
 /** A job ended with a result other than `'done'`. */
 export class JobError extends Error {
+  /** Always `'JobError'`. */
   override readonly name = 'JobError';
+  /** Identifies this error without `instanceof`. */
   readonly code = 'ERR_DBUS_SYSTEMD_JOB';
-  /** The name of the unit, as it was given. */
+  /** The name of the unit, as it was passed to the function. */
   readonly unit: string;
-  /** Such as `'failed'`, `'canceled'` or `'dependency'`. It is `'lost'` if the job's end could not be seen. */
+  /**
+   * systemd's result, such as `'failed'`, `'canceled'` or `'dependency'`. It is `'lost'` if systemd was out of reach,
+   * so that the end of the job was not seen.
+   */
   readonly result: Result;
 
+  /** Creates the error for a unit's job that ended with `result`. */
   constructor(unit: string, result: Result) {
     super(`the job for ${unit} ended with the result "${result}"`);
     this.unit = unit;
@@ -78,22 +90,22 @@ async function change(
   await complete(bus, name, options, (manager) => manager[`${verb}Unit`](name, options.mode ?? 'replace'));
 }
 
-/** Starts a unit, and resolves when the job is done or rejects with `JobError`. */
+/** Starts a unit, such as `cron.service`. Resolves when the job is done, or rejects with {@link JobError}. */
 export function startUnit(bus: Bus, name: string, options: JobOptions = {}): Promise<void> {
   return change(bus, 'Start', name, options);
 }
 
-/** Stops a unit, and resolves when the job is done or rejects with `JobError`. */
+/** Stops a unit. Resolves when the job is done, or rejects with {@link JobError}. */
 export function stopUnit(bus: Bus, name: string, options: JobOptions = {}): Promise<void> {
   return change(bus, 'Stop', name, options);
 }
 
-/** Stops a unit if it runs and then starts it, and resolves when the job is done or rejects with `JobError`. */
+/** Stops a unit if it is running, and starts it. Resolves when the job is done, or rejects with {@link JobError}. */
 export function restartUnit(bus: Bus, name: string, options: JobOptions = {}): Promise<void> {
   return change(bus, 'Restart', name, options);
 }
 
-/** Has a running unit read its own configuration again, and resolves when the job is done or rejects with `JobError`. */
+/** Asks a running unit to reload its configuration. Resolves when the job is done, or rejects with {@link JobError}. */
 export function reloadUnit(bus: Bus, name: string, options: JobOptions = {}): Promise<void> {
   return change(bus, 'Reload', name, options);
 }
@@ -124,7 +136,8 @@ function settingFor(command: readonly string[]): Written<typeof UnitProperties> 
 }
 
 /**
- * Runs a command as a service, and resolves with the unit's name once that has started.
+ * Runs a command as a transient service, and resolves with the unit's name once the service has started. With
+ * `Type: 'oneshot'`, that is when the command has ended. Rejects with {@link JobError} if the service fails to start.
  *
  * @example
  * await runTransient(bus, { command: ['tar', 'cf', archive, folder], properties: { Type: 'oneshot' } });

@@ -208,7 +208,7 @@ export const Swap = defineInterface('org.freedesktop.systemd1.Swap', {
   },
 });
 
-/** A unit of processes that something else started. */
+/** A unit that groups processes which systemd did not start. */
 export const Scope = defineInterface('org.freedesktop.systemd1.Scope', {
   at: { destination: SYSTEMD },
   emits: 'const',
@@ -230,7 +230,7 @@ export const Scope = defineInterface('org.freedesktop.systemd1.Scope', {
   },
 });
 
-/** A unit that shares resources among others. */
+/** A unit that groups other units, to limit the resources that they use. */
 export const Slice = defineInterface('org.freedesktop.systemd1.Slice', {
   at: { destination: SYSTEMD },
   emits: 'const',

@@ -56,8 +56,9 @@ export function subscribedManagers(bus: Bus): Observable<string | undefined> {
 }
 
 /**
- * Has systemd send its signals for as long as this is subscribed to, and emits each time that is in place. It is
- * counted together with the other functions here, which `Manager`'s own `Subscribe` is not.
+ * Keeps systemd sending its signals while this stream has a subscriber, and emits each time `Subscribe` has taken
+ * effect. Use it while you use the signals or watches of a proxy. It shares one reference-counted `Subscribe` with the
+ * other functions of this entry point; a direct call of `Manager`'s `Subscribe` is not counted.
  */
 export function subscription(bus: Bus): Stream<void> {
   return createStream(() =>

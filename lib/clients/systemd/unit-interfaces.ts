@@ -1,7 +1,7 @@
 import { defineInterface } from '../../index.js';
 import { ActiveState, JobMode, ListedJobs, LoadState, SYSTEMD, UnitProperties } from './values.js';
 
-/** What units of every type have. */
+/** The members that units of every type have. */
 export const Unit = defineInterface('org.freedesktop.systemd1.Unit', {
   at: { destination: SYSTEMD },
   emits: 'const',
@@ -189,14 +189,14 @@ export const Automount = defineInterface('org.freedesktop.systemd1.Automount', {
   },
 });
 
-/** A unit that stands for a device of the kernel. */
+/** A unit that represents a kernel device. */
 export const Device = defineInterface('org.freedesktop.systemd1.Device', {
   at: { destination: SYSTEMD },
   emits: 'const',
   properties: { SysFSPath: { type: 's', emits: true } },
 });
 
-/** A unit that groups others, and has no members of its own. */
+/** A unit that groups other units. This interface has no members. */
 export const Target = defineInterface('org.freedesktop.systemd1.Target', {
   at: { destination: SYSTEMD },
 });

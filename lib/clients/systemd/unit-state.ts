@@ -17,9 +17,11 @@ import { isRefusal, subscribedManagers, unlessDeparted } from './subscription.js
 import { checkUnitName, pathOf } from './unit.js';
 import { ActiveState, LoadState } from './values.js';
 
-/** The three columns of `systemctl list-units`. */
+/** A unit's state, as in the columns LOAD, ACTIVE and SUB of `systemctl list-units`. */
 export interface UnitState {
+  /** Whether the unit's configuration was loaded, such as `'loaded'` or `'not-found'`. */
   readonly load: Read<typeof LoadState>;
+  /** The general state, such as `'active'`, `'inactive'` or `'failed'`. */
   readonly active: Read<typeof ActiveState>;
   /** A finer state that depends on the unit's type, such as `'running'` or `'exited'`. */
   readonly sub: string;
@@ -100,7 +102,7 @@ function statesAt(bus: Bus, destination: string, id: string): Observable<UnitSta
   });
 }
 
-/** Gives the state of a unit now and at each change, also if the unit does not exist yet. */
+/** Emits the state of a unit, and then each change. The unit does not have to exist yet. */
 export function unitState(bus: Bus, name: string): Stream<UnitState> {
   checkUnitName(name);
   // Each reload can change which unit the name is an alias of.

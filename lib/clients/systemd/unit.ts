@@ -14,7 +14,7 @@ export function pathOf(name: string): string {
 }
 
 /**
- * A proxy of a unit, which systemd loads when it is used.
+ * Returns a proxy of a unit's `Unit` interface. systemd loads the unit when the proxy is used.
  *
  * @example
  * const service = bus.proxy(Service, { path: unit(bus, 'cron.service').$path });

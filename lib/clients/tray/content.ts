@@ -8,36 +8,48 @@ type Icon = string | Pixels | readonly Pixels[];
 
 /** What a tray icon shows and does, all of which can be updated. */
 export interface TrayContent {
+  /** The icon to show. */
   readonly icon: Icon;
-  /** Its name for the user: its `id` unless given. */
+  /** The name that the user sees. The default is the icon's `id`. */
   readonly title?: string | undefined;
-  /** Some trays read markup in `body`. */
+  /** The tooltip: a title alone, or a title and a body. Some trays interpret markup in `body`. */
   readonly tooltip?: string | { readonly title: string; readonly body?: string | undefined } | undefined;
-  /** It is `'active'` unless given. A tray may hide an icon that is `'passive'`. */
+  /**
+   * The default is `'active'`. A tray may hide an icon that is `'passive'`, and highlight one that needs `'attention'`.
+   */
   readonly status?: 'active' | 'passive' | 'attention' | undefined;
   /** Takes the place of `icon` while the status is `'attention'`. */
   readonly attentionIcon?: Icon | undefined;
   /** A badge that is drawn over the icon. */
   readonly overlayIcon?: Icon | undefined;
+  /** The icon's menu. */
   readonly menu?: Menu | undefined;
-  /** Usually a left click, with its place on the screen. Without it, that click opens the menu. */
+  /**
+   * Handles the main action, usually a left click, and receives its position on the screen. Without this handler, that
+   * click opens the menu.
+   */
   readonly onActivate?: ((at: { readonly x: number; readonly y: number }) => unknown) | undefined;
-  /** Usually a middle click. */
+  /** Handles the secondary action, usually a middle click. */
   readonly onSecondaryActivate?: TrayContent['onActivate'];
-  /** The size and sign of `delta` are the tray's choice. */
+  /** Handles scrolling over the icon. The size and sign of `delta` differ between trays. */
   readonly onScroll?:
     ((scroll: { readonly delta: number; readonly orientation: 'horizontal' | 'vertical' }) => unknown) | undefined;
 }
 
 /** The options of `trayIcon`. */
 export interface TrayOptions extends TrayContent, Abortable {
-  /** A name that is the same in each run, under which a desktop keeps the user's settings for the icon. */
+  /**
+   * A name that is the same each time your program runs. The desktop stores the user's settings for the icon under it.
+   */
   readonly id: string;
-  /** It is `'application'` unless given. */
+  /** The kind of program, which a tray may use to group icons. The default is `'application'`. */
   readonly category?: 'application' | 'communications' | 'system' | 'hardware' | undefined;
-  /** A further folder in which a tray looks for named icons. */
+  /** An extra folder in which the tray looks for named icons. */
   readonly iconThemePath?: string | undefined;
-  /** Gets what a handler throws, a watcher's refusal and the loss of the icon's connection, else process warnings. */
+  /**
+   * Receives what a handler throws, a watcher's refusal to register the icon, and the loss of the icon's connection. By
+   * default these are process warnings.
+   */
   readonly onError?: ((error: unknown) => void) | undefined;
 }
 

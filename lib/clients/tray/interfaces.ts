@@ -5,7 +5,7 @@ const Pixmaps = types.array(types.struct({ width: 'i', height: 'i', argb: 'ay' }
 
 const Status = types.enum('s', { passive: 'Passive', active: 'Active', attention: 'NeedsAttention' });
 
-/** An icon in a tray. It announces changes by its own signals, and many leave properties out. */
+/** An icon in a tray. It announces changes by signals such as `NewIcon`. Many icons lack some of the properties. */
 export const StatusNotifierItem = defineInterface('org.kde.StatusNotifierItem', {
   at: { path: '/StatusNotifierItem' },
   emits: false,
@@ -85,10 +85,13 @@ const ItemProperties = types.vardict({
 /** What is sent of one item of a menu. */
 export type ItemProperties = Written<typeof ItemProperties>;
 
-/** An item of a menu with those below it, as `GetLayout` gives it. */
+/** A menu item together with the items below it, as `GetLayout` returns them. */
 export interface MenuLayout<Properties = Read<typeof ItemProperties>> {
+  /** The item's ID. The root of the menu is 0. */
   id: number;
+  /** The item's properties, such as `label`. */
   properties: Properties;
+  /** The items of the item's submenu. */
   children: MenuLayout<Properties>[];
 }
 

@@ -6,21 +6,29 @@ import { type Pixels, toPng } from './pixels.js';
 
 /** One line of a menu. */
 export interface MenuItem {
-  /** Plain text, underscores included. */
+  /** The item's text. An underscore is shown as it is, and does not mark an access key. */
   readonly label: string;
-  /** Tells it from its siblings over updates, which otherwise its label does. */
+  /**
+   * Identifies the item among its siblings from one update to the next. By default the label does that, so set a key if
+   * the label changes or repeats.
+   */
   readonly key?: string | undefined;
   /** The name of an icon in the theme, or a picture. */
   readonly icon?: string | Pixels | undefined;
+  /** With `false`, neither the item nor its children can be clicked. */
   readonly enabled?: boolean | undefined;
+  /** With `false`, the item and its children are hidden. */
   readonly visible?: boolean | undefined;
-  /** Makes it a check item. Only an update changes the mark. */
+  /** Makes the item a check box, and sets its mark. A click does not change the mark; update the menu to do that. */
   readonly checked?: boolean | undefined;
-  /** Makes it a radio item. */
+  /** Makes the item a radio button, which is selected if `checked` is true. */
   readonly radio?: boolean | undefined;
-  /** Makes it a submenu. */
+  /** Makes the item a submenu with these items. */
   readonly children?: Menu | undefined;
-  /** `checked` is what the user asks for: true of a radio item, the opposite of a check item's mark, and else false. */
+  /**
+   * Handles a click. `checked` is the state that the user asks for: true for a radio button, the opposite of the
+   * current mark for a check box, and false for any other item.
+   */
   readonly onClick?: ((click: { readonly checked: boolean }) => unknown) | undefined;
 }
 

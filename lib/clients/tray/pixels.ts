@@ -4,7 +4,9 @@ import { expected } from './checks.js';
 
 /** A picture, in the shape of a canvas's `ImageData`. */
 export interface Pixels {
+  /** The width in pixels, from 1 to 1,024. */
   readonly width: number;
+  /** The height in pixels, from 1 to 1,024. */
   readonly height: number;
   /** Red, green, blue and alpha of each pixel, row by row from the top, not premultiplied. */
   readonly data: Uint8Array | Uint8ClampedArray;

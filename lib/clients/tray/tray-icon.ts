@@ -6,11 +6,14 @@ import { registrations } from './registrations.js';
 import { serveItem } from './serve-item.js';
 import { serveMenu } from './serve-menu.js';
 
-/** An icon in the tray, until it or its bus is closed. */
+/** An icon in the tray. It stays until it is closed or disposed of, or until its bus is closed. */
 export interface TrayIcon extends AsyncDisposable {
-  /** Changes what is given, or nothing if a value is bad. `undefined` brings a default back. */
+  /**
+   * Changes the given parts of the icon. `undefined` restores a default. If any value is invalid, it throws
+   * `MarshalError` and changes nothing.
+   */
   update(changes: Partial<TrayContent>): void;
-  /** Takes the icon out of the tray. It can be called again, and later updates have no effect. */
+  /** Removes the icon from the tray. Calling it again is harmless, and later updates have no effect. */
   close(): Promise<void>;
 }
 
@@ -26,8 +29,8 @@ function attempt(action: () => unknown, onFailure: (error: unknown) => void): vo
 }
 
 /**
- * Puts an icon in the tray, and in each tray that starts later. It resolves when the watcher has answered, or when none
- * is running.
+ * Shows an icon in the tray, and in each tray that starts later. Resolves when the StatusNotifierWatcher has answered,
+ * or without waiting if no watcher is running. Each icon opens a connection of its own to the same bus.
  *
  * @example
  * const icon = await trayIcon(bus, { id: 'backup', icon: 'drive-harddisk', menu: [{ label: 'Run', onClick: run }] });

@@ -3,18 +3,21 @@ import { type Bus, defineInterface, type PropertiesOf, type Read, type Stream } 
 import { followDaemon } from './daemon.js';
 import { Device, DISPLAY_DEVICE, State, WarningLevel } from './interfaces.js';
 
-/** All the batteries that power the machine as one, or the fact that it has none. */
+/** The combined state of all the batteries that power the machine, or `{ present: false }` if it has none. */
 export type Battery =
   | { readonly present: false }
   | {
+      /** Whether the machine has a battery. The other members exist only if it does. */
       readonly present: true;
+      /** Whether the batteries are charging, such as `'charging'` or `'fully-charged'`. */
       readonly state: Read<typeof State>;
-      /** From 0 to 100. */
+      /** The charge, from 0 to 100. */
       readonly percentage: number;
-      /** There is none unless UPower has an estimate. */
+      /** The time until the batteries are empty, or `undefined` if UPower has no estimate. */
       readonly secondsToEmpty: number | undefined;
-      /** There is none unless UPower has an estimate. */
+      /** The time until the batteries are full, or `undefined` if UPower has no estimate. */
       readonly secondsToFull: number | undefined;
+      /** How urgent a low charge is, such as `'none'`, `'low'` or `'critical'`. */
       readonly warningLevel: Read<typeof WarningLevel>;
       /** A name from the icon theme. */
       readonly icon: string;
@@ -49,7 +52,7 @@ function batteryOf(display: PropertiesOf<typeof Display>): Battery {
 }
 
 /**
- * The machine's battery now and at each change, or `undefined` while UPower is not running.
+ * Emits the state of the machine's battery, and then each change. Emits `undefined` while UPower is not running.
  *
  * @example
  * for await (const now of battery(bus)) if (now?.present) console.log(now.percentage, now.state);

@@ -60,7 +60,10 @@ function lists(bus: Bus, owner: string): Observable<PowerDevice[]> {
   });
 }
 
-/** Every battery, mains adapter and peripheral now and at each change, or `undefined` while UPower is not running. */
+/**
+ * Emits the list of batteries, mains adapters and peripherals, and again after each change. Emits `undefined` while
+ * UPower is not running.
+ */
 export function devices(bus: Bus): Stream<readonly PowerDevice[] | undefined> {
   return followDaemon(bus, (owner) => lists(bus, owner));
 }

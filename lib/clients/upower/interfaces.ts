@@ -64,7 +64,7 @@ const BatteryLevel = types.enum('u', { unknown: 0, none: 1, low: 3, critical: 4,
 const History = types.array(types.struct({ time: 'u', value: 'd', state: State }));
 const Statistics = types.array(types.struct({ value: 'd', accuracy: 'd' }));
 
-/** The daemon as a whole. */
+/** The UPower daemon: its list of devices, and whether the machine runs on battery. */
 export const UPower = defineInterface('org.freedesktop.UPower', {
   at: { destination, path: '/org/freedesktop/UPower' },
   methods: { EnumerateDevices: { out: 'ao' }, GetDisplayDevice: { out: 'o' }, GetCriticalAction: { out: 's' } },
@@ -72,7 +72,7 @@ export const UPower = defineInterface('org.freedesktop.UPower', {
   properties: { DaemonVersion: 's', OnBattery: 'b', LidIsClosed: 'b', LidIsPresent: 'b' },
 });
 
-/** A source of power; without a path, all the batteries as one. */
+/** A power source. The default path is the display device, which combines all the machine's batteries. */
 export const Device = defineInterface('org.freedesktop.UPower.Device', {
   at: { destination, path: DISPLAY_DEVICE },
   methods: { Refresh: {}, GetHistory: { in: 'suu', out: [History] }, GetStatistics: { in: 's', out: [Statistics] } },
