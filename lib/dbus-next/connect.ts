@@ -1,15 +1,23 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { type AuthMechanism, type Bus, connect } from '../index.js';
 
+/** An authentication mechanism, such as `'EXTERNAL'`. */
 export type AuthMethod = AuthMechanism;
 
+/** The options of `systemBus`. */
 export interface SystemBusOptions {
-  /** It is left off where descriptors cannot be passed, as without the package `koffi`. */
+  /**
+   * Turns on the passing of file descriptors. Where that is not possible, such as without the package `koffi`, the bus
+   * connects without it.
+   */
   negotiateUnixFd?: boolean;
 }
 
+/** The options of `sessionBus`. */
 export interface SessionBusOptions extends SystemBusOptions {
+  /** The authentication mechanisms to try, in order. */
   authMethods?: AuthMethod[];
+  /** The address to connect to, instead of the session bus's address. */
   busAddress?: string;
 }
 

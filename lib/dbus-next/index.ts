@@ -1,5 +1,11 @@
 /// <reference lib="es2022" preserve="true" />
 
+/**
+ * The API of the package dbus-next, built on dbus-rx, so that an existing program can migrate one part at a time.
+ *
+ * @module
+ */
+
 import { sessionAddress, type SessionBusOptions, type SystemBusOptions } from './connect.js';
 import * as service from './interface.js';
 import { MessageBus } from './message-bus.js';
@@ -16,13 +22,13 @@ export * as validators from './validators.js';
 export { setBigIntCompat } from './values.js';
 export { Variant } from './variant.js';
 
-/** Starts to connect to the user's bus. It throws if there is no address for that. */
+/** Starts to connect to the session bus, and returns at once. Throws if it finds no address for that bus. */
 export function sessionBus(options?: SessionBusOptions | null): MessageBus {
   const { busAddress = '' } = options ?? {};
   return new MessageBus(busAddress || sessionAddress(), options ?? {});
 }
 
-/** Starts to connect to the machine's bus. */
+/** Starts to connect to the system bus, and returns at once. */
 export function systemBus(options?: SystemBusOptions | null): MessageBus {
   const { DBUS_SYSTEM_BUS_ADDRESS: address = '' } = process.env;
   return new MessageBus(address || 'unix:path=/var/run/dbus/system_bus_socket', {

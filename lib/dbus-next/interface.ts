@@ -1,33 +1,58 @@
+/**
+ * The base class and the decorators for the interfaces that a service exports.
+ *
+ * @module
+ */
+
 import { EventEmitter } from 'node:events';
 import { parseSignature, type SignatureTree } from './signature.js';
 import type { Untyped } from './untyped.js';
 import { assertInterfaceNameValid } from './validators.js';
 import { Variant } from './variant.js';
 
+/** The `access` of a property that clients can only read. */
 export const ACCESS_READ = 'read';
+/** The `access` of a property that clients can only write. */
 export const ACCESS_WRITE = 'write';
+/** The `access` of a property that clients can read and write. */
 export const ACCESS_READWRITE = 'readwrite';
 
+/** Whether clients can read a property, write it, or both. */
 export type PropertyAccess = 'read' | 'write' | 'readwrite';
 
+/** Describes a property of an exported interface. */
 export interface PropertyOptions {
+  /** The property's D-Bus type, such as `'s'`. */
   signature: string;
+  /** The default is `'readwrite'`. */
   access?: PropertyAccess;
+  /** The property's name on the bus. The default is its name in the class. */
   name?: string;
+  /** Hides the property from clients. It can be changed while the interface is exported. */
   disabled?: boolean;
 }
 
+/** Describes a method of an exported interface. */
 export interface MethodOptions {
+  /** The signature of the arguments. By default there are none. */
   inSignature?: string;
+  /** The signature of the results. By default there are none. */
   outSignature?: string;
+  /** The method's name on the bus. The default is its name in the class. */
   name?: string;
+  /** Hides the method from introspection. Clients can still call it. */
   disabled?: boolean;
+  /** Marks the method as one that sends no reply. */
   noReply?: boolean;
 }
 
+/** Describes a signal of an exported interface. */
 export interface SignalOptions {
+  /** The signature of the arguments. By default there are none. */
   signature?: string;
+  /** The signal's name on the bus. The default is the name of its method in the class. */
   name?: string;
+  /** Hides the signal from introspection, and makes its method throw. */
   disabled?: boolean;
 }
 
@@ -74,7 +99,7 @@ function emitting(declared: Signal, body: Body): Body {
   };
 }
 
-/** The base class of what `MessageBus.export` takes. */
+/** The base class of an interface that `MessageBus.export` can export. */
 export class Interface extends EventEmitter {
   /** @internal */
   readonly $name: string;
@@ -87,6 +112,7 @@ export class Interface extends EventEmitter {
   /** @internal */
   declare $signals?: Record<string, Signal>;
 
+  /** Takes the interface's name, such as `org.example.Counter`. Throws if the name is not valid. */
   constructor(name: string) {
     super();
     assertInterfaceNameValid(name);
@@ -154,14 +180,23 @@ function decorator<K extends '$properties' | '$methods' | '$signals'>(
   return decorate as unknown as PropertyDecorator & MethodDecorator;
 }
 
+/**
+ * Exports a field or an accessor as a property. It needs Babel's `"2018-09"` decorators; without them, use
+ * {@link Interface.configureMembers}.
+ */
 export function property(options: PropertyOptions): PropertyDecorator {
   return decorator('$properties', ({ key }) => toProperty(options, key));
 }
 
+/** Exports a method. It needs Babel's `"2018-09"` decorators; without them, use {@link Interface.configureMembers}. */
 export function method(options: MethodOptions): MethodDecorator {
   return decorator('$methods', ({ key, descriptor }) => toMethod(options, key, descriptor.value));
 }
 
+/**
+ * Makes a method emit a signal, whose arguments are what the method returns. It needs Babel's `"2018-09"` decorators;
+ * without them, use {@link Interface.configureMembers}.
+ */
 export function signal(options: SignalOptions): MethodDecorator {
   return decorator('$signals', ({ key, descriptor }) => {
     const declared = toSignal(options, key);

@@ -11,21 +11,27 @@ import { Traffic } from './traffic.js';
 import type { Untyped } from './untyped.js';
 import { assertBusNameValid, assertObjectPathValid, isObjectPathValid } from './validators.js';
 
+/** An object path, such as `/org/example/Counter`. */
 export type ObjectPath = string;
 
-/** A remote object, as it described itself. */
+/** A remote object, with the interfaces that its introspection data lists. */
 export interface ProxyObject {
+  /** The connection that the proxy uses. */
   bus: MessageBus;
+  /** The bus name of the service that has the object. */
   readonly name: string;
+  /** The object's path. */
   readonly path: ObjectPath;
-  /** The paths of its children. */
+  /** The paths of the object's children. */
   nodes: ObjectPath[];
+  /** The proxy of each interface, by the interface's name. */
   interfaces: Record<string, ClientInterface>;
+  /** Returns the proxy of one interface. Throws if the object does not have that interface. */
   // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- as dbus-next declares it
   getInterface<T extends ClientInterface = ClientInterface>(name: string): T;
 }
 
-/** It returns true if it has taken the call, which it then answers with `send`. */
+/** Returns true if it handles the call. It must then send the reply itself, with `send`. */
 // eslint-disable-next-line @typescript-eslint/no-unsafe-function-type -- as dbus-next declares it
 type MethodHandler = ((call: Message) => Untyped) | Function;
 
@@ -37,11 +43,11 @@ const DAEMON = {
 
 const firstValue = ({ body }: Message): unknown => body[0];
 
-/** A connection, which can be used while it is still being made. It emits `connect`, `message` and `error`. */
+/** A connection to a bus, which can be used before it has connected. It emits `connect`, `message` and `error`. */
 export class MessageBus extends EventEmitter {
-  /** The unique name, once it is connected. */
+  /** The connection's unique name, or `null` until it has connected. */
   name: string | null = null;
-  /** The `Bus` that this one runs on, for the parts of a program that have moved to dbus-rx. */
+  /** The dbus-rx `Bus` behind this connection, for the parts of a program that have moved to dbus-rx. */
   readonly rx: Promise<Bus>;
   readonly #traffic = new Traffic({
     isWatching: () => this.listenerCount('message') > 0,
@@ -77,13 +83,14 @@ export class MessageBus extends EventEmitter {
     this.rx.catch(() => undefined);
   }
 
+  /** Adds a listener. The event `message` is emitted for each message that arrives. */
   override on(event: 'message', listener: (message: Message) => void): this;
   override on(event: string | symbol, listener: (...args: Untyped[]) => void): this;
   override on(event: string | symbol, listener: (...args: Message[]) => void): this {
     return super.on(event, listener);
   }
 
-  /** Introspects an object, unless its XML is given. */
+  /** Resolves with a proxy of a remote object. It introspects the object, unless you pass the introspection `xml`. */
   getProxyObject(name: string, path: string, xml?: string): Promise<ProxyObject> {
     assertBusNameValid(name);
     assertObjectPathValid(path);
@@ -97,7 +104,7 @@ export class MessageBus extends EventEmitter {
     return made;
   }
 
-  /** Resolves with a `RequestNameReply`. */
+  /** Requests a well-known name, with the bits of `NameFlag`. Resolves with a `RequestNameReply`. */
   requestName(name: string, flags = 0): Promise<number> {
     const prepare = (): Message => {
       assertBusNameValid(name);
@@ -108,31 +115,33 @@ export class MessageBus extends EventEmitter {
     return this.#traffic.call(prepare, firstValue) as Promise<number>;
   }
 
-  /** Resolves with a `ReleaseNameReply`. */
+  /** Releases a well-known name. Resolves with a `ReleaseNameReply`. */
   releaseName(name: string): Promise<number> {
     const daemon = this.#remote(DAEMON.destination, DAEMON.path, DAEMON.interface);
     return daemon.call('ReleaseName', 's', [name], firstValue) as Promise<number>;
   }
 
-  /** Sends what is queued, and disconnects. Calls whose replies are not yet on their way reject. */
+  /** Sends the queued messages, and disconnects. A pending call rejects, unless its reply is already on its way. */
   disconnect(): void {
     this.#traffic.disconnect();
   }
 
+  /** Returns the next serial number for a message. */
   newSerial(): number {
     return ++this.#lastSerial;
   }
 
-  /** Shows each incoming call to `handler`, ahead of the exported objects. */
+  /** Passes each incoming call to `handler`, before the exported objects see it. */
   addMethodHandler(handler: MethodHandler): void {
     this.#handlers = [...this.#handlers, handler];
   }
 
+  /** Removes a handler that `addMethodHandler` added. */
   removeMethodHandler(handler: MethodHandler): void {
     this.#handlers = this.#handlers.filter((other) => other !== handler);
   }
 
-  /** Resolves with the reply, or with `null` if the call wants none. It never times out. */
+  /** Sends a method call. Resolves with the reply, or with `null` if the call expects no reply. It never times out. */
   call(message: Message): Promise<Message | null> {
     const prepare = (): Message => {
       if (!(message instanceof Message))
@@ -145,6 +154,7 @@ export class MessageBus extends EventEmitter {
     return this.#traffic.call(prepare, (reply) => reply);
   }
 
+  /** Sends a message of any type, without waiting for a reply. */
   send(message: Message): void {
     if (!(message instanceof Message))
       throw new Error('The send() method takes a Message class as the first argument.');
@@ -154,11 +164,12 @@ export class MessageBus extends EventEmitter {
     else this.#traffic.send(this.#numbered(message));
   }
 
+  /** Exports an interface at an object path. */
   export(path: ObjectPath, iface: Interface): void {
     this.#objects.add(path, iface);
   }
 
-  /** Without `iface`, all of the object goes. */
+  /** Removes an exported interface. Without `iface`, it removes every interface at that path. */
   unexport(path: ObjectPath, iface?: Interface | null): void {
     this.#objects.remove(path, iface);
   }

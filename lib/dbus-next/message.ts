@@ -4,18 +4,31 @@ import type { Untyped } from './untyped.js';
 import { assertBusNameValid, assertInterfaceNameValid, assertObjectPathValid } from './validators.js';
 import { readBody, writeBody } from './values.js';
 
+/** The fields to create a {@link Message} from. Which fields are required depends on the `type`. */
 export interface MessageLike {
+  /** The default is `MessageType.METHOD_CALL`. */
   type?: MessageType;
+  /** By default a serial number is assigned when the message is sent. */
   serial?: number | null;
+  /** The object path. A call and a signal require it. */
   path?: string;
+  /** The interface's name. A signal requires it. */
   interface?: string;
+  /** The name of the method or signal. A call and a signal require it. */
   member?: string;
+  /** The error's name. An error reply requires it. */
   errorName?: string;
+  /** The serial number of the call that this message answers. A reply requires it. */
   replySerial?: Untyped;
+  /** The bus name to send the message to. */
   destination?: string;
+  /** The sender's unique name. It is not sent, since the bus sets it. */
   sender?: string;
+  /** The signature of `body`. The default is `''`. */
   signature?: string;
+  /** The arguments. By default there are none. */
   body?: Untyped[];
+  /** The bits of `MessageFlag`. The default is 0. */
   flags?: MessageFlag;
 }
 
@@ -43,24 +56,39 @@ function check(message: Message): void {
 /** Marks fields that have been checked already. */
 const CHECKED = Symbol('checked');
 
-/** A message to send, or one that was received. As in dbus-next, a field that it lacks is `undefined` despite its type. */
+/**
+ * A message to send, or a message that was received. As in dbus-next, a field that the message lacks is `undefined`,
+ * although its declared type does not say so.
+ */
 export class Message {
+  /** One of the codes of `MessageType`. */
   declare type: MessageType;
   /** @internal Whether it has been called with this serial. */
   declare _sent: boolean;
   /** @internal */
   declare _serial: number | null;
+  /** The object path of a call or signal. */
   declare path: string;
+  /** The interface of a call or signal. */
   declare interface: string;
+  /** The name of the method or signal. */
   declare member: string;
+  /** The name of the error, in an error reply. */
   declare errorName: string;
+  /** In a reply, the serial number of the call that it answers. */
   declare replySerial: Untyped;
+  /** The bus name that the message is addressed to. */
   declare destination: string;
+  /** The unique name of the connection that sent the message. */
   declare sender: string;
+  /** The signature of `body`. */
   declare signature: string;
+  /** The arguments. */
   declare body: Untyped[];
+  /** The bits of `MessageFlag`. */
   declare flags: MessageFlag;
 
+  /** Throws if a field that the message's type requires is missing, or if a name or the path is not valid. */
   constructor(fields: MessageLike) {
     this.type = fields.type ?? MessageType.METHOD_CALL;
     this._sent = false;
@@ -78,6 +106,7 @@ export class Message {
     if (!(CHECKED in fields)) check(this);
   }
 
+  /** The serial number, or `null` until one is assigned. */
   get serial(): number | null {
     return this._serial;
   }
@@ -87,6 +116,7 @@ export class Message {
     this._serial = serial;
   }
 
+  /** Creates an error reply to `call`. */
   static newError(call: Untyped, errorName: string, errorText = 'An error occurred.'): Message {
     assertInterfaceNameValid(errorName);
     const { serial: replySerial, sender: destination } = call as Message;
@@ -100,6 +130,7 @@ export class Message {
     });
   }
 
+  /** Creates a successful reply to `call`. */
   static newMethodReturn(call: Message, signature = '', body: Untyped[] = []): Message {
     return new Message({
       type: MessageType.METHOD_RETURN,
@@ -110,6 +141,7 @@ export class Message {
     });
   }
 
+  /** Creates a signal. */
   static newSignal(path: string, iface: string, name: string, signature = '', body: Untyped[] = []): Message {
     return new Message({ type: MessageType.SIGNAL, path, interface: iface, member: name, signature, body });
   }

@@ -3,7 +3,7 @@ import type { ArgumentDefinition, InterfaceDefinition } from '../index.js';
 import type { Message } from './message.js';
 import type { Untyped } from './untyped.js';
 
-/** One interface of a remote object. Its methods are functions that give promises, and its signals are events. */
+/** The proxy of one interface. Each method is a function that returns a promise, and each signal is an event. */
 export interface ClientInterface extends EventEmitter {
   // eslint-disable-next-line @typescript-eslint/no-unsafe-function-type -- as dbus-next declares it
   [name: string]: Function;

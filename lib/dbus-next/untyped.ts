@@ -1,2 +1,2 @@
-/** A value whose type only a signature tells. The package `dbus-rx-next` leaves it unchecked, as dbus-next does. */
+/** A value whose type depends on a signature. In the package `dbus-rx-next` it is unchecked, as it is in dbus-next. */
 export type Untyped = unknown;

@@ -6,7 +6,7 @@ import { Variant } from './variant.js';
 
 let usesJsbi = false;
 
-/** Whether 64-bit integers are read as JSBI's, and not as `bigint`. That needs the package `jsbi`. */
+/** With `true`, 64-bit integers are read as JSBI objects instead of as `bigint`. That needs the package `jsbi`. */
 export function setBigIntCompat(state: boolean): void {
   if (typeof state !== 'boolean') throw new Error('dbus.setBigIntCompat() must be called with a boolean parameter');
   usesJsbi = state;
