@@ -12,7 +12,7 @@ type Equal<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ?
 type Arguments<P extends unknown[]> =
   Required<P> extends [...infer Rest, infer Last] ? (Equal<Last, CallContext> extends true ? Rest : Required<P>) : P;
 
-/** Several results are a tuple, which packs to itself, so any result can be treated as one. */
+/** A method's return type as a list of results. A tuple of several results is treated as one, which types the same. */
 // eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- a method without results returns `void`
 type Results<R> = [R] extends [void] ? [] : [R];
 
@@ -50,20 +50,23 @@ type Getters<C> = {
     : never;
 };
 
-/** The types of a decorated class's interface, read off its public members. */
+/** The types of a decorated class's interface, inferred from the class's public members. */
 export interface TypesOfClass<C> {
+  /** The arguments and result of each public method. */
   methods: {
     [K in keyof C as NameIf<C, K, 'method'>]: C[K] extends (...args: infer P) => infer R
       ? { in: Both<Arguments<P>>; out: Both<Results<Awaited<R>>> }
       : never;
   };
+  /** The arguments of each field that is an Observable, other than a `BehaviorSubject`. */
   signals: { [K in keyof C as NameIf<C, K, 'signal'>]: Both<Results<Held<C[K]>>> };
+  /** The type and access of every other field or accessor, and of each `getX` or `isX` method. */
   properties: Fields<C> & Getters<C>;
 }
 
 /**
- * The definition that a class's decorators declare. The compiler cannot see decorators, so its types come from the
- * class's public members under their inferred names.
+ * Returns the interface definition that a class's decorators declare, for use with `bus.proxy`. The compiler cannot see
+ * decorators, so the definition's types come from all of the class's public members, with their names capitalised.
  *
  * @example
  * await bus.proxy(definitionOf(Counter), { destination, path }).Add(2);

@@ -16,10 +16,11 @@ const LAST_REPLY_TIMEOUT = 5000;
 
 const PING = { ...busCall('Ping', [], ''), interface: Peer.name };
 
+/** The options of `bus.close`. */
 export interface CloseOptions {
   /**
-   * Milliseconds that running handlers have to reply: 0 unless given. `Infinity` is allowed. Meanwhile the bus works as
-   * before, but new calls to its exports get `ServiceUnknown`.
+   * Milliseconds to wait for running handlers to reply. The default is 0, and `Infinity` is allowed. Meanwhile the bus
+   * works as before, but new calls to its exports get `ServiceUnknown`.
    */
   readonly drain?: number | undefined;
 }

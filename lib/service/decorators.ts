@@ -19,15 +19,19 @@ import { announceChange, declareInterface, declareMember, type MemberContext } f
 import { mayDiffer } from './property-source.js';
 import type { CallContext, ReadContext } from './service-types.js';
 
+/** The option that overrides a member's name. */
 interface Named {
-  /** The member's name on the bus. It is inferred from the name in the class unless given. */
+  /** The member's name on the bus. By default it is inferred from the name in the class: `add` becomes `Add`. */
   readonly name?: string | undefined;
 }
 
 type ReadTypes<A> = ArgumentTypesOf<A> extends { read: infer R extends readonly unknown[] } ? R : never;
 type Returned<A> = ReadTypes<A> extends readonly [] ? unknown : MaybePromise<Packed<ReadTypes<A>>>;
 
-/** What `@property` can stand on. Members have the types that D-Bus values are read as, so they can type a proxy too. */
+/**
+ * The decorator that {@link property} returns, with one overload for each kind of class member. The member must have
+ * the type that its D-Bus value is read as, so that the class can also type a proxy.
+ */
 export interface PropertyMemberDecorator<T> {
   <This, V extends T>(
     value: ClassAccessorDecoratorTarget<This, V>,
@@ -66,7 +70,7 @@ export function dbusInterface(
 type MethodArguments<Form> = Form extends unknown ? [...ReadTypes<Get<Form, 'in', ''>>, CallContext] : never;
 type MethodResult<Form> = Form extends unknown ? Returned<Get<Form, 'out', ''>> : never;
 
-/** Exports a method. It gets a `CallContext` after its arguments when it is called over D-Bus. */
+/** Exports a method of a class. When it is called over D-Bus, it receives a {@link CallContext} after its arguments. */
 export function method<const Spec extends MethodSpec & Named = object>(
   spec?: Checked<Spec, MethodSpec & Named>,
 ): (
@@ -81,7 +85,10 @@ export function method({ name, ...spec }: MethodSpec & Named = {}): (
     void declareMember(checkContext(context as MemberContext, '@method', ['method']), { role: 'method', name, spec });
 }
 
-/** Emits a signal for each value of the Observable in a field: nothing, the one argument, or a tuple of several. */
+/**
+ * Emits a signal for each value of the Observable in a field. With one argument, the value is that argument. With
+ * several, the value is a tuple. With none, the value is ignored.
+ */
 export function signal<const Args extends ArgumentsSpec = ''>(
   args?: Checked<Args, ArgumentsSpec>,
   options?: Named & { readonly annotations?: Annotations | undefined },
@@ -99,7 +106,8 @@ export function signal(
 
 /**
  * Exports a property: a field, an `accessor`, a getter, a setter, or a `getX`, `isX` or `setX` method. Decorate both
- * halves of a pair. An accessor, a setter, a `setX` and a field that holds a `BehaviorSubject` announce their own changes.
+ * the getter and the setter of a pair. Changes are announced automatically for an accessor, a setter, a `setX` method
+ * and a field that is a `BehaviorSubject`.
  */
 export function property<const T extends SingleType, const Options extends Omit<PropertySpec, 'type'> & Named = object>(
   type: T,

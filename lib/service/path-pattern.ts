@@ -3,7 +3,7 @@ import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
 import { checkName, OBJECT_PATH } from '../wire/names.js';
 
-/** What a path has in the places of a pattern's `:name` elements, and under `'*'` the rest of it. */
+/** The path elements that matched a pattern's `:name` elements, by name. The key `'*'` has the rest of the path. */
 export type PathParams = Readonly<Record<string, string>>;
 
 const NO_PARAMS: PathParams = Object.freeze({});

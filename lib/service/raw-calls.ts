@@ -13,13 +13,15 @@ import { dispatcherOf } from './dispatchers.js';
 import { PathPattern } from './path-pattern.js';
 import type { CallContext } from './service-types.js';
 
-/** A call to answer by hand, once. A reply that cannot be sent throws `MarshalError`, and leaves the call unanswered. */
+/** A method call from `bus.calls`, which your code answers once, with `reply` or `fail`. */
 export interface RawCall extends CallContext {
+  /** Sends a successful reply. If the reply cannot be sent, it throws `MarshalError` and the call stays unanswered. */
   reply<S extends string = ''>(payload?: Payload<S>): void;
+  /** Sends an error reply. */
   fail(error: DBusError): void;
-  /** Lets go of the call without a reply. It then counts against no limit. */
+  /** Drops the call without a reply. The call then no longer counts towards any limit on unanswered calls. */
   dismiss(): void;
-  /** The names of the children that exports give its path, for an `Introspect` that is answered by hand. */
+  /** Resolves with the names of the exported objects directly below the call's path, for answering `Introspect`. */
   children(): Promise<string[]>;
 }
 

@@ -6,24 +6,36 @@ import type { Credentials } from '../transport/credentials.js';
 import type { Message } from '../wire/message.js';
 import type { PathParams } from './path-pattern.js';
 
-/** Which object is meant. */
+/** Identifies the exported object that a call or a read is for. */
 export interface ObjectContext {
+  /** The object's path. */
   readonly path: string;
+  /** For a pattern such as `/items/:id`, the parts of the path that matched, such as `{ id: '1' }`. */
   readonly params: PathParams;
 }
 
 /** The last argument of a method's handler and of a property's setter. */
 export interface CallContext extends ObjectContext {
+  /** The method call as it arrived. */
   readonly message: Message;
-  /** The unique name of the caller. A direct peer has none. */
+  /** The caller's unique name. It is `undefined` on a direct connection, which has no names. */
   readonly sender: string | undefined;
-  /** Aborts when nobody is left to take the reply: the caller has left the bus, or the connection has ended or lost its socket. */
+  /**
+   * Aborts when the reply can no longer be delivered: the caller has left the bus, or the connection has ended or lost
+   * its socket.
+   */
   readonly signal: AbortSignal;
-  /** Who is calling, as the bus or the kernel vouches. It rejects once the socket that the call came over is gone. */
+  /**
+   * Resolves with the caller's user, process and groups, as the bus or the kernel reports them. Rejects if the socket
+   * that the call arrived on has closed.
+   */
   credentials(): Promise<Credentials>;
 }
 
-/** The argument of a getter. When it is read to announce a change there is no call, and it has only the path and params. */
+/**
+ * The argument of a property's getter. When the getter runs to announce a change there is no call, so the context has
+ * only `path` and `params`.
+ */
 export type ReadContext = ObjectContext & Partial<CallContext>;
 
 type Result<Out extends ArgumentTypes> = Out['written'] extends readonly []
@@ -33,12 +45,12 @@ type Result<Out extends ArgumentTypes> = Out['written'] extends readonly []
 type HandlerArguments<F> = F extends { in: infer In extends ArgumentTypes } ? [...In['read'], CallContext] : never;
 type HandlerResult<F> = F extends { out: infer Out extends ArgumentTypes } ? Result<Out> : never;
 
-/** One handler serves every form of a method. */
+/** The handler of each method. One handler serves all the overloads of its method. */
 type Handlers<M> = {
   readonly [K in keyof M]: (...args: HandlerArguments<Forms<M[K]>[number]>) => HandlerResult<Forms<M[K]>[number]>;
 };
 
-/** A `BehaviorSubject`, as far as reading it goes, so that one of a narrower type fits too. */
+/** The reading half of a `BehaviorSubject`. Without `next`, a subject of a narrower type is accepted too. */
 type Watchable<T> = Observable<T> & { getValue(): T };
 
 type SourceOf<Access, Read, Written> = Access extends 'read'
@@ -52,41 +64,54 @@ type Source<P> = P extends PropertyTypes
   ? SourceOf<P['access'], P['read'], P['written'] | (true extends P['optional'] ? undefined : never)>
   : never;
 
+/** The source of each property: a constant, a `BehaviorSubject` or `{ get, set }`. An optional property needs none. */
 type Sources<P> = { readonly [K in keyof P as P[K] extends { optional: false } ? K : never]: Source<P[K]> } & {
   readonly [K in keyof P as P[K] extends { optional: false } ? never : K]?: Source<P[K]>;
 };
 
 type Fed<F> = F extends ArgumentTypes ? (F['written'] extends readonly [] ? unknown : Packed<F['written']>) : never;
+/** For any of the signals, an Observable whose values are emitted as that signal. */
 type Feeds<S> = { readonly [K in keyof S]?: Observable<Fed<Forms<S[K]>[number]>> };
 
-/** A part of an implementation, which can be left out if it needs no member. */
+/** One key of an implementation, such as `methods`. The key is optional if none of its members is required. */
 type Part<Key extends string, T> = Partial<T> extends T ? Partial<Record<Key, T>> : Record<Key, T>;
 
-/** The logic behind an interface. */
+/**
+ * What `bus.export` needs to serve an interface: a handler for each of its `methods`, a source for each of its
+ * `properties`, and optionally an Observable for each of its `signals`.
+ */
 export type Implementation<T = InterfaceTypes> = Part<'methods', Handlers<Members<T, 'methods'>>> &
   Part<'properties', Sources<Members<T, 'properties'>>> & { readonly signals?: Feeds<Members<T, 'signals'>> };
 
 /** The implementation for a definition: `ImplementationOf<typeof Counter>`. */
 export type ImplementationOf<D> = D extends InterfaceDefinition<infer T> ? Implementation<T> : never;
 
-/** Where an exception came from. */
+/** The exported member that an exception came from. */
 export interface ErrorContext {
+  /** The object's path. */
   readonly path: string;
+  /** The interface's name. */
   readonly interface: string;
+  /** The name of the method, property or signal. */
   readonly member: string;
 }
 
+/** The options of `bus.export`. */
 export interface ExportOptions {
   /**
-   * Gets every exception from the implementation that is not a `DBusError` for a caller, and every value of its that
-   * cannot be sent. Without it they become process warnings. Callers are only told that the call failed.
+   * Receives each exception from the implementation, except a `DBusError` that is sent to a caller. It also receives an
+   * error for each value that cannot be sent. By default these are process warnings. A caller only gets `Failed`, with
+   * no detail.
    */
   readonly onError?: ((error: unknown, context: ErrorContext) => void) | undefined;
-  /** For a pattern: the names of the objects directly below a path, wherever the pattern has `:name` or `*` next. */
+  /**
+   * For a pattern, lists the objects for introspection and ObjectManager. It returns the names directly below `parent`,
+   * and is called wherever the pattern's next element is `:name` or `*`.
+   */
   readonly children?: ((parent: ObjectContext) => MaybePromise<Iterable<string | number>>) | undefined;
   /**
-   * With `'serial'`, the export's handlers and setters run one at a time, in the order that their calls arrived. Getters
-   * do not wait. It is `'concurrent'` unless given.
+   * With `'serial'`, the export's handlers and setters run one at a time, in the order that their calls arrived.
+   * Getters do not wait. The default is `'concurrent'`.
    */
   readonly order?: 'concurrent' | 'serial' | undefined;
 }
@@ -101,29 +126,35 @@ type SignalArguments<T, K> = K extends keyof Members<T, 'signals'>
 export interface ExportedObject<T = InterfaceTypes> {
   /** Emits a signal, and resolves when the socket has room for more. */
   emit<K extends keyof Members<T, 'signals'> & string>(signal: K, ...args: SignalArguments<T, K>): Promise<void>;
-  /** Emits a signal that only one connection gets. */
+  /** Emits a signal to one connection only. */
   emitTo<K extends keyof Members<T, 'signals'> & string>(
     destination: string,
     signal: K,
     ...args: SignalArguments<T, K>
   ): Promise<void>;
-  /** Announces that properties have changed. It is needed only for those that are `get` functions. */
+  /**
+   * Announces that properties have changed. A `BehaviorSubject` announces its own changes, so this is needed for other
+   * sources, such as a `get` function.
+   */
   changed(...properties: (keyof Members<T, 'properties'> & string)[]): void;
 }
 
 /** One of the objects that a pattern serves. */
 export interface PatternObject<T = InterfaceTypes> extends ExportedObject<T> {
-  /** Tells the clients of an ObjectManager that this object has appeared. */
+  /** Announces to the clients of an ObjectManager that this object now exists, with `InterfacesAdded`. */
   added(): void;
+  /** Announces to the clients of an ObjectManager that this object no longer exists, with `InterfacesRemoved`. */
   removed(): void;
 }
 
-/** Something that is served until it is closed or disposed. */
+/** An export or an ObjectManager, which is served until it is closed or disposed of. */
 export interface Registration extends Disposable {
+  /** Stops serving. The connection stays open. */
   close(): void;
 }
 
-/** What `bus.export` gives. For a pattern, signals and changes go through `at`. */
+/** The result of `bus.export`. For a pattern, emit signals and announce changes through `at(path)`. */
 export interface Exported<T = InterfaceTypes> extends ExportedObject<T>, Registration {
+  /** Returns one of the objects that the export's pattern serves. */
   at(path: string): PatternObject<T>;
 }
