@@ -53,7 +53,7 @@ function layerRule(part, row) {
 }
 
 export default defineConfig(
-  { ignores: ['dist/', '**/build/'] },
+  { ignores: ['dist/', '**/build/', 'reference/'] },
   js.configs.recommended,
   {
     languageOptions: { globals: globals.node },

@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 
 export const manifest = JSON.parse(readFileSync(new URL('../package.json', import.meta.url), 'utf8'));
 
@@ -9,3 +10,6 @@ export const ENTRIES = Object.fromEntries(
     files.default.slice('./dist/'.length, -'.js'.length),
   ]),
 );
+
+/** The TypeScript file of an entry point, such as `lib/wire/index.ts` for `dbus-rx/wire`, as an absolute path. */
+export const sourceOf = (name) => join(import.meta.dirname, '../lib', `${ENTRIES[name]}.ts`);
