@@ -3,7 +3,7 @@ import { afterMicrotasks, afterTurn, now } from '../base/timers.js';
 import type { Frame } from '../wire/frame.js';
 import type { Framer } from '../wire/framer.js';
 import type { MessageType } from '../wire/message.js';
-import type { Pausable } from './read-valve.js';
+import type { Pausable } from './pause-counter.js';
 
 /** After this many milliseconds of a backlog, timers and other sockets get their turn. */
 const TIME_SLICE = 8;

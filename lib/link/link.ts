@@ -9,7 +9,7 @@ import { Inbox, type Recipient } from './inbox.js';
 import { Outbox } from './outbox.js';
 import type { MessageEncoder } from './message-encoder.js';
 import { ReadPacer } from './read-pacer.js';
-import { ReadValve } from './read-valve.js';
+import { ReadValve } from './pause-counter.js';
 
 /** How long `close` waits for the other side to take our last bytes, and after that to hang up. */
 const FLUSH_TIMEOUT = 5000;

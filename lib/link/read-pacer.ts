@@ -1,5 +1,5 @@
 import { now, Timer } from '../base/timers.js';
-import type { Pausable } from './read-valve.js';
+import type { Pausable } from './pause-counter.js';
 
 /** A trickle is this many reads in a row, each within so many milliseconds of the last. */
 const STREAK = 32;

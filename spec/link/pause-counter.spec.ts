@@ -1,6 +1,6 @@
 import { PassThrough } from 'node:stream';
 import { expect } from 'chai';
-import { ReadValve } from '../../lib/link/read-valve.js';
+import { ReadValve } from '../../lib/link/pause-counter.js';
 
 describe('ReadValve', () => {
   it('reads again only when all who paused have resumed', () => {
