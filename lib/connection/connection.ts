@@ -23,7 +23,7 @@ import type { ConnectionSettings } from './settings.js';
 export type ConnectionState = 'connected' | 'reconnecting' | 'closed';
 
 /** The ways that a connection has to reach its bus again. */
-export interface Redial {
+export interface Dialer {
   /** Starts to get the connection another socket. Without it, a loss is the end. */
   readonly reconnect?: ((connection: Connection) => void) | undefined;
   /** Opens another connection to the same bus, which does not reconnect. */
@@ -41,13 +41,13 @@ export class Connection {
   readonly identity = Object.freeze({});
   /** Who the other side is, if it is a peer and not a bus. */
   readonly peer: Credentials | undefined;
-  readonly redial: Redial;
+  readonly dialer: Dialer;
   readonly sockets = new CurrentValue<SocketState>();
   /** Each session from when it takes users' messages. */
   readonly readySockets = new CurrentValue<SocketState>();
   readonly handles = new OpenHandles(() => this.calls.size > 0);
   readonly calls: PendingCalls = new PendingCalls(
-    (serial, isAnswered) => this.#settled(serial, isAnswered),
+    (serial, isAnswered) => this.#onCallSettled(serial, isAnswered),
     this.handles.update,
   );
   readonly sendQueue: SendQueue;
@@ -59,9 +59,9 @@ export class Connection {
   #lastSocket: SocketState | undefined;
   #uniqueName = '';
 
-  constructor(settings: ConnectionSettings, redial: Redial = {}) {
+  constructor(settings: ConnectionSettings, dialer: Dialer = {}) {
     this.peer = settings.peer;
-    this.redial = redial;
+    this.dialer = dialer;
     this.sendQueue = new SendQueue(new MessageEncoder(settings, undefined));
     this.subscriptions = new Subscriptions(settings.peer === undefined ? this.sockets : undefined);
     this.names = new OwnNames(this.sockets, () => this.sendQueue.review());
@@ -148,9 +148,9 @@ export class Connection {
   send(message: MessageInit, handle: object): Promise<void> {
     this.checkOpen();
     const serial = this.calls.nextSerial();
-    const room = this.sendQueue.send(message, serial, handle);
+    const writable = this.sendQueue.send(message, serial, handle);
     publishSent(this.#uniqueName, message, serial);
-    return room;
+    return writable;
   }
 
   /** As `send`, but the message is only encoded now, and waits to be released. */
@@ -174,13 +174,13 @@ export class Connection {
   }
 
   /** Ends everything for good. With a `fault`, streams get that error; without, they complete. */
-  close(fault?: ErrorFactory): Promise<void> {
+  close(makeError?: ErrorFactory): Promise<void> {
     if (!this.lifetime.hasEnded) {
       this.sendQueue.flush();
       this.sockets.value?.close();
-      this.lifetime.end(fault);
-      this.calls.rejectAll(fault ?? closedError);
-      this.sendQueue.reject(fault ?? closedError);
+      this.lifetime.end(makeError);
+      this.calls.rejectAll(makeError ?? closedError);
+      this.sendQueue.reject(makeError ?? closedError);
     }
     return this.#socketClosed();
   }
@@ -200,17 +200,17 @@ export class Connection {
     });
     this.#lastSocket = socketState;
     this.handles.keepAliveWith(socketState.link);
-    socketState.lifetime.onEnd((fault) => {
+    socketState.lifetime.onEnd((makeError) => {
       const wasOpen = this.sendQueue.isOpen;
       this.sendQueue.shut();
-      if (fault !== undefined) this.#lost(socketState, fault, wasOpen);
+      if (makeError !== undefined) this.#onSocketLost(socketState, makeError, wasOpen);
     });
     return socketState;
   }
 
-  #lost(socketState: SocketState, fault: ErrorFactory, wasOpen: boolean): void {
-    const { reconnect } = this.redial;
-    if (reconnect === undefined) return void this.close(fault);
+  #onSocketLost(socketState: SocketState, makeError: ErrorFactory, wasOpen: boolean): void {
+    const { reconnect } = this.dialer;
+    if (reconnect === undefined) return void this.close(makeError);
     this.names.noteLoss(socketState);
     if (wasOpen) {
       reconnect(this);
@@ -218,10 +218,10 @@ export class Connection {
     }
     // In this order, so that what follows a service knows it is gone before its calls fail.
     this.sockets.set(undefined);
-    this.calls.rejectAll(fault, ({ serial }) => !this.sendQueue.isHeld(serial));
+    this.calls.rejectAll(makeError, ({ serial }) => !this.sendQueue.isHeld(serial));
   }
 
-  #settled(serial: number, isAnswered: boolean): void {
+  #onCallSettled(serial: number, isAnswered: boolean): void {
     const slots = this.sockets.value?.slots;
     if (isAnswered) return slots?.free(serial);
     slots?.abandon(serial);

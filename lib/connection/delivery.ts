@@ -16,16 +16,16 @@ export type FrameHandler = (frame: Frame, socketState: SocketState) => void;
 export class Delivery {
   readonly #calls: PendingCalls;
   readonly #subscriptions: Subscriptions;
-  readonly #claims: OwnNames;
+  readonly #names: OwnNames;
   /** It is replaced on each change, so that a delivery goes on with the old list. */
   #taps: readonly ((message: Message) => void)[] = [];
   #answer: FrameHandler | undefined;
   #intercept: FrameHandler | undefined;
 
-  constructor(calls: PendingCalls, subscriptions: Subscriptions, claims: OwnNames) {
+  constructor(calls: PendingCalls, subscriptions: Subscriptions, names: OwnNames) {
     this.#calls = calls;
     this.#subscriptions = subscriptions;
-    this.#claims = claims;
+    this.#names = names;
   }
 
   /** Shows every message to `tap`. It is only lent descriptors, or a logger would keep every lock alive. */
@@ -40,7 +40,7 @@ export class Delivery {
   }
 
   /** Gives every message to `intercept`, in place of all else. */
-  divertTo(intercept: FrameHandler): void {
+  interceptWith(intercept: FrameHandler): void {
     this.#intercept = intercept;
   }
 
@@ -65,7 +65,7 @@ export class Delivery {
           frame.release();
         }
       },
-      end: (fault) => socketState.lose(fault),
+      end: (error) => socketState.lose(error),
     };
   }
 
@@ -74,10 +74,10 @@ export class Delivery {
     const { header } = frame;
     const { lastId } = this.#subscriptions;
     const isBus = socketState.peer === undefined;
-    const isOurs = !isBus || isFor(socketState, header);
+    const isOurs = !isBus || isAddressedToUs(socketState, header);
     if (isBus && header.type === 'signal') {
       owners.observe(frame);
-      if (isOurs) this.#claims.observe(frame);
+      if (isOurs) this.#names.observe(frame);
     }
     try {
       if (diagnostics.received.hasSubscribers) {
@@ -95,11 +95,11 @@ export class Delivery {
     const call = this.#calls.settle(frame, !isBus);
     if (!isBus || call === undefined) return;
     owners.noteCallee(call.message.destination, header.sender);
-    if (call.handle !== undefined) this.#claims.noteReply(call.message, frame);
+    if (call.handle !== undefined) this.#names.noteReply(call.message, frame);
   }
 }
 
 /** A rule that eavesdrops makes the bus pass on what is addressed to others. */
-function isFor(socketState: SocketState, { destination }: Header): boolean {
+function isAddressedToUs(socketState: SocketState, { destination }: Header): boolean {
   return destination === undefined || socketState.isOurs(destination) || socketState.uniqueName === '';
 }

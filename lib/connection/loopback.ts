@@ -26,38 +26,38 @@ interface LoopbackHost extends BusCaller {
 export class Loopback {
   /** The serials of the calls that came this way and are not yet answered. */
   readonly #unanswered = new Set<number>();
-  readonly #home: LoopbackHost;
+  readonly #host: LoopbackHost;
   readonly #copier: DescriptorCopier | undefined;
   readonly #deliver: (frame: Frame) => void;
 
-  constructor(home: LoopbackHost, copier: DescriptorCopier | undefined, deliver: (frame: Frame) => void) {
-    this.#home = home;
+  constructor(host: LoopbackHost, copier: DescriptorCopier | undefined, deliver: (frame: Frame) => void) {
+    this.#host = host;
     this.#copier = copier;
     this.#deliver = deliver;
   }
 
   /** Whether a reply answers a call that came this way, and so must go back this way. */
   isOwed({ destination, replySerial = 0 }: MessageInit): boolean {
-    return this.#unanswered.size > 0 && destination === this.#home.uniqueName && this.#unanswered.has(replySerial);
+    return this.#unanswered.size > 0 && destination === this.#host.uniqueName && this.#unanswered.has(replySerial);
   }
 
   carry(encoded: EncodedMessage, destination: string | undefined): void {
-    const home = this.#home;
-    const unbind = home.lifetime.onEnd(() => closeEach(encoded.fds));
+    const host = this.#host;
+    const unbind = host.lifetime.onEnd(() => closeEach(encoded.fds));
     const arrive = (): void => {
       unbind();
       // We may have lost the name meanwhile, and then only the bus knows where the call belongs.
-      if (home.isOurs(destination)) this.#receive(encoded);
-      else home.outbox.writeEncoded(encoded);
+      if (host.isOurs(destination)) this.#receive(encoded);
+      else host.outbox.writeEncoded(encoded);
     };
-    home.call(MARKER, { resolve: arrive, reject: arrive });
+    host.call(MARKER, { resolve: arrive, reject: arrive });
   }
 
   #receive({ bytes, fds }: EncodedMessage): void {
     const copier = this.#copier;
     const take = copier && ((): ReceivedDescriptors => receivedDescriptors(copier.duplicate, fds));
     const frame = Frame.read(bytes, viewOf(bytes), 0, bytes.length, take) as Frame;
-    const { serial, replySerial } = Object.assign(frame.header, { sender: this.#home.uniqueName });
+    const { serial, replySerial } = Object.assign(frame.header, { sender: this.#host.uniqueName });
     if (replySerial === undefined) this.#unanswered.add(serial);
     else this.#unanswered.delete(replySerial);
     this.#deliver(frame);

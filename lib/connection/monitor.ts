@@ -36,7 +36,7 @@ export interface MonitorEvent {
 }
 
 /** The calls that have been seen and not yet answered. */
-class OpenCalls {
+class UnansweredCalls {
   readonly #calls = new Map<string, { readonly message: Message; readonly time: number; readonly size: number }>();
   #bytes = 0;
 
@@ -65,7 +65,7 @@ class OpenCalls {
 }
 
 /** Takes out the conditions under which dbus-broker gives a monitor nothing. */
-function loosen(rule: MatchRule): MatchRule {
+function loosenForBroker(rule: MatchRule): MatchRule {
   return rule.with({
     ...withoutBrokerBugs(rule),
     ...(rule.sender === BUS_NAME && rule.member === 'NameOwnerChanged' && { sender: undefined }),
@@ -78,11 +78,14 @@ function loosen(rule: MatchRule): MatchRule {
  */
 function rulesToSend(rules: readonly MatchRule[], names: readonly string[]): string[] {
   const wantsCalls = rules.some(({ type }) => type === 'any' || type === 'method_call');
-  return [...[...rules, ...names.map(ownerChangeRule)].map(loosen).map(String), ...(wantsCalls ? REPLY_RULES : [])];
+  return [
+    ...[...rules, ...names.map(ownerChangeRule)].map(loosenForBroker).map(String),
+    ...(wantsCalls ? REPLY_RULES : []),
+  ];
 }
 
 /** We get more than the user asked for, also because dbus-broker ignores a well-known name as a `destination`. */
-function isSelected(message: Message, rules: readonly MatchRule[], owners: NameOwners): boolean {
+function matchesAnyRule(message: Message, rules: readonly MatchRule[], owners: NameOwners): boolean {
   const is = (name: string | undefined, actual: string | undefined): boolean =>
     name === undefined || name === actual || owners.namesOf(actual)?.has(name) === true;
   return (
@@ -96,9 +99,9 @@ function isSelected(message: Message, rules: readonly MatchRule[], owners: NameO
   );
 }
 
-function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<MonitorEvent>): void {
+function becomeMonitor(connection: Connection, rules: readonly MatchRule[], sink: Sink<MonitorEvent>): void {
   const handle = Handle.of(connection);
-  const calls = new OpenCalls();
+  const calls = new UnansweredCalls();
   const intercept = (frame: Frame, { owners }: SocketState): void => {
     if (frame.header.sender === BUS_NAME && frame.header.destination === connection.uniqueName) return;
     owners.observe(frame);
@@ -107,7 +110,7 @@ function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<M
     const { message } = body;
     const pairing = isReply(message) ? calls.answer(message, time) : undefined;
     // Without its body a message cannot be checked, so there the bus is trusted.
-    if (!pairing && !(body.unreadable && !isReply(message)) && !isSelected(message, rules, owners)) return;
+    if (!pairing && !(body.unreadable && !isReply(message)) && !matchesAnyRule(message, rules, owners)) return;
     if (expectsReply(message)) calls.add(message, time, frame.size);
     sink.next({ ...body, time, bytes: copyBytes(frame.bytes), ...pairing });
   };
@@ -127,7 +130,7 @@ function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<M
     body: [rulesToSend(rules, names), 0],
   };
   const resolve = (): void => {
-    connection.delivery.divertTo(intercept);
+    connection.delivery.interceptWith(intercept);
     sink.ready();
   };
   handle.request(call, NO_OPTIONS, { resolve, reject: sink.error });
@@ -136,13 +139,13 @@ function watch(connection: Connection, rules: readonly MatchRule[], sink: Sink<M
 /** Each subscriber gets a connection of its own, which lasts until it leaves or `handle` ends. */
 export function monitorStream(handle: Handle, rules: readonly MatchRule[]): Stream<MonitorEvent> {
   handle.checkBus('monitor');
-  const { openSibling } = handle.connection.redial;
+  const { openSibling } = handle.connection.dialer;
   if (openSibling === undefined) throw new MarshalError('monitor needs a second connection, and so an address');
   return handle.stream((sink) => {
     const controller = new AbortController();
     sink.add(() => controller.abort());
     openSibling(controller.signal)
-      .then((connection) => watch(connection, rules, sink))
+      .then((connection) => becomeMonitor(connection, rules, sink))
       .catch(sink.error);
   });
 }

@@ -7,10 +7,10 @@ export interface Refable {
 /** The handles that hold a connection. It keeps the process alive while one of them wants that, or while it is busy. */
 export class OpenHandles {
   readonly #all = new Set<object>();
-  readonly #referencing = new Set<object>();
+  readonly #refed = new Set<object>();
   readonly #isBusy: () => boolean;
-  #anchor: Refable | undefined;
-  #isAnchored = true;
+  #resource: Refable | undefined;
+  #isResourceRefed = true;
 
   constructor(isBusy: () => boolean) {
     this.#isBusy = isBusy;
@@ -30,8 +30,8 @@ export class OpenHandles {
   }
 
   setReferenced(handle: object, referenced: boolean): void {
-    if (referenced && this.#all.has(handle)) this.#referencing.add(handle);
-    else this.#referencing.delete(handle);
+    if (referenced && this.#all.has(handle)) this.#refed.add(handle);
+    else this.#refed.delete(handle);
     this.update();
   }
 
@@ -41,17 +41,17 @@ export class OpenHandles {
   }
 
   /** Goes on with a new anchor, which is referenced as new ones are. */
-  keepAliveWith(anchor: Refable): void {
-    this.#anchor = anchor;
-    this.#isAnchored = true;
+  keepAliveWith(resource: Refable): void {
+    this.#resource = resource;
+    this.#isResourceRefed = true;
     this.update();
   }
 
   readonly update = (): void => {
-    const anchored = this.#referencing.size > 0 || this.#isBusy();
-    if (anchored === this.#isAnchored) return;
-    this.#isAnchored = anchored;
-    if (anchored) this.#anchor?.ref();
-    else this.#anchor?.unref();
+    const shouldRef = this.#refed.size > 0 || this.#isBusy();
+    if (shouldRef === this.#isResourceRefed) return;
+    this.#isResourceRefed = shouldRef;
+    if (shouldRef) this.#resource?.ref();
+    else this.#resource?.unref();
   };
 }

@@ -9,7 +9,7 @@ import { splitAddresses } from '../transport/address.js';
 import { UNKNOWN_CREDENTIALS } from '../transport/credentials.js';
 import { type AuthenticatedSocket, dial, dialStream } from '../transport/dial.js';
 import type { AuthMechanism } from '../transport/mechanisms.js';
-import { Connection, type Redial } from './connection.js';
+import { Connection, type Dialer } from './connection.js';
 import { Handle } from './handle.js';
 import { type Backoff, checkReconnect, type ReconnectOptions, startReconnecting } from './reconnect.js';
 import {
@@ -84,16 +84,16 @@ async function attach(
   }
 }
 
-function openConnection(addresses: string, settings: Settings, patience: WaitOptions): Promise<Connection> {
+function openConnection(addresses: string, settings: Settings, wait: WaitOptions): Promise<Connection> {
   const establish = (within: WaitOptions, checksGuid: boolean, take: () => Connection): Promise<Connection> =>
     tryAddresses(splitAddresses(addresses), within, async (address, signal) => {
       const authenticated = await dial(address, { ...settings, checksGuid }, signal);
       return attach(take(), authenticated, signal, address);
     });
   const backoff = settings.reconnect;
-  const timeout = Math.min(patience.timeout, DEFAULT_TIMEOUT);
+  const timeout = Math.min(wait.timeout, DEFAULT_TIMEOUT);
   // A restarted bus has a new guid, so the one in the address holds only for a connection that cannot outlive that.
-  const redial: Redial = {
+  const dialer: Dialer = {
     // Widening sends calls some time after it starts, and a monitor may send nothing.
     openSibling: (signal) =>
       establish(
@@ -101,13 +101,13 @@ function openConnection(addresses: string, settings: Settings, patience: WaitOpt
         backoff === undefined,
         () => new Connection({ ...settings, widenAfter: Infinity }),
       ),
-    openTwin: (signal) => establish({ timeout, signal }, backoff === undefined, () => new Connection(settings, redial)),
+    openTwin: (signal) => establish({ timeout, signal }, backoff === undefined, () => new Connection(settings, dialer)),
     reconnect:
       backoff &&
       ((connection) =>
         startReconnecting(connection, backoff, (signal) => establish({ timeout, signal }, false, () => connection))),
   };
-  return establish(patience, true, () => new Connection(settings, redial));
+  return establish(wait, true, () => new Connection(settings, dialer));
 }
 
 function isDuplex(value: unknown): value is Duplex {
@@ -115,16 +115,16 @@ function isDuplex(value: unknown): value is Duplex {
   return [on, write, pause].every((method) => typeof method === 'function');
 }
 
-function openOver(
+function openOverStream(
   stream: Duplex,
   options: ConnectOptions,
   settings: Settings,
-  patience: WaitOptions,
+  wait: WaitOptions,
 ): Promise<Connection> {
   const needsAddress = (['reconnect', 'shared', 'unixFds'] as const).find((key) => options[key]);
   if (needsAddress !== undefined) throw new MarshalError(`${needsAddress}: it needs an address, and this is a stream`);
   if (stream.readableEncoding) throw new MarshalError('the stream must give bytes, so do not set its encoding');
-  return tryAddresses(['the stream'], patience, async (_, signal) =>
+  return tryAddresses(['the stream'], wait, async (_, signal) =>
     attach(new Connection(settings), await dialStream(stream, settings.auth, signal), signal),
   );
 }
@@ -135,7 +135,7 @@ export async function openHandle(
   limits?: Limits,
 ): Promise<Handle> {
   checkKeys(options, KEYS, 'connection options');
-  const patience = { timeout: checkTimeout(options.timeout), signal: options.signal };
+  const wait = { timeout: checkTimeout(options.timeout), signal: options.signal };
   const settings: Settings = {
     ...socketSettings(options, limits),
     auth: checkMechanisms(options.auth),
@@ -144,10 +144,10 @@ export async function openHandle(
     widenAfter: checkCount(options.widenAfter ?? DEFAULT_WIDEN_AFTER, 'widenAfter'),
   };
   checkSignal(options.signal);
-  if (isDuplex(addresses)) return Handle.of(await openOver(addresses, options, settings, patience));
-  if (options.shared !== true) return Handle.of(await openConnection(addresses, settings, patience));
-  const timeout = Math.max(patience.timeout, DEFAULT_TIMEOUT);
-  return joinShared(addresses, JSON.stringify(settings), patience, (signal) =>
+  if (isDuplex(addresses)) return Handle.of(await openOverStream(addresses, options, settings, wait));
+  if (options.shared !== true) return Handle.of(await openConnection(addresses, settings, wait));
+  const timeout = Math.max(wait.timeout, DEFAULT_TIMEOUT);
+  return joinShared(addresses, JSON.stringify(settings), wait, (signal) =>
     openConnection(addresses, settings, { timeout, signal }),
   );
 }
@@ -157,7 +157,7 @@ export async function openAgain(handle: Handle, options: Pick<ConnectOptions, 's
   checkKeys(options, ['signal'], 'connectAgain options');
   checkSignal(options.signal);
   handle.checkOpen();
-  const { openTwin } = handle.connection.redial;
+  const { openTwin } = handle.connection.dialer;
   if (openTwin === undefined) throw new MarshalError('a second connection needs an address, and this one has none');
   return Handle.of(await openTwin(options.signal));
 }

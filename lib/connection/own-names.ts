@@ -13,7 +13,7 @@ import { BUS_NAME, checkName, isUniqueName, WELL_KNOWN_BUS_NAME } from '../wire/
 import type { SocketState } from './socket-state.js';
 
 /** How many of our lost sockets are remembered. The bus may still count any of them as the owner of a name. */
-const MAX_LOST = 1024;
+const MAX_LOST_SOCKETS = 1024;
 
 export interface RequestNameOptions {
   /** Lets a later request with `replaceExisting` take the name from us. */
@@ -49,13 +49,13 @@ export class OwnNames {
   /** Those that the present session owns. */
   readonly owned = new Set<string>();
   /** The flags of each name that we own or wait for, however it was requested. */
-  readonly #claims = new Map<string, number>();
+  readonly #wanted = new Map<string, number>();
   /** For each name, the handles that asked for it, with the functions that unbind the request from their lifetime. */
   readonly #requesters = new Map<string, Map<Requester, () => void>>();
   /** The names whose requests await their answers, once for each request. */
-  readonly #requested: string[] = [];
+  readonly #pendingRequests: string[] = [];
   /** The unique names of the sockets that we lost on this bus, oldest first. */
-  readonly #lost: string[] = [];
+  readonly #lostUniqueNames: string[] = [];
   readonly #sockets: { readonly value: SocketState | undefined };
   readonly #onChange: () => void;
 
@@ -65,7 +65,8 @@ export class OwnNames {
     this.#onChange = onChange;
   }
 
-  readonly isRequested = (name: string | undefined): boolean => name !== undefined && this.#requested.includes(name);
+  readonly isRequested = (name: string | undefined): boolean =>
+    name !== undefined && this.#pendingRequests.includes(name);
 
   /** Follows a signal that is addressed to us. */
   observe(frame: Frame): void {
@@ -74,7 +75,7 @@ export class OwnNames {
     const name = frame.message.body[0] as string;
     if (!acquired) {
       this.owned.delete(name);
-      if ((this.#claims.get(name) ?? 0) & NameFlags.DoNotQueue) this.#claims.delete(name);
+      if ((this.#wanted.get(name) ?? 0) & NameFlags.DoNotQueue) this.#wanted.delete(name);
     } else if (!isUniqueName(name)) {
       this.owned.add(name);
       this.#onChange();
@@ -85,24 +86,24 @@ export class OwnNames {
   noteReply({ destination, member, body = [] }: MessageInit, frame: Frame): void {
     if (destination !== BUS_NAME || frame.header.signature !== 'u') return;
     const [name, flags] = body as [string, number];
-    if (member === 'ReleaseName') this.#claims.delete(name);
+    if (member === 'ReleaseName') this.#wanted.delete(name);
     if (member !== 'RequestName') return;
-    if (frame.message.body[0] !== RequestNameReply.Exists) this.#claims.set(name, flags);
+    if (frame.message.body[0] !== RequestNameReply.Exists) this.#wanted.set(name, flags);
     // A refusal costs us our place in the queue. A claim that does not queue is one that we are getting back.
-    else if (!((this.#claims.get(name) ?? 0) & NameFlags.DoNotQueue)) this.#claims.delete(name);
+    else if (!((this.#wanted.get(name) ?? 0) & NameFlags.DoNotQueue)) this.#wanted.delete(name);
   }
 
   noteLoss({ uniqueName }: SocketState): void {
-    if (this.#lost.push(uniqueName) > MAX_LOST) this.#lost.shift();
+    if (this.#lostUniqueNames.push(uniqueName) > MAX_LOST_SOCKETS) this.#lostUniqueNames.shift();
   }
 
   noteRestart(): void {
-    this.#lost.length = 0;
+    this.#lostUniqueNames.length = 0;
   }
 
   /** Requests every name again, on a new socket. One that someone else has taken meanwhile gives a warning. */
   restore(socketState: SocketState): void {
-    for (const name of this.#claims.keys()) this.#reclaim(socketState, name);
+    for (const name of this.#wanted.keys()) this.#requestAgain(socketState, name);
   }
 
   async request(handle: Requester, name: string, options: RequestNameOptions): Promise<number> {
@@ -112,15 +113,15 @@ export class OwnNames {
     do {
       handle.checkOpen();
       // Noted before the answer, so that a handle that closes in the meantime still gives the name back.
-      this.#note(handle, name);
-      const reply = await this.#ask(handle, name, call);
+      this.#addRequester(handle, name);
+      const reply = await this.#sendRequest(handle, name, call);
       if (reply !== RequestNameReply.Exists) return reply;
     } while (
-      (await new Promise((resolve) => this.#whenFreed(name, handle.lifetime, DEFAULT_TIMEOUT, resolve))) &&
+      (await new Promise((resolve) => this.#waitForLostSocket(name, handle.lifetime, DEFAULT_TIMEOUT, resolve))) &&
       this.#requesters.has(name)
     );
     handle.checkOpen();
-    if (!this.#claims.has(name)) this.#forget(name);
+    if (!this.#wanted.has(name)) this.#removeRequesters(name);
     throw new NameTakenError(
       `${name} has another owner; pass { queue: true } to wait for it, or { replaceExisting: true }`,
     );
@@ -130,34 +131,36 @@ export class OwnNames {
     checkName(name, WELL_KNOWN_BUS_NAME, 'name');
     handle.checkBus('releaseName');
     handle.checkOpen();
-    this.#forget(name);
+    this.#removeRequesters(name);
     // Now and not at the reply, so that a reconnection in between does not request the name again.
-    this.#claims.delete(name);
+    this.#wanted.delete(name);
     return promiseCall(handle, busCall('ReleaseName', [name], 'u'), NO_OPTIONS, ({ body }) => body[0] as number);
   }
 
-  async #ask(handle: Requester, name: string, call: MethodCall): Promise<number> {
-    this.#requested.push(name);
+  async #sendRequest(handle: Requester, name: string, call: MethodCall): Promise<number> {
+    this.#pendingRequests.push(name);
     try {
       return await promiseCall(handle, call, NO_OPTIONS, ({ body }) => body[0] as number);
     } finally {
-      this.#requested.splice(this.#requested.indexOf(name), 1);
+      this.#pendingRequests.splice(this.#pendingRequests.indexOf(name), 1);
       this.#onChange();
     }
   }
 
-  #reclaim(socketState: SocketState, name: string): void {
-    const flags = this.#claims.get(name);
+  #requestAgain(socketState: SocketState, name: string): void {
+    const flags = this.#wanted.get(name);
     if (flags === undefined) return;
     const warn = (reason: string): void =>
       process.emitWarning(`${name} was lost in a reconnection: ${reason}`, 'DBusNameWarning');
-    const goOn = (isWorthAsking: boolean): void => {
-      if (isWorthAsking) this.#reclaim(socketState, name);
-      else if (this.#claims.delete(name)) warn('it has another owner now');
+    const goOn = (shouldRetry: boolean): void => {
+      if (shouldRetry) this.#requestAgain(socketState, name);
+      else if (this.#wanted.delete(name)) warn('it has another owner now');
     };
     socketState.call(requestNameCall(name, flags), {
       resolve: ({ body }) =>
-        body[0] === RequestNameReply.Exists ? this.#whenFreed(name, socketState.lifetime, Infinity, goOn) : undefined,
+        body[0] === RequestNameReply.Exists
+          ? this.#waitForLostSocket(name, socketState.lifetime, Infinity, goOn)
+          : undefined,
       reject: (error) => warn(messageOf(error)),
     });
   }
@@ -166,25 +169,26 @@ export class OwnNames {
    * After a refusal, waits for as long as the name's owner is a socket that we have lost and the bus has not, and then
    * tells whether to ask again. That is worth it unless another program has the name, or the time has run out.
    */
-  #whenFreed(name: string, asker: Lifetime, timeout: number, done: (isWorthAsking: boolean) => void): void {
+  #waitForLostSocket(name: string, requester: Lifetime, timeout: number, done: (shouldRetry: boolean) => void): void {
     const socketState = this.#sockets.value;
-    if (this.#lost.length === 0) return done(false);
-    if (socketState === undefined || socketState.lifetime.hasEnded || asker.hasEnded) return done(true);
-    const finish = (isWorthAsking: boolean): void => {
+    if (this.#lostUniqueNames.length === 0) return done(false);
+    if (socketState === undefined || socketState.lifetime.hasEnded || requester.hasEnded) return done(true);
+    const finish = (shouldRetry: boolean): void => {
       timer.cancel();
       unwatch();
       for (const unbind of unbinds) unbind();
-      done(isWorthAsking);
+      done(shouldRetry);
     };
     const changed = (owner: string | undefined): void => {
-      if (owner === undefined || !this.#lost.includes(owner)) finish(owner === undefined || socketState.isOurs(owner));
+      if (owner === undefined || !this.#lostUniqueNames.includes(owner))
+        finish(owner === undefined || socketState.isOurs(owner));
     };
     const timer = new Timer(timeout, () => finish(false));
     const unwatch = socketState.owners.watch(name, { changed, failed: () => finish(false) });
-    const unbinds = [socketState.lifetime, asker].map((lifetime) => lifetime.onEnd(() => finish(true)));
+    const unbinds = [socketState.lifetime, requester].map((lifetime) => lifetime.onEnd(() => finish(true)));
   }
 
-  #note(handle: Requester, name: string): void {
+  #addRequester(handle: Requester, name: string): void {
     const requesters = this.#requesters.get(name) ?? new Map<Requester, () => void>();
     this.#requesters.set(name, requesters);
     if (requesters.has(handle)) return;
@@ -192,13 +196,13 @@ export class OwnNames {
       requesters.delete(handle);
       if (requesters.size > 0) return;
       this.#requesters.delete(name);
-      this.#claims.delete(name);
+      this.#wanted.delete(name);
       this.#sockets.value?.callWithoutReply(busCall('ReleaseName', [name], 'u'));
     };
     requesters.set(handle, handle.lifetime.onEnd(leave));
   }
 
-  #forget(name: string): void {
+  #removeRequesters(name: string): void {
     for (const unbind of this.#requesters.get(name)?.values() ?? []) unbind();
     this.#requesters.delete(name);
   }

@@ -33,7 +33,7 @@ function start(address: string, settings: string, open: (signal: AbortSignal) =>
 export async function joinShared(
   address: string,
   settings: string,
-  patience: WaitOptions,
+  wait: WaitOptions,
   open: (signal: AbortSignal) => Promise<Connection>,
 ): Promise<Handle> {
   const shared = byAddress.get(address) ?? start(address, settings, open);
@@ -43,16 +43,15 @@ export async function joinShared(
   shared.waiting++;
   let connection: Connection;
   try {
-    const timedOut = (): Error =>
-      new ConnectError(`cannot connect to ${address}: timed out after ${patience.timeout} ms`);
-    connection = await withTimeout(shared.connection, patience, timedOut);
+    const timedOut = (): Error => new ConnectError(`cannot connect to ${address}: timed out after ${wait.timeout} ms`);
+    connection = await withTimeout(shared.connection, wait, timedOut);
   } catch (error) {
     if (--shared.waiting === 0) abandon(shared);
     throw error;
   }
   shared.waiting--;
   // Its last holder may have closed it while we waited.
-  return connection.lifetime.hasEnded ? joinShared(address, settings, patience, open) : Handle.of(connection);
+  return connection.lifetime.hasEnded ? joinShared(address, settings, wait, open) : Handle.of(connection);
 }
 
 /** Nobody waits any more. A connection that opened all the same is closed, unless it has found a holder. */

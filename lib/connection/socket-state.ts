@@ -148,7 +148,7 @@ export class SocketState implements BusCaller, ReadySocket {
     const encoded = this.encoder.encode(message, serial);
     return () => {
       if (this.#loopback.isOwed(message)) this.#loopback.carry(encoded, message.destination);
-      else if (this.#isRead()) this.outbox.writeEncoded(encoded);
+      else if (this.#checkWritable()) this.outbox.writeEncoded(encoded);
       else return closeEach(encoded.fds);
       publishSent(this.#uniqueName, message, serial);
     };
@@ -175,14 +175,14 @@ export class SocketState implements BusCaller, ReadySocket {
 
   #write(message: MessageInit): number {
     const serial = this.#calls.nextSerial();
-    if (!this.#isRead()) return serial;
+    if (!this.#checkWritable()) return serial;
     this.outbox.write(message, serial);
     publishSent(this.#uniqueName, message, serial);
     return serial;
   }
 
   /** Whether the other side takes what we write. There is nobody to slow down, so one that has stopped is dropped. */
-  #isRead(): boolean {
+  #checkWritable(): boolean {
     const { socket } = this.link;
     if (this.outbox.unsent > MAX_UNSENT + MAX_MESSAGE_SIZE)
       socket.destroy(new OverflowError('the other side has stopped reading'));

@@ -19,7 +19,7 @@ export interface Recipient {
   preview(frame: Frame): void;
   deliver(frame: Frame): void;
   /** Follows the last message. `fault` is `undefined` if the other side simply hung up. */
-  end(fault: unknown): void;
+  end(error: unknown): void;
 }
 
 /**
@@ -28,74 +28,74 @@ export interface Recipient {
  */
 export class Inbox {
   readonly #framer: Framer;
-  readonly #source: Pausable;
+  readonly #socket: Pausable;
   /** Messages that were read and not yet delivered. */
-  readonly #held = new Fifo<Frame>();
+  readonly #queue = new Fifo<Frame>();
   readonly #recipient: Recipient;
   /** The type of the messages delivered since the last pause, if there were any. */
-  #run: MessageType | undefined;
+  #lastType: MessageType | undefined;
   #mustWait: (() => boolean) | undefined;
   /** How many of the held messages have been looked at while the first of them waits. */
   #previewed = 0;
   /** When we last let the event loop turn. */
   #sliceStart = 0;
-  #paused = false;
-  #stopped = false;
-  #ending: { readonly fault: unknown } | undefined;
-  #unreadable = false;
+  #isPaused = false;
+  #isStopped = false;
+  #end: { readonly error: unknown } | undefined;
+  #hasBadBytes = false;
 
-  constructor(framer: Framer, source: Pausable, recipient: Recipient) {
+  constructor(framer: Framer, socket: Pausable, recipient: Recipient) {
     this.#framer = framer;
-    this.#source = source;
+    this.#socket = socket;
     this.#recipient = recipient;
   }
 
   push(chunk: Buffer): void {
-    if (this.#stopped) return;
+    if (this.#isStopped) return;
     this.#framer.push(chunk);
-    this.#pump();
+    this.#deliverQueued();
   }
 
   /** No more bytes will come. What has arrived is delivered first. */
-  end(fault?: unknown): void {
-    this.#ending ??= { fault };
-    this.#pump();
+  end(error?: unknown): void {
+    this.#end ??= { error };
+    this.#deliverQueued();
   }
 
   /** Looks again at a message that had to wait. */
   wake(): void {
-    if (this.#previewed > 0 && !this.#paused) this.#pause();
+    if (this.#previewed > 0 && !this.#isPaused) this.#yieldToMicrotasks();
   }
 
   /** Delivers nothing more, not even the end. */
   stop(): void {
-    this.#stopped = true;
-    while (this.#held.size > 0) this.#held.shift()?.release();
-    this.#source.resume();
+    this.#isStopped = true;
+    while (this.#queue.size > 0) this.#queue.shift()?.release();
+    this.#socket.resume();
   }
 
-  #pump(): void {
+  #deliverQueued(): void {
     try {
-      for (let delivered = 0; !this.#paused && !this.#stopped; delivered++) {
-        const frame = this.#held.at(0) ?? this.#readOne();
+      for (let delivered = 0; !this.#isPaused && !this.#isStopped; delivered++) {
+        const frame = this.#queue.at(0) ?? this.#readFrame();
         if (frame === undefined) {
-          if (this.#ending === undefined) return;
-          if (this.#run === undefined) this.#finish(this.#ending.fault);
-          else this.#pause();
+          if (this.#end === undefined) return;
+          if (this.#lastType === undefined) this.#finish(this.#end.error);
+          else this.#yieldToMicrotasks();
           return;
         }
         const { type } = frame.header;
-        if (delivered % CLOCK_INTERVAL === 1 && now() - this.#sliceStart > TIME_SLICE) return this.#yield();
-        if (this.#run !== undefined && this.#run !== type) return this.#pause();
+        if (delivered % CLOCK_INTERVAL === 1 && now() - this.#sliceStart > TIME_SLICE) return this.#yieldToEventLoop();
+        if (this.#lastType !== undefined && this.#lastType !== type) return this.#yieldToMicrotasks();
         if (!this.#canRoute(frame)) return;
-        this.#held.shift();
+        this.#queue.shift();
         this.#previewed = 0;
         this.#mustWait = undefined;
-        this.#run = type;
+        this.#lastType = type;
         this.#recipient.deliver(frame);
       }
-    } catch (fault) {
-      this.#finish(fault);
+    } catch (error) {
+      this.#finish(error);
     }
   }
 
@@ -105,49 +105,49 @@ export class Inbox {
       if (this.#mustWait?.() !== true) this.#mustWait = this.#recipient.waitCondition(first);
       if (this.#mustWait === undefined) return true;
       this.#previewed ||= 1;
-      const ahead = this.#held.at(this.#previewed) ?? this.#readOne();
-      if (ahead === undefined) return this.#ending !== undefined;
+      const ahead = this.#queue.at(this.#previewed) ?? this.#readFrame();
+      if (ahead === undefined) return this.#end !== undefined;
       this.#previewed++;
       this.#recipient.preview(ahead);
     }
   }
 
-  #readOne(): Frame | undefined {
-    if (this.#unreadable) return undefined;
+  #readFrame(): Frame | undefined {
+    if (this.#hasBadBytes) return undefined;
     try {
       const frame = this.#framer.next();
-      if (frame !== undefined) this.#held.push(frame);
+      if (frame !== undefined) this.#queue.push(frame);
       return frame;
-    } catch (fault) {
-      this.#unreadable = true;
-      this.#ending = { fault };
+    } catch (error) {
+      this.#hasBadBytes = true;
+      this.#end = { error };
       return undefined;
     }
   }
 
-  #pause(): void {
-    this.#paused = true;
+  #yieldToMicrotasks(): void {
+    this.#isPaused = true;
     afterMicrotasks(this.#resume);
   }
 
-  #yield(): void {
-    this.#paused = true;
-    this.#source.pause();
+  #yieldToEventLoop(): void {
+    this.#isPaused = true;
+    this.#socket.pause();
     afterTurn(() => {
       this.#sliceStart = now();
-      this.#source.resume();
+      this.#socket.resume();
       this.#resume();
     });
   }
 
   readonly #resume = (): void => {
-    this.#paused = false;
-    this.#run = undefined;
-    this.#pump();
+    this.#isPaused = false;
+    this.#lastType = undefined;
+    this.#deliverQueued();
   };
 
-  #finish(fault: unknown): void {
+  #finish(error: unknown): void {
     this.stop();
-    this.#recipient.end(fault);
+    this.#recipient.end(error);
   }
 }

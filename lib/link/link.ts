@@ -41,19 +41,19 @@ export class Link {
     this.socket = socket;
     this.inbox = new Inbox(new Framer(maxMessageSize, take), valve.newSwitch(), recipient);
     this.#pacer = new ReadPacer(valve.newSwitch());
-    this.outbox = new Outbox(socket, encoder, this.#pacer.wrote);
+    this.outbox = new Outbox(socket, encoder, this.#pacer.onWrite);
     const closed = defer();
     this.closed = closed.promise;
     const onClose = (): void => {
       this.inbox.end(socket.errored ?? undefined);
-      this.outbox.abandon(new ConnectionClosedError('the connection ended before the message was sent'));
+      this.outbox.onSocketClosed(new ConnectionClosedError('the connection ended before the message was sent'));
       closed.resolve();
     };
 
     // Whoever is handed the connection, even through a promise, can set it up before its first message.
     afterMicrotasks(() => {
       socket.on('data', (chunk: Buffer) => {
-        this.#pacer.read(chunk.length);
+        this.#pacer.onRead(chunk.length);
         this.inbox.push(chunk);
       });
       socket.on('end', () => this.inbox.end());

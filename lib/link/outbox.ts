@@ -6,7 +6,7 @@ import type { MessageInit } from '../wire/message.js';
 import type { MessageEncoder, EncodedMessage } from './message-encoder.js';
 
 /** A sender that awaits has to pause once this many bytes are unsent. */
-const HIGH_WATER = 64 * 1024;
+const HIGH_WATER_MARK = 64 * 1024;
 
 /** What `room` gives when there is no need to wait. */
 export const WRITABLE = Promise.resolve();
@@ -16,17 +16,17 @@ export class Outbox {
   readonly #socket: Socket;
   readonly #encoder: MessageEncoder;
   readonly #onWrite: () => void;
-  #waiting: Deferred | undefined;
+  #writable: Deferred | undefined;
   /** Set once the socket is gone. The connection lives on for as long as it has messages to deliver. */
-  #gone: Error | undefined;
+  #closedError: Error | undefined;
   /** The bytes that went out at once, with descriptors, since a sender last had to wait. */
-  #sinceTurn = 0;
+  #bytesWithFds = 0;
 
   constructor(socket: Socket, encoder: MessageEncoder, onWrite: () => void) {
     this.#onWrite = onWrite;
     this.#socket = socket;
     this.#encoder = encoder;
-    socket.on('drain', this.#release).on('finish', this.#release);
+    socket.on('drain', this.#wakeSenders).on('finish', this.#wakeSenders);
   }
 
   /** How many bytes the other side has yet to take. */
@@ -41,8 +41,8 @@ export class Outbox {
     const fds = this.#encoder.append(message, serial);
     if (fds !== undefined) {
       const bytes = writer.take();
-      this.#emit({ bytes: bytes.subarray(0, before), fds: [] });
-      this.#emit({ bytes: bytes.subarray(before), fds });
+      this.#writeToSocket({ bytes: bytes.subarray(0, before), fds: [] });
+      this.#writeToSocket({ bytes: bytes.subarray(before), fds });
     } else if (before === 0) {
       afterTick(this.flush);
     }
@@ -53,7 +53,7 @@ export class Outbox {
     const { writer, isEncoding } = this.#encoder;
     if (encoded.fds.length > 0 || isEncoding) {
       this.flush();
-      this.#emit(encoded);
+      this.#writeToSocket(encoded);
       return;
     }
     if (writer.size === 0) afterTick(this.flush);
@@ -63,31 +63,31 @@ export class Outbox {
 
   /** Resolves when more may be written. A wait spans a turn of the event loop, so a sender in a loop starves nothing. */
   whenWritable(): Promise<void> {
-    const gone = this.#gone;
-    if (gone !== undefined) return new Promise((_, reject) => afterTurn(() => reject(gone)));
-    if (this.#waiting === undefined) {
-      if (this.unsent < HIGH_WATER && this.#sinceTurn < HIGH_WATER) return WRITABLE;
-      this.#waiting = defer();
-      this.#release();
+    const closedError = this.#closedError;
+    if (closedError !== undefined) return new Promise((_, reject) => afterTurn(() => reject(closedError)));
+    if (this.#writable === undefined) {
+      if (this.unsent < HIGH_WATER_MARK && this.#bytesWithFds < HIGH_WATER_MARK) return WRITABLE;
+      this.#writable = defer();
+      this.#wakeSenders();
     }
-    return this.#waiting.promise;
+    return this.#writable.promise;
   }
 
   readonly flush = (): void => {
     const { writer, isEncoding } = this.#encoder;
-    if (writer.size > 0 && !isEncoding) this.#emit({ bytes: writer.take(), fds: [] });
+    if (writer.size > 0 && !isEncoding) this.#writeToSocket({ bytes: writer.take(), fds: [] });
   };
 
   /** Tells those who wait for room that the socket is gone, unless all that they wrote did go out. */
-  abandon(error: Error): void {
-    this.#gone = error;
-    if (this.#socket.writableFinished) this.#waiting?.resolve();
-    else this.#waiting?.reject(error);
-    this.#waiting = undefined;
+  onSocketClosed(error: Error): void {
+    this.#closedError = error;
+    if (this.#socket.writableFinished) this.#writable?.resolve();
+    else this.#writable?.reject(error);
+    this.#writable = undefined;
   }
 
   /** Receivers tell whose descriptors they are by the bytes that they come with, so each such message is a write of its own. */
-  #emit({ bytes, fds }: EncodedMessage): void {
+  #writeToSocket({ bytes, fds }: EncodedMessage): void {
     const socket = this.#socket;
     this.#onWrite();
     if (fds.length === 0) {
@@ -95,18 +95,18 @@ export class Outbox {
     } else if (socket.descriptors === undefined) {
       closeEach(fds);
     } else {
-      this.#sinceTurn += bytes.length;
+      this.#bytesWithFds += bytes.length;
       socket.descriptors.writeWith(bytes, fds);
     }
   }
 
-  readonly #release = (): void => {
-    if (this.#waiting === undefined) return;
+  readonly #wakeSenders = (): void => {
+    if (this.#writable === undefined) return;
     afterTurn(() => {
-      if (this.#socket.destroyed || this.#socket.writableLength >= HIGH_WATER) return;
-      this.#sinceTurn = 0;
-      this.#waiting?.resolve();
-      this.#waiting = undefined;
+      if (this.#socket.destroyed || this.#socket.writableLength >= HIGH_WATER_MARK) return;
+      this.#bytesWithFds = 0;
+      this.#writable?.resolve();
+      this.#writable = undefined;
     });
   };
 }

@@ -2,12 +2,12 @@ import { now, Timer } from '../base/timers.js';
 import type { Pausable } from './pause-counter.js';
 
 /** A trickle is this many reads in a row, each within so many milliseconds of the last. */
-const STREAK = 32;
-const GAP = 0.25;
+const FLOOD_READS = 32;
+const FLOOD_GAP = 0.25;
 
 /** A read of fewer bytes shows that the rest was not worth it. One of more shows that we are behind. */
-const FEW_BYTES = 2 * 1024;
-const MANY_BYTES = 32 * 1024;
+const MIN_BATCH_BYTES = 2 * 1024;
+const BACKLOG_BYTES = 32 * 1024;
 
 /**
  * Reads once a millisecond while messages pour in and we send nothing. A bus passes on a flood a message or two at a
@@ -15,15 +15,15 @@ const MANY_BYTES = 32 * 1024;
  * that an exchange is never slowed.
  */
 export class ReadPacer {
-  readonly #source: Pausable;
+  readonly #socket: Pausable;
   #isEnabled = true;
-  #streak = 0;
-  #lastRead = 0;
-  #hasRested = false;
+  #floodReads = 0;
+  #lastReadTime = 0;
+  #followsPause = false;
   #timer: Timer | undefined;
 
-  constructor(source: Pausable) {
-    this.#source = source;
+  constructor(socket: Pausable) {
+    this.#socket = socket;
   }
 
   /** It is turned off for a connection that must not keep the process alive, as a timer would. */
@@ -31,26 +31,27 @@ export class ReadPacer {
     this.#isEnabled = isEnabled;
   }
 
-  read(size: number): void {
+  onRead(size: number): void {
     const time = now();
-    const goesOn = this.#hasRested ? size >= FEW_BYTES : time - this.#lastRead < GAP;
-    this.#streak = goesOn ? this.#streak + 1 : 0;
-    this.#lastRead = time;
-    this.#hasRested = false;
-    if (this.#streak < STREAK || size >= MANY_BYTES || !this.#isEnabled || this.#timer !== undefined) return;
-    this.#hasRested = true;
-    this.#source.pause();
-    this.#timer = new Timer(1, this.#wake);
+    const continuesFlood = this.#followsPause ? size >= MIN_BATCH_BYTES : time - this.#lastReadTime < FLOOD_GAP;
+    this.#floodReads = continuesFlood ? this.#floodReads + 1 : 0;
+    this.#lastReadTime = time;
+    this.#followsPause = false;
+    if (this.#floodReads < FLOOD_READS || size >= BACKLOG_BYTES || !this.#isEnabled || this.#timer !== undefined)
+      return;
+    this.#followsPause = true;
+    this.#socket.pause();
+    this.#timer = new Timer(1, this.#resume);
   }
 
-  readonly wrote = (): void => {
-    this.#streak = 0;
-    if (this.#timer !== undefined) this.#wake();
+  readonly onWrite = (): void => {
+    this.#floodReads = 0;
+    if (this.#timer !== undefined) this.#resume();
   };
 
-  readonly #wake = (): void => {
+  readonly #resume = (): void => {
     this.#timer?.cancel();
     this.#timer = undefined;
-    this.#source.resume();
+    this.#socket.resume();
   };
 }

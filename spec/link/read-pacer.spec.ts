@@ -15,7 +15,7 @@ describe('ReadPacer', () => {
   function readsUntilRest(size, gap, between = () => {}) {
     for (let reads = 1; reads <= 100; reads++) {
       now += gap;
-      pacer.read(size);
+      pacer.onRead(size);
       if (paused) return reads;
       between();
     }
@@ -32,7 +32,7 @@ describe('ReadPacer', () => {
   });
 
   it('never rests in slow traffic, behind a full socket, or in an exchange', () => {
-    expect([readsUntilRest(200, 1), readsUntilRest(200, 0.01, pacer.wrote), readsUntilRest(65_536, 0.01)]).to.eql([
+    expect([readsUntilRest(200, 1), readsUntilRest(200, 0.01, pacer.onWrite), readsUntilRest(65_536, 0.01)]).to.eql([
       Infinity,
       Infinity,
       Infinity,
@@ -41,7 +41,7 @@ describe('ReadPacer', () => {
 
   it('wakes at once when we write', () => {
     readsUntilRest(200, 0.01);
-    pacer.wrote();
+    pacer.onWrite();
     expect(paused).to.be.false;
   });
 });
