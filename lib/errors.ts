@@ -22,6 +22,7 @@ export abstract class LibraryError extends Error {
 }
 
 /** An error reply. A call rejects with one, and a handler throws one to send it. */
+// eslint-disable-next-line @typescript-eslint/no-unsafe-declaration-merging
 export class DBusError extends LibraryError {
   override readonly name: string = 'DBusError';
   readonly code = 'ERR_DBUS_ERROR_REPLY';
@@ -31,8 +32,6 @@ export class DBusError extends LibraryError {
   readonly signature: string;
   /** Every argument of the reply. By convention that is the message alone. */
   readonly body: readonly unknown[];
-  /** Who sent it: the unique name of the service, or `org.freedesktop.DBus`. One from a direct peer, or made here, has none. */
-  readonly sender?: string | undefined;
 
   constructor(
     errorName: string,
@@ -43,8 +42,19 @@ export class DBusError extends LibraryError {
     this.errorName = errorName;
     this.signature = options.signature ?? 's';
     this.body = options.body ?? [message];
-    this.sender = options.sender;
+    // A subclass written for 0.1.0, which had no `sender`, may have a getter of that name.
+    if (!('sender' in this)) Object.assign(this, { sender: options.sender });
   }
+}
+
+// TypeScript lets a subclass redeclare an interface's property as a getter or a bare field, but not a class's.
+// eslint-disable-next-line @typescript-eslint/no-unsafe-declaration-merging
+export interface DBusError {
+  /**
+   * The unique name of the service that sent the error, or `org.freedesktop.DBus`. It is `undefined` for an error from
+   * a direct peer, and for one that this process created.
+   */
+  readonly sender?: string | undefined;
 }
 
 /** No reply came in time. The callee may still have done the work. */
