@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { Timer } from '../base/timers.js';
 import { ConnectError, messageOf } from '../errors.js';
-import { acceptClient } from './accept.js';
+import { acceptClient } from './server-auth.js';
 import { parseAddress, splitAddresses } from './address.js';
 import { AuthLines } from './auth-lines.js';
 import { bind, type Bound } from './bind.js';

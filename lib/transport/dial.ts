@@ -5,7 +5,7 @@ import { show } from '../base/show.js';
 import { ConnectError } from '../errors.js';
 import { parseAddress } from './address.js';
 import { AuthLines } from './auth-lines.js';
-import { authenticate, negotiateDescriptors } from './authenticate.js';
+import { authenticate, negotiateDescriptors } from './client-auth.js';
 import { attemptsOf, type AuthMechanism } from './mechanisms.js';
 import type { Socket, Transport } from './socket.js';
 import { StreamSocket } from './stream-socket.js';

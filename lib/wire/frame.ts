@@ -2,7 +2,7 @@ import { show } from '../base/show.js';
 import { ProtocolError } from '../errors.js';
 import { parseReceived, readBody, readVariant } from './decoders.js';
 import { LOST_DESCRIPTOR, type ReceivedDescriptors, type Taker, type UnixFd } from './descriptors.js';
-import { LastHeader } from './last-header.js';
+import { LastHeader } from './header-cache.js';
 import { MAX_MESSAGE_SIZE } from './limits.js';
 import {
   BIG_ENDIAN_MARK,

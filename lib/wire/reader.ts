@@ -4,7 +4,7 @@ import { ProtocolError } from '../errors.js';
 import { copyBytes } from './copy-bytes.js';
 import { MAX_ARRAY_SIZE } from './limits.js';
 import type { NameKind } from './names.js';
-import { LONGEST_RECENT, RecentStrings } from './recent-strings.js';
+import { LONGEST_RECENT, RecentStrings } from './string-cache.js';
 
 /**
  * A body that we cannot read although dbus-daemon relays it: nesting that it counts more loosely than the
