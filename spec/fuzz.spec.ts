@@ -2,7 +2,7 @@ import { PassThrough } from 'node:stream';
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { ConnectError, MarshalError, MatchRule, parseIntrospection, ProtocolError } from '../lib/index.js';
-import { acceptClient } from '../lib/transport/server-auth.js';
+import { authenticateClient } from '../lib/transport/server-auth.js';
 import { parseAddress, splitAddresses } from '../lib/transport/address.js';
 import { AuthLines } from '../lib/transport/auth-lines.js';
 import { authenticate } from '../lib/transport/client-auth.js';
@@ -143,7 +143,7 @@ describe('fuzzing', function () {
     const door = {
       guid,
       mechanisms: ['EXTERNAL', 'ANONYMOUS'],
-      established: { uid: process.geteuid() },
+      peerCredentials: { uid: process.geteuid() },
       canPassDescriptors: true,
     };
     const tokens = [
@@ -158,7 +158,7 @@ describe('fuzzing', function () {
       '\r\n',
       ' ',
     ];
-    return fuzz(textOf(...tokens), ConnectError, (text) => acceptClient(hearing(`\0${text}`), door));
+    return fuzz(textOf(...tokens), ConnectError, (text) => authenticateClient(hearing(`\0${text}`), door));
   });
 
   it('of introspection XML', () => {

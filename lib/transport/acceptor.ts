@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { Timer } from '../base/timers.js';
 import { ConnectError, messageOf } from '../errors.js';
-import { acceptClient } from './server-auth.js';
+import { authenticateClient } from './server-auth.js';
 import { parseAddress, splitAddresses } from './address.js';
 import { AuthLines } from './auth-lines.js';
-import { bind, type Bound } from './bind.js';
+import { bind, type ListeningSocket } from './bind.js';
 import type { Credentials } from './credentials.js';
 import type { AuthenticatedSocket } from './dial.js';
 import type { AuthMechanism } from './mechanisms.js';
@@ -33,7 +33,7 @@ export class Acceptor {
   readonly #handshakes = new Set<Socket>();
   readonly #settings: AcceptSettings;
   readonly #onAccepted: (accepted: AcceptedSocket) => void;
-  #bound: Bound | undefined;
+  #listening: ListeningSocket | undefined;
 
   private constructor(settings: AcceptSettings, onAccepted: (accepted: AcceptedSocket) => void) {
     this.#settings = settings;
@@ -60,24 +60,24 @@ export class Acceptor {
   }
 
   close(): void {
-    this.#bound?.close();
-    this.#bound = undefined;
+    this.#listening?.close();
+    this.#listening = undefined;
     for (const socket of this.#handshakes) socket.destroy();
   }
 
   async #listen(address: string): Promise<void> {
-    const bound = (this.#bound = await bind(
+    const bound = (this.#listening = await bind(
       parseAddress(address),
       this.#settings.unixFds,
-      (socket, established) => void this.#greet(socket, established),
+      (socket, established) => void this.#authenticate(socket, established),
     ));
     this.address = `${bound.address},guid=${this.#guid}`;
-    if (bound.knowsClients || this.#settings.auth.some((mechanism) => mechanism !== 'EXTERNAL')) return;
+    if (bound.identifiesClients || this.#settings.auth.some((mechanism) => mechanism !== 'EXTERNAL')) return;
     this.close();
     throw new ConnectError('EXTERNAL proves nothing on this kind of socket; allow DBUS_COOKIE_SHA1');
   }
 
-  async #greet(socket: Socket, established: Credentials | undefined): Promise<void> {
+  async #authenticate(socket: Socket, established: Credentials | undefined): Promise<void> {
     const { auth, timeout, unixFds } = this.#settings;
     const [oldest] = this.#handshakes;
     if (oldest !== undefined && this.#handshakes.size >= MAX_HANDSHAKES) {
@@ -88,15 +88,15 @@ export class Acceptor {
     const timer = new Timer(timeout, () => socket.destroy());
     const lines = new AuthLines(socket);
     const canPassDescriptors = unixFds && socket.descriptors !== undefined;
-    const admission = await acceptClient(lines, {
+    const admission = await authenticateClient(lines, {
       guid: this.#guid,
       mechanisms: auth,
-      established,
+      peerCredentials: established,
       canPassDescriptors,
     }).catch(() => undefined);
     timer.cancel();
     this.#handshakes.delete(socket);
-    if (admission === undefined || this.#bound === undefined) socket.destroy();
+    if (admission === undefined || this.#listening === undefined) socket.destroy();
     else this.#onAccepted({ socket, received: lines.release(), guid: this.#guid, ...admission });
   }
 }

@@ -3,9 +3,13 @@ import { now, Timer } from '../base/timers.js';
 import type { WaitOptions } from '../base/timeout.js';
 import { ConnectError, messageOf } from '../errors.js';
 
-type Attempt<T> = (address: string, signal: AbortSignal) => Promise<T>;
+type Connect<T> = (address: string, signal: AbortSignal) => Promise<T>;
 
-async function attemptWithin<T>(address: string, { timeout, signal }: WaitOptions, attempt: Attempt<T>): Promise<T> {
+async function connectWithTimeout<T>(
+  address: string,
+  { timeout, signal }: WaitOptions,
+  attempt: Connect<T>,
+): Promise<T> {
   const controller = new AbortController();
   const givenUp = new Promise<never>((_, reject) => {
     controller.signal.addEventListener('abort', () => {
@@ -31,7 +35,7 @@ async function attemptWithin<T>(address: string, { timeout, signal }: WaitOption
 export async function tryAddresses<T>(
   addresses: readonly string[],
   { timeout, signal }: WaitOptions,
-  attempt: Attempt<T>,
+  attempt: Connect<T>,
 ): Promise<T> {
   const deadline = now() + timeout;
   const failures: unknown[] = [];
@@ -39,7 +43,11 @@ export async function tryAddresses<T>(
   for (const address of addresses) {
     const left = failures.length === 0 ? timeout : Math.max(1, deadline - now());
     try {
-      return await attemptWithin(address, { timeout: left / (addresses.length - failures.length), signal }, attempt);
+      return await connectWithTimeout(
+        address,
+        { timeout: left / (addresses.length - failures.length), signal },
+        attempt,
+      );
     } catch (error) {
       checkSignal(signal);
       failures.push(error);

@@ -8,18 +8,18 @@ import { ConnectError } from '../errors.js';
 import { type Address, escapeValue, requireParameter } from './address.js';
 import { type Credentials, UNKNOWN_CREDENTIALS } from './credentials.js';
 import type { Socket } from './socket.js';
-import { familyOf, portOf } from './tcp.js';
-import { checkSocketPath, fitsSocket, nativePurpose } from './unix.js';
+import { familyOf, parsePort } from './tcp.js';
+import { checkSocketPath, fitsSocket, featureNeedingKoffi } from './unix.js';
 
 /** Takes a new client, with its identity if that is established. */
 export type OnClient = (socket: Socket, established: Credentials | undefined) => void;
 
 /** A listening socket. */
-export interface Bound {
+export interface ListeningSocket {
   /** What a client connects to, without the guid. */
   readonly address: string;
   /** Whether it can tell who a client is. */
-  readonly knowsClients: boolean;
+  readonly identifiesClients: boolean;
   close(): void;
 }
 
@@ -39,13 +39,13 @@ async function serveUnix(
   implied: Credentials | undefined,
   onClient: OnClient,
 ): Promise<{ close(): unknown }> {
-  const purpose = nativePurpose(name, unixFds);
-  if (purpose === undefined) return serve({ path: name }, (socket) => onClient(socket, implied));
-  return (await import('./native/native-unix.js')).listenNatively(name, purpose, onClient);
+  const feature = featureNeedingKoffi(name, unixFds);
+  if (feature === undefined) return serve({ path: name }, (socket) => onClient(socket, implied));
+  return (await import('./native/native-unix.js')).listenNatively(name, feature, onClient);
 }
 
 /** The socket is made in a private folder and linked into place, so there is no moment at which others could connect. */
-async function bindPath(given: string, unixFds: boolean, onClient: OnClient): Promise<Bound> {
+async function bindPath(given: string, unixFds: boolean, onClient: OnClient): Promise<ListeningSocket> {
   const path = checkSocketPath(resolve(given));
   const folder = mkdtempSync(join(dirname(path), '.d'));
   const hidden = join(folder, process.platform === 'linux' ? basename(folder) : 's');
@@ -77,10 +77,10 @@ async function bindPath(given: string, unixFds: boolean, onClient: OnClient): Pr
     if (statSync(path, { throwIfNoEntry: false })?.ino === ino) rmSync(path, { force: true });
     server.close();
   };
-  return { address: `unix:path=${escapeValue(path)}`, knowsClients: true, close };
+  return { address: `unix:path=${escapeValue(path)}`, identifiesClients: true, close };
 }
 
-async function bindUnix(address: Address, unixFds: boolean, onClient: OnClient): Promise<Bound> {
+async function bindUnix(address: Address, unixFds: boolean, onClient: OnClient): Promise<ListeningSocket> {
   const keys = ['path', 'dir', 'tmpdir', 'runtime', 'abstract'];
   const [key, ...others] = keys.filter((each) => address.parameters.has(each));
   if (key === undefined || others.length > 0)
@@ -96,30 +96,34 @@ async function bindUnix(address: Address, unixFds: boolean, onClient: OnClient):
 
   const name = `\0${checkSocketPath(value)}`;
   const server = await serveUnix(name, unixFds, undefined, onClient);
-  const knowsClients = nativePurpose(name, unixFds) !== undefined;
-  return { address: `unix:abstract=${escapeValue(value)}`, knowsClients, close: () => server.close() };
+  const knowsClients = featureNeedingKoffi(name, unixFds) !== undefined;
+  return {
+    address: `unix:abstract=${escapeValue(value)}`,
+    identifiesClients: knowsClients,
+    close: () => server.close(),
+  };
 }
 
-async function bindTcp(address: Address, onClient: OnClient): Promise<Bound> {
+async function bindTcp(address: Address, onClient: OnClient): Promise<ListeningSocket> {
   const { parameters } = address;
   const host = parameters.get('host') ?? 'localhost';
   const wanted = parameters.get('bind') ?? host;
   const family = familyOf(address);
   const { lookup } = await import('node:dns/promises');
   const local = wanted === '*' ? (family === 4 ? '0.0.0.0' : undefined) : (await lookup(wanted, { family })).address;
-  const server = await serve({ host: local, port: portOf(parameters.get('port') ?? '0', 0) }, (socket) =>
+  const server = await serve({ host: local, port: parsePort(parameters.get('port') ?? '0', 0) }, (socket) =>
     onClient(socket, undefined),
   );
   const bound = server.address() as AddressInfo;
   const suffix = local === undefined ? '' : `,family=${bound.family.toLowerCase()}`;
   return {
     address: `tcp:host=${escapeValue(host)},port=${bound.port}${suffix}`,
-    knowsClients: false,
+    identifiesClients: false,
     close: () => server.close(),
   };
 }
 
-export async function bind(address: Address, unixFds: boolean, onClient: OnClient): Promise<Bound> {
+export async function bind(address: Address, unixFds: boolean, onClient: OnClient): Promise<ListeningSocket> {
   if (address.transport === 'unix') return bindUnix(address, unixFds, onClient);
   if (address.transport === 'tcp') return bindTcp(address, onClient);
   throw new ConnectError(`cannot listen on the transport ${show(address.transport)}; use unix or tcp`);

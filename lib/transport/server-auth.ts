@@ -9,22 +9,22 @@ import type { AuthMechanism } from './mechanisms.js';
 const MAX_LINES = 32;
 
 /** What a server knows before a handshake starts. */
-export interface Door {
+export interface ServerAuthSettings {
   readonly guid: string;
   readonly mechanisms: readonly AuthMechanism[];
   /** Who the kernel, or the socket's permissions, show the client to be. Without it EXTERNAL is not offered. */
-  readonly established: Credentials | undefined;
+  readonly peerCredentials: Credentials | undefined;
   readonly canPassDescriptors: boolean;
 }
 
 /** What a handshake has settled. */
-export interface Admission {
+export interface AuthenticatedClient {
   readonly credentials: Credentials;
   readonly passesDescriptors: boolean;
 }
 
 /** Sends a challenge and gives the client's data, or `undefined` if the client gave up. */
-type Ask = (challenge: string) => Promise<string | undefined>;
+type SendChallenge = (challenge: string) => Promise<string | undefined>;
 
 function isOurUser(identity: string): boolean {
   if (identity === String(process.geteuid?.())) return true;
@@ -37,17 +37,17 @@ function isOurUser(identity: string): boolean {
 }
 
 /** Only the user who runs the server can prove anything. */
-async function prove(
+async function verifyIdentity(
   mechanism: AuthMechanism,
   initial: string | undefined,
-  door: Door,
-  ask: Ask,
+  door: ServerAuthSettings,
+  ask: SendChallenge,
 ): Promise<Credentials | undefined> {
   if (mechanism === 'ANONYMOUS') return UNKNOWN_CREDENTIALS;
   const identity = initial ?? (await ask(''));
   if (identity === undefined) return undefined;
   if (mechanism === 'EXTERNAL') {
-    const { established } = door;
+    const { peerCredentials: established } = door;
     return established?.uid === process.geteuid?.() && (identity === '' || identity === String(established?.uid))
       ? established
       : undefined;
@@ -66,9 +66,9 @@ function decode(hex: string): string | undefined {
 }
 
 /** The server's half of the handshake. It resolves with who the client proved to be, when that client has sent BEGIN. */
-export async function acceptClient(lines: AuthLines, door: Door): Promise<Admission> {
-  const offered = door.mechanisms.filter((mechanism) => mechanism !== 'EXTERNAL' || door.established !== undefined);
-  const ask: Ask = async (challenge) => {
+export async function authenticateClient(lines: AuthLines, door: ServerAuthSettings): Promise<AuthenticatedClient> {
+  const offered = door.mechanisms.filter((mechanism) => mechanism !== 'EXTERNAL' || door.peerCredentials !== undefined);
+  const ask: SendChallenge = async (challenge) => {
     lines.write(`DATA ${toHex(challenge)}`.trimEnd());
     for (;;) {
       const { command, argument } = await lines.read();
@@ -97,7 +97,7 @@ export async function acceptClient(lines: AuthLines, door: Door): Promise<Admiss
       const mechanism = offered.find((each) => each === name);
       const initial = hex === undefined ? undefined : decode(hex);
       if (mechanism !== undefined && (hex === undefined || initial !== undefined))
-        proven = await prove(mechanism, initial, door, ask);
+        proven = await verifyIdentity(mechanism, initial, door, ask);
       lines.write(proven === undefined ? `REJECTED ${offered.join(' ')}` : `OK ${door.guid}`);
     } else if (command === 'CANCEL' || command === 'ERROR') {
       proven = undefined;

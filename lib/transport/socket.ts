@@ -45,7 +45,7 @@ export function explainFailure(error: unknown): ConnectError {
 }
 
 /** Where every socket reads to. */
-export const scratch: Buffer = Buffer.allocUnsafeSlow(64 * 1024);
+export const readBuffer: Buffer = Buffer.allocUnsafeSlow(64 * 1024);
 
 /**
  * The kernel ends a read at a message with descriptors. If the other side has hung up by then, libuv takes that short read
@@ -56,7 +56,7 @@ function readRest(socket: object, onRead: (size: number) => void): void {
   for (;;) {
     let size: number;
     try {
-      size = readSync(fd, scratch, 0, scratch.length, null);
+      size = readSync(fd, readBuffer, 0, readBuffer.length, null);
     } catch {
       return;
     }
@@ -70,11 +70,11 @@ export async function openSocket(options: NetConnectOpts, signal: AbortSignal): 
   checkSignal(signal);
   const callback = (size: number): boolean => {
     const chunk = Buffer.allocUnsafe(size);
-    scratch.copy(chunk, 0, 0, size);
+    readBuffer.copy(chunk, 0, 0, size);
     socket.emit('data', chunk);
     return true;
   };
-  const socket = connect({ ...options, onread: { buffer: scratch, callback } });
+  const socket = connect({ ...options, onread: { buffer: readBuffer, callback } });
   socket.prependListener('end', () => readRest(socket, callback));
   // An error with no listener would end the process. Whoever holds the socket next adds a listener that acts on it.
   socket.on('error', () => undefined);

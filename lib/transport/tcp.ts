@@ -12,7 +12,7 @@ const FAMILIES = new Map([
   ['ipv6', 6],
 ]);
 
-export function portOf(text: string, least: number): number {
+export function parsePort(text: string, least: number): number {
   if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= 65535) return Number(text);
   throw new ConnectError(`expected a port from ${least} to 65535, got ${show(text)}`);
 }
@@ -26,7 +26,7 @@ export function familyOf({ parameters }: Address): number {
 
 /** `tcp:host=…,port=…`, with an optional `family`. */
 export async function connectTcp(address: Address, signal: AbortSignal): Promise<Socket> {
-  const port = portOf(requireParameter(address, 'port'), 1);
+  const port = parsePort(requireParameter(address, 'port'), 1);
   const host = address.parameters.get('host') ?? 'localhost';
   return openSocket({ host, port, family: familyOf(address), noDelay: true }, signal);
 }

@@ -113,12 +113,12 @@ export function receivedDescriptors(
   const originals = fds.map((open) => new BorrowedFd(open, duplicate));
   return {
     count: fds.length,
-    give(index: number, taker: wire.Taker): UnixFd {
+    fdFor(index: number, recipient: wire.FdRecipient): UnixFd {
       const original = originals[index] as BorrowedFd;
-      if (taker === 'borrower') return original;
+      if (recipient === 'borrower') return original;
       try {
         const copy = duplicate(original.fd);
-        return taker === 'caller' ? new OwnedFd(copy.fd, copy.close) : new UnsolicitedFd(copy);
+        return recipient === 'caller' ? new OwnedFd(copy.fd, copy.close) : new UnsolicitedFd(copy);
       } catch (cause) {
         const reason = 'a descriptor cannot be kept, because the process has too many open files';
         throw new UnreadableBodyError(reason, { cause });

@@ -3,27 +3,27 @@ import { type Address, requireParameter } from './address.js';
 import { openSocket, type Socket } from './socket.js';
 
 /** What fits in `sun_path`. Node cuts a longer path short, and so would connect to some other socket. */
-const LONGEST_PATH = process.platform === 'linux' ? 107 : 103;
+const MAX_PATH_LENGTH = process.platform === 'linux' ? 107 : 103;
 
 /** Before version 22, Node pads an abstract name with NULs, which makes it another name. */
 const REACHES_ABSTRACT_SOCKETS = parseInt(process.versions.node) >= 22;
 
 export function fitsSocket(path: string): boolean {
-  return Buffer.byteLength(path) <= LONGEST_PATH;
+  return Buffer.byteLength(path) <= MAX_PATH_LENGTH;
 }
 
 export function checkSocketPath(path: string): string {
   const length = Buffer.byteLength(path);
-  if (length > LONGEST_PATH) {
+  if (length > MAX_PATH_LENGTH) {
     throw new ConnectError(
-      `the socket's name has ${length} bytes, and the system allows ${LONGEST_PATH}; use a shorter one`,
+      `the socket's name has ${length} bytes, and the system allows ${MAX_PATH_LENGTH}; use a shorter one`,
     );
   }
   return path;
 }
 
 /** What `node:net` cannot do for a socket of this name, if anything. */
-export function nativePurpose(name: string, unixFds: boolean): string | undefined {
+export function featureNeedingKoffi(name: string, unixFds: boolean): string | undefined {
   if (unixFds) return 'the option "unixFds"';
   return name.startsWith('\0') && !REACHES_ABSTRACT_SOCKETS ? 'an abstract socket before Node 22' : undefined;
 }
@@ -35,7 +35,7 @@ export async function connectUnix(address: Address, signal: AbortSignal, unixFds
     throw new ConnectError('a unix address to connect to needs exactly one of "path=" and "abstract="');
   }
   const name = (isAbstract ? '\0' : '') + checkSocketPath(requireParameter(address, isAbstract ? 'abstract' : 'path'));
-  const purpose = nativePurpose(name, unixFds);
-  if (purpose === undefined) return openSocket({ path: name }, signal);
-  return (await import('./native/native-unix.js')).connectNatively(name, purpose);
+  const feature = featureNeedingKoffi(name, unixFds);
+  if (feature === undefined) return openSocket({ path: name }, signal);
+  return (await import('./native/native-unix.js')).connectNatively(name, feature);
 }

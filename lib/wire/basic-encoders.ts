@@ -13,7 +13,7 @@ function integer(value: unknown, min: number, max: number, code: string): number
   throw BadValue.expected(`an integer from ${min} to ${max} (type "${code}")`, value);
 }
 
-function longEncoder(min: bigint, max: bigint, code: string): Encoder {
+function int64Encoder(min: bigint, max: bigint, code: string): Encoder {
   return (writer, value) => {
     const long = typeof value === 'number' && Number.isSafeInteger(value) ? BigInt(value) : value;
     if (typeof long !== 'bigint' || long < min || long > max) {
@@ -29,8 +29,8 @@ export const BASIC_ENCODERS: Record<BasicCode, Encoder> = {
   q: (writer, value) => writer.int16(integer(value, 0, 0xffff, 'q')),
   i: (writer, value) => writer.int32(integer(value, -0x80000000, 0x7fffffff, 'i')),
   u: (writer, value) => writer.int32(integer(value, 0, 0xffffffff, 'u')),
-  x: longEncoder(-(2n ** 63n), 2n ** 63n - 1n, 'x'),
-  t: longEncoder(0n, 2n ** 64n - 1n, 't'),
+  x: int64Encoder(-(2n ** 63n), 2n ** 63n - 1n, 'x'),
+  t: int64Encoder(0n, 2n ** 64n - 1n, 't'),
   d: (writer, value) => {
     if (typeof value !== 'number') throw BadValue.expected('a number', value);
     writer.double(value);

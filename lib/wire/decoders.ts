@@ -2,7 +2,7 @@ import { BoundedCache } from '../base/bounded-cache.js';
 import { setOwn } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { messageOf, ProtocolError } from '../errors.js';
-import { NOT_RECEIVED } from './descriptors.js';
+import { FD_NOT_RECEIVED } from './descriptors.js';
 import { MAX_DEPTH } from './limits.js';
 import { OBJECT_PATH } from './names.js';
 import { type Reader, UnreadableBodyError } from './reader.js';
@@ -21,15 +21,15 @@ export function parseReceived(signature: string): ParsedSignature {
 }
 
 function readableTypes(signature: string): readonly Type[] {
-  const { types, tooDeep } = parseReceived(signature);
-  if (tooDeep !== undefined) throw new UnreadableBodyError(tooDeep);
+  const { types, nestingError } = parseReceived(signature);
+  if (nestingError !== undefined) throw new UnreadableBodyError(nestingError);
   return types;
 }
 
 /** The depth of a value in an `a{sv}`: an array, an entry and a variant. */
 const VARDICT_DEPTH = 3;
 
-const BASIC: Record<BasicCode, Decoder> = {
+const BASIC_DECODERS: Record<BasicCode, Decoder> = {
   y: (reader) => reader.uint8(),
   n: (reader) => reader.int16(),
   q: (reader) => reader.uint16(),
@@ -52,8 +52,8 @@ const BASIC: Record<BasicCode, Decoder> = {
   },
   h: (reader) => {
     const index = reader.uint32();
-    const descriptor = reader.descriptor?.(index, reader.depth >= VARDICT_DEPTH);
-    if (descriptor === undefined) throw new UnreadableBodyError(NOT_RECEIVED);
+    const descriptor = reader.resolveFd?.(index, reader.depth >= VARDICT_DEPTH);
+    if (descriptor === undefined) throw new UnreadableBodyError(FD_NOT_RECEIVED);
     return descriptor;
   },
 };
@@ -62,7 +62,7 @@ const BASIC: Record<BasicCode, Decoder> = {
 function compile(type: Type, depth: number): Decoder {
   switch (type.kind) {
     case 'basic':
-      return BASIC[type.code];
+      return BASIC_DECODERS[type.code];
     case 'variant':
       return (reader) => readVariant(reader, reader.signature(), depth);
     case 'array':
@@ -70,7 +70,7 @@ function compile(type: Type, depth: number): Decoder {
       return arrayDecoder(compile(type.element, depth + 1), type.element.alignment);
     case 'dict': {
       const dictDecoder = 'sog'.includes(type.key) ? objectDecoder : mapDecoder;
-      return dictDecoder(BASIC[type.key], compile(type.value, depth + 2));
+      return dictDecoder(BASIC_DECODERS[type.key], compile(type.value, depth + 2));
     }
     case 'struct':
       return tupleDecoder(type.fields, depth + 1);
@@ -126,7 +126,7 @@ function tupleDecoder(types: readonly Type[], depth: number): Decoder<unknown[]>
   };
 }
 
-const contents = new BoundedCache(512, (signature) => {
+const variantDecoders = new BoundedCache(512, (signature) => {
   const [type, ...rest] = readableTypes(signature);
   if (type === undefined || rest.length > 0) {
     throw new ProtocolError(`a variant must hold one complete type, got ${show(signature)}`);
@@ -136,7 +136,7 @@ const contents = new BoundedCache(512, (signature) => {
 
 /** Reads the value of a variant whose signature has just been read, inside `depth` containers. */
 export function readVariant(reader: Reader, signature: string, depth: number): Variant {
-  const content = contents.get(signature);
+  const content = variantDecoders.get(signature);
   const outer = reader.depth;
   reader.depth = outer + depth + 1;
   if (reader.depth + content.depth > MAX_DEPTH) {
@@ -147,11 +147,11 @@ export function readVariant(reader: Reader, signature: string, depth: number): V
   return new Variant(signature, value);
 }
 
-const bodies = new BoundedCache(512, (signature) => tupleDecoder(readableTypes(signature), 0));
+const bodyDecoders = new BoundedCache(512, (signature) => tupleDecoder(readableTypes(signature), 0));
 
 /** Reads the rest of the reader's bytes as a body of this signature. */
 export function readBody(reader: Reader, signature: string): unknown[] {
-  const body = bodies.get(signature)(reader);
+  const body = bodyDecoders.get(signature)(reader);
   if (reader.position !== reader.end) reader.fail(`the body is longer than its signature ${show(signature)} needs`);
   return body;
 }

@@ -14,13 +14,13 @@ export interface UnixFd extends Disposable {
 export type UnixFdInput = number | { readonly fd: number };
 
 /** Who is given a received descriptor: code that only looks, code that asked for it, or code that may ignore it. */
-export type Taker = 'borrower' | 'caller' | 'subscriber';
+export type FdRecipient = 'borrower' | 'caller' | 'subscriber';
 
 /** The descriptors that came with one message. */
 export interface ReceivedDescriptors {
   readonly count: number;
-  /** A borrower's is closed by `close`. Any other taker gets a duplicate of its own. */
-  give(index: number, taker: Taker): UnixFd;
+  /** A borrower's is closed by `close`. Any other recipient gets a duplicate of its own. */
+  fdFor(index: number, recipient: FdRecipient): UnixFd;
   close(): void;
 }
 
@@ -82,11 +82,11 @@ export class Attachments {
 export const NEEDS_UNIX_FDS =
   'file descriptors (type "h") need a unix socket, the option "unixFds: true" and "npm install koffi"';
 
-export const NOT_RECEIVED = `a descriptor did not come along; ${NEEDS_UNIX_FDS}`;
+export const FD_NOT_RECEIVED = `a descriptor did not come along; ${NEEDS_UNIX_FDS}`;
 
 class LostDescriptor implements UnixFd {
   get fd(): number {
-    throw new ProtocolError(NOT_RECEIVED);
+    throw new ProtocolError(FD_NOT_RECEIVED);
   }
 
   take(): number {

@@ -116,7 +116,7 @@ function inferSignature(value: unknown): string {
   throw new BadValue(`expected a variant, got ${show(value)}, whose D-Bus type cannot be told: write ${example}`);
 }
 
-const contents = new BoundedCache(512, (signature) => {
+const variantEncoders = new BoundedCache(512, (signature) => {
   try {
     const type = parseSingleType(signature);
     return { encode: compile(type, 0), depth: type.depth };
@@ -128,7 +128,7 @@ const contents = new BoundedCache(512, (signature) => {
 function variantEncoder(depth: number): Encoder {
   return (writer, input) => {
     const { signature, value } = toVariant(input);
-    const content = contents.get(signature);
+    const content = variantEncoders.get(signature);
     const outer = writer.depth;
     writer.depth = outer + depth + 1;
     if (writer.depth + content.depth > MAX_DEPTH) throw new BadValue(`the value nests more than ${MAX_DEPTH} deep`);
@@ -143,7 +143,7 @@ export const encodeVariant = variantEncoder(0);
 /** Checks a body against its signature and writes it, or throws `MarshalError`. */
 export type BodyEncoder = (writer: Writer, body: unknown) => void;
 
-const bodies = new BoundedCache(512, (signature): BodyEncoder => {
+const bodyEncoders = new BoundedCache(512, (signature): BodyEncoder => {
   const encoders = parseSignature(signature).map((type) => compile(type, 0));
   return (writer, body) => {
     if (!Array.isArray(body)) throw new MarshalError(`body: expected an array of arguments, got ${show(body)}`);
@@ -165,5 +165,5 @@ const bodies = new BoundedCache(512, (signature): BodyEncoder => {
 
 /** The encoder of a signature. Throws `MarshalError` if the signature is not valid. */
 export function bodyEncoder(signature: string): BodyEncoder {
-  return bodies.get(signature);
+  return bodyEncoders.get(signature);
 }

@@ -1,8 +1,8 @@
 import { show } from '../base/show.js';
 import { ProtocolError } from '../errors.js';
 import { parseReceived, readBody, readVariant } from './decoders.js';
-import { LOST_DESCRIPTOR, type ReceivedDescriptors, type Taker, type UnixFd } from './descriptors.js';
-import { LastHeader } from './header-cache.js';
+import { LOST_DESCRIPTOR, type ReceivedDescriptors, type FdRecipient, type UnixFd } from './descriptors.js';
+import { HeaderCache } from './header-cache.js';
 import { MAX_MESSAGE_SIZE } from './limits.js';
 import {
   BIG_ENDIAN_MARK,
@@ -24,7 +24,7 @@ export const FIXED_HEADER_SIZE = 16;
 /** Where the array of header fields starts. */
 const FIELDS_OFFSET = 12;
 
-const lastHeader = new LastHeader();
+const headerCache = new HeaderCache();
 
 /** The type of each known header field, at the index of its code. */
 const FIELD_TYPES = ' osssussgu';
@@ -56,7 +56,7 @@ export class Frame {
   /** At the start of the body, until that has been read. */
   readonly #reader: Reader;
   #isRead = false;
-  #fault: Error | undefined;
+  #bodyError: Error | undefined;
   /** For a message with descriptors, these and a reader that stays at the start of the body. */
   readonly #attached: { readonly descriptors: ReceivedDescriptors; readonly body: Reader } | undefined;
 
@@ -66,8 +66,8 @@ export class Frame {
     size: number,
     descriptors: ReceivedDescriptors | undefined,
   ) {
-    this.#attached = descriptors && { descriptors, body: reader.fork() };
-    if (descriptors !== undefined) reader.descriptor = giver(descriptors, 'borrower');
+    this.#attached = descriptors && { descriptors, body: reader.clone() };
+    if (descriptors !== undefined) reader.resolveFd = fdResolver(descriptors, 'borrower');
     this.size = size;
     this.#message = message;
     this.#reader = reader;
@@ -88,12 +88,12 @@ export class Frame {
     // The bytes start with their length, which differs between the byte orders, so those are never confused.
     const bodyStart = end - view.getUint32(start + 4, little);
     let count = 0;
-    if (lastHeader.recall(view, start + FIELDS_OFFSET, bodyStart, message)) {
+    if (headerCache.restore(view, start + FIELDS_OFFSET, bodyStart, message)) {
       reader.position = bodyStart;
     } else {
       count = readFields(reader, message);
       reader.align(8);
-      if (count === 0) lastHeader.keep(view, start + FIELDS_OFFSET, bodyStart, message);
+      if (count === 0) headerCache.store(view, start + FIELDS_OFFSET, bodyStart, message);
     }
 
     const type = MESSAGE_TYPES[code - 1];
@@ -106,7 +106,7 @@ export class Frame {
     if (missing !== undefined) reader.fail(`a message of type "${type}" lacks its ${missing}`);
     const descriptors = count > 0 ? take?.(count) : undefined;
     if (count > 0 && descriptors === undefined)
-      reader.descriptor = (_, isAside) => (isAside ? LOST_DESCRIPTOR : undefined);
+      reader.resolveFd = (_, isAside) => (isAside ? LOST_DESCRIPTOR : undefined);
     return new Frame(message, reader, end - start, descriptors);
   }
 
@@ -116,14 +116,14 @@ export class Frame {
 
   /** Its bytes, which are only lent until `release`. */
   get bytes(): Buffer {
-    return this.#reader.whole(this.size);
+    return this.#reader.messageBytes(this.size);
   }
 
   /** The numbers of its descriptors, which are only lent until `release`. */
   lendDescriptors(): number[] {
     const descriptors = this.#attached?.descriptors;
     return descriptors
-      ? Array.from({ length: descriptors.count }, (_, index) => descriptors.give(index, 'borrower').fd)
+      ? Array.from({ length: descriptors.count }, (_, index) => descriptors.fdFor(index, 'borrower').fd)
       : [];
   }
 
@@ -134,10 +134,10 @@ export class Frame {
       try {
         this.#message.body = readBody(this.#reader, this.#message.signature);
       } catch (error) {
-        this.#fault = error as Error;
+        this.#bodyError = error as Error;
       }
     }
-    if (this.#fault !== undefined) throw this.#fault;
+    if (this.#bodyError !== undefined) throw this.#bodyError;
     return this.#message;
   }
 
@@ -151,12 +151,12 @@ export class Frame {
     }
   }
 
-  /** The message for someone who may keep it. If it has descriptors, each taker gets a copy with duplicates of them. */
-  messageFor(taker: Taker): Message {
+  /** The message for someone who may keep it. If it has descriptors, each recipient gets a copy with duplicates of them. */
+  messageFor(recipient: FdRecipient): Message {
     const { message } = this;
     if (this.#attached === undefined) return message;
-    const reader = this.#attached.body.fork();
-    reader.descriptor = giver(this.#attached.descriptors, taker);
+    const reader = this.#attached.body.clone();
+    reader.resolveFd = fdResolver(this.#attached.descriptors, recipient);
     return Object.assign(new DecodedMessage(), message, { body: readBody(reader, message.signature) });
   }
 
@@ -170,11 +170,11 @@ export class Frame {
 /** Gives the next so many descriptors that the socket has received, unless it cannot receive any. */
 export type TakeDescriptors = (count: number) => ReceivedDescriptors | undefined;
 
-function giver(descriptors: ReceivedDescriptors, taker: Taker): NonNullable<Reader['descriptor']> {
+function fdResolver(descriptors: ReceivedDescriptors, recipient: FdRecipient): NonNullable<Reader['resolveFd']> {
   const given: UnixFd[] = [];
   return (index, isAside) => {
     if (index >= descriptors.count) throw new UnreadableBodyError(`descriptor ${index} did not come along`);
-    return (given[index] ??= descriptors.give(index, taker === 'caller' && isAside ? 'subscriber' : taker));
+    return (given[index] ??= descriptors.fdFor(index, recipient === 'caller' && isAside ? 'subscriber' : recipient));
   };
 }
 
@@ -189,9 +189,9 @@ function readFields(reader: Reader, message: DecodedMessage): number {
     const signature = reader.signature();
     if (code === 0) reader.fail('header field 0 is invalid');
     if (code >= FIELD_TYPES.length) {
-      reader.descriptor = () => LOST_DESCRIPTOR;
+      reader.resolveFd = () => LOST_DESCRIPTOR;
       readVariant(reader, signature, 2);
-      reader.descriptor = undefined;
+      reader.resolveFd = undefined;
       continue;
     }
     if (signature !== FIELD_TYPES[code]) reader.fail(`header field ${code} has the wrong type ${show(signature)}`);

@@ -3,7 +3,7 @@ import { FIXED_HEADER_SIZE, Frame, messageSize, type TakeDescriptors } from './f
 import { MAX_MESSAGE_SIZE } from './limits.js';
 import { viewOf } from './reader.js';
 
-const NOTHING: Buffer = Buffer.alloc(0);
+const EMPTY: Buffer = Buffer.alloc(0);
 
 /** Memory for a message of this size is used again. Touching fresh pages took a fifth of the time of a large reply. */
 const MIN_SPARE = 16 * 1024;
@@ -17,8 +17,8 @@ export class Framer {
   readonly #chunks = new Fifo<Buffer>();
   readonly #maxSize: number;
   readonly #takeDescriptors: TakeDescriptors | undefined;
-  #chunk = NOTHING;
-  #view = viewOf(NOTHING);
+  #chunk = EMPTY;
+  #view = viewOf(EMPTY);
   #position = 0;
   /** Collects a message that spans chunks: first its fixed header, then all of it. */
   #partial: Buffer | undefined;

@@ -16,13 +16,13 @@ function copyFields(from: DecodedMessage, to: DecodedMessage): void {
  * The header fields that were read last, found again by their bytes. The signals or calls of a burst tend to share them,
  * and reading them afresh took a fifth of a flood's time.
  */
-export class LastHeader {
+export class HeaderCache {
   readonly #words = new Int32Array(MAX_WORDS);
   readonly #fields = new DecodedMessage();
   #count = 0;
 
   /** If the bytes from `start` to `end` are those that were kept, gives `message` their fields. */
-  recall(view: DataView, start: number, end: number, message: DecodedMessage): boolean {
+  restore(view: DataView, start: number, end: number, message: DecodedMessage): boolean {
     const count = this.#count;
     if (end - start !== count * 4) return false;
     for (let i = 0; i < count; i++) if (this.#words[i] !== view.getInt32(start + i * 4, true)) return false;
@@ -31,7 +31,7 @@ export class LastHeader {
   }
 
   /** A reply's fields are not kept, since they never come again. */
-  keep(view: DataView, start: number, end: number, message: DecodedMessage): void {
+  store(view: DataView, start: number, end: number, message: DecodedMessage): void {
     const count = (end - start) / 4;
     if (count > MAX_WORDS || message.replySerial !== undefined) return;
     for (let i = 0; i < count; i++) this.#words[i] = view.getInt32(start + i * 4, true);

@@ -13,7 +13,7 @@ const UNIQUE_NAME = /^:[\w-]+(?:\.[\w-]+)+$/;
 const WELL_KNOWN_NAME = /^[A-Za-z_-][\w-]*(?:\.[A-Za-z_-][\w-]*)+$/;
 const NAMESPACE = /^(?::[\w-]+(?:\.[\w-]+)*|[A-Za-z_-][\w-]*(?:\.[A-Za-z_-][\w-]*)*)$/;
 // A path has no length limit, so it is searched for a flaw: a repeated group could exhaust the regex engine's stack.
-const PATH_FLAW = /[^\w/]|\/\/|.\/$/;
+const INVALID_IN_PATH = /[^\w/]|\/\/|.\/$/;
 
 function isName(name: unknown, pattern: RegExp): boolean {
   return typeof name === 'string' && name.length <= MAX_NAME_LENGTH && pattern.test(name);
@@ -21,7 +21,7 @@ function isName(name: unknown, pattern: RegExp): boolean {
 
 /** Whether `path` is an object path, such as `/org/example/Item_1`. */
 export function isValidObjectPath(path: unknown): boolean {
-  return typeof path === 'string' && path.startsWith('/') && !PATH_FLAW.test(path);
+  return typeof path === 'string' && path.startsWith('/') && !INVALID_IN_PATH.test(path);
 }
 
 /** Whether `name` is an interface name, such as `org.example.Counter`. */

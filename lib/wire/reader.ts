@@ -4,7 +4,7 @@ import { ProtocolError } from '../errors.js';
 import { copyBytes } from './copy-bytes.js';
 import { MAX_ARRAY_SIZE } from './limits.js';
 import type { NameKind } from './names.js';
-import { LONGEST_RECENT, RecentStrings } from './string-cache.js';
+import { MAX_CACHED_LENGTH, StringCache } from './string-cache.js';
 
 /**
  * A body that we cannot read although dbus-daemon relays it: nesting that it counts more loosely than the
@@ -15,7 +15,7 @@ export class UnreadableBodyError extends ProtocolError {}
 /** V8 keeps typed arrays up to this size on its heap, where they are cheap to make. */
 const SMALL_BYTE_ARRAY = 64;
 
-const recent = new RecentStrings();
+const stringCache = new StringCache();
 
 /** A `DataView` of the same memory as `bytes`. */
 export function viewOf(bytes: Uint8Array): DataView {
@@ -32,17 +32,17 @@ export class Reader {
   /** How many more structs may be read. */
   structsLeft: number;
   /** Gives the value of an `h`, if it can. One that `isAside` is among a dict's variants, which a reader may not expect. */
-  descriptor: ((index: number, isAside: boolean) => unknown) | undefined = undefined;
+  resolveFd: ((index: number, isAside: boolean) => unknown) | undefined = undefined;
   readonly #bytes: Buffer;
   readonly #view: DataView;
   /** Where the message starts, which is what alignment counts from. */
-  readonly #origin: number;
+  readonly #messageStart: number;
   readonly #little: boolean;
 
   constructor(bytes: Buffer, view: DataView, start: number, end: number, little: boolean) {
     this.#bytes = bytes;
     this.#view = view;
-    this.#origin = start;
+    this.#messageStart = start;
     this.#little = little;
     this.position = start;
     this.end = end;
@@ -51,59 +51,59 @@ export class Reader {
   }
 
   /** The bytes of the whole message, which are not a copy. */
-  whole(size: number): Buffer {
-    return this.#bytes.subarray(this.#origin, this.#origin + size);
+  messageBytes(size: number): Buffer {
+    return this.#bytes.subarray(this.#messageStart, this.#messageStart + size);
   }
 
   /** Another cursor at the same place. */
-  fork(): Reader {
-    const fork = new Reader(this.#bytes, this.#view, this.#origin, this.end, this.#little);
+  clone(): Reader {
+    const fork = new Reader(this.#bytes, this.#view, this.#messageStart, this.end, this.#little);
     fork.position = this.position;
     return fork;
   }
 
   fail(reason: string): never {
-    throw new ProtocolError(`${reason} (at byte ${this.position - this.#origin})`);
+    throw new ProtocolError(`${reason} (at byte ${this.position - this.#messageStart})`);
   }
 
   align(alignment: number): void {
     let position = this.position;
-    const aligned = position + ((this.#origin - position) & (alignment - 1));
+    const aligned = position + ((this.#messageStart - position) & (alignment - 1));
     if (aligned > this.end) this.#overrun();
     for (; position < aligned; position++) if (this.#bytes[position] !== 0) this.fail('padding is not zero');
     this.position = aligned;
   }
 
   uint8(): number {
-    return this.#view.getUint8(this.#take(1));
+    return this.#view.getUint8(this.#advance(1));
   }
 
   int16(): number {
-    return this.#view.getInt16(this.#takeAligned(2), this.#little);
+    return this.#view.getInt16(this.#advanceAligned(2), this.#little);
   }
 
   uint16(): number {
-    return this.#view.getUint16(this.#takeAligned(2), this.#little);
+    return this.#view.getUint16(this.#advanceAligned(2), this.#little);
   }
 
   int32(): number {
-    return this.#view.getInt32(this.#takeAligned(4), this.#little);
+    return this.#view.getInt32(this.#advanceAligned(4), this.#little);
   }
 
   uint32(): number {
-    return this.#view.getUint32(this.#takeAligned(4), this.#little);
+    return this.#view.getUint32(this.#advanceAligned(4), this.#little);
   }
 
   int64(): bigint {
-    return this.#view.getBigInt64(this.#takeAligned(8), this.#little);
+    return this.#view.getBigInt64(this.#advanceAligned(8), this.#little);
   }
 
   uint64(): bigint {
-    return this.#view.getBigUint64(this.#takeAligned(8), this.#little);
+    return this.#view.getBigUint64(this.#advanceAligned(8), this.#little);
   }
 
   double(): number {
-    return this.#view.getFloat64(this.#takeAligned(8), this.#little);
+    return this.#view.getFloat64(this.#advanceAligned(8), this.#little);
   }
 
   string(): string {
@@ -113,7 +113,7 @@ export class Reader {
   /** Reads a string and checks that it is a name of the given kind. */
   name(kind: NameKind): string {
     const name = this.string();
-    if (!recent.isName(name, kind)) this.fail(`expected ${kind.expected}, got ${show(name)}`);
+    if (!stringCache.isName(name, kind)) this.fail(`expected ${kind.expected}, got ${show(name)}`);
     return name;
   }
 
@@ -123,14 +123,14 @@ export class Reader {
     const code = this.#bytes[this.position] ?? 0;
     // Most are the one letter of a header field or a variant.
     if (length !== 1 || code === 0 || code > 0x7f || this.#bytes[this.position + 1] !== 0) return this.#text(length);
-    this.#take(2);
+    this.#advance(2);
     return String.fromCharCode(code);
   }
 
   /** Reads an array of bytes into memory of its own, so that keeping it does not keep the message. */
   byteArray(): Buffer {
     const length = this.#arrayLength();
-    const start = this.#take(length);
+    const start = this.#advance(length);
     if (length > SMALL_BYTE_ARRAY) return copyBytes(this.#bytes.subarray(start, start + length));
     const copy = Buffer.alloc(length);
     for (let i = 0; i < length; i++) copy[i] = this.#view.getUint8(start + i);
@@ -154,13 +154,13 @@ export class Reader {
   }
 
   #text(length: number): string {
-    const start = this.#take(length + 1);
+    const start = this.#advance(length + 1);
     if (this.#bytes[start + length] !== 0) this.fail('a string does not end with NUL');
-    if (length > LONGEST_RECENT) return this.#decode(start, start + length);
-    let text = recent.find(this.#view, start, length);
+    if (length > MAX_CACHED_LENGTH) return this.#decode(start, start + length);
+    let text = stringCache.find(this.#view, start, length);
     if (text === undefined) {
       text = this.#decode(start, start + length);
-      recent.keep(this.#view, start, length, text);
+      stringCache.store(this.#view, start, length, text);
     }
     return text;
   }
@@ -173,12 +173,12 @@ export class Reader {
     return text;
   }
 
-  #takeAligned(size: number): number {
-    if (((this.position - this.#origin) & (size - 1)) !== 0) this.align(size);
-    return this.#take(size);
+  #advanceAligned(size: number): number {
+    if (((this.position - this.#messageStart) & (size - 1)) !== 0) this.align(size);
+    return this.#advance(size);
   }
 
-  #take(size: number): number {
+  #advance(size: number): number {
     const start = this.position;
     if (size > this.end - start) this.#overrun();
     this.position = start + size;

@@ -26,7 +26,7 @@ export type Type = Shape & {
 export interface ParsedSignature {
   readonly types: readonly Type[];
   /** Says which nesting limit it breaks, if any. */
-  readonly tooDeep: string | undefined;
+  readonly nestingError: string | undefined;
 }
 
 function isBasic(code: string | undefined): code is BasicCode {
@@ -41,7 +41,7 @@ function invalid(text: unknown, reason: string): string {
 class SignatureParser {
   readonly #text: string;
   #position = 0;
-  #tooDeep: string | undefined;
+  #nestingError: string | undefined;
 
   constructor(text: string) {
     this.#text = text;
@@ -51,13 +51,13 @@ class SignatureParser {
     if (this.#text.length > MAX_SIGNATURE_LENGTH) this.#fail(`it is longer than ${MAX_SIGNATURE_LENGTH} bytes`);
     const types: Type[] = [];
     while (this.#position < this.#text.length) types.push(this.#type(0, 0));
-    return { types, tooDeep: this.#tooDeep };
+    return { types, nestingError: this.#nestingError };
   }
 
   #type(arrays: number, structs: number): Type {
     if (arrays > MAX_NESTING || structs > MAX_NESTING) {
       const containers = arrays > MAX_NESTING ? 'arrays' : 'structs and dict entries';
-      this.#tooDeep ??= invalid(this.#text, `${containers} nest more than ${MAX_NESTING} deep`);
+      this.#nestingError ??= invalid(this.#text, `${containers} nest more than ${MAX_NESTING} deep`);
     }
     const start = this.#position;
     const finish = (shape: Shape, alignment: number, depth: number): Type => ({
@@ -112,8 +112,8 @@ export function parseGrammar(text: unknown): ParsedSignature {
 
 /** The complete types of a signature. Throws `MarshalError` if it is not valid. */
 export function parseSignature(text: unknown): readonly Type[] {
-  const { types, tooDeep } = parseGrammar(text);
-  if (tooDeep !== undefined) throw new MarshalError(tooDeep);
+  const { types, nestingError } = parseGrammar(text);
+  if (nestingError !== undefined) throw new MarshalError(nestingError);
   return types;
 }
 

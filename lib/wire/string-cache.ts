@@ -5,13 +5,13 @@ const SLOTS = 1 << SLOT_BITS;
 const WORDS_PER_SLOT = 24;
 
 /** The longest string that the table keeps, in bytes. */
-export const LONGEST_RECENT = WORDS_PER_SLOT * 4 - 1;
+export const MAX_CACHED_LENGTH = WORDS_PER_SLOT * 4 - 1;
 
 /**
  * Short strings that were read lately, found again by their bytes. Traffic repeats the same few names and keys, and
  * making and validating a string costs several times more than comparing its words. A collision replaces the slot.
  */
-export class RecentStrings {
+export class StringCache {
   readonly #words = new Int32Array(SLOTS * WORDS_PER_SLOT);
   readonly #lengths = new Uint8Array(SLOTS);
   /** For each slot, the bits of the name kinds that its string is known to be. */
@@ -36,7 +36,7 @@ export class RecentStrings {
   }
 
   /** Stores the string that `find` has just missed. */
-  keep(view: DataView, start: number, length: number, text: string): void {
+  store(view: DataView, start: number, length: number, text: string): void {
     const slot = this.#slot;
     const whole = length >> 2;
     const first = slot * WORDS_PER_SLOT;

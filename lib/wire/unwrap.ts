@@ -27,7 +27,7 @@ export function unwrap<T>(value: T): Unwrapped<T> {
 }
 
 function strip(value: unknown): unknown {
-  return value instanceof Variant ? strip(value.value) : mapInside(value, strip);
+  return value instanceof Variant ? strip(value.value) : mapChildren(value, strip);
 }
 
 /** A copy of a value, which shares nothing that can be changed. */
@@ -37,11 +37,11 @@ export function copyValue<T>(value: T): T {
 
 function copy(value: unknown): unknown {
   if (value instanceof Variant) return new Variant(value.signature as string, copy(value.value));
-  return isUint8Array(value) ? copyBytes(value) : mapInside(value, copy);
+  return isUint8Array(value) ? copyBytes(value) : mapChildren(value, copy);
 }
 
 /** A container with `change` applied to each of its values. Anything else is returned as it is. */
-function mapInside(value: unknown, change: (inner: unknown) => unknown): unknown {
+function mapChildren(value: unknown, change: (inner: unknown) => unknown): unknown {
   if (typeof value !== 'object') return value;
   if (Array.isArray(value)) return value.map(change);
   if (isPlainObject(value)) {

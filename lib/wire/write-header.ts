@@ -58,7 +58,7 @@ function beginField(writer: Writer, code: number, signature: string): void {
 }
 
 /** Writes a header in which the serials and the body's length are zero. */
-function writeAfresh(writer: Writer, message: MessageInit, descriptors: number, destinationKind = ANY_BUS_NAME): void {
+function encodeHeader(writer: Writer, message: MessageInit, descriptors: number, destinationKind = ANY_BUS_NAME): void {
   const { type, flags, signature = '' } = message;
   checkChoice(type, MESSAGE_TYPES, 'type');
   const missing = missingField(message);
@@ -117,7 +117,7 @@ function writeFromTemplate(writer: Writer, message: MessageInit, known: Template
       return writer.raw(template.bytes);
     }
   }
-  writeAfresh(writer, message, 0);
+  encodeHeader(writer, message, 0);
   if (known.length === TEMPLATES_PER_KEY) known.shift();
   const names = { path, interface: message.interface, member, errorName, destination, sender };
   known.push({ type, flags, replySerial, ...names, signature, little, bytes: writer.copy() });
@@ -134,7 +134,7 @@ export function writeHeader(
   const { replySerial } = message;
   const key = message.path ?? message.destination ?? '';
   if (descriptors > 0 || destinationKind !== ANY_BUS_NAME || typeof key !== 'string' || key.length > MAX_NAME_LENGTH)
-    writeAfresh(writer, message, descriptors, destinationKind);
+    encodeHeader(writer, message, descriptors, destinationKind);
   else writeFromTemplate(writer, message, templates.get(key));
   writer.patch(SERIAL_OFFSET, checkInteger(serial, 1, 0xffffffff, 'serial'));
   if (replySerial !== undefined)

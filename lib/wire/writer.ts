@@ -36,7 +36,7 @@ export class Writer {
   /** Where the bytes that are not yet taken start. */
   #start = 0;
   /** Where the current message starts. */
-  #origin = 0;
+  #messageStart = 0;
   #position = 0;
   /** Writing past this needs a larger buffer, or makes the message too large. */
   #limit = 0;
@@ -57,87 +57,87 @@ export class Writer {
 
   /** How many bytes the current message has so far. */
   get offset(): number {
-    return this.#position - this.#origin;
+    return this.#position - this.#messageStart;
   }
 
   /** Starts a message. */
   begin(): void {
-    this.#origin = this.#position;
-    this.#limit = Math.min(this.#bytes.length, this.#origin + this.#maxMessageSize);
+    this.#messageStart = this.#position;
+    this.#limit = Math.min(this.#bytes.length, this.#messageStart + this.#maxMessageSize);
     this.depth = 0;
   }
 
   /** Takes back every byte of the current message. */
   rollBack(): void {
-    this.#position = this.#origin;
+    this.#position = this.#messageStart;
     this.attachments?.discard();
-    if (this.#bytes.length > this.#bufferSize + 2 * this.size) this.#move(this.#bufferSize + this.size);
+    if (this.#bytes.length > this.#bufferSize + 2 * this.size) this.#reallocate(this.#bufferSize + this.size);
   }
 
   /** Hands over what was written. */
   take(): Buffer {
     const taken = this.#bytes.subarray(this.#start, this.#position);
-    this.#start = this.#origin = this.#position;
-    if (this.#bytes.length > this.#bufferSize) this.#move(0);
+    this.#start = this.#messageStart = this.#position;
+    if (this.#bytes.length > this.#bufferSize) this.#reallocate(0);
     return taken;
   }
 
   align(alignment: number): void {
-    this.#claim(alignment, 0);
+    this.#reserve(alignment, 0);
   }
 
   // Each method claims its bytes in a statement of its own, because claiming may replace the buffer and the view.
 
   uint8(value: number): void {
-    const at = this.#claim(1, 1);
+    const at = this.#reserve(1, 1);
     this.#bytes[at] = value;
   }
 
   /** Writes a signed or an unsigned value, as do `int32` and `int64`. */
   int16(value: number): void {
-    const at = this.#claim(2, 2);
+    const at = this.#reserve(2, 2);
     this.#view.setInt16(at, value, this.little);
   }
 
   int32(value: number): void {
-    const at = this.#claim(4, 4);
+    const at = this.#reserve(4, 4);
     this.#view.setInt32(at, value, this.little);
   }
 
   int64(value: bigint): void {
-    const at = this.#claim(8, 8);
+    const at = this.#reserve(8, 8);
     this.#view.setBigInt64(at, value, this.little);
   }
 
   double(value: number): void {
-    const at = this.#claim(8, 8);
+    const at = this.#reserve(8, 8);
     this.#view.setFloat64(at, value, this.little);
   }
 
   /** A copy of the current message so far. */
   copy(): Uint8Array {
-    return new Uint8Array(this.#bytes.subarray(this.#origin, this.#position));
+    return new Uint8Array(this.#bytes.subarray(this.#messageStart, this.#position));
   }
 
   /** Overwrites four bytes of the current message. */
   patch(offset: number, value: number): void {
-    this.#view.setUint32(this.#origin + offset, value, this.little);
+    this.#view.setUint32(this.#messageStart + offset, value, this.little);
   }
 
   string(text: string): void {
-    if (text.length <= SHORT_STRING && this.#ascii(text)) return;
+    if (text.length <= SHORT_STRING && this.#tryAscii(text)) return;
     if (text.includes('\0')) throw BadValue.expected('a string without NUL', text);
     if (!text.isWellFormed()) throw BadValue.expected('a string without lone surrogates', text);
     const length = Buffer.byteLength(text);
     this.int32(length);
-    const at = this.#claim(1, length + 1);
+    const at = this.#reserve(1, length + 1);
     this.#bytes.write(text, at, length);
     this.#bytes[at + length] = 0;
   }
 
   /** Writes a signature that is known to be valid. */
   signature(text: string): void {
-    let at = this.#claim(1, text.length + 2);
+    let at = this.#reserve(1, text.length + 2);
     const bytes = this.#bytes;
     bytes[at++] = text.length;
     for (let i = 0; i < text.length; i++) bytes[at++] = text.charCodeAt(i);
@@ -152,7 +152,7 @@ export class Writer {
   }
 
   raw(bytes: Uint8Array): void {
-    const at = this.#claim(1, bytes.length);
+    const at = this.#reserve(1, bytes.length);
     this.#bytes.set(bytes, at);
   }
 
@@ -171,15 +171,15 @@ export class Writer {
   }
 
   /** Writes `text` if it is all ASCII without NUL, and otherwise writes nothing. */
-  #ascii(text: string): boolean {
+  #tryAscii(text: string): boolean {
     const before = this.offset;
     const length = text.length;
-    const at = this.#claim(4, length + 5) + 4;
+    const at = this.#reserve(4, length + 5) + 4;
     const bytes = this.#bytes;
     for (let i = 0; i < length; i++) {
       const code = text.charCodeAt(i);
       if (code === 0 || code > 0x7f) {
-        this.#position = this.#origin + before;
+        this.#position = this.#messageStart + before;
         return false;
       }
       bytes[at + i] = code;
@@ -190,8 +190,8 @@ export class Writer {
   }
 
   /** Pads with zeros, then sets `size` bytes aside and returns their index. */
-  #claim(alignment: number, size: number): number {
-    let padding = (this.#origin - this.#position) & (alignment - 1);
+  #reserve(alignment: number, size: number): number {
+    let padding = (this.#messageStart - this.#position) & (alignment - 1);
     if (this.#position + padding + size > this.#limit) this.#grow(padding + size);
     let at = this.#position;
     for (; padding > 0; padding--) this.#bytes[at++] = 0;
@@ -203,18 +203,18 @@ export class Writer {
     if (this.offset + more > this.#maxMessageSize) {
       throw new BadValue(`the message exceeds the limit of ${this.#maxMessageSize / 2 ** 20} MiB`);
     }
-    this.#move(Math.max(this.#bufferSize, 2 * this.size + more));
+    this.#reallocate(Math.max(this.#bufferSize, 2 * this.size + more));
   }
 
   /** Continues in a new buffer, with the bytes that are not yet taken. */
-  #move(capacity: number): void {
+  #reallocate(capacity: number): void {
     const bytes = Buffer.allocUnsafeSlow(capacity);
     this.#bytes.copy(bytes, 0, this.#start, this.#position);
-    this.#origin -= this.#start;
+    this.#messageStart -= this.#start;
     this.#position -= this.#start;
     this.#start = 0;
     this.#bytes = bytes;
     this.#view = viewOf(bytes);
-    this.#limit = Math.min(capacity, this.#origin + this.#maxMessageSize);
+    this.#limit = Math.min(capacity, this.#messageStart + this.#maxMessageSize);
   }
 }

@@ -21,19 +21,19 @@ export interface Koffi {
 /** In a variable, so that no bundler follows it. */
 const PACKAGE = ['kof', 'fi'].join('');
 
-export async function loadKoffi(purpose: string): Promise<Koffi> {
+export async function loadKoffi(feature: string): Promise<Koffi> {
   if (process.platform !== 'linux' || process.arch.startsWith('mips')) {
-    throw new ConnectError(`${purpose} is not supported on ${process.platform} ${process.arch}`);
+    throw new ConnectError(`${feature} is not supported on ${process.platform} ${process.arch}`);
   }
   // Neither has the libuv functions that koffi polls with: Bun crashes, and Deno never calls back.
-  if ('bun' in process.versions || 'deno' in process.versions) throw new ConnectError(`${purpose} works only on Node`);
+  if ('bun' in process.versions || 'deno' in process.versions) throw new ConnectError(`${feature} works only on Node`);
   let koffi: Partial<Koffi>;
   try {
     ({ default: koffi } = (await import(/* webpackIgnore: true */ PACKAGE)) as { default: Partial<Koffi> });
   } catch (cause) {
-    throw new ConnectError(`${purpose} needs the package koffi; run "npm install koffi@~3.3"`, { cause });
+    throw new ConnectError(`${feature} needs the package koffi; run "npm install koffi@~3.3"`, { cause });
   }
   if (typeof koffi.node?.poll !== 'function')
-    throw new ConnectError(`${purpose} needs koffi 3.3; run "npm install koffi@~3.3"`);
+    throw new ConnectError(`${feature} needs koffi 3.3; run "npm install koffi@~3.3"`);
   return koffi as Koffi;
 }

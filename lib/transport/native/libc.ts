@@ -48,7 +48,7 @@ function systemError(call: string, errno: number): NodeJS.ErrnoException {
 /** The calls on unix sockets that Node lacks. Each throws a system error, and gives `undefined` where it would block. */
 export class Libc {
   readonly koffi: Koffi;
-  readonly #call: Readonly<Record<CallName, (...args: unknown[]) => number>>;
+  readonly #functions: Readonly<Record<CallName, (...args: unknown[]) => number>>;
   /** The size of a pointer, which is also that of `size_t` and of each slot in `msghdr`. */
   readonly #word: number;
   /** A `msghdr` of seven words, its `iovec` of two, then one `cmsghdr` with its descriptors. */
@@ -61,7 +61,7 @@ export class Libc {
     this.koffi = koffi;
     this.#word = koffi.sizeof('void *');
     this.#address = koffi.address(this.#header);
-    this.#call = {
+    this.#functions = {
       socket: libc.func('int socket(int, int, int)'),
       connect: libc.func('int connect(int, const void *, uint32_t)'),
       bind: libc.func('int bind(int, const void *, uint32_t)'),
@@ -79,31 +79,31 @@ export class Libc {
 
   static #loaded: Libc | undefined;
 
-  /** `purpose` starts the error if koffi is missing. */
-  static async load(purpose: string): Promise<Libc> {
-    const koffi = await loadKoffi(purpose);
+  /** `feature` starts the error if koffi is missing. */
+  static async load(feature: string): Promise<Libc> {
+    const koffi = await loadKoffi(feature);
     return (Libc.#loaded ??= new Libc(koffi));
   }
 
   /** A socket connected to `name`, which starts with NUL if it is abstract. */
   connect(name: string): number {
-    return this.#open((fd) => this.#must('connect', fd, ...socketAddress(name)));
+    return this.#open((fd) => this.#call('connect', fd, ...socketAddress(name)));
   }
 
   listen(name: string): number {
     return this.#open((fd) => {
-      this.#must('bind', fd, ...socketAddress(name));
-      this.#must('listen', fd, 511);
+      this.#call('bind', fd, ...socketAddress(name));
+      this.#call('listen', fd, 511);
     });
   }
 
   accept(fd: number): number | undefined {
-    return this.#may('accept4', fd, null, null, SOCK_FLAGS);
+    return this.#tryCall('accept4', fd, null, null, SOCK_FLAGS);
   }
 
   peerCredentials(fd: number): Credentials {
     const ucred = new Uint32Array(3);
-    this.#must('getsockopt', fd, SOL_SOCKET, SO_PEERCRED, ucred, Uint32Array.of(ucred.byteLength));
+    this.#call('getsockopt', fd, SOL_SOCKET, SO_PEERCRED, ucred, Uint32Array.of(ucred.byteLength));
     // The pid is 0 when the peer is in another namespace.
     return { pid: ucred[0] || undefined, uid: ucred[1], groups: undefined };
   }
@@ -112,39 +112,39 @@ export class Libc {
   isReady(fd: number, readable: boolean, writable: boolean): boolean {
     const pollfd = new Int32Array([fd, 0]);
     new Int16Array(pollfd.buffer)[2] = (readable ? POLLIN : 0) | (writable ? POLLOUT : 0);
-    return this.#call.poll(pollfd, 1, 0) > 0;
+    return this.#functions.poll(pollfd, 1, 0) > 0;
   }
 
   endWriting(fd: number): void {
-    this.#must('shutdown', fd, SHUT_WR);
+    this.#call('shutdown', fd, SHUT_WR);
   }
 
   /** A close-on-exec copy, which never takes the place of standard input or output. */
   duplicate(fd: number): OpenFd {
-    return this.#withClose(this.#must('fcntl', fd, F_DUPFD_CLOEXEC, 'int', 3));
+    return this.#withClose(this.#call('fcntl', fd, F_DUPFD_CLOEXEC, 'int', 3));
   }
 
   /** Ignores a failure, since Linux releases the descriptor either way. */
   close(fd: number): void {
-    this.#call.close(fd);
+    this.#functions.close(fd);
   }
 
   /** How many of the bytes were sent. The descriptors go with the first of them. */
   send(fd: number, bytes: Buffer, fds: readonly OpenFd[]): number | undefined {
     const start = 10 * this.#word;
     const length = this.#word + 8 + 4 * fds.length;
-    this.#describe(bytes, fds.length === 0 ? 0 : length + (-length & (this.#word - 1)));
+    this.#fillHeader(bytes, fds.length === 0 ? 0 : length + (-length & (this.#word - 1)));
     this.#setWord(9, BigInt(length));
     const values = [SOL_SOCKET, SCM_RIGHTS, ...fds.map((open) => open.fd)];
     values.forEach((value, index) => this.#view.setInt32(start + 4 * index, value, LITTLE));
-    return this.#may('sendmsg', fd, this.#header, MSG_NOSIGNAL);
+    return this.#tryCall('sendmsg', fd, this.#header, MSG_NOSIGNAL);
   }
 
   /** How many bytes were read into `bytes`. The descriptors that came with them are added to `fds`. */
   receive(fd: number, bytes: Buffer, fds: OpenFd[]): number | undefined {
     const word = this.#word;
-    this.#describe(bytes, word + 8 + 4 * (SCM_MAX_FD + 1));
-    const count = this.#may('recvmsg', fd, this.#header, MSG_CMSG_CLOEXEC);
+    this.#fillHeader(bytes, word + 8 + 4 * (SCM_MAX_FD + 1));
+    const count = this.#tryCall('recvmsg', fd, this.#header, MSG_CMSG_CLOEXEC);
     if (count === undefined) return undefined;
     // No other kind of control message has been asked for.
     if (this.#getWord(5) > 0 && this.#view.getInt32(10 * word + 4, LITTLE) === SCM_RIGHTS) {
@@ -162,7 +162,7 @@ export class Libc {
     return { fd, close: () => this.close(fd) };
   }
 
-  #describe(bytes: Buffer, controlLength: number): void {
+  #fillHeader(bytes: Buffer, controlLength: number): void {
     const at = (slot: number): bigint => this.#address + BigInt(slot * this.#word);
     this.#setWord(2, at(7));
     this.#setWord(3, 1n);
@@ -185,7 +185,7 @@ export class Libc {
   }
 
   #open(setUp: (fd: number) => void): number {
-    const fd = this.#must('socket', AF_UNIX, SOCK_STREAM | SOCK_FLAGS, 0);
+    const fd = this.#call('socket', AF_UNIX, SOCK_STREAM | SOCK_FLAGS, 0);
     try {
       setUp(fd);
       return fd;
@@ -195,9 +195,9 @@ export class Libc {
     }
   }
 
-  #may(name: CallName, ...args: unknown[]): number | undefined {
+  #tryCall(name: CallName, ...args: unknown[]): number | undefined {
     for (;;) {
-      const result = this.#call[name](...args);
+      const result = this.#functions[name](...args);
       if (result >= 0) return result;
       const errno = this.koffi.errno();
       if (errno === EAGAIN) return undefined;
@@ -205,8 +205,8 @@ export class Libc {
     }
   }
 
-  #must(name: CallName, ...args: unknown[]): number {
-    const result = this.#may(name, ...args);
+  #call(name: CallName, ...args: unknown[]): number {
+    const result = this.#tryCall(name, ...args);
     if (result === undefined) throw systemError(name, EAGAIN);
     return result;
   }

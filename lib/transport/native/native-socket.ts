@@ -2,7 +2,7 @@ import { Duplex } from 'node:stream';
 import { OverflowError, ProtocolError } from '../../errors.js';
 import { BadValue } from '../../wire/bad-value.js';
 import type { OpenFd, ReceivedDescriptors } from '../../wire/descriptors.js';
-import { type DescriptorChannel, scratch, type Socket } from '../socket.js';
+import { type DescriptorChannel, readBuffer, type Socket } from '../socket.js';
 import { closeEach, receivedDescriptors } from '../unix-fd.js';
 import { type Libc, SCM_MAX_FD } from './libc.js';
 import { type Poll, startPoll } from './poll.js';
@@ -10,9 +10,9 @@ import { type Poll, startPoll } from './poll.js';
 const READS_PER_TURN = 16;
 
 /** How many descriptors may have come ahead of the messages that declare them. A peer could otherwise fill our table. */
-const MAX_UNCLAIMED = 16 * SCM_MAX_FD;
+const MAX_UNDECLARED_FDS = 16 * SCM_MAX_FD;
 
-interface Writing {
+interface PendingWrite {
   bytes: Buffer;
   fds: readonly OpenFd[];
   readonly done: (error?: Error) => void;
@@ -24,16 +24,16 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
   readonly #fd: number;
   readonly #poll: Poll;
   readonly #received: OpenFd[] = [];
-  readonly #attached = new Map<Buffer, readonly OpenFd[]>();
-  #writing: Writing | undefined;
+  readonly #fdsByChunk = new Map<Buffer, readonly OpenFd[]>();
+  #pendingWrite: PendingWrite | undefined;
   #wantsData = false;
-  #isAdopted = false;
+  #keepsReceived = false;
 
   constructor(libc: Libc, fd: number) {
     super({ allowHalfOpen: false });
     this.#libc = libc;
     this.#fd = fd;
-    this.#poll = startPoll(libc, fd, () => this.#work());
+    this.#poll = startPoll(libc, fd, () => this.#onReady());
     this.#watch();
     this.on('error', () => undefined);
   }
@@ -61,12 +61,12 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
 
   writeWith(bytes: Buffer, fds: readonly OpenFd[]): void {
     if (!this.writable) return closeEach(fds);
-    this.#attached.set(bytes, fds);
+    this.#fdsByChunk.set(bytes, fds);
     this.write(bytes);
   }
 
   adopt(): void {
-    this.#isAdopted = true;
+    this.#keepsReceived = true;
   }
 
   takeReceived(count: number): ReceivedDescriptors {
@@ -77,7 +77,7 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
   }
 
   discardReceived(): void {
-    this.#isAdopted = false;
+    this.#keepsReceived = false;
     closeEach(this.#received.splice(0));
   }
 
@@ -87,8 +87,8 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
   }
 
   override _write(bytes: Buffer, _encoding: string, done: (error?: Error) => void): void {
-    this.#writing = { bytes, fds: this.#attached.get(bytes) ?? [], done };
-    this.#attached.delete(bytes);
+    this.#pendingWrite = { bytes, fds: this.#fdsByChunk.get(bytes) ?? [], done };
+    this.#fdsByChunk.delete(bytes);
     this.#sendSome();
   }
 
@@ -103,18 +103,18 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
     this.#poll.close();
-    closeEach([...this.#attached.values(), this.#writing?.fds ?? []].flat());
-    this.#attached.clear();
-    this.#writing = undefined;
-    if (!this.#isAdopted) this.discardReceived();
+    closeEach([...this.#fdsByChunk.values(), this.#pendingWrite?.fds ?? []].flat());
+    this.#fdsByChunk.clear();
+    this.#pendingWrite = undefined;
+    if (!this.#keepsReceived) this.discardReceived();
     done(error);
   }
 
   #watch(): void {
-    this.#poll.watch(this.#wantsData, this.#writing !== undefined);
+    this.#poll.watch(this.#wantsData, this.#pendingWrite !== undefined);
   }
 
-  #work(): void {
+  #onReady(): void {
     try {
       this.#receiveSome();
     } catch (error) {
@@ -126,21 +126,22 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
   #receiveSome(): void {
     for (let reads = 0; reads < READS_PER_TURN && this.#wantsData && !this.destroyed; reads++) {
       const before = this.#received.length;
-      const count = this.#libc.receive(this.#fd, scratch, this.#received);
+      const count = this.#libc.receive(this.#fd, readBuffer, this.#received);
       if (count === undefined) return;
-      if (this.#received.length > MAX_UNCLAIMED)
+      if (this.#received.length > MAX_UNDECLARED_FDS)
         throw new ProtocolError('the other side sends descriptors that no message declares');
       const hasDescriptors = this.#received.length > before;
       this.#wantsData = false;
-      if (this.push(count === 0 ? null : Buffer.from(scratch.subarray(0, count))) && count > 0) this.#wantsData = true;
+      if (this.push(count === 0 ? null : Buffer.from(readBuffer.subarray(0, count))) && count > 0)
+        this.#wantsData = true;
       // Descriptors are scarcer than bytes, so no more are read while some wait for a reader that has paused.
       if (hasDescriptors && this.readableLength > 0) this.#wantsData = false;
-      if (hasDescriptors || count < scratch.length) return;
+      if (hasDescriptors || count < readBuffer.length) return;
     }
   }
 
   #sendSome(): void {
-    const writing = this.#writing;
+    const writing = this.#pendingWrite;
     let failure: Error | undefined;
     try {
       while (writing !== undefined && writing.bytes.length > 0) {
@@ -154,7 +155,7 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
       failure = error as Error;
       closeEach(writing?.fds ?? []);
     }
-    this.#writing = undefined;
+    this.#pendingWrite = undefined;
     this.#watch();
     writing?.done(failure);
   }

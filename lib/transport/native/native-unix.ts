@@ -8,9 +8,9 @@ import { startPoll } from './poll.js';
 /** How long to leave a listening socket alone after `accept` failed, which it does while no descriptor is free. */
 const ACCEPT_RETRY_DELAY = 100;
 
-/** Connects to `name`, which starts with NUL if it is abstract. `purpose` says why `node:net` will not do. */
-export async function connectNatively(name: string, purpose: string): Promise<Socket> {
-  const libc = await Libc.load(purpose);
+/** Connects to `name`, which starts with NUL if it is abstract. `feature` says why `node:net` will not do. */
+export async function connectNatively(name: string, feature: string): Promise<Socket> {
+  const libc = await Libc.load(feature);
   try {
     return new NativeSocket(libc, libc.connect(name));
   } catch (error) {
@@ -21,10 +21,10 @@ export async function connectNatively(name: string, purpose: string): Promise<So
 /** Listens on `name`, and gives each client with what the kernel says of it. */
 export async function listenNatively(
   name: string,
-  purpose: string,
+  feature: string,
   onClient: (socket: Socket, credentials: Credentials) => void,
 ): Promise<{ close(): void }> {
-  const libc = await Libc.load(purpose);
+  const libc = await Libc.load(feature);
   const fd = libc.listen(name);
   const poll = startPoll(libc, fd, () => {
     let client: number | undefined;

@@ -13,14 +13,14 @@ export interface Poll {
 
 /** A thread that ends while koffi watches a descriptor takes the whole process with it, and no hook runs on `terminate`. */
 export function startPoll(libc: Libc, fd: number, onReady: () => void): Poll {
-  return isMainThread ? new LoopPoll(libc, fd, onReady) : new TimedPoll(libc, fd, onReady);
+  return isMainThread ? new EventLoopPoll(libc, fd, onReady) : new TimerPoll(libc, fd, onReady);
 }
 
 /**
  * On the event loop. koffi calls us outside Node's callback scope, where promises and ticks would not run,
  * so the work is moved to an immediate.
  */
-class LoopPoll implements Poll {
+class EventLoopPoll implements Poll {
   readonly #closeFd: () => void;
   readonly #handle: PollHandle;
   readonly #onReady: () => void;
@@ -67,30 +67,30 @@ class LoopPoll implements Poll {
 }
 
 /** The longest pause between two looks at a quiet socket, in milliseconds. */
-const MAX_PAUSE = 16;
+const MAX_DELAY = 16;
 
 /** By a timer, which slows down while nothing happens. */
-class TimedPoll implements Poll {
+class TimerPoll implements Poll {
   readonly #isReady: (readable: boolean, writable: boolean) => boolean;
   readonly #onReady: () => void;
   /** It never reads or writes. Node closes it when the thread ends, so the other side sees us go. */
-  readonly #keeper: Socket;
+  readonly #fdOwner: Socket;
   #watching = { readable: true, writable: false };
   #timer: Timer | undefined;
   /** That of the timer, while one is due. */
-  #pause = Infinity;
+  #delay = Infinity;
   #isReferenced = true;
 
   constructor(libc: Libc, fd: number, onReady: () => void) {
     this.#isReady = (readable, writable) => libc.isReady(fd, readable, writable);
     this.#onReady = onReady;
-    this.#keeper = new Socket({ fd, readable: false });
-    this.#lookAfter(1);
+    this.#fdOwner = new Socket({ fd, readable: false });
+    this.#checkAfter(1);
   }
 
   watch(readable: boolean, writable: boolean): void {
     this.#watching = { readable, writable };
-    this.#lookAfter(1);
+    this.#checkAfter(1);
   }
 
   setReferenced(referenced: boolean): void {
@@ -101,20 +101,20 @@ class TimedPoll implements Poll {
 
   close(): void {
     this.#timer?.cancel();
-    this.#keeper.destroy();
+    this.#fdOwner.destroy();
   }
 
-  #lookAfter(pause: number): void {
+  #checkAfter(pause: number): void {
     const { readable, writable } = this.#watching;
     // A look that is due soon is not put off, or a steady writer would never read.
-    if (this.#pause <= pause) return;
-    if (this.#keeper.destroyed || !(readable || writable)) return;
+    if (this.#delay <= pause) return;
+    if (this.#fdOwner.destroyed || !(readable || writable)) return;
     this.#timer?.cancel();
-    this.#pause = pause;
+    this.#delay = pause;
     this.#timer = new Timer(pause, () => {
-      this.#pause = Infinity;
+      this.#delay = Infinity;
       const isReady = this.#isReady(this.#watching.readable, this.#watching.writable);
-      this.#lookAfter(isReady ? 1 : Math.min(2 * pause, MAX_PAUSE));
+      this.#checkAfter(isReady ? 1 : Math.min(2 * pause, MAX_DELAY));
       if (isReady) this.#onReady();
     });
     this.setReferenced(this.#isReferenced);
