@@ -1,6 +1,7 @@
 import { Fifo } from '../base/fifo.js';
-import { FIXED_HEADER_SIZE, Frame, messageSize, type TakeDescriptors } from './frame.js';
+import { Frame, type TakeDescriptors } from './frame.js';
 import { MAX_MESSAGE_SIZE } from './limits.js';
+import { FIXED_HEADER_SIZE, messageSize } from './read-header.js';
 import { viewOf } from './reader.js';
 
 const EMPTY: Buffer = Buffer.alloc(0);

@@ -12,6 +12,12 @@ import { MAX_CACHED_LENGTH, StringCache } from './string-cache.js';
  */
 export class UnreadableBodyError extends ProtocolError {}
 
+/**
+ * Returns the value of an `h`, or `undefined` if there is none. A descriptor `isNested` if it is in a variant that is
+ * at least as deep as those of an `a{sv}`, where the program may not expect one.
+ */
+export type ResolveFd = (index: number, isNested: boolean) => unknown;
+
 /** V8 keeps typed arrays up to this size on its heap, where they are cheap to make. */
 const SMALL_BYTE_ARRAY = 64;
 
@@ -31,8 +37,7 @@ export class Reader {
   depth = 0;
   /** How many more structs may be read. */
   structsLeft: number;
-  /** Gives the value of an `h`, if it can. One that `isAside` is among a dict's variants, which a reader may not expect. */
-  resolveFd: ((index: number, isAside: boolean) => unknown) | undefined = undefined;
+  resolveFd: ResolveFd | undefined = undefined;
   readonly #bytes: Buffer;
   readonly #view: DataView;
   /** Where the message starts, which is what alignment counts from. */
