@@ -15,11 +15,11 @@ function integer(value: unknown, min: number, max: number, code: string): number
 
 function int64Encoder(min: bigint, max: bigint, code: string): Encoder {
   return (writer, value) => {
-    const long = typeof value === 'number' && Number.isSafeInteger(value) ? BigInt(value) : value;
-    if (typeof long !== 'bigint' || long < min || long > max) {
+    const big = typeof value === 'number' && Number.isSafeInteger(value) ? BigInt(value) : value;
+    if (typeof big !== 'bigint' || big < min || big > max) {
       throw BadValue.expected(`a bigint or safe integer from ${min} to ${max} (type "${code}")`, value);
     }
-    writer.int64(long);
+    writer.int64(big);
   };
 }
 
@@ -68,17 +68,8 @@ export const BASIC_ENCODERS: Record<BasicCode, Encoder> = {
 
 /** The key that a property name of a plain object stands for. A name that fits no key is left for the encoder to refuse. */
 export function keyFromName(name: string, code: BasicCode): unknown {
-  switch (code) {
-    case 's':
-    case 'o':
-    case 'g':
-      return name;
-    case 'b':
-      return name === 'true' || (name === 'false' ? false : name);
-    case 'x':
-    case 't':
-      return /^(?:0|-?[1-9]\d*)$/.test(name) ? BigInt(name) : name;
-    default:
-      return String(Number(name)) === name ? Number(name) : name;
-  }
+  if (code === 's' || code === 'o' || code === 'g') return name;
+  if (code === 'b') return name === 'true' || name === 'false' ? name === 'true' : name;
+  if (code === 'x' || code === 't') return /^(?:0|-?[1-9]\d*)$/.test(name) ? BigInt(name) : name;
+  return String(Number(name)) === name ? Number(name) : name;
 }

@@ -31,8 +31,10 @@ function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
-/** A copy of just the written bytes: the rest of the writer's buffer is uninitialised memory. */
-function bytesOf(writer: Writer): Buffer {
+function encode(options: CodecOptions, write: (writer: Writer) => void): Buffer {
+  const writer = new Writer(isLittle(options), FIRST_BUFFER_SIZE);
+  write(writer);
+  // Copied, because the rest of the writer's buffer is uninitialised memory.
   return copyBytes(writer.take());
 }
 
@@ -43,9 +45,7 @@ function bytesOf(writer: Writer): Buffer {
  * encodeBody('su', ['volume', 11]);
  */
 export function encodeBody<S extends string>(signature: S, values: Inputs<S>, options: CodecOptions = {}): Buffer {
-  const writer = new Writer(isLittle(options), FIRST_BUFFER_SIZE);
-  bodyEncoder(signature)(writer, values);
-  return bytesOf(writer);
+  return encode(options, (writer) => bodyEncoder(signature)(writer, values));
 }
 
 /** The values of a message body. Throws `ProtocolError` unless `bytes` is exactly one valid body of that signature. */
@@ -58,9 +58,7 @@ export function decodeBody<S extends string>(signature: S, bytes: Uint8Array, op
 
 /** The bytes of a whole message. Throws `MarshalError` if it is not valid. */
 export function encodeMessage(message: MessageInit & { readonly serial: number }, options: CodecOptions = {}): Buffer {
-  const writer = new Writer(isLittle(options), FIRST_BUFFER_SIZE);
-  writeMessage(writer, message, message.serial);
-  return bytesOf(writer);
+  return encode(options, (writer) => writeMessage(writer, message, message.serial));
 }
 
 /** Reads a message in either byte order. Throws `ProtocolError` unless `bytes` is exactly one, of a known type. */

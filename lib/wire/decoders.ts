@@ -117,7 +117,8 @@ function mapDecoder(key: Decoder, value: Decoder): Decoder {
 function tupleDecoder(types: readonly Type[], depth: number): Decoder<unknown[]> {
   const fields = types.map((type) => compile(type, depth));
   return (reader) => {
-    if (--reader.structsLeft < 0) throw new UnreadableBodyError('the message has too many nested structs for its size');
+    reader.structsLeft--;
+    if (reader.structsLeft < 0) throw new UnreadableBodyError('the message has too many nested structs for its size');
     reader.align(8);
     const tuple = new Array<unknown>(fields.length);
     let index = 0;

@@ -3,20 +3,20 @@ import { bodyEncoder } from './encoders.js';
 import { Writer } from './writer.js';
 
 const attachments = new Attachments({ limit: Infinity, duplicate: (fd) => ({ fd, close: () => undefined }) });
-const scratch = new Writer(true, 4096, undefined, attachments);
+const sharedWriter = new Writer(true, 4096, undefined, attachments);
 
-/** Encodes for nothing but the checks, and returns the descriptors that were met. */
+/** Runs `encode` only for its checks, and discards the bytes. Returns the descriptors that it wrote. */
 export function dryRun(encode: (writer: Writer) => void): number[] {
-  scratch.begin();
+  sharedWriter.begin();
   try {
-    encode(scratch);
+    encode(sharedWriter);
     return attachments.take().map(({ fd }) => fd);
   } finally {
-    scratch.rollBack();
+    sharedWriter.rollBack();
   }
 }
 
-/** The descriptors that a body would carry, which are none if it cannot be sent. */
+/** The descriptors that a body would carry. A body that cannot be encoded carries none. */
 export function descriptorsIn(signature: string, body: readonly unknown[]): number[] {
   try {
     return dryRun((writer) => bodyEncoder(signature)(writer, body));
@@ -25,7 +25,7 @@ export function descriptorsIn(signature: string, body: readonly unknown[]): numb
   }
 }
 
-/** Throws `MarshalError` if a body cannot be written. */
+/** Throws `MarshalError` if a body cannot be encoded. */
 export function checkBody(signature: string, body: readonly unknown[]): void {
   dryRun((writer) => bodyEncoder(signature)(writer, body));
 }

@@ -23,10 +23,7 @@ function compile(type: Type, depth: number): Encoder {
     case 'dict':
       return dictEncoder(type.key, compile(type.value, depth + 2), type.signature);
     case 'struct':
-      return structEncoder(
-        type.fields.map((field) => compile(field, depth + 1)),
-        type.signature,
-      );
+      return structEncoder(type.fields, depth + 1, type.signature);
   }
 }
 
@@ -55,14 +52,16 @@ function dictEncoder(keyCode: BasicCode, encodeValue: Encoder, signature: string
   const encodeKey = BASIC_ENCODERS[keyCode];
   const encodeEntry = (writer: Writer, key: unknown, value: unknown): void => {
     if (value === undefined) return;
-    let inKey = true;
     try {
       writer.align(8);
       encodeKey(writer, key);
-      inKey = false;
+    } catch (error) {
+      throw BadValue.under(key, error instanceof BadValue ? new BadValue(`bad key: ${error.message}`) : error);
+    }
+    try {
       encodeValue(writer, value);
     } catch (error) {
-      throw BadValue.under(key, inKey && error instanceof BadValue ? new BadValue(`bad key: ${error.message}`) : error);
+      throw BadValue.under(key, error);
     }
   };
   return (writer, dict) => {
@@ -78,7 +77,8 @@ function dictEncoder(keyCode: BasicCode, encodeValue: Encoder, signature: string
   };
 }
 
-function structEncoder(fields: readonly Encoder[], signature: string): Encoder {
+function structEncoder(types: readonly Type[], depth: number, signature: string): Encoder {
+  const fields = types.map((type) => compile(type, depth));
   return (writer, struct) => {
     if (!Array.isArray(struct) || struct.length !== fields.length) {
       throw BadValue.expected(`an array of ${fields.length} for the struct "${signature}"`, struct);
@@ -107,13 +107,15 @@ function inferSignature(value: unknown): string {
   if (isUint8Array(value)) return 'ay';
   if (isPlainObject(value)) return 'a{sv}';
   if (Array.isArray(value) && value.every((item) => typeof item === 'string')) return 'as';
-
-  let example = 'new Variant(signature, value)';
-  if (typeof value === 'bigint') example = `new Variant('x', ${show(value)})`;
-  if (typeof value === 'number') {
-    example = `new Variant('${value >>> 0 === value ? 'u' : (value | 0) === value ? 'i' : 'd'}', ${value})`;
-  }
+  const example = exampleVariant(value);
   throw new BadValue(`expected a variant, got ${show(value)}, whose D-Bus type cannot be told: write ${example}`);
+}
+
+function exampleVariant(value: unknown): string {
+  if (typeof value === 'bigint') return `new Variant('x', ${show(value)})`;
+  if (typeof value !== 'number') return 'new Variant(signature, value)';
+  if (!Number.isInteger(value) || value < -0x80000000 || value > 0xffffffff) return `new Variant('d', ${value})`;
+  return `new Variant('${value < 0 ? 'i' : 'u'}', ${value})`;
 }
 
 const variantEncoders = new BoundedCache(512, (signature) => {

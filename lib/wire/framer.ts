@@ -81,8 +81,10 @@ export class Framer {
     }
     this.#partial = undefined;
     const frame = Frame.read(partial, view, 0, size, this.#takeDescriptors);
-    if (frame !== undefined && size >= MIN_SPARE && size <= MAX_SPARE)
-      frame.onRelease = () => (this.#spare = partial.buffer);
+    if (frame === undefined || size < MIN_SPARE || size > MAX_SPARE) return frame;
+    frame.onRelease = () => {
+      this.#spare = partial.buffer;
+    };
     return frame;
   }
 

@@ -62,9 +62,9 @@ export class Reader {
 
   /** Another cursor at the same place. */
   clone(): Reader {
-    const fork = new Reader(this.#bytes, this.#view, this.#messageStart, this.end, this.#little);
-    fork.position = this.position;
-    return fork;
+    const clone = new Reader(this.#bytes, this.#view, this.#messageStart, this.end, this.#little);
+    clone.position = this.position;
+    return clone;
   }
 
   fail(reason: string): never {

@@ -3,6 +3,8 @@ import type { NameKind } from './names.js';
 const SLOT_BITS = 12;
 const SLOTS = 1 << SLOT_BITS;
 const WORDS_PER_SLOT = 24;
+/** The multiplier of Fibonacci hashing. */
+const MIX = 0x9e3779b1;
 
 /** The longest string that the table keeps, in bytes. */
 export const MAX_CACHED_LENGTH = WORDS_PER_SLOT * 4 - 1;
@@ -23,10 +25,10 @@ export class StringCache {
   find(view: DataView, start: number, length: number): string | undefined {
     const whole = length >> 2;
     const tail = tailOf(view, start, length);
-    let hash = Math.imul(tail ^ length, 0x9e3779b1);
-    for (let i = 0; i < whole; i++)
-      hash = Math.imul(hash ^ (hash >>> 15) ^ view.getInt32(start + i * 4, true), 0x9e3779b1);
-    const slot = (this.#slot = hash >>> (32 - SLOT_BITS));
+    let hash = Math.imul(tail ^ length, MIX);
+    for (let i = 0; i < whole; i++) hash = Math.imul(hash ^ (hash >>> 15) ^ view.getInt32(start + i * 4, true), MIX);
+    const slot = hash >>> (32 - SLOT_BITS);
+    this.#slot = slot;
 
     const words = this.#words;
     const first = slot * WORDS_PER_SLOT;

@@ -23,21 +23,13 @@ export type Unwrapped<T> =
  * unwrap({ Volume: new Variant('d', 0.5) }); // { Volume: 0.5 }
  */
 export function unwrap<T>(value: T): Unwrapped<T> {
-  return strip(value) as Unwrapped<T>;
-}
-
-function strip(value: unknown): unknown {
-  return value instanceof Variant ? strip(value.value) : mapChildren(value, strip);
+  return (value instanceof Variant ? unwrap<unknown>(value.value) : mapChildren(value, unwrap)) as Unwrapped<T>;
 }
 
 /** A copy of a value, which shares nothing that can be changed. */
 export function copyValue<T>(value: T): T {
-  return copy(value) as T;
-}
-
-function copy(value: unknown): unknown {
-  if (value instanceof Variant) return new Variant(value.signature as string, copy(value.value));
-  return isUint8Array(value) ? copyBytes(value) : mapChildren(value, copy);
+  if (value instanceof Variant) return new Variant(value.signature as string, copyValue<unknown>(value.value)) as T;
+  return (isUint8Array(value) ? copyBytes(value) : mapChildren(value, copyValue)) as T;
 }
 
 /** A container with `change` applied to each of its values. Anything else is returned as it is. */

@@ -26,7 +26,7 @@ const NAME_FIELDS = [
 ] as const;
 
 /** dbus-daemon drops a client that sends any name that starts with these, not only these themselves. */
-const RESERVED: Partial<Record<string, string>> = {
+const RESERVED_PREFIXES: Partial<Record<string, string>> = {
   path: '/org/freedesktop/DBus/Local',
   interface: 'org.freedesktop.DBus.Local',
 };
@@ -58,7 +58,7 @@ function beginField(writer: Writer, code: number, signature: string): void {
 }
 
 /** Writes a header in which the serials and the body's length are zero. */
-function encodeHeader(writer: Writer, message: MessageInit, descriptors: number, destinationKind = ANY_BUS_NAME): void {
+function encodeHeader(writer: Writer, message: MessageInit, fdCount: number, destinationKind = ANY_BUS_NAME): void {
   const { type, flags, signature = '' } = message;
   checkChoice(type, MESSAGE_TYPES, 'type');
   const missing = missingField(message);
@@ -79,7 +79,8 @@ function encodeHeader(writer: Writer, message: MessageInit, descriptors: number,
   for (const [key, code, kind] of NAME_FIELDS) {
     if (message[key] === undefined) continue;
     const name = checkName(message[key], key === 'destination' ? destinationKind : kind, key);
-    if (name.startsWith(RESERVED[key] ?? '\0')) {
+    const reserved = RESERVED_PREFIXES[key];
+    if (reserved !== undefined && name.startsWith(reserved)) {
       throw new MarshalError(`${key}: ${show(name)} is reserved, and a bus drops a client that sends it`);
     }
     beginField(writer, code, kind === OBJECT_PATH ? 'o' : 's');
@@ -89,9 +90,9 @@ function encodeHeader(writer: Writer, message: MessageInit, descriptors: number,
     beginField(writer, Field.Signature, 'g');
     writer.signature(signature);
   }
-  if (descriptors > 0) {
+  if (fdCount > 0) {
     beginField(writer, Field.UnixFds, 'u');
-    writer.int32(descriptors);
+    writer.int32(fdCount);
   }
   writer.endArray(fields, 8);
   writer.align(8);
@@ -100,7 +101,7 @@ function encodeHeader(writer: Writer, message: MessageInit, descriptors: number,
 function writeFromTemplate(writer: Writer, message: MessageInit, known: Template[]): void {
   const { type, flags, replySerial, path, member, errorName, destination, sender, signature } = message;
   const { little } = writer;
-  for (let index = 0, template; (template = known[index]) !== undefined; index++) {
+  for (const template of known) {
     if (
       template.member === member &&
       template.signature === signature &&
@@ -128,13 +129,13 @@ export function writeHeader(
   writer: Writer,
   message: MessageInit,
   serial: number,
-  descriptors: number,
+  fdCount: number,
   destinationKind = ANY_BUS_NAME,
 ): void {
   const { replySerial } = message;
   const key = message.path ?? message.destination ?? '';
-  if (descriptors > 0 || destinationKind !== ANY_BUS_NAME || typeof key !== 'string' || key.length > MAX_NAME_LENGTH)
-    encodeHeader(writer, message, descriptors, destinationKind);
+  if (fdCount > 0 || destinationKind !== ANY_BUS_NAME || typeof key !== 'string' || key.length > MAX_NAME_LENGTH)
+    encodeHeader(writer, message, fdCount, destinationKind);
   else writeFromTemplate(writer, message, templates.get(key));
   writer.patch(SERIAL_OFFSET, checkInteger(serial, 1, 0xffffffff, 'serial'));
   if (replySerial !== undefined)

@@ -9,12 +9,12 @@ import { Writer } from './writer.js';
 const BODY_LENGTH_OFFSET = 4;
 
 /** Appends a whole message to `writer`, or throws `MarshalError` and appends nothing. */
-export function writeMessage(writer: Writer, message: MessageInit, serial: number, descriptors = 0): void {
+export function writeMessage(writer: Writer, message: MessageInit, serial: number, fdCount = 0): void {
   const { signature = '', body = [] } = message;
   const encodeBody = bodyEncoder(signature);
   writer.begin();
   try {
-    writeHeader(writer, message, serial, descriptors);
+    writeHeader(writer, message, serial, fdCount);
     const bodyStart = writer.offset;
     encodeBody(writer, body);
     writer.patch(BODY_LENGTH_OFFSET, writer.offset - bodyStart);
@@ -24,19 +24,19 @@ export function writeMessage(writer: Writer, message: MessageInit, serial: numbe
   }
   // The header counts the descriptors, and only writing the body finds them all. That is rare, so it is written again.
   const found = writer.attachments?.count ?? 0;
-  if (found === descriptors) return;
+  if (found === fdCount) return;
   writer.rollBack();
-  if (descriptors > 0) throw new MarshalError('body: its descriptors changed while it was being written');
+  if (fdCount > 0) throw new MarshalError('body: its descriptors changed while it was being written');
   writeMessage(writer, message, serial, found);
 }
 
 /** The bytes of a received message with other header fields. Its body stays byte for byte as it was. */
-export function restamp(header: Header, original: Buffer, descriptors: number): Buffer {
+export function restamp(header: Header, original: Buffer, fdCount: number): Buffer {
   const little = original[0] === LITTLE_ENDIAN_MARK;
   const bodyLength = little ? original.readUInt32LE(BODY_LENGTH_OFFSET) : original.readUInt32BE(BODY_LENGTH_OFFSET);
   const writer = new Writer(little, 512);
   const isStrict = header.destination === undefined || isValidBusName(header.destination);
-  writeHeader(writer, header, header.serial, descriptors, isStrict ? ANY_BUS_NAME : RELAYED_DESTINATION);
+  writeHeader(writer, header, header.serial, fdCount, isStrict ? ANY_BUS_NAME : RELAYED_DESTINATION);
   writer.patch(BODY_LENGTH_OFFSET, bodyLength);
   return Buffer.concat([writer.take(), original.subarray(original.length - bodyLength)]);
 }

@@ -31,8 +31,8 @@ export class Writer {
   readonly attachments: Attachments | undefined;
   readonly #bufferSize: number;
   readonly #maxMessageSize: number;
-  #bytes: Buffer;
-  #view: DataView;
+  #bytes = Buffer.alloc(0);
+  #view = viewOf(this.#bytes);
   /** Where the bytes that are not yet taken start. */
   #start = 0;
   /** Where the current message starts. */
@@ -46,8 +46,6 @@ export class Writer {
     this.#maxMessageSize = maxMessageSize;
     this.little = little;
     this.#bufferSize = bufferSize;
-    this.#bytes = Buffer.alloc(0);
-    this.#view = viewOf(this.#bytes);
   }
 
   /** How many bytes wait to be taken. */
@@ -77,7 +75,8 @@ export class Writer {
   /** Hands over what was written. */
   take(): Buffer {
     const taken = this.#bytes.subarray(this.#start, this.#position);
-    this.#start = this.#messageStart = this.#position;
+    this.#start = this.#position;
+    this.#messageStart = this.#position;
     if (this.#bytes.length > this.#bufferSize) this.#reallocate(0);
     return taken;
   }
