@@ -1,10 +1,10 @@
 import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
 
-/** On a tuple that stands for an object, the names that errors use in place of its indexes. */
+/** A struct that the user wrote as an object keeps its field names under this key, so that errors can name them. */
 export const FIELD_NAMES = Symbol('field names');
 
-/** A value that cannot be written. Each container that it passes on the way out adds its step to the place. */
+/** A value that cannot be encoded. As the error propagates, each container adds its key to a path like `[0]["k"]`. */
 export class BadValue extends Error {
   #path = '';
 
@@ -12,13 +12,13 @@ export class BadValue extends Error {
     return new BadValue(`expected ${what}, got ${show(value)}`);
   }
 
-  /** Notes that `thrown` came from under this index or key, and returns it to be thrown again. */
+  /** Prepends an index or key to the path of `thrown`, and returns `thrown` to be rethrown. */
   static under(key: unknown, thrown: unknown): unknown {
     if (thrown instanceof BadValue) thrown.#path = `[${show(key)}]${thrown.#path}`;
     return thrown;
   }
 
-  /** Turns `thrown` into the error that users see, whose place starts with `root`. Other errors pass unchanged. */
+  /** Returns the user's `MarshalError`, which starts with `root`, such as "argument 0". Leaves other errors alone. */
   static at(root: string, thrown: unknown): unknown {
     if (!(thrown instanceof BadValue)) return thrown;
     const place = thrown.#path === '' ? root : `${root} ${thrown.#path}`;

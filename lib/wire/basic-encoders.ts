@@ -5,7 +5,7 @@ import { OBJECT_PATH } from './names.js';
 import { type BasicCode, parseSignature } from './signature.js';
 import type { Writer } from './writer.js';
 
-/** Checks a value and writes it, or throws `BadValue`. */
+/** Checks a value and writes it, or throws {@link BadValue}. */
 export type Encoder = (writer: Writer, value: unknown) => void;
 
 function integer(value: unknown, min: number, max: number, code: string): number {
@@ -66,7 +66,7 @@ export const BASIC_ENCODERS: Record<BasicCode, Encoder> = {
   },
 };
 
-/** The key that a property name of a plain object stands for. A name that fits no key is left for the encoder to refuse. */
+/** Converts a property name, such as `'76'`, to a dict key of type `code`. A name that does not fit is unchanged. */
 export function keyFromName(name: string, code: BasicCode): unknown {
   if (code === 's' || code === 'o' || code === 'g') return name;
   if (code === 'b') return name === 'true' || name === 'false' ? name === 'true' : name;

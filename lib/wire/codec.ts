@@ -14,8 +14,9 @@ import type { Inputs, Values } from './values.js';
 import { writeMessage } from './write-message.js';
 import { type ByteOrder, isLittleEndian, Writer } from './writer.js';
 
+/** Options for `encodeBody`, `decodeBody` and `encodeMessage`. */
 export interface CodecOptions {
-  /** `'little'` unless given. */
+  /** The byte order of numbers. The default is `'little'`. */
   readonly byteOrder?: ByteOrder | undefined;
 }
 
@@ -39,7 +40,7 @@ function encode(options: CodecOptions, write: (writer: Writer) => void): Buffer 
 }
 
 /**
- * The bytes of a message body. Throws `MarshalError` if a value does not fit the signature.
+ * Encodes values as a message body. Throws `MarshalError` if a value does not fit the signature.
  *
  * @example
  * encodeBody('su', ['volume', 11]);
@@ -48,7 +49,7 @@ export function encodeBody<S extends string>(signature: S, values: Inputs<S>, op
   return encode(options, (writer) => bodyEncoder(signature)(writer, values));
 }
 
-/** The values of a message body. Throws `ProtocolError` unless `bytes` is exactly one valid body of that signature. */
+/** Decodes a message body. Throws `ProtocolError` unless `bytes` is exactly one valid body of that signature. */
 export function decodeBody<S extends string>(signature: S, bytes: Uint8Array, options: CodecOptions = {}): Values<S> {
   parseSignature(signature);
   const buffer = asBuffer(bytes);
@@ -56,12 +57,12 @@ export function decodeBody<S extends string>(signature: S, bytes: Uint8Array, op
   return readBody(reader, signature) as Values<S>;
 }
 
-/** The bytes of a whole message. Throws `MarshalError` if it is not valid. */
+/** Encodes a whole message. Throws `MarshalError` if a header field or a value is invalid. */
 export function encodeMessage(message: MessageInit & { readonly serial: number }, options: CodecOptions = {}): Buffer {
   return encode(options, (writer) => writeMessage(writer, message, message.serial));
 }
 
-/** Reads a message in either byte order. Throws `ProtocolError` unless `bytes` is exactly one, of a known type. */
+/** Decodes a message in either byte order. Throws `ProtocolError` unless `bytes` is one message of a known type. */
 export function decodeMessage(bytes: Uint8Array): Message {
   const buffer = asBuffer(bytes);
   if (buffer.length < FIXED_HEADER_SIZE) throw new ProtocolError(`${buffer.length} bytes are too few for a message`);

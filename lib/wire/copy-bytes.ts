@@ -1,4 +1,4 @@
-/** A copy in memory of its own. `Buffer.from` uses Node's pool, so keeping its copy would keep the reads beside it. */
+/** Copies bytes into their own memory. `Buffer.from` would return a slice that keeps all of Node's pool alive. */
 export function copyBytes(bytes: Uint8Array): Buffer {
   const copy = Buffer.allocUnsafeSlow(bytes.length);
   copy.set(bytes);

@@ -11,7 +11,7 @@ import { Variant } from './values.js';
 
 type Decoder<T = unknown> = (reader: Reader) => T;
 
-/** Parses a signature that a peer sent. */
+/** Parses a signature that a peer sent. Throws `ProtocolError` if it is invalid. */
 export function parseReceived(signature: string): ParsedSignature {
   try {
     return parseGrammar(signature);
@@ -58,7 +58,7 @@ const BASIC_DECODERS: Record<BasicCode, Decoder> = {
   },
 };
 
-/** `depth` is the number of containers around `type` in its signature. */
+/** Builds the decoder of a type. `depth` is the number of containers around `type` in its signature. */
 function compile(type: Type, depth: number): Decoder {
   switch (type.kind) {
     case 'basic':

@@ -1,26 +1,33 @@
 import { ProtocolError } from '../errors.js';
 import { BadValue } from './bad-value.js';
 
-/** A file descriptor that you own. Close it, dispose of it or take it; all three can follow one another harmlessly. */
+/** A file descriptor that you own. Close it, dispose of it or take it. Closing it again afterwards is harmless. */
 export interface UnixFd extends Disposable {
-  /** Its number, or -1 once it is closed or taken. The number is only lent: do not close it yourself. */
+  /** The descriptor's number, or -1 once it is closed or taken. Do not close this number yourself. */
   readonly fd: number;
+  /** Closes the descriptor, unless it is already closed or taken. */
   close(): void;
-  /** Gives up the number, which you must then close yourself, or hand to something that will. Of one that is only lent to you, it gives a duplicate. */
+  /**
+   * Returns the number, which you must then close yourself. If the descriptor is only borrowed, as those in
+   * `bus.messages` are, this returns a duplicate.
+   */
   take(): number;
 }
 
 /** What can be written as type `h`: a descriptor's number, a `UnixFd` or a `FileHandle`. */
 export type UnixFdInput = number | { readonly fd: number };
 
-/** Who is given a received descriptor: code that only looks, code that asked for it, or code that may ignore it. */
+/**
+ * Who receives a descriptor. A `borrower`, such as a monitor, uses the original while the message is delivered. A
+ * `caller` owns a duplicate. So does a `subscriber`, but its duplicate is closed for it if it never reads `fd`.
+ */
 export type FdRecipient = 'borrower' | 'caller' | 'subscriber';
 
-/** The descriptors that came with one message. */
+/** The descriptors that arrived with one message. */
 export interface ReceivedDescriptors {
   readonly count: number;
-  /** A borrower's is closed by `close`. Any other recipient gets a duplicate of its own. */
   fdFor(index: number, recipient: FdRecipient): UnixFd;
+  /** Closes the originals. */
   close(): void;
 }
 
@@ -102,5 +109,5 @@ class LostDescriptor implements UnixFd {
   }
 }
 
-/** Stands for a descriptor that we could not receive, so that the values beside it can be read. Using it throws. */
+/** A placeholder for a descriptor that we could not receive, so that the rest of a body can be read. `fd` throws. */
 export const LOST_DESCRIPTOR: UnixFd = Object.freeze(new LostDescriptor());

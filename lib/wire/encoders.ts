@@ -10,7 +10,7 @@ import { type BasicCode, parseSignature, parseSingleType, type Type } from './si
 import { Variant } from './values.js';
 import type { Writer } from './writer.js';
 
-/** `depth` is the number of containers around `type` in its signature. */
+/** Builds the encoder of a type. `depth` is the number of containers around `type` in its signature. */
 function compile(type: Type, depth: number): Encoder {
   switch (type.kind) {
     case 'basic':
@@ -96,7 +96,7 @@ function structEncoder(types: readonly Type[], depth: number, signature: string)
   };
 }
 
-/** The variant that a value stands for: itself, or the one that holds it if only one type fits. */
+/** Returns a `Variant` unchanged, and wraps a value that only one D-Bus type fits, such as a string. */
 export function toVariant(value: unknown): Variant {
   return value instanceof Variant ? (value as Variant) : new Variant(inferSignature(value), value);
 }

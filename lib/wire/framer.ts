@@ -6,12 +6,12 @@ import { viewOf } from './reader.js';
 
 const EMPTY: Buffer = Buffer.alloc(0);
 
-/** Memory for a message of this size is used again. Touching fresh pages took a fifth of the time of a large reply. */
+/** A buffer in this range of sizes is reused. Touching fresh pages took a fifth of the time of a large reply. */
 const MIN_SPARE = 16 * 1024;
 const MAX_SPARE = 1024 * 1024;
 
 /**
- * Cuts a stream of bytes into messages. A message inside one chunk is read where it lies. One that spans chunks is
+ * Splits a stream of bytes into messages. A message inside one chunk is read in place. A message that spans chunks is
  * copied once, into a buffer of its size, so the time is linear however the bytes were split.
  */
 export class Framer {
@@ -24,6 +24,7 @@ export class Framer {
   /** Collects a message that spans chunks: first its fixed header, then all of it. */
   #partial: Buffer | undefined;
   #filled = 0;
+  /** The memory of a released message, ready for reuse. */
   #spare: ArrayBufferLike | undefined;
 
   constructor(maxSize = MAX_MESSAGE_SIZE, takeDescriptors?: TakeDescriptors) {

@@ -13,15 +13,15 @@ function copyFields(from: DecodedMessage, to: DecodedMessage): void {
 }
 
 /**
- * The header fields that were read last, found again by their bytes. The signals or calls of a burst tend to share them,
- * and reading them afresh took a fifth of a flood's time.
+ * Remembers the last header fields that were decoded, keyed by their bytes. The signals or calls of a burst tend to
+ * share their fields, and decoding them each time took a fifth of the time of a flood of signals.
  */
 export class HeaderCache {
   readonly #words = new Int32Array(MAX_WORDS);
   readonly #fields = new DecodedMessage();
   #count = 0;
 
-  /** If the bytes from `start` to `end` are those that were kept, gives `message` their fields. */
+  /** If the bytes from `start` to `end` match the stored ones, copies the fields to `message` and returns true. */
   restore(view: DataView, start: number, end: number, message: DecodedMessage): boolean {
     const count = this.#count;
     if (end - start !== count * 4) return false;
@@ -30,7 +30,7 @@ export class HeaderCache {
     return true;
   }
 
-  /** A reply's fields are not kept, since they never come again. */
+  /** Skips a reply, whose fields never repeat because they include the reply serial. */
   store(view: DataView, start: number, end: number, message: DecodedMessage): void {
     const count = (end - start) / 4;
     if (count > MAX_WORDS || message.replySerial !== undefined) return;

@@ -3,12 +3,16 @@ import { inspect, type InspectOptionsStylized } from 'node:util';
 /** The message types, in the order of their codes from 1. */
 export const MESSAGE_TYPES = ['method_call', 'method_return', 'error', 'signal'] as const;
 
+/** The kind of a message: a call, its reply or its error, or a signal. */
 export type MessageType = (typeof MESSAGE_TYPES)[number];
 
 /** The bits of a message's `flags`. */
 export const MessageFlags = Object.freeze({
+  /** The caller does not want a reply. */
   NoReplyExpected: 1,
+  /** The bus must not start a service to receive the message. */
   NoAutoStart: 2,
+  /** The caller is prepared to wait while the user is asked for authorization, as polkit does. */
   AllowInteractiveAuthorization: 4,
 } as const);
 
@@ -29,46 +33,65 @@ export const LITTLE_ENDIAN_MARK = 0x6c;
 export const BIG_ENDIAN_MARK = 0x42;
 export const PROTOCOL_VERSION = 1;
 
-/** The parts of a message to send. A received `Message` is one too. */
+/** A message to encode. A received `Message` is also a valid `MessageInit`. */
 export interface MessageInit {
+  /** The kind of message, which decides the fields that are required. */
   readonly type: MessageType;
+  /** `MessageFlags`, combined with `|`. The default is none. */
   readonly flags?: number | undefined;
+  /** The serial of the call that is answered. Required for a reply or an error. */
   readonly replySerial?: number | undefined;
+  /** The sender's bus name. A bus overwrites it. */
   readonly sender?: string | undefined;
+  /** The recipient's bus name. A signal without one is broadcast. */
   readonly destination?: string | undefined;
+  /** The object path. Required for a call or a signal. */
   readonly path?: string | undefined;
+  /** The interface name. Required for a signal. */
   readonly interface?: string | undefined;
+  /** The name of the method or signal. Required for a call or a signal. */
   readonly member?: string | undefined;
+  /** A name such as `org.freedesktop.DBus.Error.Failed`. Required for an error. */
   readonly errorName?: string | undefined;
+  /** The types of the body. The default is `''`. */
   readonly signature?: string | undefined;
+  /** One value for each complete type in the signature. */
   readonly body?: readonly unknown[] | undefined;
 }
 
 /** A message without its body. A field that the message lacks is `undefined`. */
 export interface Header {
+  /** The kind of message. */
   readonly type: MessageType;
+  /** The number that the sender gave the message, which a reply refers to. */
   readonly serial: number;
   /** On a reply or an error, the serial of the call that it answers. */
   readonly replySerial: number | undefined;
-  /** A set of `MessageFlags`. */
+  /** `MessageFlags`, combined with `|`. */
   readonly flags: number;
-  /** The unique name of the sender, stamped by the bus. */
+  /** The unique name of the sender, which the bus fills in. */
   readonly sender: string | undefined;
+  /** The recipient's bus name. A broadcast signal has none. */
   readonly destination: string | undefined;
+  /** The object that is called, or that emitted the signal. */
   readonly path: string | undefined;
+  /** The interface of the method or signal. */
   readonly interface: string | undefined;
+  /** The name of the method or signal. */
   readonly member: string | undefined;
+  /** On an error, its name, such as `org.freedesktop.DBus.Error.Failed`. */
   readonly errorName: string | undefined;
-  /** The types of the body; empty when there is none. */
+  /** The types of the body, or `''` if there is no body. */
   readonly signature: string;
 }
 
-/** A message that was received. All its subscribers get the same object, so they should not change it. */
+/** A received message. All its subscribers get the same object, so they should not change it. */
 export interface Message<Body extends readonly unknown[] = unknown[]> extends Header {
+  /** The arguments: one value for each complete type in the signature. */
   readonly body: Body;
 }
 
-/** The message as the decoder fills it in. It logs without its absent fields, and with its whole body. */
+/** The message as the decoder fills it in. Logging it omits absent fields, and shows the whole body. */
 export class DecodedMessage implements Message {
   type: MessageType = 'signal';
   serial = 0;
@@ -90,7 +113,7 @@ export class DecodedMessage implements Message {
   }
 }
 
-/** The first header field that the specification requires of this message and that it lacks. */
+/** The name of the first required header field that a message lacks, if any. */
 export function missingField(message: MessageInit): string | undefined {
   const { type } = message;
   if (type === 'method_return' || type === 'error') {

@@ -12,7 +12,7 @@ const INTERFACE = /^[A-Za-z_]\w*(?:\.[A-Za-z_]\w*)+$/;
 const UNIQUE_NAME = /^:[\w-]+(?:\.[\w-]+)+$/;
 const WELL_KNOWN_NAME = /^[A-Za-z_-][\w-]*(?:\.[A-Za-z_-][\w-]*)+$/;
 const NAMESPACE = /^(?::[\w-]+(?:\.[\w-]+)*|[A-Za-z_-][\w-]*(?:\.[A-Za-z_-][\w-]*)*)$/;
-// A path has no length limit, so it is searched for a flaw: a repeated group could exhaust the regex engine's stack.
+// A path has no length limit, so we search for what is invalid: a repeated group could overflow the regex's stack.
 const INVALID_IN_PATH = /[^\w/]|\/\/|.\/$/;
 
 function isName(name: unknown, pattern: RegExp): boolean {
@@ -44,19 +44,19 @@ export function isValidBusName(name: unknown): boolean {
   return isName(name, WELL_KNOWN_NAME) || isName(name, UNIQUE_NAME);
 }
 
-/** Whether a valid bus name is one that the bus hands out, such as `:1.42`. */
+/** Whether a valid bus name is a unique name, such as `:1.42`. */
 export function isUniqueName(name: string | undefined): boolean {
   return name?.startsWith(':') === true;
 }
 
-/** Whether a valid bus name can pass from one owner to another, and so never appears as a sender. */
+/** Whether a valid bus name can pass from one owner to another. Such a name never appears as a sender. */
 export function canChangeOwner(name: string): boolean {
   return !isUniqueName(name) && name !== BUS_NAME;
 }
 
 /** One kind of name, with the words that explain it in an error. */
 export interface NameKind {
-  /** Tells the kinds apart in a bit set. */
+  /** The kind's own bit, with which `StringCache` remembers that a string has passed `test`. */
   readonly bit: number;
   readonly expected: string;
   readonly test: (name: unknown) => boolean;

@@ -7,7 +7,7 @@ function checkText(text: unknown, place: string): string {
 }
 
 /**
- * Any text as one element of an object path, the way that sd-bus and so systemd have it.
+ * Escapes any text as one element of an object path, as sd-bus and systemd do.
  *
  * @example
  * encodePathElement('a-b.service'); // 'a_2db_2eservice'
@@ -17,7 +17,7 @@ export function encodePathElement(text: string): string {
   return checkText(text, 'encodePathElement').replace(/^\d|[^A-Za-z\d]/gu, escape) || '_';
 }
 
-/** The opposite of `encodePathElement`. An underscore that starts no escape stays. */
+/** Reverses `encodePathElement`. An underscore that is not followed by two hex digits is kept. */
 export function decodePathElement(element: string): string {
   if (checkText(element, 'decodePathElement') === '_') return '';
   return element.replace(/(?:_[\da-f]{2})+/gi, (run) => Buffer.from(run.replaceAll('_', ''), 'hex').toString());

@@ -7,8 +7,8 @@ import type { NameKind } from './names.js';
 import { MAX_CACHED_LENGTH, StringCache } from './string-cache.js';
 
 /**
- * A body that we cannot read although dbus-daemon relays it: nesting that it counts more loosely than the
- * specification, or a descriptor that did not come along. Any client could send one, so it must not end a connection.
+ * A body that dbus-daemon relays but we cannot read: it nests deeper than the specification allows, or a descriptor did
+ * not arrive. Any client could send us such a body, so this error must not end the connection.
  */
 export class UnreadableBodyError extends ProtocolError {}
 
@@ -40,7 +40,7 @@ export class Reader {
   resolveFd: ResolveFd | undefined = undefined;
   readonly #bytes: Buffer;
   readonly #view: DataView;
-  /** Where the message starts, which is what alignment counts from. */
+  /** Alignment counts from here. */
   readonly #messageStart: number;
   readonly #little: boolean;
 
@@ -51,16 +51,15 @@ export class Reader {
     this.#little = little;
     this.position = start;
     this.end = end;
-    // A struct has no bytes of its own, so nested ones could turn each byte into hundreds on the heap.
+    // A struct takes no bytes on the wire, so deeply nested structs could turn each byte into hundreds on the heap.
     this.structsLeft = 1_000_000 + ((end - start) >> 2);
   }
 
-  /** The bytes of the whole message, which are not a copy. */
+  /** A view of the whole message, not a copy. */
   messageBytes(size: number): Buffer {
     return this.#bytes.subarray(this.#messageStart, this.#messageStart + size);
   }
 
-  /** Another cursor at the same place. */
   clone(): Reader {
     const clone = new Reader(this.#bytes, this.#view, this.#messageStart, this.end, this.#little);
     clone.position = this.position;
@@ -126,13 +125,13 @@ export class Reader {
   signature(): string {
     const length = this.uint8();
     const code = this.#bytes[this.position] ?? 0;
-    // Most are the one letter of a header field or a variant.
+    // Most signatures are one letter, that of a header field or a variant, and skip the string cache.
     if (length !== 1 || code === 0 || code > 0x7f || this.#bytes[this.position + 1] !== 0) return this.#text(length);
     this.#advance(2);
     return String.fromCharCode(code);
   }
 
-  /** Reads an array of bytes into memory of its own, so that keeping it does not keep the message. */
+  /** Reads an array of bytes into its own memory, so that keeping the array does not keep the message alive. */
   byteArray(): Buffer {
     const length = this.#arrayLength();
     const start = this.#advance(length);

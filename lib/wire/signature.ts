@@ -25,7 +25,7 @@ export type Type = Shape & {
 /** A signature that follows the grammar. */
 export interface ParsedSignature {
   readonly types: readonly Type[];
-  /** Says which nesting limit it breaks, if any. */
+  /** The error message, if the signature exceeds a nesting limit. */
   readonly nestingError: string | undefined;
 }
 
@@ -104,7 +104,7 @@ class SignatureParser {
 
 const parsed = new BoundedCache(512, (text) => new SignatureParser(text).parse());
 
-/** Parses a signature without holding it to the nesting limits. */
+/** Parses a signature without enforcing the nesting limits. */
 export function parseGrammar(text: unknown): ParsedSignature {
   if (typeof text !== 'string') throw new MarshalError(invalid(text, 'expected a string'));
   return parsed.get(text);
@@ -117,7 +117,7 @@ export function parseSignature(text: unknown): readonly Type[] {
   return types;
 }
 
-/** The type of a signature that must hold exactly one. */
+/** Parses a signature that must be exactly one complete type, such as a variant's. */
 export function parseSingleType(text: unknown): Type {
   const [type, ...rest] = parseSignature(text);
   if (type === undefined || rest.length > 0) throw new MarshalError(invalid(text, 'expected one complete type'));

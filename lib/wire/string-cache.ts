@@ -6,19 +6,20 @@ const WORDS_PER_SLOT = 24;
 /** The multiplier of Fibonacci hashing. */
 const MIX = 0x9e3779b1;
 
-/** The longest string that the table keeps, in bytes. */
+/** The longest string that is cached, in bytes. */
 export const MAX_CACHED_LENGTH = WORDS_PER_SLOT * 4 - 1;
 
 /**
- * Short strings that were read lately, found again by their bytes. Traffic repeats the same few names and keys, and
- * making and validating a string costs several times more than comparing its words. A collision replaces the slot.
+ * A hash table of short decoded strings, keyed by their bytes. Traffic repeats the same few names and keys, and to
+ * decode and validate a string costs several times more than to compare its 32-bit words. A collision overwrites.
  */
 export class StringCache {
   readonly #words = new Int32Array(SLOTS * WORDS_PER_SLOT);
   readonly #lengths = new Uint8Array(SLOTS);
-  /** For each slot, the bits of the name kinds that its string is known to be. */
+  /** For each slot, the `bit` of every `NameKind` whose test its string has passed. */
   readonly #kinds = new Uint8Array(SLOTS);
   readonly #strings = new Array<string>(SLOTS).fill('');
+  /** The slot of the last `find`. */
   #slot = 0;
 
   /** The string with these bytes, if it is in the table. */
@@ -49,7 +50,7 @@ export class StringCache {
     this.#strings[slot] = text;
   }
 
-  /** Whether `text` is a name of this kind. For the string last found or kept, the answer is remembered. */
+  /** Whether `text` is a name of this kind. If `text` is the string last found or stored, the answer is cached. */
   isName(text: string, kind: NameKind): boolean {
     const slot = this.#slot;
     if (this.#strings[slot] !== text) return kind.test(text);

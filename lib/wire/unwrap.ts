@@ -17,7 +17,7 @@ export type Unwrapped<T> =
           : T;
 
 /**
- * A copy of `value` with the variants stripped at every depth.
+ * Returns a copy of `value` in which every `Variant`, at any depth, is replaced by its value.
  *
  * @example
  * unwrap({ Volume: new Variant('d', 0.5) }); // { Volume: 0.5 }
@@ -26,13 +26,13 @@ export function unwrap<T>(value: T): Unwrapped<T> {
   return (value instanceof Variant ? unwrap<unknown>(value.value) : mapChildren(value, unwrap)) as Unwrapped<T>;
 }
 
-/** A copy of a value, which shares nothing that can be changed. */
+/** A deep copy of a D-Bus value. */
 export function copyValue<T>(value: T): T {
   if (value instanceof Variant) return new Variant(value.signature as string, copyValue<unknown>(value.value)) as T;
   return (isUint8Array(value) ? copyBytes(value) : mapChildren(value, copyValue)) as T;
 }
 
-/** A container with `change` applied to each of its values. Anything else is returned as it is. */
+/** Copies an array, plain object or Map, applying `change` to each value. Returns anything else unchanged. */
 function mapChildren(value: unknown, change: (inner: unknown) => unknown): unknown {
   if (typeof value !== 'object') return value;
   if (Array.isArray(value)) return value.map(change);

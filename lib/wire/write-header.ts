@@ -25,25 +25,25 @@ const NAME_FIELDS = [
   ['sender', Field.Sender, ANY_BUS_NAME],
 ] as const;
 
-/** dbus-daemon drops a client that sends any name that starts with these, not only these themselves. */
+/** dbus-daemon disconnects a client that sends a name with one of these prefixes, even `…/DBus/Locale`. */
 const RESERVED_PREFIXES: Partial<Record<string, string>> = {
   path: '/org/freedesktop/DBus/Local',
   interface: 'org.freedesktop.DBus.Local',
 };
 
 const SERIAL_OFFSET = 8;
-/** The reply serial is written as the first field, so that its place is fixed too. */
+/** The reply serial is written as the first field, so that its offset is fixed too. */
 const REPLY_SERIAL_OFFSET = 20;
 
 const TEMPLATES_PER_KEY = 8;
 
-/** A header that was checked and written before, with what it was made of. */
+/** An encoded header, with the fields that it was encoded from. */
 interface Template extends Required<Omit<MessageInit, 'body'>> {
   readonly little: boolean;
   readonly bytes: Uint8Array;
 }
 
-/** By path, or for a reply by destination. Copying a repeated header takes a fifth of the time that writing it does. */
+/** Keyed by path, or for a reply by destination. Copying a header takes a fifth of the time of encoding it. */
 const templates = new BoundedCache<Template[]>(1024, () => []);
 
 function checkInteger(value: number, min: number, max: number, place: string): number {
@@ -98,7 +98,8 @@ function encodeHeader(writer: Writer, message: MessageInit, fdCount: number, des
   writer.align(8);
 }
 
-function writeFromTemplate(writer: Writer, message: MessageInit, known: Template[]): void {
+function writeFromTemplate(writer: Writer, message: MessageInit, key: string): void {
+  const known = templates.get(key);
   const { type, flags, replySerial, path, member, errorName, destination, sender, signature } = message;
   const { little } = writer;
   for (const template of known) {
@@ -134,10 +135,10 @@ export function writeHeader(
 ): void {
   const { replySerial } = message;
   const key = message.path ?? message.destination ?? '';
-  if (fdCount > 0 || destinationKind !== ANY_BUS_NAME || typeof key !== 'string' || key.length > MAX_NAME_LENGTH)
-    encodeHeader(writer, message, fdCount, destinationKind);
-  else writeFromTemplate(writer, message, templates.get(key));
+  const isOrdinary = fdCount === 0 && destinationKind === ANY_BUS_NAME;
+  if (isOrdinary && typeof key === 'string' && key.length <= MAX_NAME_LENGTH) writeFromTemplate(writer, message, key);
+  else encodeHeader(writer, message, fdCount, destinationKind);
   writer.patch(SERIAL_OFFSET, checkInteger(serial, 1, 0xffffffff, 'serial'));
-  if (replySerial !== undefined)
-    writer.patch(REPLY_SERIAL_OFFSET, checkInteger(replySerial, 1, 0xffffffff, 'replySerial'));
+  if (replySerial === undefined) return;
+  writer.patch(REPLY_SERIAL_OFFSET, checkInteger(replySerial, 1, 0xffffffff, 'replySerial'));
 }

@@ -22,7 +22,8 @@ export function writeMessage(writer: Writer, message: MessageInit, serial: numbe
     writer.rollBack();
     throw BadValue.at('header', error);
   }
-  // The header counts the descriptors, and only writing the body finds them all. That is rare, so it is written again.
+  // The header declares the number of descriptors, which only encoding the body reveals. They are rare, so a message
+  // that has any is simply written a second time.
   const found = writer.attachments?.count ?? 0;
   if (found === fdCount) return;
   writer.rollBack();
@@ -30,11 +31,12 @@ export function writeMessage(writer: Writer, message: MessageInit, serial: numbe
   writeMessage(writer, message, serial, found);
 }
 
-/** The bytes of a received message with other header fields. Its body stays byte for byte as it was. */
+/** Re-encodes a received message with a new header, as a bus does to add the sender. The body's bytes are kept. */
 export function restamp(header: Header, original: Buffer, fdCount: number): Buffer {
   const little = original[0] === LITTLE_ENDIAN_MARK;
   const bodyLength = little ? original.readUInt32LE(BODY_LENGTH_OFFSET) : original.readUInt32BE(BODY_LENGTH_OFFSET);
   const writer = new Writer(little, 512);
+  // A valid destination is checked as usual, so that the header can come from a template.
   const isStrict = header.destination === undefined || isValidBusName(header.destination);
   writeHeader(writer, header, header.serial, fdCount, isStrict ? ANY_BUS_NAME : RELAYED_DESTINATION);
   writer.patch(BODY_LENGTH_OFFSET, bodyLength);

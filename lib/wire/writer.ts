@@ -4,7 +4,7 @@ import type { Attachments } from './descriptors.js';
 import { MAX_ARRAY_SIZE, MAX_MESSAGE_SIZE } from './limits.js';
 import { viewOf } from './reader.js';
 
-/** The order of the bytes in a number. Either can be read; ours is little-endian unless asked otherwise. */
+/** The order of the bytes in a number. The library reads both, and writes little-endian by default. */
 export type ByteOrder = 'little' | 'big';
 
 /** Whether a `byteOrder` option means little-endian. */
@@ -20,8 +20,8 @@ function checkArraySize(size: number): void {
 }
 
 /**
- * Collects messages, back to back, in one buffer. Bytes that were taken are never written over, so a socket may
- * hold on to them. Offsets count from the start of the current message, and so survive a move to a larger buffer.
+ * Collects messages, back to back, in one buffer. Bytes that `take` has returned are never overwritten, so a socket may
+ * keep them. Offsets count from the start of the current message, so they stay valid when the buffer is reallocated.
  */
 export class Writer {
   readonly little: boolean;
@@ -35,7 +35,6 @@ export class Writer {
   #view = viewOf(this.#bytes);
   /** Where the bytes that are not yet taken start. */
   #start = 0;
-  /** Where the current message starts. */
   #messageStart = 0;
   #position = 0;
   /** Writing past this needs a larger buffer, or makes the message too large. */
@@ -65,14 +64,14 @@ export class Writer {
     this.depth = 0;
   }
 
-  /** Takes back every byte of the current message. */
+  /** Discards the current message, and shrinks the buffer if that message made it grow. */
   rollBack(): void {
     this.#position = this.#messageStart;
     this.attachments?.discard();
     if (this.#bytes.length > this.#bufferSize + 2 * this.size) this.#reallocate(this.#bufferSize + this.size);
   }
 
-  /** Hands over what was written. */
+  /** Removes and returns all that has been written. */
   take(): Buffer {
     const taken = this.#bytes.subarray(this.#start, this.#position);
     this.#start = this.#position;
@@ -85,7 +84,7 @@ export class Writer {
     this.#reserve(alignment, 0);
   }
 
-  // Each method claims its bytes in a statement of its own, because claiming may replace the buffer and the view.
+  // Each method calls `#reserve` in a statement of its own, because that may replace `#bytes` and `#view`.
 
   uint8(value: number): void {
     const at = this.#reserve(1, 1);
@@ -188,7 +187,7 @@ export class Writer {
     return true;
   }
 
-  /** Pads with zeros, then sets `size` bytes aside and returns their index. */
+  /** Pads with zeros, then reserves `size` bytes and returns their index. */
   #reserve(alignment: number, size: number): number {
     let padding = (this.#messageStart - this.#position) & (alignment - 1);
     if (this.#position + padding + size > this.#limit) this.#grow(padding + size);
@@ -205,7 +204,7 @@ export class Writer {
     this.#reallocate(Math.max(this.#bufferSize, 2 * this.size + more));
   }
 
-  /** Continues in a new buffer, with the bytes that are not yet taken. */
+  /** Moves the bytes that are not yet taken to a new buffer. */
   #reallocate(capacity: number): void {
     const bytes = Buffer.allocUnsafeSlow(capacity);
     this.#bytes.copy(bytes, 0, this.#start, this.#position);
