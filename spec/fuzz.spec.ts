@@ -6,7 +6,6 @@ import { authenticateClient } from '../lib/transport/server-auth.js';
 import { parseAddress, splitAddresses } from '../lib/transport/address.js';
 import { AuthLines } from '../lib/transport/auth-lines.js';
 import { authenticate } from '../lib/transport/client-auth.js';
-import { attemptsOf } from '../lib/transport/mechanisms.js';
 import { Framer } from '../lib/wire/framer.js';
 import { decodeBody, decodeMessage, encodeBody, encodeMessage } from '../lib/wire/index.js';
 import { parseSignature } from '../lib/wire/signature.js';
@@ -132,11 +131,7 @@ describe('fuzzing', function () {
         ' ',
       ),
       ConnectError,
-      (text) =>
-        authenticate(
-          hearing(text),
-          ['EXTERNAL', 'ANONYMOUS'].flatMap((mechanism) => attemptsOf(mechanism, true)),
-        ),
+      (text) => authenticate(hearing(text), ['EXTERNAL', 'ANONYMOUS'], true),
     ));
 
   it("of a client's handshake", () => {

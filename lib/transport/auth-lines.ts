@@ -1,16 +1,16 @@
 import { ConnectError } from '../errors.js';
 import { explainFailure, type Socket } from './socket.js';
 
-/** The most that a whole handshake may take. A real one takes a few hundred bytes. */
+/** The limit on the bytes of a whole handshake. A real one has a few hundred. */
 const MAX_HANDSHAKE_SIZE = 16 * 1024;
 
-/** One line of the handshake, cut at its first space. */
+/** One line of the handshake, split at its first space. */
 export interface AuthLine {
   readonly command: string;
   readonly argument: string;
 }
 
-/** A socket as the lines of text that authentication exchanges, until `release` hands it over to messages. */
+/** Reads and writes the text lines of the authentication handshake, until `release` frees the socket for messages. */
 export class AuthLines {
   readonly #socket: Socket;
   #unread: Buffer = Buffer.alloc(0);
@@ -22,7 +22,9 @@ export class AuthLines {
     socket.on('data', this.#onData).on('end', this.#onChange).on('close', this.#onChange);
   }
 
-  write(line: string): void {
+  /** Writes a line. Any `data` is appended in hexadecimal. */
+  write(text: string, data = ''): void {
+    const line = data === '' ? text : `${text} ${Buffer.from(data).toString('hex')}`;
     this.#socket.write(`${line}\r\n`, 'latin1');
   }
 
@@ -30,9 +32,8 @@ export class AuthLines {
     for (;;) {
       const end = this.#unread.indexOf('\r\n');
       if (this.#consumed + (end === -1 ? this.#unread.length : end) > MAX_HANDSHAKE_SIZE) {
-        throw new ConnectError(
-          `the handshake is longer than ${MAX_HANDSHAKE_SIZE} bytes; check that the other side speaks D-Bus`,
-        );
+        const advice = 'check that the other side speaks D-Bus';
+        throw new ConnectError(`the handshake is longer than ${MAX_HANDSHAKE_SIZE} bytes; ${advice}`);
       }
       if (end !== -1) return this.#takeLine(end);
       if (this.#socket.destroyed || this.#socket.readableEnded) throw this.#hungUp();
@@ -52,9 +53,8 @@ export class AuthLines {
     this.#unread = this.#unread.subarray(end + 2);
     this.#consumed += end + 2;
     const space = line.indexOf(' ');
-    return space === -1
-      ? { command: line, argument: '' }
-      : { command: line.slice(0, space), argument: line.slice(space + 1) };
+    if (space === -1) return { command: line, argument: '' };
+    return { command: line.slice(0, space), argument: line.slice(space + 1) };
   }
 
   #hungUp(): ConnectError {
@@ -72,12 +72,7 @@ export class AuthLines {
   readonly #onChange = (): void => this.#wake?.();
 }
 
-/** The handshake carries data as hexadecimal digits. */
-export function toHex(text: string): string {
-  return Buffer.from(text).toString('hex');
-}
-
-export function fromHex(hex: string): string {
-  if (!/^[\da-f]*$/i.test(hex) || hex.length % 2 !== 0) throw new ConnectError('the data is not hexadecimal');
-  return Buffer.from(hex, 'hex').toString();
+/** Decodes the data of a line. Returns `undefined` if it is not hexadecimal. */
+export function fromHex(hex: string): string | undefined {
+  return /^[\da-f]*$/i.test(hex) && hex.length % 2 === 0 ? Buffer.from(hex, 'hex').toString() : undefined;
 }

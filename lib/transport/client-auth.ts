@@ -1,70 +1,89 @@
+import { userInfo } from 'node:os';
 import { show } from '../base/show.js';
 import { ConnectError, messageOf } from '../errors.js';
-import { type AuthLine, type AuthLines, fromHex, toHex } from './auth-lines.js';
-import type { Attempt } from './mechanisms.js';
+import { type AuthLine, type AuthLines, fromHex } from './auth-lines.js';
+import type { AuthMechanism } from './mechanisms.js';
 
-type Outcome = { readonly guid: string } | { readonly failure: string; readonly offered: readonly string[] };
+/** How one `AUTH` command ended. `offered` is the list of mechanisms in the server's `REJECTED`. */
+type Outcome = { readonly guid: string } | { readonly failure: string; readonly offered: string };
+
+/** The identities to try with a mechanism, each in its own `AUTH` command. */
+function identitiesFor(mechanism: AuthMechanism, isUnix: boolean): string[] {
+  if (mechanism === 'ANONYMOUS') return ['dbus-rx'];
+  const user = process.geteuid?.().toString() ?? userInfo().username;
+  // In a user namespace, the bus sees another uid than we do. An empty identity asks it to use the uid that it sees.
+  // Over TCP, dbus-daemon accepts an empty identity as nobody, then hangs up too late for us to try another mechanism.
+  return mechanism === 'EXTERNAL' && isUnix ? [user, ''] : [user];
+}
+
+async function answerChallenge(mechanism: AuthMechanism, hex: string): Promise<string> {
+  const challenge = fromHex(hex);
+  if (challenge === undefined) throw new ConnectError('the data is not hexadecimal');
+  return mechanism === 'DBUS_COOKIE_SHA1' ? (await import('./keyring.js')).answerCookieChallenge(challenge) : '';
+}
 
 function unexpected({ command, argument }: AuthLine): ConnectError {
   const line = show(`${command} ${argument}`.trim());
   return new ConnectError(`the server answered ${line} during authentication; check that it speaks D-Bus`);
 }
 
-/** A command that we do not know is refused, and the handshake goes on. Anything else is not D-Bus at all. */
-function isExtension({ command }: AuthLine): boolean {
-  return /^[A-Z][A-Z\d_]*$/.test(command) && !['OK', 'REJECTED', 'DATA', 'ERROR'].includes(command);
-}
-
-async function tryAttempt(lines: AuthLines, attempt: Attempt, prefix: string): Promise<Outcome> {
-  lines.write(`${prefix}AUTH ${attempt.mechanism} ${toHex(attempt.initial ?? '')}`.trimEnd());
-  let cancelled: string | undefined;
+/** Reads the server's next line, after refusing any well-formed command that we do not know, such as an extension. */
+async function readReply(lines: AuthLines): Promise<AuthLine> {
   for (;;) {
     const line = await lines.read();
-    const { command, argument } = line;
-    if (isExtension(line)) {
-      lines.write('ERROR');
-      continue;
-    }
-    if (command === 'REJECTED')
-      return { failure: cancelled ?? 'rejected', offered: argument.split(' ').filter(Boolean) };
-    if (cancelled !== undefined) throw unexpected(line);
-    if (command === 'OK' && /^[\da-f]{32}$/i.test(argument)) return { guid: argument.toLowerCase() };
-
-    if (command === 'DATA') {
-      try {
-        lines.write(`DATA ${toHex(await attempt.answer(fromHex(argument)))}`.trimEnd());
-      } catch (error) {
-        cancelled = messageOf(error);
-      }
-    } else if (command === 'ERROR') {
-      cancelled = `the server reported the error ${show(argument)}`;
-    } else {
-      throw unexpected(line);
-    }
-    if (cancelled !== undefined) lines.write('CANCEL');
+    const isKnown = ['OK', 'REJECTED', 'DATA', 'ERROR'].includes(line.command);
+    if (isKnown || !/^[A-Z][A-Z\d_]*$/.test(line.command)) return line;
+    lines.write('ERROR');
   }
 }
 
-/** Makes each attempt whose mechanism the server offers until one is accepted, and returns the server's GUID. */
-export async function authenticate(lines: AuthLines, attempts: readonly Attempt[]): Promise<string> {
+async function cancel(lines: AuthLines, failure: string): Promise<Outcome> {
+  lines.write('CANCEL');
+  const line = await readReply(lines);
+  if (line.command !== 'REJECTED') throw unexpected(line);
+  return { failure, offered: line.argument };
+}
+
+/** After an `AUTH` command, answers the server's challenges until it accepts or rejects us. */
+async function awaitOutcome(lines: AuthLines, mechanism: AuthMechanism): Promise<Outcome> {
+  for (;;) {
+    const { command, argument } = await readReply(lines);
+    if (command === 'OK' && /^[\da-f]{32}$/i.test(argument)) return { guid: argument.toLowerCase() };
+    if (command === 'REJECTED') return { failure: 'rejected', offered: argument };
+    if (command === 'ERROR') return cancel(lines, `the server reported the error ${show(argument)}`);
+    if (command !== 'DATA') throw unexpected({ command, argument });
+    try {
+      lines.write('DATA', await answerChallenge(mechanism, argument));
+    } catch (error) {
+      return cancel(lines, messageOf(error));
+    }
+  }
+}
+
+/**
+ * The client's half of the handshake. Tries each mechanism that the server offers, and returns the server's GUID.
+ * `isUnix` says whether the socket can carry credentials, which TCP cannot.
+ */
+export async function authenticate(lines: AuthLines, auth: readonly AuthMechanism[], isUnix: boolean): Promise<string> {
   const failures = new Map<string, string>();
   let offered: readonly string[] = [];
-  for (const attempt of attempts) {
-    if (offered.length > 0 && !offered.includes(attempt.mechanism)) continue;
-    // A connection starts with one NUL byte, which some systems attach the credentials to.
-    const outcome = await tryAttempt(lines, attempt, failures.size === 0 ? '\0' : '');
-    if ('guid' in outcome) return outcome.guid;
-    failures.set(attempt.mechanism, outcome.failure);
-    offered = outcome.offered;
+  for (const mechanism of auth) {
+    for (const identity of identitiesFor(mechanism, isUnix)) {
+      if (offered.length > 0 && !offered.includes(mechanism)) break;
+      // A connection starts with one NUL byte, to which some systems attach the credentials.
+      lines.write(`${failures.size === 0 ? '\0' : ''}AUTH ${mechanism}`, identity);
+      const outcome = await awaitOutcome(lines, mechanism);
+      if ('guid' in outcome) return outcome.guid;
+      failures.set(mechanism, outcome.failure);
+      offered = outcome.offered.split(' ').filter(Boolean);
+    }
   }
   const tried = Array.from(failures, ([mechanism, failure]) => `${mechanism}: ${failure}`).join('; ');
-  throw new ConnectError(
-    `authentication failed (${tried}); the server offers ${show(offered.join(' '))}. ` +
-      'Check the "auth" option, and run as a user whom the bus admits',
-  );
+  const advice = 'Check the "auth" option, and run as a user whom the bus admits';
+  throw new ConnectError(`authentication failed (${tried}); the server offers ${show(offered.join(' '))}. ${advice}`);
 }
 
-/** Whether the server agrees to pass descriptors. */
+/** Asks whether the server agrees to pass descriptors. */
 export async function negotiateDescriptors(lines: AuthLines): Promise<boolean> {
   lines.write('NEGOTIATE_UNIX_FD');
   return (await lines.read()).command === 'AGREE_UNIX_FD';

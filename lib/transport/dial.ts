@@ -6,12 +6,12 @@ import { ConnectError } from '../errors.js';
 import { parseAddress } from './address.js';
 import { AuthLines } from './auth-lines.js';
 import { authenticate, negotiateDescriptors } from './client-auth.js';
-import { attemptsOf, type AuthMechanism } from './mechanisms.js';
+import type { AuthMechanism } from './mechanisms.js';
 import type { Socket, Transport } from './socket.js';
 import { StreamSocket } from './stream-socket.js';
 import { connectUnix } from './unix.js';
 
-/** The rarer transports load on first use, which keeps them and `node:child_process` out of every start. */
+/** The rarer transports load on first use, which keeps `node:child_process` out of start-up. */
 const TRANSPORTS = new Map<string, () => Transport | Promise<Transport>>([
   ['unix', () => connectUnix],
   ['tcp', async () => (await import('./tcp.js')).connectTcp],
@@ -23,17 +23,18 @@ const TRANSPORTS = new Map<string, () => Transport | Promise<Transport>>([
 /** An authenticated socket, paused at its first message. */
 export interface AuthenticatedSocket {
   readonly socket: Socket;
-  /** The bytes that arrived behind the handshake. */
+  /** The bytes that arrived after the handshake. */
   readonly received: Buffer;
-  /** Identifies the server. A bus that was restarted has another. */
+  /** Identifies the server. A bus gets a new GUID when it restarts. */
   readonly guid: string;
-  /** Whether we can send and take descriptors. */
+  /** Whether we can send and receive descriptors. */
   readonly passesDescriptors: boolean;
 }
 
 export interface DialSettings {
   readonly auth: readonly AuthMechanism[];
   readonly unixFds: boolean;
+  /** Whether the server's GUID must equal the address's `guid=`, if it has one. */
   readonly checksGuid: boolean;
 }
 
@@ -46,49 +47,41 @@ export async function dial(text: string, settings: DialSettings, signal: AbortSi
     throw new ConnectError(`the transport ${show(address.transport)} is not supported; use one of ${supported}`);
   }
   const socket = await (await load())(address, signal, settings.unixFds);
-  const wanted = settings.checksGuid ? address.parameters.get('guid')?.toLowerCase() : undefined;
-  return handshake(socket, { ...settings, isLocal: !address.transport.endsWith('tcp'), wanted }, signal);
+  const expectedGuid = settings.checksGuid ? address.parameters.get('guid')?.toLowerCase() : undefined;
+  return handshake(socket, { ...settings, isUnix: !address.transport.endsWith('tcp'), expectedGuid }, signal);
 }
 
-/** As `dial`, over a stream that is connected already. */
+/** Like `dial`, over a stream that is already connected. */
 export function dialStream(
   stream: Duplex,
   auth: readonly AuthMechanism[],
   signal: AbortSignal,
 ): Promise<AuthenticatedSocket> {
-  const isLocal = !(stream instanceof NetSocket && stream.remotePort !== undefined);
-  return handshake(new StreamSocket(stream, stream), { auth, unixFds: false, isLocal, wanted: undefined }, signal);
+  const isUnix = !(stream instanceof NetSocket && stream.remotePort !== undefined);
+  return handshake(new StreamSocket(stream, stream), { auth, unixFds: false, isUnix }, signal);
 }
 
 interface Handshake extends Omit<DialSettings, 'checksGuid'> {
-  /** Whether the socket may carry credentials. */
-  readonly isLocal: boolean;
-  /** The guid that the server must have. */
-  readonly wanted: string | undefined;
+  /** False for TCP, which carries neither credentials nor descriptors. Any other stream may lead to a unix socket. */
+  readonly isUnix: boolean;
+  readonly expectedGuid?: string | undefined;
 }
 
-async function handshake(
-  socket: Socket,
-  { auth, unixFds, isLocal, wanted }: Handshake,
-  signal: AbortSignal,
-): Promise<AuthenticatedSocket> {
-  const destroy = (): void => void socket.destroy();
+async function handshake(socket: Socket, settings: Handshake, signal: AbortSignal): Promise<AuthenticatedSocket> {
+  const { auth, unixFds, isUnix, expectedGuid } = settings;
+  const destroy = (): Socket => socket.destroy();
   signal.addEventListener('abort', destroy);
   try {
     checkSignal(signal);
     const lines = new AuthLines(socket);
-    const guid = await authenticate(
-      lines,
-      auth.flatMap((mechanism) => attemptsOf(mechanism, isLocal)),
-    );
-    if (wanted !== undefined && wanted !== guid) {
-      throw new ConnectError(
-        `the server has the guid ${guid}, not the one in the address; if the bus was restarted, get its new address`,
-      );
+    const guid = await authenticate(lines, auth, isUnix);
+    if (expectedGuid !== undefined && expectedGuid !== guid) {
+      const advice = 'if the bus was restarted, get its new address';
+      throw new ConnectError(`the server has the guid ${guid}, not the one in the address; ${advice}`);
     }
-    // We agree to descriptors also if we cannot take them, and the kernel then drops them. Otherwise dbus-broker would
-    // hang up on us at the first, and dbus-daemon would drop its message without a word.
-    const isAgreed = isLocal && (await negotiateDescriptors(lines));
+    // We negotiate descriptors even if we cannot receive them, and the kernel then drops them. Otherwise dbus-broker
+    // would disconnect us at the first message with a descriptor, and dbus-daemon would silently drop that message.
+    const isAgreed = isUnix && (await negotiateDescriptors(lines));
     const passesDescriptors = isAgreed && unixFds && socket.descriptors !== undefined;
     lines.write('BEGIN');
     return { socket, received: lines.release(), guid, passesDescriptors };

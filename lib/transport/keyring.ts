@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { show } from '../base/show.js';
 import { ConnectError } from '../errors.js';
 
-/** The context names a file, and the server chooses it, so it must not be able to lead out of the folder. */
+/** A cookie context is a file name that the server chooses, so it must not be able to point outside the keyring. */
 const CONTEXT = /^[^/\\.\0- \x7f-\uffff]+$/;
 
 const keyringFolder = (): string => join(homedir(), '.dbus-keyrings');
@@ -33,7 +33,7 @@ async function readCookie(context: string, id: string): Promise<string> {
   throw new ConnectError(`${file} has no cookie ${show(id)}`);
 }
 
-/** Proves that we can read a secret in the user's home: the client's half of DBUS_COOKIE_SHA1. */
+/** The client's half of DBUS_COOKIE_SHA1, which proves that we can read a secret in the user's home folder. */
 export async function answerCookieChallenge(data: string): Promise<string> {
   const [context = '', id = '', serverChallenge, ...rest] = data.split(' ');
   if (serverChallenge === undefined || rest.length > 0) throw new ConnectError(`malformed challenge ${show(data)}`);
@@ -42,22 +42,24 @@ export async function answerCookieChallenge(data: string): Promise<string> {
   return `${challenge} ${digest(serverChallenge, challenge, cookie)}`;
 }
 
-/** The server's half. Each handshake gets a cookie in a file of its own, which needs no lock and no expiry. */
-export async function challengeForCookie(ask: (challenge: string) => Promise<string | undefined>): Promise<boolean> {
-  const [context, cookie, challenge] = [`dbus_rx_${randomHex()}`, randomHex(), randomHex()];
+/** The server's half. Each handshake gets its own cookie file, which therefore needs no lock and no expiry. */
+export async function challengeForCookie(send: (challenge: string) => Promise<string | undefined>): Promise<boolean> {
+  const context = `dbus_rx_${randomHex()}`;
+  const cookie = randomHex();
+  const challenge = randomHex();
   let file: string;
   try {
     await mkdir(keyringFolder(), { recursive: true, mode: 0o700 });
     file = await keyringFile(context);
     await writeFile(file, `1 ${Math.floor(Date.now() / 1000)} ${cookie}\n`, { mode: 0o600, flag: 'wx' });
   } catch {
-    // Without a private keyring nobody can prove anything, and the client may try another mechanism.
+    // Without a private keyring the cookie proves nothing. The client may still try another mechanism.
     return false;
   }
   try {
-    const [clientChallenge = '', answer = ''] = (await ask(`${context} 1 ${challenge}`))?.split(' ') ?? [];
-    const [given, expected] = [Buffer.from(answer), Buffer.from(digest(challenge, clientChallenge, cookie))];
-    return given.length === expected.length && timingSafeEqual(given, expected);
+    const [clientChallenge = '', answer = ''] = (await send(`${context} 1 ${challenge}`))?.split(' ') ?? [];
+    const expected = Buffer.from(digest(challenge, clientChallenge, cookie));
+    return Buffer.byteLength(answer) === expected.length && timingSafeEqual(Buffer.from(answer), expected);
   } finally {
     await rm(file, { force: true });
   }
