@@ -1,53 +1,35 @@
 import { checkSignal, onAbort } from '../base/abort.js';
-import { now, Timer } from '../base/timers.js';
-import type { WaitOptions } from '../base/timeout.js';
+import { type WaitOptions, withTimeout } from '../base/timeout.js';
+import { now } from '../base/timers.js';
 import { ConnectError, messageOf } from '../errors.js';
 
 type Connect<T> = (address: string, signal: AbortSignal) => Promise<T>;
 
-async function connectWithTimeout<T>(
-  address: string,
-  { timeout, signal }: WaitOptions,
-  attempt: Connect<T>,
-): Promise<T> {
+/** The signal that `connect` gets aborts at the timeout, or with the user's signal, so that it closes its socket. */
+async function connectWithTimeout<T>(address: string, wait: WaitOptions, connect: Connect<T>): Promise<T> {
   const controller = new AbortController();
-  const givenUp = new Promise<never>((_, reject) => {
-    controller.signal.addEventListener('abort', () => {
-      const waited = `timed out after ${Math.round(timeout)} ms`;
-      reject(new ConnectError(`${waited}; check that the server is responsive, or raise the "timeout" option`));
-    });
-  });
-  const giveUp = (): void => controller.abort();
-  const timer = new Timer(timeout, giveUp);
-  const stopListening = signal && onAbort(signal, giveUp);
-  try {
-    return await Promise.race([attempt(address, controller.signal), givenUp]);
-  } finally {
-    timer.cancel();
-    stopListening?.();
-  }
+  const stopListening = wait.signal && onAbort(wait.signal, () => controller.abort());
+  return withTimeout(connect(address, controller.signal), wait, () => {
+    controller.abort();
+    const advice = 'check that the server is responsive, or raise the "timeout" option';
+    return new ConnectError(`timed out after ${Math.round(wait.timeout)} ms; ${advice}`);
+  }).finally(stopListening);
 }
 
 /**
- * Tries the addresses of a list in order, and returns the first success. The time that is left is shared among the
- * addresses that are left, so one that hangs cannot keep the rest from being tried.
+ * Tries the addresses of a list in order, and returns the first success. Each address gets an equal share of the
+ * remaining time, so that an address that hangs cannot keep the rest from being tried.
  */
-export async function tryAddresses<T>(
-  addresses: readonly string[],
-  { timeout, signal }: WaitOptions,
-  attempt: Connect<T>,
-): Promise<T> {
+export async function tryAddresses<T>(addresses: string[], wait: WaitOptions, connect: Connect<T>): Promise<T> {
+  const { timeout, signal } = wait;
   const deadline = now() + timeout;
   const failures: unknown[] = [];
   checkSignal(signal);
   for (const address of addresses) {
-    const left = failures.length === 0 ? timeout : Math.max(1, deadline - now());
+    const timeLeft = failures.length === 0 ? timeout : Math.max(1, deadline - now());
+    const share = timeLeft / (addresses.length - failures.length);
     try {
-      return await connectWithTimeout(
-        address,
-        { timeout: left / (addresses.length - failures.length), signal },
-        attempt,
-      );
+      return await connectWithTimeout(address, { timeout: share, signal }, connect);
     } catch (error) {
       checkSignal(signal);
       failures.push(error);
@@ -55,7 +37,6 @@ export async function tryAddresses<T>(
   }
   const reasons = addresses.map((address, index) => `${address}: ${messageOf(failures[index])}`);
   if (addresses.length === 1) throw new ConnectError(`cannot connect to ${reasons.join()}`, { cause: failures[0] });
-  throw new ConnectError(['cannot connect to any of these addresses:', ...reasons].join('\n  '), {
-    cause: new AggregateError(failures),
-  });
+  const message = ['cannot connect to any of these addresses:', ...reasons].join('\n  ');
+  throw new ConnectError(message, { cause: new AggregateError(failures) });
 }

@@ -9,42 +9,35 @@ import { type Address, escapeValue, requireParameter } from './address.js';
 import { type Credentials, UNKNOWN_CREDENTIALS } from './credentials.js';
 import type { Socket } from './socket.js';
 import { familyOf, parsePort } from './tcp.js';
-import { checkSocketPath, fitsSocket, featureNeedingKoffi } from './unix.js';
+import { checkSocketPath, featureNeedingKoffi, fitsSocket } from './unix.js';
 
-/** Takes a new client, with its identity if that is established. */
-export type OnClient = (socket: Socket, established: Credentials | undefined) => void;
+/** Called for each new client, with its credentials if they are known before it authenticates. */
+export type OnClient = (socket: Socket, peer?: Credentials) => void;
 
-/** A listening socket. */
 export interface ListeningSocket {
-  /** What a client connects to, without the guid. */
+  /** The address for clients, without the GUID. */
   readonly address: string;
-  /** Whether it can tell who a client is. */
+  /** Whether clients come with credentials, which EXTERNAL needs. */
   readonly identifiesClients: boolean;
   close(): void;
 }
 
-async function serve(options: ListenOptions, onSocket: (socket: Socket) => void): Promise<Server> {
-  const server = createServer({ noDelay: true }, (socket) => onSocket(socket.on('error', () => undefined)));
-  // Failing to accept one client, for want of descriptors, is no reason to stop listening.
+async function serve(options: ListenOptions, onClient: OnClient): Promise<Server> {
+  const server = createServer({ noDelay: true }, (socket) => onClient(socket.on('error', () => undefined)));
+  // Keep listening when one client cannot be accepted, as happens when the process runs out of descriptors.
   server.on('error', () => undefined);
-  // In a cluster, the processes would otherwise share one socket, and answer with one another's guid.
+  // Without `exclusive`, the processes of a cluster would share one socket, and answer with one another's GUID.
   await once(server.listen({ ...options, exclusive: true }), 'listening');
   return server;
 }
 
-/** `implied` is who a client must be when the kernel cannot be asked. */
-async function serveUnix(
-  name: string,
-  unixFds: boolean,
-  implied: Credentials | undefined,
-  onClient: OnClient,
-): Promise<{ close(): unknown }> {
+async function serveUnix(name: string, unixFds: boolean, onClient: OnClient): Promise<{ close(): unknown }> {
   const feature = featureNeedingKoffi(name, unixFds);
-  if (feature === undefined) return serve({ path: name }, (socket) => onClient(socket, implied));
+  if (feature === undefined) return serve({ path: name }, onClient);
   return (await import('./native/native-unix.js')).listenNatively(name, feature, onClient);
 }
 
-/** The socket is made in a private folder and linked into place, so there is no moment at which others could connect. */
+/** Creates the socket in a private folder and links it into place, so that other users can never connect to it. */
 async function bindPath(given: string, unixFds: boolean, onClient: OnClient): Promise<ListeningSocket> {
   const path = checkSocketPath(resolve(given));
   const folder = mkdtempSync(join(dirname(path), '.d'));
@@ -52,15 +45,12 @@ async function bindPath(given: string, unixFds: boolean, onClient: OnClient): Pr
   const fd = openSync(folder, 'r');
   let server: { close(): unknown } | undefined;
   try {
-    // The hidden path is the longer of the two, and may not fit in a socket's name. Linux has a short way to say it.
-    const name =
-      process.platform === 'linux' && !fitsSocket(hidden) ? `/proc/self/fd/${fd}/${basename(hidden)}` : hidden;
-    server = await serveUnix(
-      checkSocketPath(name),
-      unixFds,
-      { ...UNKNOWN_CREDENTIALS, uid: process.geteuid?.() },
-      onClient,
-    );
+    // The hidden path is longer than the final one, and may not fit in a socket's name. Linux has a shorter alias.
+    const useAlias = process.platform === 'linux' && !fitsSocket(hidden);
+    const name = checkSocketPath(useAlias ? `/proc/self/fd/${fd}/${basename(hidden)}` : hidden);
+    // `node:net` cannot ask the kernel who a client is, but the socket's mode admits only our own user.
+    const ownUser = { ...UNKNOWN_CREDENTIALS, uid: process.geteuid?.() };
+    server = await serveUnix(name, unixFds, (socket, peer) => onClient(socket, peer ?? ownUser));
     chmodSync(hidden, 0o600);
     linkSync(hidden, path);
   } catch (error) {
@@ -73,7 +63,7 @@ async function bindPath(given: string, unixFds: boolean, onClient: OnClient): Pr
   }
   const { ino } = statSync(path);
   const close = (): void => {
-    // A successor may have taken the path.
+    // Another server may have replaced the file since.
     if (statSync(path, { throwIfNoEntry: false })?.ino === ino) rmSync(path, { force: true });
     server.close();
   };
@@ -83,8 +73,7 @@ async function bindPath(given: string, unixFds: boolean, onClient: OnClient): Pr
 async function bindUnix(address: Address, unixFds: boolean, onClient: OnClient): Promise<ListeningSocket> {
   const keys = ['path', 'dir', 'tmpdir', 'runtime', 'abstract'];
   const [key, ...others] = keys.filter((each) => address.parameters.has(each));
-  if (key === undefined || others.length > 0)
-    throw new ConnectError(`a unix address needs exactly one of ${keys.join(', ')}`);
+  if (!key || others.length > 0) throw new ConnectError(`a unix address needs exactly one of ${keys.join(', ')}`);
   const value = requireParameter(address, key);
   if (key === 'path') return bindPath(value, unixFds, onClient);
   if (key === 'runtime') {
@@ -95,32 +84,24 @@ async function bindUnix(address: Address, unixFds: boolean, onClient: OnClient):
   if (key !== 'abstract') return bindPath(join(value, `dbus-${randomBytes(6).toString('hex')}`), unixFds, onClient);
 
   const name = `\0${checkSocketPath(value)}`;
-  const server = await serveUnix(name, unixFds, undefined, onClient);
-  const knowsClients = featureNeedingKoffi(name, unixFds) !== undefined;
-  return {
-    address: `unix:abstract=${escapeValue(value)}`,
-    identifiesClients: knowsClients,
-    close: () => server.close(),
-  };
+  const server = await serveUnix(name, unixFds, onClient);
+  const identifiesClients = featureNeedingKoffi(name, unixFds) !== undefined;
+  return { address: `unix:abstract=${escapeValue(value)}`, identifiesClients, close: () => server.close() };
 }
 
 async function bindTcp(address: Address, onClient: OnClient): Promise<ListeningSocket> {
   const { parameters } = address;
   const host = parameters.get('host') ?? 'localhost';
-  const wanted = parameters.get('bind') ?? host;
+  const bindHost = parameters.get('bind') ?? host;
   const family = familyOf(address);
   const { lookup } = await import('node:dns/promises');
-  const local = wanted === '*' ? (family === 4 ? '0.0.0.0' : undefined) : (await lookup(wanted, { family })).address;
-  const server = await serve({ host: local, port: parsePort(parameters.get('port') ?? '0', 0) }, (socket) =>
-    onClient(socket, undefined),
-  );
+  const anyIp = family === 4 ? '0.0.0.0' : undefined;
+  const ip = bindHost === '*' ? anyIp : (await lookup(bindHost, { family })).address;
+  const server = await serve({ host: ip, port: parsePort(parameters.get('port') ?? '0', 0) }, onClient);
   const bound = server.address() as AddressInfo;
-  const suffix = local === undefined ? '' : `,family=${bound.family.toLowerCase()}`;
-  return {
-    address: `tcp:host=${escapeValue(host)},port=${bound.port}${suffix}`,
-    identifiesClients: false,
-    close: () => server.close(),
-  };
+  const suffix = ip === undefined ? '' : `,family=${bound.family.toLowerCase()}`;
+  const close = (): Server => server.close();
+  return { address: `tcp:host=${escapeValue(host)},port=${bound.port}${suffix}`, identifiesClients: false, close };
 }
 
 export async function bind(address: Address, unixFds: boolean, onClient: OnClient): Promise<ListeningSocket> {

@@ -6,22 +6,17 @@ import { openSocket, type Socket } from './socket.js';
 
 const NONCE_SIZE = 16;
 
-const FAMILIES = new Map([
-  [undefined, 0],
-  ['ipv4', 4],
-  ['ipv6', 6],
-]);
-
-export function parsePort(text: string, least: number): number {
-  if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= 65535) return Number(text);
-  throw new ConnectError(`expected a port from ${least} to 65535, got ${show(text)}`);
+export function parsePort(text: string, min: number): number {
+  if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= 65535) return Number(text);
+  throw new ConnectError(`expected a port from ${min} to 65535, got ${show(text)}`);
 }
 
+/** The IP version that an address asks for, or 0 for either. */
 export function familyOf({ parameters }: Address): number {
-  const family = FAMILIES.get(parameters.get('family'));
-  if (family === undefined)
-    throw new ConnectError(`expected the family ipv4 or ipv6, got ${show(parameters.get('family'))}`);
-  return family;
+  const family = parameters.get('family');
+  if (family === undefined) return 0;
+  if (family === 'ipv4' || family === 'ipv6') return family === 'ipv4' ? 4 : 6;
+  throw new ConnectError(`expected the family ipv4 or ipv6, got ${show(family)}`);
 }
 
 /** `tcp:host=…,port=…`, with an optional `family`. */
@@ -31,7 +26,7 @@ export async function connectTcp(address: Address, signal: AbortSignal): Promise
   return openSocket({ host, port, family: familyOf(address), noDelay: true }, signal);
 }
 
-/** `nonce-tcp:…,noncefile=…`: TCP, where the client first sends the contents of a file that only it can read. */
+/** `nonce-tcp:…,noncefile=…`: TCP, where the client first sends the contents of a private file. */
 export async function connectNonceTcp(address: Address, signal: AbortSignal): Promise<Socket> {
   const file = requireParameter(address, 'noncefile');
   const nonce = await readFile(file, { signal }).catch((error: unknown) => {

@@ -2,7 +2,7 @@ import { ConnectError } from '../errors.js';
 import { type Address, requireParameter } from './address.js';
 import { openSocket, type Socket } from './socket.js';
 
-/** What fits in `sun_path`. Node cuts a longer path short, and so would connect to some other socket. */
+/** The bytes that fit in `sun_path`. Node truncates a longer path, and so would connect to some other socket. */
 const MAX_PATH_LENGTH = process.platform === 'linux' ? 107 : 103;
 
 /** Before version 22, Node pads an abstract name with NULs, which makes it another name. */
@@ -13,16 +13,12 @@ export function fitsSocket(path: string): boolean {
 }
 
 export function checkSocketPath(path: string): string {
-  const length = Buffer.byteLength(path);
-  if (length > MAX_PATH_LENGTH) {
-    throw new ConnectError(
-      `the socket's name has ${length} bytes, and the system allows ${MAX_PATH_LENGTH}; use a shorter one`,
-    );
-  }
-  return path;
+  if (fitsSocket(path)) return path;
+  const reason = `the socket's name has ${Buffer.byteLength(path)} bytes, and the system allows ${MAX_PATH_LENGTH}`;
+  throw new ConnectError(`${reason}; use a shorter one`);
 }
 
-/** What `node:net` cannot do for a socket of this name, if anything. */
+/** If `node:net` cannot handle this socket, names the feature that needs koffi, for use in an error message. */
 export function featureNeedingKoffi(name: string, unixFds: boolean): string | undefined {
   if (unixFds) return 'the option "unixFds"';
   return name.startsWith('\0') && !REACHES_ABSTRACT_SOCKETS ? 'an abstract socket before Node 22' : undefined;

@@ -12,7 +12,7 @@ import type { Socket } from './socket.js';
 import { StreamSocket } from './stream-socket.js';
 import { checkSocketPath } from './unix.js';
 
-/** The two ends of one socket. Node has no `socketpair`, so they meet in a private folder. */
+/** The two ends of one socket. Node has no `socketpair`, so this connects through a private folder. */
 async function socketPair(): Promise<[near: NetSocket, far: NetSocket]> {
   const folder = await mkdtemp(join(tmpdir(), 'dbus-rx-'));
   const server = createServer({ pauseOnConnect: true });
@@ -31,18 +31,19 @@ async function socketPair(): Promise<[near: NetSocket, far: NetSocket]> {
 /** `unixexec:path=…,argv0=…,argv1=…`: runs a program whose standard input and output are one socket. */
 export async function connectUnixexec(address: Address, signal: AbortSignal): Promise<Socket> {
   const path = requireParameter(address, 'path');
+  const { parameters } = address;
+  const argv0 = parameters.get('argv0') ?? path;
   const args: string[] = [];
-  for (let next; (next = address.parameters.get(`argv${args.length + 1}`)) !== undefined;) args.push(next);
-  const argv0 = address.parameters.get('argv0') ?? path;
+  for (let index = 1; parameters.has(`argv${index}`); index++) args.push(parameters.get(`argv${index}`) as string);
 
   checkSignal(signal);
-  // Without a temporary folder there are two sockets, which suits all programs but those that write to their input.
+  // Without a temporary folder, fall back to two pipes. That fails only for a program that writes to its input.
   const [near, far] = await socketPair().catch(() => [undefined, undefined]);
   try {
     const child = spawn(path, args, { argv0, stdio: [far ?? 'pipe', far ?? 'pipe', 'inherit'] });
     await once(child, 'spawn');
     const socket = new StreamSocket((near ?? child.stdout) as NetSocket, (near ?? child.stdin) as NetSocket);
-    // Only the socket keeps the process alive, so that a child that ignores its signal cannot.
+    // Only the socket keeps the process alive, so a child that ignores SIGTERM cannot block our exit.
     child.on('error', (error) => socket.destroy(error)).unref();
     return socket.once('close', () => child.kill());
   } catch (error) {

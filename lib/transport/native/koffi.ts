@@ -9,7 +9,7 @@ export interface PollHandle {
   unref(): void;
 }
 
-/** The little that we use of koffi. `node.poll` is undocumented, which is why the peer dependency is bound to 3.3. */
+/** The part of koffi that we use. `node.poll` is undocumented, which is why the peer dependency is pinned to 3.3. */
 export interface Koffi {
   load(path: null): { func(prototype: string): (...args: unknown[]) => number };
   address(bytes: Uint8Array): bigint;
@@ -18,7 +18,7 @@ export interface Koffi {
   node: { poll(fd: number, events: { readable: boolean }, callback: () => void): PollHandle };
 }
 
-/** In a variable, so that no bundler follows it. */
+/** Computed, so that no bundler tries to resolve this optional package. */
 const PACKAGE = ['kof', 'fi'].join('');
 
 export async function loadKoffi(feature: string): Promise<Koffi> {
@@ -29,11 +29,10 @@ export async function loadKoffi(feature: string): Promise<Koffi> {
   if ('bun' in process.versions || 'deno' in process.versions) throw new ConnectError(`${feature} works only on Node`);
   let koffi: Partial<Koffi>;
   try {
-    ({ default: koffi } = (await import(/* webpackIgnore: true */ PACKAGE)) as { default: Partial<Koffi> });
+    koffi = ((await import(/* webpackIgnore: true */ PACKAGE)) as { default: Partial<Koffi> }).default;
   } catch (cause) {
     throw new ConnectError(`${feature} needs the package koffi; run "npm install koffi@~3.3"`, { cause });
   }
-  if (typeof koffi.node?.poll !== 'function')
-    throw new ConnectError(`${feature} needs koffi 3.3; run "npm install koffi@~3.3"`);
-  return koffi as Koffi;
+  if (typeof koffi.node?.poll === 'function') return koffi as Koffi;
+  throw new ConnectError(`${feature} needs koffi 3.3; run "npm install koffi@~3.3"`);
 }

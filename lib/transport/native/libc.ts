@@ -26,32 +26,42 @@ export const SCM_MAX_FD = 253;
 
 const LITTLE = endianness() === 'LE';
 
-type CallName =
-  | 'socket'
-  | 'connect'
-  | 'bind'
-  | 'listen'
-  | 'accept4'
-  | 'getsockopt'
-  | 'shutdown'
-  | 'fcntl'
-  | 'sendmsg'
-  | 'recvmsg'
-  | 'poll'
-  | 'close';
+const PROTOTYPES = {
+  socket: 'int socket(int, int, int)',
+  connect: 'int connect(int, const void *, uint32_t)',
+  bind: 'int bind(int, const void *, uint32_t)',
+  listen: 'int listen(int, int)',
+  accept4: 'int accept4(int, void *, void *, int)',
+  getsockopt: 'int getsockopt(int, int, int, void *, void *)',
+  shutdown: 'int shutdown(int, int)',
+  fcntl: 'int fcntl(int, int, ...)',
+  sendmsg: 'long sendmsg(int, const void *, int)',
+  recvmsg: 'long recvmsg(int, void *, int)',
+  poll: 'int poll(void *, unsigned long, int)',
+  close: 'int close(int)',
+};
+
+type FunctionName = keyof typeof PROTOTYPES;
+type Functions = Readonly<Record<FunctionName, (...args: unknown[]) => number>>;
+
+// The offsets, in words, of the fields of three C structs that share one buffer.
+const MSGHDR = { iov: 2, iovlen: 3, control: 4, controllen: 5, flags: 6 };
+const IOVEC = { base: 7, len: 8 };
+const CMSGHDR = { len: 9, level: 10 };
 
 function systemError(call: string, errno: number): NodeJS.ErrnoException {
   const code = getSystemErrorName(-errno);
   return Object.assign(new Error(`${call} ${code}`), { code });
 }
 
-/** The calls on unix sockets that Node lacks. Each throws a system error, and gives `undefined` where it would block. */
+/** The system calls on unix sockets that Node lacks. Each throws on failure, or returns `undefined` for EAGAIN. */
 export class Libc {
+  static #instance: Libc | undefined;
   readonly koffi: Koffi;
-  readonly #functions: Readonly<Record<CallName, (...args: unknown[]) => number>>;
-  /** The size of a pointer, which is also that of `size_t` and of each slot in `msghdr`. */
+  readonly #functions: Functions;
+  /** The size of a pointer, which is also that of `size_t` and of each field of `msghdr`. */
   readonly #word: number;
-  /** A `msghdr` of seven words, its `iovec` of two, then one `cmsghdr` with its descriptors. */
+  /** The argument of `sendmsg` and `recvmsg`: a `msghdr`, its `iovec`, and one `cmsghdr` with descriptors. */
   readonly #header = Buffer.allocUnsafeSlow(2048).fill(0);
   readonly #view = new DataView(this.#header.buffer);
   readonly #address: bigint;
@@ -61,28 +71,15 @@ export class Libc {
     this.koffi = koffi;
     this.#word = koffi.sizeof('void *');
     this.#address = koffi.address(this.#header);
-    this.#functions = {
-      socket: libc.func('int socket(int, int, int)'),
-      connect: libc.func('int connect(int, const void *, uint32_t)'),
-      bind: libc.func('int bind(int, const void *, uint32_t)'),
-      listen: libc.func('int listen(int, int)'),
-      accept4: libc.func('int accept4(int, void *, void *, int)'),
-      getsockopt: libc.func('int getsockopt(int, int, int, void *, void *)'),
-      shutdown: libc.func('int shutdown(int, int)'),
-      fcntl: libc.func('int fcntl(int, int, ...)'),
-      sendmsg: libc.func('long sendmsg(int, const void *, int)'),
-      recvmsg: libc.func('long recvmsg(int, void *, int)'),
-      poll: libc.func('int poll(void *, unsigned long, int)'),
-      close: libc.func('int close(int)'),
-    };
+    const functions = Object.entries(PROTOTYPES).map(([name, prototype]) => [name, libc.func(prototype)]);
+    this.#functions = Object.fromEntries(functions) as Functions;
   }
 
-  static #loaded: Libc | undefined;
-
-  /** `feature` starts the error if koffi is missing. */
+  /** If koffi is missing, the error says that `feature` needs it. */
   static async load(feature: string): Promise<Libc> {
     const koffi = await loadKoffi(feature);
-    return (Libc.#loaded ??= new Libc(koffi));
+    Libc.#instance ??= new Libc(koffi);
+    return Libc.#instance;
   }
 
   /** A socket connected to `name`, which starts with NUL if it is abstract. */
@@ -129,30 +126,30 @@ export class Libc {
     this.#functions.close(fd);
   }
 
-  /** How many of the bytes were sent. The descriptors go with the first of them. */
+  /** Returns how many bytes were sent. The descriptors travel with the first byte. */
   send(fd: number, bytes: Buffer, fds: readonly OpenFd[]): number | undefined {
-    const start = 10 * this.#word;
+    const start = CMSGHDR.level * this.#word;
     const length = this.#word + 8 + 4 * fds.length;
     this.#fillHeader(bytes, fds.length === 0 ? 0 : length + (-length & (this.#word - 1)));
-    this.#setWord(9, BigInt(length));
+    this.#setWord(CMSGHDR.len, BigInt(length));
     const values = [SOL_SOCKET, SCM_RIGHTS, ...fds.map((open) => open.fd)];
     values.forEach((value, index) => this.#view.setInt32(start + 4 * index, value, LITTLE));
     return this.#tryCall('sendmsg', fd, this.#header, MSG_NOSIGNAL);
   }
 
-  /** How many bytes were read into `bytes`. The descriptors that came with them are added to `fds`. */
+  /** Returns how many bytes were read into `bytes`, and appends the descriptors that arrived with them to `fds`. */
   receive(fd: number, bytes: Buffer, fds: OpenFd[]): number | undefined {
     const word = this.#word;
     this.#fillHeader(bytes, word + 8 + 4 * (SCM_MAX_FD + 1));
     const count = this.#tryCall('recvmsg', fd, this.#header, MSG_CMSG_CLOEXEC);
     if (count === undefined) return undefined;
-    // No other kind of control message has been asked for.
-    if (this.#getWord(5) > 0 && this.#view.getInt32(10 * word + 4, LITTLE) === SCM_RIGHTS) {
-      for (let at = word + 8; at < this.#getWord(9); at += 4) {
-        fds.push(this.#withClose(this.#view.getInt32(9 * word + at, LITTLE)));
-      }
+    // `cmsg_level` and `cmsg_type` are followed by the descriptors. We have asked for no other control message.
+    const start = CMSGHDR.level * word;
+    if (this.#getWord(MSGHDR.controllen) > 0 && this.#view.getInt32(start + 4, LITTLE) === SCM_RIGHTS) {
+      const end = CMSGHDR.len * word + this.#getWord(CMSGHDR.len);
+      for (let at = start + 8; at < end; at += 4) fds.push(this.#withClose(this.#view.getInt32(at, LITTLE)));
     }
-    if (this.#view.getInt32(6 * word, LITTLE) & MSG_CTRUNC) {
+    if (this.#view.getInt32(MSGHDR.flags * word, LITTLE) & MSG_CTRUNC) {
       throw new Error('descriptors were lost on the way in, because the process has too many open files');
     }
     return count;
@@ -163,14 +160,14 @@ export class Libc {
   }
 
   #fillHeader(bytes: Buffer, controlLength: number): void {
-    const at = (slot: number): bigint => this.#address + BigInt(slot * this.#word);
-    this.#setWord(2, at(7));
-    this.#setWord(3, 1n);
-    this.#setWord(4, controlLength === 0 ? 0n : at(9));
-    this.#setWord(5, BigInt(controlLength));
-    this.#setWord(6, 0n);
-    this.#setWord(7, this.koffi.address(bytes));
-    this.#setWord(8, BigInt(bytes.length));
+    const addressOf = (slot: number): bigint => this.#address + BigInt(slot * this.#word);
+    this.#setWord(MSGHDR.iov, addressOf(IOVEC.base));
+    this.#setWord(MSGHDR.iovlen, 1n);
+    this.#setWord(MSGHDR.control, controlLength === 0 ? 0n : addressOf(CMSGHDR.len));
+    this.#setWord(MSGHDR.controllen, BigInt(controlLength));
+    this.#setWord(MSGHDR.flags, 0n);
+    this.#setWord(IOVEC.base, this.koffi.address(bytes));
+    this.#setWord(IOVEC.len, BigInt(bytes.length));
   }
 
   #setWord(slot: number, value: bigint): void {
@@ -179,9 +176,8 @@ export class Libc {
   }
 
   #getWord(slot: number): number {
-    return this.#word === 8
-      ? Number(this.#view.getBigUint64(slot * 8, LITTLE))
-      : this.#view.getUint32(slot * 4, LITTLE);
+    if (this.#word === 8) return Number(this.#view.getBigUint64(slot * 8, LITTLE));
+    return this.#view.getUint32(slot * 4, LITTLE);
   }
 
   #open(setUp: (fd: number) => void): number {
@@ -195,7 +191,7 @@ export class Libc {
     }
   }
 
-  #tryCall(name: CallName, ...args: unknown[]): number | undefined {
+  #tryCall(name: FunctionName, ...args: unknown[]): number | undefined {
     for (;;) {
       const result = this.#functions[name](...args);
       if (result >= 0) return result;
@@ -205,14 +201,14 @@ export class Libc {
     }
   }
 
-  #call(name: CallName, ...args: unknown[]): number {
+  #call(name: FunctionName, ...args: unknown[]): number {
     const result = this.#tryCall(name, ...args);
     if (result === undefined) throw systemError(name, EAGAIN);
     return result;
   }
 }
 
-/** A `sockaddr_un` and its length. An abstract name counts to its last byte, and has no NUL after it. */
+/** A `sockaddr_un` and its length. The length excludes any trailing NUL, which would be part of an abstract name. */
 function socketAddress(name: string): [Buffer, number] {
   const address = Buffer.alloc(110);
   new DataView(address.buffer, address.byteOffset).setUint16(0, AF_UNIX, LITTLE);

@@ -9,7 +9,7 @@ import { type Poll, startPoll } from './poll.js';
 
 const READS_PER_TURN = 16;
 
-/** How many descriptors may have come ahead of the messages that declare them. A peer could otherwise fill our table. */
+/** The limit on descriptors that no message has declared yet, so that a peer cannot fill our descriptor table. */
 const MAX_UNDECLARED_FDS = 16 * SCM_MAX_FD;
 
 interface PendingWrite {
@@ -35,6 +35,7 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
     this.#fd = fd;
     this.#poll = startPoll(libc, fd, () => this.#onReady());
     this.#watch();
+    // An error with no listener would end the process.
     this.on('error', () => undefined);
   }
 
@@ -96,7 +97,7 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
     try {
       this.#libc.endWriting(this.#fd);
     } catch {
-      // The other side has gone, which reading will show.
+      // The other side has disconnected, which the next read reports.
     }
     done();
   }
@@ -128,35 +129,38 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
       const before = this.#received.length;
       const count = this.#libc.receive(this.#fd, readBuffer, this.#received);
       if (count === undefined) return;
-      if (this.#received.length > MAX_UNDECLARED_FDS)
+      if (this.#received.length > MAX_UNDECLARED_FDS) {
         throw new ProtocolError('the other side sends descriptors that no message declares');
+      }
       const hasDescriptors = this.#received.length > before;
+      // Cleared first, because `push` may call `_read`, which sets it.
       this.#wantsData = false;
-      if (this.push(count === 0 ? null : Buffer.from(readBuffer.subarray(0, count))) && count > 0)
-        this.#wantsData = true;
-      // Descriptors are scarcer than bytes, so no more are read while some wait for a reader that has paused.
+      const hasRoom = this.push(count === 0 ? null : Buffer.from(readBuffer.subarray(0, count)));
+      if (hasRoom && count > 0) this.#wantsData = true;
+      // Descriptors are scarcer than memory, so reading stops as soon as any are waiting for a paused consumer.
       if (hasDescriptors && this.readableLength > 0) this.#wantsData = false;
       if (hasDescriptors || count < readBuffer.length) return;
     }
   }
 
   #sendSome(): void {
-    const writing = this.#pendingWrite;
+    const write = this.#pendingWrite;
+    if (write === undefined) return this.#watch();
     let failure: Error | undefined;
     try {
-      while (writing !== undefined && writing.bytes.length > 0) {
-        const count = this.#libc.send(this.#fd, writing.bytes, writing.fds);
+      while (write.bytes.length > 0) {
+        const count = this.#libc.send(this.#fd, write.bytes, write.fds);
         if (count === undefined) return this.#watch();
-        closeEach(writing.fds);
-        writing.fds = [];
-        writing.bytes = writing.bytes.subarray(count);
+        closeEach(write.fds);
+        write.fds = [];
+        write.bytes = write.bytes.subarray(count);
       }
     } catch (error) {
       failure = error as Error;
-      closeEach(writing?.fds ?? []);
+      closeEach(write.fds);
     }
     this.#pendingWrite = undefined;
     this.#watch();
-    writing?.done(failure);
+    write.done(failure);
   }
 }

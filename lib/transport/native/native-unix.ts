@@ -5,10 +5,10 @@ import { Libc } from './libc.js';
 import { NativeSocket } from './native-socket.js';
 import { startPoll } from './poll.js';
 
-/** How long to leave a listening socket alone after `accept` failed, which it does while no descriptor is free. */
+/** Milliseconds to wait after `accept` has failed, as it keeps doing while the process is out of descriptors. */
 const ACCEPT_RETRY_DELAY = 100;
 
-/** Connects to `name`, which starts with NUL if it is abstract. `feature` says why `node:net` will not do. */
+/** Connects to `name`, which starts with NUL if it is abstract. `feature` names what needs koffi, for errors. */
 export async function connectNatively(name: string, feature: string): Promise<Socket> {
   const libc = await Libc.load(feature);
   try {
@@ -18,7 +18,7 @@ export async function connectNatively(name: string, feature: string): Promise<So
   }
 }
 
-/** Listens on `name`, and gives each client with what the kernel says of it. */
+/** Listens on `name`, and calls `onClient` with each client and the credentials that the kernel reports for it. */
 export async function listenNatively(
   name: string,
   feature: string,

@@ -4,22 +4,22 @@ import { afterTurn, Timer } from '../../base/timers.js';
 import type { PollHandle } from './koffi.js';
 import type { Libc } from './libc.js';
 
-/** Owns a socket's descriptor, and calls back when that is ready or has failed. At first it watches for reading. */
+/** Owns a socket's descriptor, and calls back when the socket is ready or has failed. It starts out watching reads. */
 export interface Poll {
   watch(readable: boolean, writable: boolean): void;
   setReferenced(referenced: boolean): void;
   close(): void;
 }
 
-/** A thread that ends while koffi watches a descriptor takes the whole process with it, and no hook runs on `terminate`. */
+/**
+ * A worker thread polls with a timer. If the thread ended while koffi watched a descriptor, the whole process would
+ * crash, and `terminate` runs no hook that could stop the watching first.
+ */
 export function startPoll(libc: Libc, fd: number, onReady: () => void): Poll {
   return isMainThread ? new EventLoopPoll(libc, fd, onReady) : new TimerPoll(libc, fd, onReady);
 }
 
-/**
- * On the event loop. koffi calls us outside Node's callback scope, where promises and ticks would not run,
- * so the work is moved to an immediate.
- */
+/** Polls on Node's event loop, through koffi. */
 class EventLoopPoll implements Poll {
   readonly #closeFd: () => void;
   readonly #handle: PollHandle;
@@ -59,6 +59,7 @@ class EventLoopPoll implements Poll {
     if (status < 0) this.#watching = { readable: false, writable: false };
     if (this.#isScheduled) return;
     this.#isScheduled = true;
+    // koffi calls us outside Node's callback scope, where promises and ticks would not run, hence the immediate.
     afterTurn(() => {
       this.#isScheduled = false;
       if (!this.#isClosed) this.#onReady();
@@ -66,18 +67,18 @@ class EventLoopPoll implements Poll {
   };
 }
 
-/** The longest pause between two looks at a quiet socket, in milliseconds. */
+/** The longest delay between two checks of an idle socket, in milliseconds. */
 const MAX_DELAY = 16;
 
-/** By a timer, which slows down while nothing happens. */
+/** Polls with a timer, which backs off while the socket is idle. */
 class TimerPoll implements Poll {
   readonly #isReady: (readable: boolean, writable: boolean) => boolean;
   readonly #onReady: () => void;
-  /** It never reads or writes. Node closes it when the thread ends, so the other side sees us go. */
+  /** Never reads or writes. Node closes it when the thread ends, so that the other side sees us disconnect. */
   readonly #fdOwner: Socket;
   #watching = { readable: true, writable: false };
   #timer: Timer | undefined;
-  /** That of the timer, while one is due. */
+  /** The delay of the pending check, or `Infinity` if none is pending. */
   #delay = Infinity;
   #isReferenced = true;
 
@@ -104,17 +105,17 @@ class TimerPoll implements Poll {
     this.#fdOwner.destroy();
   }
 
-  #checkAfter(pause: number): void {
+  #checkAfter(delay: number): void {
     const { readable, writable } = this.#watching;
-    // A look that is due soon is not put off, or a steady writer would never read.
-    if (this.#delay <= pause) return;
+    // A pending check is never postponed, or a program that writes steadily would never read.
+    if (this.#delay <= delay) return;
     if (this.#fdOwner.destroyed || !(readable || writable)) return;
     this.#timer?.cancel();
-    this.#delay = pause;
-    this.#timer = new Timer(pause, () => {
+    this.#delay = delay;
+    this.#timer = new Timer(delay, () => {
       this.#delay = Infinity;
       const isReady = this.#isReady(this.#watching.readable, this.#watching.writable);
-      this.#checkAfter(isReady ? 1 : Math.min(2 * pause, MAX_DELAY));
+      this.#checkAfter(isReady ? 1 : Math.min(2 * delay, MAX_DELAY));
       if (isReady) this.#onReady();
     });
     this.setReferenced(this.#isReferenced);
