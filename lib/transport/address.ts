@@ -10,14 +10,14 @@ export interface Address {
 
 const EXAMPLE = 'an address looks like "unix:path=/run/user/1000/bus"';
 
-/** The addresses of a list, still as text, so that a bad one does not keep the others from being tried. */
+/** Splits a list without parsing its addresses, so that a malformed one does not keep the others from being tried. */
 export function splitAddresses(list: string): string[] {
   const addresses = typeof list === 'string' ? list.split(';').filter((address) => address !== '') : [];
   if (addresses.length === 0) throw new ConnectError(`expected a D-Bus address, got ${show(list)}; ${EXAMPLE}`);
   return addresses;
 }
 
-/** Throws `ConnectError` if the address is malformed. A character that should have been escaped is let through. */
+/** Throws `ConnectError` if the address is malformed. A character that should have been escaped is accepted. */
 export function parseAddress(text: string): Address {
   const colon = text.indexOf(':');
   if (colon < 1) throw new ConnectError(`the address names no transport; ${EXAMPLE}`);
@@ -40,7 +40,7 @@ export function requireParameter({ transport, parameters }: Address, key: string
   return value;
 }
 
-/** Makes any text safe as the value of a parameter. */
+/** Percent-encodes text for use as the value of a parameter. */
 export function escapeValue(value: string): string {
   return Buffer.from(value)
     .toString('latin1')

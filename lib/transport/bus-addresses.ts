@@ -6,7 +6,7 @@ type Environment = Readonly<Record<string, string | undefined>>;
 
 export function sessionBusAddress(env: Environment = process.env, platform: string = process.platform): string {
   const given = env.DBUS_SESSION_BUS_ADDRESS;
-  // The specification gives "autolaunch:" the meaning of no address.
+  // The specification says to treat "autolaunch:" like an unset variable.
   if (given && !/^autolaunch:[^;]*;?$/.test(given)) return given;
   if (env.XDG_RUNTIME_DIR) return `unix:path=${escapeValue(join(env.XDG_RUNTIME_DIR, 'bus'))}`;
   if (platform === 'darwin') return 'launchd:env=DBUS_LAUNCHD_SESSION_BUS_SOCKET';

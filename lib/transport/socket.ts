@@ -7,25 +7,25 @@ import { ConnectError, messageOf } from '../errors.js';
 import type { DuplicateFd, OpenFd, ReceivedDescriptors } from '../wire/descriptors.js';
 import type { Address } from './address.js';
 
-/** A stream of bytes to the other side, which keeps the process alive unless told not to. */
+/** A stream of bytes to the other side, which keeps the process alive until `unref` is called. */
 export interface Socket extends Duplex {
   ref(): unknown;
   unref(): unknown;
   readonly descriptors?: DescriptorChannel;
 }
 
-/** The side of a socket that passes descriptors. */
+/** The methods with which a unix socket passes descriptors. */
 export interface DescriptorChannel {
   readonly duplicate: DuplicateFd;
-  /** Writes bytes with descriptors, and closes those when they are sent or cannot be. */
+  /** Writes bytes with descriptors. Closes the descriptors once they are sent, or if sending fails. */
   writeWith(bytes: Buffer, fds: readonly OpenFd[]): void;
-  /** Keeps received descriptors past the socket's end, for the messages still to be read, until `discardReceived`. */
+  /** Keeps received descriptors open after the socket closes, for unread messages, until `discardReceived`. */
   adopt(): void;
   takeReceived(count: number): ReceivedDescriptors;
   discardReceived(): void;
 }
 
-/** Opens the socket of one kind of address. It gives up when `signal` aborts, and then leaves nothing open. */
+/** Opens the socket of one kind of address. If `signal` aborts, it rejects and leaves nothing open. */
 export type Transport = (address: Address, signal: AbortSignal, unixFds: boolean) => Promise<Socket>;
 
 const ADVICE: Readonly<Record<string, string>> = {
@@ -44,12 +44,12 @@ export function explainFailure(error: unknown): ConnectError {
   return new ConnectError(advice === undefined ? messageOf(error) || code : `${advice} (${code})`, { cause: error });
 }
 
-/** Where every socket reads to. */
+/** Every socket reads into this buffer, and copies the bytes out at once. */
 export const readBuffer: Buffer = Buffer.allocUnsafeSlow(64 * 1024);
 
 /**
- * The kernel ends a read at a message with descriptors. If the other side has hung up by then, libuv takes that short read
- * for the last, although more is waiting.
+ * Reads what libuv left behind. The kernel cuts a read short at a message with descriptors. If the other side has hung
+ * up by then, libuv mistakes that short read for the last one, although more bytes are waiting.
  */
 function readRest(socket: object, onRead: (size: number) => void): void {
   const fd = (socket as { _handle?: { fd?: number } | null })._handle?.fd ?? -1;
@@ -76,7 +76,7 @@ export async function openSocket(options: NetConnectOpts, signal: AbortSignal): 
   };
   const socket = connect({ ...options, onread: { buffer: readBuffer, callback } });
   socket.prependListener('end', () => readRest(socket, callback));
-  // An error with no listener would end the process. Whoever holds the socket next adds a listener that acts on it.
+  // An error with no listener would end the process. The socket's user learns of it from `errored`.
   socket.on('error', () => undefined);
   try {
     await once(socket, 'connect', { signal });

@@ -1,10 +1,10 @@
 import { Duplex, type Readable, type Writable } from 'node:stream';
 import type { Socket } from './socket.js';
 
-/** A stream that may be a socket underneath, and can then let the process exit. */
+/** A readable stream, which has `ref` and `unref` if it is a socket. */
 type Source = Readable & Partial<Pick<Socket, 'ref' | 'unref'>>;
 
-/** Streams that are not ours as one socket, which ends and fails as the others do. They are destroyed with it. */
+/** Adapts a user's or a child process's streams to `Socket`. Destroying the socket destroys the streams. */
 export class StreamSocket extends Duplex implements Socket {
   readonly #source: Source;
   readonly #sink: Writable;
@@ -14,7 +14,7 @@ export class StreamSocket extends Duplex implements Socket {
     this.#source = source;
     this.#sink = sink;
     for (const stream of [source, sink, this]) stream.on('error', (error) => this.destroy(error));
-    const ended = (): void => void this.push(null);
+    const ended = (): boolean => this.push(null);
     source.on('end', ended).on('close', ended);
     source.on('data', (chunk) => {
       if (!this.push(chunk)) source.pause();
