@@ -131,7 +131,7 @@ describe('fuzzing', function () {
         ' ',
       ),
       ConnectError,
-      (text) => authenticate(hearing(text), ['EXTERNAL', 'ANONYMOUS'], true),
+      (text) => authenticate(hearing(text), ['EXTERNAL', 'ANONYMOUS'], false),
     ));
 
   it("of a client's handshake", () => {

@@ -8,12 +8,12 @@ import type { AuthMechanism } from './mechanisms.js';
 type Outcome = { readonly guid: string } | { readonly failure: string; readonly offered: string };
 
 /** The identities to try with a mechanism, each in its own `AUTH` command. */
-function identitiesFor(mechanism: AuthMechanism, isUnix: boolean): string[] {
+function identitiesFor(mechanism: AuthMechanism, isTcp: boolean): string[] {
   if (mechanism === 'ANONYMOUS') return ['dbus-rx'];
   const user = process.geteuid?.().toString() ?? userInfo().username;
   // In a user namespace, the bus sees another uid than we do. An empty identity asks it to use the uid that it sees.
   // Over TCP, dbus-daemon accepts an empty identity as nobody, then hangs up too late for us to try another mechanism.
-  return mechanism === 'EXTERNAL' && isUnix ? [user, ''] : [user];
+  return mechanism === 'EXTERNAL' && !isTcp ? [user, ''] : [user];
 }
 
 async function answerChallenge(mechanism: AuthMechanism, hex: string): Promise<string> {
@@ -60,15 +60,12 @@ async function awaitOutcome(lines: AuthLines, mechanism: AuthMechanism): Promise
   }
 }
 
-/**
- * The client's half of the handshake. Tries each mechanism that the server offers, and returns the server's GUID.
- * `isUnix` says whether the socket can carry credentials, which TCP cannot.
- */
-export async function authenticate(lines: AuthLines, auth: readonly AuthMechanism[], isUnix: boolean): Promise<string> {
+/** The client's half of the handshake. Tries each mechanism that the server offers, and returns the server's GUID. */
+export async function authenticate(lines: AuthLines, auth: readonly AuthMechanism[], isTcp: boolean): Promise<string> {
   const failures = new Map<string, string>();
   let offered: readonly string[] = [];
   for (const mechanism of auth) {
-    for (const identity of identitiesFor(mechanism, isUnix)) {
+    for (const identity of identitiesFor(mechanism, isTcp)) {
       if (offered.length > 0 && !offered.includes(mechanism)) break;
       // A connection starts with one NUL byte, to which some systems attach the credentials.
       lines.write(`${failures.size === 0 ? '\0' : ''}AUTH ${mechanism}`, identity);
@@ -81,10 +78,4 @@ export async function authenticate(lines: AuthLines, auth: readonly AuthMechanis
   const tried = Array.from(failures, ([mechanism, failure]) => `${mechanism}: ${failure}`).join('; ');
   const advice = 'Check the "auth" option, and run as a user whom the bus admits';
   throw new ConnectError(`authentication failed (${tried}); the server offers ${show(offered.join(' '))}. ${advice}`);
-}
-
-/** Asks whether the server agrees to pass descriptors. */
-export async function negotiateDescriptors(lines: AuthLines): Promise<boolean> {
-  lines.write('NEGOTIATE_UNIX_FD');
-  return (await lines.read()).command === 'AGREE_UNIX_FD';
 }

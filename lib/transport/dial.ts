@@ -5,7 +5,7 @@ import { show } from '../base/show.js';
 import { ConnectError } from '../errors.js';
 import { parseAddress } from './address.js';
 import { AuthLines } from './auth-lines.js';
-import { authenticate, negotiateDescriptors } from './client-auth.js';
+import { authenticate } from './client-auth.js';
 import type { AuthMechanism } from './mechanisms.js';
 import type { Socket, Transport } from './socket.js';
 import { StreamSocket } from './stream-socket.js';
@@ -48,7 +48,7 @@ export async function dial(text: string, settings: DialSettings, signal: AbortSi
   }
   const socket = await (await load())(address, signal, settings.unixFds);
   const expectedGuid = settings.checksGuid ? address.parameters.get('guid')?.toLowerCase() : undefined;
-  return handshake(socket, { ...settings, isUnix: !address.transport.endsWith('tcp'), expectedGuid }, signal);
+  return handshake(socket, { ...settings, isTcp: address.transport.endsWith('tcp'), expectedGuid }, signal);
 }
 
 /** Like `dial`, over a stream that is already connected. */
@@ -57,31 +57,32 @@ export function dialStream(
   auth: readonly AuthMechanism[],
   signal: AbortSignal,
 ): Promise<AuthenticatedSocket> {
-  const isUnix = !(stream instanceof NetSocket && stream.remotePort !== undefined);
-  return handshake(new StreamSocket(stream, stream), { auth, unixFds: false, isUnix }, signal);
+  const isTcp = stream instanceof NetSocket && stream.remotePort !== undefined;
+  return handshake(new StreamSocket(stream, stream), { auth, unixFds: false, isTcp }, signal);
 }
 
 interface Handshake extends Omit<DialSettings, 'checksGuid'> {
-  /** False for TCP, which carries neither credentials nor descriptors. Any other stream may lead to a unix socket. */
-  readonly isUnix: boolean;
+  /** TCP carries neither credentials nor descriptors. Any other stream may lead to a unix socket. */
+  readonly isTcp: boolean;
   readonly expectedGuid?: string | undefined;
 }
 
 async function handshake(socket: Socket, settings: Handshake, signal: AbortSignal): Promise<AuthenticatedSocket> {
-  const { auth, unixFds, isUnix, expectedGuid } = settings;
+  const { auth, unixFds, isTcp, expectedGuid } = settings;
   const destroy = (): Socket => socket.destroy();
   signal.addEventListener('abort', destroy);
   try {
     checkSignal(signal);
     const lines = new AuthLines(socket);
-    const guid = await authenticate(lines, auth, isUnix);
+    const guid = await authenticate(lines, auth, isTcp);
     if (expectedGuid !== undefined && expectedGuid !== guid) {
       const advice = 'if the bus was restarted, get its new address';
       throw new ConnectError(`the server has the guid ${guid}, not the one in the address; ${advice}`);
     }
     // We negotiate descriptors even if we cannot receive them, and the kernel then drops them. Otherwise dbus-broker
     // would disconnect us at the first message with a descriptor, and dbus-daemon would silently drop that message.
-    const isAgreed = isUnix && (await negotiateDescriptors(lines));
+    if (!isTcp) lines.write('NEGOTIATE_UNIX_FD');
+    const isAgreed = !isTcp && (await lines.read()).command === 'AGREE_UNIX_FD';
     const passesDescriptors = isAgreed && unixFds && socket.descriptors !== undefined;
     lines.write('BEGIN');
     return { socket, received: lines.release(), guid, passesDescriptors };

@@ -112,8 +112,9 @@ export class Libc {
     return this.#functions.poll(pollfd, 1, 0) > 0;
   }
 
+  /** Ignores a failure, which means that the other side has disconnected. The next read reports that. */
   endWriting(fd: number): void {
-    this.#call('shutdown', fd, SHUT_WR);
+    this.#functions.shutdown(fd, SHUT_WR);
   }
 
   /** A close-on-exec copy, which never takes the place of standard input or output. */

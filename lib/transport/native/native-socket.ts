@@ -20,6 +20,7 @@ interface PendingWrite {
 
 /** A unix socket driven through libc, which can pass descriptors. */
 export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
+  readonly descriptors: DescriptorChannel = this;
   readonly #libc: Libc;
   readonly #fd: number;
   readonly #poll: Poll;
@@ -37,10 +38,6 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
     this.#watch();
     // An error with no listener would end the process.
     this.on('error', () => undefined);
-  }
-
-  get descriptors(): DescriptorChannel {
-    return this;
   }
 
   ref(): void {
@@ -94,11 +91,7 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
   }
 
   override _final(done: () => void): void {
-    try {
-      this.#libc.endWriting(this.#fd);
-    } catch {
-      // The other side has disconnected, which the next read reports.
-    }
+    this.#libc.endWriting(this.#fd);
     done();
   }
 
