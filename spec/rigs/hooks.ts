@@ -1,5 +1,5 @@
 import { readdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, relative } from 'node:path';
 import fc from 'fast-check';
 import { cleanUp, current } from './cleanup.js';
 import { ROOT, skipped } from './programs.js';
@@ -14,20 +14,29 @@ if (process.env.IN_BOX !== 'true') {
 
 fc.configureGlobal({ seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 200) });
 
+/** Prints one line for each file with skipped tests: their number, and the packages that they need. */
+function printSkipped() {
+  const tests = [...skipped.keys()];
+  console.log(`\n  Skipped, because these packages are missing. "bash .ci/install test" installs them:`);
+  for (const file of new Set(tests.map((test) => test.file))) {
+    const inFile = tests.filter((test) => test.file === file);
+    const packages = new Set(inFile.flatMap((test) => skipped.get(test)));
+    console.log(`  ${String(inFile.length).padStart(5)} in ${relative(ROOT, file)}: ${[...packages].join(' ')}`);
+  }
+}
+
+function printBoxed() {
+  const { length } = readdirSync(join(ROOT, 'spec/clients')).filter((file) => file.endsWith('.box.ts'));
+  console.log(`\n  ${length} files in spec/clients need root and real daemons. "npm run test:boxed" runs them.`);
+}
+
 export const mochaHooks = {
   beforeEach() {
     current.test = this.currentTest;
   },
   afterEach: cleanUp,
   afterAll() {
-    if (process.env.npm_lifecycle_event === 'test') {
-      const boxed = readdirSync(join(ROOT, 'spec/clients')).filter((file) => file.endsWith('.box.ts'));
-      console.log(['\n  Left to "npm run test:boxed", which needs root and real daemons:', ...boxed].join('\n    '));
-    }
-    for (const [packages, titles] of skipped) {
-      console.log(
-        [`\n  Skipped for want of ${packages}, which "bash .ci/install test" installs:`, ...titles].join('\n    '),
-      );
-    }
+    if (skipped.size > 0) printSkipped();
+    if (process.env.npm_lifecycle_event === 'test' && process.env.CI !== 'true') printBoxed();
   },
 };

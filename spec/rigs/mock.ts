@@ -1,6 +1,6 @@
 import { filter, firstValueFrom } from 'rxjs';
 import { defineInterface } from '../../lib/index.js';
-import { launch, PYTHON, ROOT } from './programs.js';
+import { launch, need, PYTHON, ROOT } from './programs.js';
 
 const Mock = defineInterface('org.freedesktop.DBus.Mock', {
   methods: {
@@ -16,6 +16,7 @@ export const bothBuses = ({ address }) => ({ DBUS_SESSION_BUS_ADDRESS: address, 
 
 /** Starts python-dbusmock with `args`, and resolves when it owns `destination` and answers at `path`. */
 export async function startMock(daemon, destination, path, ...args) {
+  need('dbusmock');
   const bus = await daemon.connect();
   const program = launch(PYTHON, ['-m', 'dbusmock', '--logfile', '/dev/null', ...args], { env: bothBuses(daemon) });
   const uniqueName = await firstValueFrom(bus.watchName(destination).pipe(filter(Boolean)));

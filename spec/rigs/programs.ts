@@ -34,7 +34,7 @@ const COUNTERPARTS = {
   'xdg-dbus-proxy': ['xdg-dbus-proxy', 'xdg-dbus-proxy --version'],
   bluetoothctl: ['bluez', 'command -v bluetoothctl'],
   'BlueZ documents': ['bluez-source bzip2', `test -f ${BLUEZ_SOURCE} && command -v bzip2`],
-  'node-ble': ['(from npm) spec/peers', `test -d '${ROOT}/spec/peers/node_modules/node-ble'`],
+  'node-ble': ['spec/peers', `test -d '${ROOT}/spec/peers/node_modules/node-ble'`],
   zsh: ['zsh', 'command -v zsh'],
   tshark: ['tshark', 'command -v tshark'],
   dbusmock: ['python3-dbusmock', `${PYTHON} -c 'import dbusmock'`],
@@ -43,41 +43,50 @@ const COUNTERPARTS = {
     'xdg-desktop-portal-dev network-manager-dev modemmanager-dev',
     `cd ${INTERFACE_FOLDER} && ls org.freedesktop.portal.Request.xml org.freedesktop.NetworkManager.xml org.freedesktop.ModemManager1.xml`,
   ],
-  'npm peers': ['(from npm) spec/peers', `test -d '${ROOT}/spec/peers/node_modules/dbus-next'`],
+  'npm peers': ['spec/peers', `test -d '${ROOT}/spec/peers/node_modules/dbus-next'`],
   python: ['python3-dbus python3-gi', `${PYTHON} -c 'import dbus, gi'`],
 };
 
-const present = new Map();
+const installed = new Map();
 
-/** What was skipped, by the packages that it needs. */
+/** For each test that was skipped, the packages that it needs. */
 export const skipped = new Map();
 
+/** Whether a counterpart from the table above is on this machine. */
 export function isInstalled(name) {
-  if (!present.has(name)) present.set(name, spawnSync('/bin/sh', ['-c', COUNTERPARTS[name][1]]).status === 0);
-  return present.get(name);
+  if (!installed.has(name)) installed.set(name, spawnSync('/bin/sh', ['-c', COUNTERPARTS[name][1]]).status === 0);
+  return installed.get(name);
 }
 
-/** Calls `skip` if a counterpart is missing, and notes that. Under CI=true it fails instead. */
-export function skipWithout(names, title, skip) {
-  const packages = names
-    .filter((name) => !isInstalled(name))
-    .map((name) => COUNTERPARTS[name][0])
-    .join(' ');
-  if (packages === '') return;
-  if (process.env.CI === 'true') throw new Error(`a counterpart is missing: install ${packages}`);
-  skipped.set(packages, [...(skipped.get(packages) ?? []), title]);
+/** If a counterpart is missing, notes `tests` as skipped and calls `skip`. Under CI=true it throws instead. */
+function skipWithout(names, tests, skip) {
+  const packages = names.filter((name) => !isInstalled(name)).flatMap((name) => COUNTERPARTS[name][0].split(' '));
+  if (packages.length === 0) return;
+  if (process.env.CI === 'true') throw new Error(`a counterpart is missing: install ${packages.join(' ')}`);
+  for (const test of tests) skipped.set(test, packages);
   skip();
+}
+
+/** Skips a test from inside the test or one of its hooks. Mocha fails a hook that skips anything but itself. */
+function skipRunning(test) {
+  for (let suite = test.parent; suite !== undefined; suite = suite.parent) {
+    const isInHook = Object.hasOwn(suite.ctx, 'currentTest') && suite.ctx.currentTest === test;
+    if (isInHook) suite.ctx.skip();
+  }
+  test.skip();
 }
 
 /** Skips the running test if one of these counterparts is missing. Call it in the test, or in its `beforeEach`. */
 export function need(...names) {
-  skipWithout(names, current.test.fullTitle(), () => current.test.skip());
+  skipWithout(names, [current.test], () => skipRunning(current.test));
 }
 
-/** Says which counterparts every test of the enclosing suite needs. */
+/** Skips the whole enclosing suite if one of these counterparts is missing. Use it only if every test needs them. */
 export function needs(...names) {
   before(function () {
-    skipWithout(names, this.test.parent.fullTitle(), () => this.skip());
+    const tests = [];
+    this.test.parent.eachTest((test) => tests.push(test));
+    skipWithout(names, tests, () => this.skip());
   });
 }
 
