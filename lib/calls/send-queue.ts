@@ -2,8 +2,8 @@ import { defer } from '../base/deferred.js';
 import type { ErrorFactory } from '../base/lifetime.js';
 import { afterMicrotasks } from '../base/timers.js';
 import { OverflowError } from '../errors.js';
+import type { EncodedMessage, MessageEncoder } from '../link/message-encoder.js';
 import type { Outbox } from '../link/outbox.js';
-import type { MessageEncoder, EncodedMessage } from '../link/message-encoder.js';
 import { closeEach } from '../transport/unix-fd.js';
 import type { MessageInit } from '../wire/message.js';
 import { BUS_NAME } from '../wire/names.js';
@@ -13,47 +13,56 @@ import type { CallSlots } from './call-slots.js';
 /** Once this many bytes are unsent, a user's message is refused. */
 export const MAX_UNSENT = 64 * 1024 * 1024;
 
-/** A socket that is ready for users' messages. */
+/** What the queue needs of a socket that is ready for users' messages. */
 export interface ReadySocket {
   readonly outbox: Outbox;
   readonly slots: CallSlots;
-  /** Whether a message to this name would come back to us. */
+  /** Whether we own this name, so that a message to it would come back to us. */
   isOurs(name: string | undefined): boolean;
-  /** Whether it is about to be ours, as far as we can tell. */
+  /** Whether we have requested this name, and the bus has not answered yet. */
   isRequested(name: string | undefined): boolean;
-  /** Takes a call to one of our names, and uses no slot for it. */
+  /** Delivers a call to one of our own names without the bus, so that the call takes no slot. */
   loopBack(encoded: EncodedMessage, destination: string | undefined): void;
 }
 
-/** A message that is encoded, and goes on its way when it is released. */
+/** A message that is encoded already, but is sent only when `release` is called. */
 export interface PreparedMessage {
-  /** Settles as the result of `SendQueue.send` does. */
+  /** Settles as the promise of `SendQueue.send` does. */
   readonly sent: Promise<void>;
   readonly release: () => void;
 }
 
-/** A bus answers its own calls at once, and does not count them. */
+/** Whether `maxPendingCalls` applies to a message. The bus does not count the calls that it answers itself. */
 function isLimited({ type, destination }: QueuedMessage['message']): boolean {
   return type === 'method_call' && destination !== BUS_NAME;
 }
 
+/** Calls to our own names may use only half of the slots, because their handlers may need the rest for calls. */
 function hasSlot(socket: ReadySocket, destination: string | undefined): boolean {
   const { slots } = socket;
   return slots.hasPlenty || (slots.hasFree && !socket.isOurs(destination) && !socket.isRequested(destination));
 }
 
+/** Whether a queued message can be sent now. `isFirst` says that no other message is ahead of it. */
+function canSend({ message, sent }: QueuedMessage, socket: ReadySocket, isFirst: boolean): boolean {
+  if (!isLimited(message) || socket.isOurs(message.destination)) return true;
+  // A call without a reply needs no slot, but must not overtake earlier calls.
+  return isFirst && (sent !== undefined || hasSlot(socket, message.destination));
+}
+
 /**
- * Decides when a user's message goes to the outbox. It waits while there is no socket, and a call also waits, in order,
- * while too many others await their replies.
- *
- * Calls to our own names never wait for a slot, and leave half of the slots alone. Their handlers may need those.
+ * Decides when a user's message is written to the outbox. Every message waits while there is no socket. A call also
+ * waits, in order, while `maxPendingCalls` other calls await their replies. A call to one of our own names never waits
+ * for a slot: when slots are short, it is looped back.
  */
 export class SendQueue {
+  /** The messages that wait for a socket or a slot. */
   readonly #backlog = new Backlog();
+  /** The messages that wait for their `release`. */
   readonly #prepared = new Backlog();
-  /** The serial behind each promise that `send` gave for a held message. */
+  /** For `withdraw`: the serial of each queued message, by the promise that `send` returned for it. */
   readonly #serials = new WeakMap<Promise<void>, number>();
-  /** That of the last socket, so that what is held is encoded as it would have been. */
+  /** The encoder of the last socket. It still serves while we reconnect. */
   #encoder: MessageEncoder;
   #socket: ReadySocket | undefined;
 
@@ -69,133 +78,137 @@ export class SendQueue {
     return this.#backlog.has(serial);
   }
 
-  /** Takes a call that awaits a reply. */
+  /** Sends or queues a call that awaits a reply. */
   call(message: MessageInit, serial: number): void {
-    const socket = this.#socketWithRoom();
-    if (socket === undefined || !this.#goesAtOnce(message, socket))
-      return this.#enqueue(this.#encode(message, serial, undefined));
+    const socket = this.#socketFor(message);
+    if (socket === undefined) return this.#enqueue(this.#encode(message, serial, undefined));
     socket.outbox.write(message, serial);
     if (isLimited(message)) socket.slots.take(serial);
   }
 
-  /** Takes any other message, and resolves when it is in the outbox and that has room. */
+  /** Sends or queues any other message. It resolves when the message is in the outbox, and the socket is writable. */
   send(message: MessageInit, serial: number, handle: object): Promise<void> {
-    const socket = this.#socketWithRoom();
-    if (socket !== undefined && this.#goesAtOnce(message, socket)) {
+    const socket = this.#socketFor(message);
+    if (socket !== undefined) {
       socket.outbox.write(message, serial);
       return socket.outbox.whenWritable();
     }
-    const { sent, release } = this.prepare(message, serial, handle);
-    this.#serials.set(sent, serial);
-    release();
-    return sent;
+    const sent = { ...defer(), handle };
+    this.#enqueue(this.#encode(message, serial, sent));
+    this.#serials.set(sent.promise, serial);
+    return sent.promise;
   }
 
-  /** As `send`, for a message that must let something else go first. */
+  /** Like `send`, for a signal that must wait until its object has been announced. */
   prepare(message: MessageInit, serial: number, handle: object): PreparedMessage {
-    this.#socketWithRoom();
+    this.#checkUnsent();
     const sent = { ...defer(), handle };
     this.#prepared.add(this.#encode(message, serial, sent));
     const release = (): void => {
-      const held = this.#prepared.take(serial);
-      if (held !== undefined) this.#enqueue(held);
+      const queued = this.#prepared.take(serial);
+      if (queued !== undefined) this.#enqueue(queued);
     };
     return { sent: sent.promise, release };
   }
 
-  /** Takes back the message of a promise from `send`, if it is still held. */
+  /** Like `discard`, for the message for which `send` returned this promise. */
   withdraw(sent: Promise<void>): void {
-    this.discard(this.#serials.get(sent) ?? 0);
+    const serial = this.#serials.get(sent);
+    if (serial !== undefined) this.discard(serial);
   }
 
-  /** Nobody waits for this message any more. If it is still held, it is never sent. */
+  /** Drops a message if it is still queued, such as a call that has timed out. */
   discard(serial: number): void {
-    const held = this.#backlog.take(serial) ?? this.#prepared.take(serial);
-    closeEach(held?.encoded.fds ?? []);
-    // Later, because whatever ended this one may be about to end those behind it.
-    if (held !== undefined) afterMicrotasks(this.advance);
+    const queued = this.#take(serial);
+    if (queued === undefined) return;
+    closeEach(queued.encoded.fds);
+    // Not at once, because the same abort or timeout may be about to drop the messages behind this one too.
+    afterMicrotasks(this.advance);
   }
 
-  /** Lets messages flow, starting with those that were held. */
+  /** Starts to send on a socket, beginning with the queued messages. */
   open(socket: ReadySocket, encoder: MessageEncoder): void {
     this.#socket = socket;
     this.#encoder = encoder;
     this.review();
   }
 
-  /** Holds everything from now on. */
+  /** Queues every message from now on, until the next `open`. */
   shut(): void {
     this.#socket = undefined;
   }
 
-  /** Sends the calls at the front for which there are slots. */
+  /** Sends calls from the front of the queue, for as long as there are slots. */
   readonly advance = (): void => {
-    for (let held; this.#socket && (held = this.#backlog.first()) && this.#hasTurn(held, this.#socket, true);) {
-      this.#release(held, this.#socket);
+    while (this.#socket !== undefined) {
+      const first = this.#backlog.first();
+      if (first === undefined || !canSend(first, this.#socket, true)) return;
+      this.#write(first, this.#socket);
     }
   };
 
-  /** Sends all that need not wait, wherever it stands. */
+  /** Searches the whole queue for messages that can be sent, such as the calls to a name that we have just acquired. */
   review(): void {
-    for (const held of this.#backlog.all()) {
-      if (this.#socket && this.#hasTurn(held, this.#socket, held === this.#backlog.first()))
-        this.#release(held, this.#socket);
+    for (const queued of this.#backlog.all()) {
+      const isFirst = queued === this.#backlog.first();
+      if (this.#socket !== undefined && canSend(queued, this.#socket, isFirst)) this.#write(queued, this.#socket);
     }
   }
 
-  /** Sends the held messages of a holder that await no reply, whatever is ahead of them, because it is closing. */
+  /** Sends the queued messages that await no reply, out of turn, because `handle` or the whole connection closes. */
   flush(handle?: object): void {
-    for (const held of [...this.#backlog.all(), ...this.#prepared.all()]) {
-      if (!this.#socket || !held.sent || held.sent.handle !== (handle ?? held.sent.handle)) continue;
-      this.#prepared.take(held.serial);
-      this.#release(held, this.#socket);
+    for (const queued of this.#withoutReply()) {
+      const isClosing = handle === undefined || queued.sent?.handle === handle;
+      if (this.#socket !== undefined && isClosing) this.#write(queued, this.#socket);
     }
   }
 
-  /** Rejects the held messages that await no reply and pass `test`. */
-  reject(makeError: ErrorFactory, test: (held: QueuedMessage) => boolean = () => true): void {
-    for (const held of [...this.#backlog.all(), ...this.#prepared.all()]) {
-      if (held.sent === undefined || !test(held)) continue;
-      this.discard(held.serial);
-      held.sent.reject(makeError());
+  /** Drops the queued messages that await no reply and pass `test`, and rejects their promises. */
+  reject(makeError: ErrorFactory, test: (queued: QueuedMessage) => boolean = () => true): void {
+    for (const { serial, sent } of this.#withoutReply().filter(test)) {
+      this.discard(serial);
+      sent?.reject(makeError());
     }
   }
 
-  #socketWithRoom(): ReadySocket | undefined {
-    if ((this.#socket?.outbox.unsent ?? 0) + this.#backlog.bytes + this.#prepared.bytes < MAX_UNSENT)
-      return this.#socket;
-    throw new OverflowError(
-      `${MAX_UNSENT / 2 ** 20} MiB are waiting to be sent; await what you send, so that it can slow you down`,
-    );
+  #withoutReply(): QueuedMessage[] {
+    return [...this.#backlog.all(), ...this.#prepared.all()].filter(({ sent }) => sent !== undefined);
   }
 
-  /** The usual case, in which a message is encoded straight into the outbox. */
-  #goesAtOnce(message: MessageInit, socket: ReadySocket): boolean {
-    if (!isLimited(message)) return true;
-    return this.#backlog.size === 0 && hasSlot(socket, message.destination);
+  #take(serial: number): QueuedMessage | undefined {
+    return this.#backlog.take(serial) ?? this.#prepared.take(serial);
   }
 
-  #hasTurn({ message, sent }: QueuedMessage, socket: ReadySocket, isFirst: boolean): boolean {
-    if (!isLimited(message) || socket.isOurs(message.destination)) return true;
-    return isFirst && (sent !== undefined || hasSlot(socket, message.destination));
+  #checkUnsent(): void {
+    if ((this.#socket?.outbox.unsent ?? 0) + this.#backlog.bytes + this.#prepared.bytes < MAX_UNSENT) return;
+    const advice = 'await what you send, so that it can slow you down';
+    throw new OverflowError(`${MAX_UNSENT / 2 ** 20} MiB are waiting to be sent; ${advice}`);
   }
 
-  /** A held message is encoded at once, so that a bad value is reported then and a later change to it has no effect. */
+  /** Returns the socket if a new message can be encoded straight into its outbox, which is the usual case. */
+  #socketFor(message: MessageInit): ReadySocket | undefined {
+    this.#checkUnsent();
+    const socket = this.#socket;
+    if (socket === undefined || !isLimited(message)) return socket;
+    return this.#backlog.size === 0 && hasSlot(socket, message.destination) ? socket : undefined;
+  }
+
+  /** A message is encoded before it waits, so that a bad value throws at once and later changes have no effect. */
   #encode(message: MessageInit, serial: number, sent: QueuedMessage['sent']): QueuedMessage {
     const { type, destination } = message;
     return { serial, message: { type, destination }, encoded: this.#encoder.encode(message, serial), sent };
   }
 
-  #enqueue(held: QueuedMessage): void {
+  #enqueue(queued: QueuedMessage): void {
     const socket = this.#socket;
-    if (socket && this.#hasTurn(held, socket, this.#backlog.size === 0)) this.#release(held, socket);
-    else this.#backlog.add(held);
+    if (socket !== undefined && canSend(queued, socket, this.#backlog.size === 0)) this.#write(queued, socket);
+    else this.#backlog.add(queued);
   }
 
-  #release({ serial, message, encoded, sent }: QueuedMessage, socket: ReadySocket): void {
+  #write({ serial, message, encoded, sent }: QueuedMessage, socket: ReadySocket): void {
     const { outbox, slots } = socket;
     const needsSlot = sent === undefined && isLimited(message);
-    this.#backlog.take(serial);
+    this.#take(serial);
     if (needsSlot && !slots.hasPlenty && socket.isOurs(message.destination))
       return socket.loopBack(encoded, message.destination);
     outbox.writeEncoded(encoded);
