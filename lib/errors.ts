@@ -21,7 +21,7 @@ export abstract class LibraryError extends Error {
   declare readonly call?: FailedCall;
 }
 
-/** An error reply. A call rejects with one, and a handler throws one to send it. */
+/** A D-Bus error reply. A call rejects with it, and a service's handler throws it to send that reply. */
 // eslint-disable-next-line @typescript-eslint/no-unsafe-declaration-merging
 export class DBusError extends LibraryError {
   override readonly name: string = 'DBusError';
@@ -30,9 +30,10 @@ export class DBusError extends LibraryError {
   readonly errorName: string;
   /** The signature of `body`. */
   readonly signature: string;
-  /** Every argument of the reply. By convention that is the message alone. */
+  /** The arguments of the reply. By convention the only argument is the error's message. */
   readonly body: readonly unknown[];
 
+  /** Creates an error for a handler to throw. `options.signature` and `options.body` replace the reply's arguments. */
   constructor(
     errorName: string,
     message: string = errorName,
@@ -57,7 +58,7 @@ export interface DBusError {
   readonly sender?: string | undefined;
 }
 
-/** No reply came in time. The callee may still have done the work. */
+/** No reply arrived before the call's timeout. The callee may still have done the work. */
 export class CallTimeoutError extends LibraryError {
   override readonly name = 'CallTimeoutError';
   readonly code = 'ERR_DBUS_CALL_TIMEOUT';
@@ -69,42 +70,42 @@ export class ConnectError extends LibraryError {
   readonly code = 'ERR_DBUS_CONNECT';
 }
 
-/** The connection was closed or lost. When a fault ended it, that fault is the `cause`. */
+/** The connection was closed or lost. If an error ended the connection, that error is the `cause`. */
 export class ConnectionClosedError extends LibraryError {
   override readonly name = 'ConnectionClosedError';
   readonly code = 'ERR_DBUS_CONNECTION_CLOSED';
 }
 
-/** A value, name, rule or option of ours is not valid. The message names the place, and nothing was sent. */
+/** The program passed an invalid value, name, rule or option. The message says which, and nothing was sent. */
 export class MarshalError extends LibraryError {
   override readonly name = 'MarshalError';
   readonly code = 'ERR_DBUS_MARSHAL';
 }
 
-/** The other side sent bytes that break the specification, or a message other than the one agreed. */
+/** The other side sent bytes that break the specification, or a message with an unexpected signature. */
 export class ProtocolError extends LibraryError {
   override readonly name = 'ProtocolError';
   readonly code = 'ERR_DBUS_PROTOCOL';
 }
 
-/** A bounded queue is full. */
+/** A queue has reached its limit: too many messages are waiting to be read, or to be sent. */
 export class OverflowError extends LibraryError {
   override readonly name = 'OverflowError';
   readonly code = 'ERR_DBUS_OVERFLOW';
 }
 
-/** Another connection owns the name that was requested, and we did not ask to queue for it. */
+/** Another connection owns the name that was requested, and the request did not ask to queue for it. */
 export class NameTakenError extends LibraryError {
   override readonly name = 'NameTakenError';
   readonly code = 'ERR_DBUS_NAME_TAKEN';
 }
 
-/** Also for one from another realm, as Node's own are in a test's sandbox. */
+/** Like `instanceof Error`, but also true for an error from another realm, as Node's own errors are under Jest. */
 export function isError(value: unknown): value is Error {
   return value instanceof Error || isNativeError(value);
 }
 
-/** The text of anything that was thrown. */
+/** Returns a message for any thrown value, whether or not it is an `Error`. */
 export function messageOf(thrown: unknown): string {
   if (isError(thrown)) return thrown.message;
   return typeof thrown === 'string' ? thrown : inspect(thrown, { depth: 0 });

@@ -4,11 +4,11 @@ import { reportIfThrows } from './unhandled.js';
 
 const listenersOf = new WeakMap<AbortSignal, Set<() => void>>();
 
-function notify(this: AbortSignal): void {
+function callListeners(this: AbortSignal): void {
   for (const listener of listenersOf.get(this) ?? []) reportIfThrows(listener);
 }
 
-/** Throws if a `signal` option is not a signal, or with its reason if it has aborted. */
+/** Checks a `signal` option. It throws `MarshalError` for a wrong type, and the signal's reason if it has aborted. */
 export function checkSignal(signal: AbortSignal | undefined): void {
   if (signal === undefined) return;
   if (
@@ -23,16 +23,16 @@ export function checkSignal(signal: AbortSignal | undefined): void {
 
 /**
  * Calls `listener` when `signal` aborts, until the returned function is called. All listeners of a signal share one
- * event listener, because Node warns of a leak at the eleventh, and one signal often covers many calls.
+ * event listener, because one signal often covers many calls, and Node warns of a leak above ten listeners.
  */
 export function onAbort(signal: AbortSignal, listener: () => void): () => void {
   const listeners = listenersOf.get(signal) ?? new Set();
   if (listeners.size === 0) {
     listenersOf.set(signal, listeners);
-    signal.addEventListener('abort', notify);
+    signal.addEventListener('abort', callListeners);
   }
   listeners.add(listener);
   return () => {
-    if (listeners.delete(listener) && listeners.size === 0) signal.removeEventListener('abort', notify);
+    if (listeners.delete(listener) && listeners.size === 0) signal.removeEventListener('abort', callListeners);
   };
 }

@@ -1,4 +1,4 @@
-/** Remembers what a function made of each key. It starts over when full, so no peer can make it grow. */
+/** Memoises a function of a string. The cache is emptied when it is full, so that no peer can make it grow. */
 export class BoundedCache<T> {
   readonly #entries = new Map<string, T>();
   readonly #capacity: number;

@@ -1,4 +1,4 @@
-/** A promise with the functions that settle it. */
+/** A promise with the functions that settle it, like `Promise.withResolvers()`, which Node 20 lacks. */
 export interface Deferred {
   readonly promise: Promise<void>;
   readonly resolve: (value?: Promise<void>) => void;

@@ -1,4 +1,4 @@
-/** A first-in, first-out queue. `Array.prototype.shift` takes linear time on a long array; this does not. */
+/** A first-in, first-out queue. Its `shift` takes constant time, where that of a long array takes linear time. */
 export class Fifo<T> {
   #items: (T | undefined)[] = [];
   #head = 0;

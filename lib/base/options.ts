@@ -1,7 +1,9 @@
 import { MarshalError } from '../errors.js';
 import { show } from './show.js';
 
-/** Refuses an object with a key outside `known`, because ignoring a misspelt key hides the mistake. */
+// Each check throws a `MarshalError` whose message starts with `place`, which is the name of the option.
+
+/** Refuses an object with a key outside `known`, because ignoring a misspelt key would hide the mistake. */
 export function checkKeys(object: unknown, known: readonly string[], place: string): void {
   if (typeof object !== 'object' || object === null || Array.isArray(object)) {
     throw new MarshalError(`${place}: expected an object, got ${show(object)}`);

@@ -1,27 +1,27 @@
 import { Fifo } from './fifo.js';
 import { inMicrotask } from './timers.js';
 
-/** Starts some work, and calls `done` once when that is over. */
+/** Starts some work, and calls `done` once when the work is over. */
 export type Task = (done: () => void) => void;
 
-/** Runs tasks in the order that they came, so many at a time. */
+/** Runs tasks in the order of their arrival, at most `limit` at a time. */
 export class Semaphore {
   readonly #waiting = new Fifo<Task>();
   #free: number;
 
-  constructor(width = 1) {
-    this.#free = width;
+  constructor(limit = 1) {
+    this.#free = limit;
   }
 
   acquire(task: Task): void {
     if (this.#free === 0) return this.#waiting.push(task);
     this.#free--;
-    task(this.#passOn);
+    task(this.#release);
   }
 
-  readonly #passOn = (): void => {
+  readonly #release = (): void => {
     const next = this.#waiting.shift();
     if (next === undefined) this.#free++;
-    else inMicrotask(() => next(this.#passOn));
+    else inMicrotask(() => next(this.#release));
   };
 }

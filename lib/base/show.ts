@@ -1,13 +1,13 @@
 import { inspect } from 'node:util';
 
-const LONGEST = 120;
+const MAX_LENGTH = 120;
 
-/** A short, one-line picture of a value, for an error message. */
+/** Formats a value for an error message, on one short line. */
 export function show(value: unknown): string {
   if (typeof value === 'string') {
-    return JSON.stringify(value.slice(0, LONGEST)) + (value.length > LONGEST ? '…' : '');
+    return JSON.stringify(value.slice(0, MAX_LENGTH)) + (value.length > MAX_LENGTH ? '…' : '');
   }
   const text = inspect(value, { depth: 0, breakLength: Infinity, maxArrayLength: 4, maxStringLength: 24 });
   const [line = ''] = text.split('\n', 1);
-  return line.length > LONGEST ? `${line.slice(0, LONGEST)}…` : line;
+  return line.length > MAX_LENGTH ? `${line.slice(0, MAX_LENGTH)}…` : line;
 }

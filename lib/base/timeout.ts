@@ -3,7 +3,7 @@ import { onAbort } from './abort.js';
 import { show } from './show.js';
 import { Timer } from './timers.js';
 
-/** The timeout of calls and of connecting, as in libdbus, GLib and sd-bus. */
+/** The default timeout of calls and of connecting, in milliseconds, as in libdbus, GLib and sd-bus. */
 export const DEFAULT_TIMEOUT = 25_000;
 
 export function checkTimeout(timeout: number = DEFAULT_TIMEOUT, place = 'timeout'): number {
@@ -11,7 +11,7 @@ export function checkTimeout(timeout: number = DEFAULT_TIMEOUT, place = 'timeout
   throw new MarshalError(`${place}: expected milliseconds or Infinity, got ${show(timeout)}`);
 }
 
-/** How long someone is willing to wait. */
+/** The two ways to end a wait early: a timeout in milliseconds, and an abort signal. */
 export interface WaitOptions {
   readonly timeout: number;
   readonly signal: AbortSignal | undefined;
@@ -25,12 +25,12 @@ export async function withTimeout<T>(
 ): Promise<T> {
   let timer: Timer | undefined;
   let stopListening: (() => void) | undefined;
-  const givenUp = new Promise<never>((_, reject) => {
+  const interrupted = new Promise<never>((_, reject) => {
     timer = new Timer(timeout, () => reject(timedOut()));
     if (signal !== undefined) stopListening = onAbort(signal, () => reject(signal.reason as Error));
   });
   try {
-    return await Promise.race([promise, givenUp]);
+    return await Promise.race([promise, interrupted]);
   } finally {
     timer?.cancel();
     stopListening?.();

@@ -1,11 +1,11 @@
 import { Observable } from './rx.js';
 
-/** Reports an error that nobody can catch as RxJS does: later, to `config.onUnhandledError` or as an uncaught exception. */
+/** Reports an error in the way of RxJS: asynchronously, to `config.onUnhandledError` or as an uncaught exception. */
 export function reportUnhandled(error: unknown): void {
   new Observable((subscriber) => subscriber.error(error)).subscribe();
 }
 
-/** Runs users' code that nobody can catch for, and reports what it throws. */
+/** Runs a user's callback where no caller could catch its error, and reports that error as unhandled. */
 export function reportIfThrows(action: () => void): void {
   try {
     action();

@@ -7,49 +7,50 @@ export interface QueuedMessage {
   readonly serial: number;
   readonly message: Pick<MessageInit, 'type' | 'destination'>;
   readonly encoded: EncodedMessage;
-  /** For a message that gets no reply, what its sender waits on, and that sender's handle. */
+  /** The promise that the sender awaits, and the sender's handle. A call that awaits a reply has none. */
   readonly sent: (Deferred & { readonly handle: object }) | undefined;
 }
 
-/** Messages that wait, oldest first. Any of them can be taken out in constant time. */
+/** Queued messages by serial, oldest first. Any message can be removed in constant time. */
 export class Backlog {
-  /** The size of all that is held. */
+  /** The total size of the messages. */
   bytes = 0;
-  readonly #held = new Map<number, QueuedMessage>();
-  /** Kept between calls to `first`, because a new iterator would pass over every deleted entry again. */
+  readonly #messages = new Map<number, QueuedMessage>();
+  /** Kept between calls to `first`, because a new iterator would have to skip every deleted entry again. */
   #cursor: Iterator<QueuedMessage, undefined> | undefined;
   #first: QueuedMessage | undefined;
 
   get size(): number {
-    return this.#held.size;
+    return this.#messages.size;
   }
 
   has(serial: number): boolean {
-    return this.#held.has(serial);
+    return this.#messages.has(serial);
   }
 
   all(): QueuedMessage[] {
-    return [...this.#held.values()];
+    return [...this.#messages.values()];
   }
 
   first(): QueuedMessage | undefined {
-    if (this.#first === undefined && this.#held.size > 0)
-      this.#first = (this.#cursor ??= this.#held.values()).next().value;
+    if (this.#first !== undefined || this.#messages.size === 0) return this.#first;
+    this.#cursor ??= this.#messages.values();
+    this.#first = this.#cursor.next().value;
     return this.#first;
   }
 
-  add(held: QueuedMessage): void {
-    this.#held.set(held.serial, held);
-    this.bytes += held.encoded.bytes.length;
+  add(queued: QueuedMessage): void {
+    this.#messages.set(queued.serial, queued);
+    this.bytes += queued.encoded.bytes.length;
   }
 
   take(serial: number): QueuedMessage | undefined {
-    const held = this.#held.get(serial);
-    if (held === undefined) return undefined;
-    this.#held.delete(serial);
-    this.bytes -= held.encoded.bytes.length;
-    if (held === this.#first) this.#first = undefined;
-    if (this.#held.size === 0) this.#cursor = undefined;
-    return held;
+    const queued = this.#messages.get(serial);
+    if (queued === undefined) return undefined;
+    this.#messages.delete(serial);
+    this.bytes -= queued.encoded.bytes.length;
+    if (queued === this.#first) this.#first = undefined;
+    if (this.#messages.size === 0) this.#cursor = undefined;
+    return queued;
   }
 }

@@ -1,14 +1,14 @@
 import { Timer } from '../base/timers.js';
 
 /**
- * The bus counts a call until its callee answers, also after we gave up on it. Its slot stays taken until then, or for
- * this many milliseconds, so that a callee that never answers cannot block us for good.
+ * The bus counts a call until the callee answers, even after our timeout or abort. So the slot of such a call stays
+ * taken, but for at most this many milliseconds, or a callee that never answers would block us for ever.
  */
-const GRACE = 1000;
+const GRACE_PERIOD = 1000;
 
-/** The calls on one socket that count against `maxPendingCalls`. */
+/** Counts the calls in flight on one socket. Each call takes one of `maxPendingCalls` slots. */
 export class CallSlots {
-  /** By serial, with the timer of each that is in its grace. */
+  /** The serials of the calls. An abandoned call has the timer that will free its slot. */
   readonly #taken = new Map<number, Timer | undefined>();
   readonly #limit: number;
   readonly #onFree: () => void;
@@ -22,7 +22,7 @@ export class CallSlots {
     return this.#taken.size < this.#limit;
   }
 
-  /** Whether half of them would still be free after one more call. */
+  /** Whether half of the slots would still be free after one more call. */
   get hasPlenty(): boolean {
     return 2 * (this.#taken.size + 1) <= this.#limit;
   }
@@ -31,16 +31,16 @@ export class CallSlots {
     if (this.#limit !== Infinity) this.#taken.set(serial, undefined);
   }
 
-  /** A reply has come, whether or not anyone still waits for it. */
+  /** Frees the slot of a call whose reply has arrived. */
   free(serial: number): void {
     if (this.#taken.size === 0) return;
     this.#taken.get(serial)?.cancel();
     if (this.#taken.delete(serial)) this.#onFree();
   }
 
-  /** Nobody waits for the reply any more. */
+  /** Starts the grace period of a call that has timed out or was aborted. */
   abandon(serial: number): void {
-    if (this.#taken.has(serial)) this.#taken.set(serial, new Timer(GRACE, () => this.free(serial)).unref());
+    if (this.#taken.has(serial)) this.#taken.set(serial, new Timer(GRACE_PERIOD, () => this.free(serial)).unref());
   }
 
   clear(): void {

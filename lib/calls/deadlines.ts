@@ -1,8 +1,9 @@
 import { afterTurn, LONGEST_TIMER, now, Timer } from '../base/timers.js';
 
 /**
- * One timer for all that expires, which does not keep the process alive. It is only moved to an earlier time, and the
- * items are only looked at when it fires, so a call that is answered in time costs one comparison.
+ * One timer for the timeouts of all pending calls. It does not keep the process alive. The timer is only ever moved to
+ * an earlier time, and the items are searched only when it fires, so a call that is answered in time costs one
+ * comparison.
  */
 export class Deadlines<T extends { readonly deadline: number }> {
   readonly #items: () => readonly T[];
@@ -10,18 +11,18 @@ export class Deadlines<T extends { readonly deadline: number }> {
   #timer: Timer | undefined;
   #timerAt = Infinity;
 
-  /** `expire` may get an item that has just gone, through what the expiry of another caused. */
+  /** `items` returns the pending items. `expire` may get an item that an earlier `expire` has just removed. */
   constructor(items: () => readonly T[], expire: (item: T) => void) {
     this.#items = items;
     this.#expire = expire;
   }
 
-  /** An item is due at this time, on the clock of `now()`. */
+  /** Makes sure that the timer fires by `deadline`, which is a time on the clock of `now()`. */
   schedule(deadline: number): void {
     if (deadline < this.#timerAt) this.#arm(deadline);
   }
 
-  /** Stops the timer, once there are no items. */
+  /** Stops the timer. Call it when no item is left. */
   stop(): void {
     this.#timer?.cancel();
     this.#timerAt = Infinity;
@@ -31,13 +32,14 @@ export class Deadlines<T extends { readonly deadline: number }> {
     this.#timer?.cancel();
     const time = now();
     const delay = Math.min(Math.max(Math.ceil(deadline - time), 1), LONGEST_TIMER);
-    const at = (this.#timerAt = Math.min(deadline, time + delay));
-    // After a stall, timers run before the socket is read. Waiting for that read lets a reply that has come in count.
+    const at = Math.min(deadline, time + delay);
+    this.#timerAt = at;
+    // After the process was blocked, timers run before sockets are read. A reply that arrived meanwhile must win.
     this.#timer = new Timer(delay, () => afterTurn(() => this.#fire(at))).unref();
   }
 
   #fire(at: number): void {
-    // Node's timers count whole milliseconds, so one can fire a moment before this clock has reached its time.
+    // Node's timers count whole milliseconds, so the timer can fire a moment before `now()` has reached `at`.
     const time = Math.max(now(), at);
     const due: T[] = [];
     let next = Infinity;

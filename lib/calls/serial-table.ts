@@ -3,16 +3,18 @@ const MAX_SERIAL = 2 ** 31 - 1;
 
 const MIN_SLOTS = 256;
 
+const emptySlots = (count: number): undefined[] => new Array<undefined>(count).fill(undefined);
+
 /**
- * Hands out serials, and keeps items by them. An item's slot is the low bits of its serial, and a serial whose slot is
- * taken is skipped, so nothing ever collides.
+ * Hands out serials, and stores items by serial. It is a hash table without collisions: the low bits of a serial are
+ * the index of its slot, and `next` skips a serial whose slot is taken.
  *
- * A `Map` cost a third more CPU with 64 calls in flight: under constant turnover V8 chains its discarded tables, which
- * carries every settled call into the old generation.
+ * A `Map` cost a third more CPU with 64 calls in flight: when entries come and go all the time, V8 links each
+ * discarded table to the next, which keeps every settled call alive until it reaches the old generation.
  */
 export class SerialTable<T extends { readonly serial: number }> {
   size = 0;
-  #slots = new Array<T | undefined>(MIN_SLOTS).fill(undefined);
+  #slots: (T | undefined)[] = emptySlots(MIN_SLOTS);
   #last: number;
 
   constructor(last = 0) {
@@ -21,12 +23,12 @@ export class SerialTable<T extends { readonly serial: number }> {
 
   next(): number {
     do this.#last = this.#last === MAX_SERIAL ? 1 : this.#last + 1;
-    while (this.#slots[this.#last & (this.#slots.length - 1)] !== undefined);
+    while (this.#slots[this.#indexOf(this.#last)] !== undefined);
     return this.#last;
   }
 
   get(serial: number): T | undefined {
-    const item = this.#slots[serial & (this.#slots.length - 1)];
+    const item = this.#slots[this.#indexOf(serial)];
     return item?.serial === serial ? item : undefined;
   }
 
@@ -35,22 +37,24 @@ export class SerialTable<T extends { readonly serial: number }> {
   }
 
   add(item: T): void {
-    // The slot was free when the serial was handed out, but a listener may have made calls since.
-    while (2 * this.size >= this.#slots.length || this.#slots[item.serial & (this.#slots.length - 1)] !== undefined)
-      this.#grow();
-    this.#slots[item.serial & (this.#slots.length - 1)] = item;
+    // The slot was free when the serial was handed out, but a diagnostics subscriber may have made calls since.
+    while (2 * this.size >= this.#slots.length || this.#slots[this.#indexOf(item.serial)] !== undefined) this.#grow();
+    this.#slots[this.#indexOf(item.serial)] = item;
     this.size++;
   }
 
   delete(item: T): void {
-    this.#slots[item.serial & (this.#slots.length - 1)] = undefined;
-    if (--this.size === 0 && this.#slots.length > 16 * MIN_SLOTS)
-      this.#slots = new Array<undefined>(MIN_SLOTS).fill(undefined);
+    this.#slots[this.#indexOf(item.serial)] = undefined;
+    if (--this.size === 0 && this.#slots.length > 16 * MIN_SLOTS) this.#slots = emptySlots(MIN_SLOTS);
+  }
+
+  #indexOf(serial: number): number {
+    return serial & (this.#slots.length - 1);
   }
 
   #grow(): void {
-    const slots = new Array<T | undefined>(2 * this.#slots.length).fill(undefined);
-    for (const item of this.#slots) if (item !== undefined) slots[item.serial & (slots.length - 1)] = item;
-    this.#slots = slots;
+    const items = this.all();
+    this.#slots = emptySlots(2 * this.#slots.length);
+    for (const item of items) this.#slots[this.#indexOf(item.serial)] = item;
   }
 }
