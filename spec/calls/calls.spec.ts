@@ -126,15 +126,6 @@ describe('calls', () => {
     expect(reason.stack).to.equal(stack);
   });
 
-  it('carry their flags', async () => {
-    const other = await daemon.connect();
-    const seen = record(other.signals({ type: 'method_call' }), (message) => message.flags);
-    const ping = (options) => bus.call({ destination: other.uniqueName, path: '/', member: 'Ping' }, options);
-    expect(await ping({ noReply: true })).to.be.undefined;
-    for (const options of [{}, { autoStart: false }, { interactiveAuth: true }]) await ping(options);
-    expect(seen.values).to.eql([1, 0, 2, 4]);
-  });
-
   it('reject when the callee is absent or dies', async () => {
     const absent = await rejection(bus.call({ ...target, destination: ':9.9', member: 'Echo' }), DBusError);
     expect(absent.errorName).to.equal('org.freedesktop.DBus.Error.ServiceUnknown');
@@ -181,6 +172,18 @@ describe('calls', () => {
   });
 });
 
+describe('the options of a call', () => {
+  it('set the flags of its message', async () => {
+    const daemon = await startDaemon();
+    const [bus, other] = await Promise.all([daemon.connect(), daemon.connect()]);
+    const seen = record(other.signals({ type: 'method_call' }), (message) => message.flags);
+    const ping = (options) => bus.call({ destination: other.uniqueName, path: '/', member: 'Ping' }, options);
+    expect(await ping({ noReply: true })).to.be.undefined;
+    for (const options of [{}, { autoStart: false }, { interactiveAuth: true }]) await ping(options);
+    expect(seen.values).to.eql([1, 0, 2, 4]);
+  });
+});
+
 describe('calls to a faulty bus', () => {
   it('ignore a third party that answers for the bus', async () => {
     const { bus, next, write } = await connectToFake();
@@ -194,7 +197,7 @@ describe('calls to a faulty bus', () => {
     expect(await call).to.deep.include({ sender: BUS, body: ['real'] });
   });
 
-  it('that want no reply still time out and abort while there is no room', async () => {
+  it('that want no reply still time out and abort while the socket is not writable', async () => {
     const { bus, socket } = await connectToFake();
     socket.pause();
     const call = { ...DAEMON, member: 'Large', signature: 'ay', body: [Buffer.alloc(2_000_000)] };
@@ -219,8 +222,6 @@ describe('calls to a faulty bus', () => {
 });
 
 describe('incoming calls', () => {
-  needs('busctl', 'gdbus');
-
   it('get Peer on any path, and otherwise the standard errors', async () => {
     const daemon = await startDaemon();
     const { uniqueName } = await daemon.connect();
@@ -238,7 +239,7 @@ describe('incoming calls', () => {
     await rejection(call('org.freedesktop.DBus.Peer.Ping', '1'), Error, 'org.freedesktop.DBus.Error.InvalidArgs');
   });
 
-  it('get nothing if they ask for nothing', async () => {
+  it('get no reply if they ask for none', async () => {
     const { write, next } = await connectToFake();
     const call = { type: 'method_call', sender: ':1.2', path: '/', member: 'Ping' };
     write(
@@ -257,7 +258,7 @@ describe('SerialTable', () => {
     expect([table.next(), table.next(), table.next()]).to.eql([2 ** 31 - 1, 3, 5]);
   });
 
-  it('finds just what it holds as it grows, also when an item is added long after its serial was handed out', () => {
+  it('finds exactly its items as it grows, also when an item is added long after its serial was handed out', () => {
     const table = new SerialTable();
     const late = { serial: table.next() };
     const items = Array.from({ length: 5000 }, () => ({ serial: table.next() })).filter(
@@ -276,7 +277,7 @@ describe('SerialTable', () => {
 });
 
 describe('Deadlines', () => {
-  it('expires just what was not deleted, earliest first', async () => {
+  it('expires exactly the items that were not deleted, earliest first', async () => {
     const plans = fc.array(fc.record({ deadline: fc.integer({ min: -50, max: 0 }), deleted: fc.boolean() }), {
       maxLength: 60,
       size: 'max',

@@ -6,14 +6,12 @@ import { DBusError, defineInterface, UnixFd } from '../../lib/index.js';
 import { tempFolder } from '../rigs/cleanup.js';
 import { roundTrip, startDaemon, SYSTEM_LIMITS } from '../rigs/daemon.js';
 import { record, rejection } from '../rigs/outcomes.js';
-import { needs } from '../rigs/programs.js';
 import { deferred, NAME } from '../rigs/serving.js';
 
 const range = (length) => Array.from({ length }, (_, i) => i);
 const Calc = defineInterface('a.Calc', { methods: { Do: { in: 'u', out: 'u' } }, properties: { Last: 'u' } });
 
 describe('calls to our own names', () => {
-  needs('dbus-daemon');
   let daemon, bus, other;
   beforeEach(async () => {
     daemon = await startDaemon({ limits: SYSTEM_LIMITS });
