@@ -20,7 +20,8 @@ type Method = (...values: unknown[]) => Promise<unknown>;
 
 const NO_BODY: readonly unknown[] = [];
 
-function formCaller(remote: Remote, interfaceName: string, member: string, method: MethodDefinition): Method {
+/** Returns the function that calls one overload of a method. */
+function overloadCaller(remote: Remote, interfaceName: string, member: string, method: MethodDefinition): Method {
   const { handle, destination, path } = remote;
   const args = ArgumentList.of(method.in);
   const results = ArgumentList.of(method.out);
@@ -40,28 +41,25 @@ function formCaller(remote: Remote, interfaceName: string, member: string, metho
   };
 }
 
-/** Calls the first form of a method that its arguments fit. If it has several, `forms` has a function for each. */
+/** Returns a function that calls the first overload that its arguments fit. `forms` has a function for each overload. */
 function remoteMethod(remote: Remote, interfaceName: string, member: string, method: MethodDefinition): Method {
-  if (method.overloads === undefined) return formCaller(remote, interfaceName, member, method);
-  const forms = overloadsOf(method).map((form) => ({
-    args: ArgumentList.of(form.in),
-    call: formCaller(remote, interfaceName, member, form),
+  if (method.overloads === undefined) return overloadCaller(remote, interfaceName, member, method);
+  const { destination, path } = remote;
+  const overloads = overloadsOf(method).map((overload) => ({
+    args: ArgumentList.of(overload.in),
+    call: overloadCaller(remote, interfaceName, member, overload),
   }));
   const call: Method = (...values) => {
     try {
-      return pickOverload(member, forms, () => values).call(...values);
+      return pickOverload(member, overloads, () => values).call(...values);
     } catch (error) {
-      return rejectUnsent(error, {
-        destination: remote.destination,
-        path: remote.path,
-        interface: interfaceName,
-        member,
-      });
+      return rejectUnsent(error, { destination, path, interface: interfaceName, member });
     }
   };
-  return Object.assign(call, { forms: forms.map((form) => form.call) });
+  return Object.assign(call, { forms: overloads.map((overload) => overload.call) });
 }
 
+/** Asks the bus for the unique name behind a remote's destination, and starts the service if it has no owner. */
 async function findOwner({ handle, destination, options }: Remote): Promise<string | undefined> {
   if (destination === undefined || handle.connection.peer || !canChangeOwner(destination)) return destination;
   const ask = (): Promise<string> =>
@@ -75,7 +73,7 @@ async function findOwner({ handle, destination, options }: Remote): Promise<stri
   }
 }
 
-/** A table like `members`, and like it without a prototype. */
+/** Maps the values of a table of members. The result has no prototype, since a member may be called `constructor`. */
 function mapMembers<In, Out>(
   members: Readonly<Record<string, In>>,
   make: (name: string, member: In) => Out,
@@ -98,11 +96,8 @@ export class InterfaceProxy {
     this.#definition = definition;
     this.#cache = cache;
     for (const [member, method] of Object.entries(definition.methods)) {
-      setOwn(
-        this as Record<string, unknown>,
-        member === 'then' ? '$then' : member,
-        remoteMethod(remote, definition.name, member, method),
-      );
+      const key = member === 'then' ? '$then' : member;
+      setOwn(this as Record<string, unknown>, key, remoteMethod(remote, definition.name, member, method));
     }
   }
 
