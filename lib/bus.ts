@@ -1,4 +1,5 @@
 import type { Duplex } from 'node:stream';
+import { inspect, type InspectOptions } from 'node:util';
 import { show } from './base/show.js';
 import {
   type CallOptions,
@@ -51,7 +52,7 @@ type TakesTarget = (target: ObjectTarget) => void;
 
 type NotADefinition<C> = C extends InterfaceDefinition<unknown> ? never : unknown;
 
-const whole = (reply: Message): Message => reply;
+const wholeReply = (reply: Message): Message => reply;
 
 /** A connection to a bus or to a peer. Get one from `sessionBus`, `systemBus`, `connect` or `listen`. */
 export class Bus implements AsyncDisposable {
@@ -80,12 +81,12 @@ export class Bus implements AsyncDisposable {
     return this.#handle.connection.uniqueName;
   }
 
-  /** Stands for the connection, and so is the same for all `shared` handles. Use it as the key of a `WeakMap`. */
+  /** An object that is the same for every `Bus` on one `shared` connection. Use it as the key of a `WeakMap`. */
   get identity(): object {
     return this.#handle.connection.identity;
   }
 
-  /** Whether descriptors can be sent and received: `unixFds` is on, and the other side has agreed. */
+  /** Whether file descriptors can be sent and received: `unixFds` is on, and the other side has agreed. */
   get passesDescriptors(): boolean {
     return this.#handle.connection.passesDescriptors;
   }
@@ -110,15 +111,16 @@ export class Bus implements AsyncDisposable {
     call: MethodCall<S, R>,
     options?: CallOptions & { readonly noReply?: false | undefined },
   ): Promise<Message<Values<R>>>;
+  /** Calls a method. With the option `noReply`, it resolves with `undefined` as soon as the call is sent. */
   call<S extends string = '', R extends string = string>(
     call: MethodCall<S, R>,
     options: CallOptions,
   ): Promise<Message<Values<R>> | undefined>;
   call(call: MethodCall, options: CallOptions = NO_OPTIONS): Promise<Message | undefined> {
-    return promiseCall(this.#handle, call, options, whole);
+    return promiseCall(this.#handle, call, options, wholeReply);
   }
 
-  /** Emits a signal. It resolves when the socket has room for more, so awaiting it is backpressure. */
+  /** Emits a signal. It resolves when the socket is writable again, so awaiting it gives backpressure. */
   emit<S extends string = ''>(signal: Signal<S>): Promise<void>;
   emit(signal: Signal): Promise<void> {
     try {
@@ -128,7 +130,7 @@ export class Bus implements AsyncDisposable {
     }
   }
 
-  /** Sends any message, under a serial of the connection's choosing. It resolves as `emit` does. */
+  /** Sends a message of any type. The connection picks its serial. It resolves as `emit` does. */
   send(message: MessageInit): Promise<void> {
     try {
       return this.#handle.send(message);
@@ -138,7 +140,7 @@ export class Bus implements AsyncDisposable {
   }
 
   /**
-   * The messages that match a rule. Subscribing adds the rule to the bus, and unsubscribing removes it.
+   * Emits the messages that match a rule. Subscribing adds the rule to the bus, and unsubscribing removes it.
    *
    * @example
    * for await (const { body } of bus.signals({ sender: 'org.bluez', member: 'InterfacesAdded' })) console.log(body);
@@ -148,11 +150,12 @@ export class Bus implements AsyncDisposable {
   }
 
   /**
-   * The traffic of the whole bus, or what matches any of the rules and the replies to that. Each subscriber opens a
-   * connection of its own. As everywhere, a rule's fields match signals unless they give a `type`.
+   * Emits every message on the bus, as `dbus-monitor` does. With rules, it emits the messages that match any rule, and
+   * the replies to the matching calls. A rule that is given as an object matches only signals, unless it has a `type`.
+   * Each subscriber opens a connection of its own.
    *
    * @example
-   * for await (const { call, duration } of bus.monitor(["interface='org.bluez.Device1'"])) console.log(call?.member, duration);
+   * for await (const { message } of bus.monitor(["interface='org.bluez.Device1'"])) console.log(message);
    */
   monitor(rules: readonly MatchRuleInput[] = []): Stream<MonitorEvent> {
     if (!Array.isArray(rules)) throw new MarshalError(`rules: expected an array, got ${show(rules)}`);
@@ -160,7 +163,8 @@ export class Bus implements AsyncDisposable {
   }
 
   /**
-   * One interface of a remote object, typed by its definition. It does no I/O, and holds nothing until subscribed.
+   * Returns a proxy for one interface of a remote object, typed by its definition. Creating a proxy sends nothing, and
+   * a proxy needs no closing. If the definition has `at`, the target may be left out.
    *
    * @example
    * await bus.proxy(Counter, { destination: 'org.example.Counter', path: '/org/example/Counter' }).Add(2);
@@ -183,19 +187,19 @@ export class Bus implements AsyncDisposable {
     return await introspect(remoteAt(this.#handle, target, options));
   }
 
-  /** Introspects an object, and gives untyped proxies of its interfaces. `options` are for the introspection alone. */
+  /** Introspects an object, to get untyped proxies of its interfaces. `options` apply only to the introspection. */
   async object(target: ObjectTarget, options?: Omit<CallOptions, 'noReply'>): Promise<RemoteObject> {
     return remoteObject(remoteAt(this.#handle, target, NO_OPTIONS), await this.introspect(target, options));
   }
 
   /**
-   * The tree of an ObjectManager, then each change to it. With a definition, only the objects that have that
-   * interface, with typed properties.
+   * Emits a snapshot of all the objects of an ObjectManager, then each change to them.
    *
    * @example
    * bus.managedObjects({ destination: 'org.bluez', path: '/' }, Device).subscribe(({ current }) => render(current));
    */
   managedObjects(target: ObjectTarget): Stream<TreeEvent>;
+  /** Emits only the objects that have the given interface, with the typed properties of that interface. */
   managedObjects<T>(target: ObjectTarget, definition: InterfaceDefinition<T>): Stream<ObjectEvent<PropertyValues<T>>>;
   managedObjects(target: ObjectTarget, definition?: InterfaceDefinition<unknown>): Stream<unknown> {
     const remote = remoteAt(this.#handle, target, NO_OPTIONS);
@@ -203,16 +207,18 @@ export class Bus implements AsyncDisposable {
   }
 
   /**
-   * Reads the tree of an ObjectManager once, as `managedObjects` shows it. It rejects if the service is absent.
+   * Reads once, by path, the objects of an ObjectManager that have the given interface. It rejects if the service is
+   * absent.
    *
    * @example
-   * for (const [path, { Alias }] of await bus.getManagedObjects({ destination: 'org.bluez', path: '/' }, Device)) { … }
+   * const devices = await bus.getManagedObjects({ destination: 'org.bluez', path: '/' }, Device);
    */
   getManagedObjects<T>(
     target: ObjectTarget,
     definition: InterfaceDefinition<T>,
     options?: Omit<CallOptions, 'noReply'>,
   ): Promise<Map<string, PropertyValues<T>>>;
+  /** Reads once, by path, all the objects of an ObjectManager, with their properties as variants. */
   getManagedObjects(target: ObjectTarget, options?: Omit<CallOptions, 'noReply'>): Promise<Map<string, ManagedObject>>;
   async getManagedObjects(target: ObjectTarget, second?: object, third?: object): Promise<Map<string, unknown>> {
     const definition = isDefinition(second) ? checkDefinition(second) : undefined;
@@ -227,7 +233,6 @@ export class Bus implements AsyncDisposable {
    *
    * @example
    * using exported = bus.export('/org/example/Calc', Calc, { methods: { Add: (a, b) => a + b } });
-   * bus.export('/org/example/Counter', new Counter()); // a class with decorators
    */
   export<T>(
     path: string,
@@ -235,6 +240,7 @@ export class Bus implements AsyncDisposable {
     implementation: NoInfer<Implementation<T>>,
     options?: ExportOptions,
   ): Exported<T>;
+  /** Serves an instance of a class that declares its interface with decorators, such as `@dbusInterface`. */
   export<C extends object>(
     path: string,
     instance: C & NotADefinition<C>,
@@ -252,7 +258,7 @@ export class Bus implements AsyncDisposable {
   }
 
   /**
-   * The calls to a path or pattern that no export takes, to be answered by hand.
+   * Emits the calls to a path or pattern that no export handles, so that you can answer them by hand.
    *
    * @example
    * bus.calls('/legacy/*').subscribe((call) => call.reply({ signature: 's', body: [call.path] }));
@@ -274,20 +280,20 @@ export class Bus implements AsyncDisposable {
     return this.#handle.connection.names.release(this.#handle, name);
   }
 
-  /** The unique name of a name's owner, or `undefined` while it has none: now, then at each change. */
+  /** Emits the unique name of a name's present owner, then of each new owner. It emits `undefined` for no owner. */
   watchName(name: string): Stream<string | undefined> {
     return ownerStream(this.#handle, name);
   }
 
   /**
    * Opens another connection with the address and options of this one, for services that tell their clients apart by
-   * connection. It is never shared, and stays open until it is closed itself.
+   * connection. The new connection is never shared, and closing this one does not close it.
    */
   async connectAgain(options: Pick<ConnectOptions, 'signal'> = {}): Promise<Bus> {
     return new Bus(await openAgain(this.#handle, options));
   }
 
-  /** Makes the connection keep the process alive, as it does at first. */
+  /** Undoes `unref`, so that the open connection keeps the process alive again. */
   ref(): this {
     this.#handle.connection.handles.setReferenced(this.#handle, true);
     return this;
@@ -300,38 +306,47 @@ export class Bus implements AsyncDisposable {
   }
 
   /**
-   * Has `close` call `release` while the bus still works, and returns the function that undoes this. If other `shared`
-   * handles keep the connection open, closing waits up to two seconds for what `release` returns.
+   * Registers cleanup that `close` runs while calls can still be made, and returns a function that unregisters it. If
+   * another `shared` bus keeps the connection open, `close` waits up to two seconds for the cleanup to finish.
    *
    * @example
-   * const forget = bus.beforeClose(() => adapter.StopDiscovery());
+   * const unregister = bus.beforeClose(() => adapter.StopDiscovery());
    */
   beforeClose(release: () => unknown): () => void {
     return this.#closing.hooks.add(release);
   }
 
   /**
-   * Completes streams, rejects pending calls, sends what is queued and disconnects. It can be called again. A handler or
-   * setter that calls it still replies.
+   * Completes streams, rejects pending calls, sends what is queued and disconnects. Closing twice is harmless. If a
+   * handler or setter calls `close`, its reply is still sent.
    *
    * @example
    * await bus.close({ drain: 5000 }); // refuses new calls, and lets running handlers reply first
    */
   close(options: CloseOptions | undefined): Promise<void>; // eslint-disable-line @typescript-eslint/unified-signatures
-  /** The last overload is the one that `bind` keeps, and this one fits any listener's type. */
+  /** Closes at once. This overload lets `bus.close.bind(bus)` serve as an event listener of any type. */
   close(): Promise<void>;
   close(options?: CloseOptions): Promise<void> {
     return this.#closing.close(options);
   }
 
+  /** @internal */
+  [inspect.custom](_depth: number, options: InspectOptions): string {
+    const { connection, lifetime } = this.#handle;
+    const { address, uniqueName } = connection;
+    const state = lifetime.hasEnded ? 'closed' : connection.state;
+    return `Bus ${inspect({ address, uniqueName, names: [...this.names], state }, { ...options, depth: 1 })}`;
+  }
+
+  /** Closes the bus at the end of an `await using` block. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
 }
 
 /**
- * Connects to the bus at an address, or to the first that works of several separated by `;`. It also takes any
- * stream that leads to a bus or peer, such as an ssh channel, and destroys that when the connection ends.
+ * Connects to the bus at an address. Several addresses, separated by `;`, are tried in order. In place of an address it
+ * takes a stream that leads to a bus or a peer, such as an ssh channel, and destroys the stream when the connection ends.
  *
  * @example
  * await using bus = await connect('unix:path=/run/user/1000/bus');
@@ -340,12 +355,12 @@ export async function connect(address: string | Duplex, options: ConnectOptions 
   return new Bus(await openHandle(address, options));
 }
 
-/** Connects to the user's bus: `$DBUS_SESSION_BUS_ADDRESS`, or else `$XDG_RUNTIME_DIR/bus`. */
+/** Connects to the session bus: `$DBUS_SESSION_BUS_ADDRESS`, or else `$XDG_RUNTIME_DIR/bus`. */
 export async function sessionBus(options: ConnectOptions = {}): Promise<Bus> {
   return connect(sessionBusAddress(), options);
 }
 
-/** Connects to the machine's bus: `$DBUS_SYSTEM_BUS_ADDRESS`, or else `/var/run/dbus/system_bus_socket`. */
+/** Connects to the system bus: `$DBUS_SYSTEM_BUS_ADDRESS`, or else `/var/run/dbus/system_bus_socket`. */
 export async function systemBus(options: ConnectOptions = {}): Promise<Bus> {
   return new Bus(await openHandle(systemBusAddress(), options, SYSTEM_BUS_LIMITS));
 }

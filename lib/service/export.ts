@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { checkChoice, checkKeys } from '../base/options.js';
 import { Subscription } from '../base/rx.js';
 import { show } from '../base/show.js';
@@ -6,7 +7,7 @@ import { MarshalError } from '../errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
 import { overloadsOf, pickOverload } from '../schema/overloads.js';
-import { STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
+import { ObjectManager, STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
 import { checkName, OBJECT_PATH } from '../wire/names.js';
 import type { Announcer } from './announcer.js';
 import { Binding } from './binding.js';
@@ -15,12 +16,14 @@ import type { Parts } from './parts.js';
 import { PathPattern } from './path-pattern.js';
 import type { Exported, ExportOptions, PatternObject, Registration } from './service-types.js';
 
-/** Runs `release` once: when the result is closed, or when the handle ends. */
-function register(handle: Handle, release: () => void): Registration {
+/** Runs `release` once: when the result is closed, or when the handle ends. `console.log` shows `description`. */
+function register(handle: Handle, description: string, release: () => void): Registration {
   const subscription = new Subscription(release);
   const close = (): void => subscription.unsubscribe();
   subscription.add(handle.lifetime.onEnd(close));
-  return { close, [Symbol.dispose]: close };
+  const describe = (): string => `Export(${description}${subscription.closed ? ', closed' : ''})`;
+  const registration = { close, [Symbol.dispose]: close, [inspect.custom]: describe };
+  return registration;
 }
 
 /** The arguments of the first form of a signal that the values fit. */
@@ -125,7 +128,7 @@ export function exportParts(handle: Handle, path: string, parts: Parts, options:
   });
   if (pattern.isExact) object.added();
   const feeds = pattern.isExact ? follow(binding, parts, object) : undefined;
-  const registration = register(handle, () => {
+  const registration = register(handle, `${parts.definition.name} at ${path}`, () => {
     announcer.finish(binding, path);
     binding.close();
     remove();
@@ -146,7 +149,7 @@ export function exportManager(handle: Handle, path: string): Registration {
   handle.checkOpen();
   const { tree, announcer } = dispatcherOf(handle.connection);
   const remove = tree.addManager(pattern);
-  return register(handle, () => {
+  return register(handle, `${ObjectManager.name} at ${path}`, () => {
     announcer.flush();
     remove();
   });
