@@ -6,12 +6,12 @@ import type { BusCaller } from './bus-caller.js';
 import { PATH, type RuleTerms } from './rule-terms.js';
 
 /** A stack is rebuilt for a single stale rule if it has no more live ones than this: at once, or when the tick ends. */
-const FEW = 4;
-const SOME = 32;
+const MAX_READDED_AT_ONCE = 4;
+const MAX_READDED_AT_TICK_END = 32;
 
 interface AddedRule {
   readonly terms: RuleTerms;
-  readonly stack: Stack | undefined;
+  readonly stack: NamespaceStack | undefined;
   /** Until the bus has answered, what waits for that. */
   waiting: (() => void)[] | undefined;
 }
@@ -20,7 +20,7 @@ interface AddedRule {
  * The rules that differ only by their path namespace. dbus-daemon's `RemoveMatch` does not compare that, and removes the
  * newest. So any other stays, stale, until it is worth removing them all and adding the live ones again.
  */
-interface Stack {
+interface NamespaceStack {
   /** The rule without a namespace, which covers them all. */
   readonly cover: string;
   /** Oldest first. */
@@ -31,9 +31,9 @@ interface Stack {
 /** The match rules that we have sent to the bus over one socket, and not taken back. */
 export class AddedRules {
   readonly #rules = new TombstoneMap<AddedRule>();
-  readonly #stacks = new Map<string, Stack>();
+  readonly #stacks = new Map<string, NamespaceStack>();
   /** The stacks to look at again when the tick ends. */
-  readonly #untidy = new Set<Stack>();
+  readonly #deferred = new Set<NamespaceStack>();
   readonly #bus: BusCaller;
   readonly #onRefused: (text: string, error: unknown) => void;
 
@@ -58,7 +58,7 @@ export class AddedRules {
 
   add(terms: RuleTerms): void {
     const known = this.#rules.get(terms.text);
-    if (known === undefined) this.#send(terms);
+    if (known === undefined) this.#sendAdd(terms);
     else known.stack?.stale.delete(known);
   }
 
@@ -66,19 +66,19 @@ export class AddedRules {
     const rule = this.#rules.get(text);
     if (rule === undefined) return;
     const { stack } = rule;
-    if (stack === undefined) return this.#takeBack(rule);
+    if (stack === undefined) return this.#sendRemove(rule);
     stack.stale.add(rule);
-    this.#tidy(stack, FEW);
-    if (this.#untidy.size === 0) afterMicrotasks(this.#tidyLater);
-    this.#untidy.add(stack);
+    this.#compact(stack, MAX_READDED_AT_ONCE);
+    if (this.#deferred.size === 0) afterMicrotasks(this.#compactDeferred);
+    this.#deferred.add(stack);
   }
 
   /** Takes back every stale rule, whatever that costs. */
   removeStale(): void {
-    for (const stack of [...this.#stacks.values()]) this.#tidy(stack, Infinity);
+    for (const stack of [...this.#stacks.values()]) this.#compact(stack, Infinity);
   }
 
-  #send(terms: RuleTerms): void {
+  #sendAdd(terms: RuleTerms): void {
     const rule: AddedRule = { terms, stack: terms.hasNamespace ? this.#stackOf(terms) : undefined, waiting: [] };
     this.#rules.set(terms.text, rule);
     rule.stack?.rules.push(rule);
@@ -91,7 +91,7 @@ export class AddedRules {
       if (this.#rules.get(terms.text) === rule) {
         // Only an error reply proves that the rule was not added. After a timeout it still may be.
         if (error instanceof DBusError) this.#forget(rule);
-        else if (rule.stack === undefined) this.#takeBack(rule);
+        else if (rule.stack === undefined) this.#sendRemove(rule);
         else this.#rebuild(rule.stack, rule.stack.stale.add(rule));
         this.#onRefused(terms.text, error);
       }
@@ -100,7 +100,7 @@ export class AddedRules {
     this.#bus.call(busCall('AddMatch', [terms.text], ''), { resolve: answered, reject });
   }
 
-  #takeBack(rule: AddedRule): void {
+  #sendRemove(rule: AddedRule): void {
     this.#forget(rule);
     this.#bus.callWithoutReply(busCall('RemoveMatch', [rule.terms.text], ''));
   }
@@ -114,7 +114,7 @@ export class AddedRules {
     if (stack.rules.length === 0) this.#stacks.delete(stack.cover);
   }
 
-  #stackOf(terms: RuleTerms): Stack {
+  #stackOf(terms: RuleTerms): NamespaceStack {
     const cover = terms.textWith(~PATH);
     const stack = this.#stacks.get(cover) ?? { cover, rules: [], stale: new Set() };
     this.#stacks.set(cover, stack);
@@ -122,25 +122,25 @@ export class AddedRules {
   }
 
   /** Waiting until half of a large stack is stale keeps the messages in proportion to the rules that go. */
-  #tidy(stack: Stack, affordable: number): void {
+  #compact(stack: NamespaceStack, affordable: number): void {
     const { rules, stale } = stack;
     // Removing a rule that the bus may yet refuse could cost the one below it.
     for (let top; (top = rules.at(-1)) !== undefined && stale.has(top) && top.waiting === undefined;)
-      this.#takeBack(top);
+      this.#sendRemove(top);
     if (stale.size > 0 && rules.length - stale.size <= Math.max(stale.size, affordable)) this.#rebuild(stack, stale);
   }
 
-  readonly #tidyLater = (): void => {
-    for (const stack of this.#untidy) this.#tidy(stack, SOME);
-    this.#untidy.clear();
+  readonly #compactDeferred = (): void => {
+    for (const stack of this.#deferred) this.#compact(stack, MAX_READDED_AT_TICK_END);
+    this.#deferred.clear();
   };
 
-  #rebuild({ cover, rules }: Stack, stale: ReadonlySet<AddedRule>): void {
+  #rebuild({ cover, rules }: NamespaceStack, stale: ReadonlySet<AddedRule>): void {
     const live = rules.filter((rule) => !stale.has(rule));
     const needsCover = live.length > 0 && !this.has(cover);
     if (needsCover) this.#bus.callWithoutReply(busCall('AddMatch', [cover], ''));
-    for (const rule of rules.toReversed()) this.#takeBack(rule);
-    for (const { terms } of live) this.#send(terms);
+    for (const rule of rules.toReversed()) this.#sendRemove(rule);
+    for (const { terms } of live) this.#sendAdd(terms);
     if (needsCover) this.#bus.callWithoutReply(busCall('RemoveMatch', [cover], ''));
   }
 }

@@ -9,19 +9,19 @@ import { RuleTerms } from './rule-terms.js';
 const BUS_LIMIT = 512;
 
 /** Someone who needs a rule to be on the bus. */
-export interface RuleHolder {
+export interface RuleRequester {
   /** The bus has the rule, or a wider one. */
   confirmed?(): void;
-  /** The bus has no rule that serves, and the holder no longer holds one. */
+  /** The bus has no rule that serves, and the requester no longer holds one. */
   refused(error: unknown): void;
 }
 
-type Rule = PlannedRule<RuleHolder>;
+type Rule = PlannedRule<RuleRequester>;
 
 /** Keeps the rules of one socket as the plan has them. A rule goes only after the one that replaces it has come. */
 export class BusRules {
   readonly #bus: BusCaller;
-  readonly #plan: RulePlan<RuleHolder>;
+  readonly #plan: RulePlan<RuleRequester>;
   readonly #added: AddedRules;
   /** The rules that stay until the bus has confirmed their successors, in case it refuses those. */
   readonly #retiring = new Map<string, Rule>();
@@ -40,15 +40,15 @@ export class BusRules {
     return this.#plan.size + this.#added.size + this.#retiring.size;
   }
 
-  /** Queues `AddMatch` at once if one is needed. The holder hears later, never during this call. Returns the release. */
-  acquire(fields: CheckedFields, holder: RuleHolder): () => void {
-    const rule = this.#plan.hold(RuleTerms.of(fields), holder);
+  /** Queues `AddMatch` at once if one is needed. The requester hears later, never during this call. Returns the release. */
+  acquire(fields: CheckedFields, requester: RuleRequester): () => void {
+    const rule = this.#plan.acquire(RuleTerms.of(fields), requester);
     const confirm = (): void => {
-      if (rule.holders.has(holder) && !this.#bus.lifetime.hasEnded && !this.#waitFor(rule, confirm))
-        holder.confirmed?.();
+      if (rule.requesters.has(requester) && !this.#bus.lifetime.hasEnded && !this.#waitFor(rule, confirm))
+        requester.confirmed?.();
     };
     if (!this.#waitFor(rule, confirm)) inMicrotask(confirm);
-    return () => this.#plan.release(rule, holder);
+    return () => this.#plan.release(rule, requester);
   }
 
   /** The callback must ask again, because the rule may have another root by then. */
@@ -84,6 +84,7 @@ export class BusRules {
   #refuse(text: string, error: unknown): void {
     const root = this.#plan.rootOf(text);
     if (root === undefined) return;
-    for (const holder of this.#plan.refuse(root, ({ terms }) => this.#added.has(terms.text))) holder.refused(error);
+    for (const requester of this.#plan.refuse(root, ({ terms }) => this.#added.has(terms.text)))
+      requester.refused(error);
   }
 }

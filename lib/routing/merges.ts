@@ -1,4 +1,4 @@
-import { type RuleTerms, type Shape, SHAPES_BY_SIZE } from './rule-terms.js';
+import { type RuleTerms, type TermMask, MASKS_BY_TERM_COUNT } from './rule-terms.js';
 
 /** Rules that one wider rule can stand for. */
 export interface Merge<T> {
@@ -7,12 +7,12 @@ export interface Merge<T> {
 }
 
 /** For each rule, those of its terms that another rule has too. No merge can keep the rest, and most rules have few. */
-function sharedTerms<T extends { readonly terms: RuleTerms }>(rules: ReadonlySet<T>): Map<T, Shape> {
+function sharedTerms<T extends { readonly terms: RuleTerms }>(rules: ReadonlySet<T>): Map<T, TermMask> {
   const shared = new Map(Array.from(rules, (rule) => [rule, 0]));
-  for (const term of SHAPES_BY_SIZE.at(-2) ?? []) {
+  for (const term of MASKS_BY_TERM_COUNT.at(-2) ?? []) {
     const firstWith = new Map<string, T>();
     for (const rule of rules) {
-      if ((rule.terms.shape & term) === 0) continue;
+      if ((rule.terms.mask & term) === 0) continue;
       const text = rule.terms.textWith(term);
       const first = firstWith.get(text);
       if (first === undefined) firstWith.set(text, rule);
@@ -28,22 +28,22 @@ function sharedTerms<T extends { readonly terms: RuleTerms }>(rules: ReadonlySet
  */
 export function* merges<T extends { readonly terms: RuleTerms }>(rules: ReadonlySet<T>): Generator<Merge<T>> {
   const shared = sharedTerms(rules);
-  for (const shapes of SHAPES_BY_SIZE) {
-    const groups = new Map<string, { readonly shape: Shape; readonly members: T[] }>();
+  for (const masks of MASKS_BY_TERM_COUNT) {
+    const groups = new Map<string, { readonly mask: TermMask; readonly members: T[] }>();
     for (const rule of rules) {
-      const keepable = shared.get(rule) ?? rule.terms.shape;
-      for (const shape of shapes) {
-        if ((keepable & shape) !== shape) continue;
-        const text = rule.terms.textWith(shape);
-        const group = groups.get(text) ?? { shape, members: [] };
+      const keepable = shared.get(rule) ?? rule.terms.mask;
+      for (const mask of masks) {
+        if ((keepable & mask) !== mask) continue;
+        const text = rule.terms.textWith(mask);
+        const group = groups.get(text) ?? { mask, members: [] };
         group.members.push(rule);
         groups.set(text, group);
       }
     }
     const merged = [...groups.values()].filter(({ members }) => members.length > 1);
-    for (const { shape, members } of merged.sort((a, b) => b.members.length - a.members.length)) {
+    for (const { mask, members } of merged.sort((a, b) => b.members.length - a.members.length)) {
       const left = members.filter((rule) => rules.has(rule));
-      if (left[0] !== undefined && left.length > 1) yield { terms: left[0].terms.with(shape), rules: left };
+      if (left[0] !== undefined && left.length > 1) yield { terms: left[0].terms.with(mask), rules: left };
     }
   }
 }

@@ -91,7 +91,7 @@ export class NameOwners {
   watch(name: string, watcher: OwnerWatcher): () => void {
     const watched = this.#watched.get(name) ?? this.#start(name);
     watched.watchers.set(watcher, null);
-    if (watched.answered && watcher.changed) inMicrotask(() => this.#tell(watched, watcher));
+    if (watched.answered && watcher.changed) inMicrotask(() => this.#notify(watched, watcher));
     return () => {
       if (watched.watchers.delete(watcher) && watched.watchers.size === 0) this.#stop(watched);
     };
@@ -109,7 +109,7 @@ export class NameOwners {
     if (this.#watched.size === 0) return;
     const change = ownerChange(frame);
     const watched = change && this.#watched.get(change[0]);
-    if (watched) this.#announce(watched, change[2] || undefined);
+    if (watched) this.#update(watched, change[2] || undefined);
   }
 
   /**
@@ -147,7 +147,7 @@ export class NameOwners {
     const answer = (owner: string | undefined): void => {
       this.#lookups.delete(watched.lookup);
       watched.answered = true;
-      this.#announce(watched, owner);
+      this.#update(watched, owner);
     };
     watched.lookup = this.#bus.call(busCall('GetNameOwner', [watched.name], 's'), {
       resolve: (reply) => answer(reply.body[0] as string),
@@ -170,13 +170,13 @@ export class NameOwners {
     watched.releaseRule();
   }
 
-  #announce(watched: WatchedName, owner: string | undefined): void {
+  #update(watched: WatchedName, owner: string | undefined): void {
     if (this.#watched.get(watched.name) !== watched) return;
     this.#setOwner(watched, owner);
-    for (const watcher of [...watched.watchers.keys()]) this.#tell(watched, watcher);
+    for (const watcher of [...watched.watchers.keys()]) this.#notify(watched, watcher);
   }
 
-  #tell({ answered, owner, watchers }: WatchedName, watcher: OwnerWatcher): void {
+  #notify({ answered, owner, watchers }: WatchedName, watcher: OwnerWatcher): void {
     if (!answered || this.#bus.lifetime.hasEnded || !watchers.has(watcher) || watchers.get(watcher) === owner) return;
     watchers.set(watcher, owner);
     watcher.changed?.(owner);

@@ -1,7 +1,7 @@
 import { TombstoneMap } from '../base/tombstone-map.js';
 import { afterMicrotasks } from '../base/timers.js';
 import { merges } from './merges.js';
-import { FIRST_ARGUMENT, PATH, type RuleTerms, type Shape } from './rule-terms.js';
+import { FIRST_ARGUMENT, PATH, type RuleTerms, type TermMask } from './rule-terms.js';
 
 /** A system bus tests each of a connection's rules against every signal, so many of a kind are worth one wider rule. */
 export const DEFAULT_WIDEN_AFTER = 32;
@@ -16,7 +16,7 @@ const NARROW_SLACK = 100;
 /** A rule that someone holds, or that stands for narrower ones, or both. Only the plan changes it. */
 export class PlannedRule<H> {
   readonly terms: RuleTerms;
-  readonly holders = new Set<H>();
+  readonly requesters = new Set<H>();
   /** The wider rule that stands for it. One without a cover is a root, and belongs on the bus. */
   cover: PlannedRule<H> | undefined;
   /** The rules that it stands for, while there are any. */
@@ -31,7 +31,7 @@ export class PlannedRule<H> {
   }
 
   get isNeeded(): boolean {
-    return this.holders.size > 0 || this.covered !== undefined;
+    return this.requesters.size > 0 || this.covered !== undefined;
   }
 }
 
@@ -42,9 +42,9 @@ export interface PlanChanges<H> {
   remove(rule: PlannedRule<H>, successor?: PlannedRule<H>): void;
 }
 
-/** The texts of the rules without a rule's path, and without its first argument, each with its shape. */
-function familiesOf({ terms }: PlannedRule<unknown>): [text: string, shape: Shape][] {
-  return [PATH, FIRST_ARGUMENT].filter((term) => terms.shape & term).map((term) => [terms.textWith(~term), ~term]);
+/** The texts of the rules without a rule's path, and without its first argument, each with its mask. */
+function familiesOf({ terms }: PlannedRule<unknown>): [text: string, mask: TermMask][] {
+  return [PATH, FIRST_ARGUMENT].filter((term) => terms.mask & term).map((term) => [terms.textWith(~term), ~term]);
 }
 
 /**
@@ -57,13 +57,13 @@ export class RulePlan<H> {
   readonly #roots = new Set<PlannedRule<H>>();
   /** The members of each family that is not widened, by the text of the rule that would cover them. */
   readonly #families = new TombstoneMap<Set<PlannedRule<H>>>();
-  /** The covers that are there for the budget's sake, and every shape that such a cover has had. */
-  readonly #forced = new Set<PlannedRule<H>>();
-  readonly #forcedShapes = new Set<Shape>();
+  /** The covers that are there for the budget's sake, and every mask that such a cover has had. */
+  readonly #budgetCovers = new Set<PlannedRule<H>>();
+  readonly #budgetMasks = new Set<TermMask>();
   readonly #widenAfter: number;
   readonly #budget: number;
   readonly #changes: PlanChanges<H>;
-  #willNarrow = false;
+  #isNarrowScheduled = false;
 
   constructor(widenAfter: number, changes: PlanChanges<H>) {
     this.#widenAfter = widenAfter;
@@ -73,7 +73,7 @@ export class RulePlan<H> {
 
   /** How many entries the tables have in all. */
   get size(): number {
-    return this.#rules.size + this.#roots.size + this.#families.size + this.#forced.size;
+    return this.#rules.size + this.#roots.size + this.#families.size + this.#budgetCovers.size;
   }
 
   get rootCount(): number {
@@ -86,24 +86,24 @@ export class RulePlan<H> {
     return rule?.cover === undefined ? rule : undefined;
   }
 
-  hold(terms: RuleTerms, holder: H): PlannedRule<H> {
+  acquire(terms: RuleTerms, requester: H): PlannedRule<H> {
     const known = this.#rules.get(terms.text);
     const rule = known ?? this.#create(terms);
-    rule.holders.add(holder);
-    if (known === undefined) this.#admit(rule);
+    rule.requesters.add(requester);
+    if (known === undefined) this.#insert(rule);
     return rule;
   }
 
-  release(rule: PlannedRule<H>, holder: H): void {
-    if (!rule.holders.delete(holder)) return;
+  release(rule: PlannedRule<H>, requester: H): void {
+    if (!rule.requesters.delete(requester)) return;
     this.#prune(rule);
-    if (this.#forced.size === 0 || this.#willNarrow) return;
+    if (this.#budgetCovers.size === 0 || this.#isNarrowScheduled) return;
     // Later, because those who leave in a crowd need no rules of their own on the way out.
-    this.#willNarrow = true;
+    this.#isNarrowScheduled = true;
     afterMicrotasks(() => this.#narrow());
   }
 
-  /** Gives up a root that the bus refused. What it covered goes on if `isOnBus`. Returns the holders of all the rest. */
+  /** Gives up a root that the bus refused. What it covered goes on if `isOnBus`. Returns the requesters of all the rest. */
   refuse(rule: PlannedRule<H>, isOnBus: (rule: PlannedRule<H>) => boolean): H[] {
     const lost = [...(rule.covered ?? [])].flatMap((child) => {
       if (!isOnBus(child)) return this.refuse(child, isOnBus);
@@ -111,8 +111,8 @@ export class RulePlan<H> {
       this.#uncover(child);
       return [];
     });
-    const own = [...rule.holders];
-    rule.holders.clear();
+    const own = [...rule.requesters];
+    rule.requesters.clear();
     this.#prune(rule);
     return [...own, ...lost];
   }
@@ -124,26 +124,26 @@ export class RulePlan<H> {
   }
 
   /** Finds the place of a rule that is held for the first time. */
-  #admit(rule: PlannedRule<H>): void {
+  #insert(rule: PlannedRule<H>): void {
     const families = familiesOf(rule);
     for (const [text] of families) {
       const cover = this.#rules.get(text);
-      if (cover?.covered !== undefined && !this.#forced.has(cover)) return this.#move(rule, cover);
+      if (cover?.covered !== undefined && !this.#budgetCovers.has(cover)) return this.#move(rule, cover);
     }
     this.#joinFamilies(rule, families);
-    for (const [text, shape] of families) {
+    for (const [text, mask] of families) {
       const members = this.#families.get(text);
       if (members !== undefined && members.size > this.#widenAfter)
-        return this.#widenFamily(rule.terms.with(shape), [...members]);
+        return this.#widenFamily(rule.terms.with(mask), [...members]);
     }
     this.#place(rule);
   }
 
   /** Puts a new rule under a cover that is there anyway, or else on the bus. */
   #place(rule: PlannedRule<H>): void {
-    for (const shape of this.#forcedShapes) {
-      const cover = this.#rules.get(rule.terms.textWith(shape));
-      if (cover !== undefined && cover !== rule && this.#forced.has(cover)) return this.#move(rule, cover);
+    for (const mask of this.#budgetMasks) {
+      const cover = this.#rules.get(rule.terms.textWith(mask));
+      if (cover !== undefined && cover !== rule && this.#budgetCovers.has(cover)) return this.#move(rule, cover);
     }
     this.#roots.add(rule);
     if (this.#roots.size > this.#budget) this.#widenToFit();
@@ -154,7 +154,7 @@ export class RulePlan<H> {
     const known = this.#rules.get(terms.text);
     const cover = known ?? this.#create(terms);
     const formerCovers = members.map((member) => member.cover);
-    this.#forced.delete(cover);
+    this.#budgetCovers.delete(cover);
     for (const member of members) {
       this.#leaveFamilies(member);
       this.#move(member, cover);
@@ -169,8 +169,8 @@ export class RulePlan<H> {
       const known = this.#rules.get(terms.text);
       const cover = known ?? this.#create(terms);
       if (known === undefined) this.#roots.add(cover);
-      if (cover.covered === undefined) this.#forced.add(cover);
-      this.#forcedShapes.add(terms.shape);
+      if (cover.covered === undefined) this.#budgetCovers.add(cover);
+      this.#budgetMasks.add(terms.mask);
       const members = rules.filter((rule) => rule !== cover.root);
       for (const member of members) this.#move(member, cover);
       this.#changes.add(cover.root);
@@ -180,9 +180,9 @@ export class RulePlan<H> {
   }
 
   #narrow(): void {
-    this.#willNarrow = false;
+    this.#isNarrowScheduled = false;
     for (const root of this.#roots) {
-      if (!this.#forced.has(root) || this.#roots.size + (root.covered?.size ?? 0) > this.#budget - NARROW_SLACK)
+      if (!this.#budgetCovers.has(root) || this.#roots.size + (root.covered?.size ?? 0) > this.#budget - NARROW_SLACK)
         continue;
       const children = [...(root.covered ?? [])];
       for (const child of children) this.#uncover(child);
@@ -208,7 +208,7 @@ export class RulePlan<H> {
     this.#roots.delete(rule);
     if (cover?.covered?.delete(rule) !== true || cover.covered.size > 0) return;
     cover.covered = undefined;
-    this.#forced.delete(cover);
+    this.#budgetCovers.delete(cover);
   }
 
   /** Drops a rule if nothing needs it, and then likewise its cover. */
@@ -222,7 +222,7 @@ export class RulePlan<H> {
     this.#prune(cover, successor);
   }
 
-  #joinFamilies(rule: PlannedRule<H>, families: readonly [string, Shape][]): void {
+  #joinFamilies(rule: PlannedRule<H>, families: readonly [string, TermMask][]): void {
     for (const [text] of families)
       this.#families.set(text, (this.#families.get(text) ?? new Set<PlannedRule<H>>()).add(rule));
   }

@@ -2,7 +2,7 @@ import type { CheckedFields } from '../match/rule-fields.js';
 import { conditionsOf, formatCondition } from '../match/rule-text.js';
 
 /** A set of the terms that a wider rule can do without, as bits. */
-export type Shape = number;
+export type TermMask = number;
 
 /** The place of each key's term. The other arguments share the last. */
 const PLACES: Readonly<Record<string, number>> = {
@@ -19,8 +19,8 @@ const PLACES: Readonly<Record<string, number>> = {
 const PATH_PLACE = 4;
 const LAST_PLACE = 6;
 
-export const PATH: Shape = 1 << PATH_PLACE;
-export const FIRST_ARGUMENT: Shape = 1 << 5;
+export const PATH: TermMask = 1 << PATH_PLACE;
+export const FIRST_ARGUMENT: TermMask = 1 << 5;
 
 /** A rule without the conditions that dbus-broker gets wrong. Routing here checks them all the same. */
 export function withoutBrokerBugs(rule: CheckedFields): CheckedFields {
@@ -35,21 +35,21 @@ export function withoutBrokerBugs(rule: CheckedFields): CheckedFields {
 export class RuleTerms {
   readonly text: string;
   /** Which terms it has. */
-  readonly shape: Shape;
+  readonly mask: TermMask;
   readonly #type: string;
   readonly #terms: readonly string[];
 
-  private constructor(type: string, terms: readonly string[], shape: Shape) {
+  private constructor(type: string, terms: readonly string[], mask: TermMask) {
     this.#type = type;
     this.#terms = terms;
-    this.shape = shape;
-    this.text = this.textWith(shape);
+    this.mask = mask;
+    this.text = this.textWith(mask);
   }
 
   static of(rule: CheckedFields): RuleTerms {
     const terms = new Array<string>(LAST_PLACE + 1).fill('');
     let type = '';
-    let shape = 0;
+    let mask = 0;
     for (const condition of conditionsOf(withoutBrokerBugs(rule))) {
       const [key] = condition;
       if (key === 'type') {
@@ -57,24 +57,24 @@ export class RuleTerms {
       } else {
         const place = PLACES[key] ?? LAST_PLACE;
         terms[place] = join(terms[place] ?? '', formatCondition(condition));
-        shape |= 1 << place;
+        mask |= 1 << place;
       }
     }
-    return new RuleTerms(type, terms, shape);
+    return new RuleTerms(type, terms, mask);
   }
 
   get hasNamespace(): boolean {
-    return (this.shape & PATH) !== 0 && this.#terms[PATH_PLACE]?.startsWith('path_namespace') === true;
+    return (this.mask & PATH) !== 0 && this.#terms[PATH_PLACE]?.startsWith('path_namespace') === true;
   }
 
-  /** The wider rule that has only the terms in `shape`. */
-  with(shape: Shape): RuleTerms {
-    return new RuleTerms(this.#type, this.#terms, this.shape & shape);
+  /** The wider rule that has only the terms in `mask`. */
+  with(mask: TermMask): RuleTerms {
+    return new RuleTerms(this.#type, this.#terms, this.mask & mask);
   }
 
-  /** The text of `with(shape)`. */
-  textWith(shape: Shape): string {
-    const kept = this.shape & shape;
+  /** The text of `with(mask)`. */
+  textWith(mask: TermMask): string {
+    const kept = this.mask & mask;
     return this.#terms.reduce((text, term, place) => (kept & (1 << place) ? join(text, term) : text), this.#type);
   }
 }
@@ -83,12 +83,11 @@ function join(text: string, term: string): string {
   return text === '' ? term : `${text},${term}`;
 }
 
-function shapesBySize(): Shape[][] {
-  const bySize = Array.from({ length: LAST_PLACE + 2 }, (): Shape[] => []);
-  for (let shape = 0; shape < 2 << LAST_PLACE; shape++)
-    bySize[shape.toString(2).replaceAll('0', '').length]?.push(shape);
+function masksByTermCount(): TermMask[][] {
+  const bySize = Array.from({ length: LAST_PLACE + 2 }, (): TermMask[] => []);
+  for (let mask = 0; mask < 2 << LAST_PLACE; mask++) bySize[mask.toString(2).replaceAll('0', '').length]?.push(mask);
   return bySize.reverse();
 }
 
-/** Every shape, by how many terms it has: first the one with all of them, and last the one with none. */
-export const SHAPES_BY_SIZE: readonly (readonly Shape[])[] = shapesBySize();
+/** Every mask, by how many terms it has: first the one with all of them, and last the one with none. */
+export const MASKS_BY_TERM_COUNT: readonly (readonly TermMask[])[] = masksByTermCount();

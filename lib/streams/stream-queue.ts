@@ -37,7 +37,7 @@ export interface StreamQueue<T> extends AsyncIterableIterator<T>, AsyncDisposabl
 }
 
 /** How a queue ended: with an error to throw after its values, or without one. */
-export type QueueEnd = { readonly error: unknown } | undefined;
+export type QueueOutcome = { readonly error: unknown } | undefined;
 
 type Result<T> = IteratorResult<T, undefined>;
 
@@ -51,14 +51,14 @@ export class BoundedQueue<T> implements StreamQueue<T> {
   readonly #capacity: number;
   readonly #maxBytes: number;
   readonly #overflow: (typeof OVERFLOWS)[number];
-  readonly #onEnd: ((ending: QueueEnd) => void) | undefined;
+  readonly #onEnd: ((outcome: QueueOutcome) => void) | undefined;
   /** The signal outlives the subscription, since it also discards values that wait after the source has ended. */
   readonly #stopListening: (() => void) | undefined;
-  #ending: QueueEnd;
+  #outcome: QueueOutcome;
   #dropped = 0;
   #bytes = 0;
 
-  constructor(source: Observable<T>, options: QueueOptions, onEnd?: (ending: QueueEnd) => void) {
+  constructor(source: Observable<T>, options: QueueOptions, onEnd?: (outcome: QueueOutcome) => void) {
     checkKeys(options, ['queue', 'queueBytes', 'overflow', 'signal'], 'iterator options');
     const { queue = DEFAULT_CAPACITY, queueBytes = DEFAULT_BYTES, overflow = 'error', signal } = options;
     this.#capacity = checkCount(queue, 'queue');
@@ -66,7 +66,7 @@ export class BoundedQueue<T> implements StreamQueue<T> {
     this.#overflow = checkChoice(overflow, OVERFLOWS, 'overflow');
     this.#onEnd = onEnd;
     checkSignal(signal);
-    if (signal !== undefined) this.#stopListening = onAbort(signal, () => this.#abandon({ error: signal.reason }));
+    if (signal !== undefined) this.#stopListening = onAbort(signal, () => this.#cancel({ error: signal.reason }));
 
     // Holding the subscriber before the source runs lets an overflow stop a source that emits synchronously.
     new Observable<T>((subscriber) => {
@@ -90,7 +90,7 @@ export class BoundedQueue<T> implements StreamQueue<T> {
   }
 
   return(): Promise<Result<T>> {
-    this.#abandon(undefined);
+    this.#cancel(undefined);
     return this.#finish();
   }
 
@@ -99,7 +99,7 @@ export class BoundedQueue<T> implements StreamQueue<T> {
   }
 
   [Symbol.dispose](): void {
-    this.#abandon(undefined);
+    this.#cancel(undefined);
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
@@ -134,26 +134,26 @@ export class BoundedQueue<T> implements StreamQueue<T> {
     this.#end({ error: new OverflowError(`more than ${limit} waited to be read; ${advice}`) });
   }
 
-  #abandon(ending: QueueEnd): void {
+  #cancel(outcome: QueueOutcome): void {
     this.#stopListening?.();
     while (this.#values.size > 0) closeUntakenFds(this.#shift());
-    this.#end(ending);
+    this.#end(outcome);
   }
 
-  #end(ending: QueueEnd): void {
-    this.#ending = ending;
+  #end(outcome: QueueOutcome): void {
+    this.#outcome = outcome;
     reportIfThrows(() => this.#subscription.unsubscribe());
     if (this.#values.size === 0) this.#stopListening?.();
-    this.#onEnd?.(ending);
+    this.#onEnd?.(outcome);
     while (this.#readers.size > 0) this.#readers.shift()?.(this.#finish());
   }
 
   /** An error is thrown once, as by a generator. After that the iterator is done. */
   #finish(): Promise<Result<T>> {
-    const ending = this.#ending;
-    this.#ending = undefined;
+    const outcome = this.#outcome;
+    this.#outcome = undefined;
     this.#stopListening?.();
-    return ending === undefined ? Promise.resolve({ done: true, value: undefined }) : Promise.reject(ending.error);
+    return outcome === undefined ? Promise.resolve({ done: true, value: undefined }) : Promise.reject(outcome.error);
   }
 }
 

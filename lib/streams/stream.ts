@@ -4,7 +4,7 @@ import { Observable } from '../base/rx.js';
 import { reportIfThrows, reportUnhandled } from '../base/unhandled.js';
 import { ConnectionClosedError, OverflowError } from '../errors.js';
 import { type AfterOptions, firstAfter } from './after.js';
-import { BoundedQueue, type QueueEnd, iterate, type QueueOptions, type StreamQueue } from './stream-queue.js';
+import { BoundedQueue, type QueueOutcome, iterate, type QueueOptions, type StreamQueue } from './stream-queue.js';
 
 /**
  * An RxJS Observable that also works with `for await`. It is cold: each subscriber or iterator takes what it needs
@@ -70,12 +70,12 @@ export interface StreamOptions {
 }
 
 class SourceStream<T> extends Observable<T> implements Stream<T> {
-  readonly #feed: Source<T>;
+  readonly #source: Source<T>;
   readonly #options: StreamOptions;
 
-  constructor(feed: Source<T>, options: StreamOptions = {}) {
-    super((subscriber) => feed(new Sink(subscriber)));
-    this.#feed = feed;
+  constructor(source: Source<T>, options: StreamOptions = {}) {
+    super((subscriber) => source(new Sink(subscriber)));
+    this.#source = source;
     this.#options = options;
   }
 
@@ -91,7 +91,7 @@ class SourceStream<T> extends Observable<T> implements Stream<T> {
   after<R>(action: () => R, options: AfterOptions<T, Awaited<R>> = {}): Promise<T> {
     const stream = new SourceStream<T>((sink) => {
       this.#options.serviceLoss?.(sink);
-      this.#feed(sink);
+      this.#source(sink);
     });
     return firstAfter((signal) => stream.open({ signal }), action, options);
   }
@@ -99,15 +99,15 @@ class SourceStream<T> extends Observable<T> implements Stream<T> {
   async open(options: QueueOptions = {}): Promise<StreamQueue<T>> {
     let queue!: StreamQueue<T>;
     await new Promise<void>((ready, reject) => {
-      const ended = (ending: QueueEnd): void => {
-        if (ending === undefined)
+      const ended = (outcome: QueueOutcome): void => {
+        if (outcome === undefined)
           reject(new ConnectionClosedError('the connection was closed before the stream opened'));
         // An early overflow is the reader's to find, behind the values that came first.
-        else if (ending.error instanceof OverflowError) ready();
-        else reject(ending.error);
+        else if (outcome.error instanceof OverflowError) ready();
+        else reject(outcome.error);
       };
       queue = new BoundedQueue(
-        new Observable<T>((subscriber) => this.#feed(new Sink(subscriber, ready))),
+        new Observable<T>((subscriber) => this.#source(new Sink(subscriber, ready))),
         options,
         ended,
       );
