@@ -1,23 +1,26 @@
 import type { Observer } from 'rxjs';
 import { reportIfThrows } from './unhandled.js';
 
-/** Makes the error that a lifetime ended with. Each who is told gets one of its own. */
+/** Makes the error that a lifetime ended with. Each listener gets an error object of its own. */
 export type ErrorFactory = () => Error;
 
-/** Takes the end of a lifetime, with its fault if it had one. */
-export type EndListener = (makeError: ErrorFactory | undefined) => void;
+/** Called when a lifetime ends. `makeError` is `undefined` if it was ended on purpose, as by `close()`. */
+type EndListener = (makeError: ErrorFactory | undefined) => void;
 
-/** A scope that ends once, and ends all that depends on it. Unlike a `Subject`, it drops a dependant in constant time. */
+type EndObserver = Pick<Observer<never>, 'error' | 'complete'>;
+
+/** A scope that ends once, such as that of a socket. Unlike a `Subject`, it removes a listener in constant time. */
 export class Lifetime {
-  readonly #listeners = new Set<EndListener>();
+  readonly #listeners = new Set<EndListener | EndObserver>();
   #hasEnded = false;
   #makeError: ErrorFactory | undefined;
 
-  /** With `outer`, it ends when that does, at the latest. */
+  /** A lifetime with an `outer` one ends when that does, at the latest. */
   constructor(outer?: Lifetime) {
     if (outer !== undefined) this.onEnd(outer.onEnd((makeError) => this.end(makeError)));
   }
 
+  /** The number of listeners, by which tests find leaks. */
   get size(): number {
     return this.#listeners.size;
   }
@@ -26,29 +29,39 @@ export class Lifetime {
     return this.#hasEnded;
   }
 
-  /** Why it ended, unless that was on purpose. */
+  /** Why the lifetime ended, unless that was on purpose. */
   get makeError(): ErrorFactory | undefined {
     return this.#makeError;
   }
 
-  /** Completes `dependant` at the end, or gives it the fault. Returns the function that lets go of it. */
-  bind(dependant: Pick<Observer<never>, 'error' | 'complete'>): () => void {
-    return this.onEnd((makeError) => (makeError === undefined ? dependant.complete() : dependant.error(makeError())));
+  /** Completes `observer` at the end, or errors it if there is an error. Returns the function that cancels that. */
+  bind(observer: EndObserver): () => void {
+    return this.#add(observer);
   }
 
-  /** Calls back at the end, or at once if that has come. Returns the function that lets go of `listener`. */
+  /** Calls `listener` at the end, or at once if the lifetime has ended. Returns the function that cancels that. */
   onEnd(listener: EndListener): () => void {
-    if (this.#hasEnded) listener(this.#makeError);
-    else this.#listeners.add(listener);
-    return () => void this.#listeners.delete(listener);
+    return this.#add(listener);
   }
 
-  /** Ends the dependants, oldest first. One that throws stops no other. Ending again does nothing. */
+  /** Calls the listeners, oldest first, even if one of them throws. Ending again does nothing. */
   end(makeError?: ErrorFactory): void {
     if (this.#hasEnded) return;
     this.#hasEnded = true;
     this.#makeError = makeError;
-    for (const listener of this.#listeners) reportIfThrows(() => listener(makeError));
+    for (const listener of this.#listeners) reportIfThrows(() => this.#notify(listener));
     this.#listeners.clear();
+  }
+
+  #add(listener: EndListener | EndObserver): () => void {
+    if (this.#hasEnded) this.#notify(listener);
+    else this.#listeners.add(listener);
+    return () => this.#listeners.delete(listener);
+  }
+
+  #notify(listener: EndListener | EndObserver): void {
+    if (typeof listener === 'function') listener(this.#makeError);
+    else if (this.#makeError === undefined) listener.complete();
+    else listener.error(this.#makeError());
   }
 }

@@ -26,8 +26,4 @@ export class TombstoneMap<T extends object> {
   *[Symbol.iterator](): Generator<[string, T]> {
     for (const [key, value] of this.#entries) if (value !== undefined) yield [key, value];
   }
-
-  values(): T[] {
-    return Array.from(this, ([, value]) => value);
-  }
 }

@@ -4,7 +4,8 @@ import { inMicrotask } from '../base/timers.js';
 import { standardError } from '../calls/standard-errors.js';
 import { MarshalError } from '../errors.js';
 import type { MatchRule } from '../match/match-rule.js';
-import { streamOf, type Source, type Stream } from '../streams/stream.js';
+import type { RuleListener } from '../routing/rule-group.js';
+import { type Sink, streamOf, type Source, type Stream } from '../streams/stream.js';
 import type { Message } from '../wire/message.js';
 import { ANY_BUS_NAME, checkName, isUniqueName } from '../wire/names.js';
 import type { ConnectionState } from './connection.js';
@@ -42,24 +43,47 @@ export function errorOnOwnerLoss(handle: Handle, name: string | undefined): Sour
   };
 }
 
+const claimAll = (): boolean => true;
+
+/** Passes the messages of `bus.signals` to one subscriber. As closures, its methods took four times the memory. */
+class SignalListener implements RuleListener {
+  readonly scope: Handle;
+  readonly claims: RuleListener['claims'];
+  readonly #sink: Sink<Message>;
+  readonly #onReady: SignalOptions['onReady'];
+
+  constructor(sink: Sink<Message>, scope: Handle, claims: RuleListener['claims'], onReady: SignalOptions['onReady']) {
+    this.scope = scope;
+    this.claims = claims;
+    this.#sink = sink;
+    this.#onReady = onReady;
+  }
+
+  next(message: Message): void {
+    this.#sink.next(message);
+  }
+
+  error(error: unknown): void {
+    this.#sink.error(error);
+  }
+
+  ready(): void {
+    this.#onReady?.call(undefined);
+    this.#sink.ready();
+  }
+}
+
 export function ruleStream(handle: Handle, rule: MatchRule, options: SignalOptions): Stream<Message> {
   checkKeys(options, ['claim', 'onReady'], 'signal options');
   const { claim = false, onReady } = options;
   if (typeof claim !== 'boolean' && typeof claim !== 'function') {
     throw new MarshalError(`claim: expected a boolean or a function, got ${show(claim)}`);
   }
-  const claims = typeof claim === 'function' ? claim : claim ? (): boolean => true : undefined;
-  return handle.scopedTo(rule.sender).stream(
-    (sink) => {
-      const next = (message: Message): void => sink.next(message);
-      const ready = (): void => {
-        onReady?.();
-        sink.ready();
-      };
-      sink.add(handle.connection.subscriptions.add(rule, { next, error: sink.error, ready, claims, scope: handle }));
-    },
-    { describe: () => ({ signals: rule.toString() }), serviceLoss: errorOnOwnerLoss(handle, rule.sender) },
-  );
+  const claims = claim === true ? claimAll : claim || undefined;
+  const source: Source<Message> = (sink) =>
+    sink.add(handle.connection.subscriptions.add(rule, new SignalListener(sink, handle, claims, onReady)));
+  const describe = (): object => ({ signals: rule.toString() });
+  return handle.scopedTo(rule.sender).stream(source, { describe, serviceLoss: errorOnOwnerLoss(handle, rule.sender) });
 }
 
 export function messageStream(handle: Handle): Stream<Message> {

@@ -16,16 +16,26 @@ export type MatchRuleInput = MatchRule | MatchRuleFields | string;
  * new MatchRule({ sender: 'org.bluez', pathNamespace: '/org/bluez', args: { 0: 'org.bluez.Device1' } });
  */
 export class MatchRule {
-  declare readonly type: MessageType | 'any';
-  declare readonly sender: string | undefined;
-  declare readonly path: string | undefined;
-  declare readonly pathNamespace: string | undefined;
-  declare readonly interface: string | undefined;
-  declare readonly member: string | undefined;
-  declare readonly destination: string | undefined;
-  declare readonly args: ArgumentConditions;
-  declare readonly argPaths: ArgumentConditions;
-  declare readonly arg0Namespace: string | undefined;
+  /** The type of message that matches, or `'any'`. */
+  readonly type!: MessageType | 'any';
+  /** The unique or well-known name of the sender. */
+  readonly sender: string | undefined;
+  /** The exact object path. */
+  readonly path: string | undefined;
+  /** An object path that matches itself and every path below it. */
+  readonly pathNamespace: string | undefined;
+  /** The name of the interface. */
+  readonly interface: string | undefined;
+  /** The name of the signal or method. */
+  readonly member: string | undefined;
+  /** The name that the message is addressed to. */
+  readonly destination: string | undefined;
+  /** The strings that arguments must equal, by index. */
+  readonly args!: ArgumentConditions;
+  /** The paths that arguments must match as in `argNpath`, by index. */
+  readonly argPaths!: ArgumentConditions;
+  /** A name that the first argument must equal or lie below. */
+  readonly arg0Namespace: string | undefined;
   readonly #text: string;
   #sortKey: readonly (number | string)[] | undefined;
 

@@ -14,11 +14,13 @@ interface Branch<T> {
   longest: number;
 }
 
-/** Stands for the conditions on the way from the root. Its entry is the rule that has just those. */
+/** A node stands for the conditions on the way from the root. Its entry is the rule with exactly those conditions. */
 interface Node<T> {
   entry: T | undefined;
-  readonly branches: Branch<T>[];
+  branches: readonly Branch<T>[];
 }
+
+const NO_BRANCHES: readonly never[] = [];
 
 class Collector<T> implements Search<Node<T>> {
   readonly found: T[] = [];
@@ -42,28 +44,31 @@ function bySpecificity(a: Entry, b: Entry): number {
 }
 
 /**
- * Holds one entry for each distinct rule, in a tree with a level for each condition. A search follows only the
- * conditions that a message meets, so its cost depends on the rules that match and not on how many there are.
+ * Finds the rules that match a message, in a tree with a level for each condition. A search follows only the conditions
+ * that the message meets, so its cost depends on the rules that match and not on how many rules there are.
  */
 export class RuleIndex<T extends Entry> {
-  readonly #root: Node<T> = { entry: undefined, branches: [] };
+  readonly #root: Node<T> = { entry: undefined, branches: NO_BRANCHES };
 
   get isEmpty(): boolean {
-    return isBare(this.#root);
+    return isUnused(this.#root);
   }
 
-  /** Adds an entry, in place of any with an equal rule. */
+  /** Adds an entry, which replaces any entry with an equal rule. */
   add(entry: T): void {
     let node = this.#root;
     for (const [key, value] of conditionsOf(entry.rule)) {
       let branch = node.branches.find((candidate) => candidate.key === key);
       if (branch === undefined) {
         branch = { key, probe: probeFor(key), children: new TombstoneMap(), longest: 0 };
-        node.branches.push(branch);
+        node.branches = node.branches.concat(branch);
       }
       branch.longest = Math.max(branch.longest, value.length);
       let child = branch.children.get(value);
-      if (child === undefined) branch.children.set(flat(value), (child = { entry: undefined, branches: [] }));
+      if (child === undefined) {
+        child = { entry: undefined, branches: NO_BRANCHES };
+        branch.children.set(flatCopy(value), child);
+      }
       node = child;
     }
     node.entry = entry;
@@ -81,12 +86,12 @@ export class RuleIndex<T extends Entry> {
   }
 }
 
-/** The same text in one piece. A value cut from a rule's text is a view of it, and comparing those took 10% of a flood. */
-function flat(text: string): string {
+/** V8 keeps a substring as a view of the whole text. Comparing such keys took 10% of the time of a flood of signals. */
+function flatCopy(text: string): string {
   return Buffer.from(text).toString();
 }
 
-function isBare(node: Node<unknown>): boolean {
+function isUnused(node: Node<unknown>): boolean {
   return node.entry === undefined && node.branches.length === 0;
 }
 
@@ -102,6 +107,6 @@ function prune(node: Node<unknown>, conditions: readonly Condition[], level: num
   const child = branch?.children.get(value);
   if (branch === undefined || child === undefined) return;
   prune(child, conditions, level + 1);
-  if (isBare(child)) branch.children.delete(value);
-  if (branch.children.size === 0) node.branches.splice(node.branches.indexOf(branch), 1);
+  if (isUnused(child)) branch.children.delete(value);
+  if (branch.children.size === 0) node.branches = node.branches.filter((other) => other !== branch);
 }

@@ -1,38 +1,39 @@
-import { TombstoneMap } from '../base/tombstone-map.js';
 import { afterMicrotasks } from '../base/timers.js';
+import { TombstoneMap } from '../base/tombstone-map.js';
 import { busCall } from '../calls/call.js';
+import { isTracing, trace } from '../calls/trace.js';
 import { DBusError } from '../errors.js';
+import type { MatchRule } from '../match/match-rule.js';
 import type { BusCaller } from './bus-caller.js';
-import { PATH, type RuleTerms } from './rule-terms.js';
 
-/** A stack is rebuilt for a single stale rule if it has no more live ones than this: at once, or when the tick ends. */
+/** How many live rules of a stack we are willing to add again in order to remove a single stale rule. */
 const MAX_READDED_AT_ONCE = 4;
 const MAX_READDED_AT_TICK_END = 32;
 
 interface AddedRule {
-  readonly terms: RuleTerms;
+  readonly text: string;
   readonly stack: NamespaceStack | undefined;
-  /** Until the bus has answered, what waits for that. */
+  /** The callbacks that wait for the reply to `AddMatch`, until that reply has come. */
   waiting: (() => void)[] | undefined;
 }
 
 /**
- * The rules that differ only by their path namespace. dbus-daemon's `RemoveMatch` does not compare that, and removes the
- * newest. So any other stays, stale, until it is worth removing them all and adding the live ones again.
+ * Rules that differ only by path namespace. dbus-daemon's `RemoveMatch` ignores the namespace, and removes the newest
+ * such rule. So an older rule stays on the bus, stale, until it is worth removing all and adding the live ones again.
  */
 interface NamespaceStack {
-  /** The rule without a namespace, which covers them all. */
+  /** The text without a namespace. That rule matches for the whole stack while the stack is rebuilt. */
   readonly cover: string;
   /** Oldest first. */
   readonly rules: AddedRule[];
   readonly stale: Set<AddedRule>;
 }
 
-/** The match rules that we have sent to the bus over one socket, and not taken back. */
+/** The match rules that we have sent to the bus over one socket, and not removed. */
 export class AddedRules {
   readonly #rules = new TombstoneMap<AddedRule>();
   readonly #stacks = new Map<string, NamespaceStack>();
-  /** The stacks to look at again when the tick ends. */
+  /** The stacks to compact again when the tick ends. */
   readonly #deferred = new Set<NamespaceStack>();
   readonly #bus: BusCaller;
   readonly #onRefused: (text: string, error: unknown) => void;
@@ -42,7 +43,7 @@ export class AddedRules {
     this.#onRefused = onRefused;
   }
 
-  /** How many the bus counts against its limit. */
+  /** How many rules the bus counts against its limit. */
   get size(): number {
     return this.#rules.size;
   }
@@ -51,14 +52,16 @@ export class AddedRules {
     return this.#rules.get(text) !== undefined;
   }
 
-  /** If the bus has yet to answer for a rule, calls back when it has and returns true. */
+  /** If the `AddMatch` of a rule is unanswered, returns true and calls back after the answer. */
   waitFor(text: string, callback: () => void): boolean {
-    return this.#rules.get(text)?.waiting?.push(callback) !== undefined;
+    const waiting = this.#rules.get(text)?.waiting;
+    waiting?.push(callback);
+    return waiting !== undefined;
   }
 
-  add(terms: RuleTerms): void {
-    const known = this.#rules.get(terms.text);
-    if (known === undefined) this.#sendAdd(terms);
+  add(match: MatchRule): void {
+    const known = this.#rules.get(match.toString());
+    if (known === undefined) this.#sendAdd(match.toString(), this.#stackOf(match));
     else known.stack?.stale.delete(known);
   }
 
@@ -73,61 +76,71 @@ export class AddedRules {
     this.#deferred.add(stack);
   }
 
-  /** Takes back every stale rule, whatever that costs. */
+  /** Removes every stale rule, however many messages that takes. */
   removeStale(): void {
     for (const stack of [...this.#stacks.values()]) this.#compact(stack, Infinity);
   }
 
-  #sendAdd(terms: RuleTerms): void {
-    const rule: AddedRule = { terms, stack: terms.hasNamespace ? this.#stackOf(terms) : undefined, waiting: [] };
-    this.#rules.set(terms.text, rule);
-    rule.stack?.rules.push(rule);
+  #sendAdd(text: string, stack: NamespaceStack | undefined): void {
+    const rule: AddedRule = { text, stack, waiting: [] };
+    this.#rules.set(text, rule);
+    stack?.rules.push(rule);
+    if (stack !== undefined) this.#stacks.set(stack.cover, stack);
     const answered = (): void => {
       const { waiting = [] } = rule;
       rule.waiting = undefined;
       for (const callback of waiting) callback();
     };
     const reject = (error: unknown): void => {
-      if (this.#rules.get(terms.text) === rule) {
-        // Only an error reply proves that the rule was not added. After a timeout it still may be.
+      if (isTracing) trace(this.#bus.uniqueName, `rule refused: ${text}`);
+      if (this.#rules.get(text) === rule) {
+        // Only an error reply proves that the rule was not added. After a timeout the bus may still add it.
         if (error instanceof DBusError) this.#forget(rule);
-        else if (rule.stack === undefined) this.#sendRemove(rule);
-        else this.#rebuild(rule.stack, rule.stack.stale.add(rule));
-        this.#onRefused(terms.text, error);
+        else if (stack === undefined) this.#sendRemove(rule);
+        else {
+          stack.stale.add(rule);
+          this.#rebuild(stack);
+        }
+        this.#onRefused(text, error);
       }
       answered();
     };
-    this.#bus.call(busCall('AddMatch', [terms.text], ''), { resolve: answered, reject });
+    if (isTracing) trace(this.#bus.uniqueName, `rule added: ${text}`);
+    this.#bus.call(busCall('AddMatch', [text], ''), { resolve: answered, reject });
   }
 
   #sendRemove(rule: AddedRule): void {
     this.#forget(rule);
-    this.#bus.callWithoutReply(busCall('RemoveMatch', [rule.terms.text], ''));
+    this.#sendWithoutReply('RemoveMatch', rule.text);
+  }
+
+  #sendWithoutReply(member: 'AddMatch' | 'RemoveMatch', text: string): void {
+    if (isTracing) trace(this.#bus.uniqueName, `rule ${member === 'AddMatch' ? 'added' : 'removed'}: ${text}`);
+    this.#bus.callWithoutReply(busCall(member, [text], ''));
   }
 
   #forget(rule: AddedRule): void {
-    const { terms, stack } = rule;
-    this.#rules.delete(terms.text);
+    const { text, stack } = rule;
+    this.#rules.delete(text);
     if (stack === undefined) return;
     stack.rules.splice(stack.rules.lastIndexOf(rule), 1);
     stack.stale.delete(rule);
     if (stack.rules.length === 0) this.#stacks.delete(stack.cover);
   }
 
-  #stackOf(terms: RuleTerms): NamespaceStack {
-    const cover = terms.textWith(~PATH);
-    const stack = this.#stacks.get(cover) ?? { cover, rules: [], stale: new Set() };
-    this.#stacks.set(cover, stack);
-    return stack;
+  #stackOf(match: MatchRule): NamespaceStack | undefined {
+    if (match.pathNamespace === undefined) return undefined;
+    const cover = match.with({ pathNamespace: undefined }).toString();
+    return this.#stacks.get(cover) ?? { cover, rules: [], stale: new Set() };
   }
 
-  /** Waiting until half of a large stack is stale keeps the messages in proportion to the rules that go. */
-  #compact(stack: NamespaceStack, affordable: number): void {
+  /** A large stack is rebuilt only once half of it is stale, so that each removed rule costs a few messages at most. */
+  #compact(stack: NamespaceStack, maxReadded: number): void {
     const { rules, stale } = stack;
-    // Removing a rule that the bus may yet refuse could cost the one below it.
-    for (let top; (top = rules.at(-1)) !== undefined && stale.has(top) && top.waiting === undefined;)
+    // An unconfirmed rule stays: if the bus refused it, our `RemoveMatch` would remove the rule below it.
+    for (let top = rules.at(-1); top && stale.has(top) && top.waiting === undefined; top = rules.at(-1))
       this.#sendRemove(top);
-    if (stale.size > 0 && rules.length - stale.size <= Math.max(stale.size, affordable)) this.#rebuild(stack, stale);
+    if (stale.size > 0 && rules.length - stale.size <= Math.max(stale.size, maxReadded)) this.#rebuild(stack);
   }
 
   readonly #compactDeferred = (): void => {
@@ -135,12 +148,12 @@ export class AddedRules {
     this.#deferred.clear();
   };
 
-  #rebuild({ cover, rules }: NamespaceStack, stale: ReadonlySet<AddedRule>): void {
-    const live = rules.filter((rule) => !stale.has(rule));
-    const needsCover = live.length > 0 && !this.has(cover);
-    if (needsCover) this.#bus.callWithoutReply(busCall('AddMatch', [cover], ''));
-    for (const rule of rules.toReversed()) this.#sendRemove(rule);
-    for (const { terms } of live) this.#sendAdd(terms);
-    if (needsCover) this.#bus.callWithoutReply(busCall('RemoveMatch', [cover], ''));
+  #rebuild(stack: NamespaceStack): void {
+    const live = stack.rules.filter((rule) => !stack.stale.has(rule));
+    const needsCover = live.length > 0 && !this.has(stack.cover);
+    if (needsCover) this.#sendWithoutReply('AddMatch', stack.cover);
+    for (const rule of stack.rules.toReversed()) this.#sendRemove(rule);
+    for (const { text } of live) this.#sendAdd(text, stack);
+    if (needsCover) this.#sendWithoutReply('RemoveMatch', stack.cover);
   }
 }

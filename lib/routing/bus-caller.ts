@@ -1,11 +1,11 @@
 import type { Lifetime } from '../base/lifetime.js';
 import type { MethodCall, ReplyHandler } from '../calls/call.js';
 
-/** The means to talk to the bus itself over one socket. Neither function throws, or does anything once that is gone. */
+/** Calls the bus itself over one socket. Neither method throws, and both do nothing once the socket has closed. */
 export interface BusCaller {
   readonly lifetime: Lifetime;
-  /** Sends a call and returns its serial. If the socket goes first, the handler never hears. */
+  readonly uniqueName: string;
+  /** Sends a call and returns its serial. If the socket closes before the reply, `handler` is never called. */
   call(call: MethodCall, handler: ReplyHandler): number;
-  /** Sends a call that wants no reply. */
   callWithoutReply(call: MethodCall): void;
 }

@@ -1,90 +1,89 @@
 import { inMicrotask } from '../base/timers.js';
-import type { CheckedFields } from '../match/rule-fields.js';
+import type { MatchRule } from '../match/match-rule.js';
 import { AddedRules } from './added-rules.js';
 import type { BusCaller } from './bus-caller.js';
 import { BUDGET, type PlannedRule, RulePlan } from './rule-plan.js';
-import { RuleTerms } from './rule-terms.js';
+import { withoutBrokerBugs } from './rule-terms.js';
 
-/** What a system bus allows. */
+/** How many rules a system bus allows for each connection. */
 const BUS_LIMIT = 512;
 
-/** Someone who needs a rule to be on the bus. */
+/** Something that needs a rule on the bus: the subscriptions of one rule, or the watchers of one name. */
 export interface RuleRequester {
   /** The bus has the rule, or a wider one. */
   confirmed?(): void;
-  /** The bus has no rule that serves, and the requester no longer holds one. */
-  refused(error: unknown): void;
+  /** The bus refused the rule, which has been released. */
+  failed(error: unknown): void;
 }
 
-type Rule = PlannedRule<RuleRequester>;
+export type RequestedRule = PlannedRule<RuleRequester>;
 
-/** Keeps the rules of one socket as the plan has them. A rule goes only after the one that replaces it has come. */
+/** Applies a `RulePlan` to the bus of one socket. A rule is removed only after its replacement is on the bus. */
 export class BusRules {
   readonly #bus: BusCaller;
   readonly #plan: RulePlan<RuleRequester>;
   readonly #added: AddedRules;
-  /** The rules that stay until the bus has confirmed their successors, in case it refuses those. */
-  readonly #retiring = new Map<string, Rule>();
+  /** The replaced rules, which stay until the bus has confirmed their successors, in case it refuses those. */
+  readonly #replaced = new Map<string, RequestedRule>();
 
   constructor(bus: BusCaller, widenAfter: number) {
     this.#bus = bus;
-    this.#added = new AddedRules(bus, (text, error) => this.#refuse(text, error));
+    this.#added = new AddedRules(bus, (text, error) => {
+      for (const requester of this.#plan.refuse(text, (each) => this.#added.has(each))) requester.failed(error);
+    });
     this.#plan = new RulePlan(widenAfter, {
-      add: (root) => this.#add(root.terms),
-      remove: (rule, successor) => this.#retire(rule, successor),
+      add: (root) => this.#add(root),
+      remove: (rule, successor) => this.#removeAfter(rule, successor),
     });
   }
 
-  /** How many entries the tables have in all. */
+  /** The number of entries in all tables, by which tests find leaks. */
   get size(): number {
-    return this.#plan.size + this.#added.size + this.#retiring.size;
+    return this.#plan.size + this.#added.size + this.#replaced.size;
   }
 
-  /** Queues `AddMatch` at once if one is needed. The requester hears later, never during this call. Returns the release. */
-  acquire(fields: CheckedFields, requester: RuleRequester): () => void {
-    const rule = this.#plan.acquire(RuleTerms.of(fields), requester);
+  /** Sends `AddMatch` at once if the bus needs it. The requester is notified later, never during this call. */
+  acquire(match: MatchRule, requester: RuleRequester): RequestedRule {
+    const rule = this.#plan.acquire(withoutBrokerBugs(match), requester);
     const confirm = (): void => {
-      if (rule.requesters.has(requester) && !this.#bus.lifetime.hasEnded && !this.#waitFor(rule, confirm))
+      if (rule.requesters.has(requester) && !this.#bus.lifetime.hasEnded && !this.#waitForRoot(rule, confirm))
         requester.confirmed?.();
     };
-    if (!this.#waitFor(rule, confirm)) inMicrotask(confirm);
-    return () => this.#plan.release(rule, requester);
+    if (!this.#waitForRoot(rule, confirm)) inMicrotask(confirm);
+    return rule;
   }
 
-  /** The callback must ask again, because the rule may have another root by then. */
-  #waitFor(rule: Rule, callback: () => void): boolean {
-    return this.#added.waitFor(rule.root.terms.text, callback);
+  release(rule: RequestedRule, requester: RuleRequester): void {
+    this.#plan.release(rule, requester);
   }
 
-  #add(terms: RuleTerms): void {
-    this.#retiring.delete(terms.text);
-    if (this.#added.size > BUDGET && this.#plan.rootCount < BUS_LIMIT && !this.#added.has(terms.text)) {
-      // The bus works in order and their successors are on their way, so only a refusal could leave a gap.
-      for (const text of this.#retiring.keys()) this.#remove(text);
+  /** As `AddedRules.waitFor`. The callback must call this again, because the rule may have another root by then. */
+  #waitForRoot(rule: RequestedRule, callback: () => void): boolean {
+    return this.#added.waitFor(rule.root.text, callback);
+  }
+
+  #add({ match, text }: RequestedRule): void {
+    this.#replaced.delete(text);
+    if (this.#added.size > BUDGET && this.#plan.rootCount < BUS_LIMIT && !this.#added.has(text)) {
+      // Makes room early. The successors are sent and the bus works in order, so only a refusal could leave a gap.
+      for (const replaced of this.#replaced.keys()) this.#remove(replaced);
       this.#added.removeStale();
     }
-    this.#added.add(terms);
+    this.#added.add(match);
   }
 
-  #retire(rule: Rule, successor: Rule | undefined): void {
-    const { text } = rule.terms;
+  #removeAfter(rule: RequestedRule, successor: RequestedRule | undefined): void {
+    const { text } = rule;
     if (successor === undefined || !this.#added.has(text)) return this.#remove(text);
     const finish = (): void => {
-      if (this.#retiring.get(text) === rule && !this.#waitFor(successor, finish)) this.#remove(text);
+      if (this.#replaced.get(text) === rule && !this.#waitForRoot(successor, finish)) this.#remove(text);
     };
-    this.#retiring.set(text, rule);
+    this.#replaced.set(text, rule);
     finish();
   }
 
   #remove(text: string): void {
-    this.#retiring.delete(text);
+    this.#replaced.delete(text);
     this.#added.remove(text);
-  }
-
-  #refuse(text: string, error: unknown): void {
-    const root = this.#plan.rootOf(text);
-    if (root === undefined) return;
-    for (const requester of this.#plan.refuse(root, ({ terms }) => this.#added.has(terms.text)))
-      requester.refused(error);
   }
 }

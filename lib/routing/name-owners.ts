@@ -2,6 +2,7 @@ import { TombstoneMap } from '../base/tombstone-map.js';
 import { afterMicrotasks, inMicrotask } from '../base/timers.js';
 import { busCall } from '../calls/call.js';
 import { isStandardError } from '../calls/standard-errors.js';
+import { isTracing, trace } from '../calls/trace.js';
 import { MatchRule } from '../match/match-rule.js';
 import type { Frame } from '../wire/frame.js';
 import type { Header } from '../wire/message.js';
@@ -9,29 +10,27 @@ import { BUS_INTERFACE, BUS_NAME, BUS_PATH, canChangeOwner } from '../wire/names
 import type { BusCaller } from './bus-caller.js';
 import type { BusRules } from './bus-rules.js';
 
-/** Someone who needs to know who owns a name. */
 export interface OwnerWatcher {
-  /** Gets the owner once it is known, and then each change. It is never called during `watch`. */
+  /** Called with the owner once it is known, and then at each change. It is never called during `watch`. */
   changed?(owner: string | undefined): void;
-  /** The owner cannot be followed, and the watch is over. */
+  /** The bus refused the rule or the lookup that the watch needs, and the watch has ended. */
   failed(error: unknown): void;
 }
 
 interface WatchedName {
   readonly name: string;
-  /** Each watcher with the owner that it was last told, which is `null` before the first time. */
-  readonly watchers: Map<OwnerWatcher, string | undefined | null>;
-  /** Who answered a call to this name just before it was first watched. */
-  lastCallee: string | undefined;
+  /** Each watcher, and whether it has been notified yet. */
+  readonly watchers: Map<OwnerWatcher, boolean>;
+  /** Who answered a call to this name just before the watch started. */
+  readonly lastCallee: string | undefined;
   owner: string | undefined;
-  /** Whether the lookup's answer has been delivered. Until then `owner` is only good for routing. */
-  answered: boolean;
-  /** The serial of our `GetNameOwner`. */
-  lookup: number;
-  releaseRule: () => void;
+  /** Whether the reply to `GetNameOwner` has been delivered. Until then `owner` is only used for routing. */
+  isAnswered: boolean;
+  lookupSerial: number;
+  readonly releaseRule: () => void;
 }
 
-/** Whether a message is this signal of the bus itself, which no other client can forge. */
+/** Whether a message is the given signal of the bus itself. No client can forge that sender. */
 export function isBusSignal(header: Header, member: string, signature: string): boolean {
   return (
     header.sender === BUS_NAME &&
@@ -53,13 +52,15 @@ function ownerChange(frame: Frame): [name: string, from: string, to: string] | u
     : undefined;
 }
 
-/** Who owns each name that someone watches, as of the message being delivered on one socket. */
+/** The owner of each watched name, as of the message that one socket is delivering. */
 export class NameOwners {
   readonly #watched = new TombstoneMap<WatchedName>();
   readonly #namesByOwner = new Map<string, Set<string>>();
   readonly #unknown = new Set<string>();
   readonly #lookups = new Map<number, WatchedName>();
-  /** The senders of the replies whose callers are resuming right now, by the name that was called. */
+  /**
+   * For each reply of this tick, its sender by the name that was called. The caller may be about to watch that name.
+   */
   readonly #callees = new Map<string, string>();
   readonly #forgetCallees = (): void => this.#callees.clear();
   readonly #bus: BusCaller;
@@ -73,25 +74,26 @@ export class NameOwners {
     this.#onKnown = onKnown;
   }
 
-  /** How many entries the tables have in all. */
+  /** The number of entries in all tables, by which tests find leaks. */
   get size(): number {
     return this.#watched.size + this.#namesByOwner.size + this.#unknown.size + this.#lookups.size;
   }
 
-  /** The watched well-known names whose owner the bus has yet to tell us. */
+  /** The watched well-known names whose owner is still being looked up. */
   get unknown(): ReadonlySet<string> {
     return this.#unknown;
   }
 
-  /** The watched well-known names that a connection owns. */
+  /** The watched well-known names that `sender` owns. */
   namesOf(sender: string | undefined): ReadonlySet<string> | undefined {
     return sender === undefined ? undefined : this.#namesByOwner.get(sender);
   }
 
+  /** Returns the function that ends the watch. */
   watch(name: string, watcher: OwnerWatcher): () => void {
     const watched = this.#watched.get(name) ?? this.#start(name);
-    watched.watchers.set(watcher, null);
-    if (watched.answered && watcher.changed) inMicrotask(() => this.#notify(watched, watcher));
+    watched.watchers.set(watcher, false);
+    if (watched.isAnswered && watcher.changed) inMicrotask(() => this.#notify(watched, watcher, false));
     return () => {
       if (watched.watchers.delete(watcher) && watched.watchers.size === 0) this.#stop(watched);
     };
@@ -104,7 +106,7 @@ export class NameOwners {
     this.#callees.set(name, sender);
   }
 
-  /** Follows a message other than a reply, in its turn. */
+  /** Applies a signal that is being delivered, if it is the `NameOwnerChanged` of a watched name. */
   observe(frame: Frame): void {
     if (this.#watched.size === 0) return;
     const change = ownerChange(frame);
@@ -113,9 +115,9 @@ export class NameOwners {
   }
 
   /**
-   * Learns from a later message who owns a name now: the first change tells who had it before, and if nothing changed
-   * then the lookup's answer tells. A service that replied, signalled and exited has no owner by then, so its reply
-   * is the only evidence left.
+   * Looks ahead at a queued message, to learn who owns an unknown name now. The first `NameOwnerChanged` names the
+   * previous owner. If the owner has not changed, the reply to `GetNameOwner` names it. A service that replied, sent a
+   * signal and exited owns nothing by the time of the lookup, so then the sender of its reply is used.
    */
   preview(frame: Frame): void {
     const { sender, replySerial, type, signature } = frame.header;
@@ -128,33 +130,31 @@ export class NameOwners {
   }
 
   #start(name: string): WatchedName {
-    // Changes are subscribed to before the owner is asked for, so none can fall between the two.
+    // The rule is added before the owner is looked up, so that no change can fall between the two.
+    const requester = { failed: (error: unknown): void => this.#fail(watched, error) };
+    const rule = this.#rules.acquire(ownerChangeRule(name), requester);
     const watched: WatchedName = {
       name,
       watchers: new Map(),
-      answered: false,
       lastCallee: this.#callees.get(name),
       owner: undefined,
-      lookup: 0,
-      releaseRule: this.#rules.acquire(ownerChangeRule(name), { refused: (error) => this.#fail(watched, error) }),
+      isAnswered: false,
+      lookupSerial: 0,
+      releaseRule: () => this.#rules.release(rule, requester),
     };
     this.#watched.set(name, watched);
-    this.#lookUp(watched);
-    return watched;
-  }
-
-  #lookUp(watched: WatchedName): void {
     const answer = (owner: string | undefined): void => {
-      this.#lookups.delete(watched.lookup);
-      watched.answered = true;
+      this.#lookups.delete(watched.lookupSerial);
+      watched.isAnswered = true;
       this.#update(watched, owner);
     };
-    watched.lookup = this.#bus.call(busCall('GetNameOwner', [watched.name], 's'), {
+    watched.lookupSerial = this.#bus.call(busCall('GetNameOwner', [name], 's'), {
       resolve: (reply) => answer(reply.body[0] as string),
       reject: (error) => (isStandardError(error, 'NameHasNoOwner') ? answer(undefined) : this.#fail(watched, error)),
     });
-    this.#lookups.set(watched.lookup, watched);
-    if (canChangeOwner(watched.name)) this.#unknown.add(watched.name);
+    this.#lookups.set(watched.lookupSerial, watched);
+    if (canChangeOwner(name)) this.#unknown.add(name);
+    return watched;
   }
 
   #fail(watched: WatchedName, error: unknown): void {
@@ -166,19 +166,22 @@ export class NameOwners {
     if (this.#watched.get(watched.name) !== watched) return;
     this.#setOwner(watched, undefined);
     this.#watched.delete(watched.name);
-    this.#lookups.delete(watched.lookup);
+    this.#lookups.delete(watched.lookupSerial);
     watched.releaseRule();
   }
 
   #update(watched: WatchedName, owner: string | undefined): void {
     if (this.#watched.get(watched.name) !== watched) return;
+    if (isTracing) trace(this.#bus.uniqueName, `owner of ${watched.name}: ${owner ?? 'none'}`);
+    const hasChanged = owner !== watched.owner;
     this.#setOwner(watched, owner);
-    for (const watcher of [...watched.watchers.keys()]) this.#notify(watched, watcher);
+    if (watched.isAnswered)
+      for (const watcher of [...watched.watchers.keys()]) this.#notify(watched, watcher, hasChanged);
   }
 
-  #notify({ answered, owner, watchers }: WatchedName, watcher: OwnerWatcher): void {
-    if (!answered || this.#bus.lifetime.hasEnded || !watchers.has(watcher) || watchers.get(watcher) === owner) return;
-    watchers.set(watcher, owner);
+  #notify({ owner, watchers }: WatchedName, watcher: OwnerWatcher, hasChanged: boolean): void {
+    if (this.#bus.lifetime.hasEnded || !watchers.has(watcher) || (watchers.get(watcher) && !hasChanged)) return;
+    watchers.set(watcher, true);
     watcher.changed?.(owner);
   }
 
@@ -188,7 +191,7 @@ export class NameOwners {
       const names = this.#namesByOwner.get(previous);
       if (names?.delete(name) && names.size === 0) this.#namesByOwner.delete(previous);
     }
-    // Any other name is the sender's own, which routing has from the message.
+    // A name that cannot change its owner is in the message's `sender` field, where routing finds it.
     if (owner !== undefined && canChangeOwner(name))
       this.#namesByOwner.set(owner, (this.#namesByOwner.get(owner) ?? new Set<string>()).add(name));
     watched.owner = owner;

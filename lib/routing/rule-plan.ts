@@ -1,77 +1,89 @@
-import { TombstoneMap } from '../base/tombstone-map.js';
+import { SmallSet } from '../base/small-set.js';
 import { afterMicrotasks } from '../base/timers.js';
+import { TombstoneMap } from '../base/tombstone-map.js';
+import { MatchRule } from '../match/match-rule.js';
 import { merges } from './merges.js';
-import { FIRST_ARGUMENT, PATH, type RuleTerms, type TermMask } from './rule-terms.js';
+import { FIRST_ARGUMENT, PATH, RuleTerms, type TermMask } from './rule-terms.js';
 
-/** A system bus tests each of a connection's rules against every signal, so many of a kind are worth one wider rule. */
+/** A system bus tests each of a connection's rules against every signal, so one wider rule beats many similar ones. */
 export const DEFAULT_WIDEN_AFTER = 32;
 
-/** A system bus allows 512 rules. Two more than these are needed for replacing rules, and ten are the user's. */
+/** The most rules that we put on the bus. Of a system bus's 512, two are for replacing rules and ten for the user. */
 export const BUDGET = 500;
 
-/** Widening goes this far below the budget, and is undone only this far below it, so that neither happens often. */
+/** Widening stops this far below the budget, and narrowing must stay further below, so that neither happens often. */
 const WIDEN_SLACK = 32;
 const NARROW_SLACK = 100;
 
-/** A rule that someone holds, or that stands for narrower ones, or both. Only the plan changes it. */
-export class PlannedRule<H> {
-  readonly terms: RuleTerms;
-  readonly requesters = new Set<H>();
-  /** The wider rule that stands for it. One without a cover is a root, and belongs on the bus. */
-  cover: PlannedRule<H> | undefined;
-  /** The rules that it stands for, while there are any. */
-  covered: Set<PlannedRule<H>> | undefined;
+/** A rule that has requesters of type `R`, or that covers narrower rules, or both. Only `RulePlan` changes it. */
+export class PlannedRule<R extends object> {
+  readonly match: MatchRule;
+  readonly requesters = new SmallSet<R>();
+  /** The wider rule that replaces this one on the bus. A rule without a cover is a root, and belongs on the bus. */
+  cover: PlannedRule<R> | undefined;
+  /** The rules whose cover this is, while there are any. */
+  covered: Set<PlannedRule<R>> | undefined;
+  /** The keys under which this rule is in `RulePlan.#families`, if it is there. */
+  families: readonly string[] | undefined;
+  #terms: RuleTerms | undefined;
 
-  constructor(terms: RuleTerms) {
-    this.terms = terms;
+  constructor(match: MatchRule) {
+    this.match = match;
   }
 
-  get root(): PlannedRule<H> {
+  get text(): string {
+    return this.match.toString();
+  }
+
+  /** Computed on first use, since only a plan that has exceeded its budget needs the terms more than once. */
+  get terms(): RuleTerms {
+    return (this.#terms ??= new RuleTerms(this.match));
+  }
+
+  get root(): PlannedRule<R> {
     return this.cover?.root ?? this;
   }
-
-  get isNeeded(): boolean {
-    return this.requesters.size > 0 || this.covered !== undefined;
-  }
 }
 
-/** Carries out a plan's changes. It may be told to add what it has, or to remove what it lacks. */
-export interface PlanChanges<H> {
-  add(root: PlannedRule<H>): void;
-  /** A rule may go. With a `successor`, it is needed until the bus has the root of that. */
-  remove(rule: PlannedRule<H>, successor?: PlannedRule<H>): void;
+/** Applies a plan to the bus. The plan may add a rule that is already there, or remove one that is not. */
+interface PlanChanges<R extends object> {
+  add(root: PlannedRule<R>): void;
+  /** With a `successor`, the rule must stay until the bus has confirmed the successor's root. */
+  remove(rule: PlannedRule<R>, successor?: PlannedRule<R>): void;
 }
 
-/** The texts of the rules without a rule's path, and without its first argument, each with its mask. */
-function familiesOf({ terms }: PlannedRule<unknown>): [text: string, mask: TermMask][] {
-  return [PATH, FIRST_ARGUMENT].filter((term) => terms.mask & term).map((term) => [terms.textWith(~term), ~term]);
+/** Names the families that a rule can belong to: by its text without the path, and without the first argument. */
+function familiesOf(match: MatchRule): string[] {
+  const terms = new RuleTerms(match);
+  return [PATH, FIRST_ARGUMENT].filter((term) => terms.mask & term).map((term) => terms.textWith(~term));
 }
 
 /**
- * Works out which rules belong on the bus for those that are held. A wider rule takes the place of others for one of two
- * reasons. They are a family, which is more than `widenAfter` that differ only by path or only by first argument; then it
- * stays until the last of them goes. Or there are more rules than the budget; then it goes when there is room again.
+ * Decides which rules belong on the bus. A wider rule, called a cover, replaces requested rules in two cases:
+ * - A family has more than `widenAfter` members. A family is the rules that differ only by path, or only by first
+ *   argument, such as one for each Bluetooth device. Its cover stays until the last member is released.
+ * - There are more roots than the budget allows. Such a cover is removed when there is room again.
  */
-export class RulePlan<H> {
-  readonly #rules = new TombstoneMap<PlannedRule<H>>();
-  readonly #roots = new Set<PlannedRule<H>>();
-  /** The members of each family that is not widened, by the text of the rule that would cover them. */
-  readonly #families = new TombstoneMap<Set<PlannedRule<H>>>();
-  /** The covers that are there for the budget's sake, and every mask that such a cover has had. */
-  readonly #budgetCovers = new Set<PlannedRule<H>>();
+export class RulePlan<R extends object> {
+  readonly #rules = new TombstoneMap<PlannedRule<R>>();
+  readonly #roots = new Set<PlannedRule<R>>();
+  /** The members of each family that has no cover yet, by the text that its cover would have. */
+  readonly #families = new TombstoneMap<Set<PlannedRule<R>>>();
+  /** The covers that exist because of the budget, and every mask that such a cover has had. */
+  readonly #budgetCovers = new Set<PlannedRule<R>>();
   readonly #budgetMasks = new Set<TermMask>();
   readonly #widenAfter: number;
   readonly #budget: number;
-  readonly #changes: PlanChanges<H>;
+  readonly #changes: PlanChanges<R>;
   #isNarrowScheduled = false;
 
-  constructor(widenAfter: number, changes: PlanChanges<H>) {
+  constructor(widenAfter: number, changes: PlanChanges<R>) {
     this.#widenAfter = widenAfter;
     this.#budget = Math.max(BUDGET, widenAfter);
     this.#changes = changes;
   }
 
-  /** How many entries the tables have in all. */
+  /** The number of entries in all tables, by which tests find leaks. */
   get size(): number {
     return this.#rules.size + this.#roots.size + this.#families.size + this.#budgetCovers.size;
   }
@@ -80,67 +92,67 @@ export class RulePlan<H> {
     return this.#roots.size;
   }
 
-  /** The root with this text, if there is one. */
-  rootOf(text: string): PlannedRule<H> | undefined {
-    const rule = this.#rules.get(text);
-    return rule?.cover === undefined ? rule : undefined;
-  }
-
-  acquire(terms: RuleTerms, requester: H): PlannedRule<H> {
-    const known = this.#rules.get(terms.text);
-    const rule = known ?? this.#create(terms);
+  acquire(match: MatchRule, requester: R): PlannedRule<R> {
+    const known = this.#rules.get(match.toString());
+    const rule = known ?? this.#create(match);
     rule.requesters.add(requester);
     if (known === undefined) this.#insert(rule);
     return rule;
   }
 
-  release(rule: PlannedRule<H>, requester: H): void {
+  release(rule: PlannedRule<R>, requester: R): void {
     if (!rule.requesters.delete(requester)) return;
     this.#prune(rule);
     if (this.#budgetCovers.size === 0 || this.#isNarrowScheduled) return;
-    // Later, because those who leave in a crowd need no rules of their own on the way out.
+    // Narrowing waits, or releasing many rules in one tick would put the last of them on the bus only to remove them.
     this.#isNarrowScheduled = true;
     afterMicrotasks(() => this.#narrow());
   }
 
-  /** Gives up a root that the bus refused. What it covered goes on if `isOnBus`. Returns the requesters of all the rest. */
-  refuse(rule: PlannedRule<H>, isOnBus: (rule: PlannedRule<H>) => boolean): H[] {
-    const lost = [...(rule.covered ?? [])].flatMap((child) => {
-      if (!isOnBus(child)) return this.refuse(child, isOnBus);
-      this.#joinFamilies(child, familiesOf(child));
-      this.#uncover(child);
-      return [];
-    });
-    const own = [...rule.requesters];
-    rule.requesters.clear();
-    this.#prune(rule);
-    return [...own, ...lost];
+  /**
+   * Drops a root that the bus refused, with the rules that it covered. A covered rule that is still on the bus becomes
+   * a root instead. Returns the requesters of the dropped rules.
+   */
+  refuse(text: string, isOnBus: (text: string) => boolean): R[] {
+    const drop = (rule: PlannedRule<R>): R[] => {
+      const below = [...(rule.covered ?? [])].flatMap((child) => {
+        if (!isOnBus(child.text)) return drop(child);
+        this.#joinFamilies(child, familiesOf(child.match));
+        this.#uncover(child);
+        return [];
+      });
+      const own = rule.requesters.toArray();
+      for (const requester of own) rule.requesters.delete(requester);
+      this.#prune(rule);
+      return [...own, ...below];
+    };
+    const refused = this.#rules.get(text);
+    return refused !== undefined && refused.cover === undefined ? drop(refused) : [];
   }
 
-  #create(terms: RuleTerms): PlannedRule<H> {
-    const rule = new PlannedRule<H>(terms);
-    this.#rules.set(terms.text, rule);
+  #create(match: MatchRule): PlannedRule<R> {
+    const rule = new PlannedRule<R>(match);
+    this.#rules.set(rule.text, rule);
     return rule;
   }
 
-  /** Finds the place of a rule that is held for the first time. */
-  #insert(rule: PlannedRule<H>): void {
-    const families = familiesOf(rule);
-    for (const [text] of families) {
+  /** Puts a newly requested rule under the cover of its family, if the family has one or has now grown to need one. */
+  #insert(rule: PlannedRule<R>): void {
+    const families = familiesOf(rule.match);
+    for (const text of families) {
       const cover = this.#rules.get(text);
       if (cover?.covered !== undefined && !this.#budgetCovers.has(cover)) return this.#move(rule, cover);
     }
     this.#joinFamilies(rule, families);
-    for (const [text, mask] of families) {
+    for (const text of families) {
       const members = this.#families.get(text);
-      if (members !== undefined && members.size > this.#widenAfter)
-        return this.#widenFamily(rule.terms.with(mask), [...members]);
+      if (members !== undefined && members.size > this.#widenAfter) return this.#widenFamily(text, [...members]);
     }
     this.#place(rule);
   }
 
-  /** Puts a new rule under a cover that is there anyway, or else on the bus. */
-  #place(rule: PlannedRule<H>): void {
+  /** Puts a new rule under an existing budget cover, or else on the bus. */
+  #place(rule: PlannedRule<R>): void {
     for (const mask of this.#budgetMasks) {
       const cover = this.#rules.get(rule.terms.textWith(mask));
       if (cover !== undefined && cover !== rule && this.#budgetCovers.has(cover)) return this.#move(rule, cover);
@@ -150,9 +162,9 @@ export class RulePlan<H> {
     this.#changes.add(rule.root);
   }
 
-  #widenFamily(terms: RuleTerms, members: readonly PlannedRule<H>[]): void {
-    const known = this.#rules.get(terms.text);
-    const cover = known ?? this.#create(terms);
+  #widenFamily(text: string, members: readonly PlannedRule<R>[]): void {
+    const known = this.#rules.get(text);
+    const cover = known ?? this.#create(MatchRule.parse(text));
     const formerCovers = members.map((member) => member.cover);
     this.#budgetCovers.delete(cover);
     for (const member of members) {
@@ -165,12 +177,12 @@ export class RulePlan<H> {
   }
 
   #widenToFit(): void {
-    for (const { terms, rules } of merges(this.#roots)) {
-      const known = this.#rules.get(terms.text);
-      const cover = known ?? this.#create(terms);
+    for (const { text, mask, rules } of merges(this.#roots)) {
+      const known = this.#rules.get(text);
+      const cover = known ?? this.#create(MatchRule.parse(text));
       if (known === undefined) this.#roots.add(cover);
       if (cover.covered === undefined) this.#budgetCovers.add(cover);
-      this.#budgetMasks.add(terms.mask);
+      this.#budgetMasks.add(mask);
       const members = rules.filter((rule) => rule !== cover.root);
       for (const member of members) this.#move(member, cover);
       this.#changes.add(cover.root);
@@ -179,58 +191,65 @@ export class RulePlan<H> {
     }
   }
 
+  /** Replaces budget covers by the rules that they cover, as far as there is room. */
   #narrow(): void {
     this.#isNarrowScheduled = false;
     for (const root of this.#roots) {
-      if (!this.#budgetCovers.has(root) || this.#roots.size + (root.covered?.size ?? 0) > this.#budget - NARROW_SLACK)
-        continue;
+      const hasRoom = this.#roots.size + (root.covered?.size ?? 0) <= this.#budget - NARROW_SLACK;
+      if (!hasRoom || !this.#budgetCovers.has(root)) continue;
       const children = [...(root.covered ?? [])];
       for (const child of children) this.#uncover(child);
       this.#prune(root, children.at(-1));
     }
   }
 
-  #move(rule: PlannedRule<H>, cover: PlannedRule<H>): void {
+  #move(rule: PlannedRule<R>, cover: PlannedRule<R>): void {
     this.#detach(rule);
     rule.cover = cover;
-    (cover.covered ??= new Set()).add(rule);
+    cover.covered ??= new Set();
+    cover.covered.add(rule);
   }
 
-  #uncover(rule: PlannedRule<H>): void {
+  #uncover(rule: PlannedRule<R>): void {
     this.#detach(rule);
     this.#roots.add(rule);
     this.#changes.add(rule);
   }
 
-  #detach(rule: PlannedRule<H>): void {
+  /** Takes a rule out of the roots, or out of its cover. */
+  #detach(rule: PlannedRule<R>): void {
     const { cover } = rule;
     rule.cover = undefined;
     this.#roots.delete(rule);
-    if (cover?.covered?.delete(rule) !== true || cover.covered.size > 0) return;
+    cover?.covered?.delete(rule);
+    if (cover?.covered?.size !== 0) return;
     cover.covered = undefined;
     this.#budgetCovers.delete(cover);
   }
 
-  /** Drops a rule if nothing needs it, and then likewise its cover. */
-  #prune(rule: PlannedRule<H> | undefined, successor?: PlannedRule<H>): void {
-    if (rule === undefined || rule.isNeeded || this.#rules.get(rule.terms.text) !== rule) return;
+  /** Drops a rule if it has no requester and covers nothing, and then tries the same with its cover. */
+  #prune(rule: PlannedRule<R> | undefined, successor?: PlannedRule<R>): void {
+    if (!rule?.requesters.isEmpty || rule.covered !== undefined || this.#rules.get(rule.text) !== rule) return;
     const { cover } = rule;
     this.#detach(rule);
     this.#leaveFamilies(rule);
-    this.#rules.delete(rule.terms.text);
+    this.#rules.delete(rule.text);
     this.#changes.remove(rule, successor);
     this.#prune(cover, successor);
   }
 
-  #joinFamilies(rule: PlannedRule<H>, families: readonly [string, TermMask][]): void {
-    for (const [text] of families)
-      this.#families.set(text, (this.#families.get(text) ?? new Set<PlannedRule<H>>()).add(rule));
+  #joinFamilies(rule: PlannedRule<R>, families: readonly string[]): void {
+    rule.families = families;
+    for (const text of families)
+      this.#families.set(text, (this.#families.get(text) ?? new Set<PlannedRule<R>>()).add(rule));
   }
 
-  #leaveFamilies(rule: PlannedRule<H>): void {
-    for (const [text] of familiesOf(rule)) {
+  #leaveFamilies(rule: PlannedRule<R>): void {
+    for (const text of rule.families ?? []) {
       const members = this.#families.get(text);
-      if (members?.delete(rule) === true && members.size === 0) this.#families.delete(text);
+      members?.delete(rule);
+      if (members?.size === 0) this.#families.delete(text);
     }
+    rule.families = undefined;
   }
 }

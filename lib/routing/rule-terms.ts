@@ -1,93 +1,56 @@
-import type { CheckedFields } from '../match/rule-fields.js';
+import type { MatchRule } from '../match/match-rule.js';
 import { conditionsOf, formatCondition } from '../match/rule-text.js';
 
-/** A set of the terms that a wider rule can do without, as bits. */
+/** A set of terms, with one bit for each. A term is a part of a rule that widening keeps or drops as a whole. */
 export type TermMask = number;
 
-/** The place of each key's term. The other arguments share the last. */
-const PLACES: Readonly<Record<string, number>> = {
-  sender: 0,
-  interface: 1,
-  member: 2,
-  destination: 3,
-  path: 4,
-  path_namespace: 4,
-  arg0: 5,
-  arg0path: 5,
-  arg0namespace: 5,
-};
-const PATH_PLACE = 4;
-const LAST_PLACE = 6;
-
-export const PATH: TermMask = 1 << PATH_PLACE;
+export const TERM_COUNT = 7;
+export const PATH: TermMask = 1 << 4;
 export const FIRST_ARGUMENT: TermMask = 1 << 5;
+const OTHER_ARGUMENTS: TermMask = 1 << 6;
 
-/** A rule without the conditions that dbus-broker gets wrong. Routing here checks them all the same. */
-export function withoutBrokerBugs(rule: CheckedFields): CheckedFields {
-  // Version 33 takes the namespace "/" to hold nothing but "/" itself.
-  const pathNamespace = rule.pathNamespace === '/' ? undefined : rule.pathNamespace;
-  // Up to version 36, no argument matches unless the first is a string.
-  const args = (rule.args[0] ?? rule.arg0Namespace) === undefined ? {} : rule.args;
-  return { ...rule, pathNamespace, args };
+/** The term that each key of a rule belongs to. The type belongs to no term, so every wider rule keeps it. */
+const TERM_OF_KEY: Readonly<Record<string, TermMask>> = {
+  type: 0,
+  sender: 1 << 0,
+  interface: 1 << 1,
+  member: 1 << 2,
+  destination: 1 << 3,
+  path: PATH,
+  path_namespace: PATH,
+  arg0: FIRST_ARGUMENT,
+  arg0path: FIRST_ARGUMENT,
+  arg0namespace: FIRST_ARGUMENT,
+};
+
+/** Drops the conditions that dbus-broker gets wrong, for sending a rule to the bus. Our own routing still checks them. */
+export function withoutBrokerBugs(rule: MatchRule): MatchRule {
+  // In version 33, the namespace "/" matches only the path "/".
+  if (rule.pathNamespace === '/') return withoutBrokerBugs(rule.with({ pathNamespace: undefined }));
+  // Up to version 36, no argument matches unless the first argument is a string.
+  const isFirstString = (rule.args[0] ?? rule.arg0Namespace) !== undefined;
+  return isFirstString || Object.keys(rule.args).length === 0 ? rule : rule.with({ args: undefined });
 }
 
-/** A rule as it goes on the bus, in the pieces that widening keeps or drops. Its type is always kept. */
+/** A rule split into its terms, for writing the texts of wider rules. */
 export class RuleTerms {
-  readonly text: string;
-  /** Which terms it has. */
+  /** The terms that the rule has. */
   readonly mask: TermMask;
-  readonly #type: string;
-  readonly #terms: readonly string[];
+  readonly #conditions: readonly { readonly term: TermMask; readonly text: string }[];
 
-  private constructor(type: string, terms: readonly string[], mask: TermMask) {
-    this.#type = type;
-    this.#terms = terms;
-    this.mask = mask;
-    this.text = this.textWith(mask);
+  constructor(rule: MatchRule) {
+    this.#conditions = conditionsOf(rule).map((condition) => ({
+      term: TERM_OF_KEY[condition[0]] ?? OTHER_ARGUMENTS,
+      text: formatCondition(condition),
+    }));
+    this.mask = this.#conditions.reduce((mask, { term }) => mask | term, 0);
   }
 
-  static of(rule: CheckedFields): RuleTerms {
-    const terms = new Array<string>(LAST_PLACE + 1).fill('');
-    let type = '';
-    let mask = 0;
-    for (const condition of conditionsOf(withoutBrokerBugs(rule))) {
-      const [key] = condition;
-      if (key === 'type') {
-        type = formatCondition(condition);
-      } else {
-        const place = PLACES[key] ?? LAST_PLACE;
-        terms[place] = join(terms[place] ?? '', formatCondition(condition));
-        mask |= 1 << place;
-      }
-    }
-    return new RuleTerms(type, terms, mask);
-  }
-
-  get hasNamespace(): boolean {
-    return (this.mask & PATH) !== 0 && this.#terms[PATH_PLACE]?.startsWith('path_namespace') === true;
-  }
-
-  /** The wider rule that has only the terms in `mask`. */
-  with(mask: TermMask): RuleTerms {
-    return new RuleTerms(this.#type, this.#terms, this.mask & mask);
-  }
-
-  /** The text of `with(mask)`. */
+  /** The text of the wider rule that keeps only the terms in `mask`. */
   textWith(mask: TermMask): string {
-    const kept = this.mask & mask;
-    return this.#terms.reduce((text, term, place) => (kept & (1 << place) ? join(text, term) : text), this.#type);
+    let kept = '';
+    for (const { term, text } of this.#conditions)
+      if ((term & mask) === term) kept = kept === '' ? text : `${kept},${text}`;
+    return kept;
   }
 }
-
-function join(text: string, term: string): string {
-  return text === '' ? term : `${text},${term}`;
-}
-
-function masksByTermCount(): TermMask[][] {
-  const bySize = Array.from({ length: LAST_PLACE + 2 }, (): TermMask[] => []);
-  for (let mask = 0; mask < 2 << LAST_PLACE; mask++) bySize[mask.toString(2).replaceAll('0', '').length]?.push(mask);
-  return bySize.reverse();
-}
-
-/** Every mask, by how many terms it has: first the one with all of them, and last the one with none. */
-export const MASKS_BY_TERM_COUNT: readonly (readonly TermMask[])[] = masksByTermCount();

@@ -17,6 +17,6 @@ export function createStream<T>(start: (ready: () => void) => Observable<T>): St
       sink.ready();
       sink.next(value);
     };
-    sink.add(start(sink.ready).subscribe({ next, error: sink.error, complete: sink.complete }));
+    sink.add(start(sink.ready).subscribe({ next, error: sink.error, complete: () => sink.complete() }));
   });
 }

@@ -26,13 +26,15 @@ export interface Stream<T> extends Observable<T>, AsyncIterable<T> {
   [Symbol.asyncIterator](): StreamQueue<T>;
 }
 
+const doNothing = (): void => undefined;
+
 /** One subscriber, as a source sees it. RxJS lets a failing `finalize` throw out of a notification; this does not. */
 export class Sink<T> implements Observer<T> {
   /** Says that nothing that happens from now on can be missed. */
   readonly ready: () => void;
   readonly #subscriber: Subscriber<T>;
 
-  constructor(subscriber: Subscriber<T>, ready: () => void = () => undefined) {
+  constructor(subscriber: Subscriber<T>, ready: () => void = doNothing) {
     this.#subscriber = subscriber;
     this.ready = ready;
   }
@@ -51,7 +53,9 @@ export class Sink<T> implements Observer<T> {
 
   readonly error = (error: unknown): void => reportIfThrows(() => this.#subscriber.error(error));
 
-  readonly complete = (): void => reportIfThrows(() => this.#subscriber.complete());
+  complete(): void {
+    reportIfThrows(() => this.#subscriber.complete());
+  }
 
   /** Runs `teardown` when the subscriber stops, for whatever reason. */
   add(teardown: TeardownLogic): void {
