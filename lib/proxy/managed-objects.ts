@@ -5,7 +5,7 @@ import type { Variants } from '../schema/property-values.js';
 import { ObjectManager } from '../schema/standard-interfaces.js';
 import type { Stream } from '../streams/stream.js';
 import { OBJECTS_CHANGED, PROPERTIES_CHANGED } from './mirror/change-signals.js';
-import { followOwners } from './mirror/owner.js';
+import { followOwners } from './mirror/owner-follower.js';
 import { TreeMirror, type TreeView } from './mirror/tree-mirror.js';
 import type { ManagedObject, ObjectEvent } from './object-events.js';
 import { type Remote, standardCall, streamFrom } from './remote.js';

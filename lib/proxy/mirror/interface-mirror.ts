@@ -6,7 +6,7 @@ import type { Variants } from '../../schema/property-values.js';
 import { Properties } from '../../schema/standard-interfaces.js';
 import type { Variant } from '../../wire/values.js';
 import { standardCall } from '../remote.js';
-import type { Owner } from './owner.js';
+import type { Owner } from './owner-follower.js';
 import type { Failure } from './read-failure.js';
 import { type Read, ReadLoop } from './read-loop.js';
 

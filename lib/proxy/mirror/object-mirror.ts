@@ -5,7 +5,7 @@ import { copyValue } from '../../wire/unwrap.js';
 import type { Remote } from '../remote.js';
 import { InterfaceMirror, type Interest } from './interface-mirror.js';
 import { hearChanges, OBJECTS_CHANGED, PROPERTIES_CHANGED, readObjectNews } from './change-signals.js';
-import { followOwners, type Owner } from './owner.js';
+import { followOwners, type Owner } from './owner-follower.js';
 
 /**
  * Mirrors one interface of one object until the sink ends, through new owners and through its removal and return.

@@ -4,7 +4,7 @@ import { isStandardError } from '../../calls/standard-errors.js';
 import { messageOf, ProtocolError } from '../../errors.js';
 import type { Message } from '../../wire/message.js';
 import { publishSkipped, warnOnce } from '../warnings.js';
-import type { Owner } from './owner.js';
+import type { Owner } from './owner-follower.js';
 import { classifyReadError, type Failure } from './read-failure.js';
 
 /** A failed read is tried again after 25 ms plus as long as reads have been failing, less up to a quarter at random. */

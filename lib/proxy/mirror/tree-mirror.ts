@@ -6,7 +6,7 @@ import type { ManagedObject } from '../object-events.js';
 import { standardCall } from '../remote.js';
 import { InterfaceMirror } from './interface-mirror.js';
 import { hearChanges, PROPERTIES_CHANGED, readObjectNews } from './change-signals.js';
-import type { Owner } from './owner.js';
+import type { Owner } from './owner-follower.js';
 import { ReadLoop } from './read-loop.js';
 
 /** Takes the states of a tree. */
