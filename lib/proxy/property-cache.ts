@@ -1,37 +1,39 @@
 import type { InterfaceDefinition } from '../schema/definition.js';
 import { copyValue } from '../wire/unwrap.js';
 import type { Variant } from '../wire/values.js';
-import type { InterfaceMirror } from './mirror/interface-mirror.js';
-import { mirrorObject } from './mirror/object-mirror.js';
+import { mirrorObject, type ObjectMirror } from './mirror/object-mirror.js';
+import type { OwnerFollower } from './mirror/owner-follower.js';
 import type { Remote } from './remote.js';
 
-/** A mirror that only ever saves a round trip. What it lacks, its user reads; if it cannot follow the service, it is empty. */
+/** The cache of `$cached()`. It only saves round trips: if it cannot follow the service, it is empty and `get` asks. */
 export class PropertyCache {
   readonly close: () => void;
   readonly #definition: InterfaceDefinition;
-  #mirror: () => InterfaceMirror | undefined = () => undefined;
+  #follower: OwnerFollower<ObjectMirror> | undefined;
 
   constructor(remote: Remote, definition: InterfaceDefinition) {
     remote.handle.checkOpen();
-    const unstarted = { ...remote, options: { ...remote.options, autoStart: false } };
+    const withoutAutoStart = { ...remote, options: { ...remote.options, autoStart: false } };
+    const options = { path: remote.path, interface: definition.name, definition };
     const subscription = remote.handle
-      .stream<never>((sink) => (this.#mirror = mirrorObject(unstarted, sink, () => ({ definition }))))
+      .stream<never>((sink) => (this.#follower = mirrorObject(withoutAutoStart, sink, options)))
       .subscribe({ error: () => undefined });
     this.close = () => subscription.unsubscribe();
     this.#definition = definition;
   }
 
   get(name: string): Variant | undefined {
-    return this.#definition.properties[name]?.emits === false ? undefined : copyValue(this.#mirror()?.peek(name));
+    if (this.#definition.properties[name]?.emits === false) return undefined;
+    return copyValue(this.#follower?.mirror?.properties.currentValue(name));
   }
 
-  /** Call this when a `Get` is sent. The result keeps its answer, unless something has overtaken it. */
+  /** Call this when sending a `Get`. The returned function caches the reply, unless a signal has overtaken it. */
   beginGet(name: string): (variant: Variant) => void {
-    const keep = this.#mirror()?.expect(name);
-    return (variant) => keep?.(copyValue(variant));
+    const store = this.#follower?.mirror?.properties.beginGet(name);
+    return (variant) => store?.(copyValue(variant));
   }
 
   invalidate(name: string): void {
-    this.#mirror()?.hear({}, [name]);
+    this.#follower?.mirror?.properties.applyChanges({}, [name]);
   }
 }

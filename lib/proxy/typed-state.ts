@@ -1,23 +1,24 @@
 import { getOwn, setOwn } from '../base/plain-object.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
 import { decodeProperty, type Variants } from '../schema/property-values.js';
-import { publishSkipped, warnOnce } from './warnings.js';
 import type { Remote } from './remote.js';
+import { publishSkipped, warnOnce } from './warnings.js';
 
-/** Declared properties, as their definition types them. */
+/** The values of an interface's declared properties, decoded to the types of its definition. */
 export type TypedState = Record<string, unknown>;
 
-/** Says that a service lacks a property, unless its definition allows for that. */
-export function warnIfRequired(remote: Remote, definition: InterfaceDefinition, name: string): void {
+/** Warns that the object at `path` lacks a property, unless the property is optional or write-only. */
+export function warnIfRequired(remote: Remote, path: string, definition: InterfaceDefinition, name: string): void {
   const property = definition.properties[name];
   if (property === undefined || property.optional || property.access === 'write') return;
-  const [where, topic] = [`${remote.path} of ${remote.destination ?? 'the peer'}`, `${definition.name}.${name}`];
+  const where = `${path} of ${remote.destination ?? 'the peer'}`;
+  const topic = `${definition.name}.${name}`;
   warnOnce(remote, topic, `${where} lacks the property ${topic}; declare it with "optional: true"`);
 }
 
 /**
- * Decodes the properties in `names`, each apart, so that an odd one costs only itself. One that cannot be decoded is left
- * out, and so is one that the service lacks, which gives a warning unless it is optional.
+ * Decodes the properties in `names` into a copy of `before`. A property that cannot be decoded is left out, and does not
+ * affect the others. A property that the service lacks is left out too, with a warning unless it is optional.
  */
 export function decodeState(
   remote: Remote,
@@ -40,7 +41,7 @@ export function decodeState(
     }
     if (value === undefined) Reflect.deleteProperty(state, name);
     else setOwn(state, name, value);
-    if (variant === undefined) warnIfRequired({ ...remote, path }, definition, name);
+    if (variant === undefined) warnIfRequired(remote, path, definition, name);
   }
   return state;
 }

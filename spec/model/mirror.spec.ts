@@ -225,7 +225,7 @@ describe('the model of the mirror', function () {
       () =>
         plant(
           InterfaceMirror,
-          'hear',
+          'applyChanges',
           (real) =>
             function (changed, invalidated) {
               real.call(this, changed, []);
@@ -233,14 +233,14 @@ describe('the model of the mirror', function () {
             },
         ),
     ],
-    ['a return that is missed', /never happened/, () => plant(InterfaceMirror, 'announce', () => () => {})],
+    ['a return that is missed', /never happened/, () => plant(InterfaceMirror, 'applyAdded', () => () => {})],
     [
       'an invalidation that is ignored',
       /never happened|torn/,
       () =>
         plant(
           InterfaceMirror,
-          'hear',
+          'applyChanges',
           (real) =>
             function (changed) {
               real.call(this, changed, []);

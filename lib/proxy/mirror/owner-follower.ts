@@ -1,6 +1,3 @@
-import { Lifetime } from '../../base/lifetime.js';
-import { Timer } from '../../base/timers.js';
-import { Semaphore } from '../../base/semaphore.js';
 import { standardError } from '../../calls/standard-errors.js';
 import type { SocketState } from '../../connection/socket-state.js';
 import type { MatchRuleFields } from '../../match/rule-fields.js';
@@ -9,94 +6,98 @@ import type { Message } from '../../wire/message.js';
 import { canChangeOwner, isUniqueName } from '../../wire/names.js';
 import { type Remote, ruleFrom, startServiceCall } from '../remote.js';
 
-/** How many reads one mirror has in flight, so that a large tree leaves room under a system bus's 128. */
-const MAX_READS = 32;
-
-/** One owner of a name, as one mirror sees it. All that the mirror knows of it is thrown away with it. */
-export class Owner {
-  readonly lifetime = new Lifetime();
-  readonly reads = new Semaphore(MAX_READS);
-  readonly remote: Remote;
-  readonly #fail: (error: unknown) => void;
-  /** Whether it was there when the mirror started. One that comes later may not have exported its objects yet. */
-  readonly #wasThere: boolean;
-  #isRunning: boolean;
-
-  /** `before` is the last owner, or `null` if there was a time without any. */
-  constructor(remote: Remote, fail: (error: unknown) => void, before: Owner | null | undefined) {
-    this.remote = remote;
-    this.#fail = fail;
-    this.#wasThere = before === undefined;
-    this.#isRunning = before ? before.#isRunning : false;
-  }
-
-  /** The mirror has a state, so its definition and target are right. */
-  noteState(): void {
-    this.#isRunning = true;
-  }
-
-  /**
-   * Ends the mirror and returns true, if it never had a state and the error points to a mistake of the user's: an error
-   * that `lasts`, or one that `isSuspect` and comes from the owner that was there from the start.
-   */
-  failIfMisconfigured(error: unknown, isSuspect: boolean, lasts = false): boolean {
-    const isMistake = !this.#isRunning && (lasts || (isSuspect && this.#wasThere));
-    if (isMistake) this.#fail(error);
-    return isMistake;
-  }
-
-  /** Calls back after a delay, unless the owner leaves first. Returns the function that cancels that. */
-  after(delay: number, action: () => void): () => void {
-    const cancel = (): void => {
-      timer.cancel();
-      unbind();
-    };
-    const timer = new Timer(delay, () => (cancel(), action())).unref();
-    const unbind = this.lifetime.onEnd(() => timer.cancel());
-    return cancel;
-  }
+/** A local copy of what one owner of a name exports. It is closed when that owner loses the name. */
+export interface Mirror {
+  /** Makes the first read. */
+  start(): void;
+  handleSignal(signal: Message): void;
+  close(): void;
 }
 
 /**
- * Follows whoever owns a remote's name, until the sink ends. `mirror` starts on each owner, and returns what takes its
- * signals. The rules are on their way to the bus by then, so no change can fall between them and a read.
+ * Keeps a mirror of a service for one subscriber, and replaces the mirror whenever the name's owner changes. The
+ * follower is its own `OwnerWatcher`, which saves closures in a program with thousands of watches.
  */
-export function followOwners(
-  remote: Remote,
-  sink: Sink<never>,
-  rules: readonly MatchRuleFields[],
-  mirror: (owner: Owner) => (signal: Message) => void,
-): void {
-  const { destination, handle, options } = remote;
-  let last: Owner | null | undefined;
-  let take: ((signal: Message) => void) | undefined;
-  const replace = (hasOwner: boolean): void => {
-    take = undefined;
-    last?.lifetime.end();
-    if (hasOwner && !sink.isClosed) take = mirror((last = new Owner(remote, sink.error, last)));
-    last ??= null;
-  };
-  const join = (socketState: SocketState | undefined): (() => void) | undefined => {
+export class OwnerFollower<M extends Mirror = Mirror> {
+  readonly remote: Remote;
+  /** The mirror of the current owner, if there is an owner. */
+  mirror: M | undefined;
+  /** Whether any owner has yielded a state. That proves the target and definition right, so no later read is fatal. */
+  hasHadState = false;
+  readonly #sink: Sink<never>;
+  readonly #createMirror: (follower: OwnerFollower) => M;
+  /** How many times the owner, or the lack of one, has been reported. */
+  #reports = 0;
+  #mayStartService = false;
+
+  constructor(remote: Remote, sink: Sink<never>, createMirror: (follower: OwnerFollower) => M) {
+    this.remote = remote;
+    this.#sink = sink;
+    this.#createMirror = createMirror;
+  }
+
+  /** Whether the owner was there at the start. An owner that came later may not have exported its objects yet. */
+  get isInitialOwner(): boolean {
+    return this.#reports === 1;
+  }
+
+  /** Follows until the sink ends. The rules are sent ahead of the first read, so no change can fall between the two. */
+  follow(rules: readonly MatchRuleFields[]): this {
+    const { subscriptions, sockets } = this.remote.handle.connection;
+    const sink = this.#sink;
+    let unconfirmed = rules.length;
+    const ready = (): void => {
+      unconfirmed--;
+      if (unconfirmed === 0) sink.ready();
+    };
+    const listener = { next: (signal: Message) => this.mirror?.handleSignal(signal), error: sink.error, ready };
+    for (const rule of rules) sink.add(subscriptions.add(ruleFrom(this.remote, rule), listener));
+    sink.add(sockets.follow((socketState) => this.#watchOwner(socketState)));
+    sink.add(() => this.#closeMirror());
+    return this;
+  }
+
+  /** Called by `NameOwners` with the name's owner, and again at each change. */
+  changed(owner: string | undefined): void {
+    const { destination = '', handle } = this.remote;
+    const startsService = this.#mayStartService && owner === undefined;
+    this.#mayStartService = false;
+    this.#replaceMirror(owner !== undefined);
+    if (startsService) handle.connection.sockets.value?.callWithoutReply(startServiceCall(destination));
+    if (owner === undefined && isUniqueName(destination))
+      this.failed(standardError('ServiceUnknown', `${destination} has left the bus`));
+  }
+
+  /** Errors the subscriber, which ends the following. */
+  failed(error: unknown): void {
+    this.#sink.error(error);
+  }
+
+  /** Runs for each new socket, and with `undefined` between two sockets. Returns the function that stops watching. */
+  #watchOwner(socketState: SocketState | undefined): (() => void) | undefined {
+    const { destination, options } = this.remote;
     if (socketState === undefined || socketState.peer !== undefined || destination === undefined) {
-      replace(socketState !== undefined);
+      // A direct peer counts as the owner for as long as its socket lasts.
+      this.#replaceMirror(socketState !== undefined);
       return undefined;
     }
-    // A bus may have started none of its services yet. If it cannot start this one, we wait for someone else to.
-    let mayStart = options.autoStart !== false && canChangeOwner(destination);
-    const changed = (owner: string | undefined): void => {
-      replace(owner !== undefined);
-      if (owner === undefined && mayStart) socketState.callWithoutReply(startServiceCall(destination));
-      if (owner === undefined && isUniqueName(destination))
-        sink.error(standardError('ServiceUnknown', `${destination} has left the bus`));
-      mayStart = false;
-    };
-    return socketState.owners.watch(destination, { changed, failed: sink.error });
-  };
+    // Each new bus is asked once to start the service. If the bus cannot, we wait for someone else to start it.
+    this.#mayStartService = options.autoStart !== false && canChangeOwner(destination);
+    return socketState.owners.watch(destination, this);
+  }
 
-  let unconfirmed = rules.length;
-  const ready = (): void => (--unconfirmed === 0 ? sink.ready() : undefined);
-  const listener = { next: (signal: Message) => take?.(signal), error: sink.error, ready };
-  for (const rule of rules) sink.add(handle.connection.subscriptions.add(ruleFrom(remote, rule), listener));
-  sink.add(handle.connection.sockets.follow(join));
-  sink.add(() => last?.lifetime.end());
+  #replaceMirror(hasOwner: boolean): void {
+    this.#reports++;
+    this.#closeMirror();
+    if (!hasOwner || this.#sink.isClosed) return;
+    this.mirror = this.#createMirror(this);
+    this.mirror.start();
+  }
+
+  #closeMirror(): void {
+    const { mirror } = this;
+    // Closing can emit a last state, and the subscriber may react by unsubscribing, which leads here again.
+    this.mirror = undefined;
+    mirror?.close();
+  }
 }

@@ -1,96 +1,126 @@
-import { now } from '../../base/timers.js';
+import type { Semaphore } from '../../base/semaphore.js';
+import { now, Timer } from '../../base/timers.js';
 import type { MethodCall } from '../../calls/call.js';
-import { isStandardError } from '../../calls/standard-errors.js';
-import { messageOf, ProtocolError } from '../../errors.js';
+import { messageOf } from '../../errors.js';
 import type { Message } from '../../wire/message.js';
 import { publishSkipped, warnOnce } from '../warnings.js';
-import type { Owner } from './owner-follower.js';
-import { classifyReadError, type Failure } from './read-failure.js';
+import type { OwnerFollower } from './owner-follower.js';
+import {
+  classifyReadError,
+  type FailureKind,
+  isPersistent,
+  type ReadFailure,
+  suggestsMistake,
+} from './read-failure.js';
 
-/** A failed read is tried again after 25 ms plus as long as reads have been failing, less up to a quarter at random. */
+/** A retry waits 25 ms plus as long as reads have been failing, at most 10 s, less up to a quarter at random. */
 const FIRST_DELAY = 25;
 const MAX_DELAY = 10_000;
 
-/** After this many milliseconds, a failure no longer looks like one that passes by itself. */
-const PATIENCE = 4000;
-
+/** A call that a mirror wants made, such as `GetAll`, and what to do with its outcome. */
 export interface Read {
   readonly call: MethodCall;
-  done(result: unknown): void;
-  /** Returns true if the failure is as good as an answer. Otherwise there is another read after a while. */
-  failed?(failure: Failure): boolean;
+  onReply(result: unknown): void;
+  /** Returns true if the error answers the question, as `UnknownProperty` can. Otherwise the read is retried. */
+  onError?(kind: FailureKind): boolean;
 }
 
-/** Keeps one read in flight for as long as `next` has one. It is told how many have failed in a row, and how. */
+/** Returns the read to make now, or `undefined` if there is nothing to read. */
+type NextRead = (failure: ReadFailure | undefined) => Read | undefined;
+
+/** Makes a mirror's reads one at a time until it wants no more, and retries after a failure. */
 export class ReadLoop {
-  readonly #owner: Owner;
-  readonly #next: (failures: number, last: Failure | undefined) => Read | undefined;
-  #isBusy = false;
-  #failures = 0;
-  #failingSince = 0;
-  #last: Failure | undefined;
-  #cancelRetry: (() => void) | undefined;
+  readonly #follower: OwnerFollower;
+  readonly #nextRead: NextRead;
+  readonly #limit: Semaphore | undefined;
+  #isReading = false;
+  #isStopped = false;
+  #failure: ReadFailure | undefined;
+  #retryTimer: Timer | undefined;
 
-  constructor(owner: Owner, next: (failures: number, last: Failure | undefined) => Read | undefined) {
-    this.#owner = owner;
-    this.#next = next;
+  /** Loops that share a `limit` wait for it before each read. */
+  constructor(follower: OwnerFollower, nextRead: NextRead, limit?: Semaphore) {
+    this.#follower = follower;
+    this.#nextRead = nextRead;
+    this.#limit = limit;
   }
 
-  /** There is news, so there may be something to read. */
+  get isStopped(): boolean {
+    return this.#isStopped;
+  }
+
+  /** Starts the next read without waiting for a retry to be due, unless a read is in flight. */
   wake(): void {
-    this.#cancelRetry?.();
-    this.#start();
+    this.#retryTimer?.cancel();
+    if (this.#isReading) return;
+    this.#isReading = true;
+    if (this.#limit === undefined) this.#read();
+    else this.#limit.acquire((release) => this.#read(release));
   }
 
-  readonly #start = (): void => {
-    if (this.#isBusy) return;
-    this.#isBusy = true;
-    this.#owner.reads.acquire((done) => this.#read(done));
-  };
+  /** Makes no more reads, and ignores the outcome of a read that is in flight. */
+  stop(): void {
+    this.#isStopped = true;
+    this.#retryTimer?.cancel();
+  }
 
-  #read(done: () => void): void {
-    const { lifetime, remote } = this.#owner;
-    const read = lifetime.hasEnded ? undefined : this.#next(this.#failures, this.#last);
-    const settle = (outcome?: () => void): void => {
-      this.#isBusy = false;
-      done();
-      if (!lifetime.hasEnded) outcome?.();
+  #read(release?: () => void): void {
+    const read = this.#isStopped ? undefined : this.#nextRead(this.#failure);
+    if (read === undefined) {
+      this.#failure = undefined;
+      return this.#endRead(release);
+    }
+    const resolve = ({ body }: Message): void => {
+      this.#endRead(release);
+      if (this.#isStopped) return;
+      read.onReply(body[0]);
+      this.#readOn();
     };
-    if (read === undefined) return settle(() => (this.#failures = 0));
-    const goOn = (): void => {
-      this.#failures = 0;
-      this.wake();
+    const reject = (error: unknown): void => {
+      this.#endRead(release);
+      if (this.#isStopped) return;
+      if (read.onError?.(classifyReadError(error))) this.#readOn();
+      else this.#handleFailure(read.call, error);
     };
-    const resolve = ({ body }: Message): void => settle(() => (read.done(body[0]), goOn()));
-    const reject = (error: unknown): void =>
-      settle(() => (read.failed?.(classifyReadError(error)) ? goOn() : this.#retry(read.call, error)));
+    const { handle, options } = this.#follower.remote;
     try {
-      // It goes to the name, since some services answer to no other. The bus tells of a new owner before that can answer.
-      remote.handle.request(read.call, { timeout: remote.options.timeout, autoStart: false }, { resolve, reject });
+      // The call goes to the well-known name, since some services do not answer to their unique name. A new owner cannot
+      // be mistaken for the old one, because the bus reports the change before the new owner can reply.
+      handle.request(read.call, { timeout: options.timeout, autoStart: false }, { resolve, reject });
     } catch (error) {
       reject(error);
     }
   }
 
-  #retry(call: MethodCall, error: unknown): void {
-    const { remote } = this.#owner;
-    const failure = (this.#last = classifyReadError(error));
-    if (this.#failures++ === 0) this.#failingSince = now();
-    const elapsed = now() - this.#failingSince;
-    const lasts = elapsed >= PATIENCE && failure !== 'busy';
-    const isLacking = failure === 'absent' || failure === 'gone';
-    const isSuspect = isLacking || error instanceof ProtocolError || isStandardError(error, 'AccessDenied');
-    if (this.#owner.failIfMisconfigured(error, isSuspect, lasts)) return;
+  #endRead(release: (() => void) | undefined): void {
+    this.#isReading = false;
+    release?.();
+  }
+
+  #readOn(): void {
+    this.#failure = undefined;
+    this.wake();
+  }
+
+  #handleFailure(call: MethodCall, error: unknown): void {
+    const { remote, hasHadState, isInitialOwner } = this.#follower;
+    const { count = 0, since = now() } = this.#failure ?? {};
+    const failure = { member: call.member, kind: classifyReadError(error), count: count + 1, since };
+    this.#failure = failure;
+    const persists = isPersistent(failure);
+    if (!hasHadState && (persists || (isInitialOwner && suggestsMistake(error)))) return this.#follower.failed(error);
+
+    this.#retryLater(failure);
     const [name, property] = call.body as (string | undefined)[];
-    const what = [name ?? call.member, property].filter(Boolean).join('.');
     publishSkipped(remote, { path: call.path, interface: name, property, error });
-    if (lasts)
-      warnOnce(
-        remote,
-        `read ${what}`,
-        `reading ${what} at ${call.path} keeps failing, so it may be out of date: ${messageOf(error)}`,
-      );
-    const delay = Math.min(FIRST_DELAY + elapsed, MAX_DELAY);
-    this.#cancelRetry = this.#owner.after(delay * (1 - Math.random() / 4), this.#start);
+    if (!persists) return;
+    const what = [name ?? call.member, property].filter(Boolean).join('.');
+    const text = `reading ${what} at ${call.path} keeps failing, so it may be out of date: ${messageOf(error)}`;
+    warnOnce(remote, `read ${what}`, text);
+  }
+
+  #retryLater({ since }: ReadFailure): void {
+    const delay = Math.min(FIRST_DELAY + now() - since, MAX_DELAY) * (1 - Math.random() / 4);
+    this.#retryTimer = new Timer(delay, () => this.wake()).unref();
   }
 }
