@@ -14,16 +14,16 @@ import { anyByteOrder, anyPayload } from './rigs/arbitraries.js';
 // `npm run fuzz` sets RUNS and SEED for a longer run.
 const numRuns = Number(process.env.RUNS ?? 1500);
 
-/** Text made of a grammar's own tokens, now and then with anything else or with one token very many times. */
+/** Stops at 200 kB, because 20,000 copies of a whole `<interface>` take over a second to parse. */
+const repeat = ([token, times]) => token.repeat(Math.min(times, 200_000 / token.length));
+
+/** Text made of a grammar's tokens, with an occasional random character or long run of one token. */
 function textOf(...tokens) {
   const token = fc.constantFrom(...tokens);
   const piece = fc.oneof(
     { weight: 30, arbitrary: token },
     { weight: 2, arbitrary: fc.string({ unit: 'binary', maxLength: 2 }) },
-    {
-      weight: 1,
-      arbitrary: fc.tuple(token, fc.constantFrom(33, 65, 256, 20_000)).map(([text, times]) => text.repeat(times)),
-    },
+    { weight: 1, arbitrary: fc.tuple(token, fc.constantFrom(33, 65, 256, 20_000)).map(repeat) },
   );
   return fc.array(piece, { maxLength: 12 }).map((pieces) => pieces.join(''));
 }
@@ -81,10 +81,12 @@ describe('fuzzing', function () {
       fc.tuple(fc.array(damagedMessage, { maxLength: 2 }), fc.integer({ min: 1, max: 99 })),
       ProtocolError,
       ([messages, size]) => {
-        const [framer, bytes] = [new Framer(100_000), Buffer.concat(messages)];
+        const framer = new Framer(100_000);
+        const bytes = Buffer.concat(messages);
         for (let start = 0; start < bytes.length; start += size) {
           framer.push(bytes.subarray(start, start + size));
-          for (let frame; (frame = framer.next());) void frame.message;
+          // Reading `message` decodes the body.
+          for (let frame = framer.next(); frame; frame = framer.next()) expect(frame.message.body).to.be.an('array');
         }
       },
     ));

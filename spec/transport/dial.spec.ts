@@ -18,7 +18,8 @@ import { afterTest, setEnv, tempFolder } from '../rigs/cleanup.js';
 import { connectTo, roundTrip, startDaemon } from '../rigs/daemon.js';
 import { connectToFake, GUID, serve, serveHandshake } from '../rigs/fake-bus.js';
 import { record, rejection } from '../rigs/outcomes.js';
-import { needs, ROOT, run, runScript } from '../rigs/programs.js';
+import { need, ROOT, run, runScript } from '../rigs/programs.js';
+import { waitFor, withDeadline } from '../rigs/wait.js';
 
 const TCP = 'tcp:host=127.0.0.1';
 const ANONYMOUS = '<auth>ANONYMOUS</auth><allow_anonymous/>';
@@ -28,8 +29,6 @@ const works = async (address, options?) => roundTrip(await connectTo(address, op
 const fails = (address, message, options?) => rejection(connectTo(address, options), ConnectError, message);
 
 describe('transports', () => {
-  needs('busctl');
-
   it('connect to a unix path that needs escaping', async () => {
     const path = escapeValue(join(tempFolder(), 'a b,é;%'));
     await works((await startDaemon({ listen: `unix:path=${path}` })).address);
@@ -69,6 +68,8 @@ describe('transports', () => {
   });
 
   it('talk through a program, which ends with the connection', async () => {
+    // systemd-stdio-bridge comes with busctl.
+    need('busctl');
     const daemon = await startDaemon();
     const address = `unixexec:path=systemd-stdio-bridge,argv1=${escapeValue(`--bus-path=${daemon.address}`)}`;
     const watcher = await daemon.connect();
@@ -115,12 +116,13 @@ describe('transports', () => {
     writeFileSync(
       file,
       `import cluster from 'node:cluster';
-      import { getEventListeners, once } from 'node:events';
+      import { once } from 'node:events';
       import { listen } from '${join(ROOT, 'dist/index.js')}';
       if (cluster.isWorker) process.send((await listen('${TCP}')).address.split(',guid')[0]);
       else {
         const workers = [cluster.fork(), cluster.fork()];
-        console.log(new Set((await Promise.all(workers.map((worker) => once(worker, 'message')))).map(([address]) => address)).size);
+        const messages = await Promise.all(workers.map((worker) => once(worker, 'message')));
+        console.log(new Set(messages.map(([address]) => address)).size);
         for (const worker of workers) worker.process.kill();
       }`,
     );
@@ -128,7 +130,8 @@ describe('transports', () => {
   });
 
   it('put one listener on a signal, however many connect under it', async () => {
-    const [{ address }, { signal }] = [await startDaemon(), new AbortController()];
+    const { address } = await startDaemon();
+    const { signal } = new AbortController();
     const connecting = Promise.all(Array.from({ length: 12 }, () => connectTo(address, { signal })));
     expect(getEventListeners(signal, 'abort')).to.have.length(1);
     await connecting;
@@ -154,7 +157,8 @@ describe('transports', () => {
 
   it('try each address of a list, even behind one that hangs', async () => {
     const { address, folder } = await startDaemon();
-    await works(`unix:path=${folder}/none;bad;${await serve(() => {})};${address}`, { timeout: 1500 });
+    // The silent server uses up half of the timeout, and leaves the other half for the real bus.
+    await works(`unix:path=${folder}/none;bad;${await serve(() => {})};${address}`, { timeout: 3000 });
   });
 
   it('say why each address failed', async () => {
@@ -215,9 +219,15 @@ describe('authentication', () => {
   const challenging = (challenge) =>
     serveHandshake((line) => (line.startsWith('AUTH') ? `DATA ${Buffer.from(challenge).toString('hex')}` : 'REJECTED'));
 
-  it('reads no cookie outside the keyring, or from a keyring that others can reach', async () => {
+  it('refuses a cookie context that could point outside the keyring', async () => {
+    setEnv({ HOME: tempFolder() });
+    for (const context of ['../secret', 'a.b', 'a\\b', 'é', 'a\tb']) {
+      await fails(await challenging(`${context} 7 abc`), 'invalid cookie context', { auth: ['DBUS_COOKIE_SHA1'] });
+    }
+  });
+
+  it('reports a missing cookie, and refuses a keyring that other users can read', async () => {
     const auth = ['DBUS_COOKIE_SHA1'];
-    await fails(await challenging('../secret 1 abc'), 'invalid cookie context', { auth });
     const { address, folder } = await startDaemon({ listen: TCP, config: COOKIE });
     setEnv({ HOME: folder });
     await works(address);
@@ -226,22 +236,35 @@ describe('authentication', () => {
     await fails(await challenging('org_freedesktop_general 1 abc'), 'chmod 700', { auth });
   });
 
-  it('tries only what the server offers, and cancels after an ERROR', async () => {
+  /** Connects to a server that sends these answers in order. Returns the first two words of each line of the client. */
+  async function linesSentTo(...answers) {
     const lines = [];
-    const answers = ['ERROR no', 'REJECTED ANONYMOUS', `OK ${GUID}`, 'ERROR'];
-    await connectToFake({ answer: (line) => answers[lines.push(line.split(' ', 2).join(' ')) - 1] });
+    const answer = (line) => {
+      lines.push(line.split(' ', 2).join(' '));
+      return answers.shift();
+    };
+    await connectToFake({ answer });
+    return lines;
+  }
+
+  it('cancels after a challenge that is not hexadecimal, and tries the next identity', async () => {
+    const lines = await linesSentTo('DATA xyz', 'REJECTED EXTERNAL', `OK ${GUID}`, 'ERROR');
+    expect(lines).to.eql(['AUTH EXTERNAL', 'CANCEL', 'AUTH EXTERNAL', 'NEGOTIATE_UNIX_FD']);
+  });
+
+  it('tries only the mechanisms that the server offers, and cancels after an ERROR', async () => {
+    const lines = await linesSentTo('ERROR no', 'REJECTED ANONYMOUS', `OK ${GUID}`, 'ERROR');
     expect(lines).to.eql(['AUTH EXTERNAL', 'CANCEL', 'AUTH ANONYMOUS', 'NEGOTIATE_UNIX_FD']);
   });
 
-  it('refuses a command that it does not know, and goes on', async () => {
-    const lines = [];
-    const answers = ['EXTENSION_ORG_EXAMPLE_OFFER 1', `OK ${GUID}`, 'ERROR'];
-    await connectToFake({ answer: (line) => answers[lines.push(line.split(' ')[0]) - 1] });
-    expect(lines.slice(0, 2)).to.eql(['AUTH', 'ERROR']);
+  it('refuses a command that it does not know, and continues', async () => {
+    const lines = await linesSentTo('EXTENSION_ORG_EXAMPLE_OFFER 1', `OK ${GUID}`, 'ERROR');
+    expect(lines.slice(0, 2)).to.eql(['AUTH EXTERNAL', 'ERROR']);
   });
 
   it('as a server, refuses such commands as dbus-daemon does', async () => {
-    const [daemon, path] = [await startDaemon({}), join(tempFolder(), 'socket')];
+    const daemon = await startDaemon({});
+    const path = join(tempFolder(), 'socket');
     const listener = await listen(`unix:path=${path}`);
     afterTest(() => listener.close());
     const answersOf = async (socketPath) => {
@@ -249,7 +272,10 @@ describe('authentication', () => {
       afterTest(() => socket.destroy());
       socket.write('\0FIRST\r\nAUTH EXTERNAL\r\nEXTENSION\r\nAUTH EXTERNAL\r\nDATA\r\nLAST\r\n');
       const commands = [];
-      for await (const line of createInterface({ input: socket })) if (commands.push(line.split(' ')[0]) === 6) break;
+      for await (const line of createInterface({ input: socket })) {
+        commands.push(line.split(' ')[0]);
+        if (commands.length === 6) break;
+      }
       return commands;
     };
     expect(await answersOf(path))
@@ -264,8 +290,6 @@ describe('authentication', () => {
     writeFileSync(join(home, '.dbus-keyrings/app+1@x'), '7 0 c0ffee\n');
     const auth = ['DBUS_COOKIE_SHA1'];
     await fails(await challenging('app+1@x 7 abc'), 'DBUS_COOKIE_SHA1: rejected', { auth });
-    for (const context of ['a.b', 'a\\b', 'é', 'a\tb'])
-      await fails(await challenging(`${context} 7 abc`), 'invalid cookie context', { auth });
   });
 
   it('rejects when the server is not D-Bus, never stops, or hangs up', async () => {
@@ -295,8 +319,9 @@ describe('giving up on connecting', () => {
     it(`times out in ${stage}, and closes the socket`, async () => {
       let closed;
       const address = await serveUntil((socket) => (closed = once(socket, 'close')));
-      await fails(address, 'timed out after 300 ms', { timeout: 300 });
-      await closed;
+      await fails(address, 'timed out after 1000 ms', { timeout: 1000 });
+      await waitFor(`the client to reach ${stage}`, () => closed !== undefined);
+      await withDeadline(closed, 'the socket to close');
     });
 
     it(`aborts in ${stage} with the signal's reason, and closes the socket`, async () => {
@@ -307,7 +332,7 @@ describe('giving up on connecting', () => {
         controller.abort(new Error('enough'));
       });
       await rejection(connect(`${address};${address}`, { signal: controller.signal }), Error, /^enough$/);
-      await closed;
+      await withDeadline(closed, 'the socket to close');
     });
   }
 
@@ -321,7 +346,11 @@ describe('giving up on connecting', () => {
   });
 
   it('refuses bad options before it opens anything', async () => {
-    const address = await serve(() => expect.fail('connected'));
+    let connections = 0;
+    const address = await serve((socket) => {
+      connections++;
+      socket.destroy();
+    });
     for (const options of [
       { timeout: -1 },
       { auth: [] },
@@ -333,5 +362,8 @@ describe('giving up on connecting', () => {
       await rejection(connect(address, options), MarshalError, Object.keys(options)[0]);
     }
     await rejection(connect(address, { signal: AbortSignal.abort(new Error('early')) }), Error, 'early');
+    // The server accepts in order, so it has seen any earlier connection by the time that it drops this one.
+    await fails(address, 'hung up');
+    expect(connections).to.equal(1);
   });
 });

@@ -7,27 +7,32 @@ import { ConnectError, ConnectionClosedError, defineInterface, listen, MarshalEr
 import { afterTest, tempFolder } from '../rigs/cleanup.js';
 import { connectTo, roundTrip, startDaemon } from '../rigs/daemon.js';
 import { record, rejection } from '../rigs/outcomes.js';
-import { needs } from '../rigs/programs.js';
+import { need } from '../rigs/programs.js';
 
 const Echo = defineInterface('a.Echo', { methods: { Echo: { in: 'ay', out: 'ay' } } });
 const serveEcho = (bus) => bus.export('/a', Echo, { methods: { Echo: (bytes) => bytes } });
 const silence = () => Duplex.from({ readable: new PassThrough(), writable: new PassThrough() });
 
 describe('a connection over a stream', () => {
-  needs('busctl');
+  it('serves a call from busctl', async () => {
+    const daemon = await startDaemon();
+    const bus = await connectTo(connectSocket(daemon.socket));
+    serveEcho(bus);
+    expect(await daemon.busctl('call', bus.uniqueName, '/a', 'a.Echo', 'Echo', 'ay', '1', '7')).to.equal('ay 1 7');
+  });
 
-  it('serves busctl, sends what is queued when it closes, and destroys the stream', async () => {
+  it('sends what is queued when it closes, and destroys the stream', async () => {
     const daemon = await startDaemon();
     const socket = connectSocket(daemon.socket);
     const [bus, other] = await Promise.all([connectTo(socket), daemon.connect()]);
-    serveEcho(bus);
-    expect(await daemon.busctl('call', bus.uniqueName, '/a', 'a.Echo', 'Echo', 'ay', '1', '7')).to.equal('ay 1 7');
     const heard = await other.signals({ member: 'Bye' }).open();
     await Promise.all([bus.emit({ path: '/a', interface: 'a.b', member: 'Bye' }), bus.close(), heard.next()]);
     expect(socket.destroyed).to.be.true;
   });
 
   it("carries large values through the pipes of systemd's bridge, which is what ssh would run", async () => {
+    // systemd-stdio-bridge comes with busctl.
+    need('busctl');
     const daemon = await startDaemon({});
     const server = await daemon.connect();
     serveEcho(server);

@@ -6,7 +6,7 @@ import { anyPayload } from '../rigs/arbitraries.js';
 import { hex } from '../rigs/bytes.js';
 import { roundTrip, startDaemon } from '../rigs/daemon.js';
 import { rejection } from '../rigs/outcomes.js';
-import { launch, needs } from '../rigs/programs.js';
+import { launch, need } from '../rigs/programs.js';
 
 const place = { path: '/a', interface: 'a.b', member: 'C' };
 
@@ -63,17 +63,20 @@ const NUMBER_KEYS = {
 };
 
 describe('values against other implementations', () => {
-  needs('busctl', 'gdbus', 'python');
   let daemon;
   beforeEach(async () => (daemon = await startDaemon()));
 
   /** Starts a monitor, and emits probes until it shows one. Returns a function that reads its next line about `place`. */
   async function monitor(bus, command, args) {
+    need(command);
     const { nextLine } = launch(command, args, {
       env: { LC_ALL: 'C.UTF-8', DBUS_SESSION_BUS_ADDRESS: daemon.address },
     });
     const lineWith = async (pattern) => {
-      for (let line; ;) if (pattern.test((line = await nextLine()))) return line;
+      for (;;) {
+        const line = await nextLine();
+        if (pattern.test(line)) return line;
+      }
     };
     const probing = setInterval(() => bus.emit({ ...place, member: 'Probe' }), 10);
     await lineWith(/Probe/).finally(() => clearInterval(probing));

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { decodePathElement, encodePathElement, MarshalError } from '../../lib/index.js';
-import { needs, PYTHON, run } from '../rigs/programs.js';
+import { need, PYTHON, run } from '../rigs/programs.js';
 
 const SD_BUS = `
 import ctypes, json, sys
@@ -11,9 +11,9 @@ for text in json.loads(sys.argv[1]):
     print(path.value.decode()[3:])`;
 
 describe('an element of a path', () => {
-  needs('busctl', 'python');
-
   it('is encoded as sd-bus does it, and decoded again', async () => {
+    // libsystemd comes with busctl.
+    need('busctl', 'python');
     const texts = ['', '_', '1a1', 'a_2d', ...fc.sample(fc.oneof(fc.string(), fc.string({ unit: 'grapheme' })), 200)];
     const theirs = (await run(PYTHON, ['-c', SD_BUS, JSON.stringify(texts)])).split('\n');
     expect([texts.map(encodePathElement), theirs.map(decodePathElement)]).to.eql([theirs, texts]);
