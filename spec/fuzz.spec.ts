@@ -2,10 +2,10 @@ import { PassThrough } from 'node:stream';
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { ConnectError, MarshalError, MatchRule, parseIntrospection, ProtocolError } from '../lib/index.js';
-import { authenticateClient } from '../lib/transport/server-auth.js';
 import { parseAddress, splitAddresses } from '../lib/transport/address.js';
 import { AuthLines } from '../lib/transport/auth-lines.js';
 import { authenticate } from '../lib/transport/client-auth.js';
+import { authenticateClient } from '../lib/transport/server-auth.js';
 import { Framer } from '../lib/wire/framer.js';
 import { decodeBody, decodeMessage, encodeBody, encodeMessage } from '../lib/wire/index.js';
 import { parseSignature } from '../lib/wire/signature.js';
@@ -43,7 +43,7 @@ const damagedMessage = fc.tuple(anyPayload, anyByteOrder, edits).map(([payload, 
   return damage(encodeMessage(message, { byteOrder }), changes);
 });
 
-/** Checks that each input gives a value or an error of the given class, and that the inputs reach both. */
+/** Checks that `parse` either returns or throws `errorClass` for each input, and that both outcomes occur. */
 async function fuzz(arbitrary, errorClass, parse) {
   const seen = new Set();
   await fc.assert(
@@ -61,8 +61,8 @@ async function fuzz(arbitrary, errorClass, parse) {
   expect([...seen]).to.have.members(['value', 'error']);
 }
 
-/** The lines of a handshake whose other side says `text` and hangs up. */
-function hearing(text) {
+/** The lines of a handshake whose other side sends `text` and hangs up. */
+function linesFrom(text) {
   const socket = Object.assign(new PassThrough().end(text), { write: () => true });
   return new AuthLines(socket);
 }
@@ -70,13 +70,13 @@ function hearing(text) {
 describe('fuzzing', function () {
   this.timeout(numRuns * 40);
 
-  it('of messages, where whatever is read can be written back', () =>
+  it('decodes a damaged message to values that encode again, or throws ProtocolError', () =>
     fuzz(damagedMessage, ProtocolError, (bytes) => {
       const { signature, body } = decodeMessage(bytes);
       encodeBody(signature, body);
     }));
 
-  it('of a stream of messages', () =>
+  it('splits a damaged stream into messages, or throws ProtocolError', () =>
     fuzz(
       fc.tuple(fc.array(damagedMessage, { maxLength: 2 }), fc.integer({ min: 1, max: 99 })),
       ProtocolError,
@@ -91,7 +91,7 @@ describe('fuzzing', function () {
       },
     ));
 
-  it('of bodies', () =>
+  it('decodes a damaged body, or throws ProtocolError', () =>
     fuzz(
       fc.tuple(anyPayload, fc.uint8Array({ maxLength: 40 }), fc.boolean(), edits),
       ProtocolError,
@@ -99,14 +99,15 @@ describe('fuzzing', function () {
         decodeBody(signature, isNoise ? noise : damage(encodeBody(signature, body), changes)),
     ));
 
-  it('of signatures', () => fuzz(textOf(...'aisv(){}h', 'a{s', 'a('), MarshalError, parseSignature));
+  it('parses a signature, or throws MarshalError', () =>
+    fuzz(textOf(...'aisv(){}h', 'a{s', 'a('), MarshalError, parseSignature));
 
-  it('of addresses', () =>
+  it('parses an address list, or throws ConnectError', () =>
     fuzz(textOf('unix:', 'tcp:', 'path=', 'a', ...',;=%:', '%2f', '%ff', '%0'), ConnectError, (text) =>
       splitAddresses(text).map(parseAddress),
     ));
 
-  it('of rules, where whatever is read can be written back', () =>
+  it('parses a match rule that prints and parses again, or throws MarshalError', () =>
     fuzz(
       textOf('member=', 'arg0=', 'arg63path=', 'arg', 'path=', 'type=', '__proto__=', 'signal', 'A', ..."'\\,/= 9"),
       MarshalError,
@@ -117,7 +118,7 @@ describe('fuzzing', function () {
     ));
 
   const guid = '0123456789abcdef'.repeat(2);
-  it("of a server's handshake", () =>
+  it('authenticates to a server that sends anything, or throws ConnectError', () =>
     fuzz(
       textOf(
         `OK ${guid}\r\n`,
@@ -133,11 +134,11 @@ describe('fuzzing', function () {
         ' ',
       ),
       ConnectError,
-      (text) => authenticate(hearing(text), ['EXTERNAL', 'ANONYMOUS'], false),
+      (text) => authenticate(linesFrom(text), ['EXTERNAL', 'ANONYMOUS'], false),
     ));
 
-  it("of a client's handshake", () => {
-    const door = {
+  it('authenticates a client that sends anything, or throws ConnectError', () => {
+    const settings = {
       guid,
       mechanisms: ['EXTERNAL', 'ANONYMOUS'],
       peerCredentials: { uid: process.geteuid() },
@@ -155,10 +156,10 @@ describe('fuzzing', function () {
       '\r\n',
       ' ',
     ];
-    return fuzz(textOf(...tokens), ConnectError, (text) => authenticateClient(hearing(`\0${text}`), door));
+    return fuzz(textOf(...tokens), ConnectError, (text) => authenticateClient(linesFrom(`\0${text}`), settings));
   });
 
-  it('of introspection XML', () => {
+  it('parses introspection XML, or throws ProtocolError', () => {
     const prolog = textOf('<!DOCTYPE ', '<!--', '-->', '<?x', ...'[]"> ');
     const inside = textOf(
       '<node name="a"/>',
@@ -167,8 +168,8 @@ describe('fuzzing', function () {
       '<interface name="a.b"><method name="M"><arg type="a"/></method></interface>',
       '&a;',
     );
-    return fuzz(fc.tuple(prolog, inside), ProtocolError, ([before, within]) =>
-      parseIntrospection(`${before}<node>${within}</node>`),
+    return fuzz(fc.tuple(prolog, inside), ProtocolError, ([before, content]) =>
+      parseIntrospection(`${before}<node>${content}</node>`),
     );
   });
 });

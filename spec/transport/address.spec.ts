@@ -5,7 +5,7 @@ import { escapeValue, parseAddress, splitAddresses } from '../../lib/transport/a
 import { sessionBusAddress, systemBusAddress } from '../../lib/transport/bus-addresses.js';
 
 describe('addresses', () => {
-  it('are split at semicolons, and unescaped by bytes', () => {
+  it('are split at semicolons, and their percent escapes are decoded as UTF-8', () => {
     const [first, second] = splitAddresses('unix:path=/a%20b%3b%C3%a9,guid=1;tcp:host=::1;').map(parseAddress);
     expect(first).to.eql({
       transport: 'unix',
@@ -17,7 +17,7 @@ describe('addresses', () => {
     expect(second.parameters.get('host')).to.equal('::1');
   });
 
-  it('carry any text that was escaped', () => {
+  it('carry any text through escaping and parsing', () => {
     fc.assert(
       fc.property(fc.string({ unit: fc.constantFrom(...'%;,=: é😀a\n\\') }), (text) => {
         expect(escapeValue(text)).to.match(/^[-\w/.*%]*$/);
@@ -34,7 +34,7 @@ describe('addresses', () => {
     ['unix:path=%ff', 'not UTF-8'],
     ['unix:path=a%00', 'without NUL'],
   ]) {
-    it(`are refused like ${text}`, () => expect(() => parseAddress(text)).to.throw(ConnectError, message));
+    it(`are refused when malformed: ${text}`, () => expect(() => parseAddress(text)).to.throw(ConnectError, message));
   }
 
   it('of the session bus come from its variable, the runtime folder, or launchd', () => {

@@ -25,13 +25,14 @@ const TCP = 'tcp:host=127.0.0.1';
 const ANONYMOUS = '<auth>ANONYMOUS</auth><allow_anonymous/>';
 const COOKIE = '<auth>DBUS_COOKIE_SHA1</auth>';
 
-const works = async (address, options?) => roundTrip(await connectTo(address, options));
-const fails = (address, message, options?) => rejection(connectTo(address, options), ConnectError, message);
+const expectToConnect = async (address, options?) => roundTrip(await connectTo(address, options));
+const expectConnectError = (address, message, options?) =>
+  rejection(connectTo(address, options), ConnectError, message);
 
 describe('transports', () => {
   it('connect to a unix path that needs escaping', async () => {
     const path = escapeValue(join(tempFolder(), 'a b,é;%'));
-    await works((await startDaemon({ listen: `unix:path=${path}` })).address);
+    await expectToConnect((await startDaemon({ listen: `unix:path=${path}` })).address);
   });
 
   it('find the session bus and the system bus by the environment', async () => {
@@ -49,25 +50,25 @@ describe('transports', () => {
   });
 
   it('reach an abstract socket', async () => {
-    await works((await startDaemon({ listen: `unix:abstract=${basename(tempFolder())}` })).address);
+    await expectToConnect((await startDaemon({ listen: `unix:abstract=${basename(tempFolder())}` })).address);
   });
 
   it('connect by tcp and nonce-tcp', async () => {
-    await works((await startDaemon({ listen: `${TCP},family=ipv4`, config: ANONYMOUS })).address);
-    await works((await startDaemon({ listen: `nonce-${TCP}`, config: ANONYMOUS })).address);
+    await expectToConnect((await startDaemon({ listen: `${TCP},family=ipv4`, config: ANONYMOUS })).address);
+    await expectToConnect((await startDaemon({ listen: `nonce-${TCP}`, config: ANONYMOUS })).address);
   });
 
-  it('say so when the nonce is wrong', async () => {
+  it('report a nonce that is missing, too short or wrong', async () => {
     const { address, folder } = await startDaemon({ listen: `nonce-${TCP}`, config: ANONYMOUS });
     const wrong = address.replace(/noncefile=[^,]*/, `noncefile=${folder}/wrong`);
-    await fails(wrong, 'cannot read the nonce file');
+    await expectConnectError(wrong, 'cannot read the nonce file');
     writeFileSync(join(folder, 'wrong'), 'short');
-    await fails(wrong, 'has 5 bytes');
+    await expectConnectError(wrong, 'has 5 bytes');
     writeFileSync(join(folder, 'wrong'), Buffer.alloc(16));
-    await fails(wrong, 'hung up during authentication');
+    await expectConnectError(wrong, 'hung up during authentication');
   });
 
-  it('talk through a program, which ends with the connection', async () => {
+  it('connect through a unixexec program, which ends with the connection', async () => {
     // systemd-stdio-bridge comes with busctl.
     need('busctl');
     const daemon = await startDaemon();
@@ -77,21 +78,24 @@ describe('transports', () => {
     const changes = await watcher.signals({ member: 'NameOwnerChanged', args: { 0: bus.uniqueName } }).open();
     await bus.close();
     expect((await changes.next()).value.body[2]).to.equal('');
-    const script = `import { connect } from 'dbus-rx'; (await connect(process.env.ADDRESS)).unref(); console.log('ok');`;
+    const script = `
+      import { connect } from 'dbus-rx';
+      (await connect(process.env.ADDRESS)).unref();
+      console.log('ok');`;
     expect(await runScript(script, { ADDRESS: address })).to.equal('ok');
   });
 
-  it('give a program one socket as its input and output, or two if there is no temporary folder', async () => {
+  it('connect the input and output of a program to one socket, or to two pipes without TMPDIR', async () => {
     const { socket, folder } = await startDaemon();
     const forward = (from, to) => `${from}.pipe(require('net').connect(process.argv[1])).pipe(${to})`;
     const address = (script) =>
       `unixexec:path=${escapeValue(process.execPath)},argv1=-e,argv2=${escapeValue(script)},argv3=${socket}`;
-    await works(address(`const near = new (require('net').Socket)({ fd: 0 }); ${forward('near', 'near')}`));
+    await expectToConnect(address(`const near = new (require('net').Socket)({ fd: 0 }); ${forward('near', 'near')}`));
     setEnv({ TMPDIR: join(folder, 'missing') });
-    await works(address(forward('process.stdin', 'process.stdout')));
+    await expectToConnect(address(forward('process.stdin', 'process.stdout')));
   });
 
-  it('take "autolaunch:" for no session address', async () => {
+  it('treat "autolaunch:" as an unset session address', async () => {
     const { folder } = await startDaemon();
     setEnv({ DBUS_SESSION_BUS_ADDRESS: 'autolaunch:', XDG_RUNTIME_DIR: folder });
     await using bus = await sessionBus();
@@ -129,7 +133,7 @@ describe('transports', () => {
     expect(await run(process.execPath, [file])).to.equal('2');
   });
 
-  it('put one listener on a signal, however many connect under it', async () => {
+  it('add one listener to an AbortSignal, however many connections share it', async () => {
     const { address } = await startDaemon();
     const { signal } = new AbortController();
     const connecting = Promise.all(Array.from({ length: 12 }, () => connectTo(address, { signal })));
@@ -145,23 +149,23 @@ describe('transports', () => {
       mode: 0o755,
     });
     setEnv({ PATH: folder, OURS: socket });
-    await works('launchd:env=KNOWN');
-    await works('launchd:env=OURS');
-    await fails('launchd:env=UNKNOWN', 'launchd has no UNKNOWN');
+    await expectToConnect('launchd:env=KNOWN');
+    await expectToConnect('launchd:env=OURS');
+    await expectConnectError('launchd:env=UNKNOWN', 'launchd has no UNKNOWN');
   });
 
-  it('check the guid', async () => {
+  it('refuse a server whose GUID differs from the one in the address', async () => {
     const { socket } = await startDaemon();
-    await fails(`unix:path=${socket},guid=${GUID}`, 'not the one in the address');
+    await expectConnectError(`unix:path=${socket},guid=${GUID}`, 'not the one in the address');
   });
 
-  it('try each address of a list, even behind one that hangs', async () => {
+  it('try each address of a list, even after one that hangs', async () => {
     const { address, folder } = await startDaemon();
     // The silent server uses up half of the timeout, and leaves the other half for the real bus.
-    await works(`unix:path=${folder}/none;bad;${await serve(() => {})};${address}`, { timeout: 3000 });
+    await expectToConnect(`unix:path=${folder}/none;bad;${await serve(() => {})};${address}`, { timeout: 3000 });
   });
 
-  it('say why each address failed', async () => {
+  it('report why each address failed', async () => {
     const dead = await startDaemon();
     await dead.kill();
     const reasons = {
@@ -176,17 +180,17 @@ describe('transports', () => {
       'unixexec:path=true': 'the other side hung up',
       'autolaunch:': 'the transport "autolaunch" is not supported',
     };
-    const { message, code } = await fails(Object.keys(reasons).join(';'), 'any of these addresses');
+    const { message, code } = await expectConnectError(Object.keys(reasons).join(';'), 'any of these addresses');
     for (const [address, reason] of Object.entries(reasons)) expect(message).to.include(`\n  ${address}: ${reason}`);
     expect(code).to.equal('ERR_DBUS_CONNECT');
-    await fails('', 'expected a D-Bus address');
-    await fails(undefined, 'expected a D-Bus address');
+    await expectConnectError('', 'expected a D-Bus address');
+    await expectConnectError(undefined, 'expected a D-Bus address');
   });
 
-  it('say so when the bus refuses Hello', async () => {
+  it('report that the bus refused Hello', async () => {
     const daemon = await startDaemon({ limits: { max_completed_connections: 1 } });
     await daemon.connect();
-    await fails(daemon.address, /Hello failed .*maximum number of active connections/);
+    await expectConnectError(daemon.address, /Hello failed .*maximum number of active connections/);
   });
 });
 
@@ -194,18 +198,18 @@ describe('authentication', () => {
   it('falls back to the cookie over TCP, where EXTERNAL proves nothing', async () => {
     const { address, folder } = await startDaemon({ listen: TCP, config: `<auth>EXTERNAL</auth>${COOKIE}` });
     setEnv({ HOME: folder });
-    await works(address);
-    await fails(address, /EXTERNAL: rejected.*offers "EXTERNAL DBUS_COOKIE_SHA1"/, { auth: ['EXTERNAL'] });
+    await expectToConnect(address);
+    await expectConnectError(address, /EXTERNAL: rejected.*offers "EXTERNAL DBUS_COOKIE_SHA1"/, { auth: ['EXTERNAL'] });
   });
 
   it('falls back to ANONYMOUS when it cannot read the cookie', async () => {
     const { address } = await startDaemon({ listen: TCP, config: COOKIE + ANONYMOUS });
     setEnv({ HOME: tempFolder() });
-    await works(address);
-    await fails(address, /DBUS_COOKIE_SHA1: ENOENT.*\.dbus-keyrings/, { auth: ['DBUS_COOKIE_SHA1'] });
+    await expectToConnect(address);
+    await expectConnectError(address, /DBUS_COOKIE_SHA1: ENOENT.*\.dbus-keyrings/, { auth: ['DBUS_COOKIE_SHA1'] });
   });
 
-  it('gets in with an empty identity when the bus sees another uid than we do', async () => {
+  it('succeeds with an empty identity when the bus sees another uid than we do', async () => {
     const { address } = await startDaemon({ config: '<auth>EXTERNAL</auth>' });
     const script = `
       import { connect } from 'dbus-rx';
@@ -216,13 +220,15 @@ describe('authentication', () => {
     expect(await runScript(script, { ADDRESS: address })).to.match(/^:1\./);
   });
 
-  const challenging = (challenge) =>
+  const serveChallenge = (challenge) =>
     serveHandshake((line) => (line.startsWith('AUTH') ? `DATA ${Buffer.from(challenge).toString('hex')}` : 'REJECTED'));
 
   it('refuses a cookie context that could point outside the keyring', async () => {
     setEnv({ HOME: tempFolder() });
     for (const context of ['../secret', 'a.b', 'a\\b', 'é', 'a\tb']) {
-      await fails(await challenging(`${context} 7 abc`), 'invalid cookie context', { auth: ['DBUS_COOKIE_SHA1'] });
+      await expectConnectError(await serveChallenge(`${context} 7 abc`), 'invalid cookie context', {
+        auth: ['DBUS_COOKIE_SHA1'],
+      });
     }
   });
 
@@ -230,10 +236,10 @@ describe('authentication', () => {
     const auth = ['DBUS_COOKIE_SHA1'];
     const { address, folder } = await startDaemon({ listen: TCP, config: COOKIE });
     setEnv({ HOME: folder });
-    await works(address);
-    await fails(await challenging('org_freedesktop_general x abc'), 'has no cookie "x"', { auth });
+    await expectToConnect(address);
+    await expectConnectError(await serveChallenge('org_freedesktop_general x abc'), 'has no cookie "x"', { auth });
     chmodSync(join(folder, '.dbus-keyrings'), 0o755);
-    await fails(await challenging('org_freedesktop_general 1 abc'), 'chmod 700', { auth });
+    await expectConnectError(await serveChallenge('org_freedesktop_general 1 abc'), 'chmod 700', { auth });
   });
 
   /** Connects to a server that sends these answers in order. Returns the first two words of each line of the client. */
@@ -262,7 +268,7 @@ describe('authentication', () => {
     expect(lines.slice(0, 2)).to.eql(['AUTH EXTERNAL', 'ERROR']);
   });
 
-  it('as a server, refuses such commands as dbus-daemon does', async () => {
+  it('as a server, refuses unknown commands as dbus-daemon does', async () => {
     const daemon = await startDaemon({});
     const path = join(tempFolder(), 'socket');
     const listener = await listen(`unix:path=${path}`);
@@ -289,16 +295,19 @@ describe('authentication', () => {
     mkdirSync(join(home, '.dbus-keyrings'), { mode: 0o700 });
     writeFileSync(join(home, '.dbus-keyrings/app+1@x'), '7 0 c0ffee\n');
     const auth = ['DBUS_COOKIE_SHA1'];
-    await fails(await challenging('app+1@x 7 abc'), 'DBUS_COOKIE_SHA1: rejected', { auth });
+    await expectConnectError(await serveChallenge('app+1@x 7 abc'), 'DBUS_COOKIE_SHA1: rejected', { auth });
   });
 
-  it('rejects when the server is not D-Bus, never stops, or hangs up', async () => {
-    await fails(await serveHandshake(() => 'HTTP/1.1 400 Bad Request'), 'check that it speaks D-Bus');
-    await fails(await serveHandshake(() => 'OK short'), 'answered "OK short"');
-    await fails(await serveHandshake(() => 'DATA'), 'the handshake is longer than');
-    await fails(await serve((socket) => socket.write('x'.repeat(100_000))), 'the handshake is longer than');
-    await fails(await serve((socket) => socket.destroy()), 'hung up during authentication');
-    const error = await fails(
+  it('rejects when the server is not D-Bus, never ends the handshake, or hangs up', async () => {
+    await expectConnectError(await serveHandshake(() => 'HTTP/1.1 400 Bad Request'), 'check that it speaks D-Bus');
+    await expectConnectError(await serveHandshake(() => 'OK short'), 'answered "OK short"');
+    await expectConnectError(await serveHandshake(() => 'DATA'), 'the handshake is longer than');
+    await expectConnectError(
+      await serve((socket) => socket.write('x'.repeat(100_000))),
+      'the handshake is longer than',
+    );
+    await expectConnectError(await serve((socket) => socket.destroy()), 'hung up during authentication');
+    const error = await expectConnectError(
       await serveHandshake(
         () => `OK ${GUID}`,
         (socket) => socket.destroy(),
@@ -309,7 +318,7 @@ describe('authentication', () => {
   });
 });
 
-describe('giving up on connecting', () => {
+describe('timeouts and aborts while connecting', () => {
   const STAGES = {
     'the handshake': (reached) => serve((socket) => reached(socket.resume())),
     Hello: (reached) => serveHandshake(() => `OK ${GUID}`, reached),
@@ -319,7 +328,7 @@ describe('giving up on connecting', () => {
     it(`times out in ${stage}, and closes the socket`, async () => {
       let closed;
       const address = await serveUntil((socket) => (closed = once(socket, 'close')));
-      await fails(address, 'timed out after 1000 ms', { timeout: 1000 });
+      await expectConnectError(address, 'timed out after 1000 ms', { timeout: 1000 });
       await waitFor(`the client to reach ${stage}`, () => closed !== undefined);
       await withDeadline(closed, 'the socket to close');
     });
@@ -363,7 +372,7 @@ describe('giving up on connecting', () => {
     }
     await rejection(connect(address, { signal: AbortSignal.abort(new Error('early')) }), Error, 'early');
     // The server accepts in order, so it has seen any earlier connection by the time that it drops this one.
-    await fails(address, 'hung up');
+    await expectConnectError(address, 'hung up');
     expect(connections).to.equal(1);
   });
 });

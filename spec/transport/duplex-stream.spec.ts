@@ -11,7 +11,7 @@ import { need } from '../rigs/programs.js';
 
 const Echo = defineInterface('a.Echo', { methods: { Echo: { in: 'ay', out: 'ay' } } });
 const serveEcho = (bus) => bus.export('/a', Echo, { methods: { Echo: (bytes) => bytes } });
-const silence = () => Duplex.from({ readable: new PassThrough(), writable: new PassThrough() });
+const silentStream = () => Duplex.from({ readable: new PassThrough(), writable: new PassThrough() });
 
 describe('a connection over a stream', () => {
   it('serves a call from busctl', async () => {
@@ -25,8 +25,8 @@ describe('a connection over a stream', () => {
     const daemon = await startDaemon();
     const socket = connectSocket(daemon.socket);
     const [bus, other] = await Promise.all([connectTo(socket), daemon.connect()]);
-    const heard = await other.signals({ member: 'Bye' }).open();
-    await Promise.all([bus.emit({ path: '/a', interface: 'a.b', member: 'Bye' }), bus.close(), heard.next()]);
+    const signals = await other.signals({ member: 'Bye' }).open();
+    await Promise.all([bus.emit({ path: '/a', interface: 'a.b', member: 'Bye' }), bus.close(), signals.next()]);
     expect(socket.destroyed).to.be.true;
   });
 
@@ -44,7 +44,7 @@ describe('a connection over a stream', () => {
     expect(echoed.equals(bytes)).to.be.true;
   });
 
-  it('reaches a peer, with a stream that gives plain Uint8Arrays a byte at a time', async () => {
+  it('reaches a peer, with a stream that emits plain Uint8Arrays a byte at a time', async () => {
     const path = `${tempFolder()}/socket`;
     const listener = await listen(`unix:path=${path}`);
     afterTest(() => listener.close());
@@ -76,8 +76,8 @@ describe('a connection over a stream', () => {
     });
   }
 
-  it('gives up on a stream that is silent or gone, or at its signal', async () => {
-    const [silent, aborted, gone] = [silence(), silence(), silence()];
+  it('rejects if the stream stays silent, the signal aborts, or the stream is already destroyed', async () => {
+    const [silent, aborted, gone] = [silentStream(), silentStream(), silentStream()];
     await rejection(connectTo(silent, { timeout: 20 }), ConnectError, 'the stream: timed out');
     await rejection(connectTo(aborted, { signal: AbortSignal.timeout(20) }), DOMException);
     await once(gone.on('error', () => {}).destroy(), 'close').catch(() => {});
@@ -85,11 +85,11 @@ describe('a connection over a stream', () => {
     expect([silent.destroyed, aborted.destroyed]).to.eql([true, true]);
   });
 
-  it('refuses what needs an address, and leaves the stream as it was', async () => {
+  it('refuses the options that need an address, and leaves the stream usable', async () => {
     const socket = connectSocket((await startDaemon()).socket);
     for (const key of ['reconnect', 'shared', 'unixFds'])
       await rejection(connectTo(socket, { [key]: true }), MarshalError, `${key}: it needs an address`);
-    await rejection(connectTo(silence().setEncoding('utf8')), MarshalError, 'must give bytes');
+    await rejection(connectTo(silentStream().setEncoding('utf8')), MarshalError, 'must give bytes');
     const bus = await connectTo(socket);
     expect(() => bus.monitor()).to.throw(MarshalError, 'an address');
   });

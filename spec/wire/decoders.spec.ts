@@ -5,8 +5,8 @@ import { decodeBody, encodeBody, ProtocolError, unwrap, Variant } from '../../li
 import { anyByteOrder, anyPayload } from '../rigs/arbitraries.js';
 import { hex } from '../rigs/bytes.js';
 
-describe('reading values', () => {
-  it('reads what was written, and can write that back', () => {
+describe('decoding values', () => {
+  it('decodes what was encoded, to values that encode to the same bytes', () => {
     fc.assert(
       fc.property(anyPayload, anyByteOrder, ({ signature, body }, byteOrder) => {
         const bytes = encodeBody(signature, body, { byteOrder });
@@ -17,7 +17,7 @@ describe('reading values', () => {
     );
   });
 
-  it('refuses every body that is cut short', () => {
+  it('refuses every body that is truncated', () => {
     fc.assert(
       fc.property(anyPayload, fc.nat(), ({ signature, body }, cut) => {
         const bytes = encodeBody(signature, body);
@@ -87,7 +87,7 @@ describe('reading values', () => {
     }
   });
 
-  it('gives each byte array memory of its own', () => {
+  it('copies each byte array into its own memory', () => {
     for (const length of [3, 1000]) {
       const bytes = encodeBody('ay', [Buffer.alloc(length, 1)]);
       const [read] = decodeBody('ay', bytes);
@@ -99,7 +99,7 @@ describe('reading values', () => {
 });
 
 describe('variants', () => {
-  it('unwrap strips them at every depth, and leaves its argument alone', () => {
+  it('unwrap() removes variants at every depth, and does not change its argument', () => {
     const inner = new Map([[1, new Variant('v', new Variant('ay', hex('01')))]]);
     const value = [{ a: new Variant('a{qv}', inner) }, 2n];
     expect(unwrap(value)).to.eql([{ a: new Map([[1, hex('01')]]) }, 2n]);

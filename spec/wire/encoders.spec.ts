@@ -4,10 +4,10 @@ import { decodeBody, encodeBody, MarshalError, unwrap, Variant } from '../../lib
 import { hex } from '../rigs/bytes.js';
 
 const MiB = 1024 * 1024;
-const through = (signature, ...values) => decodeBody(signature, encodeBody(signature, values));
+const encodeAndDecode = (signature, ...values) => decodeBody(signature, encodeBody(signature, values));
 const nested = (depth, value) => (depth === 0 ? value : new Variant('v', nested(depth - 1, value)));
 
-describe('writing values', () => {
+describe('encoding values', () => {
   for (const [signature, values, little, big] of [
     ['yn', [1, -2], '01 00 feff', '01 00 fffe'],
     ['qb', [0x102, true], '0201 0000 01000000', '0102 0000 00000001'],
@@ -29,13 +29,13 @@ describe('writing values', () => {
     });
   }
 
-  it('takes the other forms that a type allows', () => {
-    expect(through('xt', -5, Number.MAX_SAFE_INTEGER)).to.eql([-5n, 2n ** 53n - 1n]);
-    expect(through('ayay', [1, 2], new Uint8Array([0, 3, 4]).subarray(1))).to.eql([hex('0102'), hex('0304')]);
-    expect(through('a{si}', new Map([['a', 1]]))).to.eql([{ a: 1 }]);
-    expect(through('a{si}', Object.assign(Object.create(null), { a: 1 }))).to.eql([{ a: 1 }]);
+  it('accepts a number for a bigint, an array for bytes, and a Map or an object for any dict', () => {
+    expect(encodeAndDecode('xt', -5, Number.MAX_SAFE_INTEGER)).to.eql([-5n, 2n ** 53n - 1n]);
+    expect(encodeAndDecode('ayay', [1, 2], new Uint8Array([0, 3, 4]).subarray(1))).to.eql([hex('0102'), hex('0304')]);
+    expect(encodeAndDecode('a{si}', new Map([['a', 1]]))).to.eql([{ a: 1 }]);
+    expect(encodeAndDecode('a{si}', Object.assign(Object.create(null), { a: 1 }))).to.eql([{ a: 1 }]);
     expect(
-      through('a{qs}a{xs}a{bs}a{ds}', { 76: 'a' }, { '-9007199254740993': 'b' }, { false: 'c' }, { 0.5: 'd' }),
+      encodeAndDecode('a{qs}a{xs}a{bs}a{ds}', { 76: 'a' }, { '-9007199254740993': 'b' }, { false: 'c' }, { 0.5: 'd' }),
     ).to.eql([
       new Map([[76, 'a']]),
       new Map([[-9007199254740993n, 'b']]),
@@ -44,13 +44,17 @@ describe('writing values', () => {
     ]);
   });
 
-  it('takes values made in another realm', () => {
+  it('accepts values made in another vm context', () => {
     const values = runInNewContext('[{ a: "b" }, new Map([[1, 2]]), new Uint8Array([3])]');
-    expect(through('a{sv}a{yy}ay', ...values)).to.eql([{ a: new Variant('s', 'b') }, new Map([[1, 2]]), hex('03')]);
+    expect(encodeAndDecode('a{sv}a{yy}ay', ...values)).to.eql([
+      { a: new Variant('s', 'b') },
+      new Map([[1, 2]]),
+      hex('03'),
+    ]);
   });
 
-  it('makes a variant of a value that only one type fits', () => {
-    expect(through('av', ['a', true, hex('01'), ['a'], { k: { n: new Variant('u', 1) } }])[0]).to.eql([
+  it('infers the variant for a value that only one type fits', () => {
+    expect(encodeAndDecode('av', ['a', true, hex('01'), ['a'], { k: { n: new Variant('u', 1) } }])[0]).to.eql([
       new Variant('s', 'a'),
       new Variant('b', true),
       new Variant('ay', hex('01')),
@@ -113,13 +117,13 @@ describe('writing values', () => {
   }
 
   it('allows 64 levels with variants, and not 65', () => {
-    expect(unwrap(through('v', nested(63, new Variant('y', 1))))).to.eql([1]);
+    expect(unwrap(encodeAndDecode('v', nested(63, new Variant('y', 1))))).to.eql([1]);
     expect(() => encodeBody('v', [nested(64, new Variant('y', 1))])).to.throw(MarshalError, '64 deep');
     expect(() => encodeBody('(v)', [[nested(62, new Variant('(y)', [1]))]])).to.throw(MarshalError, '64 deep');
   });
 
   it('allows an array of 64 MiB, and not a byte more', () => {
-    expect(through('ay', Buffer.alloc(64 * MiB))[0].length).to.equal(64 * MiB);
+    expect(encodeAndDecode('ay', Buffer.alloc(64 * MiB))[0].length).to.equal(64 * MiB);
     expect(() => encodeBody('ay', [Buffer.alloc(64 * MiB + 1)])).to.throw(MarshalError, 'limit of 64 MiB');
     const half = Buffer.alloc(32 * MiB);
     expect(() => encodeBody('aay', [[half, half]])).to.throw(MarshalError, 'limit of 64 MiB');

@@ -8,7 +8,7 @@ import { roundTrip, startDaemon } from '../rigs/daemon.js';
 import { rejection } from '../rigs/outcomes.js';
 import { launch, need } from '../rigs/programs.js';
 
-const place = { path: '/a', interface: 'a.b', member: 'C' };
+const SIGNAL = { path: '/a', interface: 'a.b', member: 'C' };
 
 /** One body of each kind, as we, busctl and GLib write it. */
 const SAMPLES = [
@@ -62,11 +62,11 @@ const NUMBER_KEYS = {
   glib: ['{uint16 76: <[byte 0x02, 0x15]>}'],
 };
 
-describe('values against other implementations', () => {
+describe('interoperability with sd-bus, GLib and libdbus', () => {
   let daemon;
   beforeEach(async () => (daemon = await startDaemon()));
 
-  /** Starts a monitor, and emits probes until it shows one. Returns a function that reads its next line about `place`. */
+  /** Starts a monitor, and waits until it prints a probe. Returns a function that reads its next line on `SIGNAL`. */
   async function monitor(bus, command, args) {
     need(command);
     const { nextLine } = launch(command, args, {
@@ -78,14 +78,14 @@ describe('values against other implementations', () => {
         if (pattern.test(line)) return line;
       }
     };
-    const probing = setInterval(() => bus.emit({ ...place, member: 'Probe' }), 10);
+    const probing = setInterval(() => bus.emit({ ...SIGNAL, member: 'Probe' }), 10);
     await lineWith(/Probe/).finally(() => clearInterval(probing));
     return () => lineWith(/a\.b\.C|"member":"C"/);
   }
 
   it('reads what busctl and gdbus write', async () => {
     const bus = await daemon.connect();
-    const queue = await bus.signals(place).open();
+    const queue = await bus.signals(SIGNAL).open();
     for (const { signature, body, busctl, glib } of [...SAMPLES, NUMBER_KEYS]) {
       await daemon.busctl('emit', '--', '/a', 'a.b', 'C', signature, ...busctl.split(' '));
       await daemon.gdbus('emit', '--object-path', '/a', '--signal', 'a.b.C', '--', ...glib);
@@ -100,7 +100,7 @@ describe('values against other implementations', () => {
       const bus = await daemon.connect({ byteOrder });
       const next = await monitor(bus, 'gdbus', ['monitor', '--session', '--dest', bus.uniqueName]);
       for (const { signature, body, glib } of [...SAMPLES, NUMBER_KEYS]) {
-        await bus.emit({ ...place, signature, body });
+        await bus.emit({ ...SIGNAL, signature, body });
         expect(await next()).to.equal(`/a: a.b.C (${glib.join(', ')}${glib.length === 1 ? ',' : ''})`);
       }
     });
@@ -109,7 +109,7 @@ describe('values against other implementations', () => {
       const bus = await daemon.connect({ byteOrder });
       const next = await monitor(bus, 'busctl', [`--address=${daemon.address}`, '--json=short', 'monitor']);
       for (const { signature, body, busctl, json = busctl.replaceAll(' ', ',') } of SAMPLES) {
-        await bus.emit({ ...place, signature, body });
+        await bus.emit({ ...SIGNAL, signature, body });
         // busctl writes a double with an exponent.
         const line = (await next()).replace(/-2\.50*e-01/, '-0.25');
         expect(line).to.include(`"payload":{"type":"${signature}","data":[${json}]}`);
@@ -128,10 +128,10 @@ describe('values against other implementations', () => {
     });
   }
 
-  it('stays connected with values at the limits, and with those it refuses', async () => {
+  it('stays connected to dbus-daemon after sending values at the limits, and refuses those beyond them', async () => {
     // dbus-broker allows one level less than the specification.
     const bus = await (await startDaemon({})).connect();
-    const queue = await bus.signals(place).open();
+    const queue = await bus.signals(SIGNAL).open();
     const wrap = (depth, outer, value) => (depth === 0 ? value : outer(wrap(depth - 1, outer, value)));
     const variants = (depth) => wrap(depth - 1, (inner) => new Variant('v', inner), new Variant('y', 1));
     for (const payload of [
@@ -141,11 +141,11 @@ describe('values against other implementations', () => {
       { signature: 'y'.repeat(255), body: new Array(255).fill(1) },
       { signature: 'ay', body: [Buffer.alloc(5_000_000, 'abc')] },
     ]) {
-      await bus.emit({ ...place, ...payload });
+      await bus.emit({ ...SIGNAL, ...payload });
       deepStrictEqual((await queue.next()).value.body, payload.body);
     }
-    await rejection(bus.emit({ ...place, signature: 'v', body: [variants(65)] }), MarshalError);
-    await rejection(bus.emit({ ...place, path: '/org/freedesktop/DBus/Locale' }), MarshalError, 'reserved');
+    await rejection(bus.emit({ ...SIGNAL, signature: 'v', body: [variants(65)] }), MarshalError);
+    await rejection(bus.emit({ ...SIGNAL, path: '/org/freedesktop/DBus/Locale' }), MarshalError, 'reserved');
     await roundTrip(bus);
   });
 });

@@ -11,12 +11,12 @@ import { field, hex, rawMessage, SIGNAL_FIELDS, uint32 } from '../rigs/bytes.js'
 
 const signal = { type: 'signal', serial: 1, path: '/a', interface: 'a.b', member: 'C' };
 
-function cut(chunks) {
+function framesOf(chunks) {
   const framer = new Framer();
   const frames = [];
   for (const chunk of chunks) {
     framer.push(chunk);
-    for (let frame; (frame = framer.next());) frames.push(frame);
+    for (let frame = framer.next(); frame; frame = framer.next()) frames.push(frame);
   }
   return frames;
 }
@@ -45,7 +45,7 @@ describe('messages', () => {
     }
   });
 
-  it('log without their absent fields, and with the whole body', () => {
+  it('are logged without their absent fields, and with the whole body', () => {
     const message = decodeMessage(encodeMessage({ ...signal, signature: 'aaaai', body: [[[[[77]]]]] }));
     expect(inspect(message))
       .to.match(/^Message {/)
@@ -82,12 +82,12 @@ describe('messages', () => {
   it('are written up to 128 MiB, and not beyond', () => {
     const build = (last) =>
       encodeMessage({ ...signal, signature: 'ayay', body: [Buffer.alloc(2 ** 26), Buffer.alloc(last)] });
-    const room = 2 ** 27 - build(0).length;
-    expect(decodeMessage(build(room)).body[1].length).to.equal(room);
-    expect(() => build(room + 1)).to.throw(MarshalError, 'argument 1: the message exceeds the limit of 128 MiB');
+    const spare = 2 ** 27 - build(0).length;
+    expect(decodeMessage(build(spare)).body[1].length).to.equal(spare);
+    expect(() => build(spare + 1)).to.throw(MarshalError, 'argument 1: the message exceeds the limit of 128 MiB');
   });
 
-  it('leave no byte behind when they fail, wherever the buffer ends', () => {
+  it('leave no byte in the buffer when encoding fails, whatever the size of the buffer', () => {
     fc.assert(
       fc.property(fc.array(fc.tuple(anyPayload, fc.boolean(), fc.boolean())), fc.nat(400), (steps, bufferSize) => {
         const writer = new Writer(true, bufferSize);
@@ -141,23 +141,23 @@ describe('messages', () => {
 });
 
 describe('framing', () => {
-  it('survives a split at each byte, and one byte at a time', () => {
+  it('reassembles messages that are split at any byte, or arrive one byte at a time', () => {
     const bodies = [['one'], [''], ['three']];
     const bytes = Buffer.concat(bodies.map((body) => encodeMessage({ ...signal, signature: 's', body })));
     const splits = Array.from(bytes, (_, at) => [bytes.subarray(0, at), bytes.subarray(at)]);
     for (const chunks of [...splits, Array.from(bytes, (byte) => Buffer.of(byte))]) {
-      expect(cut(chunks).map((frame) => frame.message.body)).to.eql(bodies);
+      expect(framesOf(chunks).map((frame) => frame.message.body)).to.eql(bodies);
     }
   });
 
-  it('gives the same messages for any split points', () => {
+  it('returns the same messages for any split points', () => {
     fc.assert(
       fc.property(fc.array(fc.tuple(anyPayload, anyByteOrder)), fc.array(fc.nat()), (messages, points) => {
         const bytes = Buffer.concat(
           messages.map(([payload, byteOrder]) => encodeMessage({ ...signal, ...payload }, { byteOrder })),
         );
         const ends = [...points.map((point) => point % (bytes.length + 1)).sort((a, b) => a - b), bytes.length];
-        const frames = cut(ends.map((end, index) => bytes.subarray(ends[index - 1] ?? 0, end)));
+        const frames = framesOf(ends.map((end, index) => bytes.subarray(ends[index - 1] ?? 0, end)));
         deepStrictEqual(
           frames.map((frame) => frame.message.body),
           messages.map(([payload]) => payload.body),
@@ -166,7 +166,7 @@ describe('framing', () => {
     );
   });
 
-  it('gives each message its own header, however little that differs from the last', () => {
+  it('decodes each header correctly, however little it differs from the previous header', () => {
     const variations = [
       {},
       {},
@@ -181,18 +181,18 @@ describe('framing', () => {
     ];
     const messages = variations.map((variation) => ({ ...signal, flags: 0, ...variation }));
     for (const byteOrder of ['little', 'big']) {
-      const frames = cut(messages.map((message) => encodeMessage(message, { byteOrder })));
+      const frames = framesOf(messages.map((message) => encodeMessage(message, { byteOrder })));
       frames.forEach(({ header }, index) => expect(header).to.include({ replySerial: undefined, ...messages[index] }));
     }
   });
 
-  it('refuses a reply serial of zero in a header that is otherwise the last one', () => {
+  it('refuses a reply serial of zero in a header that otherwise equals the previous header', () => {
     const good = encodeMessage({ type: 'method_return', serial: 1, replySerial: 0x55 });
     const bad = Buffer.from(good.map((byte) => (byte === 0x55 ? 0 : byte)));
-    expect(() => cut([good, bad])).to.throw(ProtocolError, 'the reply serial is zero');
+    expect(() => framesOf([good, bad])).to.throw(ProtocolError, 'the reply serial is zero');
   });
 
-  it('uses the memory of a large message again only once that is released', () => {
+  it('reuses the memory of a large message only after the message is released', () => {
     const framer = new Framer();
     const read = (fill) => {
       const bytes = encodeMessage({ ...signal, signature: 'ay', body: [Buffer.alloc(50_000, fill)] });
@@ -206,13 +206,13 @@ describe('framing', () => {
     expect([body, second.message.body, third.message.body].map(([bytes]) => bytes.at(-1))).to.eql([1, 2, 3]);
   });
 
-  it('passes over a message of an unknown type', () => {
-    const frames = cut([rawMessage({ type: 9, fields: [] }), rawMessage({ serial: 2 })]);
+  it('skips a message of an unknown type', () => {
+    const frames = framesOf([rawMessage({ type: 9, fields: [] }), rawMessage({ serial: 2 })]);
     expect(frames.map((frame) => frame.header.serial)).to.eql([2]);
   });
 
   it('decodes a body only when it is asked for', () => {
-    const [frame] = cut([rawMessage({ fields: [...SIGNAL_FIELDS, field(8, 'g', 'b')], body: uint32(2) })]);
+    const [frame] = framesOf([rawMessage({ fields: [...SIGNAL_FIELDS, field(8, 'g', 'b')], body: uint32(2) })]);
     expect(frame.header.member).to.equal('C');
     expect(() => frame.message).to.throw(ProtocolError, 'boolean');
     expect(() => frame.message).to.throw(ProtocolError, 'boolean');

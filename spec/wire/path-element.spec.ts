@@ -19,7 +19,7 @@ describe('an element of a path', () => {
     expect([texts.map(encodePathElement), theirs.map(decodePathElement)]).to.eql([theirs, texts]);
   });
 
-  it('keeps an underscore that starts no escape, and must be text', () => {
+  it('keeps an underscore that starts no escape, and is refused unless it is text', () => {
     expect(decodePathElement('a_zz_2')).to.equal('a_zz_2');
     expect(() => encodePathElement(1)).to.throw(MarshalError, 'expected text');
   });

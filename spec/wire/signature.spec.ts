@@ -4,8 +4,8 @@ import { encodeBody, isValidSignature, MarshalError } from '../../lib/wire/index
 
 const structs = (depth, inner = 'i') => '('.repeat(depth) + inner + ')'.repeat(depth);
 
-describe('signatures', () => {
-  it('accepts every form, up to each limit', () => {
+describe('the signature parser', () => {
+  it('accepts every kind of type, up to each limit', () => {
     const valid = ['', 'ybnqiuxtdsogvh', 'a{sv}', 'aa{o(iay)}', 'i'.repeat(255), `${'a'.repeat(32)}i`, structs(32)];
     for (const signature of [...valid, 'a'.repeat(32) + structs(32)])
       expect(isValidSignature(signature), signature).to.be.true;
@@ -38,7 +38,7 @@ describe('signatures', () => {
 });
 
 describe('BoundedCache', () => {
-  it('makes each value once, and never grows past its capacity', () => {
+  it('computes each value once, and never grows past its capacity', () => {
     let made = 0;
     const cache = new BoundedCache(10, (key) => `${key}:${++made}`);
     expect([cache.get('a'), cache.get('a')]).to.eql(['a:1', 'a:1']);

@@ -3,8 +3,8 @@ import { expect } from 'chai';
 import { defineInterface, types, unwrap } from '../../lib/index.js';
 import { NAME, startServing } from '../rigs/serving.js';
 
-describe('values from another realm', () => {
-  it('are taken as arguments, results, properties, options and definitions', async () => {
+describe('values from another vm context', () => {
+  it('are accepted as arguments, results, properties, options and definitions', async () => {
     const { client, server } = await startServing();
     const foreign = (source) => runInNewContext(`(${source})`, { Point: types.struct({ x: 'i' }) });
     const list = "['ay', 'a{us}', 'a{sv}', 'an', Point]";
@@ -16,7 +16,12 @@ describe('values from another realm', () => {
       new Uint8Array([1]), new Map([[2, 'a']]), { a: new Uint8Array([3]), b: { c: ['d'] } }, [4], { x: 5 },
     ]`);
     const received = [];
-    const methods = { Echo: (...args) => (received.push(...args.slice(0, -1)), foreign('Promise').resolve(values)) };
+    const methods = {
+      Echo(...args) {
+        received.push(...args.slice(0, -1));
+        return foreign('Promise').resolve(values);
+      },
+    };
     server.export('/a', Echo, { methods, properties: { Bytes: values[0] } });
     const echo = client.proxy(Echo, { destination: NAME, path: '/a' }).$with(foreign('{ timeout: 5000 }'));
     const expected = [Buffer.of(1), new Map([[2, 'a']]), { a: Buffer.of(3), b: { c: ['d'] } }, [4], { x: 5 }];
