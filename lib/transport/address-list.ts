@@ -5,7 +5,7 @@ import { ConnectError, messageOf } from '../errors.js';
 
 type Connect<T> = (address: string, signal: AbortSignal) => Promise<T>;
 
-/** The signal that `connect` gets aborts at the timeout, or with the user's signal, so that it closes its socket. */
+/** `connect` gets its own signal, which aborts at the timeout or with the user's, and must then close its socket. */
 async function connectWithTimeout<T>(address: string, wait: WaitOptions, connect: Connect<T>): Promise<T> {
   const controller = new AbortController();
   const stopListening = wait.signal && onAbort(wait.signal, () => controller.abort());

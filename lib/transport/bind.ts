@@ -41,6 +41,7 @@ async function serveUnix(name: string, unixFds: boolean, onClient: OnClient): Pr
 async function bindPath(given: string, unixFds: boolean, onClient: OnClient): Promise<ListeningSocket> {
   const path = checkSocketPath(resolve(given));
   const folder = mkdtempSync(join(dirname(path), '.d'));
+  // Node unlinks this name on close, when the alias below may lead to another folder. So on Linux the name is random.
   const hidden = join(folder, process.platform === 'linux' ? basename(folder) : 's');
   const fd = openSync(folder, 'r');
   let server: { close(): unknown } | undefined;

@@ -18,7 +18,7 @@ export class BadValue extends Error {
     return thrown;
   }
 
-  /** Returns the user's `MarshalError`, which starts with `root`, such as "argument 0". Leaves other errors alone. */
+  /** Converts `thrown` to a `MarshalError` that starts with `root`, such as "argument 0". Skips other errors. */
   static at(root: string, thrown: unknown): unknown {
     if (!(thrown instanceof BadValue)) return thrown;
     const place = thrown.#path === '' ? root : `${root} ${thrown.#path}`;

@@ -54,7 +54,7 @@ function systemError(call: string, errno: number): NodeJS.ErrnoException {
   return Object.assign(new Error(`${call} ${code}`), { code });
 }
 
-/** The system calls on unix sockets that Node lacks. Each throws on failure, or returns `undefined` for EAGAIN. */
+/** The system calls on unix sockets that Node lacks. A failure throws, and EAGAIN returns `undefined`. */
 export class Libc {
   static #instance: Libc | undefined;
   readonly koffi: Koffi;
