@@ -3,6 +3,7 @@ import { Variant } from '../../lib/index.js';
 
 const text = fc.string({ unit: 'binary', maxLength: 12 }).map((value) => value.replaceAll('\0', ''));
 
+/** For each basic type but `h`, an arbitrary of its values. */
 const BASIC = {
   y: fc.nat(0xff),
   b: fc.boolean(),
@@ -18,17 +19,17 @@ const BASIC = {
   g: fc.constantFrom('', 'i', 'a{sv}', '(ii)ay'),
 };
 
-const few = { maxLength: 3 };
+const SHORT_ARRAY = { maxLength: 3 };
 const basicType = fc.constantFrom(...Object.keys(BASIC)).map((signature) => ({ signature, value: BASIC[signature] }));
 
 function arrayOf({ signature, value }) {
-  const array = fc.array(value, few);
+  const array = fc.array(value, SHORT_ARRAY);
   return { signature: `a${signature}`, value: signature === 'y' ? array.map((bytes) => Buffer.from(bytes)) : array };
 }
 
 function dictOf([key, entry]) {
   const keys = key.signature === 'd' ? fc.integer().map((n) => n / 4) : key.value;
-  const entries = fc.array(fc.tuple(keys, entry.value), few);
+  const entries = fc.array(fc.tuple(keys, entry.value), SHORT_ARRAY);
   return {
     signature: `a{${key.signature}${entry.signature}}`,
     value: entries.map((pairs) => ('sog'.includes(key.signature) ? Object.fromEntries(pairs) : new Map(pairs))),
@@ -42,24 +43,24 @@ function sequenceOf(types) {
   };
 }
 
-/** A complete type: its signature, and the arbitrary of its values as they are read. */
+/** A random complete type, as its signature and an arbitrary of its values in the form that the decoder returns. */
 function anyType(depth) {
   if (depth === 0) return basicType;
   const inner = anyType(depth - 1);
-  const variant = inner.chain(({ signature, value }) => value.map((held) => new Variant(signature, held)));
+  const variant = inner.chain(({ signature, value }) => value.map((content) => new Variant(signature, content)));
   return fc.oneof(
     basicType,
     fc.constant({ signature: 'v', value: variant }),
     inner.map(arrayOf),
     fc.tuple(basicType, inner).map(dictOf),
-    fc.array(inner, { minLength: 1, ...few }).map((fields) => {
+    fc.array(inner, { minLength: 1, ...SHORT_ARRAY }).map((fields) => {
       const { signature, value } = sequenceOf(fields);
       return { signature: `(${signature})`, value };
     }),
   );
 }
 
-/** A signature with values for it. */
+/** A random signature, and a message body that fits it. */
 export const anyPayload = fc
   .array(anyType(3), { maxLength: 4 })
   .map(sequenceOf)
@@ -67,7 +68,7 @@ export const anyPayload = fc
 
 export const anyByteOrder = fc.constantFrom('little', 'big');
 
-// Rules and signals draw on the same few values, which are near misses of one another.
+// Rules and signals draw on the same few, similar values, so that both matches and near misses are common.
 const paths = fc.constantFrom('/', '/a', '/ab', '/a/b', '/a/b/c', '/c');
 const interfaces = fc.constantFrom('org.a', 'org.b');
 const members = fc.constantFrom('One', 'Two');
@@ -88,6 +89,7 @@ const strings = fc.constantFrom(
   '\\',
   "\\'",
 );
+/** `undefined` is `odds` times as likely as a value of `arbitrary`. */
 const maybe = (arbitrary, odds = 3) =>
   fc.oneof({ weight: odds, arbitrary: fc.constant(undefined) }, { weight: 1, arbitrary });
 
@@ -100,7 +102,7 @@ const argumentCondition = (index) =>
     index === 0 ? fc.constantFrom('org', 'org.a').map((arg0Namespace) => ({ arg0Namespace })) : fc.constant({}),
   );
 
-/** The fields of a rule that a bus accepts. */
+/** The fields of a random, valid match rule. Its sender and destination are among `names`. */
 export function anyRuleFields(names = [':1.1', ':1.2']) {
   const header = fc.record({
     type: maybe(fc.constantFrom('any', 'any', 'method_call')),
@@ -109,14 +111,16 @@ export function anyRuleFields(names = [':1.1', ':1.2']) {
     member: maybe(members),
     destination: maybe(fc.constantFrom(...names.slice(0, 2)), 9),
   });
-  const place = fc.oneof(fc.constant({}), fc.record({ path: paths }), fc.record({ pathNamespace: paths }));
-  return fc.tuple(header, place, argumentCondition(0), maybe(argumentCondition(1), 1)).map(([a, b, first, second]) => ({
-    ...a,
-    ...b,
-    ...first,
-    args: { ...first.args, ...second?.args },
-    argPaths: { ...first.argPaths, ...second?.argPaths },
-  }));
+  const pathCondition = fc.oneof(fc.constant({}), fc.record({ path: paths }), fc.record({ pathNamespace: paths }));
+  return fc
+    .tuple(header, pathCondition, argumentCondition(0), maybe(argumentCondition(1), 1))
+    .map(([fields, path, first, second]) => ({
+      ...fields,
+      ...path,
+      ...first,
+      args: { ...first.args, ...second?.args },
+      argPaths: { ...first.argPaths, ...second?.argPaths },
+    }));
 }
 
 const argument = fc.oneof(
@@ -128,8 +132,9 @@ const argument = fc.oneof(
   },
 );
 
+/** A random signal, to match against the rules of `anyRuleFields`. */
 export const anySignal = fc
-  .record({ path: paths, interface: interfaces, member: members, args: fc.array(argument, few) })
+  .record({ path: paths, interface: interfaces, member: members, args: fc.array(argument, SHORT_ARRAY) })
   .map(({ args, ...header }) => ({
     type: 'signal',
     ...header,

@@ -1,8 +1,9 @@
+// Reads the API documents in BlueZ's source, to check our definitions and our mock against them.
 import { BLUEZ_SOURCE, run } from './programs.js';
 
 const FILES = ['adapter', 'device', 'gatt', 'agent', 'advertising', 'battery'];
 
-/** The documents do not say what a `dict` holds, so it is only the start of a signature. */
+/** The signature for each type name in the documents. They do not say what is in a `dict`, so its braces are empty. */
 const SIGNATURES = {
   void: '',
   bool: 'b',
@@ -31,7 +32,7 @@ const signatureOfAll = (list) =>
     .map((each) => signatureOf(each.trim().split(/\s/)[0] || 'void'))
     .join('');
 
-function parse(section) {
+function parseInterface(section) {
   const [name] = section.split(/\s/, 1);
   const text = section.replace(/^(Methods|Properties)\t+/gm, '\t\t');
   const methods = [...text.matchAll(/^\t\t(?:([a-z][\w{}, ]*) )?([A-Z]\w+)\(([^)]*)\)/gm)].map(
@@ -49,20 +50,21 @@ function parse(section) {
   return [name, { properties, members: [...methods, ...lines].sort() }];
 }
 
-/** Leaves out of a signature what the documents do not say. */
+/** Turns `a{sv}` and the like into `a{}`, so that a signature can be compared with a documented one. */
 export const withoutDictContents = (text) => text.replace(/a\{\w+\}/g, 'a{}');
 
-let reading;
+let documented;
 
-/** The interfaces in BlueZ's API documents, by name. `members` has lines like those of `membersOf`. */
+/** The documented interfaces by name, read once. Each has `properties`, and `members` as `membersOf` lists them. */
 export function documentedInterfaces() {
   const paths = FILES.map((file) => `bluez-source/doc/${file}-api.txt`);
-  return (reading ??= run('tar', ['-xjOf', BLUEZ_SOURCE, '--occurrence=1', ...paths]).then((text) =>
+  documented ??= run('tar', ['-xjOf', BLUEZ_SOURCE, '--occurrence=1', ...paths]).then((text) =>
     Object.fromEntries(
       text
         .split(/^Interface\t/m)
         .slice(1)
-        .map(parse),
+        .map(parseInterface),
     ),
-  ));
+  );
+  return documented;
 }

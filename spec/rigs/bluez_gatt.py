@@ -1,8 +1,8 @@
-"""A python-dbusmock template: its own bluez5, with the discovery, connections and GATT of BlueZ 5.66's API documents.
+"""A python-dbusmock template: dbusmock's bluez5, plus discovery, connections and GATT as BlueZ 5.66 documents them.
 
 It has the adapter hci0. AddPeripheral makes a heart-rate monitor, whose services appear when it first connects.
 As with bluetoothd, a notify session outlasts a connection, and a discovery filter outlasts a discovery.
-It cannot tell its clients apart, so it treats them as one.
+The mock cannot tell its clients apart, so it treats them all as one client.
 """
 import dbus
 from dbusmock import mockobject
@@ -12,7 +12,9 @@ from gi.repository import GLib
 BUS_NAME, MAIN_OBJ, SYSTEM_BUS, IS_OBJECT_MANAGER = 'org.bluez', '/', True, True
 
 MOCK, ADAPTER, DEVICE = 'org.bluez.Mock', 'org.bluez.Adapter1', 'org.bluez.Device1'
-SERVICE, CHARACTERISTIC, DESCRIPTOR = (f'org.bluez.Gatt{kind}1' for kind in ('Service', 'Characteristic', 'Descriptor'))
+SERVICE = 'org.bluez.GattService1'
+CHARACTERISTIC = 'org.bluez.GattCharacteristic1'
+DESCRIPTOR = 'org.bluez.GattDescriptor1'
 FILTER_TYPES = {'UUIDs': dbus.Array, 'RSSI': dbus.Int16, 'Pathloss': dbus.UInt16, 'Transport': dbus.String,
                 'DuplicateData': dbus.Boolean, 'Discoverable': dbus.Boolean, 'Pattern': dbus.String}
 objects = mockobject.objects
@@ -27,7 +29,7 @@ def as_bytes(value):
     return dbus.Array([dbus.Byte(byte) for byte in value], signature='y')
 
 
-def refuse(name, text):
+def raise_error(name, text):
     raise dbus.exceptions.DBusException(text, name=f'org.bluez.Error.{name}')
 
 
@@ -57,58 +59,58 @@ def remove_object(path):
     objects['/'].RemoveObject(path)
 
 
-def need_power(adapter):
+def require_power(adapter):
     if not adapter.props[ADAPTER]['Powered']:
-        refuse('NotReady', 'Resource Not Ready')
+        raise_error('NotReady', 'Resource Not Ready')
 
 
 def start_discovery(adapter):
-    need_power(adapter)
+    require_power(adapter)
     if adapter.props[ADAPTER]['Discovering']:
-        refuse('InProgress', 'Operation already in progress')
+        raise_error('InProgress', 'Operation already in progress')
     change(adapter, ADAPTER, Discovering=dbus.Boolean(True))
 
 
 def stop_discovery(adapter):
-    need_power(adapter)
+    require_power(adapter)
     if not adapter.props[ADAPTER]['Discovering']:
-        refuse('Failed', 'No discovery started')
+        raise_error('Failed', 'No discovery started')
     change(adapter, ADAPTER, Discovering=dbus.Boolean(False))
 
 
 def set_discovery_filter(adapter, given):
-    need_power(adapter)
+    require_power(adapter)
     if not all(isinstance(value, FILTER_TYPES.get(key, ())) for key, value in given.items()):
-        refuse('InvalidArguments', 'Invalid arguments in method call')
+        raise_error('InvalidArguments', 'Invalid arguments in method call')
     adapter.filter = given
 
 
-def need(characteristic, *flags):
+def require_flag(characteristic, *flags):
     if not set(flags) & set(characteristic.props[CHARACTERISTIC]['Flags']):
-        refuse('NotSupported' if flags == ('notify',) else 'NotPermitted', 'Operation is not permitted')
+        raise_error('NotSupported' if flags == ('notify',) else 'NotPermitted', 'Operation is not permitted')
 
 
 def read_value(characteristic, options):
-    need(characteristic, 'read')
+    require_flag(characteristic, 'read')
     # As with bluetoothd, a read is announced just as a notification is.
     change(characteristic, CHARACTERISTIC, Value=as_bytes(characteristic.stored))
     return as_bytes(characteristic.stored[options.get('offset', 0):])
 
 
 def write_value(characteristic, value, options):
-    need(characteristic, 'write-without-response' if options.get('type') == 'command' else 'write')
+    require_flag(characteristic, 'write-without-response' if options.get('type') == 'command' else 'write')
     characteristic.stored = characteristic.stored[:options.get('offset', 0)] + bytes(value)
 
 
 def start_notify(characteristic):
-    need(characteristic, 'notify')
+    require_flag(characteristic, 'notify')
     notify_sessions.add(characteristic.path)
     change(characteristic, CHARACTERISTIC, Notifying=dbus.Boolean(True))
 
 
 def stop_notify(characteristic):
     if characteristic.path not in notify_sessions:
-        refuse('Failed', 'No notify session started')
+        raise_error('Failed', 'No notify session started')
     notify_sessions.remove(characteristic.path)
     change(characteristic, CHARACTERISTIC, Notifying=dbus.Boolean(False))
 
@@ -126,7 +128,7 @@ def add_characteristic(service, handle, short, flags, stored):
         add(f'{path}/desc{handle + 2:04x}', DESCRIPTOR,
             {'UUID': uuid('2902'), 'Characteristic': dbus.ObjectPath(path), 'Value': as_bytes(b'')},
             [('ReadValue', 'a{sv}', 'ay', lambda *_: as_bytes(b'\0\0')),
-             ('WriteValue', 'aya{sv}', '', lambda *_: refuse('NotPermitted', 'Write not permitted'))])
+             ('WriteValue', 'aya{sv}', '', lambda *_: raise_error('NotPermitted', 'Write not permitted'))])
 
 
 def add_service(device, handle, short):
@@ -149,7 +151,7 @@ def resolve_services(device):
 
 def connect(device):
     if device.manner == 'unreachable':
-        refuse('Failed', 'le-connection-abort-by-local')
+        raise_error('Failed', 'le-connection-abort-by-local')
     if not device.props[DEVICE]['Connected']:
         change(device, DEVICE, Connected=dbus.Boolean(True))
     if device.manner == 'prompt':
@@ -169,23 +171,26 @@ def register_agent(manager, path, capability):
 
 @dbus.service.method(MOCK, in_signature='s', out_signature='s')
 def AddAdapter(_mock, name):
-    properties = {'Address': f'00:01:02:03:04:{int(name[3:]):02d}', 'AddressType': 'public', 'Name': 'host', 'Alias': 'host',
+    properties = {'Address': f'00:01:02:03:04:{int(name[3:]):02d}', 'AddressType': 'public',
+                  'Name': 'host', 'Alias': 'host',
                   'Class': dbus.UInt32(0), 'Powered': dbus.Boolean(True), 'Discoverable': dbus.Boolean(False),
-                  'Pairable': dbus.Boolean(True), 'PairableTimeout': dbus.UInt32(0), 'DiscoverableTimeout': dbus.UInt32(180),
+                  'Pairable': dbus.Boolean(True), 'PairableTimeout': dbus.UInt32(0),
+                  'DiscoverableTimeout': dbus.UInt32(180),
                   'Discovering': dbus.Boolean(False), 'UUIDs': dbus.Array([uuid('1800')], signature='s'),
                   'Roles': dbus.Array(['central'], signature='s')}
     path = f'/org/bluez/{name}'
     add(path, ADAPTER, properties, [
         ('StartDiscovery', '', '', start_discovery), ('StopDiscovery', '', '', stop_discovery),
-        ('SetDiscoveryFilter', 'a{sv}', '', set_discovery_filter), ('GetDiscoveryFilters', '', 'as', lambda _: list(FILTER_TYPES)),
+        ('SetDiscoveryFilter', 'a{sv}', '', set_discovery_filter),
+        ('GetDiscoveryFilters', '', 'as', lambda _: list(FILTER_TYPES)),
         ('RemoveDevice', 'o', '', lambda _, device: remove_object(device))]).filter = {}
     return path
 
 
 @dbus.service.method(MOCK, in_signature='ssass', out_signature='s')
 def AddPeripheral(_mock, address, name, shorts, manner):
-    """`manner` tells when it resolves its services: after Connect returns ('plain'), before ('prompt') or never ('stalls').
-    One that is 'unreachable' does not connect."""
+    """Adds a heart-rate monitor. With the `manner` 'plain' it resolves its services after Connect returns, with
+    'prompt' before Connect returns, and with 'stalls' never. With 'unreachable', Connect fails."""
     flags = ('Paired', 'Bonded', 'Connected', 'Trusted', 'Blocked', 'LegacyPairing', 'ServicesResolved')
     properties = {'Address': address, 'AddressType': 'public', 'Name': name, 'Alias': name, 'RSSI': dbus.Int16(-60),
                   'Adapter': dbus.ObjectPath('/org/bluez/hci0'), 'UUIDs': dbus.Array(map(uuid, shorts), signature='s'),
@@ -205,7 +210,7 @@ def Notify(_mock, path, value):
 
 @dbus.service.method(MOCK, in_signature='ssas', out_signature='')
 def Advertise(mock, address, name, shorts):
-    """A peripheral that hci0 notices only while it scans, and only if the filter's UUIDs let it through."""
+    """Adds a peripheral, but only if hci0 is scanning and the peripheral matches the UUIDs of the discovery filter."""
     adapter = objects['/org/bluez/hci0']
     wanted = set(adapter.filter.get('UUIDs', ()))
     if adapter.props[ADAPTER]['Discovering'] and (not wanted or wanted & set(map(uuid, shorts))):

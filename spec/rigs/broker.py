@@ -1,6 +1,8 @@
-"""Runs dbus-broker without systemd. Usage, in a private mount namespace: broker.py SOCKET CONFIG. It prints the address.
+"""Runs dbus-broker without systemd, and prints its address.
 
-The launcher wants its socket handed to it, and a journal to log to. TEST_BROKER names another dbus-broker for it to run.
+Usage, in a private mount namespace: broker.py SOCKET CONFIG
+The launcher expects a listening socket and a journal from systemd, so this script provides both.
+TEST_BROKER is the path of another dbus-broker to run in place of the installed one.
 """
 
 import os

@@ -1,7 +1,7 @@
 /** Bytes from hexadecimal digits, which may be grouped by spaces. */
 export const hex = (digits) => Buffer.from(digits.replace(/\s/g, ''), 'hex');
 
-const pad = (bytes) => Buffer.concat([bytes, Buffer.alloc(-bytes.length & 7)]);
+const padTo8 = (bytes) => Buffer.concat([bytes, Buffer.alloc((8 - (bytes.length % 8)) % 8)]);
 
 export function uint32(value) {
   const bytes = Buffer.alloc(4);
@@ -9,7 +9,7 @@ export function uint32(value) {
   return bytes;
 }
 
-/** A header field of type `s`, `o`, `g` or `u`, built without the library. */
+/** A header field of type `s`, `o`, `g`, `u` or `h`, built without the library. */
 export function field(code, type, value) {
   const start = Buffer.from([code, 1, type.charCodeAt(0), 0]);
   if (type === 'u' || type === 'h') return Buffer.concat([start, uint32(value)]);
@@ -17,6 +17,7 @@ export function field(code, type, value) {
   return Buffer.concat([start, length, Buffer.from(`${value}\0`)]);
 }
 
+/** The path, interface and member of a valid signal. */
 export const SIGNAL_FIELDS = [field(1, 'o', '/a'), field(2, 's', 'a.b'), field(3, 's', 'C')];
 
 /** A little-endian message, built without the library and so without its checks. */
@@ -28,7 +29,7 @@ export function rawMessage({
   fields = SIGNAL_FIELDS,
   body = hex(''),
 } = {}) {
-  const array = Buffer.concat(fields.map((bytes, index) => (index < fields.length - 1 ? pad(bytes) : bytes)));
+  const array = Buffer.concat(fields.map((bytes, index) => (index < fields.length - 1 ? padTo8(bytes) : bytes)));
   const fixed = [Buffer.from([0x6c, type, flags, version]), uint32(body.length), uint32(serial), uint32(array.length)];
-  return Buffer.concat([...fixed, pad(array), body]);
+  return Buffer.concat([...fixed, padTo8(array), body]);
 }

@@ -2,15 +2,17 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
+/** Mocha's running test. The root hooks set it. */
 export const current = { test: undefined };
 
 const steps = [];
 
-/** Runs `step` after the current test. Steps run last first. */
+/** Runs `step` after the current test. The steps run in the reverse of the order in which they were added. */
 export function afterTest(step) {
   steps.push(step);
 }
 
+/** Runs every step that `afterTest` was given, and then throws the first failure, if there was one. */
 export async function cleanUp() {
   const failures = [];
   while (steps.length > 0) {
@@ -30,12 +32,16 @@ export function tempFolder() {
   return folder;
 }
 
+function assignEnv(name, value) {
+  if (value === undefined) delete process.env[name];
+  else process.env[name] = value;
+}
+
 /** Sets environment variables for the current test. `undefined` unsets one. */
 export function setEnv(variables) {
-  const assign = (name, value) => (value === undefined ? delete process.env[name] : (process.env[name] = value));
   for (const [name, value] of Object.entries(variables)) {
     const before = process.env[name];
-    afterTest(() => assign(name, before));
-    assign(name, value);
+    afterTest(() => assignEnv(name, before));
+    assignEnv(name, value);
   }
 }

@@ -5,64 +5,77 @@ import { afterTest, tempFolder } from './cleanup.js';
 import { ENGINE, ENGINES } from './engines.js';
 import { launch, need, PYTHON, ROOT, run } from './programs.js';
 
+/** Where the bus's own methods are. */
 export const DAEMON = {
   destination: 'org.freedesktop.DBus',
   path: '/org/freedesktop/DBus',
   interface: 'org.freedesktop.DBus',
 };
 
+/** The default limits of a system bus, for `startDaemon({ limits })`. */
 export const SYSTEM_LIMITS = { max_match_rules_per_connection: 512, max_replies_per_connection: 128 };
 
-/** Connects for the length of the current test. */
+/** Connects, and closes the connection after the current test. */
 export async function connectTo(address, options?) {
   const bus = await connect(address, options);
   afterTest(() => bus.close());
   return bus;
 }
 
-/** Resolves when the bus has dealt with all that `bus` sent, and `bus` has received all that the bus had for it. */
+/** Resolves when the daemon has handled all that `bus` sent, and `bus` has received all that the daemon sent before. */
 export async function roundTrip(bus) {
   await bus.call({ ...DAEMON, member: 'GetId' });
 }
 
-export async function ownName(bus, name, flags = 4) {
+const DO_NOT_QUEUE = 4;
+
+/** Requests a name with a raw call, so that the library does not track the name. */
+export async function ownName(bus, name, flags = DO_NOT_QUEUE) {
   await bus.call({ ...DAEMON, member: 'RequestName', signature: 'su', body: [name, flags] });
 }
 
-/** Every rule that any connection has asked for in the current test. */
-const requested = new Set();
+/** Every match rule that any connection has added in the current test, for `probeRules`. */
+const addedRules = new Set();
 if (ENGINE !== 'dbus-daemon') {
-  subscribe('dbus-rx:message:sent', ({ message }) => message.member === 'AddMatch' && requested.add(message.body[0]));
+  subscribe('dbus-rx:message:sent', ({ message }) => {
+    if (message.member === 'AddMatch') addedRules.add(message.body[0]);
+  });
 }
 
-/** The match rules that the bus holds for a connection, by the bus's own account. */
-export async function rulesOnBus(bus) {
-  const stats = { ...DAEMON, interface: 'org.freedesktop.DBus.Debug.Stats', member: 'GetAllMatchRules' };
-  const listed = await bus.call({ ...stats, returns: 'a{sas}' }).catch(() => undefined);
-  if (listed !== undefined) return listed.body[0][bus.uniqueName] ?? [];
-
-  // A bus that cannot list them is asked to remove each candidate, and given back those that it had.
+/** For a bus that cannot list its rules: tries to remove each known rule, and adds back those that were there. */
+async function probeRules(bus) {
   const found = [];
-  const removes = (rule) =>
+  const tryRemove = (rule) =>
     bus.daemon.RemoveMatch(rule).then(
-      () => found.push(rule),
+      () => true,
       () => false,
     );
   await Promise.all(
-    Array.from(requested, async (rule) => {
-      while (await removes(rule));
+    Array.from(addedRules, async (rule) => {
+      while (await tryRemove(rule)) found.push(rule);
     }),
   );
   await Promise.all(found.map((rule) => bus.daemon.AddMatch(rule)));
   return found;
 }
 
-/** Starts a private bus for the current test. With options, even none in an object, it is dbus-daemon. */
+/** Asks the daemon which match rules it has for a connection. */
+export async function rulesOnBus(bus) {
+  const stats = { ...DAEMON, interface: 'org.freedesktop.DBus.Debug.Stats', member: 'GetAllMatchRules' };
+  const listed = await bus.call({ ...stats, returns: 'a{sas}' }).catch(() => undefined);
+  if (listed === undefined) return probeRules(bus);
+  return listed.body[0][bus.uniqueName] ?? [];
+}
+
+/**
+ * Starts a private bus for the current test. Without an argument, it is the kind of bus that `ENGINE` names. With
+ * `{ listen, config, limits }`, or even `{}`, it is always dbus-daemon, and the test is skipped if that is missing.
+ */
 export async function startDaemon(options?) {
   const folder = tempFolder();
   const socket = join(folder, 'bus');
   const start = () => ENGINES[options === undefined ? ENGINE : 'dbus-daemon'](folder, options ?? {});
-  afterTest(() => requested.clear());
+  afterTest(() => addedRules.clear());
   let program = start();
   const address = await program.nextLine();
   return {
@@ -71,8 +84,11 @@ export async function startDaemon(options?) {
     socket,
     signal: (name) => program.signal(name),
     kill: () => program.kill(),
-    /** Starts it again on the same socket, after `kill`. */
-    restart: () => (program = start()).nextLine(),
+    /** Starts the bus again on the same socket, after `kill`. */
+    restart() {
+      program = start();
+      return program.nextLine();
+    },
     connect: (options?) => connectTo(address, options),
     busctl(...rest) {
       need('busctl');
@@ -82,7 +98,7 @@ export async function startDaemon(options?) {
       need('gdbus');
       return run('gdbus', [command, '--session', ...rest], { env: { DBUS_SESSION_BUS_ADDRESS: address } });
     },
-    /** Starts service.py, which is libdbus, under a well-known name. */
+    /** Starts service.py, a service written with libdbus, under a well-known name. */
     async startService(name = 'org.example.Service') {
       need('python');
       const service = launch(PYTHON, [join(ROOT, 'spec/rigs/service.py'), address, name]);

@@ -3,7 +3,7 @@ import { expect } from 'chai';
 const signatureOf = (type) => type.signature ?? type;
 const signatureOfAll = (args) => args.map(({ type }) => signatureOf(type)).join('');
 
-/** A line for each member, with all that must agree between a definition and its service. */
+/** One sorted line for each member of an interface, such as `Add(ii) i` or `property Level u read`. */
 export function membersOf({ methods, signals, properties }) {
   return [
     ...Object.entries(methods).map(
@@ -18,8 +18,8 @@ export function membersOf({ methods, signals, properties }) {
 export const definitionsIn = (module) => Object.values(module).filter((each) => each?.methods && each.properties);
 
 /**
- * Checks that a definition has just the members of the one of its name among `real`. `beyond` names those that the
- * specification has and this counterpart lacks, and `without` the counterpart's own additions.
+ * Checks that a definition has exactly the members of the interface of the same name in `real`. `beyond` lists the
+ * members that only the definition may have, and `without` the members that only the real interface may have.
  */
 export function expectSameMembers(definition, real, { beyond = [], without = [] } = {}) {
   const counterpart = real.find(({ name }) => name === definition.name);

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 
-/** Plays the device's part for a running `node-ble.cjs`, and checks what that prints. */
+/** Makes the BlueZ mock act as a heart-rate monitor for a running `node-ble.cjs`, and checks the script's output. */
 export async function driveNodeBle(mock, { nextLine, exited }) {
   expect(await nextLine()).to.equal('discovering');
   // node-ble reads ServicesResolved before it listens, and would wait for ever if that changed in between.

@@ -1,4 +1,5 @@
-// Runs the built embedded bus, and prints its address. It is started ahead of need, and then reads its socket's path.
+// Runs the built embedded bus, and prints its address.
+// The process is started before a test needs it, so it waits for the path of its socket on standard input.
 import { once } from 'node:events';
 import { rmSync } from 'node:fs';
 import { dirname } from 'node:path';

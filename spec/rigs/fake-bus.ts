@@ -27,13 +27,14 @@ export async function serve(onSocket) {
   return `unix:path=${path}`;
 }
 
-/** A server that answers each line of the handshake with `answer(line)`, and after BEGIN calls `begin`. */
+/** Answers each line of the handshake with `answer(line)`. After BEGIN, calls `begin(socket, unreadBytes)`. */
 export function serveHandshake(answer, begin) {
   return serve((socket) => {
     let unread = Buffer.alloc(0);
     socket.on('data', function onData(chunk) {
       unread = Buffer.concat([unread, chunk]);
-      for (let end; (end = unread.indexOf('\r\n')) !== -1;) {
+      while (unread.includes('\r\n')) {
+        const end = unread.indexOf('\r\n');
         const line = unread.toString('latin1', 0, end).replace(/^\0/, '');
         unread = unread.subarray(end + 2);
         if (line === 'BEGIN') return begin(socket.off('data', onData), unread);
@@ -44,8 +45,8 @@ export function serveHandshake(answer, begin) {
 }
 
 /**
- * Connects to a bus that answers Hello and nothing else, for the faults that a real one will not produce.
- * The test reads what the client sent from `sent`, and writes what it likes.
+ * Connects to a fake bus that answers Hello and nothing else, to test misbehaviour that a real bus will not produce.
+ * The test reads the client's messages with `next()` or from `sent`, and sends its own with `write`.
  */
 export async function connectToFake({ answer = () => `OK ${GUID}`, options = {} } = {}) {
   const incoming = new Subject();
@@ -62,7 +63,7 @@ export async function connectToFake({ answer = () => `OK ${GUID}`, options = {} 
     const framer = new Framer();
     const onData = (chunk) => {
       framer.push(chunk);
-      for (let frame; (frame = framer.next());) {
+      for (let frame = framer.next(); frame; frame = framer.next()) {
         if (frame.header.member === 'Hello') write(replyTo(frame.header, 's', ':1.1'));
         else incoming.next(frame.message);
       }
@@ -75,11 +76,13 @@ export async function connectToFake({ answer = () => `OK ${GUID}`, options = {} 
   return { bus, socket, write, encode, sent, next: async () => (await sent.next()).value };
 }
 
+/** The method return for a call, to pass to `write`. */
 export function replyTo(call, signature = '', ...body) {
   return { type: 'method_return', sender: call.destination, replySerial: call.serial, signature, body };
 }
 
+/** A signal of the interface `a.b` at `/a`, or one of the bus's own if `sender` is `BUS`. */
 export function signalFrom(sender, member, signature = '', ...body) {
-  const place = sender === BUS ? { path: '/org/freedesktop/DBus', interface: BUS } : { path: '/a', interface: 'a.b' };
-  return { type: 'signal', sender, ...place, member, signature, body };
+  const origin = sender === BUS ? { path: '/org/freedesktop/DBus', interface: BUS } : { path: '/a', interface: 'a.b' };
+  return { type: 'signal', sender, ...origin, member, signature, body };
 }

@@ -1,6 +1,7 @@
 import { filter, firstValueFrom } from 'rxjs';
 import { defineInterface } from '../../lib/index.js';
 import { launch, need, PYTHON, ROOT } from './programs.js';
+import { withDeadline } from './wait.js';
 
 const Mock = defineInterface('org.freedesktop.DBus.Mock', {
   methods: {
@@ -12,6 +13,7 @@ const Mock = defineInterface('org.freedesktop.DBus.Mock', {
   },
 });
 
+/** The environment that makes a test's bus both the session bus and the system bus of a program. */
 export const bothBuses = ({ address }) => ({ DBUS_SESSION_BUS_ADDRESS: address, DBUS_SYSTEM_BUS_ADDRESS: address });
 
 /** Starts python-dbusmock with `args`, and resolves when it owns `destination` and answers at `path`. */
@@ -19,23 +21,28 @@ export async function startMock(daemon, destination, path, ...args) {
   need('dbusmock');
   const bus = await daemon.connect();
   const program = launch(PYTHON, ['-m', 'dbusmock', '--logfile', '/dev/null', ...args], { env: bothBuses(daemon) });
-  const uniqueName = await firstValueFrom(bus.watchName(destination).pipe(filter(Boolean)));
-  const at = (where = path) => bus.proxy(Mock, { destination, path: where });
+  const ownerWhen = (test) => firstValueFrom(bus.watchName(destination).pipe(filter(test)));
+  const uniqueName = await withDeadline(
+    ownerWhen(Boolean),
+    () => `dbusmock to own ${destination}: ${program.errors()}`,
+  );
   await bus.introspect({ destination, path });
   return {
     ...program,
     uniqueName,
-    at,
+    /** dbusmock's control interface on one of its objects. */
+    at: (objectPath = path) => bus.proxy(Mock, { destination, path: objectPath }),
     /** Calls one of a template's own methods. */
     control: async (iface, member, signature, ...body) =>
       (await bus.call({ destination, path, interface: iface, member, signature, body })).body[0],
     async stop() {
       await program.kill();
-      await firstValueFrom(bus.watchName(destination).pipe(filter((owner) => owner !== uniqueName)));
+      await ownerWhen((owner) => owner !== uniqueName);
     },
   };
 }
 
+/** Each function starts one of dbusmock's templates on a test's bus. `gatt` is our own, in bluez_gatt.py. */
 export const TEMPLATES = {
   bluez: (daemon) => startMock(daemon, 'org.bluez', '/', '-t', 'bluez5'),
   async gatt(daemon) {

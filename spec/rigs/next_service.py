@@ -1,4 +1,7 @@
-"""Devices served by python3-dbus-next, which announces each from its own path. Usage: next_service.py ADDRESS NAME"""
+"""Serves devices with python3-dbus-next, which emits InterfacesAdded from the path of the new object.
+
+Usage: next_service.py ADDRESS NAME
+"""
 import asyncio
 import sys
 

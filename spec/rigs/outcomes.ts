@@ -4,7 +4,7 @@ import { fromEvent } from 'rxjs';
 import { afterTest } from './cleanup.js';
 import { withDeadline } from './wait.js';
 
-/** The error that a promise rejects with, checked against a class and a message if they are given. */
+/** Expects a promise to reject, and resolves with the error. Also checks the error's class and message, if given. */
 export async function rejection(promise, type?, message?) {
   const error = await promise.then(
     (value) => expect.fail(`expected a rejection, got ${String(value)}`),
@@ -16,38 +16,51 @@ export async function rejection(promise, type?, message?) {
   return error;
 }
 
-/** Subscribes for the current test, and keeps all that happens. */
+/**
+ * Subscribes until the end of the current test, and returns a log of the stream's values, error and completion.
+ * The log stores `pick(value)` for each value.
+ */
 export function record(observable, pick = (value) => value) {
   const waiters = [];
-  const reach = async (test) => {
+  const wakeWaiters = () => waiters.splice(0).forEach((wake) => wake());
+  const describeValues = () => `${log.values.length} values: ${inspect(log.values.slice(-20), { depth: 4 })}`;
+  async function waitUntil(test) {
     while (!test(log.values)) {
-      if (log.error || log.completed) throw log.error ?? new Error(`the stream completed after ${arrived()}`);
+      if (log.error) throw log.error;
+      if (log.completed) throw new Error(`the stream completed after ${describeValues()}`);
       await new Promise((resolve) => waiters.push(resolve));
     }
     return log.values;
-  };
-  const arrived = () => `${log.values.length} values: ${inspect(log.values.slice(-20), { depth: 4 })}`;
+  }
   const log = {
     values: [],
     error: undefined,
     completed: false,
-    /** Resolves with the values when `test` passes. It rejects if the stream ends or the deadline comes first. */
-    until: (test, timeout?, what = test) => withDeadline(reach(test), () => `${what}, and got ${arrived()}`, timeout),
+    /** Resolves with the values once `test(values)` is true. Rejects if the stream ends or the deadline comes first. */
+    until: (test, timeout?, what = test) =>
+      withDeadline(waitUntil(test), () => `${what}, and got ${describeValues()}`, timeout),
+    /** Resolves with the values once there are at least `count`. */
     count: (count, timeout?) => log.until((values) => values.length >= count, timeout, `${count} values`),
+    /** Resolves with the stream's error, or with `undefined` when the stream completes. */
     async ended(timeout?) {
       await log.until(() => log.error || log.completed, timeout, 'the end of the stream');
       return log.error;
     },
     stop: () => subscription.unsubscribe(),
   };
-  const note = (change) => (value) => {
-    change(value);
-    for (const wake of waiters.splice(0)) wake();
-  };
   const subscription = observable.subscribe({
-    next: note((value) => log.values.push(pick(value))),
-    error: note((error) => (log.error = error)),
-    complete: note(() => (log.completed = true)),
+    next(value) {
+      log.values.push(pick(value));
+      wakeWaiters();
+    },
+    error(error) {
+      log.error = error;
+      wakeWaiters();
+    },
+    complete() {
+      log.completed = true;
+      wakeWaiters();
+    },
   });
   afterTest(log.stop);
   return log;
@@ -55,7 +68,7 @@ export function record(observable, pick = (value) => value) {
 
 export const firstArgument = (message) => message.body[0];
 
-/** Reads an iterator to its end. */
+/** Reads an async iterable to its end. Resolves with its values, and with its error if it threw. */
 export async function drain(iterable) {
   const values = [];
   try {

@@ -24,7 +24,10 @@ export function interfaceFiles() {
     .map((file) => join(INTERFACE_FOLDER, file));
 }
 
-/** Each counterpart's Debian package, and a command that succeeds if it is there. */
+/**
+ * A counterpart is another project's program or data that we test against. This table has the packages that provide
+ * each counterpart, and a command that succeeds if it is installed. `spec/peers` stands for that folder's npm packages.
+ */
 const COUNTERPARTS = {
   'dbus-daemon': ['dbus-daemon', 'dbus-daemon --version'],
   'dbus-send': ['dbus-bin', 'command -v dbus-send'],
@@ -41,7 +44,9 @@ const COUNTERPARTS = {
   'dbus-next': ['python3-dbus-next', `${PYTHON} -c 'import dbus_next'`],
   'interface files': [
     'xdg-desktop-portal-dev network-manager-dev modemmanager-dev',
-    `cd ${INTERFACE_FOLDER} && ls org.freedesktop.portal.Request.xml org.freedesktop.NetworkManager.xml org.freedesktop.ModemManager1.xml`,
+    ['portal.Request', 'NetworkManager', 'ModemManager1']
+      .map((name) => `test -f ${INTERFACE_FOLDER}/org.freedesktop.${name}.xml`)
+      .join(' && '),
   ],
   'npm peers': ['spec/peers', `test -d '${ROOT}/spec/peers/node_modules/dbus-next'`],
   python: ['python3-dbus python3-gi', `${PYTHON} -c 'import dbus, gi'`],
@@ -93,7 +98,7 @@ export function needs(...names) {
 /** Loads a package of `spec/peers`. */
 export const requirePeer = createRequire(join(ROOT, 'spec/peers/'));
 
-/** For a Node of ours. One that is given certificates reads them all as it starts, which doubles that time. */
+/** Environment for a child Node process. Reading extra certificates would double the time that Node takes to start. */
 export const QUICK_START = { NODE_EXTRA_CA_CERTS: undefined };
 
 /** Runs a program to its end, and resolves with what it printed. */
@@ -118,14 +123,14 @@ export function launch(command, args, options = {}) {
   return adopt(spawn(command, args, { ...options, env: { ...process.env, ...options.env } }), options);
 }
 
-/** As `launch`, for a program that is running already. */
+/** Kills a child process after the current test, and returns the means to signal it and to read its output. */
 export function adopt(child, options = {}) {
   let errors = '';
   child.stderr.on('data', (chunk) => (errors = (errors + chunk).slice(-4000)));
   // The children of a detached program share its pipes, so those close when the last of them has ended.
   const exited = once(child, options.detached ? 'close' : 'exit');
   const lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
-  // A detached program leads a process group of its own, and its children go with it.
+  // A detached program leads a process group of its own, and the signal goes to its children too.
   const signal = (name) =>
     options.detached && child.exitCode === null && child.signalCode === null
       ? process.kill(-child.pid, name)

@@ -3,35 +3,51 @@ import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { afterTest, tempFolder } from './cleanup.js';
 
-/** Passes bytes to a socket, so that a test can cut a client off while the bus still counts it as connected. */
+function destroy({ toClient, toBus }) {
+  toClient.destroy();
+  toBus.destroy();
+}
+
+/** Forwards connections to a bus's socket, so that a test can disconnect a client without the bus noticing. */
 export async function startRelay(target) {
   const socket = join(tempFolder(), 'relay');
   const pairs = new Set();
-  const server = createServer((near) => {
-    const pair = { near, far: connect(target), isCut: false };
+  const server = createServer((toClient) => {
+    const toBus = connect(target);
+    const pair = { toClient, toBus, isCut: false };
     pairs.add(pair);
-    const drop = () => (near.destroy(), pair.far.destroy());
-    near.on('error', () => {}).on('close', () => pair.isCut || pair.far.end());
-    pair.far.on('error', drop).on('close', () => (pairs.delete(pair), near.destroySoon()));
-    near.pipe(pair.far, { end: false });
-    pair.far.pipe(near);
-    near.on('close', () => pair.far.resume());
+    toClient.pipe(toBus, { end: false });
+    toBus.pipe(toClient);
+    toClient.on('error', () => {});
+    toClient.on('close', () => {
+      if (!pair.isCut) toBus.end();
+      // A socket closes only once its data has been read, so discard what the bus still sends.
+      toBus.resume();
+    });
+    toBus.on('error', () => destroy(pair));
+    toBus.on('close', () => {
+      pairs.delete(pair);
+      toClient.destroySoon();
+    });
   });
   const relay = {
     socket,
     address: `unix:path=${socket}`,
-    /** Hangs up on the clients, and not on the bus. */
+    /** Disconnects the clients, but keeps their connections to the bus open. */
     cut() {
-      for (const pair of pairs) Object.assign(pair, { isCut: true }).near.destroy();
+      for (const pair of pairs) {
+        pair.isCut = true;
+        pair.toClient.destroy();
+      }
     },
-    /** Lets the bus find out about those that were cut. */
+    /** Closes the connections that `cut` left open, and resolves when the bus has closed its ends too. */
     async bury() {
-      const dead = [...pairs].filter(({ isCut }) => isCut);
-      await Promise.all(dead.map(({ far }) => new Promise((resolve) => far.once('close', resolve).end())));
+      const cut = [...pairs].filter(({ isCut }) => isCut);
+      await Promise.all(cut.map(({ toBus }) => new Promise((resolve) => toBus.once('close', resolve).end())));
     },
   };
   afterTest(() => {
-    for (const { near, far } of pairs) for (const end of [near, far]) end.destroy();
+    pairs.forEach(destroy);
     server.close();
   });
   await once(server.listen(socket), 'listening');

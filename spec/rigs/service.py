@@ -9,7 +9,8 @@ from dbus.mainloop.glib import DBusGMainLoop
 from gi.repository import GLib
 
 INTERFACE = "org.example.Service"
-held = []
+SCREENSHOT = "org.freedesktop.portal.Screenshot"
+delayed_replies = []
 
 
 def send(message, signature="", *body):
@@ -26,7 +27,7 @@ def emit(path, member, destination, signature, *body, interface=INTERFACE):
 
 
 def handle(_bus, call):
-    if not isinstance(call, MethodCallMessage) or call.get_interface() not in (INTERFACE, "org.freedesktop.portal.Screenshot"):
+    if not isinstance(call, MethodCallMessage) or call.get_interface() not in (INTERFACE, SCREENSHOT):
         return dbus.lowlevel.HANDLER_RESULT_NOT_YET_HANDLED
     member, args, reply = call.get_member(), call.get_args_list(), MethodReturnMessage(call)
 
@@ -35,10 +36,10 @@ def handle(_bus, call):
     elif member == "Fail":
         send(ErrorMessage(call, "org.example.Error.Broken", "it broke"), "u", 7)
     elif member == "Hold":
-        held.append(reply)
+        delayed_replies.append(reply)
     elif member == "Release":
-        while held:
-            send(held.pop())
+        while delayed_replies:
+            send(delayed_replies.pop())
         send(reply)
     elif member == "Emit":  # (text, destination or "")
         emit(call.get_path(), "Said", args[1], "s", args[0])
@@ -49,7 +50,8 @@ def handle(_bus, call):
         send(reply)
     elif member == "Screenshot":  # A portal whose Response comes before its reply.
         sender = call.get_sender()
-        path = "/org/freedesktop/portal/desktop/request/%s/%s" % (sender[1:].replace(".", "_"), args[1]["handle_token"])
+        token = args[1]["handle_token"]
+        path = "/org/freedesktop/portal/desktop/request/%s/%s" % (sender[1:].replace(".", "_"), token)
         results = {"uri": "file:///screenshot.png"}
         emit(path, "Response", sender, "ua{sv}", 0, results, interface="org.freedesktop.portal.Request")
         send(reply, "o", path)

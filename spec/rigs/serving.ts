@@ -5,7 +5,7 @@ import { record, rejection } from './outcomes.js';
 export const NAME = 'org.example.App';
 export const PROPERTIES = 'org.freedesktop.DBus.Properties';
 
-/** A bus with a server that owns NAME, and a client of it. */
+/** Starts a bus with two connections: `server`, which owns `NAME`, and `client`. */
 export async function startServing() {
   const daemon = await startDaemon();
   const [server, client] = await Promise.all([daemon.connect(), daemon.connect()]);
@@ -18,10 +18,10 @@ export async function startServing() {
     server,
     client,
     call,
-    /** What the `onError` in `reporting` was given. */
+    /** The errors of the exports that have `reporting` as their options, each with its context. */
     errors,
     reporting: { onError: (error, context) => errors.push({ error, ...context }) },
-    /** The last part of the name of the error that a call gets. */
+    /** Makes a call that must fail, and resolves with the last part of the error's name, such as `UnknownMethod`. */
     refusal: async (...args) => (await rejection(call(...args), DBusError)).errorName.split('.').at(-1),
     /** Records the server's signals, as their member and unwrapped arguments. */
     async hear() {
@@ -29,11 +29,12 @@ export async function startServing() {
       await roundTrip(client);
       return log;
     },
-    /** Resolves when the client has all that the server has sent or is about to announce. */
+    /** Resolves when the client has received all that the server has sent, and the changes that it had queued. */
     settle: () => call('/', 'org.freedesktop.DBus.Peer', 'Ping'),
   };
 }
 
+/** `Promise.withResolvers`, which Node 20 lacks. */
 export function deferred() {
   const result = {};
   result.promise = new Promise((resolve, reject) => Object.assign(result, { resolve, reject }));
