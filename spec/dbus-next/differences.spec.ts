@@ -5,7 +5,7 @@ import { defineInterface } from '../../lib/index.js';
 import { rulesOnBus, SYSTEM_LIMITS } from '../rigs/daemon.js';
 import { recordWarnings } from '../rigs/outcomes.js';
 import { needs, ROOT, runScript } from '../rigs/programs.js';
-import { NAME, outcome, pair, play, throws } from './stage.js';
+import { NAME, outcome, pair, play, throws } from './scenario.js';
 
 const isPending = (promise, after) =>
   Promise.race([

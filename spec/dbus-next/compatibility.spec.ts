@@ -8,7 +8,7 @@ import { setEnv } from '../rigs/cleanup.js';
 import { DAEMON } from '../rigs/daemon.js';
 import { TEMPLATES } from '../rigs/mock.js';
 import { needs, requirePeer } from '../rigs/programs.js';
-import { defineServed, NAME, outcome, pair, play, shape, throws } from './stage.js';
+import { defineServed, NAME, outcome, pair, play, shape, throws } from './scenario.js';
 
 const DECORATED = `const { Interface, method, property, signal, ACCESS_READ } = dbus.interface;
   class Base extends Interface {
