@@ -165,7 +165,9 @@ describe('logind', () => {
     it('sleeps although a handler throws or rejects, which is reported', async () => {
       const warnings = recordWarnings();
       const reported = deferred();
-      await beforeSleep(bus, () => expect.fail('thrown'));
+      await beforeSleep(bus, () => {
+        throw new Error('thrown');
+      });
       await beforeSleep(bus, () => Promise.reject(new Error('rejected')), { onError: reported.resolve });
       const old = descriptors();
       const woken = sleep();

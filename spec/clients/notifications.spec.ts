@@ -5,7 +5,7 @@ import { Notifications, notify } from '../../lib/clients/notifications/index.js'
 import { MarshalError, Variant } from '../../lib/index.js';
 import { afterTest } from '../rigs/cleanup.js';
 import { connectTo, roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
-import { rejection } from '../rigs/outcomes.js';
+import { record, rejection } from '../rigs/outcomes.js';
 import { startRelay } from '../rigs/relay.js';
 import { deferred } from '../rigs/serving.js';
 
@@ -21,10 +21,20 @@ describe('notify, with a server that dunst cannot play,', () => {
       Notify: (...args) => onNotify(...args),
       CloseNotification: (id) => closed.resolve(id),
       GetCapabilities: () => ['body'],
-      GetServerInformation: () => expect.fail('it is not asked'),
+      GetServerInformation: () => ['fake', 'dbus-rx', '1', '1.2'],
     };
     exported = server.export(Notifications.at.path, Notifications, { methods });
     await server.requestName(Notifications.at.destination);
+  });
+
+  it('does not ask for the server information to show, update or close a notification', async () => {
+    const received = record(server.messages, ({ member }) => member);
+    onNotify = () => 1;
+    const shown = await notify(bus, { summary: 'a', body: 'b' });
+    await shown.update({ summary: 'c' });
+    await shown.close();
+    await closed.promise;
+    expect(received.values).to.include('Notify').and.not.include('GetServerInformation');
   });
 
   it('keeps an outcome that comes ahead of the reply, and only its own', async () => {

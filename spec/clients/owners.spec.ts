@@ -54,17 +54,20 @@ describe('what the clients share', () => {
     expect(log).to.eql(['start', 'stop']);
   });
 
-  it('gives a failed start to each holder, and tries again for the next', async () => {
+  it('errors each subscriber of a failed start, does not stop it, and starts again for the next', async () => {
     const bus = await daemon.connect();
-    let starts = 0;
-    const favour = {
+    const calls = [];
+    const startStop = {
       key: 'k',
-      start: async () => (++starts === 1 ? JSON.parse('{') : 0),
-      stop: () => expect.fail('stopped'),
+      async start() {
+        calls.push('start');
+        if (calls.length === 1) throw new RangeError('refused');
+      },
+      stop: async () => calls.push('stop'),
     };
-    const failed = [0, 1].map(() => record(holding(bus, ':1.1', favour)));
-    for (const each of failed) expect(await each.ended()).to.be.instanceOf(SyntaxError);
-    await record(holding(bus, ':1.1', favour)).count(1);
-    expect(starts).to.equal(2);
+    const failed = [0, 1].map(() => record(holding(bus, ':1.1', startStop)));
+    for (const each of failed) expect(await each.ended()).to.be.instanceOf(RangeError);
+    await record(holding(bus, ':1.1', startStop)).count(1);
+    expect(calls).to.eql(['start', 'start']);
   });
 });

@@ -5,6 +5,8 @@ import { startDaemon } from '../rigs/daemon.js';
 import { rejection } from '../rigs/outcomes.js';
 import { deferred } from '../rigs/serving.js';
 
+const NAME = 'org.freedesktop.systemd1';
+const PATH = '/org/freedesktop/systemd1';
 const Manager = defineInterface('org.freedesktop.systemd1.Manager', {
   methods: { Subscribe: {}, Unsubscribe: {}, StartUnit: { in: 'ss', out: 'o' }, ListJobs: { out: 'a(usssoo)' } },
   signals: { JobRemoved: 'uoss' },
@@ -19,10 +21,10 @@ describe('a job, with a manager that systemd cannot play,', () => {
 
   async function serve(methods) {
     const server = await daemon.connect();
-    const exported = server.export('/org/freedesktop/systemd1', Manager, {
+    const exported = server.export(PATH, Manager, {
       methods: { Subscribe() {}, Unsubscribe() {}, StartUnit: () => '/job/7', ListJobs: () => [], ...methods },
     });
-    await server.requestName('org.freedesktop.systemd1');
+    await server.requestName(NAME);
     return { server, end: (id, unit, result) => exported.emit('JobRemoved', id, `/job/${id}`, unit, result) };
   }
 
@@ -53,10 +55,17 @@ describe('a job, with a manager that systemd cannot play,', () => {
   });
 
   it('is not queued if Subscribe is refused', async () => {
+    const started = [];
     await serve({
       Subscribe: () => Promise.reject(new DBusError('org.freedesktop.DBus.Error.AccessDenied', 'not you')),
-      StartUnit: () => expect.fail('it is not asked'),
+      StartUnit(unit) {
+        started.push(unit);
+        return '/job/7';
+      },
     });
     await rejection(startUnit(bus, 'a.service'), DBusError, 'not you');
+    // Calls arrive in order, so a StartUnit that was sent has been handled when this call returns.
+    await bus.proxy(Manager, { destination: NAME, path: PATH }).ListJobs();
+    expect(started).to.eql([]);
   });
 });

@@ -28,8 +28,8 @@ class Person {
   @property('s') get title() {
     return 't';
   }
-  set title(_) {
-    expect.fail('a setter that is not decorated was reached');
+  set title(title) {
+    this.hidden = title;
   }
   @property('s') async getMobileNumber() {
     return this.#number;
@@ -73,7 +73,8 @@ describe('decorators', () => {
       .to.include('.MobileNumber')
       .and.not.match(/hidden|helper/i);
     expect(await rig.refusal('/p', 'a.Person', 'Helper')).to.equal('UnknownMethod');
-    expect(await rig.refusal('/p', PROPERTIES, 'Set', 'ssv', 'a.Person', 'Title', '')).to.equal('PropertyReadOnly');
+    expect(await rig.refusal('/p', PROPERTIES, 'Set', 'ssv', 'a.Person', 'Title', 'Dr')).to.equal('PropertyReadOnly');
+    expect(person.hidden).to.equal('not decorated');
   });
 
   it("serve methods and signals to a proxy of the class's definition", async () => {

@@ -119,7 +119,11 @@ describe('an exported method', () => {
   });
 
   it('maps user types, and refuses a value that they do not allow', async () => {
-    const Even = types.custom('u', { decode: (n) => (n % 2 === 0 ? n : expect.fail('secret')), encode: (n) => n });
+    function decode(n) {
+      if (n % 2 !== 0) throw new RangeError('secret');
+      return n;
+    }
+    const Even = types.custom('u', { decode, encode: (n) => n });
     const call = serve({ in: [types.vardict({ n: Even })], out: [types.struct({ half: 'u' })] }, ({ n }) => ({
       half: n / 2,
     }));
@@ -149,9 +153,9 @@ describe('an exported method', () => {
     const signals = record(started);
     const call = serve({}, ({ signal }) => (started.next(signal), once(signal, 'abort')));
     const other = await rig.daemon.connect();
-    void rejection(other.call({ destination: NAME, path: '/a', member: 'Do' }));
+    const abandoned = rejection(other.call({ destination: NAME, path: '/a', member: 'Do' }));
     const [first] = await signals.count(1);
-    await Promise.all([once(first, 'abort'), other.close()]);
+    await Promise.all([once(first, 'abort'), other.close(), abandoned]);
     await roundTrip(rig.server);
     expect([first.reason.message, await rulesOnBus(rig.server)]).to.eql(['the caller has left the bus', []]);
 
