@@ -5,10 +5,10 @@ import ts from 'typescript';
 import { Variant } from '../lib/index.js';
 import { startDaemon } from './rigs/daemon.js';
 import { bothBuses, TEMPLATES } from './rigs/mock.js';
-import { launch, needs, ROOT, run } from './rigs/programs.js';
+import { launch, need, ROOT, run } from './rigs/programs.js';
 
 describe('npm start', () => {
-  it('runs its example with nothing but Node', async () => {
+  it('runs its example with only Node installed', async () => {
     const printed = await run(process.execPath, ['examples/start.js'], { cwd: ROOT, env: { PATH: '' } });
     expect(printed.split('\n')).to.include.members([
       'owner: none',
@@ -20,13 +20,12 @@ describe('npm start', () => {
 });
 
 describe('the example', () => {
-  needs('python', 'dbusmock', 'playerctl');
   let daemon;
   beforeEach(async () => (daemon = await startDaemon()));
   const start = (name) =>
     launch(process.execPath, ['--import=tsx/esm', `examples/${name}.ts`], { cwd: ROOT, env: bothBuses(daemon) });
 
-  it('notify awaits the action of its own notification', async () => {
+  it('notify prints the action chosen on its own notification, and ignores others', async () => {
     const mock = await TEMPLATES.notifications(daemon);
     const { nextLine, exited } = start('notify');
     expect(await nextLine()).to.equal('showing notification 1');
@@ -38,22 +37,22 @@ describe('the example', () => {
     expect([await nextLine(), await exited]).to.eql(['you chose yes', [0, null]]);
   });
 
-  it('battery follows UPower', async () => {
+  it('battery prints each change that UPower reports', async () => {
     const device = (await TEMPLATES.upower(daemon)).at('/org/freedesktop/UPower/devices/DisplayDevice');
-    const report = (percentage, state) =>
+    const setBattery = (percentage, state) =>
       device.UpdateProperties('org.freedesktop.UPower.Device', {
         IsPresent: new Variant('b', true),
         Percentage: new Variant('d', percentage),
         State: new Variant('u', state),
       });
-    await report(80, 2);
+    await setBattery(80, 2);
     const { nextLine } = start('battery');
     expect(await nextLine()).to.equal('80%, discharging');
-    await report(81, 1);
+    await setBattery(81, 1);
     expect(await nextLine()).to.equal('81%, charging');
   });
 
-  it('bluetooth lists devices live', async () => {
+  it('bluetooth prints each device that is added or changed', async () => {
     const mock = await TEMPLATES.gatt(daemon);
     await mock.addPeripheral('00:00:00:00:00:01', 'Mouse');
     const { nextLine } = start('bluetooth');
@@ -64,7 +63,8 @@ describe('the example', () => {
     expect(await nextLine()).to.equal('changed 00:00:00:00:00:02 Speaker, -60 dBm, connected');
   });
 
-  it('player is driven by playerctl, when it is compiled by TypeScript itself', async () => {
+  it('player obeys playerctl, when compiled with TypeScript instead of tsx', async () => {
+    need('playerctl');
     const source = readFileSync(join(ROOT, 'examples/player.ts'), 'utf8');
     const { outputText } = ts.transpileModule(source, { compilerOptions: { target: 'es2022', module: 'es2022' } });
     const env = { DBUS_SESSION_BUS_ADDRESS: daemon.address };
@@ -76,14 +76,14 @@ describe('the example', () => {
     const following = launch('playerctl', ['--follow', 'metadata', '--format', '{{status}}: {{title}} by {{artist}}'], {
       env,
     });
-    const shows = async (line) => {
+    const skipToLine = async (line) => {
       while ((await following.nextLine()) !== line);
     };
-    await shows('Stopped: Sine by Oscillator');
+    await skipToLine('Stopped: Sine by Oscillator');
     await playerctl('play');
-    await shows('Playing: Sine by Oscillator');
+    await skipToLine('Playing: Sine by Oscillator');
     await playerctl('next');
-    await shows('Playing: Square by Oscillator');
+    await skipToLine('Playing: Square by Oscillator');
     await playerctl('volume', '0.25');
     await playerctl('pause');
     await playerctl('position', '30');
@@ -94,7 +94,7 @@ describe('the example', () => {
     ]);
   });
 
-  it('inhibit holds a logind lock, and lets go of it', async () => {
+  it('inhibit takes a logind lock, and releases it on Enter', async () => {
     const mock = await TEMPLATES.logind(daemon);
     const locks = () => mock.control('org.freedesktop.login1.Manager', 'ListInhibitors', '');
     const { nextLine, child, exited } = start('inhibit');
@@ -104,7 +104,7 @@ describe('the example', () => {
     expect([await nextLine(), await exited]).to.eql(['released', [0, null]]);
   });
 
-  it('portal gets a Response that comes before the reply', async () => {
+  it('portal receives a Response signal that comes before the reply', async () => {
     await daemon.startService('org.freedesktop.portal.Desktop');
     const { nextLine, exited } = start('portal');
     expect([await nextLine(), await exited]).to.eql(['saved as file:///screenshot.png', [0, null]]);

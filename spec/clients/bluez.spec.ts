@@ -30,7 +30,7 @@ const hex = (bytes) => bytes.toString('hex');
 const becomes = (property, wanted) => firstValueFrom(property.watch().pipe(filter((value) => value === wanted)));
 
 describe('the BlueZ client', () => {
-  needs('dbus-daemon', 'python', 'dbusmock');
+  needs('dbusmock');
   let daemon, mock, bus, observer;
   beforeEach(async () => {
     daemon = await startDaemon();

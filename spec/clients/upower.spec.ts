@@ -4,7 +4,6 @@ import { ConnectionClosedError, DBusError, defineInterface } from '../../lib/ind
 import { connectTo, rulesOnBus, startDaemon } from '../rigs/daemon.js';
 import { TEMPLATES } from '../rigs/mock.js';
 import { record, recordWarnings } from '../rigs/outcomes.js';
-import { needs } from '../rigs/programs.js';
 
 const { destination, path } = UPower.at;
 const Daemon = defineInterface(UPower.name, { methods: { EnumerateDevices: { out: 'ao' } }, signals: UPower.signals });
@@ -35,8 +34,6 @@ describe('UPower', () => {
   }
 
   describe('on python-dbusmock', () => {
-    needs('python', 'dbusmock');
-
     it('sees devices come and go, and keeps no rule for one that went', async () => {
       const mock = await TEMPLATES.upower(daemon);
       const control = (...args) => mock.control('org.freedesktop.DBus.Mock', ...args);

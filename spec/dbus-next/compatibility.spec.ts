@@ -471,7 +471,7 @@ const SCENARIOS = {
 };
 
 describe('the stand-in for dbus-next, beside the real one,', () => {
-  needs('npm peers', 'dbusmock');
+  needs('npm peers');
 
   for (const [title, scenario] of Object.entries(SCENARIOS)) {
     it(`is the same for ${title}`, async () => {

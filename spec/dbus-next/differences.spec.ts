@@ -4,7 +4,7 @@ import { expect } from 'chai';
 import { defineInterface } from '../../lib/index.js';
 import { rulesOnBus, SYSTEM_LIMITS } from '../rigs/daemon.js';
 import { recordWarnings } from '../rigs/outcomes.js';
-import { needs, ROOT, runScript } from '../rigs/programs.js';
+import { need, ROOT, runScript } from '../rigs/programs.js';
 import { NAME, outcome, pair, play, throws } from './scenario.js';
 
 const isPending = (promise, after) =>
@@ -16,8 +16,8 @@ const isPending = (promise, after) =>
     after.then(() => true),
   ]);
 
-/** For each fault that is mended on purpose: a scenario, what dbus-next gives, and what we give. */
-const MENDED = {
+/** For each bug of dbus-next that we fix: a scenario, its result there, its result here, and any bus options. */
+const FIXED_BUGS = {
   'removes its rules, so that 600 listeners in turn fit under 512': [
     async (stage) => {
       const { client, proxy } = await pair(stage);
@@ -37,6 +37,7 @@ const MENDED = {
     },
     [88, 512],
     [0, 0],
+    { limits: SYSTEM_LIMITS },
   ],
   "hears a name's new owner, and no longer its old one": [
     async (stage) => {
@@ -178,11 +179,14 @@ const MENDED = {
 };
 
 describe('the stand-in for dbus-next, unlike the real one,', () => {
-  needs('npm peers');
-  for (const [title, [scenario, theirs, ours]] of Object.entries(MENDED)) {
+  for (const [title, [scenario, theirs, ours, busOptions]] of Object.entries(FIXED_BUGS)) {
     it(title, async () => {
-      const resultOf = async (library) => (await play(library, scenario, { limits: SYSTEM_LIMITS })).result;
-      expect({ theirs: await resultOf('theirs'), ours: await resultOf('ours') }).to.eql({ theirs, ours });
+      expect((await play('ours', scenario, busOptions)).result).to.eql(ours);
+    });
+
+    it(`${title}: the real one does not`, async () => {
+      need('npm peers');
+      expect((await play('theirs', scenario, busOptions)).result).to.eql(theirs);
     });
   }
 });

@@ -6,7 +6,7 @@ import { ConnectionClosedError, DBusError, defineInterface, MarshalError } from 
 import { afterTest } from '../rigs/cleanup.js';
 import { roundTrip } from '../rigs/daemon.js';
 import { record, rejection } from '../rigs/outcomes.js';
-import { needs, runScript } from '../rigs/programs.js';
+import { runScript } from '../rigs/programs.js';
 import { deferred, NAME, startServing } from '../rigs/serving.js';
 
 const App = defineInterface('a.App', {
@@ -16,7 +16,6 @@ const App = defineInterface('a.App', {
 });
 
 describe('closing', () => {
-  needs('busctl');
   let rig, server, app;
   beforeEach(async () => {
     rig = await startServing();

@@ -4,7 +4,7 @@ import ts from 'typescript';
 import { dbusInterface, definitionOf, MarshalError, method, property, signal } from '../../lib/index.js';
 import { startDaemon } from '../rigs/daemon.js';
 import { record } from '../rigs/outcomes.js';
-import { needs, runScript } from '../rigs/programs.js';
+import { runScript } from '../rigs/programs.js';
 import { NAME, PROPERTIES, startServing } from '../rigs/serving.js';
 
 @dbusInterface('a.Person')
@@ -53,7 +53,6 @@ class Person {
 }
 
 describe('decorators', () => {
-  needs('busctl');
   let rig, person, proxy;
   beforeEach(async () => {
     rig = await startServing();
@@ -61,7 +60,7 @@ describe('decorators', () => {
     proxy = rig.client.proxy(definitionOf(Person), { destination: NAME, path: '/p' });
   });
 
-  it('infer names and access, and show nothing that is not decorated', async () => {
+  it('infer names and access, and serve nothing that is not decorated', async () => {
     const { methods, signals, properties } = definitionOf(Person);
     expect([Object.keys(methods), Object.keys(signals)]).to.eql([['GrowOlder', 'Greet'], ['Greeted']]);
     expect(Object.entries(properties).map(([name, { access }]) => `${name} ${access}`)).to.have.members([
@@ -69,12 +68,15 @@ describe('decorators', () => {
       ...['nick-name', 'Plain', 'City', 'MobileNumber'].map((name) => `${name} readwrite`),
       'Password write',
     ]);
-    expect(await rig.daemon.busctl('introspect', NAME, '/p'))
-      .to.include('.MobileNumber')
-      .and.not.match(/hidden|helper/i);
     expect(await rig.refusal('/p', 'a.Person', 'Helper')).to.equal('UnknownMethod');
     expect(await rig.refusal('/p', PROPERTIES, 'Set', 'ssv', 'a.Person', 'Title', 'Dr')).to.equal('PropertyReadOnly');
     expect(person.hidden).to.equal('not decorated');
+  });
+
+  it('show busctl only the decorated members', async () => {
+    expect(await rig.daemon.busctl('introspect', NAME, '/p'))
+      .to.include('.MobileNumber')
+      .and.not.match(/hidden|helper/i);
   });
 
   it("serve methods and signals to a proxy of the class's definition", async () => {

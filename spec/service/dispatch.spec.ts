@@ -7,7 +7,7 @@ import { DBusError, defineInterface, MarshalError, types, Variant } from '../../
 import { tempFolder } from '../rigs/cleanup.js';
 import { roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
 import { record, recordWarnings, rejection } from '../rigs/outcomes.js';
-import { needs, ROOT } from '../rigs/programs.js';
+import { ROOT } from '../rigs/programs.js';
 import { deferred, NAME, startServing } from '../rigs/serving.js';
 
 const Calc = defineInterface('a.Calc', {
@@ -17,7 +17,6 @@ const Calc = defineInterface('a.Calc', {
 const methods = { Add: (a, b) => a + b, Split: async (text) => text.split(' '), Clear: () => 'ignored' };
 
 describe('an exported method', () => {
-  needs('busctl', 'gdbus');
   let rig;
   beforeEach(async () => (rig = await startServing()));
   /** Exports one method, `Do`, and returns the arguments that call it. */
@@ -143,9 +142,13 @@ describe('an exported method', () => {
       return [sender, uid, pid, message.member];
     });
     expect((await rig.call(...call)).body).to.eql([rig.client.uniqueName, process.getuid(), process.pid, 'Do']);
-    expect((await rig.daemon.busctl('call', NAME, ...call)).split(' ')[3])
-      .to.match(/^\d+$/)
-      .and.not.equal(`${process.pid}`);
+  });
+
+  it('learns the process id of a caller in another process', async () => {
+    const call = serve({ out: 'u' }, async ({ credentials }) => (await credentials()).pid);
+    expect(await rig.daemon.busctl('call', NAME, ...call))
+      .to.match(/^u \d+$/)
+      .and.not.equal(`u ${process.pid}`);
   });
 
   it('has a signal that aborts when the caller leaves or the connection ends, and costs no rule afterwards', async () => {
@@ -208,8 +211,6 @@ describe('an exported signal', () => {
 });
 
 describe('a service that the bus starts', () => {
-  needs('busctl');
-
   it('answers the call that started it', async () => {
     const folder = tempFolder();
     mkdirSync(join(folder, 'services'));

@@ -6,7 +6,6 @@ import { DBusError, defineInterface, MarshalError, unwrap } from '../../lib/inde
 import { dispatcherOf } from '../../lib/service/dispatchers.js';
 import { afterTest } from '../rigs/cleanup.js';
 import { record, rejection } from '../rigs/outcomes.js';
-import { needs } from '../rigs/programs.js';
 import { deferred, NAME, PROPERTIES, startServing } from '../rigs/serving.js';
 
 const Who = defineInterface('a.Who', { methods: { Who: { out: 'sa{ss}' } } });
@@ -15,7 +14,6 @@ const Tag = defineInterface('a.Tag', {});
 const byParam = { properties: { Id: { get: ({ params }) => params.id } } };
 
 describe('paths', () => {
-  needs('busctl', 'gdbus');
   let rig, server;
   beforeEach(async () => ({ server } = rig = await startServing()));
   const serve = (pattern, options?) =>
@@ -186,8 +184,12 @@ describe('paths', () => {
         '/m/a/b': { 'a.Item': { Id: '/m/a/b' } },
         '/m/items/1': { 'a.Item': { Id: '1' } },
       });
-      expect(await rig.daemon.busctl('introspect', NAME, '/m')).to.include('.GetManagedObjects');
       expect(() => server.exportManager('/m')).to.throw(MarshalError, 'already');
+    });
+
+    it("show busctl the manager's interface", async () => {
+      server.export('/m', Item, { properties: { Id: 'm' } });
+      expect(await rig.daemon.busctl('introspect', NAME, '/m')).to.include('.GetManagedObjects');
     });
 
     it('are announced together as they come and go, and before their first signal', async () => {

@@ -2,7 +2,6 @@ import { expect } from 'chai';
 import { BehaviorSubject } from 'rxjs';
 import { DBusError, defineInterface, MarshalError, parseIntrospection, unwrap, Variant } from '../../lib/index.js';
 import { rejection } from '../rigs/outcomes.js';
-import { needs } from '../rigs/programs.js';
 import { deferred, NAME, PROPERTIES, startServing } from '../rigs/serving.js';
 
 const LAMP = 'a.Lamp';
@@ -20,7 +19,6 @@ const Lamp = defineInterface(LAMP, {
 });
 
 describe('exported properties', () => {
-  needs('busctl', 'gdbus');
   let rig, exported, subjects, logic, heard;
   const properties = (member, signature, ...body) => ['/a', PROPERTIES, member, signature, ...body];
   const changed = (values, invalidated = []) => ['PropertiesChanged', LAMP, values, invalidated];

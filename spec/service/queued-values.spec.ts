@@ -7,7 +7,6 @@ import { DBusError, defineInterface, MarshalError, types, UnixFd } from '../../l
 import { afterTest } from '../rigs/cleanup.js';
 import { roundTrip, startDaemon } from '../rigs/daemon.js';
 import { record, rejection } from '../rigs/outcomes.js';
-import { needs } from '../rigs/programs.js';
 import { deferred } from '../rigs/serving.js';
 
 const Port = defineInterface('a.Port', {
@@ -17,7 +16,6 @@ const Port = defineInterface('a.Port', {
 });
 
 describe('values that wait for a slow getter', () => {
-  needs('dbus-daemon');
   let server, client, folder, gate, exported, port, logic, level, buffer;
   function openText(text) {
     writeFileSync(join(folder, text), text);
@@ -36,7 +34,7 @@ describe('values that wait for a slow getter', () => {
   const arrived = () => roundTrip(client).then(() => roundTrip(server));
 
   beforeEach(async () => {
-    const daemon = await startDaemon({});
+    const daemon = await startDaemon();
     [server, client] = await Promise.all([0, 1].map(() => daemon.connect({ unixFds: true })));
     [folder, gate, level, buffer] = [daemon.folder, deferred(), new BehaviorSubject(0), Buffer.from([1])];
     logic = { reads: 0 };
@@ -148,7 +146,7 @@ describe("a descriptor in a handler's result", () => {
     ['in a dict', 'a{sh}', (fd) => new Map([['a', fd]]), true],
   ]) {
     it(`${what} is ${isSent ? 'closed' : 'left open'}`, async () => {
-      const bus = await (await startDaemon({})).connect({ unixFds: true });
+      const bus = await (await startDaemon()).connect({ unixFds: true });
       const fd = new UnixFd(openSync('/dev/null'));
       afterTest(() => fd.close());
       const definition = defineInterface('a.b', { methods: { Do: { out } } });
