@@ -18,6 +18,7 @@ import { driveNodeBle } from '../rigs/drive-node-ble.js';
 import { bothBuses, TEMPLATES } from '../rigs/mock.js';
 import { record, rejection } from '../rigs/outcomes.js';
 import { launch, needs, ROOT, run } from '../rigs/programs.js';
+import { waitFor } from '../rigs/wait.js';
 
 const { Adapter, adapters, connectDevice, Device, discover, fullUuid } = bluez;
 const [STRAP, SCALE, LAMP] = [1, 2, 3].map((n) => `AA:BB:CC:DD:EE:0${n}`);
@@ -45,7 +46,8 @@ describe('the BlueZ client', () => {
   };
   const filterBecomes = async (wanted) => {
     const read = async () => JSON.stringify(unwrap(await mock.control('GetFilter', '')));
-    while ((await read()) !== JSON.stringify(wanted));
+    const expected = JSON.stringify(wanted);
+    await waitFor(`the discovery filter ${expected}`, async () => (await read()) === expected);
   };
 
   it('lists adapters as they come, change and go, and none without bluetoothd', async () => {

@@ -10,6 +10,7 @@ import { stopService, system } from '../rigs/in-box.js';
 import { record, recordWarnings, rejection } from '../rigs/outcomes.js';
 import { launch, run } from '../rigs/programs.js';
 import { deferred } from '../rigs/serving.js';
+import { waitFor } from '../rigs/wait.js';
 
 const { beforeSleep, inhibit, lockRequests, Manager, Session } = client;
 const NAME = Manager.at.destination;
@@ -32,17 +33,17 @@ describe('logind', () => {
     manager = (await system({ unixFds: true })).proxy(Manager);
   });
 
-  /** logind has no signal for each lock, so this asks until the answer fits. */
-  async function locksWhen(test) {
-    for (;;) {
+  /** logind has no signal for a new or released lock, so this polls the list until `test` passes. */
+  function locksWhen(test) {
+    return waitFor(`the locks to satisfy ${test}`, async () => {
       const locks = await manager.ListInhibitors();
-      if (test(locks)) return locks;
-    }
+      return test(locks) && locks;
+    });
   }
   const noLocks = () => locksWhen((locks) => locks.length === 0);
   const lockOtherThan = (old) =>
     locksWhen((locks) => locks.length === 1 && descriptors().length === 1 && descriptors()[0] !== old);
-  const sleep = () =>
+  const suspendAndWake = () =>
     manager.$signals.PrepareForSleep.after(() => manager.Suspend(false), { until: (value) => !value });
 
   async function logIn(pid = launch('sleep', ['60']).child.pid) {
@@ -148,11 +149,12 @@ describe('logind', () => {
       for (let round = 0; round < 2; round++) {
         [started, done] = [deferred(), deferred()];
         const [old] = descriptors();
-        const woken = sleep();
+        const woken = suspendAndWake();
         await started.promise;
         expect((await manager.ListInhibitors())[0]).to.include({ what: 'sleep', mode: 'delay', why: 'Saving' });
         expect(await manager.$properties.PreparingForSleep.get()).to.equal(true);
         done.resolve();
+        // The lock must be released within one turn. A longer wait would also pass when logind gives up on the lock.
         await new Promise(setImmediate);
         expect(descriptors()).to.not.include(old);
         await woken;
@@ -170,9 +172,10 @@ describe('logind', () => {
       });
       await beforeSleep(bus, () => Promise.reject(new Error('rejected')), { onError: reported.resolve });
       const old = descriptors();
-      const woken = sleep();
+      const woken = suspendAndWake();
       expect((await reported.promise).message).to.equal('rejected');
       expect((await warnings.count(1))[0].message).to.equal('beforeSleep: thrown');
+      // Both locks must be released within one turn, as above.
       await new Promise(setImmediate);
       expect(descriptors().filter((each) => old.includes(each))).to.eql([]);
       await woken;
@@ -209,7 +212,7 @@ describe('logind', () => {
       );
       await start();
       await lockOtherThan(old);
-      await Promise.all([sleep(), ran.promise]);
+      await Promise.all([suspendAndWake(), ran.promise]);
       await bus.close();
       expect([await noLocks(), descriptors()]).to.eql([[], []]);
     });

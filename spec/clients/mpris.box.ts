@@ -11,6 +11,7 @@ import { definitionsIn, expectSameMembers } from '../rigs/definitions.js';
 import { ownerOf, session, stopService } from '../rigs/in-box.js';
 import { record, rejection } from '../rigs/outcomes.js';
 import { launch, run } from '../rigs/programs.js';
+import { waitFor } from '../rigs/wait.js';
 
 const { players, servePlayer } = mpris;
 const MPV = 'org.mpris.MediaPlayer2.mpv';
@@ -97,7 +98,7 @@ describe('MPRIS, with mpv', () => {
 
     await mpv.proxy.Play();
     await latest(states, ({ status }) => status === 'playing');
-    while ((await mpv.proxy.$properties.Position.get()) < pausedAt + SECOND / 4);
+    await waitFor('mpv to play on', async () => (await mpv.proxy.$properties.Position.get()) >= pausedAt + SECOND / 4);
     expect(await mpv.position()).to.be.above(pausedAt);
 
     await mpv.proxy.OpenUri(silence('second', 300));

@@ -1,9 +1,9 @@
 // box: portal
 import { mkdirSync, readdirSync, readFileSync, readlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as delay } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import { expect } from 'chai';
+import { Subject } from 'rxjs';
 import * as portal from '../../lib/clients/portal/index.js';
 import {
   ConnectionClosedError,
@@ -18,32 +18,26 @@ import { definitionsIn, expectSameMembers } from '../rigs/definitions.js';
 import { session, stopService } from '../rigs/in-box.js';
 import { record, rejection } from '../rigs/outcomes.js';
 import { interfaceFiles, needs, run } from '../rigs/programs.js';
+import { waitFor } from '../rigs/wait.js';
 
 const DESKTOP = 'org.freedesktop.portal.Desktop';
 const BACKEND = 'org.freedesktop.impl.portal.desktop.gtk';
 
-/** Windows and files tell nobody when they change. */
-async function eventually(look) {
-  for (;;) {
-    const found = await look();
-    if (found) return found;
-    await delay(50);
-  }
-}
-
 const windowOf = (title) => run('xdotool', ['search', '--onlyvisible', '--name', `^${title}$`]).catch(() => '');
-const shown = (title) => eventually(() => windowOf(title));
-const gone = (title) => eventually(async () => !(await windowOf(title)));
+const shown = (title) => waitFor(`the window ${title}`, () => windowOf(title));
+const gone = (title) => waitFor(`the window ${title} to close`, async () => !(await windowOf(title)));
 
-/** Types into a dialog, and then presses a key until it has gone. */
+/** Types into a dialog, and presses a key until the dialog closes. GTK ignores the key for a moment after typing. */
 async function answer(title, key, ...typing) {
   await run('xdotool', ['windowfocus', '--sync', await shown(title), ...typing]);
+  // The pause keeps a second press from reaching a dialog that is already closing.
   while (await windowOf(title)) await run('xdotool', ['key', key, 'sleep', '0.2']);
 }
 
 const gsettings = (...args) => run('gsettings', [args[0], 'org.gnome.desktop.interface', ...args.slice(1)]);
 
 const isExported = async (bus, path) => (await bus.introspect({ destination: DESKTOP, path })).interfaces.length > 0;
+const unexported = (bus, path) => waitFor(`the portal to remove ${path}`, async () => !(await isExported(bus, path)));
 
 describe('the real portal', () => {
   let bus;
@@ -106,7 +100,7 @@ describe('the real portal', () => {
         return handle;
       };
       await rejection(portal.request(bus, portal.FileChooser, call, { signal: abort.signal }));
-      await eventually(async () => !(await isExported(bus, await handle)));
+      await unexported(bus, await handle);
       await gone('Early');
     });
 
@@ -129,7 +123,7 @@ describe('the real portal', () => {
       writeFileSync(join(folder, 'handler.desktop'), entry);
       writeFileSync(join(folder, 'mimeinfo.cache'), `[MIME Cache]\n${type}=handler.desktop;\n`);
       writeFileSync(join(folder, 'mimeapps.list'), `[Default Applications]\n${type}=handler.desktop\n`);
-      return () => eventually(() => readFileSync(output, 'utf8'));
+      return () => waitFor('the application to start', () => readFileSync(output, 'utf8'));
     }
     const restart = async () => (await stopService(bus, DESKTOP))();
 
@@ -166,7 +160,7 @@ describe('the real portal', () => {
       const held = await monitor();
       expect(await isExported(bus, held.path)).to.equal(true);
       await held[Symbol.asyncDispose]();
-      await eventually(async () => !(await isExported(bus, held.path)));
+      await unexported(bus, held.path);
       expect([await held.closed, await rulesOnBus(bus)]).to.eql(['disposed', []]);
     });
 
@@ -178,7 +172,7 @@ describe('the real portal', () => {
       const held = await portal.session(bus, portal.Location, (location, tokens) => location.CreateSession(tokens));
       expect(await isExported(bus, held.path)).to.equal(true);
       await held.close();
-      await eventually(async () => !(await isExported(bus, held.path)));
+      await unexported(bus, held.path);
     });
 
     it('is lost with the portal', async () => {
@@ -196,23 +190,29 @@ describe('the real portal', () => {
 
     it('reaches the screen saver until disposal, also after a restart', async () => {
       const saver = await session();
-      const calls = [];
-      const methods = { Inhibit: (_, why) => calls.push(why), UnInhibit: (cookie) => void calls.push(cookie) };
+      const received = new Subject();
+      const calls = record(received);
+      const methods = {
+        Inhibit(_, why) {
+          received.next(why);
+          return calls.values.length;
+        },
+        UnInhibit: (cookie) => received.next(cookie),
+      };
       saver.export('/org/freedesktop/ScreenSaver', ScreenSaver, { methods });
       await saver.requestName(ScreenSaver.name);
 
       const held = await portal.inhibit(bus, { what: 'idle', why: 'A film' });
-      await eventually(() => calls.length === 1);
+      await calls.count(1);
       await (
         await stopService(bus, DESKTOP)
       )();
-      await eventually(() => calls.length === 2);
-      expect(calls).to.eql(['A film', 'A film']);
+      expect(await calls.count(2)).to.eql(['A film', 'A film']);
       // The backend has to have read its cookie before it can hand that back.
       await saver.call({ destination: BACKEND, path: '/', interface: 'org.freedesktop.DBus.Peer', member: 'Ping' });
       await bus.proxy(portal.Settings).ReadAll([]);
       await held[Symbol.asyncDispose]();
-      await eventually(() => calls.includes(2));
+      await calls.until((values) => values.includes(2));
     });
 
     it('rejects for what the desktop cannot hold off', async () => {
@@ -260,10 +260,10 @@ describe('the real portal', () => {
     const held = await portal.session(handle, portal.Inhibit, (inhibit, tokens) => inhibit.CreateMonitor('', tokens));
     const failure = rejection(portal.openFile(handle, { title: 'Shared' }), ConnectionClosedError);
     await shown('Shared');
-    const exported = () => Promise.all([responses.values[0], held.path].map((path) => isExported(keeper, path)));
-    expect(await exported()).to.eql([true, true]);
+    const paths = [responses.values[0], held.path];
+    expect(await Promise.all(paths.map((path) => isExported(keeper, path)))).to.eql([true, true]);
     await handle.close();
-    await Promise.all([failure, gone('Shared'), eventually(async () => !(await exported()).includes(true))]);
+    await Promise.all([failure, gone('Shared'), ...paths.map((path) => unexported(keeper, path))]);
     expect(await held.closed).to.equal('lost');
   });
 

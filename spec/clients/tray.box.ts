@@ -1,6 +1,5 @@
 // box: tray
 import { readFileSync } from 'node:fs';
-import { setTimeout as pause } from 'node:timers/promises';
 import { expect } from 'chai';
 import { Subject } from 'rxjs';
 import * as client from '../../lib/clients/tray/index.js';
@@ -10,6 +9,7 @@ import { definitionsIn, expectSameMembers, membersOf } from '../rigs/definitions
 import { session, stopService } from '../rigs/in-box.js';
 import { record } from '../rigs/outcomes.js';
 import { launch, run } from '../rigs/programs.js';
+import { waitFor } from '../rigs/wait.js';
 
 const { DBusMenu, StatusNotifierItem, StatusNotifierWatcher, trayIcon } = client;
 const WATCHER = StatusNotifierWatcher.at.destination;
@@ -31,21 +31,12 @@ function find(colour) {
   return points.length > 100 ? points[0].map((first, axis) => (first + points.at(-1)[axis]) >> 1) : undefined;
 }
 
-/** The screen announces nothing, so it is polled. */
-async function eventually(test, what) {
-  for (const deadline = Date.now() + 15_000; Date.now() < deadline; await pause(25)) {
-    const result = await test();
-    if (result) return result;
-  }
-  expect.fail(`waited in vain for ${what}`);
-}
-
-const shown = (colour) => eventually(() => find(colour), `#${colour.toString(16)} to show`);
-const gone = (colour) => eventually(() => !find(colour), `#${colour.toString(16)} to go`);
+const shown = (colour, timeout?) => waitFor(`#${colour.toString(16)} to show`, () => find(colour), timeout);
+const gone = (colour) => waitFor(`#${colour.toString(16)} to disappear`, () => !find(colour));
 const xdotool = (...words) => run('xdotool', words.map(String));
 const click = async (colour, button = 1) => xdotool('mousemove', ...(await shown(colour)), 'click', button);
 
-/** GTK takes a release within half a second of a menu's opening for the end of the click that opened it. */
+/** Presses a menu item for 0.6 s, because GTK ignores a release within half a second of the menu's opening. */
 async function choose(colour) {
   await xdotool('mousemove', ...(await shown(colour)), 'mousedown', 1, 'sleep', 0.6, 'mouseup', 1);
 }
@@ -68,11 +59,12 @@ describe('trayIcon, in a real tray', () => {
 
   /** The tray reads a menu in the background, and shows nothing for a click that comes before it has. */
   async function openMenu(icon, item) {
-    await eventually(async () => {
+    await waitFor('the menu', async () => {
       await click(icon, 3);
-      for (let looks = 0; looks < 20 && !find(item); looks++) await pause(25);
-      return find(item) ?? void (await xdotool('key', 'Escape'));
-    }, 'the menu');
+      const position = await shown(item, 500).catch(() => undefined);
+      if (position === undefined) await xdotool('key', 'Escape');
+      return position;
+    });
   }
 
   it('shows pixels in their colours, and follows updates to and from a themed icon', async () => {
@@ -147,7 +139,7 @@ describe('trayIcon, in a real tray', () => {
     icon.update({
       menu: [added, { ...item, label: 'Muted', checked: true, icon: square(LIME), onClick: note('new') }],
     });
-    await eventually(() => find(PURPLE)?.[1] < find(LIME)?.[1], 'both items');
+    await waitFor('both items', () => find(PURPLE)?.[1] < find(LIME)?.[1]);
     await choose(LIME);
     expect(await events.count(1)).to.eql([['new', { checked: false }]]);
   });
@@ -205,7 +197,7 @@ describe('trayIcon, in a real tray', () => {
     });
 
     launch('status-notifier-item-static', ['--dbus-name', 'org.example.Static', '--icon-name', 'folder']);
-    await eventually(async () => (await registered()).includes('org.example.Static'), 'the static item');
+    await waitFor('the static item', async () => (await registered()).includes('org.example.Static'));
     const target = { destination: 'org.example.Static', ...StatusNotifierItem.at };
     const live = (await bus.introspect(target)).interfaces.find(({ name }) => name === StatusNotifierItem.name);
     expect(membersOf(StatusNotifierItem)).to.include.members(membersOf(live));

@@ -235,7 +235,6 @@ describe('closing', () => {
       );
       await logs[3].count(1);
       await Promise.all([end(), call, errors.count(7), ...logs.map((log) => log.ended())]);
-      await new Promise((resolve) => setTimeout(resolve));
       expect(feed.observed).to.be.false;
     });
   }
