@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { BehaviorSubject } from 'rxjs';
 import { roundTrip } from '../rigs/daemon.js';
 import { NAMES } from './model.js';
-import { MEMBERS, nameOf, OWN_NAME, Thing } from './world.js';
+import { MEMBERS, nameOf, OWN_NAME, Thing } from './real-system.js';
 
 const range = (length) => Array.from({ length }, (_, i) => i);
 const zeroOrOne = fc.constantFrom(0, 1);

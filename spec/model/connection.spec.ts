@@ -15,7 +15,7 @@ import { startRelay } from '../rigs/relay.js';
 import { COMMANDS, dropView, settle, unsubscribe } from './commands.js';
 import { plant, RUNS } from './harness.js';
 import { Model } from './model.js';
-import { World } from './world.js';
+import { World } from './real-system.js';
 
 const options = fc.record({
   widenAfter: fc.constantFrom(2, 32, 400),
