@@ -12,112 +12,133 @@ import { OwnedFd } from '../../lib/transport/unix-fd.js';
 import { afterTest } from '../rigs/cleanup.js';
 import { startDaemon, SYSTEM_LIMITS } from '../rigs/daemon.js';
 import { startRelay } from '../rigs/relay.js';
-import { COMMANDS, dropView, settle, unsubscribe } from './commands.js';
+import { COMMANDS, stopWatch, unsubscribe } from './commands.js';
 import { plant, RUNS } from './harness.js';
-import { Model } from './model.js';
-import { World } from './real-system.js';
+import { Model, NAMES } from './model.js';
+import { RealSystem } from './real-system.js';
 
-const options = fc.record({
+const anyOptions = fc.record({
   widenAfter: fc.constantFrom(2, 32, 400),
   maxPendingCalls: fc.constantFrom(3, 128),
   unixFds: fc.boolean(),
 });
 
-/** The library's timers that are set from now on and still due, also those that do not keep the process alive. */
+/**
+ * Tracks the timers that the library sets from now on. `process.getActiveResourcesInfo()` would miss those that are
+ * unreferenced. The stack tells the library's timers, which all come from its class `Timer`, from the test's own.
+ */
 function trackTimers() {
-  const set = new Set();
-  const init = (_id, type, _trigger, timer) =>
-    type === 'Timeout' && new Error().stack.includes('new Timer') && set.add(timer);
-  const hook = createHook({ init }).enable();
+  const timers = new Set();
+  const hook = createHook({
+    init(_id, type, _trigger, timer) {
+      if (type === 'Timeout' && new Error().stack.includes('new Timer')) timers.add(timer);
+    },
+  });
+  hook.enable();
   afterTest(() => hook.disable());
   return {
-    clear: () => set.clear(),
-    get size() {
-      return [...set].filter((timer) => !timer._destroyed).length;
-    },
+    clear: () => timers.clear(),
+    countPending: () => [...timers].filter((timer) => !timer._destroyed).length,
   };
 }
 
-/** `patience` is how many milliseconds it takes to be sure that something will never happen. */
-async function startProperty(patience) {
+/**
+ * Starts a bus, and returns the fast-check property that a real connection agrees with the model after any commands.
+ * A run fails if it has to wait more than `timeout` milliseconds for anything.
+ */
+async function agreesWithModel(timeout) {
   const daemon = await startDaemon({ limits: SYSTEM_LIMITS });
-  const rig = { daemon, relay: await startRelay(daemon.socket), timers: trackTimers(), patience };
-  return fc.asyncProperty(
-    options,
-    fc.commands(COMMANDS, { maxCommands: 60, size: 'max' }),
-    async (chosen, commands) => {
-      const [model, world] = [new Model(), new World(rig, chosen)];
-      rig.timers.clear();
-      try {
-        await world.start();
-        await fc.asyncModelRun(() => ({ model, real: world }), commands);
-        await settle(model, world);
-        for (const subscription of model.subscriptions) unsubscribe(model, subscription);
-        for (const view of world.views) dropView(world, view);
-        await world.checkEmpty();
-      } finally {
-        await world.stop();
-      }
-    },
-  );
+  const rig = { daemon, relay: await startRelay(daemon.socket), timers: trackTimers(), timeout };
+  const anyCommands = fc.commands(COMMANDS, { maxCommands: 60, size: 'max' });
+  return fc.asyncProperty(anyOptions, anyCommands, async (options, commands) => {
+    const model = new Model();
+    const real = new RealSystem(rig, options);
+    rig.timers.clear();
+    try {
+      await real.start();
+      await fc.asyncModelRun(() => ({ model, real }), commands);
+      await real.settle(model);
+      for (const subscription of model.subscriptions) unsubscribe(model, subscription);
+      for (const watch of real.watches) stopWatch(real, watch);
+      await real.checkEmpty();
+    } finally {
+      await real.stop();
+    }
+  });
 }
 
-const nothing = () => () => {};
+const doNothing = () => () => {};
 
-const FAULTS = {
-  'a signal that is delivered twice': [
-    /repeated/,
-    () =>
+/** Bugs to put into the library, to show that the model can fail. Each has the message that it must fail with. */
+const BUGS = {
+  'a signal that is delivered twice': {
+    message: /repeated/,
+    inject: () =>
       plant(
         NameOwners,
         'namesOf',
-        (real) =>
+        (original) =>
           function (sender) {
-            return new Set([sender, ...(real.call(this, sender) ?? [])]);
+            return new Set([sender, ...(original.call(this, sender) ?? [])]);
           },
       ),
-  ],
-  'a name that is credited to any sender': [
-    /not its own/,
-    () => plant(NameOwners, 'namesOf', () => () => new Set(['org.example.N0', 'org.example.N1'])),
-  ],
-  'a subscription that is ready without a bus': [
-    /missed/,
-    () =>
+  },
+  'a sender that is taken for the owner of every name': {
+    message: /does not match/,
+    inject: () => plant(NameOwners, 'namesOf', () => () => new Set(NAMES)),
+  },
+  'a subscription that is ready before its rule is on the bus': {
+    message: /missed/,
+    inject: () =>
       plant(
         Subscriptions,
         'add',
-        (real) =>
+        (original) =>
           function (rule, listener) {
             inMicrotask(() => listener.ready());
-            return real.call(this, rule, listener);
+            return original.call(this, rule, listener);
           },
       ),
-  ],
-  'a rule that is never removed': [/rules left|LimitsExceeded/, () => plant(AddedRules, 'remove', nothing)],
-  'a slot that is never freed': [/every call|Level|watch|managedObjects/, () => plant(CallSlots, 'free', nothing)],
-  'a name that is left to our dead socket': [/our name is back/, () => plant(OwnNames, 'noteLoss', nothing)],
-  'a timer that is left': [/timers left/, () => plant(Deadlines, 'stop', nothing)],
-  'a descriptor that is left': [/no descriptor/, () => plant(OwnedFd, 'close', nothing)],
+  },
+  'a rule that is never removed': {
+    message: /rules left|LimitsExceeded/,
+    inject: () => plant(AddedRules, 'remove', doNothing),
+  },
+  'a call slot that is never freed': {
+    message: /every call|Level|watch|managedObjects/,
+    inject: () => plant(CallSlots, 'free', doNothing),
+  },
+  'a name that stays with our lost socket': {
+    message: /our name to be ours again/,
+    inject: () => plant(OwnNames, 'noteLoss', doNothing),
+  },
+  'a timer that is never cancelled': {
+    message: /timers left/,
+    inject: () => plant(Deadlines, 'stop', doNothing),
+  },
+  'a descriptor that is never closed': {
+    message: /every descriptor/,
+    inject: () => plant(OwnedFd, 'close', doNothing),
+  },
 };
 
 describe('fuzzing a connection against a model', function () {
   this.timeout(0);
 
-  it('finds no fault in any mix of subscriptions, watches, calls, exports, cuts, restarts and closes', async () => {
-    await fc.assert(await startProperty(10_000), { numRuns: RUNS });
+  it('finds no bug in random subscriptions, watches, calls, exports, disconnects and restarts', async () => {
+    await fc.assert(await agreesWithModel(10_000), { numRuns: RUNS });
   });
 });
 
 describe('the model of a connection', function () {
   this.timeout(120_000);
 
-  for (const [fault, [complaint, plantIt]] of Object.entries(FAULTS)) {
-    it(`catches ${fault}`, async () => {
-      const property = await startProperty(1000);
-      plantIt();
+  for (const [bug, { message, inject }] of Object.entries(BUGS)) {
+    it(`catches ${bug}`, async () => {
+      const property = await agreesWithModel(1000);
+      inject();
       const { errorInstance } = await fc.check(property, { seed: 1, numRuns: 40, endOnFailure: true });
-      expect(errorInstance?.message).to.match(complaint);
+      expect(errorInstance?.message).to.match(message);
     });
   }
 });

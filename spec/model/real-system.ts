@@ -6,9 +6,10 @@ import { Bus } from '../../lib/bus.js';
 import { openHandle } from '../../lib/connection/open.js';
 import { connect, defineInterface, UnixFd } from '../../lib/index.js';
 import { roundTrip, rulesOnBus } from '../rigs/daemon.js';
-import { eventually } from './harness.js';
+import { waitFor } from '../rigs/wait.js';
 import { NAMES } from './model.js';
 
+/** The well-known name of the connection under test. */
 export const OWN_NAME = 'org.example.Own';
 export const MEMBERS = ['M0', 'M1', 'M2'];
 export const Thing = defineInterface('org.example.Thing', {
@@ -20,138 +21,149 @@ export const Thing = defineInterface('org.example.Thing', {
 const reconnect = { initialDelay: 1, maxDelay: 2 };
 const countDescriptors = () => readdirSync('/proc/self/fd').length;
 
-/** The short name of what a call or stream failed with. */
-export const nameOf = (error) => error.errorName?.split('.').at(-1) ?? error.name;
+/** Such as `ServiceUnknown` for a D-Bus error, or `AbortError` for any other error. */
+export const shortErrorName = (error) => error.errorName?.split('.').at(-1) ?? error.name;
 
-/** The real side of one run: two services, and the program under test with two handles on one connection. */
-export class World {
+/** What one run compares with the `Model`: the connection under test with two handles, and two services on its bus. */
+export class RealSystem {
   services = [];
   levels = [0, 1].map((level) => new BehaviorSubject(level));
   handles = [];
-  /** What must come true whenever all is settled: each has a `handle`, `read`, `expected` and `stop`. */
-  views = new Set();
-  /** The second handle's export. */
+  /** The watches of owners and properties. Whenever nothing is in flight, `read()` must equal `expected()` for each. */
+  watches = new Set();
+  /** The second handle's export, while it has one. */
   exported;
-  /** The promises that must settle. */
+  /** The promises of the calls and signals that have not settled yet. */
   pending = new Set();
-  /** How often the services' handlers saw each number. */
-  served = new Map();
+  /** How often `Echo` was called with each number. Every call has a number of its own. */
+  timesServed = new Map();
+  /** The latest value of `bus.state` for each bus. */
   states = new Map();
+  /** Whether the bus has restarted, and the connection under test may not have reconnected yet. */
+  hasBusRestarted = false;
 
-  /** With `unixFds` the program is on the bus itself, and otherwise behind the relay. */
-  constructor({ daemon, relay, timers, patience }, options) {
-    Object.assign(this, { daemon, relay, timers, patience, options });
-    this.door = join(daemon.folder, 'door');
-    this.descriptors = countDescriptors();
+  /** The connection goes through the relay, unless it has `unixFds`, since the relay cannot forward descriptors. */
+  constructor({ daemon, relay, timers, timeout }, options) {
+    Object.assign(this, { daemon, relay, timers, timeout, options });
+    // The connection's address is this symbolic link, so that removing the link keeps it from reconnecting.
+    this.socketLink = join(daemon.folder, 'link');
+    this.descriptorsAtStart = countDescriptors();
   }
 
   async start() {
-    this.openDoor();
+    this.allowConnecting();
     this.services = await Promise.all(this.levels.map((Level) => this.#startService(Level)));
     this.handles = [await this.newHandle(), await this.newHandle()];
-    this.#follow(this.handles[0]);
+    this.#trackState(this.handles[0]);
     const own = this.handles[0].proxy(Thing, { destination: OWN_NAME, path: '/own' });
     this.handles[0].export(
       '/own',
       Thing,
       this.implement(new BehaviorSubject(0), (n) => own.Echo(n)),
-      // A handler's own call fails when the socket is cut under it.
+      // The call inside `Relay` is expected to fail when the socket is lost.
       { onError() {} },
     );
     await this.handles[0].requestName(OWN_NAME);
   }
 
   async newHandle() {
-    const handle = await openHandle(`unix:path=${this.door}`, { ...this.options, reconnect, shared: true });
+    const handle = await openHandle(`unix:path=${this.socketLink}`, { ...this.options, reconnect, shared: true });
     this.connection = handle.connection;
     return new Bus(handle);
   }
 
+  /** An implementation of `Thing`. */
   implement(Level, Relay = (n) => n) {
-    const Echo = async (n) => (this.served.set(n, (this.served.get(n) ?? 0) + 1), n);
+    const Echo = async (n) => {
+      this.timesServed.set(n, (this.timesServed.get(n) ?? 0) + 1);
+      return n;
+    };
     return { methods: { Echo, Relay, Back: (fd, n) => [new UnixFd(fd.take()), n] }, properties: { Level } };
   }
 
+  /** Makes `settle` wait for a promise. */
   track(promise) {
     this.pending.add(promise);
     void promise.finally(() => this.pending.delete(promise));
   }
 
-  until(what, test) {
-    return eventually(what, test, this.patience);
+  waitFor(what, test) {
+    return waitFor(what, test, this.timeout);
   }
 
-  reach(state, ...buses) {
-    return this.until(`the state ${state}`, () => buses.every((bus) => this.states.get(bus) === state));
+  waitForState(state, ...buses) {
+    return this.waitFor(`the state ${state}`, () => buses.every((bus) => this.states.get(bus) === state));
   }
 
-  openDoor() {
-    this.shutDoor();
-    symlinkSync(this.options.unixFds ? this.daemon.socket : this.relay.socket, this.door);
+  allowConnecting() {
+    this.preventConnecting();
+    symlinkSync(this.options.unixFds ? this.daemon.socket : this.relay.socket, this.socketLink);
   }
 
-  shutDoor() {
-    rmSync(this.door, { force: true });
+  preventConnecting() {
+    rmSync(this.socketLink, { force: true });
   }
 
-  /** Takes the program's socket away, and keeps it from getting another. */
-  async cut() {
-    this.shutDoor();
+  /** Closes the connection's socket, and keeps the connection from reconnecting until `settle`. */
+  async disconnect() {
+    this.preventConnecting();
     if (this.options.unixFds) this.connection.sockets.value?.link.socket.destroy();
     else this.relay.cut();
-    await this.reach('reconnecting', this.handles[0]);
+    await this.waitForState('reconnecting', this.handles[0]);
   }
 
+  /** Restarts the bus, and checks that the services get their names back. */
   async restartBus(owners) {
-    this.shutDoor();
+    this.preventConnecting();
     await this.daemon.kill();
-    await this.reach('reconnecting', this.handles[0], ...this.services);
+    await this.waitForState('reconnecting', this.handles[0], ...this.services);
     await this.daemon.restart();
-    await this.reach('connected', ...this.services);
+    await this.waitForState('connected', ...this.services);
     expect(this.services.map(({ names }) => [...names].sort())).to.eql(
       [0, 1].map((service) => NAMES.filter((_, index) => owners[index] === service)),
     );
   }
 
-  /** Waits until nothing is under way, and checks all that the model does not. */
+  /** Waits until nothing is in flight, checks the watches and exports, and then has the model check the rest. */
   async settle(model) {
     const [bus] = this.handles;
-    if (model.isCut) this.openDoor();
-    model.isCut = false;
-    await this.reach('connected', bus);
+    if (model.isDisconnected) this.allowConnecting();
+    model.isDisconnected = false;
+    await this.waitForState('connected', bus);
     await this.relay.bury();
-    await this.until('our name is back', () => bus.names.has(OWN_NAME));
-    await this.until('every call and emit settles', () => this.pending.size === 0);
+    await this.waitFor('our name to be ours again', () => bus.names.has(OWN_NAME));
+    await this.waitFor('every call and emit to settle', () => this.pending.size === 0);
     await Promise.all(this.services.map(roundTrip));
     await roundTrip(bus);
-    for (const view of this.views) {
+    for (const watch of this.watches) {
       let actual;
-      const isRight = async () => (actual = await view.read()) === view.expected();
-      await this.until(() => `${view.title} is ${view.expected()}, not ${actual}`, isRight);
+      const isRight = async () => (actual = await watch.read()) === watch.expected();
+      await this.waitFor(() => `${watch.title} to be ${watch.expected()}, not ${actual}`, isRight);
     }
     const second = this.services[0].proxy(Thing, { destination: OWN_NAME, path: '/second' });
-    expect(await second.Relay(7).catch(nameOf)).to.equal(this.exported ? 7 : 'UnknownObject');
+    expect(await second.Relay(7).catch(shortErrorName)).to.equal(this.exported ? 7 : 'UnknownObject');
     expect(
-      [...this.served.values()].filter((count) => count > 1),
+      [...this.timesServed.values()].filter((count) => count > 1),
       'calls that were served twice',
     ).to.eql([]);
-    await this.until('every subscription is ready', () =>
-      model.subscriptions.every((each) => !each.isLive || each.isReady !== false),
+    await this.waitFor('every subscription to be ready', () =>
+      model.subscriptions.every((each) => !each.isActive || each.isReady),
     );
-    model.settle();
+    model.check();
+    this.hasBusRestarted = false;
   }
 
-  /** With every subscription ended, checks that nothing is left. */
+  /** After every subscription has ended, checks that no rule, call, timer or descriptor is left. */
   async checkEmpty() {
     const { sockets, subscriptions, calls } = this.connection;
     const { rules, owners } = sockets.value;
     await roundTrip(this.handles[0]);
     expect(await rulesOnBus(this.handles[0]), 'rules left on the bus').to.eql([]);
-    await this.until('no call is pending', () => calls.size === 0);
+    await this.waitFor('every pending call to end', () => calls.size === 0);
     expect([rules.size, owners.size, subscriptions.isEmpty], 'entries left in our tables').to.eql([0, 0, true]);
     await this.stop();
-    expect(this.timers.size, 'timers left').to.equal(0);
-    await this.until('no descriptor is left', () => countDescriptors() <= this.descriptors);
+    expect(this.timers.countPending(), 'timers left').to.equal(0);
+    await this.waitFor('every descriptor to be closed', () => countDescriptors() <= this.descriptorsAtStart);
   }
 
   async stop() {
@@ -159,7 +171,7 @@ export class World {
     await this.relay.bury();
   }
 
-  #follow(bus) {
+  #trackState(bus) {
     bus.state.subscribe((state) => this.states.set(bus, state));
   }
 
@@ -167,7 +179,7 @@ export class World {
     const service = await connect(`unix:path=${this.daemon.socket}`, { reconnect, unixFds: this.options.unixFds });
     service.exportManager('/');
     service.export('/p0', Thing, this.implement(Level));
-    this.#follow(service);
+    this.#trackState(service);
     return service;
   }
 }
