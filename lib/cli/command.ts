@@ -1,7 +1,7 @@
 import type { ParseArgsConfig } from 'node:util';
 import type { Bus } from '../bus.js';
 import type { CallOptions } from '../calls/call.js';
-import type { Output } from './output.js';
+import type { Output } from './output/output.js';
 
 /** A mistake in the command line. */
 export class UsageError extends Error {}

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { DBusError, MarshalError, messageOf } from '../errors.js';
 import { UsageError } from './command.js';
-import { complain } from './output.js';
+import { complain } from './output/output.js';
 import { run } from './run.js';
 
 // A reader that has seen enough, as `head` has, is no fault. Ctrl-C needs no handler: by default it ends us quietly.

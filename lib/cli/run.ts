@@ -4,15 +4,15 @@ import { show } from '../base/show.js';
 import { type Bus, connect, sessionBus, systemBus } from '../bus.js';
 import { SYSTEM_BUS_LIMITS } from '../connection/settings.js';
 import { messageOf } from '../errors.js';
-import { introspect, list, tree } from './browse.js';
+import { introspect, list, tree } from './commands/introspect.js';
 import { type Command, type Flag, type Invocation, UsageError } from './command.js';
-import { candidatesFor, COMPLETE, completion } from './completion.js';
-import { generate } from './generate.js';
+import { candidatesFor, COMPLETE, completion } from './commands/completion.js';
+import { generate } from './generate/read-interfaces.js';
 import { commandHelp, mainHelp } from './help.js';
-import { monitor, wait } from './listen.js';
-import { Output } from './output.js';
-import { call, emit, get, set } from './talk.js';
-import { watch } from './watch.js';
+import { monitor, wait } from './commands/monitor.js';
+import { Output } from './output/output.js';
+import { call, emit, get, set } from './commands/call.js';
+import { watch } from './commands/watch.js';
 
 const COMMANDS = new Map<string, Command>(
   Object.entries({ list, tree, introspect, call, get, set, emit, wait, monitor, generate, watch, completion }),

@@ -5,8 +5,8 @@ import { join } from 'node:path';
 import { checkChoice, checkKeys } from '../base/options.js';
 import { Acceptor } from '../transport/acceptor.js';
 import { escapeValue } from '../transport/address.js';
-import { startDaemon } from './daemon.js';
-import { drive } from './driver.js';
+import { startDaemon } from './spawn-daemon.js';
+import { drive } from './bus-methods.js';
 import { Router } from './router.js';
 
 export interface TestBusOptions {

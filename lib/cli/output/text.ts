@@ -2,12 +2,12 @@ import { isUtf8 } from 'node:buffer';
 import { readlinkSync } from 'node:fs';
 import { inspect } from 'node:util';
 import { isMap } from 'node:util/types';
-import { isPlainObject } from '../base/plain-object.js';
-import { OwnedFd } from '../transport/unix-fd.js';
-import { LOST_DESCRIPTOR } from '../wire/descriptors.js';
-import type { Message } from '../wire/message.js';
-import { Variant } from '../wire/values.js';
-import { type Paint, quote, tame } from './paint.js';
+import { isPlainObject } from '../../base/plain-object.js';
+import { OwnedFd } from '../../transport/unix-fd.js';
+import { LOST_DESCRIPTOR } from '../../wire/descriptors.js';
+import type { Message } from '../../wire/message.js';
+import { Variant } from '../../wire/values.js';
+import { type Paint, quote, tame } from './escape.js';
 
 // Text is made in pieces, so that a large value is never in memory as one string.
 

@@ -1,15 +1,15 @@
 import { execFile } from 'node:child_process';
 import { readFile } from 'node:fs/promises';
-import { DBusError } from '../errors.js';
-import type { ArgumentDefinition, InterfaceDefinition } from '../schema/definition.js';
-import { overloadEntries } from '../schema/overloads.js';
-import { signatureOf } from '../schema/mapping.js';
-import type { Variants } from '../schema/property-values.js';
-import { Properties } from '../schema/standard-interfaces.js';
-import type { Command, Invocation } from './command.js';
-import { formatValue } from './format.js';
-import { fetchXml, interfacesOf, walk } from './objects.js';
-import { type Paint, tame } from './paint.js';
+import { DBusError } from '../../errors.js';
+import type { ArgumentDefinition, InterfaceDefinition } from '../../schema/definition.js';
+import { overloadEntries } from '../../schema/overloads.js';
+import { signatureOf } from '../../schema/mapping.js';
+import type { Variants } from '../../schema/property-values.js';
+import { Properties } from '../../schema/standard-interfaces.js';
+import type { Command, Invocation } from '../command.js';
+import { formatValue } from '../output/text.js';
+import { fetchXml, interfacesOf, walk } from '../remote-object.js';
+import { type Paint, tame } from '../output/escape.js';
 
 /** A number with its name, if that is known. */
 const withName = (number: number, name: string): string => (name === '' ? `${number}` : `${number} (${name})`);

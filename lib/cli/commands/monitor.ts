@@ -1,15 +1,15 @@
 import { closeSync, openSync, writeFileSync } from 'node:fs';
-import { filter, firstValueFrom, type Observable, throwError, timeout } from '../base/rx.js';
-import { LONGEST_TIMER, Timer } from '../base/timers.js';
-import type { MonitorEvent } from '../connection/monitor.js';
-import { MatchRule } from '../match/match-rule.js';
-import { describeMember } from '../wire/message.js';
-import { isValidBusName } from '../wire/names.js';
-import { type Command, type Invocation, UsageError } from './command.js';
-import { messageJson, messageText } from './format.js';
-import type { Output } from './output.js';
-import { tame } from './paint.js';
-import { pcapHeader, pcapRecord } from './pcap.js';
+import { filter, firstValueFrom, type Observable, throwError, timeout } from '../../base/rx.js';
+import { LONGEST_TIMER, Timer } from '../../base/timers.js';
+import type { MonitorEvent } from '../../connection/monitor.js';
+import { MatchRule } from '../../match/match-rule.js';
+import { describeMember } from '../../wire/message.js';
+import { isValidBusName } from '../../wire/names.js';
+import { type Command, type Invocation, UsageError } from '../command.js';
+import { messageJson, messageText } from '../output/text.js';
+import type { Output } from '../output/output.js';
+import { tame } from '../output/escape.js';
+import { pcapHeader, pcapRecord } from '../output/pcap.js';
 
 function first<T>(source: Observable<T>, { options }: Invocation, what: string): Promise<T> {
   const limit = options.timeout ?? Infinity;

@@ -1,13 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
-import { map, merge, pairwise, startWith } from '../base/rx.js';
-import { Timer } from '../base/timers.js';
-import { defineInterface } from '../schema/definition.js';
-import { iterate } from '../streams/stream-queue.js';
-import type { Variant } from '../wire/values.js';
-import type { Command } from './command.js';
-import { labelled } from './format.js';
-import { interfacesOf } from './objects.js';
-import { tame } from './paint.js';
+import { map, merge, pairwise, startWith } from '../../base/rx.js';
+import { Timer } from '../../base/timers.js';
+import { defineInterface } from '../../schema/definition.js';
+import { iterate } from '../../streams/stream-queue.js';
+import type { Variant } from '../../wire/values.js';
+import type { Command } from '../command.js';
+import { labelled } from '../output/text.js';
+import { interfacesOf } from '../remote-object.js';
+import { tame } from '../output/escape.js';
 
 type State = Readonly<Record<string, Variant | undefined>>;
 

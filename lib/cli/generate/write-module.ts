@@ -1,9 +1,9 @@
 import type { XmlElement } from '@rgrove/parse-xml';
-import { type ArgumentDefinition, type InterfaceDefinition, signatureOfArguments } from '../schema/definition.js';
-import { overloadsOf } from '../schema/overloads.js';
-import { signatureOf } from '../schema/mapping.js';
-import type { Annotations, DefaultTarget } from '../schema/spec.js';
-import { tame } from './paint.js';
+import { type ArgumentDefinition, type InterfaceDefinition, signatureOfArguments } from '../../schema/definition.js';
+import { overloadsOf } from '../../schema/overloads.js';
+import { signatureOf } from '../../schema/mapping.js';
+import type { Annotations, DefaultTarget } from '../../schema/spec.js';
+import { tame } from '../output/escape.js';
 import { DOC_ANNOTATIONS, type Documentation, documented } from './xml-docs.js';
 
 const COMMENT_WIDTH = 100;

@@ -1,7 +1,7 @@
-import { show } from '../base/show.js';
-import type { Bus } from '../bus.js';
-import { type Command, UsageError } from './command.js';
-import { pathOfChild } from './objects.js';
+import { show } from '../../base/show.js';
+import type { Bus } from '../../bus.js';
+import { type Command, UsageError } from '../command.js';
+import { pathOfChild } from '../remote-object.js';
 
 /** The scripts give this, then the words up to the cursor, and get the candidates for the last one. */
 export const COMPLETE = '__complete';

@@ -1,11 +1,11 @@
-import { isPlainObject } from '../base/plain-object.js';
-import { show } from '../base/show.js';
-import { MarshalError, messageOf } from '../errors.js';
-import type { ArgumentList } from '../schema/argument-list.js';
-import { pickOverload } from '../schema/overloads.js';
-import { isValidSignature, parseSignature, parseSingleType, type Type } from '../wire/signature.js';
-import { Variant } from '../wire/values.js';
-import { UsageError } from './command.js';
+import { isPlainObject } from '../../base/plain-object.js';
+import { show } from '../../base/show.js';
+import { MarshalError, messageOf } from '../../errors.js';
+import type { ArgumentList } from '../../schema/argument-list.js';
+import { pickOverload } from '../../schema/overloads.js';
+import { isValidSignature, parseSignature, parseSingleType, type Type } from '../../wire/signature.js';
+import { Variant } from '../../wire/values.js';
+import { UsageError } from '../command.js';
 import { basicFromWord } from './word-values.js';
 
 /** Marks an integer that was quoted to keep its digits. No D-Bus string can hold it. */

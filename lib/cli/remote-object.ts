@@ -5,7 +5,7 @@ import type { Introspection } from '../schema/introspection.js';
 import { Introspectable } from '../schema/standard-interfaces.js';
 import { childPath } from '../wire/path-element.js';
 import type { Invocation } from './command.js';
-import { complain } from './output.js';
+import { complain } from './output/output.js';
 
 /** A service can make up children without end. */
 const MAX_TREE_DEPTH = 64;

@@ -1,8 +1,8 @@
-import { show } from '../base/show.js';
-import { keyFromName } from '../wire/basic-encoders.js';
-import { type BasicCode, parseSignature, parseSingleType, type Type } from '../wire/signature.js';
-import { Variant } from '../wire/values.js';
-import { UsageError } from './command.js';
+import { show } from '../../base/show.js';
+import { keyFromName } from '../../wire/basic-encoders.js';
+import { type BasicCode, parseSignature, parseSingleType, type Type } from '../../wire/signature.js';
+import { Variant } from '../../wire/values.js';
+import { UsageError } from '../command.js';
 
 const BOOLEANS = new Map([
   ...['true', 't', 'yes', 'y', 'on', '1'].map((word) => [word, true] as const),

@@ -1,4 +1,4 @@
-import { MAX_MESSAGE_SIZE } from '../wire/limits.js';
+import { MAX_MESSAGE_SIZE } from '../../wire/limits.js';
 
 /** The link type of a capture in which each packet is one D-Bus message. */
 const LINKTYPE_DBUS = 231;

@@ -1,10 +1,10 @@
-import { show } from '../base/show.js';
-import { MarshalError, messageOf } from '../errors.js';
-import type { ArgumentList } from '../schema/argument-list.js';
-import { checkBody } from '../wire/dry-run.js';
-import { isValidSignature, parseSingleType } from '../wire/signature.js';
-import { Variant } from '../wire/values.js';
-import { type Invocation, UsageError } from './command.js';
+import { show } from '../../base/show.js';
+import { MarshalError, messageOf } from '../../errors.js';
+import type { ArgumentList } from '../../schema/argument-list.js';
+import { checkBody } from '../../wire/dry-run.js';
+import { isValidSignature, parseSingleType } from '../../wire/signature.js';
+import { Variant } from '../../wire/values.js';
+import { type Invocation, UsageError } from '../command.js';
 import { fromPrinted, signatureForJson, valueFromJson, valuesFromJson } from './json-values.js';
 import { valuesFromWords } from './word-values.js';
 

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import type { Writable } from 'node:stream';
-import { jsonText, toJson } from './format.js';
-import { type Paint, painter, tame } from './paint.js';
+import { jsonText, toJson } from './text.js';
+import { type Paint, painter, tame } from './escape.js';
 
 /** How many characters are gathered for one write. */
 const BATCH = 65_536;

@@ -1,6 +1,6 @@
 import type { XmlComment, XmlElement, XmlNode, XmlText } from '@rgrove/parse-xml';
-import { HYPHEN_GAP } from '../schema/xml-repair.js';
-import { childrenNamed, isElement } from '../schema/xml-tree.js';
+import { HYPHEN_GAP } from '../../schema/xml-repair.js';
+import { childrenNamed, isElement } from '../../schema/xml-tree.js';
 import { fromDocBook } from './docbook.js';
 
 /** GLib's annotations that hold documentation. */

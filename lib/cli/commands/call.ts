@@ -1,12 +1,12 @@
-import { ArgumentList } from '../schema/argument-list.js';
-import { overloadsOf } from '../schema/overloads.js';
-import { signatureOf } from '../schema/mapping.js';
-import { Properties } from '../schema/standard-interfaces.js';
-import type { Variant } from '../wire/values.js';
-import type { Command, Flag } from './command.js';
-import { bodyText, labelled } from './format.js';
-import { explainAbsence, interfacesOf } from './objects.js';
-import { payloadOf, variantOf } from './payload.js';
+import { ArgumentList } from '../../schema/argument-list.js';
+import { overloadsOf } from '../../schema/overloads.js';
+import { signatureOf } from '../../schema/mapping.js';
+import { Properties } from '../../schema/standard-interfaces.js';
+import type { Variant } from '../../wire/values.js';
+import type { Command, Flag } from '../command.js';
+import { bodyText, labelled } from '../output/text.js';
+import { explainAbsence, interfacesOf } from '../remote-object.js';
+import { payloadOf, variantOf } from '../input/payload.js';
 
 const VALUES = `As with busctl, an array starts with its length and a variant with its signature: a{sv} 1 Volume d 0.5.
 In JSON, a variant is {"type":"d","data":0.5}, or just a string, a boolean or an object.`;
