@@ -7,7 +7,7 @@ import type { Output } from './output/output.js';
 export class UsageError extends Error {}
 
 /** What a subcommand is run with. */
-export interface Invocation {
+export interface CommandContext {
   readonly args: readonly string[];
   readonly flags: Readonly<Record<string, string | boolean | undefined>>;
   readonly output: Output;
@@ -26,7 +26,7 @@ export interface Command {
   /** The least and the most arguments that it takes. */
   readonly arity: readonly [number, number];
   readonly flags?: Readonly<Record<string, Flag>>;
-  run(invocation: Invocation): Promise<void>;
+  run(context: CommandContext): Promise<void>;
 }
 
 export type Flag = NonNullable<ParseArgsConfig['options']>[string] & {

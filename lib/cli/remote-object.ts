@@ -4,7 +4,7 @@ import type { InterfaceDefinition } from '../schema/definition.js';
 import type { Introspection } from '../schema/introspection.js';
 import { Introspectable } from '../schema/standard-interfaces.js';
 import { childPath } from '../wire/path-element.js';
-import type { Invocation } from './command.js';
+import type { CommandContext } from './command.js';
 import { complain } from './output/output.js';
 
 /** A service can make up children without end. */
@@ -18,7 +18,7 @@ export function explainAbsence({
   args: [destination, path = ''],
   bus,
   options,
-}: Invocation): (error: unknown) => Promise<never> {
+}: CommandContext): (error: unknown) => Promise<never> {
   return async (error) => {
     if (!(error instanceof DBusError) || !isStandardError(error, 'UnknownObject', 'UnknownInterface', 'UnknownMethod'))
       throw error;
@@ -29,7 +29,7 @@ export function explainAbsence({
 }
 
 export async function fetchXml(
-  { bus, options }: Invocation,
+  { bus, options }: CommandContext,
   destination: string | undefined,
   path: string,
 ): Promise<string> {
@@ -38,13 +38,13 @@ export async function fetchXml(
 
 /** The definitions of an object: all of them, or the one that it must have. */
 export async function interfacesOf(
-  invocation: Invocation,
+  context: CommandContext,
   destination: string | undefined,
   path: string,
   name?: string,
 ): Promise<InterfaceDefinition[]> {
-  const asking = (await invocation.bus()).introspect({ destination, path }, invocation.options);
-  const { interfaces, skipped = [] } = await asking.catch(explainAbsence(invocation));
+  const asking = (await context.bus()).introspect({ destination, path }, context.options);
+  const { interfaces, skipped = [] } = await asking.catch(explainAbsence(context));
   if (name === undefined) skipped.forEach((reason) => complain(`left out: ${reason}`));
   if (interfaces.length + skipped.length === 0) throw new Error(noObject(destination, path));
   const found = interfaces.filter((each) => each.name === (name ?? each.name));

@@ -5,7 +5,7 @@ import { type Bus, connect, sessionBus, systemBus } from '../bus.js';
 import { SYSTEM_BUS_LIMITS } from '../connection/settings.js';
 import { messageOf } from '../errors.js';
 import { introspect, list, tree } from './commands/introspect.js';
-import { type Command, type Flag, type Invocation, UsageError } from './command.js';
+import { type Command, type Flag, type CommandContext, UsageError } from './command.js';
 import { candidatesFor, COMPLETE, completion } from './commands/completion.js';
 import { generate } from './generate/read-interfaces.js';
 import { commandHelp, mainHelp } from './help.js';
@@ -56,7 +56,7 @@ const UNITS = new Map([
 ]);
 
 /** Options may stand anywhere, and a negative number is an argument. No argument can hold NUL, so that hides its minus. */
-function parse(argv: readonly string[]): Pick<Invocation, 'args' | 'flags'> {
+function parse(argv: readonly string[]): Pick<CommandContext, 'args' | 'flags'> {
   const options = Object.assign({}, COMMON, ...Array.from(COMMANDS.values(), ({ flags }) => flags)) as Record<
     string,
     Flag
@@ -91,7 +91,7 @@ function parse(argv: readonly string[]): Pick<Invocation, 'args' | 'flags'> {
   }
 }
 
-function timeoutOf({ timeout }: Invocation['flags']): number | undefined {
+function timeoutOf({ timeout }: CommandContext['flags']): number | undefined {
   if (timeout === undefined) return undefined;
   const [, amount = timeout, unit = ''] = /^([\d.]+) ?([a-z]+)$/.exec(String(timeout)) ?? [];
   const milliseconds = timeout === 'infinity' ? Infinity : Number(amount) * (UNITS.get(unit) ?? NaN);
@@ -108,7 +108,7 @@ async function hasKoffi(): Promise<boolean> {
 }
 
 function open(
-  { session, system, address }: Invocation['flags'],
+  { session, system, address }: CommandContext['flags'],
   timeout: number | undefined,
   unixFds = false,
 ): Promise<Bus> {

@@ -51,7 +51,7 @@ function parseRule(text: string): MatchRule {
   }
 }
 
-function ownable(name: string): string {
+function checkOwnable(name: string): string {
   if (WELL_KNOWN_BUS_NAME.test(name) && name !== BUS_NAME) return name;
   throw standardError('InvalidArgs', `the name ${show(name)} cannot be owned`);
 }
@@ -81,11 +81,12 @@ const METHODS: Readonly<Record<string, (call: Call, ...args: never[]) => unknown
     client.name === undefined
       ? router.register(client, reply)
       : fail(standardError('Failed', 'Hello was said already')),
-  RequestName: ({ router, client }, name: string, flags: number) => router.queues.request(client, ownable(name), flags),
-  ReleaseName: ({ router, client }, name: string) => router.queues.release(client, ownable(name)),
+  RequestName: ({ router, client }, name: string, flags: number) =>
+    router.queues.request(client, checkOwnable(name), flags),
+  ReleaseName: ({ router, client }, name: string) => router.queues.release(client, checkOwnable(name)),
   ListQueuedOwners: (call, name: string) =>
     [ownerOf(call, name), ...call.router.queues.queueOf(name).slice(1)].map((owner) => owner.name),
-  ListNames: ({ router }) => [BUS_NAME, ...router.named.keys(), ...router.queues.names()],
+  ListNames: ({ router }) => [BUS_NAME, ...router.byUniqueName.keys(), ...router.queues.names()],
   ListActivatableNames: () => [BUS_NAME],
   NameHasOwner: ({ router }, name: string) => name === BUS_NAME || router.ownerOf(name) !== undefined,
   StartServiceByName: ({ router }, name: string) =>
@@ -138,7 +139,7 @@ function answer(router: Router, client: Client, call: Message): void {
   let isOwed = expectsReply(call);
   const reply = (result?: unknown): void => {
     if (isOwed)
-      router.say(
+      router.send(
         definition === Peer ? defaultAnswer(call) : returnMessage(call, results.signature, results.unpack(result)),
         client,
       );
@@ -151,11 +152,11 @@ function answer(router: Router, client: Client, call: Message): void {
 }
 
 /** Answers a call to the bus itself. */
-export function drive(router: Router, client: Client, call: Message): void {
+export function handleBusCall(router: Router, client: Client, call: Message): void {
   try {
     answer(router, client, call);
   } catch (error) {
     if (!(error instanceof DBusError)) throw error;
-    router.refuse(client, call, error);
+    router.sendError(client, call, error);
   }
 }

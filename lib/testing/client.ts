@@ -27,7 +27,7 @@ export class Client {
   readonly credentials: Credentials;
   readonly passesDescriptors: boolean;
   /** The calls that it has yet to answer: their serials, by caller. */
-  readonly owes = new Map<Client, Set<number>>();
+  readonly unansweredCalls = new Map<Client, Set<number>>();
   readonly #link: Link;
   #rules = new Map<string, { readonly rule: MatchRule; count: number }>();
   #index = new RuleIndex<{ readonly rule: MatchRule }>();

@@ -1,13 +1,13 @@
 import { NameFlags, ReleaseNameReply, RequestNameReply } from '../schema/daemon-interface.js';
 
-interface Claim<C> {
+interface NameRequest<C> {
   readonly client: C;
   flags: number;
 }
 
 /** For each well-known name, its owner and then those who wait for it. */
 export class NameQueues<C> {
-  readonly #queues = new Map<string, Claim<C>[]>();
+  readonly #queues = new Map<string, NameRequest<C>[]>();
   readonly #owned = new Map<C, Set<string>>();
   readonly #onChange: (name: string, from: C | undefined, to: C | undefined) => void;
 
@@ -34,11 +34,11 @@ export class NameQueues<C> {
       owner.flags = flags;
       return RequestNameReply.AlreadyOwner;
     }
-    const claim = { client, flags };
+    const request = { client, flags };
     const others = waiting.filter((each) => each.client !== client);
     if (owner === undefined || (flags & NameFlags.ReplaceExisting && owner.flags & NameFlags.AllowReplacement)) {
       this.#set(name, [
-        claim,
+        request,
         ...(owner === undefined || owner.flags & NameFlags.DoNotQueue ? [] : [owner]),
         ...others,
       ]);
@@ -49,9 +49,9 @@ export class NameQueues<C> {
       return RequestNameReply.Exists;
     }
     // As in dbus-daemon, one who asked to replace the owner goes to the front of the line.
-    if (flags & NameFlags.ReplaceExisting) this.#set(name, [owner, claim, ...others]);
-    else if (others.length === waiting.length) this.#set(name, [owner, ...waiting, claim]);
-    else this.#set(name, [owner, ...waiting.map((each) => (each.client === client ? claim : each))]);
+    if (flags & NameFlags.ReplaceExisting) this.#set(name, [owner, request, ...others]);
+    else if (others.length === waiting.length) this.#set(name, [owner, ...waiting, request]);
+    else this.#set(name, [owner, ...waiting.map((each) => (each.client === client ? request : each))]);
     return RequestNameReply.InQueue;
   }
 
@@ -69,7 +69,7 @@ export class NameQueues<C> {
     this.#owned.delete(client);
   }
 
-  #set(name: string, queue: Claim<C>[]): void {
+  #set(name: string, queue: NameRequest<C>[]): void {
     const [from, to] = [this.#queues.get(name)?.[0]?.client, queue[0]?.client];
     if (to === undefined) this.#queues.delete(name);
     else this.#queues.set(name, queue);

@@ -15,18 +15,18 @@ import { NameQueues } from './name-queues.js';
 /** The heart of the embedded bus: its clients and names, and the way of each message between them. */
 export class Router {
   readonly id = randomBytes(16).toString('hex');
-  readonly queues = new NameQueues<Client>((name, from, to) => this.#announce(name, from, to));
+  readonly queues = new NameQueues<Client>((name, from, to) => this.#emitOwnerChange(name, from, to));
   /** The clients that have said Hello, by unique name. */
-  readonly named = new Map<string, Client>();
-  readonly #all = new Set<Client>();
+  readonly byUniqueName = new Map<string, Client>();
+  readonly #clients = new Set<Client>();
   readonly #monitors = new Set<Client>();
-  readonly #drive: (client: Client, call: Message) => void;
+  readonly #onBusCall: (client: Client, call: Message) => void;
   #lastName = -1;
   #lastSerial = 0;
 
-  /** `drive` answers the calls to the bus itself. */
-  constructor(drive: (client: Client, call: Message) => void) {
-    this.#drive = drive;
+  /** `handleBusCall` answers the calls to the bus itself. */
+  constructor(handleBusCall: (client: Client, call: Message) => void) {
+    this.#onBusCall = handleBusCall;
   }
 
   accept(accepted: AcceptedSocket): void {
@@ -38,39 +38,39 @@ export class Router {
       }
     };
     const client: Client = new Client(accepted, deliver, () => {
-      this.#all.delete(client);
+      this.#clients.delete(client);
       this.#monitors.delete(client);
-      this.#retire(client);
+      this.#unregister(client);
       void client.disconnect();
     });
-    this.#all.add(client);
+    this.#clients.add(client);
   }
 
   async close(): Promise<void> {
-    await Promise.all(Array.from(this.#all, (client) => client.disconnect()));
+    await Promise.all(Array.from(this.#clients, (client) => client.disconnect()));
   }
 
   ownerOf(name: string): Client | undefined {
-    return this.named.get(name) ?? this.queues.queueOf(name)[0];
+    return this.byUniqueName.get(name) ?? this.queues.queueOf(name)[0];
   }
 
   /** Gives a client its unique name. `reply` goes out before the name is announced. */
   register(client: Client, reply: (name: string) => void): void {
     const name = (client.name = `:1.${++this.#lastName}`);
-    this.named.set(name, client);
+    this.byUniqueName.set(name, client);
     reply(name);
-    this.#announce(name, undefined, client);
+    this.#emitOwnerChange(name, undefined, client);
   }
 
   makeMonitor(client: Client, rules: readonly MatchRule[]): void {
     client.clearRules();
-    this.#retire(client);
+    this.#unregister(client);
     for (const rule of rules) client.addRule(rule);
     this.#monitors.add(client);
   }
 
   /** Sends a message from the bus itself, to one client or to all whose rules match. */
-  say(message: MessageInit, to?: Client): void {
+  send(message: MessageInit, to?: Client): void {
     const serial = (this.#lastSerial = (this.#lastSerial % 0xffffffff) + 1);
     const bytes = encodeMessage({
       ...message,
@@ -80,11 +80,11 @@ export class Router {
       destination: to?.name,
     });
     const decoded = decodeMessage(bytes);
-    this.#pass({ header: decoded, message: decoded, bytes, fds: [] }, undefined, to ?? 'subscribers');
+    this.#deliver({ header: decoded, message: decoded, bytes, fds: [] }, undefined, to ?? 'subscribers');
   }
 
-  refuse(caller: Client, call: Header, error: DBusError): void {
-    if (expectsReply(call)) this.say(errorMessage(call, error), caller);
+  sendError(caller: Client, call: Header, error: DBusError): void {
+    if (expectsReply(call)) this.send(errorMessage(call, error), caller);
   }
 
   /** Throwing disconnects the client, as a real bus does for a malformed message. */
@@ -98,29 +98,37 @@ export class Router {
     const fds = frame.lendDescriptors();
     const envelope = { header: message, message, bytes: restamp(message, frame.bytes, fds.length), fds };
     const names = this.queues.ownedBy(client);
-    if (destination === undefined && type === 'signal') return this.#pass(envelope, names, 'subscribers');
+    if (destination === undefined && type === 'signal') return this.#deliver(envelope, names, 'subscribers');
 
     const target = isForBus || destination === undefined ? undefined : this.ownerOf(destination);
     const isDeliverable = target !== undefined && (fds.length === 0 || target.passesDescriptors);
-    this.#pass(envelope, names, isDeliverable ? target : 'nobody');
+    this.#deliver(envelope, names, isDeliverable ? target : 'nobody');
     if (isForBus) {
-      if (type === 'method_call') this.#drive(client, message);
+      if (type === 'method_call') this.#onBusCall(client, message);
     } else if (target === undefined) {
       const name = message.flags & MessageFlags.NoAutoStart ? 'NameHasNoOwner' : 'ServiceUnknown';
-      this.refuse(client, message, standardError(name, `the name ${destination ?? ''} has no owner`));
+      this.sendError(client, message, standardError(name, `the name ${destination ?? ''} has no owner`));
     } else if (!isDeliverable) {
-      this.refuse(client, message, standardError('NotSupported', `${destination ?? ''} cannot take file descriptors`));
+      this.sendError(
+        client,
+        message,
+        standardError('NotSupported', `${destination ?? ''} cannot take file descriptors`),
+      );
     } else if (isReply(message)) {
-      client.owes.get(target)?.delete(message.replySerial ?? 0);
+      client.unansweredCalls.get(target)?.delete(message.replySerial ?? 0);
     } else if (expectsReply(message)) {
-      target.owes.set(client, (target.owes.get(client) ?? new Set<number>()).add(message.serial));
+      target.unansweredCalls.set(client, (target.unansweredCalls.get(client) ?? new Set<number>()).add(message.serial));
     }
   }
 
-  #pass(envelope: Envelope, senderNames: ReadonlySet<string> | undefined, to: Client | 'subscribers' | 'nobody'): void {
+  #deliver(
+    envelope: Envelope,
+    senderNames: ReadonlySet<string> | undefined,
+    to: Client | 'subscribers' | 'nobody',
+  ): void {
     if (to instanceof Client) to.send(envelope);
     else if (to === 'subscribers')
-      for (const client of this.named.values()) if (client.wants(envelope, senderNames)) client.send(envelope);
+      for (const client of this.byUniqueName.values()) if (client.wants(envelope, senderNames)) client.send(envelope);
     if (this.#monitors.size === 0) return;
 
     // A rule may name the recipient by any of its names, whichever of them the sender used.
@@ -134,23 +142,24 @@ export class Router {
   }
 
   /** Takes away a client's names, and answers the calls that it never will. */
-  #retire(client: Client): void {
+  #unregister(client: Client): void {
     const { name } = client;
     if (name === undefined) return;
     this.queues.releaseAll(client);
-    this.named.delete(name);
-    this.#announce(name, client, undefined);
+    this.byUniqueName.delete(name);
+    this.#emitOwnerChange(name, client, undefined);
     client.name = undefined;
-    for (const other of this.named.values()) other.owes.delete(client);
+    for (const other of this.byUniqueName.values()) other.unansweredCalls.delete(client);
     const { errorName, signature, body } = standardError('NoReply', `${name} left the bus without replying`);
-    for (const [caller, serials] of client.owes) {
+    for (const [caller, serials] of client.unansweredCalls) {
       if (caller !== client)
-        for (const replySerial of serials) this.say({ type: 'error', replySerial, errorName, signature, body }, caller);
+        for (const replySerial of serials)
+          this.send({ type: 'error', replySerial, errorName, signature, body }, caller);
     }
-    client.owes.clear();
+    client.unansweredCalls.clear();
   }
 
-  #announce(name: string, from: Client | undefined, to: Client | undefined): void {
+  #emitOwnerChange(name: string, from: Client | undefined, to: Client | undefined): void {
     const signal = (member: string, ...body: string[]): MessageInit => ({
       type: 'signal',
       path: BUS_PATH,
@@ -159,8 +168,8 @@ export class Router {
       signature: 's'.repeat(body.length),
       body,
     });
-    if (from !== undefined && this.#all.has(from)) this.say(signal('NameLost', name), from);
-    this.say(signal('NameOwnerChanged', name, from?.name ?? '', to?.name ?? ''));
-    if (to !== undefined) this.say(signal('NameAcquired', name), to);
+    if (from !== undefined && this.#clients.has(from)) this.send(signal('NameLost', name), from);
+    this.send(signal('NameOwnerChanged', name, from?.name ?? '', to?.name ?? ''));
+    if (to !== undefined) this.send(signal('NameAcquired', name), to);
   }
 }

@@ -26,7 +26,7 @@ function configFor(address: string): string {
 }
 
 /** Starts dbus-daemon, with its configuration in `folder`. */
-export async function startDaemon(
+export async function spawnDaemon(
   folder: string,
   listen: string,
 ): Promise<{ address: string; stop: () => Promise<void> }> {

@@ -5,8 +5,8 @@ import { join } from 'node:path';
 import { checkChoice, checkKeys } from '../base/options.js';
 import { Acceptor } from '../transport/acceptor.js';
 import { escapeValue } from '../transport/address.js';
-import { startDaemon } from './spawn-daemon.js';
-import { drive } from './bus-methods.js';
+import { spawnDaemon } from './spawn-daemon.js';
+import { handleBusCall } from './bus-methods.js';
 import { Router } from './router.js';
 
 export interface TestBusOptions {
@@ -30,7 +30,7 @@ async function startEmbedded(
   listen: string,
   unixFds: boolean,
 ): Promise<{ address: string; stop: () => Promise<void> }> {
-  const router: Router = new Router((client, call) => drive(router, client, call));
+  const router: Router = new Router((client, call) => handleBusCall(router, client, call));
   const acceptor = await Acceptor.start(listen, { auth: ['EXTERNAL'], timeout: 30_000, unixFds }, (accepted) =>
     router.accept(accepted),
   );
@@ -57,7 +57,7 @@ export async function startBus(options: TestBusOptions = {}): Promise<TestBus> {
     const listen = `unix:path=${escapeValue(options.socket ?? join(folder, 'bus'))}`;
     const { address, stop } = await (engine === 'embedded'
       ? startEmbedded(listen, options.unixFds === true)
-      : startDaemon(folder, listen));
+      : spawnDaemon(folder, listen));
     let closed: Promise<void> | undefined;
     const close = (): Promise<void> => (closed ??= stop().finally(removeFolder));
     return { address, close, [Symbol.asyncDispose]: close };

@@ -6,7 +6,7 @@ import type { Variant } from '../../wire/values.js';
 import type { Command, Flag } from '../command.js';
 import { bodyText, labelled } from '../output/text.js';
 import { explainAbsence, interfacesOf } from '../remote-object.js';
-import { payloadOf, variantOf } from '../input/payload.js';
+import { readPayload, readPropertyValue } from '../input/payload.js';
 
 const VALUES = `As with busctl, an array starts with its length and a variant with its signature: a{sv} 1 Volume d 0.5.
 In JSON, a variant is {"type":"d","data":0.5}, or just a string, a boolean or an object.`;
@@ -28,16 +28,16 @@ export const call: Command = {
     'no-auto-start': { type: 'boolean', help: 'do not let the bus start the service' },
     'interactive-auth': { type: 'boolean', help: 'let the service ask you for authorisation' },
   },
-  async run(invocation) {
+  async run(context) {
     const {
       args: [destination, path = '', name = '', member = '', ...words],
       bus,
       flags,
       options,
       output,
-    } = invocation;
-    const payload = await payloadOf(invocation, member, words, async () => {
-      const method = (await interfacesOf(invocation, destination, path, name))[0]?.methods[member];
+    } = context;
+    const payload = await readPayload(context, member, words, async () => {
+      const method = (await interfacesOf(context, destination, path, name))[0]?.methods[member];
       if (method === undefined) throw new Error(`${name} has no method ${member}`);
       return overloadsOf(method).map((form) => ArgumentList.of(form.in));
     });
@@ -50,9 +50,9 @@ export const call: Command = {
         interactiveAuth: flags['interactive-auth'] === true,
       },
     );
-    const reply = await calling.catch(explainAbsence(invocation));
+    const reply = await calling.catch(explainAbsence(context));
     if (reply !== undefined)
-      await output.result({ type: reply.signature, data: reply.body }, (paint) => bodyText(reply.body, paint));
+      await output.result({ type: reply.signature, data: reply.body }, (style) => bodyText(reply.body, style));
   },
 };
 
@@ -61,21 +61,21 @@ export const get: Command = {
   usage: ['DEST PATH INTERFACE [PROPERTY…]'],
   examples: ['--system get org.bluez /org/bluez/hci0 org.bluez.Adapter1 Powered'],
   arity: [3, Infinity],
-  async run(invocation) {
+  async run(context) {
     const {
       args: [destination, path = '', name = '', ...wanted],
       bus,
       options,
       output,
-    } = invocation;
+    } = context;
     const properties = (await bus()).proxy(Properties, { destination, path }).$with(options);
     const reading: Promise<(readonly [string, Variant])[]> =
       wanted.length === 0
         ? properties.GetAll(name).then((all) => Object.entries(all))
         : Promise.all(wanted.map(async (key) => [key, await properties.Get(name, key)] as const));
-    for (const [key, { signature, value }] of await reading.catch(explainAbsence(invocation))) {
-      await output.result({ name: key, type: signature, data: value }, (paint) =>
-        labelled(wanted.length === 1 ? undefined : key, value, paint),
+    for (const [key, { signature, value }] of await reading.catch(explainAbsence(context))) {
+      await output.result({ name: key, type: signature, data: value }, (style) =>
+        labelled(wanted.length === 1 ? undefined : key, value, style),
       );
     }
   },
@@ -90,14 +90,14 @@ export const set: Command = {
     `--system set org.bluez /org/bluez/hci0 org.bluez.Adapter1 Alias Desk`,
   ],
   arity: [5, Infinity],
-  async run(invocation) {
+  async run(context) {
     const {
       args: [destination, path = '', name = '', key = '', ...words],
       bus,
       options,
-    } = invocation;
-    const variant = await variantOf(key, words, async () => {
-      const property = (await interfacesOf(invocation, destination, path, name))[0]?.properties[key];
+    } = context;
+    const variant = await readPropertyValue(key, words, async () => {
+      const property = (await interfacesOf(context, destination, path, name))[0]?.properties[key];
       if (property === undefined) throw new Error(`${name} has no property ${key}`);
       return signatureOf(property.type);
     });
@@ -107,7 +107,7 @@ export const set: Command = {
       .proxy(Properties, { destination, path })
       .$with(options)
       .Set(name, key, variant)
-      .catch(explainAbsence(invocation));
+      .catch(explainAbsence(context));
   },
 };
 
@@ -121,13 +121,13 @@ export const emit: Command = {
     signature: SIGNATURE,
     destination: { type: 'string', value: 'NAME', help: 'send it to one connection only' },
   },
-  async run(invocation) {
+  async run(context) {
     const {
       args: [path = '', name = '', member = '', ...words],
       bus,
       flags,
-    } = invocation;
-    const payload = await payloadOf(invocation, member, words);
+    } = context;
+    const payload = await readPayload(context, member, words);
     await (
       await bus()
     ).emit({ destination: flags.destination as string | undefined, path, interface: name, member, ...payload });

@@ -6,10 +6,10 @@ import { overloadEntries } from '../../schema/overloads.js';
 import { signatureOf } from '../../schema/mapping.js';
 import type { Variants } from '../../schema/property-values.js';
 import { Properties } from '../../schema/standard-interfaces.js';
-import type { Command, Invocation } from '../command.js';
+import type { Command, CommandContext } from '../command.js';
 import { formatValue } from '../output/text.js';
 import { fetchXml, interfacesOf, walk } from '../remote-object.js';
-import { type Paint, tame } from '../output/escape.js';
+import { type Style, escapeControls } from '../output/escape.js';
 
 /** A number with its name, if that is known. */
 const withName = (number: number, name: string): string => (name === '' ? `${number}` : `${number} (${name})`);
@@ -66,8 +66,8 @@ export const list: Command = {
             ];
       await output.result(
         { name, owner, pid, uid },
-        (paint) =>
-          `${paint('bold', tame(name).padEnd(width))}  ${paint('dim', tame(details.filter(Boolean).join('  ')))}`,
+        (style) =>
+          `${style('bold', escapeControls(name).padEnd(width))}  ${style('dim', escapeControls(details.filter(Boolean).join('  ')))}`,
       );
     }
   },
@@ -85,22 +85,22 @@ export const tree: Command = {
       const found = await connection.introspect({ destination, path }, options);
       const interfaces = found.interfaces.map(({ name }) => name);
       const own = interfaces.filter((name) => !name.startsWith('org.freedesktop.DBus.'));
-      await output.result({ path, interfaces }, (paint) =>
-        flags.list ? path : `${'  '.repeat(depth)}${path}  ${paint('dim', own.join(' '))}`.trimEnd(),
+      await output.result({ path, interfaces }, (style) =>
+        flags.list ? path : `${'  '.repeat(depth)}${path}  ${style('dim', own.join(' '))}`.trimEnd(),
       );
       return found;
     });
   },
 };
 
-function describe({ name, methods, signals, properties }: InterfaceDefinition, values: Variants, paint: Paint): string {
+function describe({ name, methods, signals, properties }: InterfaceDefinition, values: Variants, style: Style): string {
   const valueOf = (member: string): string =>
-    Object.hasOwn(values, member) ? ` = ${formatValue(values[member]?.value, paint, '  ')}` : '';
+    Object.hasOwn(values, member) ? ` = ${formatValue(values[member]?.value, style, '  ')}` : '';
   const parameters = (args: readonly ArgumentDefinition[]): string =>
-    `(${args.map((arg) => `${arg.name === undefined ? '' : `${tame(arg.name)}: `}${paint('yellow', signatureOf(arg.type))}`).join(', ')})`;
-  const row = (kind: string, text: string): string => `  ${paint('dim', kind.padEnd(8))} ${text}`;
+    `(${args.map((arg) => `${arg.name === undefined ? '' : `${escapeControls(arg.name)}: `}${style('yellow', signatureOf(arg.type))}`).join(', ')})`;
+  const row = (kind: string, text: string): string => `  ${style('dim', kind.padEnd(8))} ${text}`;
   return [
-    paint('bold', name),
+    style('bold', name),
     ...overloadEntries(methods).map(([member, method]) =>
       row('method', member + parameters(method.in) + (method.out.length > 0 ? ` -> ${parameters(method.out)}` : '')),
     ),
@@ -108,7 +108,7 @@ function describe({ name, methods, signals, properties }: InterfaceDefinition, v
     ...Object.entries(properties).map(([member, { type, access, emits }]) =>
       row(
         'property',
-        `${member}: ${paint('yellow', signatureOf(type))} ${paint('dim', emits === true ? access : `${access}, emits ${emits}`)}${valueOf(member)}`,
+        `${member}: ${style('yellow', signatureOf(type))} ${style('dim', emits === true ? access : `${access}, emits ${emits}`)}${valueOf(member)}`,
       ),
     ),
   ].join('\n');
@@ -116,7 +116,7 @@ function describe({ name, methods, signals, properties }: InterfaceDefinition, v
 
 /** The values that an object gives. It is described also if it gives none. */
 async function valuesOf(
-  { args: [destination, path = ''], bus, options, output }: Invocation,
+  { args: [destination, path = ''], bus, options, output }: CommandContext,
   { name, properties }: InterfaceDefinition,
 ): Promise<Variants> {
   if (output.isJson || Object.keys(properties).length === 0) return {};
@@ -133,19 +133,19 @@ export const introspect: Command = {
   examples: ['introspect org.freedesktop.DBus /org/freedesktop/DBus'],
   arity: [2, 3],
   flags: { xml: { type: 'boolean', help: 'print the XML that the object gives' } },
-  async run(invocation) {
+  async run(context) {
     const {
       args: [destination, path = '', name],
       flags,
       output,
-    } = invocation;
+    } = context;
     if (flags.xml) {
-      const xml = await fetchXml(invocation, destination, path);
-      return output.result({ xml }, () => xml.trimEnd().replace(/[^\t\r\n]+|\r(?!\n)/g, tame));
+      const xml = await fetchXml(context, destination, path);
+      return output.result({ xml }, () => xml.trimEnd().replace(/[^\t\r\n]+|\r(?!\n)/g, escapeControls));
     }
-    for (const definition of await interfacesOf(invocation, destination, path, name)) {
-      const values = await valuesOf(invocation, definition);
-      await output.result(definition, (paint) => describe(definition, values, paint));
+    for (const definition of await interfacesOf(context, destination, path, name)) {
+      const values = await valuesOf(context, definition);
+      await output.result(definition, (style) => describe(definition, values, style));
     }
   },
 };

@@ -5,13 +5,13 @@ import type { MonitorEvent } from '../../connection/monitor.js';
 import { MatchRule } from '../../match/match-rule.js';
 import { describeMember } from '../../wire/message.js';
 import { isValidBusName } from '../../wire/names.js';
-import { type Command, type Invocation, UsageError } from '../command.js';
+import { type Command, type CommandContext, UsageError } from '../command.js';
 import { messageJson, messageText } from '../output/text.js';
 import type { Output } from '../output/output.js';
-import { tame } from '../output/escape.js';
+import { escapeControls } from '../output/escape.js';
 import { pcapHeader, pcapRecord } from '../output/pcap.js';
 
-function first<T>(source: Observable<T>, { options }: Invocation, what: string): Promise<T> {
+function first<T>(source: Observable<T>, { options }: CommandContext, what: string): Promise<T> {
   const limit = options.timeout ?? Infinity;
   const late = (): Observable<never> => throwError(() => new Error(`${what} within ${limit / 1000} s`));
   return firstValueFrom(limit > LONGEST_TIMER ? source : source.pipe(timeout({ first: limit, with: late })));
@@ -33,23 +33,19 @@ export const wait: Command = {
   details: 'It prints the owner or the signal. Without --timeout it waits for ever.',
   examples: ['--system wait org.bluez --timeout 10', `wait "member='Seeked'"`],
   arity: [1, 4],
-  async run(invocation) {
-    const { args, bus, output } = invocation;
+  async run(context) {
+    const { args, bus, output } = context;
     const [name = ''] = args;
     if (args.length === 1 && !name.includes('=')) {
-      const owner = await first(
-        (await bus()).watchName(name).pipe(filter(Boolean)),
-        invocation,
-        `${name} did not appear`,
-      );
-      return output.result({ name, owner }, () => tame(owner));
+      const owner = await first((await bus()).watchName(name).pipe(filter(Boolean)), context, `${name} did not appear`);
+      return output.result({ name, owner }, () => escapeControls(owner));
     }
     const rule = signalRule(args);
     const connection = await bus();
     // The bus greets each new connection with a signal, which is not the one that is meant.
     await connection.daemon.GetId();
-    const message = await first(connection.signals(rule), invocation, 'no such signal came');
-    return output.result(messageJson(message), (paint) => messageText(message, paint));
+    const message = await first(connection.signals(rule), context, 'no such signal came');
+    return output.result(messageJson(message), (style) => messageText(message, style));
   },
 };
 
@@ -61,14 +57,14 @@ function printEvent(output: Output, { message, time, call, duration = 0, unreada
     ...pairing,
     unreadable: unreadable?.message,
   };
-  return output.result(json, function* (paint) {
+  return output.result(json, function* (style) {
     const notes = [
       call && `for ${describeMember(call, undefined)} after ${duration.toFixed(2)} ms`,
-      unreadable && `(${tame(unreadable.message)})`,
+      unreadable && `(${escapeControls(unreadable.message)})`,
     ];
     const clock = `${new Date(time).toTimeString().slice(0, 8)}.${String(Math.floor(time % 1000)).padStart(3, '0')}`;
-    yield `${paint('dim', clock)} `;
-    yield* messageText(message, paint, notes.filter(Boolean).join(' '));
+    yield `${style('dim', clock)} `;
+    yield* messageText(message, style, notes.filter(Boolean).join(' '));
   });
 }
 
@@ -101,7 +97,7 @@ export const monitor: Command = {
     try {
       if (file !== undefined) writeFileSync(file, pcapHeader());
       if (pcap === '-') await output.write(pcapHeader());
-      else if (!output.isJson) await output.write(`${output.paint('dim', 'Monitoring. Press Ctrl-C to stop.')}\n`);
+      else if (!output.isJson) await output.write(`${output.style('dim', 'Monitoring. Press Ctrl-C to stop.')}\n`);
       for await (const event of events) {
         if (file !== undefined) writeFileSync(file, pcapRecord(event.time, event.bytes));
         await (pcap === '-' ? output.write(pcapRecord(event.time, event.bytes)) : printEvent(output, event));

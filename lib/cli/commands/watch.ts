@@ -7,7 +7,7 @@ import type { Variant } from '../../wire/values.js';
 import type { Command } from '../command.js';
 import { labelled } from '../output/text.js';
 import { interfacesOf } from '../remote-object.js';
-import { tame } from '../output/escape.js';
+import { escapeControls } from '../output/escape.js';
 
 type State = Readonly<Record<string, Variant | undefined>>;
 
@@ -19,15 +19,15 @@ export const watch: Command = {
   details: 'It follows the service across restarts. With --timeout it stops after that long.',
   examples: ['--system watch org.bluez /org/bluez/hci0 org.bluez.Adapter1'],
   arity: [2, 3],
-  async run(invocation) {
+  async run(context) {
     const {
       args: [destination, path = '', only],
       bus,
       options,
       output,
-    } = invocation;
+    } = context;
     const connection = await bus();
-    const streams = (await interfacesOf(invocation, destination, path, only)).flatMap(({ name, properties }) => {
+    const streams = (await interfacesOf(context, destination, path, only)).flatMap(({ name, properties }) => {
       const keys = Object.keys(properties);
       if (keys.length === 0) return [];
       const definition = defineInterface(name, { properties: Object.fromEntries(keys.map((key) => [key, ANY])) });
@@ -45,10 +45,10 @@ export const watch: Command = {
     for await (const { name, keys, before, now } of changes) {
       for (const key of keys.filter((each) => !isDeepStrictEqual(before[each], now[each]))) {
         const [variant, label] = [now[key], only === undefined ? `${name}.${key}` : key];
-        await output.result({ interface: name, name: key, type: variant?.signature, data: variant?.value }, (paint) =>
+        await output.result({ interface: name, name: key, type: variant?.signature, data: variant?.value }, (style) =>
           variant
-            ? labelled(label, variant.value, paint)
-            : `${paint('bold', `${tame(label)}:`)} ${paint('dim', '(absent)')}`,
+            ? labelled(label, variant.value, style)
+            : `${style('bold', `${escapeControls(label)}:`)} ${style('dim', '(absent)')}`,
         );
       }
     }

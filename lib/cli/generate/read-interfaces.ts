@@ -11,25 +11,25 @@ import { STANDARD_INTERFACES } from '../../schema/standard-interfaces.js';
 import { MAX_XML_SIZE } from '../../schema/xml-text.js';
 import { readXmlTree } from '../../schema/xml-tree.js';
 import { isUniqueName, isValidBusName, isValidObjectPath } from '../../wire/names.js';
-import type { Command, Invocation } from '../command.js';
+import type { Command, CommandContext } from '../command.js';
 import { explainAbsence, fetchXml, noObject, walk } from '../remote-object.js';
 import { complain } from '../output/output.js';
-import { type Described, writeModule } from './write-module.js';
-import { documented } from './xml-docs.js';
+import { type DocumentedInterface, writeModule } from './write-module.js';
+import { documentedChildren } from './xml-docs.js';
 
 /** The interfaces of a node and of the nodes inside it. */
 function* describedIn(
   source: string,
   node: XmlElement,
   { interfaces, nested, skipped = [] }: Introspection,
-): Generator<Described> {
+): Generator<DocumentedInterface> {
   for (const reason of skipped) complain(`${source}: left out: ${reason}`);
-  const docs = documented(node, 'interface');
+  const docs = documentedChildren(node, 'interface');
   for (const definition of interfaces) {
     const documentation = docs.get(definition.name);
     if (documentation !== undefined) yield { definition, documentation };
   }
-  for (const [name, { element }] of documented(node, 'node')) {
+  for (const [name, { element }] of documentedChildren(node, 'node')) {
     const inner = nested?.get(name);
     if (inner !== undefined) yield* describedIn(source, element, inner);
   }
@@ -46,7 +46,7 @@ async function readUpToLimit(input: AsyncIterable<Buffer>): Promise<Buffer> {
   return Buffer.concat(chunks);
 }
 
-async function readSource(source: string, load: () => Promise<string | Uint8Array>): Promise<Described[]> {
+async function readSource(source: string, load: () => Promise<string | Uint8Array>): Promise<DocumentedInterface[]> {
   try {
     const root = await readXmlTree(await load());
     return [...describedIn(source, root, readNode(root))];
@@ -55,23 +55,23 @@ async function readSource(source: string, load: () => Promise<string | Uint8Arra
   }
 }
 
-const isOwn = ({ definition }: Described): boolean => !STANDARD_INTERFACES.has(definition.name);
+const isOwn = ({ definition }: DocumentedInterface): boolean => !STANDARD_INTERFACES.has(definition.name);
 
-async function readFiles(files: readonly string[]): Promise<Described[]> {
-  const all: Described[][] = [];
+async function readFiles(files: readonly string[]): Promise<DocumentedInterface[]> {
+  const all: DocumentedInterface[][] = [];
   for (const file of files)
     all.push(await readSource(file, () => readUpToLimit(file === '-' ? process.stdin : createReadStream(file))));
   return all.flat();
 }
 
 async function readObject(
-  invocation: Invocation,
+  context: CommandContext,
   destination: string,
   path: string,
   name: string | undefined,
-): Promise<Described[]> {
+): Promise<DocumentedInterface[]> {
   const described = await readSource(destination, () =>
-    fetchXml(invocation, destination, path).catch(explainAbsence(invocation)),
+    fetchXml(context, destination, path).catch(explainAbsence(context)),
   );
   if (described.length === 0) throw new Error(noObject(destination, path));
   const wanted = described.filter((each) => (name === undefined ? isOwn(each) : each.definition.name === name));
@@ -97,11 +97,11 @@ function merge(first: InterfaceDefinition, other: InterfaceDefinition): Interfac
 }
 
 /** An interface that is on one object only gets that as its usual place. A unique name will not come again. */
-async function readService(invocation: Invocation, destination: string): Promise<Described[]> {
-  const all = new Map<string, Described>();
+async function readService(context: CommandContext, destination: string): Promise<DocumentedInterface[]> {
+  const all = new Map<string, DocumentedInterface>();
   const paths = new Map<string, Set<string>>();
   await walk('/', async (path) => {
-    const root = await readXmlTree(await fetchXml(invocation, destination, path));
+    const root = await readXmlTree(await fetchXml(context, destination, path));
     const { interfaces, children, skipped = [] } = readNode(root);
     for (const each of describedIn(path, root, { interfaces, children, skipped })) {
       const { name } = each.definition;
@@ -120,17 +120,15 @@ async function readService(invocation: Invocation, destination: string): Promise
   });
 }
 
-function read(invocation: Invocation): Promise<Described[]> {
-  const { args } = invocation;
+function read(context: CommandContext): Promise<DocumentedInterface[]> {
+  const { args } = context;
   const [destination = '', path, name] = args;
   if (!isValidBusName(destination) || existsSync(destination)) return readFiles(args);
   if (path !== undefined)
-    return args.length <= 3 && isValidObjectPath(path)
-      ? readObject(invocation, destination, path, name)
-      : readFiles(args);
+    return args.length <= 3 && isValidObjectPath(path) ? readObject(context, destination, path, name) : readFiles(args);
   return /\.xml$/i.test(destination)
     ? readFiles(args)
-    : readService(invocation, destination).catch((cause: unknown) => {
+    : readService(context, destination).catch((cause: unknown) => {
         throw isStandardError(cause, 'ServiceUnknown')
           ? new Error(`${destination} is no file, and no name on the bus`, { cause })
           : cause;
@@ -148,11 +146,11 @@ export const generate: Command = {
   ],
   arity: [1, Infinity],
   flags: { out: { type: 'string', value: 'FILE', help: 'write the module to a file' } },
-  async run(invocation) {
-    const { flags, output } = invocation;
-    const byName = new Map<string, Described>();
+  async run(context) {
+    const { flags, output } = context;
+    const byName = new Map<string, DocumentedInterface>();
     const disputed = new Set<string>();
-    for (const described of await read(invocation)) {
+    for (const described of await read(context)) {
       const { name } = described.definition;
       const earlier = byName.get(name)?.definition;
       if (earlier === undefined) byName.set(name, described);

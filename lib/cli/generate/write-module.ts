@@ -3,20 +3,20 @@ import { type ArgumentDefinition, type InterfaceDefinition, signatureOfArguments
 import { overloadsOf } from '../../schema/overloads.js';
 import { signatureOf } from '../../schema/mapping.js';
 import type { Annotations, DefaultTarget } from '../../schema/spec.js';
-import { tame } from '../output/escape.js';
-import { DOC_ANNOTATIONS, type Documentation, documented } from './xml-docs.js';
+import { escapeControls } from '../output/escape.js';
+import { DOC_ANNOTATIONS, type Documentation, documentedChildren } from './xml-docs.js';
 
 const COMMENT_WIDTH = 100;
 
 /** An interface with the XML that it came from. */
-export interface Described {
+export interface DocumentedInterface {
   readonly definition: InterfaceDefinition;
   readonly at?: DefaultTarget;
   readonly documentation: Documentation & { readonly element: XmlElement };
 }
 
 function literal(text: string): string {
-  return `'${tame(text.replace(/['\\]/g, '\\$&'))}'`;
+  return `'${escapeControls(text.replace(/['\\]/g, '\\$&'))}'`;
 }
 
 /** In an object literal, a plain or quoted `__proto__` would set the prototype. */
@@ -26,8 +26,8 @@ function key(name: string): string {
 }
 
 /** Text that cannot end a comment, or start a tag or a directive to the compiler. */
-function inert(text: string): string {
-  return tame(text)
+function escapeForComment(text: string): string {
+  return escapeControls(text)
     .replaceAll('*/', '*\\/')
     .replace(/(?<!\w)@(\w*)/g, (_, word: string) => (word === '' ? '\\@' : `\`${word}\``));
 }
@@ -41,10 +41,10 @@ function comment(
   annotations: Annotations,
   args: readonly ArgumentDefinition[] = [],
 ): string[] {
-  const paragraphs = documentation?.text.split('\n\n').map((paragraph) => wrap(inert(paragraph))) ?? [];
+  const paragraphs = documentation?.text.split('\n\n').map((paragraph) => wrap(escapeForComment(paragraph))) ?? [];
   const notes = args.flatMap(({ name = '' }) => {
     const text = documentation?.args.get(name);
-    return text ? wrap(`- ${inert(name)}: ${inert(text.replace(/\s+/g, ' '))}`) : [];
+    return text ? wrap(`- ${escapeForComment(name)}: ${escapeForComment(text.replace(/\s+/g, ' '))}`) : [];
   });
   const deprecation = annotations['org.freedesktop.DBus.Deprecated'] === 'true' ? ['@deprecated'] : [];
   const lines = [...paragraphs, notes, deprecation]
@@ -86,12 +86,12 @@ function argumentLines(name: string, args: readonly ArgumentDefinition[]): strin
 }
 
 /** One form of a method or signal, as it is written. */
-interface Form {
+interface OverloadText {
   readonly comment: readonly string[];
   readonly entries: readonly string[];
 }
 
-function formLines(head: string, { comment, entries }: Form): string[] {
+function overloadLines(head: string, { comment, entries }: OverloadText): string[] {
   const isShort = entries.length <= 1;
   return [
     ...comment,
@@ -99,25 +99,25 @@ function formLines(head: string, { comment, entries }: Form): string[] {
   ];
 }
 
-function memberLines(name: string, [first, ...others]: readonly Form[]): string[] {
+function memberLines(name: string, [first, ...others]: readonly OverloadText[]): string[] {
   const overloads =
     others.length === 0
       ? []
       : block(
           'overloads: [',
-          others.flatMap((form) => formLines('', form)),
+          others.flatMap((form) => overloadLines('', form)),
           '],',
         );
-  return first ? formLines(`${key(name)}: `, { ...first, entries: [...first.entries, ...overloads] }) : [];
+  return first ? overloadLines(`${key(name)}: `, { ...first, entries: [...first.entries, ...overloads] }) : [];
 }
 
 /** `lists` are its arguments by key, starting with those that tell it from the member's other forms. */
-function formOf(
+function overloadText(
   name: string,
   lists: Readonly<Record<string, readonly ArgumentDefinition[]>>,
   annotations: Annotations,
   docs: ReadonlyMap<string, Documentation>,
-): Form {
+): OverloadText {
   const all = Object.values(lists);
   const entry = annotationsEntry(annotations);
   return {
@@ -129,14 +129,14 @@ function formOf(
   };
 }
 
-function definitionLines(identifier: string, { definition, documentation, at }: Described): string[] {
+function definitionLines(identifier: string, { definition, documentation, at }: DocumentedInterface): string[] {
   const section = <M>(
     title: string,
     kind: string,
     members: Readonly<Record<string, M>>,
     write: (name: string, member: M, docs: ReadonlyMap<string, Documentation>) => string[],
   ): string[] => {
-    const docs = documented(documentation.element, kind);
+    const docs = documentedChildren(documentation.element, kind);
     const lines = Object.entries(members).flatMap(([name, member]) => write(name, member, docs));
     return lines.length === 0 ? [] : block(`${title}: {`, lines, '},');
   };
@@ -151,13 +151,13 @@ function definitionLines(identifier: string, { definition, documentation, at }: 
     ...section('methods', 'method', definition.methods, (name, method, docs) =>
       memberLines(
         name,
-        overloadsOf(method).map((form) => formOf(name, { in: form.in, out: form.out }, form.annotations, docs)),
+        overloadsOf(method).map((form) => overloadText(name, { in: form.in, out: form.out }, form.annotations, docs)),
       ),
     ),
     ...section('signals', 'signal', definition.signals, (name, signal, docs) =>
       memberLines(
         name,
-        overloadsOf(signal).map(({ args, annotations }) => formOf(name, { args }, annotations, docs)),
+        overloadsOf(signal).map(({ args, annotations }) => overloadText(name, { args }, annotations, docs)),
       ),
     ),
     ...section(
@@ -215,7 +215,7 @@ function identifiersFor(names: readonly string[]): string[] {
 }
 
 /** A module that is valid as TypeScript and as JavaScript. */
-export function writeModule(interfaces: readonly Described[]): string {
+export function writeModule(interfaces: readonly DocumentedInterface[]): string {
   const identifiers = identifiersFor(interfaces.map(({ definition }) => definition.name));
   const definitions = interfaces.flatMap((described, index) => [
     '',

@@ -66,7 +66,7 @@ function tidy(text: string): string {
  * The children of one kind by name, each with its documentation. The first of a name wins, as it does in a definition.
  * A method or signal is there under its name and signature, as in `open si`.
  */
-export function documented(
+export function documentedChildren(
   parent: XmlElement,
   kind: string,
 ): Map<string, Documentation & { readonly element: XmlElement }> {

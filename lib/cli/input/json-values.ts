@@ -64,7 +64,7 @@ function convertEach(types: readonly Type[], json: unknown): unknown {
 }
 
 /** A line that `--json` printed: a reply, a property or a message. It has the values and their signature. */
-export function fromPrinted(text: string): { signature: string; values: unknown[]; name?: unknown } | undefined {
+export function parsePrintedJson(text: string): { signature: string; values: unknown[]; name?: unknown } | undefined {
   if (!/^\s*\{.*"(?:data|body)"/s.test(text)) return undefined;
   const json = parseExactly(text) as Record<string, unknown>;
   const { name, signature = json.type, body = name === undefined ? json.data : [json.data] } = json;

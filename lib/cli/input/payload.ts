@@ -4,8 +4,8 @@ import type { ArgumentList } from '../../schema/argument-list.js';
 import { checkBody } from '../../wire/dry-run.js';
 import { isValidSignature, parseSingleType } from '../../wire/signature.js';
 import { Variant } from '../../wire/values.js';
-import { type Invocation, UsageError } from '../command.js';
-import { fromPrinted, signatureForJson, valueFromJson, valuesFromJson } from './json-values.js';
+import { type CommandContext, UsageError } from '../command.js';
+import { parsePrintedJson, signatureForJson, valueFromJson, valuesFromJson } from './json-values.js';
 import { valuesFromWords } from './word-values.js';
 
 interface Payload {
@@ -35,8 +35,8 @@ function fromWords(signature: string, words: readonly string[]): unknown[] {
  * A body from a signature and words, from JSON, which no signature can be mistaken for, or from words alone. `lookUp`
  * gives the forms of the member, if it has an object to ask.
  */
-export async function payloadOf(
-  { flags }: Invocation,
+export async function readPayload(
+  { flags }: CommandContext,
   member: string,
   words: readonly string[],
   lookUp?: () => Promise<ArgumentList[]>,
@@ -50,7 +50,7 @@ export async function payloadOf(
     return { signature, body: valuesFromJson(signature, first) };
   }
   if (flags.signature !== undefined) throw new UsageError('--signature goes with one JSON array of arguments');
-  const printed = rest.length === 0 ? fromPrinted(first) : undefined;
+  const printed = rest.length === 0 ? parsePrintedJson(first) : undefined;
   if (printed) return { signature: printed.signature, body: printed.values };
 
   const signed = attempt(first, () => valuesFromWords(first, rest));
@@ -69,7 +69,7 @@ export async function payloadOf(
 }
 
 /** A property's value from a signature and words, from a line that `get --json` printed, or from JSON or one word. */
-export async function variantOf(
+export async function readPropertyValue(
   key: string,
   words: readonly string[],
   lookUp: () => Promise<string>,
@@ -77,7 +77,7 @@ export async function variantOf(
   const [first = '', ...rest] = words;
   if (rest.length > 0 && isValidSignature(first))
     return new Variant(parseSingleType(first).signature, valuesFromWords(first, rest)[0]);
-  const printed = rest.length === 0 ? fromPrinted(first) : undefined;
+  const printed = rest.length === 0 ? parsePrintedJson(first) : undefined;
   if (typeof printed?.name === 'string') return new Variant(printed.signature, printed.values[0]);
 
   const signature = await lookUp();

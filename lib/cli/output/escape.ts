@@ -8,20 +8,20 @@ const COLOURS = {
   cyan: [36, 39],
 };
 
-export type Paint = (colour: keyof typeof COLOURS, text: string) => string;
+export type Style = (colour: keyof typeof COLOURS, text: string) => string;
 
 /** Escapes what could move a terminal's cursor, end a line or reorder text. The escapes are valid in JSON and JavaScript. */
-export function tame(text: string): string {
+export function escapeControls(text: string): string {
   return text.replace(/[\p{Cc}\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/gu, (character) =>
     character === '\n' ? '\\n' : `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
 }
 
 export function quote(text: string): string {
-  return tame(JSON.stringify(text));
+  return escapeControls(JSON.stringify(text));
 }
 
-export function painter(hasColours: boolean): Paint {
+export function painter(hasColours: boolean): Style {
   return (colour, text) =>
     hasColours && text !== '' ? `\x1b[${COLOURS[colour][0] ?? 0}m${text}\x1b[${COLOURS[colour][1] ?? 0}m` : text;
 }

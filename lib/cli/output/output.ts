@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import type { Writable } from 'node:stream';
 import { jsonText, toJson } from './text.js';
-import { type Paint, painter, tame } from './escape.js';
+import { type Style, painter, escapeControls } from './escape.js';
 
 /** How many characters are gathered for one write. */
 const BATCH = 65_536;
@@ -9,7 +9,7 @@ const BATCH = 65_536;
 /** Standard output, for people or as JSON. */
 export class Output {
   readonly isJson: boolean;
-  readonly paint: Paint;
+  readonly style: Style;
   readonly #isPretty: boolean;
   readonly #stream: Writable;
 
@@ -17,16 +17,16 @@ export class Output {
     this.#stream = stream;
     this.isJson = json !== 'off';
     this.#isPretty = json === 'pretty';
-    this.paint = painter(stream.hasColors?.() ?? false);
+    this.style = painter(stream.hasColors?.() ?? false);
   }
 
   /** Prints one result. `text` must have tamed whatever came from a peer, and prints nothing if it is empty. */
-  async result(value: unknown, text: (paint: Paint) => string | Iterable<string>): Promise<void> {
+  async result(value: unknown, text: (style: Style) => string | Iterable<string>): Promise<void> {
     const pieces = this.#isPretty
-      ? JSON.stringify(toJson(value), null, 2).replace(/[^\n]+/g, tame)
+      ? JSON.stringify(toJson(value), null, 2).replace(/[^\n]+/g, escapeControls)
       : this.isJson
         ? jsonText(value)
-        : text(this.paint);
+        : text(this.style);
     let batch = '';
     for (const piece of typeof pieces === 'string' ? [pieces] : pieces) {
       if (batch.length > BATCH && piece !== '') {
@@ -45,5 +45,5 @@ export class Output {
 
 /** Prints one line on standard error. */
 export function complain(text: string): void {
-  process.stderr.write(`dbus-rx: ${tame(text.replace(/\s*\n\s*/g, ' '))}\n`);
+  process.stderr.write(`dbus-rx: ${escapeControls(text.replace(/\s*\n\s*/g, ' '))}\n`);
 }

@@ -7,7 +7,7 @@ import { OwnedFd } from '../../transport/unix-fd.js';
 import { LOST_DESCRIPTOR } from '../../wire/descriptors.js';
 import type { Message } from '../../wire/message.js';
 import { Variant } from '../../wire/values.js';
-import { type Paint, quote, tame } from './escape.js';
+import { type Style, quote, escapeControls } from './escape.js';
 
 // Text is made in pieces, so that a large value is never in memory as one string.
 
@@ -17,7 +17,7 @@ const WIDTH = 100;
 /** How many bytes or characters go into one piece. */
 const PIECE = 16_384;
 
-const plain: Paint = (_, text) => text;
+const plain: Style = (_, text) => text;
 
 function entriesOf(value: unknown): Iterable<[unknown, unknown]> | undefined {
   if (isMap(value)) return value;
@@ -41,33 +41,35 @@ function* quoted(text: string): Generator<string> {
   yield '"';
 }
 
-function* scalarText(value: unknown, paint: Paint): Generator<string> {
+function* scalarText(value: unknown, style: Style): Generator<string> {
   const text = Buffer.isBuffer(value) ? asText(value) : undefined;
-  if (typeof value === 'string') for (const piece of quoted(value)) yield paint('green', piece);
-  else if (text !== undefined) yield paint('green', `b${quote(text).replace(/\\u0000"$/, '\\0"')}`);
-  else if (value === LOST_DESCRIPTOR) yield paint('dim', '(a descriptor; install koffi to receive it)');
+  if (typeof value === 'string') for (const piece of quoted(value)) yield style('green', piece);
+  else if (text !== undefined) yield style('green', `b${quote(text).replace(/\\u0000"$/, '\\0"')}`);
+  else if (value === LOST_DESCRIPTOR) yield style('dim', '(a descriptor; install koffi to receive it)');
   else if (value instanceof OwnedFd)
-    yield paint(
+    yield style(
       'dim',
-      value.fd === -1 ? '(a descriptor)' : `(a descriptor of ${tame(readlinkSync(`/proc/self/fd/${value.fd}`))})`,
+      value.fd === -1
+        ? '(a descriptor)'
+        : `(a descriptor of ${escapeControls(readlinkSync(`/proc/self/fd/${value.fd}`))})`,
     );
-  else if (!Buffer.isBuffer(value)) yield paint('yellow', typeof value === 'bigint' ? String(value) : inspect(value));
-  else if (value.length === 0) yield paint('yellow', '[]');
+  else if (!Buffer.isBuffer(value)) yield style('yellow', typeof value === 'bigint' ? String(value) : inspect(value));
+  else if (value.length === 0) yield style('yellow', '[]');
   else
     for (let at = 0; at < value.length; at += PIECE)
-      yield paint('yellow', (at === 0 ? '0x' : '') + value.toString('hex', at, at + PIECE));
+      yield style('yellow', (at === 0 ? '0x' : '') + value.toString('hex', at, at + PIECE));
 }
 
 /** What is between a container's brackets: on one line, or on a line each if there is an `indent`. */
-function* itemsText(value: unknown, paint: Paint, indent?: string): Generator<string> {
+function* itemsText(value: unknown, style: Style, indent?: string): Generator<string> {
   const entries = entriesOf(value);
   let separator = '';
   for (const item of entries ?? (value as unknown[])) {
     yield indent === undefined ? separator && ', ' : `${separator}\n${indent}`;
     separator = ',';
-    if (entries) yield* scalarText((item as unknown[])[0], paint);
+    if (entries) yield* scalarText((item as unknown[])[0], style);
     if (entries) yield ': ';
-    yield* valueText(entries ? (item as unknown[])[1] : item, paint, indent);
+    yield* valueText(entries ? (item as unknown[])[1] : item, style, indent);
   }
 }
 
@@ -78,33 +80,33 @@ function fitsLine(container: unknown): boolean {
 }
 
 /** A value for people to read. Without an `indent` it stays on one line. */
-function* valueText(value: unknown, paint: Paint, indent: string | undefined): Generator<string> {
+function* valueText(value: unknown, style: Style, indent: string | undefined): Generator<string> {
   if (value instanceof Variant) {
-    yield `${paint('dim', `<${value.signature as string}>`)} `;
-    yield* valueText(value.value, paint, indent);
+    yield `${style('dim', `<${value.signature as string}>`)} `;
+    yield* valueText(value.value, style, indent);
   } else if (Array.isArray(value) || isMap(value) || isPlainObject(value)) {
     const isBroken = indent !== undefined && !fitsLine(value);
     yield Array.isArray(value) ? '[' : '{';
-    yield* itemsText(value, paint, isBroken ? `${indent}  ` : undefined);
+    yield* itemsText(value, style, isBroken ? `${indent}  ` : undefined);
     yield (isBroken ? `\n${indent}` : '') + (Array.isArray(value) ? ']' : '}');
   } else {
-    yield* scalarText(value, paint);
+    yield* scalarText(value, style);
   }
 }
 
-export function formatValue(value: unknown, paint: Paint, indent = ''): string {
-  return [...valueText(value, paint, indent)].join('');
+export function formatValue(value: unknown, style: Style, indent = ''): string {
+  return [...valueText(value, style, indent)].join('');
 }
 
-export function* labelled(label: string | undefined, value: unknown, paint: Paint): Generator<string> {
-  if (label !== undefined) yield paint('bold', `${tame(label)}: `);
-  yield* valueText(value, paint, '');
+export function* labelled(label: string | undefined, value: unknown, style: Style): Generator<string> {
+  if (label !== undefined) yield style('bold', `${escapeControls(label)}: `);
+  yield* valueText(value, style, '');
 }
 
-export function* bodyText(body: readonly unknown[], paint: Paint, indent = ''): Generator<string> {
+export function* bodyText(body: readonly unknown[], style: Style, indent = ''): Generator<string> {
   for (const [index, value] of body.entries()) {
     yield (index === 0 ? '' : '\n') + indent;
-    yield* valueText(value, paint, indent);
+    yield* valueText(value, style, indent);
   }
 }
 
@@ -148,29 +150,29 @@ export function* jsonText(value: unknown): Generator<string> {
     }
     yield ']';
   } else {
-    yield tame(JSON.stringify(toJson(value) ?? null));
+    yield escapeControls(JSON.stringify(toJson(value) ?? null));
   }
 }
 
-/** The header of a message has only names, which were checked and so hold nothing to tame. */
-export function* messageText(message: Message, paint: Paint, note = ''): Generator<string> {
+/** The header of a message has only names, which were checked and so hold nothing to escapeControls. */
+export function* messageText(message: Message, style: Style, note = ''): Generator<string> {
   const { type, sender = '?', destination, path, member, errorName } = message;
   const label = {
-    method_call: paint('blue', 'call'),
-    method_return: paint('green', 'return'),
-    error: paint('red', 'error'),
-    signal: paint('cyan', 'signal'),
+    method_call: style('blue', 'call'),
+    method_return: style('green', 'return'),
+    error: style('red', 'error'),
+    signal: style('cyan', 'signal'),
   }[type];
   const name = errorName ?? [message.interface, member].filter(Boolean).join('.');
   const head = [
     label,
     destination === undefined ? sender : `${sender} -> ${destination}`,
     path,
-    paint('bold', name),
-    paint('dim', note),
+    style('bold', name),
+    style('dim', note),
   ];
   yield head.filter(Boolean).join(' ') + (message.body.length > 0 ? '\n' : '');
-  yield* bodyText(message.body, paint, '  ');
+  yield* bodyText(message.body, style, '  ');
 }
 
 export function messageJson(message: Message): object {
