@@ -1,48 +1,35 @@
 import type { Command, Flag } from './command.js';
+import { COMMANDS, COMMON_FLAGS } from './commands/index.js';
 
-function table(rows: readonly (readonly [string, string])[]): string[] {
+function table(rows: readonly (readonly [string, string])[]): string {
   const width = Math.max(...rows.map(([left]) => left.length));
-  return rows.map(([left, right]) => `  ${left.padEnd(width)}  ${right}`);
+  return rows.map(([left, right]) => `  ${left.padEnd(width)}  ${right}`).join('\n');
 }
 
-function flagTable(flags: Readonly<Record<string, Flag>>): string[] {
+function flagTable(flags: Readonly<Record<string, Flag>>): string {
   return table(Object.entries(flags).map(([name, { value, help }]) => [`--${name} ${value ?? ''}`.trim(), help]));
 }
 
-export function mainHelp(commands: ReadonlyMap<string, Command>, flags: Readonly<Record<string, Flag>>): string {
-  const rows = Array.from(commands, ([name, { summary }]) => [name, summary] as const);
-  const hint = 'Run "dbus-rx COMMAND --help" for its arguments and an example.';
-  return [
-    'Usage: dbus-rx [OPTIONS] COMMAND [ARGUMENTS]',
-    '',
-    'Commands:',
-    ...table(rows),
-    '',
-    'Options:',
-    ...flagTable(flags),
-    '',
-    hint,
-    '',
-  ].join('\n');
+export function mainHelp(): string {
+  return `Usage: dbus-rx [OPTIONS] COMMAND [ARGUMENTS]
+
+Commands:
+${table(Array.from(COMMANDS, ([name, { summary }]) => [name, summary]))}
+
+Options:
+${flagTable(COMMON_FLAGS)}
+
+Run "dbus-rx COMMAND --help" for its arguments and an example.
+`;
 }
 
-export function commandHelp(
-  name: string,
-  { summary, usage, details, examples, flags }: Command,
-  common: Readonly<Record<string, Flag>>,
-): string {
-  return [
+export function commandHelp(name: string, { summary, usage, details, examples, flags }: Command): string {
+  const sections = [
     `${summary}.`,
-    '',
-    'Usage:',
-    ...usage.map((form) => `  dbus-rx ${name} ${form}`.trimEnd()),
-    ...(details === undefined ? [] : ['', details]),
-    '',
-    'Options:',
-    ...flagTable({ ...flags, ...common }),
-    '',
-    'Examples:',
-    ...examples.map((example) => `  dbus-rx ${example}`),
-    '',
-  ].join('\n');
+    `Usage:\n${usage.map((line) => `  dbus-rx ${name} ${line}`.trimEnd()).join('\n')}`,
+    details,
+    `Options:\n${flagTable({ ...flags, ...COMMON_FLAGS })}`,
+    `Examples:\n${examples.map((example) => `  dbus-rx ${example}`).join('\n')}`,
+  ];
+  return `${sections.filter(Boolean).join('\n\n')}\n`;
 }

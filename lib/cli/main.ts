@@ -1,16 +1,14 @@
 #!/usr/bin/env node
-import { DBusError, MarshalError, messageOf } from '../errors.js';
-import { UsageError } from './command.js';
-import { complain } from './output/output.js';
+import { errorLine } from './output/output.js';
 import { run } from './run.js';
 
-// A reader that has seen enough, as `head` has, is no fault. Ctrl-C needs no handler: by default it ends us quietly.
+// EPIPE means that a reader such as `head` has seen enough, which is no failure.
+// Ctrl-C needs no handler: by default it ends the process quietly.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
-  if (error.code !== 'EPIPE') complain(error.message);
+  if (error.code !== 'EPIPE') process.stderr.write(errorLine(error.message));
   process.exit(error.code === 'EPIPE' ? 0 : 1);
 });
 
-run(process.argv.slice(2)).catch((error: unknown) => {
-  complain(error instanceof DBusError ? `${error.errorName}: ${error.message}` : messageOf(error));
-  process.exitCode = error instanceof UsageError || error instanceof MarshalError ? 2 : 1;
+void run(process.argv.slice(2), process.stdout, process.stderr).then((status) => {
+  process.exitCode = status;
 });

@@ -1,36 +1,28 @@
 const CODE =
   'literal|code|constant|function|filename|varname|parameter|type|option|classname|command|envar|structname|tt';
 const BLOCK =
-  'para|simpara|p|title|term|listitem|member|programlisting|screen|literallayout|note|warning|tip|row|tr|thead|tbody|tgroup|' +
-  'varlistentry|(?:variable|itemized|ordered|simple)list|(?:informal)?(?:table|example)|refsect\\d|formalpara|section';
+  'para|simpara|p|title|term|listitem|member|programlisting|screen|literallayout|note|warning|tip|row|tr|thead|tbody|' +
+  'tgroup|varlistentry|(?:variable|itemized|ordered|simple)list|(?:informal)?(?:table|example)|refsect\\d|' +
+  'formalpara|section';
 const INLINE =
-  'link|ulink|emphasis|quote|replaceable|citerefentry|refentrytitle|manvolnum|acronym|application|entry|td|colspec|anchor';
+  'link|ulink|emphasis|quote|replaceable|citerefentry|refentrytitle|manvolnum|acronym|application|entry|td|' +
+  'colspec|anchor';
 
 const tag = (names: string): RegExp => new RegExp(`</?(?:${names})(?:\\s[^<>]*)?/?>`, 'g');
 
-const ENTITIES: Readonly<Record<string, string>> = {
-  lt: '<',
-  gt: '>',
-  amp: '&',
-  quot: '"',
-  apos: "'",
-  nbsp: ' ',
-  mdash: '—',
-  ndash: '–',
-};
+const ENTITIES = new Map(
+  Object.entries({ lt: '<', gt: '>', amp: '&', quot: '"', apos: "'", nbsp: ' ', mdash: '—', ndash: '–' }),
+);
 
 function decodeEntity(entity: string, name: string): string {
-  const code = name.startsWith('#') ? Number(`0${name.slice(1)}`) : NaN;
-  return code <= 0x10ffff
-    ? String.fromCodePoint(code)
-    : Object.hasOwn(ENTITIES, name)
-      ? (ENTITIES[name] ?? '')
-      : entity;
+  if (!name.startsWith('#')) return ENTITIES.get(name) ?? entity;
+  const code = Number(name.replace('#', '0'));
+  return code <= 0x10ffff ? String.fromCodePoint(code) : entity;
 }
 
 /**
- * The text of a comment in DocBook, with each entry of a list as a paragraph. It is often not well-formed, so it is not
- * parsed. Other tags stay, since they are mostly placeholders such as `<name>`.
+ * Converts DocBook to plain text, with a paragraph for each list item. DocBook in comments is often not well-formed,
+ * so it is not parsed as XML. Unknown tags are kept, since they are mostly placeholders such as `<name>`.
  */
 export function fromDocBook(text: string): string {
   return text

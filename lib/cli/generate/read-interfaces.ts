@@ -1,5 +1,4 @@
 import { createReadStream, existsSync } from 'node:fs';
-import { writeFile } from 'node:fs/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { XmlElement } from '@rgrove/parse-xml';
 import { isStandardError } from '../../calls/standard-errors.js';
@@ -11,154 +10,138 @@ import { STANDARD_INTERFACES } from '../../schema/standard-interfaces.js';
 import { MAX_XML_SIZE } from '../../schema/xml-text.js';
 import { readXmlTree } from '../../schema/xml-tree.js';
 import { isUniqueName, isValidBusName, isValidObjectPath } from '../../wire/names.js';
-import type { Command, CommandContext } from '../command.js';
-import { explainAbsence, fetchXml, noObject, walk } from '../remote-object.js';
-import { complain } from '../output/output.js';
-import { type DocumentedInterface, writeModule } from './write-module.js';
-import { documentedChildren } from './xml-docs.js';
+import type { CommandContext } from '../command.js';
+import type { Output } from '../output/output.js';
+import { RemoteObject } from '../remote-object.js';
+import { documentedChildren, type DocumentedInterface } from './xml-docs.js';
 
-/** The interfaces of a node and of the nodes inside it. */
-function* describedIn(
-  source: string,
-  node: XmlElement,
-  { interfaces, nested, skipped = [] }: Introspection,
-): Generator<DocumentedInterface> {
-  for (const reason of skipped) complain(`${source}: left out: ${reason}`);
+const isStandard = ({ definition }: DocumentedInterface): boolean => STANDARD_INTERFACES.has(definition.name);
+
+/** Lists the interfaces of a `<node>` and of the nodes inside it. `source` names the XML in warnings. */
+function interfacesIn(node: XmlElement, parsed: Introspection, source: string, output: Output): DocumentedInterface[] {
+  for (const reason of parsed.skipped ?? []) output.warn(`${source}: left out: ${reason}`);
   const docs = documentedChildren(node, 'interface');
-  for (const definition of interfaces) {
+  const own = parsed.interfaces.flatMap((definition) => {
     const documentation = docs.get(definition.name);
-    if (documentation !== undefined) yield { definition, documentation };
-  }
-  for (const [name, { element }] of documentedChildren(node, 'node')) {
-    const inner = nested?.get(name);
-    if (inner !== undefined) yield* describedIn(source, element, inner);
-  }
+    return documentation ? { definition, documentation } : [];
+  });
+  const nested = [...documentedChildren(node, 'node')].flatMap(([name, { element }]) => {
+    const child = parsed.nested?.get(name);
+    return child ? interfacesIn(element, child, source, output) : [];
+  });
+  return [...own, ...nested];
 }
 
-/** It stops as soon as it has more than the reader takes, which that then refuses. */
-async function readUpToLimit(input: AsyncIterable<Buffer>): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  for await (const chunk of input) {
-    chunks.push(chunk);
-    if ((size += chunk.length) > MAX_XML_SIZE) break;
-  }
-  return Buffer.concat(chunks);
-}
-
-async function readSource(source: string, load: () => Promise<string | Uint8Array>): Promise<DocumentedInterface[]> {
+async function readXml(
+  xml: Promise<string | Uint8Array>,
+  source: string,
+  output: Output,
+): Promise<DocumentedInterface[]> {
   try {
-    const root = await readXmlTree(await load());
-    return [...describedIn(source, root, readNode(root))];
+    const root = await readXmlTree(await xml);
+    return interfacesIn(root, readNode(root), source, output);
   } catch (cause) {
     throw new Error(`${source}: ${messageOf(cause)}`, { cause });
   }
 }
 
-const isOwn = ({ definition }: DocumentedInterface): boolean => !STANDARD_INTERFACES.has(definition.name);
-
-async function readFiles(files: readonly string[]): Promise<DocumentedInterface[]> {
-  const all: DocumentedInterface[][] = [];
-  for (const file of files)
-    all.push(await readSource(file, () => readUpToLimit(file === '-' ? process.stdin : createReadStream(file))));
-  return all.flat();
+/** Stops reading as soon as the XML reader would refuse the size, since the input may be endless. */
+async function readUpToLimit(file: string): Promise<Buffer> {
+  const input: AsyncIterable<Buffer> = file === '-' ? process.stdin : createReadStream(file);
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of input) {
+    chunks.push(chunk);
+    size += chunk.length;
+    if (size > MAX_XML_SIZE) break;
+  }
+  return Buffer.concat(chunks);
 }
 
 async function readObject(
   context: CommandContext,
   destination: string,
   path: string,
-  name: string | undefined,
+  name?: string,
 ): Promise<DocumentedInterface[]> {
-  const described = await readSource(destination, () =>
-    fetchXml(context, destination, path).catch(explainAbsence(context)),
-  );
-  if (described.length === 0) throw new Error(noObject(destination, path));
-  const wanted = described.filter((each) => (name === undefined ? isOwn(each) : each.definition.name === name));
+  const object = new RemoteObject(context, destination, path);
+  const all = await readXml(object.explainIfMissing(object.xml()), destination, context.output);
+  if (all.length === 0) throw new Error(object.missingText);
+  const wanted = all.filter((each) => (name === undefined ? !isStandard(each) : each.definition.name === name));
   if (name !== undefined && wanted.length === 0) throw new Error(`${path} has no interface ${name}`);
   return wanted;
 }
 
-/** Objects may each have some of an interface's members. A property that one of them lacks is optional. */
+/** Two objects may each have only part of an interface. A property that one of them lacks becomes optional. */
 function merge(first: InterfaceDefinition, other: InterfaceDefinition): InterfaceDefinition {
   if (isDeepStrictEqual(first, other)) return first;
-  const properties = Object.entries({ ...first.properties, ...other.properties, ...first.properties }).map(
-    ([name, property]) => {
-      const isShared = name in first.properties && name in other.properties;
-      return [name, isShared ? property : { ...property, optional: true }] as const;
-    },
-  );
-  return {
-    ...first,
-    methods: { ...first.methods, ...other.methods, ...first.methods },
-    signals: { ...first.signals, ...other.signals, ...first.signals },
-    properties: Object.assign(Object.create(null) as object, Object.fromEntries(properties)),
-  };
+  // The members of the first object keep both their order and their definitions.
+  const union = <T extends object>(a: T, b: T): T => Object.assign(Object.create(null) as object, a, b, a);
+  const properties = union({ ...first.properties }, other.properties);
+  for (const [name, property] of Object.entries(properties)) {
+    if (!(name in first.properties && name in other.properties)) properties[name] = { ...property, optional: true };
+  }
+  const methods = union(first.methods, other.methods);
+  return { ...first, methods, signals: union(first.signals, other.signals), properties };
 }
 
-/** An interface that is on one object only gets that as its usual place. A unique name will not come again. */
+/** Reads every object of a service. An interface that only one object has gets that object as its `at`. */
 async function readService(context: CommandContext, destination: string): Promise<DocumentedInterface[]> {
-  const all = new Map<string, DocumentedInterface>();
-  const paths = new Map<string, Set<string>>();
-  await walk('/', async (path) => {
-    const root = await readXmlTree(await fetchXml(context, destination, path));
+  const byName = new Map<string, DocumentedInterface>();
+  await new RemoteObject(context, destination, '/').walk(async (object) => {
+    const { path } = object.target;
+    const root = await readXmlTree(await object.xml());
     const { interfaces, children, skipped = [] } = readNode(root);
-    for (const each of describedIn(path, root, { interfaces, children, skipped })) {
-      const { name } = each.definition;
-      paths.set(name, (paths.get(name) ?? new Set<string>()).add(path));
-      const earlier = all.get(name);
-      if (isOwn(each))
-        all.set(name, earlier ? { ...earlier, definition: merge(earlier.definition, each.definition) } : each);
+    // A unique name will be a different one next time, so it is of no use in the module.
+    const at = { destination: isUniqueName(destination) ? undefined : destination, path };
+    for (const found of interfacesIn(root, { interfaces, children, skipped }, path, context.output)) {
+      const earlier = byName.get(found.definition.name);
+      if (earlier === undefined) {
+        byName.set(found.definition.name, { ...found, at });
+      } else {
+        earlier.definition = merge(earlier.definition, found.definition);
+        if (earlier.at?.path !== path) delete earlier.at;
+      }
     }
     return { interfaces, children };
   });
-  return Array.from(all.values(), (each) => {
-    const [path, other] = paths.get(each.definition.name) ?? [];
-    return other === undefined
-      ? { ...each, at: { destination: isUniqueName(destination) ? undefined : destination, path } }
-      : each;
-  });
+  return [...byName.values()].filter((each) => !isStandard(each));
 }
 
-function read(context: CommandContext): Promise<DocumentedInterface[]> {
-  const { args } = context;
-  const [destination = '', path, name] = args;
-  if (!isValidBusName(destination) || existsSync(destination)) return readFiles(args);
-  if (path !== undefined)
-    return args.length <= 3 && isValidObjectPath(path) ? readObject(context, destination, path, name) : readFiles(args);
-  return /\.xml$/i.test(destination)
-    ? readFiles(args)
-    : readService(context, destination).catch((cause: unknown) => {
-        throw isStandardError(cause, 'ServiceUnknown')
-          ? new Error(`${destination} is no file, and no name on the bus`, { cause })
-          : cause;
-      });
+/** What the arguments of `generate` name. A file name such as `org.example.App.xml` is a valid bus name too. */
+export function sourceKind(args: readonly string[], firstIsFile: boolean): 'files' | 'object' | 'service' {
+  const [first = '', path] = args;
+  if (firstIsFile || !isValidBusName(first)) return 'files';
+  if (path === undefined) return /\.xml$/i.test(first) ? 'files' : 'service';
+  return args.length <= 3 && isValidObjectPath(path) ? 'object' : 'files';
 }
 
-export const generate: Command = {
-  summary: 'Print a TypeScript module of defineInterface calls',
-  usage: ['FILE…', 'DEST [PATH [INTERFACE]]'],
-  details:
-    "A file of - is standard input. Without a path, all of a service's objects are read. Their standard interfaces are left out.",
-  examples: [
-    'generate /usr/share/dbus-1/interfaces/org.freedesktop.portal.*.xml --out portals.ts',
-    '--system generate org.bluez',
-  ],
-  arity: [1, Infinity],
-  flags: { out: { type: 'string', value: 'FILE', help: 'write the module to a file' } },
-  async run(context) {
-    const { flags, output } = context;
-    const byName = new Map<string, DocumentedInterface>();
-    const disputed = new Set<string>();
-    for (const described of await read(context)) {
-      const { name } = described.definition;
-      const earlier = byName.get(name)?.definition;
-      if (earlier === undefined) byName.set(name, described);
-      else if (!isDeepStrictEqual(earlier, described.definition)) disputed.add(name);
-    }
-    for (const name of disputed) complain(`${name} is described in two ways; the first is used`);
-    if (byName.size === 0) throw new Error('there is no interface to generate');
-    const module = writeModule([...byName.values()]);
-    await (typeof flags.out === 'string' && flags.out !== '-' ? writeFile(flags.out, module) : output.write(module));
-  },
-};
+async function readSources(context: CommandContext, args: readonly string[]): Promise<DocumentedInterface[]> {
+  const [first = '', path = '', name] = args;
+  const kind = sourceKind(args, existsSync(first));
+  if (kind === 'object') return readObject(context, first, path, name);
+  if (kind === 'service') {
+    return readService(context, first).catch((cause: unknown) => {
+      if (!isStandardError(cause, 'ServiceUnknown')) throw cause;
+      throw new Error(`${first} is no file, and no name on the bus`, { cause });
+    });
+  }
+  const files: DocumentedInterface[][] = [];
+  for (const file of args) files.push(await readXml(readUpToLimit(file), file, context.output));
+  return files.flat();
+}
+
+/** Reads the interfaces that the arguments of `generate` name. Of several with the same name, the first is kept. */
+export async function readInterfaces(context: CommandContext, args: readonly string[]): Promise<DocumentedInterface[]> {
+  const byName = new Map<string, DocumentedInterface>();
+  const conflicts = new Set<string>();
+  for (const found of await readSources(context, args)) {
+    const { name } = found.definition;
+    const earlier = byName.get(name);
+    if (earlier === undefined) byName.set(name, found);
+    else if (!isDeepStrictEqual(earlier.definition, found.definition)) conflicts.add(name);
+  }
+  for (const name of conflicts) context.output.warn(`${name} is described in two ways; the first is used`);
+  if (byName.size === 0) throw new Error('there is no interface to generate');
+  return [...byName.values()];
+}

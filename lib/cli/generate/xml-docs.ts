@@ -1,4 +1,5 @@
-import type { XmlComment, XmlElement, XmlNode, XmlText } from '@rgrove/parse-xml';
+import { XmlComment, type XmlElement, type XmlNode, XmlText } from '@rgrove/parse-xml';
+import type { InterfaceDefinition } from '../../schema/definition.js';
 import { HYPHEN_GAP } from '../../schema/xml-repair.js';
 import { childrenNamed, isElement } from '../../schema/xml-tree.js';
 import { fromDocBook } from './docbook.js';
@@ -6,86 +7,91 @@ import { fromDocBook } from './docbook.js';
 /** GLib's annotations that hold documentation. */
 export const DOC_ANNOTATIONS = ['org.gtk.GDBus.DocString.Short', 'org.gtk.GDBus.DocString'];
 
-/** What the XML says of an interface or a member. */
+/** The documentation that introspection XML has for an interface or a member. */
 export interface Documentation {
+  readonly element: XmlElement;
   readonly text: string;
-  /** By argument name. */
+  /** The text for each argument, by its name. */
   readonly args: ReadonlyMap<string, string>;
 }
 
-// By type and not by class, which would make every command load the parser.
-const isText = (node: XmlNode): node is XmlText => node.type === 'text' || node.type === 'cdata';
-const isComment = (node: XmlNode | undefined): node is XmlComment => node?.type === 'comment';
+export interface DocumentedInterface {
+  definition: InterfaceDefinition;
+  readonly documentation: Documentation;
+  /** The only object of a service that has the interface. */
+  at?: { readonly destination: string | undefined; readonly path: string };
+}
+
+const attribute = (element: XmlElement, name: string): string => element.attributes[name]?.trim() ?? '';
 
 function textOf(node: XmlNode): string {
-  if (!isElement(node)) return isText(node) ? node.text : '';
+  if (!isElement(node)) return node instanceof XmlText ? node.text : '';
   const text = node.children.map(textOf).join('');
   return /(?:^|:)(?:para|p|summary|item|li)$/.test(node.name) ? `\n\n${text}\n\n` : text;
 }
 
-/** From `doc:` and `tp:` elements, and from annotations. */
+/** The documentation inside an element: in GLib's annotations, `<doc:doc>` and `<tp:docstring>`. */
 function inlineText(element: XmlElement): string {
   const annotations = childrenNamed(element, 'annotation').filter(({ attributes }) =>
     DOC_ANNOTATIONS.includes(attributes.name ?? ''),
   );
   const elements = [...childrenNamed(element, 'doc:doc'), ...childrenNamed(element, 'tp:docstring')];
-  return [...annotations.map(({ attributes }) => fromDocBook(attributes.value ?? '')), ...elements.map(textOf)].join(
-    '\n\n',
-  );
+  const texts = [...annotations.map(({ attributes }) => fromDocBook(attributes.value ?? '')), ...elements.map(textOf)];
+  return texts.join('\n\n');
 }
 
 function commentBefore(siblings: readonly XmlNode[], index: number): string {
   const isBlank = (node: XmlNode | undefined): boolean => node?.type === 'text' && textOf(node).trim() === '';
   const before = siblings[index - (isBlank(siblings[index - 1]) ? 2 : 1)];
-  return isComment(before) ? before.content.replaceAll(HYPHEN_GAP, '') : '';
+  return before instanceof XmlComment ? before.content.replaceAll(HYPHEN_GAP, '') : '';
 }
 
 /** A gtk-doc comment starts with `Name:`, then has an `@argument: text` paragraph for each argument, then the text. */
-function readComment(comment: string, name: string, args: Map<string, string>): string {
-  const [title = '', ...lines] = comment
+function parseComment(comment: string, name: string): { text: string; args: Map<string, string> } {
+  const args = new Map<string, string>();
+  const [title, ...lines] = comment
     .trim()
     .split('\n')
     .map((line) => line.trim());
-  if (title !== `${name}:`) return fromDocBook(comment);
+  if (title !== `${name}:`) return { text: fromDocBook(comment), args };
   const end = lines.findIndex((line, index) => line === '' || (index === 0 && !line.startsWith('@')));
   const head = lines.splice(0, end === -1 ? lines.length : end);
   for (const entry of head.join('\n').split(/^@/m).slice(1)) {
     const [, key = '', text = entry] = /^([\w-]+):(.*)$/s.exec(entry) ?? [];
     args.set(key, fromDocBook(text));
   }
-  return [args.get('short_description') ?? '', fromDocBook(lines.join('\n'))].join('\n\n');
+  return { text: `${args.get('short_description') ?? ''}\n\n${fromDocBook(lines.join('\n'))}`, args };
 }
 
-/** Paragraphs of single-spaced text. */
+/** Collapses white space, and keeps one blank line between paragraphs. */
 function tidy(text: string): string {
   const paragraphs = text.split(/\n\s*\n/).map((paragraph) => paragraph.replace(/\s+/g, ' ').trim());
   return paragraphs.filter(Boolean).join('\n\n');
 }
 
+/** The argument types that tell an overload of a method or signal from the others. */
+function inputSignature(member: XmlElement): string {
+  const args = childrenNamed(member, 'arg');
+  const inputs = member.name === 'signal' ? args : args.filter((arg) => attribute(arg, 'direction') !== 'out');
+  return inputs.map((arg) => attribute(arg, 'type')).join('');
+}
+
 /**
- * The children of one kind by name, each with its documentation. The first of a name wins, as it does in a definition.
- * A method or signal is there under its name and signature, as in `open si`.
+ * Finds the children with a tag such as `property`, and returns their documentation by name. The key of a method or
+ * signal also has its signature, as in `open si`. If a key occurs twice, the first child wins, as in a definition.
  */
-export function documentedChildren(
-  parent: XmlElement,
-  kind: string,
-): Map<string, Documentation & { readonly element: XmlElement }> {
-  const found = new Map<string, Documentation & { element: XmlElement }>();
-  parent.children.forEach((element, index) => {
-    if (!isElement(element) || element.name !== kind) return;
-    const name = element.attributes.name?.trim() ?? '';
-    const args = new Map<string, string>();
-    const text = tidy(`${readComment(commentBefore(parent.children, index), name, args)}\n\n${inlineText(element)}`);
+export function documentedChildren(parent: XmlElement, tag: string): Map<string, Documentation> {
+  const found = new Map<string, Documentation>();
+  for (const [index, element] of parent.children.entries()) {
+    if (!isElement(element) || element.name !== tag) continue;
+    const name = attribute(element, 'name');
+    const { text, args } = parseComment(commentBefore(parent.children, index), name);
     for (const arg of childrenNamed(element, 'arg')) {
-      const key = arg.attributes.name?.trim() ?? '';
-      args.set(key, tidy(`${args.get(key) ?? ''} ${inlineText(arg)}`));
+      const argName = attribute(arg, 'name');
+      args.set(argName, tidy(`${args.get(argName) ?? ''} ${inlineText(arg)}`));
     }
-    const taken = childrenNamed(element, 'arg').filter(
-      (arg) => kind === 'signal' || arg.attributes.direction?.trim() !== 'out',
-    );
-    const form = `${name} ${taken.map((arg) => arg.attributes.type?.trim() ?? '').join('')}`;
-    const id = kind === 'method' || kind === 'signal' ? form : name;
-    if (!found.has(id)) found.set(id, { element, text, args });
-  });
+    const key = tag === 'method' || tag === 'signal' ? `${name} ${inputSignature(element)}` : name;
+    if (!found.has(key)) found.set(key, { element, text: tidy(`${text}\n\n${inlineText(element)}`), args });
+  }
   return found;
 }

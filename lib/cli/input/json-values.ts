@@ -8,13 +8,13 @@ import { Variant } from '../../wire/values.js';
 import { UsageError } from '../command.js';
 import { basicFromWord } from './word-values.js';
 
-/** Marks an integer that was quoted to keep its digits. No D-Bus string can hold it. */
-const EXACT = '\0';
-
-/** Parses JSON, and gives a `bigint` for an integer that a number would round. */
+/**
+ * Parses JSON, and returns a `bigint` for an integer that a number might round. Node 20 does not show a reviver the
+ * source text, so such an integer is first turned into a string that starts with NUL, which no D-Bus string contains.
+ */
 function parseExactly(text: string): unknown {
   const quoted = text.replace(/"(?:[^"\\]|\\.)*"|-?[\d.eE+-]+/g, (token) =>
-    /^-?[1-9]\d{15,}$/.test(token) ? JSON.stringify(EXACT + token) : token,
+    /^-?[1-9]\d{15,}$/.test(token) ? JSON.stringify(`\0${token}`) : token,
   );
   try {
     return JSON.parse(quoted, (_, value: unknown) =>
@@ -35,14 +35,13 @@ function convertVariant(json: unknown): unknown {
   return new Variant(type.signature, convert(type, isTyped ? json.data : json));
 }
 
-/** JSON of the wrong shape is passed on, for the encoder to refuse with its place. */
+/** Converts parsed JSON to a type. JSON of the wrong shape is left as it is: the encoder's error says where it is. */
 function convert(type: Type, json: unknown): unknown {
   switch (type.kind) {
     case 'basic': {
-      const isNumeric = !'sogb'.includes(type.code);
-      return isNumeric && (typeof json === 'string' || typeof json === 'bigint')
-        ? basicFromWord(type.code, String(json).replace(/^([-+]?)0+(?=\d)/, '$1'))
-        : json;
+      if ('sogb'.includes(type.code) || (typeof json !== 'string' && typeof json !== 'bigint')) return json;
+      // Leading zeros are dropped, since a quoted number is decimal and not octal.
+      return basicFromWord(type.code, String(json).replace(/^([-+]?)0+(?=\d)/, '$1'));
     }
     case 'variant':
       return convertVariant(json);
@@ -63,7 +62,7 @@ function convertEach(types: readonly Type[], json: unknown): unknown {
     : json;
 }
 
-/** A line that `--json` printed: a reply, a property or a message. It has the values and their signature. */
+/** Parses a reply, a property or a message as `--json` prints it. Returns `undefined` for any other text. */
 export function parsePrintedJson(text: string): { signature: string; values: unknown[]; name?: unknown } | undefined {
   if (!/^\s*\{.*"(?:data|body)"/s.test(text)) return undefined;
   const json = parseExactly(text) as Record<string, unknown>;
@@ -72,20 +71,20 @@ export function parsePrintedJson(text: string): { signature: string; values: unk
   return { signature, values: convertEach(parseSignature(signature), body) as unknown[], name };
 }
 
-/** The arguments in a JSON array. It reads what `toJson` writes. */
+/** Parses a JSON array of arguments. It is the inverse of `jsonText`. */
 export function valuesFromJson(signature: string, text: string): unknown[] {
   const values = convertEach(parseSignature(signature), parseExactly(text));
   if (!Array.isArray(values)) throw new UsageError(`expected a JSON array of arguments, got ${show(text)}`);
   return values;
 }
 
-/** The signature among a member's that the arguments fit: as they are if any does, and otherwise converted. */
-export function signatureForJson(member: string, forms: readonly ArgumentList[], text: string): string {
+/** Picks the overload that JSON arguments fit as they are, or else one that they fit once converted, as "5" to 5. */
+export function signatureForJson(member: string, overloads: readonly ArgumentList[], text: string): string {
   const json = parseExactly(text);
   const pick = (valuesFor: (signature: string) => unknown[]): string =>
     pickOverload(
       member,
-      forms.map((args) => ({ args })),
+      overloads.map((args) => ({ args })),
       ({ args }) => valuesFor(args.signature),
     ).args.signature;
   try {

@@ -1,93 +1,99 @@
 import { show } from '../../base/show.js';
-import { MarshalError, messageOf } from '../../errors.js';
+import { MarshalError } from '../../errors.js';
 import type { ArgumentList } from '../../schema/argument-list.js';
 import { checkBody } from '../../wire/dry-run.js';
 import { isValidSignature, parseSingleType } from '../../wire/signature.js';
 import { Variant } from '../../wire/values.js';
-import { type CommandContext, UsageError } from '../command.js';
+import { type FlagValues, UsageError } from '../command.js';
 import { parsePrintedJson, signatureForJson, valueFromJson, valuesFromJson } from './json-values.js';
 import { valuesFromWords } from './word-values.js';
 
+export const VALUES_HELP = `\
+As with busctl, an array starts with its length and a variant with its signature: a{sv} 1 Volume d 0.5.
+In JSON, a variant is {"type":"d","data":0.5}, or just a string, a boolean or an object.`;
+
+/** The arguments of a call or a signal. */
 interface Payload {
   readonly signature: string;
   readonly body: unknown[];
 }
 
-/** The body that `read` gives, if it can be sent, and otherwise why not. */
-function attempt(signature: string, read: () => unknown[]): Payload | string {
+/** Returns the payload with the body that `read` returns, or else the error that says why it cannot be sent. */
+function tryPayload(signature: string, read: () => unknown[]): Payload | Error {
   try {
     const body = read();
     checkBody(signature, body);
     return { signature, body };
   } catch (error) {
-    if (error instanceof UsageError || error instanceof MarshalError) return messageOf(error);
+    if (error instanceof UsageError || error instanceof MarshalError) return error;
     throw error;
   }
 }
 
-/** One word for a variant is a string, unless it looks like a number or JSON, whose type it would not tell. */
-function fromWords(signature: string, words: readonly string[]): unknown[] {
-  const isText = signature === 'v' && words.length === 1 && !/^[-[{"\d]/.test(words.join());
-  return isText ? [...words] : valuesFromWords(signature, words);
+/** Reads words that have no signature in front. One word for a variant is a string, unless it is a number or JSON. */
+function tryBareWords(signature: string, words: readonly string[]): Payload | Error {
+  const isString = signature === 'v' && words.length === 1 && !/^[-[{"\d]/.test(words[0] ?? '');
+  return tryPayload(signature, () => (isString ? [...words] : valuesFromWords(signature, words)));
 }
 
 /**
- * A body from a signature and words, from JSON, which no signature can be mistaken for, or from words alone. `lookUp`
- * gives the forms of the member, if it has an object to ask.
+ * Reads the arguments of a call or a signal. They may be a JSON array, a line that `--json` printed, a signature and
+ * words, or words alone. `introspect` finds the overloads of a method, and is only called if a signature is missing.
  */
 export async function readPayload(
-  { flags }: CommandContext,
   member: string,
   words: readonly string[],
-  lookUp?: () => Promise<ArgumentList[]>,
+  flags: FlagValues,
+  introspect?: () => Promise<ArgumentList[]>,
 ): Promise<Payload> {
   const [first = '', ...rest] = words;
   if (first.trimStart().startsWith('[')) {
     if (rest.length > 0) throw new UsageError('JSON arguments go in one array');
-    const signature = flags.signature ?? (lookUp && signatureForJson(member, await lookUp(), first));
-    if (typeof signature !== 'string')
-      throw new UsageError('a signal has no object to introspect, so JSON needs --signature');
-    return { signature, body: valuesFromJson(signature, first) };
+    const signature = flags.signature ?? (introspect && signatureForJson(member, await introspect(), first));
+    if (typeof signature === 'string') return { signature, body: valuesFromJson(signature, first) };
+    throw new UsageError('a signal has no object to introspect, so JSON needs --signature');
   }
   if (flags.signature !== undefined) throw new UsageError('--signature goes with one JSON array of arguments');
   const printed = rest.length === 0 ? parsePrintedJson(first) : undefined;
   if (printed) return { signature: printed.signature, body: printed.values };
 
-  const signed = attempt(first, () => valuesFromWords(first, rest));
-  if (typeof signed !== 'string') return signed;
-  if (lookUp === undefined)
-    throw new UsageError(`${signed}; give a signature and then its values, as in: su Kitchen 3`);
-  const signatures = (await lookUp()).map(({ signature }) => signature);
-  const takes = `${member} takes ${signatures.map(show).join(' or ')}`;
-  // A signature whose values are wrong must not go out as a word.
-  if (signatures.includes(first)) throw new UsageError(signed);
-  if (rest.length > 0 && isValidSignature(first)) throw new UsageError(`${signed}; ${takes}, so put that first`);
-  const plain = signatures.map((signature) => attempt(signature, () => fromWords(signature, words)));
-  const fitting = plain.find((each) => typeof each !== 'string');
-  if (fitting) return fitting;
-  throw new UsageError(`${takes}: ${plain[0] as string}`);
+  const withSignature = tryPayload(first, () => valuesFromWords(first, rest));
+  if (!(withSignature instanceof Error)) return withSignature;
+  const reason = withSignature.message;
+  if (!introspect) throw new UsageError(`${reason}; give a signature and then its values, as in: su Kitchen 3`);
+
+  const signatures = (await introspect()).map(({ signature }) => signature);
+  const expected = `${member} takes ${signatures.map(show).join(' or ')}`;
+  // If the first word was meant as a signature and its values are wrong, it must not be sent as a string.
+  if (signatures.includes(first)) throw new UsageError(reason);
+  if (rest.length > 0 && isValidSignature(first)) throw new UsageError(`${reason}; ${expected}, so put that first`);
+  const attempts = signatures.map((signature) => tryBareWords(signature, words));
+  for (const attempt of attempts) if (!(attempt instanceof Error)) return attempt;
+  throw new UsageError(`${expected}: ${(attempts[0] as Error).message}`);
 }
 
-/** A property's value from a signature and words, from a line that `get --json` printed, or from JSON or one word. */
+/**
+ * Reads the value for `set`. It may be a signature and words, a line that `--json` printed, JSON, or words alone.
+ * `introspect` finds the signature of the property, and is only called if a signature is missing.
+ */
 export async function readPropertyValue(
   key: string,
   words: readonly string[],
-  lookUp: () => Promise<string>,
+  introspect: () => Promise<string>,
 ): Promise<Variant> {
   const [first = '', ...rest] = words;
-  if (rest.length > 0 && isValidSignature(first))
+  if (rest.length > 0 && isValidSignature(first)) {
     return new Variant(parseSingleType(first).signature, valuesFromWords(first, rest)[0]);
+  }
   const printed = rest.length === 0 ? parsePrintedJson(first) : undefined;
   if (typeof printed?.name === 'string') return new Variant(printed.signature, printed.values[0]);
 
-  const signature = await lookUp();
+  const signature = await introspect();
   if (printed?.signature === signature) return new Variant(signature, printed.values[0]);
   if (first === signature) throw new UsageError(`too few arguments for the signature ${show(signature)}`);
-  const json = attempt(signature, () => [valueFromJson(signature, words.join(' '))]);
-  const word = attempt(signature, () => fromWords(signature, words));
-  const fitting = [json, word].find((each) => typeof each !== 'string');
-  if (fitting) return new Variant(signature, fitting.body[0]);
-  throw new UsageError(
-    `${key} has the type ${show(signature)}: as a word, ${word as string}; as JSON, ${json as string}`,
-  );
+  const json = tryPayload(signature, () => [valueFromJson(signature, words.join(' '))]);
+  if (!(json instanceof Error)) return new Variant(signature, json.body[0]);
+  const word = tryBareWords(signature, words);
+  if (!(word instanceof Error)) return new Variant(signature, word.body[0]);
+  throw new UsageError(`${key} has the type ${show(signature)}: as a word, ${word.message}; as JSON, ${json.message}`);
 }

@@ -9,7 +9,7 @@ const BOOLEANS = new Map([
   ...['false', 'f', 'no', 'n', 'off', '0'].map((word) => [word, false] as const),
 ]);
 
-/** As C reads it: with a leading 0 it is octal. */
+/** Parses an integer as busctl does: a leading 0 makes it octal. Returns `undefined` if the word is not one. */
 function integerFrom(word: string): bigint | undefined {
   const [, sign, digits] = /^([-+]?)([1-9]\d*|0[0-7]*|0x[\da-f]+|0o[0-7]+|0b[01]+)$/i.exec(word) ?? [];
   if (digits === undefined) return undefined;
@@ -19,12 +19,11 @@ function integerFrom(word: string): bigint | undefined {
 function doubleFrom(word: string): number {
   if (/^[-+]?inf(?:inity)?$/i.test(word)) return word.startsWith('-') ? -Infinity : Infinity;
   if (/^nan$/i.test(word)) return NaN;
-  if (word.trim() === '' || !Number.isFinite(Number(word)))
-    throw new UsageError(`expected a number, got ${show(word)}`);
-  return Number(word);
+  if (word.trim() !== '' && Number.isFinite(Number(word))) return Number(word);
+  throw new UsageError(`expected a number, got ${show(word)}`);
 }
 
-/** One word as a basic value. Its range is left for the encoder to check. */
+/** Converts one word to a value of a basic type. The encoder checks the range later. */
 export function basicFromWord(code: BasicCode, word: string): unknown {
   if (code === 's' || code === 'o' || code === 'g') return word;
   if (code === 'h') throw new UsageError('a file descriptor cannot be given on the command line');
@@ -35,14 +34,12 @@ export function basicFromWord(code: BasicCode, word: string): unknown {
   }
   if (code === 'd') return doubleFrom(word);
   const integer = integerFrom(word);
-  if (integer === undefined)
-    throw new UsageError(
-      `expected an integer for type "${code}", got ${show(word)}${/^[-+]?0\d+$/.test(word) ? ', which is octal for its leading 0' : ''}`,
-    );
-  return keyFromName(String(integer), code);
+  if (integer !== undefined) return keyFromName(String(integer), code);
+  const hint = /^[-+]?0\d+$/.test(word) ? ', which is octal for its leading 0' : '';
+  throw new UsageError(`expected an integer for type "${code}", got ${show(word)}${hint}`);
 }
 
-/** Values from words as busctl takes them: an array starts with its length, and a variant with its signature. */
+/** Converts words to values as busctl does: an array starts with its length, and a variant with its signature. */
 export function valuesFromWords(signature: string, words: readonly string[]): unknown[] {
   let position = 0;
   const next = (): string => {
@@ -75,7 +72,6 @@ export function valuesFromWords(signature: string, words: readonly string[]): un
     }
   };
   const values = parseSignature(signature).map(read);
-  if (position < words.length)
-    throw new UsageError(`too many arguments for the signature ${show(signature)}, from ${show(words[position])} on`);
-  return values;
+  if (position === words.length) return values;
+  throw new UsageError(`too many arguments for the signature ${show(signature)}, from ${show(words[position])} on`);
 }

@@ -1,16 +1,10 @@
-const COLOURS = {
-  bold: [1, 22],
-  dim: [2, 22],
-  red: [31, 39],
-  green: [32, 39],
-  yellow: [33, 39],
-  blue: [34, 39],
-  cyan: [36, 39],
-};
+/** Output is produced in pieces of this many bytes or characters, so that a large value is never one huge string. */
+export const PIECE_SIZE = 16_384;
 
-export type Style = (colour: keyof typeof COLOURS, text: string) => string;
-
-/** Escapes what could move a terminal's cursor, end a line or reorder text. The escapes are valid in JSON and JavaScript. */
+/**
+ * Escapes the characters that could move a terminal's cursor, end a line or reorder text. Apply it to all text from a
+ * peer. The escapes are valid in JSON and JavaScript.
+ */
 export function escapeControls(text: string): string {
   return text.replace(/[\p{Cc}\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/gu, (character) =>
     character === '\n' ? '\\n' : `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
@@ -21,7 +15,13 @@ export function quote(text: string): string {
   return escapeControls(JSON.stringify(text));
 }
 
-export function painter(hasColours: boolean): Style {
-  return (colour, text) =>
-    hasColours && text !== '' ? `\x1b[${COLOURS[colour][0] ?? 0}m${text}\x1b[${COLOURS[colour][1] ?? 0}m` : text;
+/** Yields the same text as `quote`, in pieces that never split a surrogate pair. */
+export function* quoteInPieces(text: string): Generator<string> {
+  if (text.length <= PIECE_SIZE) {
+    yield quote(text);
+    return;
+  }
+  yield '"';
+  for (const [piece] of text.matchAll(new RegExp(`[^]{1,${PIECE_SIZE}}`, 'gu'))) yield quote(piece).slice(1, -1);
+  yield '"';
 }

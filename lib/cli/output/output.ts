@@ -1,35 +1,45 @@
 import { once } from 'node:events';
 import type { Writable } from 'node:stream';
-import { jsonText, toJson } from './text.js';
-import { type Style, painter, escapeControls } from './escape.js';
+import { escapeControls } from './escape.js';
+import { jsonText } from './json.js';
+import { coloured, plain, type Style } from './text.js';
 
-/** How many characters are gathered for one write. */
-const BATCH = 65_536;
+/** How many characters are collected for one write. */
+const BATCH_SIZE = 65_536;
 
-/** Standard output, for people or as JSON. */
+export type JsonMode = 'off' | 'short' | 'pretty';
+
+/** Formats a message for standard error, as a single line. */
+export function errorLine(text: string): string {
+  return `dbus-rx: ${escapeControls(text.replace(/\s*\n\s*/g, ' '))}\n`;
+}
+
+/** Where a subcommand prints: its results to standard output, as text or as JSON, and its problems to standard error. */
 export class Output {
   readonly isJson: boolean;
   readonly style: Style;
-  readonly #isPretty: boolean;
-  readonly #stream: Writable;
+  hasFailed = false;
+  readonly #jsonNewline: string;
+  readonly #stdout: Writable;
+  readonly #stderr: Writable;
 
-  constructor(stream: Writable & { hasColors?: () => boolean }, json: 'off' | 'short' | 'pretty') {
-    this.#stream = stream;
+  constructor(stdout: Writable & { hasColors?: () => boolean }, stderr: Writable, json: JsonMode) {
     this.isJson = json !== 'off';
-    this.#isPretty = json === 'pretty';
-    this.style = painter(stream.hasColors?.() ?? false);
+    this.style = stdout.hasColors?.() ? coloured : plain;
+    this.#jsonNewline = json === 'pretty' ? '\n' : '';
+    this.#stdout = stdout;
+    this.#stderr = stderr;
   }
 
-  /** Prints one result. `text` must have tamed whatever came from a peer, and prints nothing if it is empty. */
-  async result(value: unknown, text: (style: Style) => string | Iterable<string>): Promise<void> {
-    const pieces = this.#isPretty
-      ? JSON.stringify(toJson(value), null, 2).replace(/[^\n]+/g, escapeControls)
-      : this.isJson
-        ? jsonText(value)
-        : text(this.style);
+  /**
+   * Prints one result: `json` under `--json`, and otherwise what `text` returns or yields, unless that is empty.
+   * `text` must escape whatever came from a peer.
+   */
+  async print(json: unknown, text: (style: Style) => string | Iterable<string>): Promise<void> {
+    const pieces = this.isJson ? jsonText(json, this.#jsonNewline) : text(this.style);
     let batch = '';
     for (const piece of typeof pieces === 'string' ? [pieces] : pieces) {
-      if (batch.length > BATCH && piece !== '') {
+      if (batch.length > BATCH_SIZE && piece !== '') {
         await this.write(batch);
         batch = '';
       }
@@ -39,11 +49,16 @@ export class Output {
   }
 
   async write(data: string | Uint8Array): Promise<void> {
-    if (!this.#stream.write(data)) await once(this.#stream, 'drain');
+    if (!this.#stdout.write(data)) await once(this.#stdout, 'drain');
   }
-}
 
-/** Prints one line on standard error. */
-export function complain(text: string): void {
-  process.stderr.write(`dbus-rx: ${escapeControls(text.replace(/\s*\n\s*/g, ' '))}\n`);
+  warn(text: string): void {
+    this.#stderr.write(errorLine(text));
+  }
+
+  /** Reports an error that does not stop the subcommand, but makes its exit status 1. */
+  fail(text: string): void {
+    this.warn(text);
+    this.hasFailed = true;
+  }
 }
