@@ -1,12 +1,16 @@
 import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { defineInterface, parseIntrospection } from '../../lib/index.js';
+import ts from 'typescript';
+import { sourceKind } from '../../lib/cli/generate/read-interfaces.js';
+import { defineInterface, parseIntrospection, Variant } from '../../lib/index.js';
 import { tempFolder } from '../rigs/cleanup.js';
 import { commandOn } from '../rigs/command.js';
 import { rejection } from '../rigs/outcomes.js';
-import { interfaceFiles, needs, ROOT, run } from '../rigs/programs.js';
+import { interfaceFiles, need, ROOT } from '../rigs/programs.js';
 import { NAME, startServing } from '../rigs/serving.js';
+import { inProcess } from './in-process.js';
+import { serveSpeaker, SPEAKER } from './services.js';
 
 const XML = String.raw`<node xmlns:doc="urn:doc">
   <!--
@@ -38,6 +42,29 @@ const XML = String.raw`<node xmlns:doc="urn:doc">
   <node name="inner"><interface name="org.example.Object"/></node>
 </node>`;
 
+/** Parsed declaration files, which every compilation shares. Parsing them takes most of the compiler's time. */
+const declarations = new Map();
+
+/** Compiles a module under `strict`, and returns the compiler's messages. */
+function compile(file) {
+  const options = {
+    strict: true,
+    skipLibCheck: true,
+    module: ts.ModuleKind.NodeNext,
+    target: ts.ScriptTarget.ES2022,
+    lib: ['lib.es2022.d.ts'],
+  };
+  const host = ts.createCompilerHost(options);
+  const { getSourceFile } = host;
+  host.getSourceFile = (name, ...rest) => {
+    if (!declarations.has(name)) declarations.set(name, getSourceFile(name, ...rest));
+    return declarations.get(name);
+  };
+  const program = ts.createProgram([file], options, host);
+  program.emit();
+  return ts.formatDiagnostics(ts.getPreEmitDiagnostics(program), host);
+}
+
 describe('generate', function () {
   this.timeout(120_000);
   const command = commandOn('unix:path=/nonexistent/session');
@@ -48,30 +75,23 @@ describe('generate', function () {
     symlinkSync(ROOT, join(folder, 'node_modules/dbus-rx'));
   });
 
-  /** Generates a module, compiles it under `strict` with `usage` appended, and gives what it exports. */
-  async function compile(files, usage = '') {
+  after(() => declarations.clear());
+
+  /** Generates a module, compiles it with `usage` appended, and resolves to its source and its exports. */
+  async function generateAndImport(files, usage = '') {
     const out = join(folder, 'out.mts');
     await command.text('generate', ...files, '--out', out);
     const source = readFileSync(out, 'utf8');
     writeFileSync(out, source + usage);
-    const tsc = [
-      join(ROOT, 'node_modules/typescript/bin/tsc'),
-      '--strict',
-      '--skipLibCheck',
-      '--module',
-      'nodenext',
-      '--target',
-      'es2022',
-      out,
-    ];
-    await run(process.execPath, tsc, { cwd: folder, timeout: 100_000 }).catch((error) => expect.fail(error.stdout));
+    expect(compile(out)).to.equal('');
     return { source, exported: await import(join(folder, 'out.mjs')) };
   }
 
   it('keeps text as text, with documentation, argument names and deprecations', async () => {
     writeFileSync(join(folder, 'lamp.xml'), `\ufeff${XML}`, 'utf16le');
-    const usage = `export const use = (lamp: import('dbus-rx').ProxyOf<typeof ExampleClass>): Promise<number> => lamp.delete('a');`;
-    const { source, exported } = await compile([join(folder, 'lamp.xml')], usage);
+    const usage = `export const use = (lamp: import('dbus-rx').ProxyOf<typeof ExampleClass>): Promise<number> =>
+      lamp.delete('a');`;
+    const { source, exported } = await generateAndImport([join(folder, 'lamp.xml')], usage);
     expect(Object.keys(exported)).to.have.members(['ExampleClass', 'OtherClass', 'ExampleObject', 'use']);
     expect(exported.ExampleClass).to.eql((await parseIntrospection(XML)).interfaces[0]);
     const comments = source
@@ -84,7 +104,7 @@ describe('generate', function () {
     ]);
   });
 
-  it('gives every form of an overloaded member, each typed and with its own documentation', async () => {
+  it('writes every overload of a member, each typed and with its own documentation', async () => {
     const xml = `<node><interface name="a.Editor">
       <!-- By name. --><method name="open"><arg type="s"/><arg type="b" direction="out"/></method>
       <!-- At a line. --><method name="open"><arg type="u" direction="out"/><arg type="s"/><arg type="i"/></method>
@@ -92,9 +112,10 @@ describe('generate', function () {
       <signal name="closed"/><!-- With its name. --><signal name="closed"><arg type="s" direction="out"/></signal>
     </interface></node>`;
     writeFileSync(join(folder, 'editor.xml'), xml);
-    const usage = `export const use = (editor: import('dbus-rx').ProxyOf<typeof Editor>): [Promise<boolean>, Promise<number>, AsyncIterable<string>] =>
+    const usage = `export const use = (editor: import('dbus-rx').ProxyOf<typeof Editor>):
+      [Promise<boolean>, Promise<number>, AsyncIterable<string>] =>
       [editor.open('a'), editor.open('a', 1), editor.$signals.closed.forms[1]];`;
-    const { source, exported } = await compile([join(folder, 'editor.xml')], usage);
+    const { source, exported } = await generateAndImport([join(folder, 'editor.xml')], usage);
     expect(exported.Editor).to.eql((await parseIntrospection(xml)).interfaces[0]);
     expect(source).to.match(/By name.*open: .*overloads: .*At a line.*closed: .*overloads: .*With its name/s);
   });
@@ -118,6 +139,29 @@ describe('generate', function () {
     ]);
   });
 
+  it('reads a whole service, and gives `at` to an interface that only one object has', async () => {
+    const rig = await serveSpeaker();
+    const command = inProcess(rig.daemon.address);
+    const Lamp = defineInterface('a.Lamp', { properties: { Kind: 'v' } });
+    for (const path of ['/lamps/a', '/lamps/b'])
+      rig.server.export(path, Lamp, { properties: { Kind: new Variant('u', 1) } });
+    rig.server.export('/lamps/c', defineInterface(Lamp.name, { properties: { Kind: 'v', Hue: 'u' } }), {
+      properties: { Kind: 'a', Hue: 1 },
+    });
+    const module = await command.text('generate', NAME, '--out', '-');
+    expect(module).to.include("Kind: 'v',").and.include("Hue: { type: 'u', optional: true },");
+    await rejection(command.text('generate', 'missing.txt'), Error, 'is no file, and no name');
+    expect(module.match(/const \w+|at: .*/g)).to.have.members([
+      'const Speaker',
+      `at: { destination: '${NAME}', path: '/room/speaker' },`,
+      'const Lamp',
+    ]);
+    expect(await command.text('generate', ...SPEAKER))
+      .to.include('const Speaker')
+      .and.not.include('at:');
+    await rejection(command.text('generate', 'org.example.Missing.xml'), Error, 'no such file');
+  });
+
   it('names a bad file, and leaves the output as it was', async () => {
     const [bad, out] = [join(folder, 'bad.xml'), join(folder, 'out.ts')];
     for (const file of [bad, out]) writeFileSync(file, '<node>');
@@ -127,24 +171,8 @@ describe('generate', function () {
     expect(readFileSync(out, 'utf8')).to.equal('<node>');
   });
 
-  describe('from real files', () => {
-    needs('interface files');
-
-    it('gives a module that compiles, and defines just what the XML does', async () => {
-      const { exported } = await compile(interfaceFiles());
-      const parsed = await Promise.all(interfaceFiles().map((file) => parseIntrospection(readFileSync(file))));
-      const byName = (definitions) =>
-        Object.fromEntries(definitions.map((definition) => [definition.name, definition]));
-      expect(byName(Object.values(exported))).to.eql(byName(parsed.flatMap(({ interfaces }) => interfaces)));
-    });
-  });
-});
-
-describe('generate, given what people have,', () => {
-  const command = commandOn('unix:path=/nonexistent/session');
-
   it('turns DocBook into text, and keeps the comment of a bare interface', async () => {
-    const file = join(tempFolder(), 'a.xml');
+    const file = join(folder, 'a.xml');
     writeFileSync(
       file,
       `<!-- Run it with --fast <mode>. -->
@@ -157,7 +185,7 @@ describe('generate, given what people have,', () => {
         <method name="Print"/>
       </interface>`,
     );
-    const lines = (await command.text('generate', file))
+    const lines = (await inProcess().text('generate', file))
       .split('\n')
       .map((line) => line.replace(/^[\s/*]+|[\s/*]+$/g, ''));
     expect(lines).to.include.members([
@@ -175,11 +203,26 @@ describe('generate, given what people have,', () => {
     expect((await exited)[0]).to.equal(1);
   });
 
-  describe('the real interface files', () => {
-    needs('interface files');
-    it('leave no DocBook in the comments', async () => {
-      const module = await command.text('generate', ...interfaceFiles());
-      expect(module.match(/^\s*\/?\*.*(?:<\/\w+>|&[lg]t;).*/gm)).to.be.null;
-    });
+  it('turns real files into a module that compiles, defines just what they do, and has no DocBook left', async () => {
+    need('interface files');
+    const { source, exported } = await generateAndImport(interfaceFiles());
+    const parsed = await Promise.all(interfaceFiles().map((file) => parseIntrospection(readFileSync(file))));
+    const byName = (definitions) => Object.fromEntries(definitions.map((definition) => [definition.name, definition]));
+    expect(byName(Object.values(exported))).to.eql(byName(parsed.flatMap(({ interfaces }) => interfaces)));
+    expect(source.match(/^\s*\/?\*.*(?:<\/\w+>|&[lg]t;).*/gm)).to.be.null;
+  });
+
+  it('tells files from objects and services by its arguments', () => {
+    for (const [args, firstIsFile, kind] of [
+      [['org.bluez'], false, 'service'],
+      [['org.bluez'], true, 'files'],
+      [['org.bluez.XML'], false, 'files'],
+      [['./org.bluez', '/a'], false, 'files'],
+      [['org.bluez', '/a', 'a.b'], false, 'object'],
+      [['org.bluez', 'other.xml'], false, 'files'],
+      [['org.bluez', '/a', '/b', '/c'], false, 'files'],
+    ]) {
+      expect(sourceKind(args, firstIsFile), args.join(' ')).to.equal(kind);
+    }
   });
 });
