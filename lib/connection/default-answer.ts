@@ -21,7 +21,7 @@ function readMachineId(): string | undefined {
   return undefined;
 }
 
-/** The answer to a call that no object takes: `org.freedesktop.DBus.Peer` on every path, and otherwise an error. */
+/** Replies to a call that no exported object handles. `Ping` and `GetMachineId` work on every path; the rest fail. */
 export function defaultAnswer(call: Header): MessageInit {
   const { member, signature } = call;
   const isPeerMethod = member === 'Ping' || member === 'GetMachineId';

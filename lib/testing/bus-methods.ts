@@ -2,8 +2,6 @@ import { show } from '../base/show.js';
 import { expectsReply, returnMessage } from '../calls/replies.js';
 import { standardError } from '../calls/standard-errors.js';
 import { defaultAnswer } from '../connection/default-answer.js';
-import { DBusError, MarshalError, messageOf } from '../errors.js';
-import { MatchRule } from '../match/match-rule.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import { defineDaemon, StartServiceReply } from '../schema/daemon-interface.js';
 import { defineInterface, type InterfaceDefinition } from '../schema/definition.js';
@@ -11,10 +9,9 @@ import { Introspectable, Peer, Properties } from '../schema/standard-interfaces.
 import { writeIntrospection } from '../schema/write-introspection.js';
 import type { Message } from '../wire/message.js';
 import { BUS_INTERFACE, BUS_NAME, BUS_PATH, WELL_KNOWN_BUS_NAME } from '../wire/names.js';
+import { ClientRules } from './client-rules.js';
 import type { Client } from './client.js';
 import type { Router } from './router.js';
-
-const MAX_RULE_LENGTH = 1024;
 
 const Monitoring = defineInterface('org.freedesktop.DBus.Monitoring', { methods: { BecomeMonitor: { in: 'asu' } } });
 const INTERFACES: readonly InterfaceDefinition<unknown>[] = [
@@ -30,57 +27,38 @@ interface Call {
   readonly router: Router;
   readonly client: Client;
   readonly path: string;
-  /** Replies now, for a method with more to do afterwards. Otherwise its result is the reply. */
-  readonly reply: (result?: unknown) => void;
+  /** Steps to run once the reply has been sent, such as emitting `NameAcquired` after `Hello`. */
+  readonly afterReply: (() => void)[];
 }
 
-function parseRule(text: string): MatchRule {
-  if (Buffer.byteLength(text) > MAX_RULE_LENGTH)
-    throw standardError('LimitsExceeded', `a match rule may have ${MAX_RULE_LENGTH} bytes`);
-  try {
-    const rule = MatchRule.parse(text);
-    const indexes = [
-      ...Object.keys(rule.args),
-      ...Object.keys(rule.argPaths),
-      ...(rule.arg0Namespace === undefined ? [] : ['0']),
-    ];
-    if (new Set(indexes).size < indexes.length) throw new MarshalError('an argument is matched more than once');
-    return rule;
-  } catch (error) {
-    throw standardError('MatchRuleInvalid', messageOf(error));
-  }
+function fail(...error: Parameters<typeof standardError>): never {
+  throw standardError(...error);
 }
 
 function checkOwnable(name: string): string {
   if (WELL_KNOWN_BUS_NAME.test(name) && name !== BUS_NAME) return name;
-  throw standardError('InvalidArgs', `the name ${show(name)} cannot be owned`);
+  fail('InvalidArgs', `the name ${show(name)} cannot be owned`);
 }
 
 function ownerOf({ router }: Call, name: string): Pick<Client, 'name' | 'credentials'> {
-  const owner =
-    name === BUS_NAME
-      ? { name, credentials: { uid: process.geteuid?.(), pid: process.pid, groups: undefined } }
-      : router.ownerOf(name);
-  if (owner === undefined) throw standardError('NameHasNoOwner', `the name ${show(name)} has no owner`);
-  return owner;
+  if (name !== BUS_NAME) return router.ownerOf(name) ?? fail('NameHasNoOwner', `the name ${show(name)} has no owner`);
+  return { name, credentials: { uid: process.geteuid?.(), pid: process.pid, groups: undefined } };
 }
 
 function propertiesOf(name: string): Readonly<Record<string, unknown>> {
   if (name === BUS_INTERFACE || name === '') return PROPERTIES;
   if (INTERFACES.some((each) => each.name === name)) return {};
-  throw standardError('UnknownInterface', `the bus has no interface ${show(name)}`);
+  fail('UnknownInterface', `the bus has no interface ${show(name)}`);
 }
 
-function fail(error: DBusError): never {
-  throw error;
-}
-
-/** The bus's methods, by member, with arguments that have been checked against their definitions. */
+/** The methods of the bus, by member. `handleBusCall` has checked the signature of their arguments. */
 const METHODS: Readonly<Record<string, (call: Call, ...args: never[]) => unknown>> = {
-  Hello: ({ router, client, reply }) =>
-    client.name === undefined
-      ? router.register(client, reply)
-      : fail(standardError('Failed', 'Hello was said already')),
+  Hello({ router, client, afterReply }) {
+    if (client.name !== undefined) fail('Failed', 'Hello was said already');
+    const name = router.register(client);
+    afterReply.push(() => router.emitOwnerChange(name, undefined, client));
+    return name;
+  },
   RequestName: ({ router, client }, name: string, flags: number) =>
     router.queues.request(client, checkOwnable(name), flags),
   ReleaseName: ({ router, client }, name: string) => router.queues.release(client, checkOwnable(name)),
@@ -92,71 +70,55 @@ const METHODS: Readonly<Record<string, (call: Call, ...args: never[]) => unknown
   StartServiceByName: ({ router }, name: string) =>
     router.ownerOf(name)
       ? StartServiceReply.AlreadyRunning
-      : fail(standardError('ServiceUnknown', `the embedded bus cannot start ${show(name)}`)),
+      : fail('ServiceUnknown', `the embedded bus cannot start ${show(name)}`),
   GetNameOwner: (call, name: string) => ownerOf(call, name).name,
   GetConnectionUnixUser: (call, name: string) => ownerOf(call, name).credentials.uid,
   GetConnectionUnixProcessID: (call, name: string) =>
     ownerOf(call, name).credentials.pid ??
-    fail(standardError('UnixProcessIdUnknown', 'the embedded bus knows process IDs only with "unixFds: true"')),
+    fail('UnixProcessIdUnknown', 'the embedded bus knows process IDs only with "unixFds: true"'),
   GetConnectionCredentials(call, name: string) {
     const { uid, pid } = ownerOf(call, name).credentials;
     return { UnixUserID: uid, ProcessID: pid };
   },
-  AddMatch: ({ client }, text: string) => client.addRule(parseRule(text)),
-  RemoveMatch: ({ client }, text: string) =>
-    client.removeRule(parseRule(text)) || fail(standardError('MatchRuleNotFound', 'there is no such rule')),
+  AddMatch: ({ client }, text: string) => client.rules.add(text),
+  RemoveMatch: ({ client }, text: string) => client.rules.remove(text),
   GetId: ({ router }) => router.id,
-  BecomeMonitor({ router, client, reply }, texts: string[]) {
-    // A monitor overhears everything anyway, and dbus-monitor says so in each rule.
-    const rules = (texts.length === 0 ? [''] : texts).map((text) =>
-      parseRule(text.replace(/^eavesdrop='?true'?,?/, '')),
-    );
-    reply();
-    router.makeMonitor(client, rules);
+  BecomeMonitor({ router, client, afterReply }, texts: string[]) {
+    const rules = new ClientRules();
+    // dbus-monitor starts each rule with eavesdrop=true, which for a monitor goes without saying.
+    for (const text of texts.length === 0 ? [''] : texts) rules.add(text.replace(/^eavesdrop='?true'?,?/, ''));
+    afterReply.push(() => router.makeMonitor(client, rules));
   },
   GetAll: (_, name: string) => propertiesOf(name),
   Get: (_, name: string, key: string) =>
     Object.hasOwn(propertiesOf(name), key)
       ? PROPERTIES[key]
-      : fail(standardError('UnknownProperty', `the bus has no property ${show(key)}`)),
-  Set: () => fail(standardError('PropertyReadOnly', "the bus's properties are read-only")),
+      : fail('UnknownProperty', `the bus has no property ${show(key)}`),
+  Set: () => fail('PropertyReadOnly', "the bus's properties are read-only"),
   Introspect: ({ path }) => writeIntrospection(INTERFACES, path === '/' ? [BUS_PATH.slice(1)] : []),
 };
 
-function answer(router: Router, client: Client, call: Message): void {
-  const { member = '', path = '/' } = call;
-  const candidates = INTERFACES.filter(({ name }) => name === (call.interface ?? name));
-  const definition = candidates.find(({ methods }) => member in methods);
-  const method = definition?.methods[member];
-  if (client.name === undefined && member !== 'Hello') throw standardError('AccessDenied', 'say Hello first');
-  if (candidates.length === 0)
-    throw standardError('UnknownInterface', `the bus has no interface ${call.interface ?? ''}`);
-  if (method === undefined) throw standardError('UnknownMethod', `the bus has no method ${member}`);
-  const [args, results] = [ArgumentList.of(method.in), ArgumentList.of(method.out)];
-  if (call.signature !== args.signature)
-    throw standardError('InvalidArgs', `${member} takes ${show(args.signature)}, got ${show(call.signature)}`);
-
-  let isOwed = expectsReply(call);
-  const reply = (result?: unknown): void => {
-    if (isOwed)
-      router.send(
-        definition === Peer ? defaultAnswer(call) : returnMessage(call, results.signature, results.unpack(result)),
-        client,
-      );
-    isOwed = false;
-  };
-  if (definition === Peer) return reply();
-  const handler =
-    METHODS[member] ?? (() => fail(standardError('NotSupported', `the embedded bus does not support ${member}`)));
-  reply(handler({ router, client, path, reply }, ...(call.body as never[])));
-}
-
-/** Answers a call to the bus itself. */
+/** Runs a method of the bus itself and sends its reply. Throws a `DBusError` if that is the reply. */
 export function handleBusCall(router: Router, client: Client, call: Message): void {
-  try {
-    answer(router, client, call);
-  } catch (error) {
-    if (!(error instanceof DBusError)) throw error;
-    router.sendError(client, call, error);
+  const { member = '', path = '/' } = call;
+  if (client.name === undefined && member !== 'Hello') fail('AccessDenied', 'say Hello first');
+  const candidates = INTERFACES.filter(({ name }) => name === (call.interface ?? name));
+  if (candidates.length === 0) fail('UnknownInterface', `the bus has no interface ${call.interface ?? ''}`);
+  const definition = candidates.find(({ methods }) => member in methods);
+  const method = definition?.methods[member] ?? fail('UnknownMethod', `the bus has no method ${member}`);
+  const { signature } = ArgumentList.of(method.in);
+  if (call.signature !== signature) {
+    fail('InvalidArgs', `${member} takes ${show(signature)}, got ${show(call.signature)}`);
   }
+  if (definition === Peer) {
+    if (expectsReply(call)) router.send(defaultAnswer(call), client);
+    return;
+  }
+
+  const handler = METHODS[member] ?? fail('NotSupported', `the embedded bus does not support ${member}`);
+  const afterReply: (() => void)[] = [];
+  const result = handler({ router, client, path, afterReply }, ...(call.body as never[]));
+  const results = ArgumentList.of(method.out);
+  if (expectsReply(call)) router.send(returnMessage(call, results.signature, results.unpack(result)), client);
+  for (const step of afterReply) step();
 }

@@ -2,21 +2,20 @@ import { socketSettings } from '../connection/settings.js';
 import type { Recipient } from '../link/inbox.js';
 import { Link } from '../link/link.js';
 import { MessageEncoder } from '../link/message-encoder.js';
-import type { MatchRule } from '../match/match-rule.js';
 import type { Routable } from '../match/probes.js';
-import { RuleIndex } from '../match/rule-index.js';
 import type { AcceptedSocket } from '../transport/acceptor.js';
 import type { Credentials } from '../transport/credentials.js';
 import type { Frame } from '../wire/frame.js';
 import { MAX_MESSAGE_SIZE } from '../wire/limits.js';
+import { ClientRules } from './client-rules.js';
 
 /** A client that leaves this many bytes unread is disconnected. */
 const MAX_UNREAD = 4 * MAX_MESSAGE_SIZE;
 
-/** A message that is ready to be passed on. */
+/** A message with its sender filled in, encoded once for all its recipients. */
 export interface Envelope extends Routable {
   readonly bytes: Buffer;
-  /** Lent until the message has been passed on. */
+  /** These are closed once the message has been routed, so each recipient gets duplicates. */
   readonly fds: readonly number[];
 }
 
@@ -24,13 +23,12 @@ export interface Envelope extends Routable {
 export class Client {
   /** Its unique name, from its Hello until it leaves or becomes a monitor. */
   name: string | undefined;
+  rules = new ClientRules();
   readonly credentials: Credentials;
   readonly passesDescriptors: boolean;
-  /** The calls that it has yet to answer: their serials, by caller. */
+  /** The serials of the calls that this client has yet to reply to, by caller. */
   readonly unansweredCalls = new Map<Client, Set<number>>();
   readonly #link: Link;
-  #rules = new Map<string, { readonly rule: MatchRule; count: number }>();
-  #index = new RuleIndex<{ readonly rule: MatchRule }>();
 
   constructor(accepted: AcceptedSocket, deliver: (frame: Frame) => void, end: () => void) {
     this.credentials = accepted.credentials;
@@ -39,33 +37,7 @@ export class Client {
     this.#link = new Link(accepted, MAX_MESSAGE_SIZE, new MessageEncoder(socketSettings({}), undefined), recipient);
   }
 
-  addRule(rule: MatchRule): void {
-    const entry = this.#rules.get(rule.toString()) ?? { rule, count: 0 };
-    entry.count++;
-    this.#rules.set(rule.toString(), entry);
-    this.#index.add(entry);
-  }
-
-  /** Whether it had the rule. */
-  removeRule(rule: MatchRule): boolean {
-    const entry = this.#rules.get(rule.toString());
-    if (entry !== undefined && --entry.count === 0) {
-      this.#rules.delete(rule.toString());
-      this.#index.delete(rule);
-    }
-    return entry !== undefined;
-  }
-
-  clearRules(): void {
-    this.#rules = new Map();
-    this.#index = new RuleIndex();
-  }
-
-  wants(envelope: Envelope, senderNames: ReadonlySet<string> | undefined): boolean {
-    return this.#index.find(envelope, senderNames).length > 0;
-  }
-
-  /** A message with descriptors does not reach a client that cannot take them. */
+  /** A message with file descriptors is dropped if this client cannot receive them. */
   send({ bytes, fds }: Envelope): void {
     const { outbox, socket } = this.#link;
     if (outbox.unsent > MAX_UNREAD) socket.destroy();

@@ -1,17 +1,18 @@
 import { NameFlags, ReleaseNameReply, RequestNameReply } from '../schema/daemon-interface.js';
+import type { Client } from './client.js';
 
-interface NameRequest<C> {
-  readonly client: C;
+interface NameRequest {
+  readonly client: Client;
   flags: number;
 }
 
-/** For each well-known name, its owner and then those who wait for it. */
-export class NameQueues<C> {
-  readonly #queues = new Map<string, NameRequest<C>[]>();
-  readonly #owned = new Map<C, Set<string>>();
-  readonly #onChange: (name: string, from: C | undefined, to: C | undefined) => void;
+/** For each well-known name, the queue of clients that have requested it. The first one is the owner. */
+export class NameQueues {
+  readonly #queues = new Map<string, NameRequest[]>();
+  readonly #owned = new Map<Client, Set<string>>();
+  readonly #onChange: (name: string, from: Client | undefined, to: Client | undefined) => void;
 
-  constructor(onChange: (name: string, from: C | undefined, to: C | undefined) => void) {
+  constructor(onChange: (name: string, from: Client | undefined, to: Client | undefined) => void) {
     this.#onChange = onChange;
   }
 
@@ -19,16 +20,15 @@ export class NameQueues<C> {
     return [...this.#queues.keys()];
   }
 
-  /** The owner first. */
-  queueOf(name: string): C[] {
+  queueOf(name: string): Client[] {
     return this.#queues.get(name)?.map(({ client }) => client) ?? [];
   }
 
-  ownedBy(client: C): ReadonlySet<string> | undefined {
+  ownedBy(client: Client): ReadonlySet<string> | undefined {
     return this.#owned.get(client);
   }
 
-  request(client: C, name: string, flags: number): number {
+  request(client: Client, name: string, flags: number): number {
     const [owner, ...waiting] = this.#queues.get(name) ?? [];
     if (owner?.client === client) {
       owner.flags = flags;
@@ -37,25 +37,22 @@ export class NameQueues<C> {
     const request = { client, flags };
     const others = waiting.filter((each) => each.client !== client);
     if (owner === undefined || (flags & NameFlags.ReplaceExisting && owner.flags & NameFlags.AllowReplacement)) {
-      this.#set(name, [
-        request,
-        ...(owner === undefined || owner.flags & NameFlags.DoNotQueue ? [] : [owner]),
-        ...others,
-      ]);
+      const oldOwnerWaits = owner !== undefined && !(owner.flags & NameFlags.DoNotQueue);
+      this.#set(name, oldOwnerWaits ? [request, owner, ...others] : [request, ...others]);
       return RequestNameReply.PrimaryOwner;
     }
     if (flags & NameFlags.DoNotQueue) {
       this.#set(name, [owner, ...others]);
       return RequestNameReply.Exists;
     }
-    // As in dbus-daemon, one who asked to replace the owner goes to the front of the line.
+    // As in dbus-daemon, a client that asked to replace the owner moves to the front of those waiting.
     if (flags & NameFlags.ReplaceExisting) this.#set(name, [owner, request, ...others]);
     else if (others.length === waiting.length) this.#set(name, [owner, ...waiting, request]);
     else this.#set(name, [owner, ...waiting.map((each) => (each.client === client ? request : each))]);
     return RequestNameReply.InQueue;
   }
 
-  release(client: C, name: string): number {
+  release(client: Client, name: string): number {
     const queue = this.#queues.get(name);
     if (queue === undefined) return ReleaseNameReply.NonExistent;
     const rest = queue.filter((each) => each.client !== client);
@@ -64,13 +61,14 @@ export class NameQueues<C> {
     return ReleaseNameReply.Released;
   }
 
-  releaseAll(client: C): void {
+  releaseAll(client: Client): void {
     for (const name of this.names()) this.release(client, name);
     this.#owned.delete(client);
   }
 
-  #set(name: string, queue: NameRequest<C>[]): void {
-    const [from, to] = [this.#queues.get(name)?.[0]?.client, queue[0]?.client];
+  #set(name: string, queue: NameRequest[]): void {
+    const from = this.#queues.get(name)?.[0]?.client;
+    const to = queue[0]?.client;
     if (to === undefined) this.#queues.delete(name);
     else this.#queues.set(name, queue);
     if (from === to) return;

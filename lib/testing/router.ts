@@ -1,32 +1,32 @@
 import { randomBytes } from 'node:crypto';
 import { errorMessage, expectsReply } from '../calls/replies.js';
 import { standardError } from '../calls/standard-errors.js';
-import { type DBusError, ProtocolError } from '../errors.js';
-import type { MatchRule } from '../match/match-rule.js';
+import { DBusError, ProtocolError } from '../errors.js';
 import type { AcceptedSocket } from '../transport/acceptor.js';
 import { decodeMessage, encodeMessage } from '../wire/codec.js';
 import type { Frame } from '../wire/frame.js';
-import { type Header, isReply, type Message, MessageFlags, type MessageInit } from '../wire/message.js';
-import { BUS_INTERFACE, BUS_NAME, BUS_PATH } from '../wire/names.js';
+import { isReply, type Message, MessageFlags, type MessageInit } from '../wire/message.js';
+import { BUS_INTERFACE, BUS_NAME, BUS_PATH, isValidBusName } from '../wire/names.js';
 import { restamp } from '../wire/write-message.js';
+import { ClientRules, isLaxName } from './client-rules.js';
 import { Client, type Envelope } from './client.js';
 import { NameQueues } from './name-queues.js';
 
-/** The heart of the embedded bus: its clients and names, and the way of each message between them. */
+/** The embedded bus: it keeps the clients and their names, and routes each message between them. */
 export class Router {
   readonly id = randomBytes(16).toString('hex');
-  readonly queues = new NameQueues<Client>((name, from, to) => this.#emitOwnerChange(name, from, to));
-  /** The clients that have said Hello, by unique name. */
+  readonly queues = new NameQueues((name, from, to) => this.emitOwnerChange(name, from, to));
+  /** The clients that have called Hello and are not monitors. */
   readonly byUniqueName = new Map<string, Client>();
   readonly #clients = new Set<Client>();
   readonly #monitors = new Set<Client>();
-  readonly #onBusCall: (client: Client, call: Message) => void;
-  #lastName = -1;
+  readonly #onBusCall: (router: Router, client: Client, call: Message) => void;
+  #nextName = 0;
   #lastSerial = 0;
 
-  /** `handleBusCall` answers the calls to the bus itself. */
-  constructor(handleBusCall: (client: Client, call: Message) => void) {
-    this.#onBusCall = handleBusCall;
+  /** `onBusCall` replies to a call to the bus itself, or throws the `DBusError` to reply with. */
+  constructor(onBusCall: (router: Router, client: Client, call: Message) => void) {
+    this.#onBusCall = onBusCall;
   }
 
   accept(accepted: AcceptedSocket): void {
@@ -54,112 +54,34 @@ export class Router {
     return this.byUniqueName.get(name) ?? this.queues.queueOf(name)[0];
   }
 
-  /** Gives a client its unique name. `reply` goes out before the name is announced. */
-  register(client: Client, reply: (name: string) => void): void {
-    const name = (client.name = `:1.${++this.#lastName}`);
-    this.byUniqueName.set(name, client);
-    reply(name);
-    this.#emitOwnerChange(name, undefined, client);
+  /** Assigns the next unique name to a client, and returns the name. */
+  register(client: Client): string {
+    client.name = `:1.${this.#nextName++}`;
+    this.byUniqueName.set(client.name, client);
+    return client.name;
   }
 
-  makeMonitor(client: Client, rules: readonly MatchRule[]): void {
-    client.clearRules();
+  makeMonitor(client: Client, rules: ClientRules): void {
+    // Without its old rules, the client does not receive the NameOwnerChanged signals for its own names.
+    client.rules = new ClientRules();
     this.#unregister(client);
-    for (const rule of rules) client.addRule(rule);
+    client.rules = rules;
     this.#monitors.add(client);
   }
 
-  /** Sends a message from the bus itself, to one client or to all whose rules match. */
-  send(message: MessageInit, to?: Client): void {
-    const serial = (this.#lastSerial = (this.#lastSerial % 0xffffffff) + 1);
-    const bytes = encodeMessage({
-      ...message,
-      flags: MessageFlags.NoReplyExpected,
-      serial,
-      sender: BUS_NAME,
-      destination: to?.name,
-    });
-    const decoded = decodeMessage(bytes);
-    this.#deliver({ header: decoded, message: decoded, bytes, fds: [] }, undefined, to ?? 'subscribers');
+  /** Sends a message from the bus itself, to one client or else to all whose rules match. */
+  send(init: MessageInit, to?: Client): void {
+    this.#lastSerial = (this.#lastSerial % 0xffffffff) + 1;
+    const header = { flags: MessageFlags.NoReplyExpected, serial: this.#lastSerial, sender: BUS_NAME };
+    const bytes = encodeMessage({ ...init, ...header, destination: to?.name });
+    const message = decodeMessage(bytes);
+    const envelope = { header: message, message, bytes, fds: [] };
+    if (to === undefined) this.#broadcast(envelope, undefined);
+    else to.send(envelope);
+    this.#copyToMonitors(envelope, undefined, to);
   }
 
-  sendError(caller: Client, call: Header, error: DBusError): void {
-    if (expectsReply(call)) this.send(errorMessage(call, error), caller);
-  }
-
-  /** Throwing disconnects the client, as a real bus does for a malformed message. */
-  #receive(client: Client, frame: Frame): void {
-    const message = Object.assign(frame.readLeniently().message, { sender: client.name });
-    const { type, destination } = message;
-    const isForBus = destination === BUS_NAME || (destination === undefined && type === 'method_call');
-    if (this.#monitors.has(client) || (client.name === undefined && !isForBus)) {
-      throw new ProtocolError('only a client that has said Hello may send');
-    }
-    const fds = frame.lendDescriptors();
-    const envelope = { header: message, message, bytes: restamp(message, frame.bytes, fds.length), fds };
-    const names = this.queues.ownedBy(client);
-    if (destination === undefined && type === 'signal') return this.#deliver(envelope, names, 'subscribers');
-
-    const target = isForBus || destination === undefined ? undefined : this.ownerOf(destination);
-    const isDeliverable = target !== undefined && (fds.length === 0 || target.passesDescriptors);
-    this.#deliver(envelope, names, isDeliverable ? target : 'nobody');
-    if (isForBus) {
-      if (type === 'method_call') this.#onBusCall(client, message);
-    } else if (target === undefined) {
-      const name = message.flags & MessageFlags.NoAutoStart ? 'NameHasNoOwner' : 'ServiceUnknown';
-      this.sendError(client, message, standardError(name, `the name ${destination ?? ''} has no owner`));
-    } else if (!isDeliverable) {
-      this.sendError(
-        client,
-        message,
-        standardError('NotSupported', `${destination ?? ''} cannot take file descriptors`),
-      );
-    } else if (isReply(message)) {
-      client.unansweredCalls.get(target)?.delete(message.replySerial ?? 0);
-    } else if (expectsReply(message)) {
-      target.unansweredCalls.set(client, (target.unansweredCalls.get(client) ?? new Set<number>()).add(message.serial));
-    }
-  }
-
-  #deliver(
-    envelope: Envelope,
-    senderNames: ReadonlySet<string> | undefined,
-    to: Client | 'subscribers' | 'nobody',
-  ): void {
-    if (to instanceof Client) to.send(envelope);
-    else if (to === 'subscribers')
-      for (const client of this.byUniqueName.values()) if (client.wants(envelope, senderNames)) client.send(envelope);
-    if (this.#monitors.size === 0) return;
-
-    // A rule may name the recipient by any of its names, whichever of them the sender used.
-    const aliases = to instanceof Client ? [to.name, ...(this.queues.ownedBy(to) ?? [])] : [];
-    const forms = [
-      envelope,
-      ...aliases.map((destination) => ({ ...envelope, header: { ...envelope.header, destination } })),
-    ];
-    for (const monitor of this.#monitors)
-      if (forms.some((form) => monitor.wants(form, senderNames))) monitor.send(envelope);
-  }
-
-  /** Takes away a client's names, and answers the calls that it never will. */
-  #unregister(client: Client): void {
-    const { name } = client;
-    if (name === undefined) return;
-    this.queues.releaseAll(client);
-    this.byUniqueName.delete(name);
-    this.#emitOwnerChange(name, client, undefined);
-    client.name = undefined;
-    for (const other of this.byUniqueName.values()) other.unansweredCalls.delete(client);
-    const { errorName, signature, body } = standardError('NoReply', `${name} left the bus without replying`);
-    for (const [caller, serials] of client.unansweredCalls) {
-      if (caller !== client)
-        for (const replySerial of serials)
-          this.send({ type: 'error', replySerial, errorName, signature, body }, caller);
-    }
-    client.unansweredCalls.clear();
-  }
-
-  #emitOwnerChange(name: string, from: Client | undefined, to: Client | undefined): void {
+  emitOwnerChange(name: string, from: Client | undefined, to: Client | undefined): void {
     const signal = (member: string, ...body: string[]): MessageInit => ({
       type: 'signal',
       path: BUS_PATH,
@@ -171,5 +93,86 @@ export class Router {
     if (from !== undefined && this.#clients.has(from)) this.send(signal('NameLost', name), from);
     this.send(signal('NameOwnerChanged', name, from?.name ?? '', to?.name ?? ''));
     if (to !== undefined) this.send(signal('NameAcquired', name), to);
+  }
+
+  /** Throwing disconnects the client, as a real bus does for a malformed message. */
+  #receive(client: Client, frame: Frame): void {
+    const message = Object.assign(frame.readLeniently().message, { sender: client.name });
+    const { type, destination = type === 'method_call' ? BUS_NAME : undefined } = message;
+    if (this.#monitors.has(client) || (client.name === undefined && destination !== BUS_NAME)) {
+      throw new ProtocolError('only a client that has said Hello may send');
+    }
+    const fds = frame.lendDescriptors();
+    const envelope = { header: message, message, bytes: restamp(message, frame.bytes, fds.length), fds };
+    const senderNames = this.queues.ownedBy(client);
+    const target = destination === undefined ? undefined : this.ownerOf(destination);
+    if (destination !== undefined && !target && !isValidBusName(destination) && !isLaxName(destination)) {
+      throw new ProtocolError('the destination is not a bus name');
+    }
+    this.#copyToMonitors(envelope, senderNames, target);
+    try {
+      if (destination === undefined) {
+        if (type === 'signal') this.#broadcast(envelope, senderNames);
+      } else if (destination === BUS_NAME) {
+        if (type === 'method_call') this.#onBusCall(this, client, message);
+      } else {
+        this.#forward(envelope, client, target);
+      }
+    } catch (error) {
+      if (!(error instanceof DBusError)) throw error;
+      // As in dbus-daemon, a signal, a reply or a call that expects no reply gets the error too.
+      this.send(errorMessage(message, error), client);
+    }
+  }
+
+  /** Delivers a message to the owner of its destination, or throws the error that the sender should get. */
+  #forward(envelope: Envelope, sender: Client, target: Client | undefined): void {
+    const { destination = '', flags, serial, replySerial = 0 } = envelope.header;
+    if (target === undefined) {
+      const errorName = flags & MessageFlags.NoAutoStart ? 'NameHasNoOwner' : 'ServiceUnknown';
+      throw standardError(errorName, `the name ${destination} has no owner`);
+    }
+    if (envelope.fds.length > 0 && !target.passesDescriptors) {
+      throw standardError('NotSupported', `${destination} cannot take file descriptors`);
+    }
+    target.send(envelope);
+    if (isReply(envelope.header)) {
+      sender.unansweredCalls.get(target)?.delete(replySerial);
+    } else if (expectsReply(envelope.header)) {
+      target.unansweredCalls.set(sender, (target.unansweredCalls.get(sender) ?? new Set<number>()).add(serial));
+    }
+  }
+
+  #broadcast(envelope: Envelope, senderNames: ReadonlySet<string> | undefined): void {
+    for (const client of this.byUniqueName.values()) {
+      if (client.rules.match(envelope, senderNames)) client.send(envelope);
+    }
+  }
+
+  #copyToMonitors(envelope: Envelope, senderNames: ReadonlySet<string> | undefined, target: Client | undefined): void {
+    if (this.#monitors.size === 0) return;
+    // A rule may name the recipient by any of its names, whichever of them the sender used.
+    const names = target ? [target.name, ...(this.queues.ownedBy(target) ?? [])] : [envelope.header.destination];
+    const aliases = names.map((destination) => ({ ...envelope, header: { ...envelope.header, destination } }));
+    for (const monitor of this.#monitors) {
+      if (aliases.some((alias) => monitor.rules.match(alias, senderNames))) monitor.send(envelope);
+    }
+  }
+
+  /** Releases a client's names, and fails the calls that it has not replied to. */
+  #unregister(client: Client): void {
+    const { name } = client;
+    if (name === undefined) return;
+    this.queues.releaseAll(client);
+    this.byUniqueName.delete(name);
+    this.emitOwnerChange(name, client, undefined);
+    client.name = undefined;
+    for (const other of this.#clients) other.unansweredCalls.delete(client);
+    const { errorName, signature, body } = standardError('NoReply', `${name} left the bus without replying`);
+    for (const [caller, serials] of client.unansweredCalls) {
+      if (caller === client) continue;
+      for (const replySerial of serials) this.send({ type: 'error', replySerial, errorName, signature, body }, caller);
+    }
+    client.unansweredCalls.clear();
   }
 }

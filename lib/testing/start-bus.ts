@@ -5,40 +5,42 @@ import { join } from 'node:path';
 import { checkChoice, checkKeys } from '../base/options.js';
 import { Acceptor } from '../transport/acceptor.js';
 import { escapeValue } from '../transport/address.js';
-import { spawnDaemon } from './spawn-daemon.js';
+import { type RunningBus, spawnDaemon } from './spawn-daemon.js';
 import { handleBusCall } from './bus-methods.js';
 import { Router } from './router.js';
 
+/** The options of `startBus`. */
 export interface TestBusOptions {
-  /** `'embedded'`, the default, runs in this process and needs nothing installed. `'dbus-daemon'` starts the real one. */
+  /** `'embedded'`, the default, runs in this process. `'dbus-daemon'` starts the real bus, which must be installed. */
   readonly engine?: 'embedded' | 'dbus-daemon' | undefined;
-  /** The path of its socket: one in a new temporary folder unless given. Use it again to test a restart. */
+  /** The path of the socket, by default in a new temporary folder. To test a restart, use the same path again. */
   readonly socket?: string | undefined;
-  /** Makes the embedded bus pass file descriptors and know process IDs, which needs `koffi`. dbus-daemon always does. */
+  /** Lets the embedded bus pass file descriptors and report process IDs, as dbus-daemon does. Needs `koffi`. */
   readonly unixFds?: boolean | undefined;
 }
 
-/** A private bus for tests, which only its owner can reach. */
+/** A private bus for tests. Only the user who started it can connect. `await using` closes it. */
 export interface TestBus extends AsyncDisposable {
-  /** Pass it to `connect`, or to another program as `DBUS_SESSION_BUS_ADDRESS`. */
+  /** The address to pass to `connect`, or to another program as `DBUS_SESSION_BUS_ADDRESS`. */
   readonly address: string;
-  /** Disconnects every client and removes the socket. It can be called again. */
+  /** Disconnects every client and removes the socket. Calling it again does nothing more. */
   close(): Promise<void>;
 }
 
-async function startEmbedded(
-  listen: string,
-  unixFds: boolean,
-): Promise<{ address: string; stop: () => Promise<void> }> {
-  const router: Router = new Router((client, call) => handleBusCall(router, client, call));
+async function startEmbedded(listen: string, unixFds: boolean): Promise<RunningBus> {
+  const router = new Router(handleBusCall);
   const acceptor = await Acceptor.start(listen, { auth: ['EXTERNAL'], timeout: 30_000, unixFds }, (accepted) =>
     router.accept(accepted),
   );
-  return { address: acceptor.address, stop: () => (acceptor.close(), router.close()) };
+  const stop = (): Promise<void> => {
+    acceptor.close();
+    return router.close();
+  };
+  return { address: acceptor.address, stop };
 }
 
 /**
- * Starts a private bus. It is for tests: it has no policy, and does not start services.
+ * Starts a private bus for tests. The bus has no security policy, and does not activate services.
  *
  * @example
  * await using testBus = await startBus();

@@ -8,9 +8,9 @@ import { parseAddress } from '../../lib/transport/address.js';
 import { afterTest, setEnv, tempFolder } from '../rigs/cleanup.js';
 import { connectTo, DAEMON, roundTrip } from '../rigs/daemon.js';
 import { record, rejection } from '../rigs/outcomes.js';
-import { needs, run, runScript } from '../rigs/programs.js';
+import { need, needs, run, runScript } from '../rigs/programs.js';
 
-async function started(options?) {
+async function startForTest(options?) {
   const testBus = await startBus(options);
   afterTest(() => testBus.close());
   return testBus;
@@ -21,7 +21,7 @@ for (const engine of ['embedded', 'dbus-daemon']) {
     if (engine === 'dbus-daemon') needs('dbus-daemon');
 
     it('is private, and leaves nothing behind', async () => {
-      const testBus = await started({ engine });
+      const testBus = await startForTest({ engine });
       const folder = dirname(parseAddress(testBus.address).parameters.get('path'));
       const log = record((await connectTo(testBus.address)).messages);
       expect(statSync(folder).mode & 0o777).to.equal(0o700);
@@ -31,23 +31,25 @@ for (const engine of ['embedded', 'dbus-daemon']) {
 
     it('can be restarted on the same socket', async () => {
       const options = { engine, socket: `${tempFolder()}/a b` };
-      const first = await started(options);
+      const first = await startForTest(options);
       const bus = await connectTo(first.address, { reconnect: { initialDelay: 1, maxDelay: 5 } });
       const id = await bus.daemon.GetId();
       await Promise.all([first.close(), record(bus.state).count(2)]);
-      await started(options);
+      await startForTest(options);
       expect(await bus.daemon.GetId()).to.not.equal(id);
     });
 
     it('lets the process exit once it is closed', async () => {
-      const script = `import { startBus } from 'dbus-rx/testing'; await (await startBus({ engine: '${engine}' })).close(); console.log('done');`;
+      const script = `import { startBus } from 'dbus-rx/testing';
+        await (await startBus({ engine: '${engine}' })).close();
+        console.log('done');`;
       expect(await runScript(script)).to.equal('done');
     });
   });
 }
 
 describe('startBus', () => {
-  it('says what is wrong', async () => {
+  it('rejects an unknown engine, and names the package if dbus-daemon is missing', async () => {
     await rejection(startBus({ engine: 'broker' }), MarshalError, 'engine');
     setEnv({ PATH: tempFolder() });
     await rejection(startBus({ engine: 'dbus-daemon' }), ConnectError, 'install the package');
@@ -55,14 +57,15 @@ describe('startBus', () => {
 });
 
 describe('the embedded bus beside dbus-daemon', () => {
-  needs('dbus-daemon', 'busctl', 'gdbus');
+  needs('dbus-daemon');
   const onBoth = (scenario) =>
-    Promise.all(['embedded', 'dbus-daemon'].map(async (engine) => scenario((await started({ engine })).address)));
+    Promise.all(['embedded', 'dbus-daemon'].map(async (engine) => scenario((await startForTest({ engine })).address)));
 
-  it('gives the same answers and signals for any requests, releases and departures', async () => {
+  it('sends the same replies and signals for any requests, releases and disconnections', async () => {
     const step = fc.record({
-      who: fc.nat(2),
+      client: fc.nat(2),
       name: fc.constantFrom('a.A', 'a.A', 'a.B'),
+      // A negative action releases the name, and any other is the flags of a request.
       action: fc.integer({ min: -2, max: 7 }),
     });
     const addresses = await onBoth((address) => address);
@@ -70,7 +73,7 @@ describe('the embedded bus beside dbus-daemon', () => {
       const [observer, ...clients] = await Promise.all([0, 1, 2, 3].map(() => connectTo(address)));
       const label = (value) =>
         Array.isArray(value) ? value.map(label) : clients.map((each) => each.uniqueName).indexOf(value) + 1 || value;
-      const isOfWellKnown = ([, name]) => typeof name === 'string' && !name.startsWith(':');
+      const isAboutWellKnownName = ([, name]) => typeof name === 'string' && !name.startsWith(':');
       const logs = clients.map((client) =>
         record(client.signals({ sender: DAEMON.destination, arg0Namespace: 'a' }), ({ member, body }) => [
           member,
@@ -79,8 +82,8 @@ describe('the embedded bus beside dbus-daemon', () => {
       );
       await Promise.all(clients.map(roundTrip));
       const results = [];
-      for (const { who, name, action } of steps) {
-        const { daemon } = clients[who];
+      for (const { client, name, action } of steps) {
+        const { daemon } = clients[client];
         results.push(await (action < 0 ? daemon.ReleaseName(name) : daemon.RequestName(name, action)));
         results.push(label(await observer.daemon.ListQueuedOwners(name).catch((error) => error.errorName)));
       }
@@ -89,11 +92,11 @@ describe('the embedded bus beside dbus-daemon', () => {
         results.push(label(await observer.daemon.ListQueuedOwners(name).catch((error) => error.errorName)));
       await Promise.all(clients.slice(1).map(roundTrip));
       // The order in which a departing client loses several names is not specified.
-      const heard = logs
+      const signals = logs
         .slice(1)
-        .map(({ values }) => values.filter(isOfWellKnown).toSorted((a, b) => a[1].localeCompare(b[1])));
+        .map(({ values }) => values.filter(isAboutWellKnownName).toSorted((a, b) => a[1].localeCompare(b[1])));
       await Promise.all([observer, ...clients].map((client) => client.close()));
-      return { results, heard };
+      return { results, signals };
     }
     await fc.assert(
       fc.asyncProperty(fc.array(step, { maxLength: 25, size: 'max' }), async (steps) => {
@@ -104,21 +107,23 @@ describe('the embedded bus beside dbus-daemon', () => {
     );
   });
 
-  it('gives the same errors', async () => {
-    const ask = (member, signature = '', ...body) => [{ ...DAEMON, member, signature, body }];
+  it('replies with the same errors', async () => {
+    const busCall = (member, signature = '', ...body) => [{ ...DAEMON, member, signature, body }];
     const absent = { destination: 'a.Absent', path: '/', member: 'M' };
     const calls = [
-      ask('Hello'),
-      ask('Nothing'),
+      busCall('Hello'),
+      busCall('Nothing'),
       [{ ...DAEMON, interface: 'a.b', member: 'GetId' }],
-      ask('GetId', 's', ''),
-      ...[':1.1', 'nodots', DAEMON.destination].map((name) => ask('RequestName', 'su', name, 0)),
-      ...['GetNameOwner', 'GetConnectionUnixUser', 'ListQueuedOwners'].map((member) => ask(member, 's', 'a.Absent')),
-      ask('StartServiceByName', 'su', 'a.Absent', 0),
-      ...["colour='red'", "arg0='a',arg0path='/'", `arg0='${'a'.repeat(2000)}'`].map((rule) =>
-        ask('AddMatch', 's', rule),
+      busCall('GetId', 's', ''),
+      ...[':1.1', 'nodots', DAEMON.destination].map((name) => busCall('RequestName', 'su', name, 0)),
+      ...['GetNameOwner', 'GetConnectionUnixUser', 'ListQueuedOwners'].map((member) =>
+        busCall(member, 's', 'a.Absent'),
       ),
-      ask('RemoveMatch', 's', "member='M'"),
+      busCall('StartServiceByName', 'su', 'a.Absent', 0),
+      ...["colour='red'", "arg0='a',arg0path='/'", `arg0='${'a'.repeat(2000)}'`].map((rule) =>
+        busCall('AddMatch', 's', rule),
+      ),
+      busCall('RemoveMatch', 's', "member='M'"),
       [absent],
       [absent, { autoStart: false }],
       [{ ...absent, destination: ':9.9' }],
@@ -132,7 +137,7 @@ describe('the embedded bus beside dbus-daemon', () => {
     expect(embedded).to.eql(real);
   });
 
-  it('stamps the sender, and passes on a body as it was written', async () => {
+  it('stamps the sender, and forwards a body byte for byte', async () => {
     const [embedded, real] = await onBoth(async (address) => {
       const bus = await connectTo(address, { byteOrder: 'big' });
       const events = await bus.monitor([{ member: 'C' }]).open();
@@ -156,9 +161,12 @@ describe('the embedded bus beside dbus-daemon', () => {
     });
     expect(embedded).to.eql(real).and.include(true);
   });
+});
 
+describe('the embedded bus', () => {
   it('serves busctl and gdbus from this process', async () => {
-    const { address } = await started();
+    need('busctl', 'gdbus');
+    const { address } = await startForTest();
     const bus = await connectTo(address);
     await bus.requestName('a.App');
     record(bus.calls('/'), (call) => call.reply({ signature: 's', body: ['hello'] }));
