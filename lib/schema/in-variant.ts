@@ -2,7 +2,7 @@ import { setOwn } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { ProtocolError } from '../errors.js';
 import { Variant } from '../wire/values.js';
-import { conform, MISFIT } from './conform.js';
+import { conform, MISFIT } from './convert-value.js';
 import { decodeAs, signatureOf, type SingleType } from './mapping.js';
 
 /** Whether a variant is the empty `ai` that some services send for "no value", where no array was declared. */

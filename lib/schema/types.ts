@@ -21,7 +21,7 @@ import {
 } from './mapping.js';
 import type { NamedArguments } from './spec.js';
 
-export { enumeration as enum, flags } from './symbolic-mappings.js';
+export { enumeration as enum, flags } from './enum-and-flags.js';
 
 type Fields = Readonly<Record<string, SingleType>>;
 type Dict = Record<string, unknown>;
