@@ -1,5 +1,5 @@
 import { BadValue } from '../wire/bad-value.js';
-import { type ArgumentDefinition, signatureOfArguments, wholeOf } from './definition.js';
+import { type ArgumentDefinition, signatureOfArguments, namedArgumentStructs } from './definition.js';
 import { decodeAs, encodeAs, type SingleType } from './mapping.js';
 
 /** Converts the arguments of one method or signal between a user's values and a message's body. */
@@ -8,14 +8,14 @@ export class ArgumentList {
   /** How many values your code has for them. */
   readonly length: number;
   /** Present when they are one object. */
-  readonly #whole: SingleType | undefined;
+  readonly #struct: SingleType | undefined;
   /** Absent when no argument is mapped, which is the usual case and then costs nothing. */
   readonly #types: readonly SingleType[] | undefined;
 
   private constructor(args: readonly ArgumentDefinition[]) {
     this.signature = signatureOfArguments(args);
-    this.#whole = wholeOf.get(args);
-    this.length = this.#whole ? 1 : args.length;
+    this.#struct = namedArgumentStructs.get(args);
+    this.length = this.#struct ? 1 : args.length;
     this.#types = args.some(({ type }) => typeof type !== 'string') ? args.map(({ type }) => type) : undefined;
   }
 
@@ -29,9 +29,9 @@ export class ArgumentList {
 
   /** A wrong number of values is left for the body's encoder to report. */
   encode(values: readonly unknown[]): readonly unknown[] {
-    if (this.#whole !== undefined) {
+    if (this.#struct !== undefined) {
       try {
-        return encodeAs(this.#whole, values.length === 1 ? values[0] : values) as unknown[];
+        return encodeAs(this.#struct, values.length === 1 ? values[0] : values) as unknown[];
       } catch (error) {
         throw BadValue.at('the arguments', error);
       }
@@ -47,11 +47,11 @@ export class ArgumentList {
   }
 
   get isMapped(): boolean {
-    return this.#types !== undefined || this.#whole !== undefined;
+    return this.#types !== undefined || this.#struct !== undefined;
   }
 
   decode(body: readonly unknown[], strict?: boolean): readonly unknown[] {
-    if (this.#whole !== undefined) return [decodeAs(this.#whole, body, strict)];
+    if (this.#struct !== undefined) return [decodeAs(this.#struct, body, strict)];
     return this.#types?.map((type, index) => decodeAs(type, body[index], strict)) ?? body;
   }
 

@@ -53,27 +53,30 @@ export interface PropertyDefinition {
 }
 
 // Each part of a member remembers its types, so that they survive being spread into another definition.
-type Table<Member> = Readonly<Record<string, Member & Remembering<unknown>>>;
-type Known<K> = string extends K ? never : K;
-type List<Types> = readonly ArgumentDefinition[] & Remembering<Types>;
+type MemberTable<Member> = Readonly<Record<string, Member & Remembering<unknown>>>;
+type LiteralKey<K> = string extends K ? never : K;
+type TypedArguments<Types> = readonly ArgumentDefinition[] & Remembering<Types>;
 
 type TypedMethod<M> = {
-  readonly in: List<Get<M, 'in', never>>;
-  readonly out: List<Get<M, 'out', never>>;
+  readonly in: TypedArguments<Get<M, 'in', never>>;
+  readonly out: TypedArguments<Get<M, 'out', never>>;
   readonly annotations: Annotations;
 } & (M extends { overloads: infer O }
   ? { readonly overloads: { readonly [I in keyof O]: TypedMethod<O[I]> } }
   : Pick<MethodDefinition, 'overloads'>);
-type TypedSignal<S> = { readonly args: List<Omit<S, 'overloads'>>; readonly annotations: Annotations } & (S extends {
+type TypedSignal<S> = {
+  readonly args: TypedArguments<Omit<S, 'overloads'>>;
+  readonly annotations: Annotations;
+} & (S extends {
   overloads: infer O;
 }
   ? { readonly overloads: { readonly [I in keyof O]: TypedSignal<O[I]> } }
   : Pick<SignalDefinition, 'overloads'>);
 
-type TypedMethods<M> = { readonly [K in keyof M as Known<K>]: TypedMethod<M[K]> };
-type TypedSignals<S> = { readonly [K in keyof S as Known<K>]: TypedSignal<S[K]> };
+type TypedMethods<M> = { readonly [K in keyof M as LiteralKey<K>]: TypedMethod<M[K]> };
+type TypedSignals<S> = { readonly [K in keyof S as LiteralKey<K>]: TypedSignal<S[K]> };
 type TypedProperties<P> = {
-  readonly [K in keyof P as Known<K>]: Omit<PropertyDefinition, 'type' | 'access' | 'optional'> & {
+  readonly [K in keyof P as LiteralKey<K>]: Omit<PropertyDefinition, 'type' | 'access' | 'optional'> & {
     readonly type: SingleType & Remembering<P[K]>;
     readonly access: Get<P[K], 'access', Access>;
     readonly optional: Get<P[K], 'optional', boolean>;
@@ -84,15 +87,17 @@ type TypedProperties<P> = {
 export interface InterfaceDefinition<T = InterfaceTypes> extends Remembering<T> {
   readonly name: string;
   readonly at?: DefaultTarget | undefined;
-  readonly methods: Table<MethodDefinition> & TypedMethods<Get<T, 'methods', unknown>>;
-  readonly signals: Table<SignalDefinition> & TypedSignals<Get<T, 'signals', unknown>>;
-  readonly properties: Table<PropertyDefinition> & TypedProperties<Get<T, 'properties', unknown>>;
+  readonly methods: MemberTable<MethodDefinition> & TypedMethods<Get<T, 'methods', unknown>>;
+  readonly signals: MemberTable<SignalDefinition> & TypedSignals<Get<T, 'signals', unknown>>;
+  readonly properties: MemberTable<PropertyDefinition> & TypedProperties<Get<T, 'properties', unknown>>;
   readonly emits: Emits;
   readonly annotations: Annotations;
 }
 
 /** The `at` of a spec, if it has one. */
-export type Placed<Spec> = Spec extends { readonly at: infer At extends DefaultTarget } ? { readonly at: At } : unknown;
+export type WithDefaultTarget<Spec> = Spec extends { readonly at: infer At extends DefaultTarget }
+  ? { readonly at: At }
+  : unknown;
 
 export const EMITS_ANNOTATION = 'org.freedesktop.DBus.Property.EmitsChangedSignal';
 export const NO_REPLY_ANNOTATION = 'org.freedesktop.DBus.Method.NoReply';
@@ -114,7 +119,7 @@ function checkText(text: unknown, place: string): string {
 }
 
 /** A frozen table without a prototype, so that a name such as `constructor` finds nothing that was not declared. */
-function table<In, Out>(
+function frozenTable<In, Out>(
   source: Readonly<Record<string, In>> | undefined,
   place: string,
   convert: (name: string, value: In) => Out,
@@ -129,7 +134,7 @@ function table<In, Out>(
 
 function defineAnnotations(annotations: Annotations | undefined, place: string): Annotations {
   const here = `${place} annotations`;
-  return table(annotations, here, (name, value) => checkText(value, `${here} ${checkText(name, here)}`));
+  return frozenTable(annotations, here, (name, value) => checkText(value, `${here} ${checkText(name, here)}`));
 }
 
 /** `emits` and its annotation are one setting. A definition has it in `emits` alone. */
@@ -170,16 +175,16 @@ export function signatureOfArguments(args: readonly ArgumentDefinition[]): strin
 }
 
 /** For each list that `types.named` made, the struct that turns it into one object. */
-export const wholeOf = new WeakMap<object, TypeMapping>();
+export const namedArgumentStructs = new WeakMap<object, TypeMapping>();
 
-export function nameArguments(list: readonly ArgumentSpec[], whole: TypeMapping): readonly ArgumentDefinition[] {
+export function nameArguments(list: readonly ArgumentSpec[], struct: TypeMapping): readonly ArgumentDefinition[] {
   const args = defineArguments(list, 'named');
-  wholeOf.set(args, whole);
+  namedArgumentStructs.set(args, struct);
   return args;
 }
 
 export function defineArguments(spec: ArgumentsSpec | undefined, place: string): readonly ArgumentDefinition[] {
-  if (wholeOf.has(spec as object)) return spec as readonly ArgumentDefinition[];
+  if (namedArgumentStructs.has(spec as object)) return spec as readonly ArgumentDefinition[];
   const list: readonly (SingleType | ArgumentSpec)[] = Array.isArray(spec) ? spec : splitSignature(spec ?? '', place);
   const args = list.map((argument, index) => defineArgument(argument, `${place} argument ${index}`));
   splitSignature(signatureOfArguments(args), place);
@@ -201,7 +206,7 @@ function withOverloads<Spec, Form extends object>(
   return overloads.length === 0 ? first : { ...first, overloads: Object.freeze(overloads) };
 }
 
-function defineMethodForm(spec: MethodSpec, place: string, ...otherKeys: string[]): MethodDefinition {
+function defineMethodOverload(spec: MethodSpec, place: string, ...otherKeys: string[]): MethodDefinition {
   checkKeys(spec, ['in', 'out', 'annotations', ...otherKeys], place);
   return {
     in: defineArguments(spec.in, `${place} in`),
@@ -212,11 +217,15 @@ function defineMethodForm(spec: MethodSpec, place: string, ...otherKeys: string[
 
 export function defineMethod(name: string, spec: MethodSpec, owner: string): MethodDefinition {
   const place = `${owner} method ${checkName(name, MEMBER_NAME, `${owner} method`)}`;
-  const first = defineMethodForm(spec, place, 'overloads');
-  return withOverloads(first, spec.overloads, place, defineMethodForm, (form) => form.in);
+  const first = defineMethodOverload(spec, place, 'overloads');
+  return withOverloads(first, spec.overloads, place, defineMethodOverload, (form) => form.in);
 }
 
-function defineSignalForm(spec: ArgumentsSpec | SignalSpec, place: string, ...otherKeys: string[]): SignalDefinition {
+function defineSignalOverload(
+  spec: ArgumentsSpec | SignalSpec,
+  place: string,
+  ...otherKeys: string[]
+): SignalDefinition {
   const full = (typeof spec === 'string' || Array.isArray(spec) ? { args: spec } : spec) as SignalSpec;
   checkKeys(full, ['args', 'annotations', ...otherKeys], place);
   return { args: defineArguments(full.args, place), annotations: defineAnnotations(full.annotations, place) };
@@ -224,8 +233,8 @@ function defineSignalForm(spec: ArgumentsSpec | SignalSpec, place: string, ...ot
 
 export function defineSignal(name: string, spec: ArgumentsSpec | SignalSpec, owner: string): SignalDefinition {
   const place = `${owner} signal ${checkName(name, MEMBER_NAME, `${owner} signal`)}`;
-  const first = defineSignalForm(spec, place, 'overloads');
-  return withOverloads(first, (spec as SignalSpec).overloads, place, defineSignalForm, (form) => form.args);
+  const first = defineSignalOverload(spec, place, 'overloads');
+  return withOverloads(first, (spec as SignalSpec).overloads, place, defineSignalOverload, (form) => form.args);
 }
 
 export function defineProperty(
@@ -245,14 +254,14 @@ export function defineProperty(
   };
 }
 
-function definePlace(at: DefaultTarget, place: string): DefaultTarget {
+function defineDefaultTarget(at: DefaultTarget, place: string): DefaultTarget {
   checkKeys(at, ['destination', 'path'], place);
   if (at.destination !== undefined) checkName(at.destination, ANY_BUS_NAME, `${place} destination`);
   if (at.path !== undefined) checkName(at.path, OBJECT_PATH, `${place} path`);
   return Object.freeze({ ...at });
 }
 
-const definitions = new WeakSet<object>();
+const checkedDefinitions = new WeakSet<object>();
 
 /**
  * Describes an interface once, for proxies and for services. Throws `MarshalError` if any part is not valid.
@@ -267,7 +276,7 @@ const definitions = new WeakSet<object>();
 export function defineInterface<const Spec extends InterfaceSpec>(
   name: string,
   spec: Checked<Spec, InterfaceSpec>,
-): InterfaceDefinition<TypesOf<Spec>> & Placed<Spec>;
+): InterfaceDefinition<TypesOf<Spec>> & WithDefaultTarget<Spec>;
 export function defineInterface(name: string, spec: InterfaceSpec): InterfaceDefinition<unknown> {
   checkName(name, INTERFACE_NAME, 'defineInterface');
   // A definition that is spread into this one brings its own name along.
@@ -275,15 +284,15 @@ export function defineInterface(name: string, spec: InterfaceSpec): InterfaceDef
   const own = defineEmits(spec, true, name);
   const definition = Object.freeze({
     name,
-    methods: table(spec.methods, `${name} methods`, (member, method) => defineMethod(member, method, name)),
-    signals: table(spec.signals, `${name} signals`, (member, signal) => defineSignal(member, signal, name)),
-    properties: table(spec.properties, `${name} properties`, (member, property) =>
+    methods: frozenTable(spec.methods, `${name} methods`, (member, method) => defineMethod(member, method, name)),
+    signals: frozenTable(spec.signals, `${name} signals`, (member, signal) => defineSignal(member, signal, name)),
+    properties: frozenTable(spec.properties, `${name} properties`, (member, property) =>
       defineProperty(member, property, name, own.emits),
     ),
     ...own,
-    ...(spec.at !== undefined && { at: definePlace(spec.at, `${name} at`) }),
+    ...(spec.at !== undefined && { at: defineDefaultTarget(spec.at, `${name} at`) }),
   });
-  definitions.add(definition);
+  checkedDefinitions.add(definition);
   return definition;
 }
 
@@ -293,7 +302,7 @@ export function isDefinition(value: unknown): value is InterfaceDefinition {
 }
 
 export function checkDefinition(value: unknown): InterfaceDefinition {
-  if (definitions.has(value as object)) return value as InterfaceDefinition;
+  if (checkedDefinitions.has(value as object)) return value as InterfaceDefinition;
   if (isDefinition(value))
     return defineInterface(value.name, value) as InterfaceDefinition<unknown> as InterfaceDefinition;
   throw new MarshalError(`expected the result of defineInterface, got ${show(value)}`);

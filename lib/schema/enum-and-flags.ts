@@ -14,7 +14,7 @@ type IntegerCode = keyof typeof WIDTHS;
 const INTEGER_CODES = Object.keys(WIDTHS) as IntegerCode[];
 
 /** A value that has no name. Written so, `string` does not swallow the names beside it. */
-type Nameless<T> = T extends string ? string & NonNullable<unknown> : T;
+type Unnamed<T> = T extends string ? string & NonNullable<unknown> : T;
 
 function checkNames(code: string, names: object, place: string): Map<string, unknown> {
   if (!isPlainObject(names)) throw new MarshalError(`${place}: expected values by name, got ${show(names)}`);
@@ -40,7 +40,7 @@ const noSuchName = (names: ReadonlyMap<string, unknown>, given: unknown): BadVal
 export function enumeration<C extends IntegerCode | 's', const N extends Readonly<Record<string, Input<C>>>>(
   code: C,
   names: N,
-): TypeMapping<(keyof N & string) | Nameless<Value<C>>, (keyof N & string) | Nameless<Input<C>>>;
+): TypeMapping<(keyof N & string) | Unnamed<Value<C>>, (keyof N & string) | Unnamed<Input<C>>>;
 export function enumeration(code: string, names: object): TypeMapping {
   const values = checkNames(checkChoice(code, [...INTEGER_CODES, 's'], 'enum'), names, 'enum');
   // The first name of a value wins.

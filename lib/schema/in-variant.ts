@@ -2,7 +2,7 @@ import { setOwn } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { ProtocolError } from '../errors.js';
 import { Variant } from '../wire/values.js';
-import { conform, MISFIT } from './convert-value.js';
+import { convertValue, MISFIT } from './convert-value.js';
 import { decodeAs, signatureOf, type SingleType } from './mapping.js';
 
 /** Whether a variant is the empty `ai` that some services send for "no value", where no array was declared. */
@@ -18,7 +18,7 @@ export function readFromVariant(type: SingleType, variant: Variant): unknown {
   const declared = signatureOf(type);
   if (declared === variant.signature) return decodeAs(type, variant.value);
   if (declared === 'v') return decodeAs(type, variant);
-  const value = conform(declared, variant.signature, variant.value);
+  const value = convertValue(declared, variant.signature, variant.value);
   return value === MISFIT ? variant.value : decodeAs(type, value);
 }
 

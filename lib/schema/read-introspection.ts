@@ -28,7 +28,7 @@ function readEach<T>(
   kind: string,
   skipped: string[],
   read: (name: string, element: XmlElement) => T,
-  formOf: (item: T) => string = () => '',
+  overloadKey: (item: T) => string = () => '',
 ): Map<string, [T, ...T[]]> {
   const found = new Map<string, [T, ...T[]]>();
   const seen = new Set<string>();
@@ -36,7 +36,7 @@ function readEach<T>(
     const name = attribute(element, 'name') ?? '';
     try {
       const item = read(name, element);
-      const key = `${name} ${formOf(item)}`;
+      const key = `${name} ${overloadKey(item)}`;
       if (seen.has(key)) skipped.push(`${attribute(parent, 'name') ?? 'node'} ${kind} ${show(name)}: it occurs twice`);
       else if (found.get(name)?.push(item) === undefined) found.set(name, [item]);
       seen.add(key);
@@ -81,10 +81,10 @@ function readInterface(name: string, element: XmlElement, skipped: string[]): In
   const members = <T>(
     kind: string,
     read: (member: string, child: XmlElement) => T,
-    formOf?: (form: T) => string,
+    overloadKey?: (form: T) => string,
   ): Record<string, T> =>
     Object.fromEntries(
-      Array.from(readEach(element, kind, skipped, read, formOf), ([member, [first, ...overloads]]) => [
+      Array.from(readEach(element, kind, skipped, read, overloadKey), ([member, [first, ...overloads]]) => [
         member,
         overloads.length === 0 ? first : { ...first, overloads },
       ]),

@@ -9,8 +9,8 @@ import {
   type InterfaceDefinition,
   isSingleType,
   signatureOfArguments,
-  type Placed,
-  wholeOf,
+  type WithDefaultTarget,
+  namedArgumentStructs,
 } from './definition.js';
 import { checkType, type Read, signatureOf, type SingleType, type Written } from './mapping.js';
 import type {
@@ -24,42 +24,44 @@ import type {
   PropertySpec,
 } from './spec.js';
 
-type Each<T, Kind extends keyof InterfaceTypes, Change> = { readonly [K in keyof Members<T, Kind>]?: Change };
+type PerMember<T, Kind extends keyof InterfaceTypes, Change> = { readonly [K in keyof Members<T, Kind>]?: Change };
 
 /** What `refine` takes. */
 export interface Refinement<T = InterfaceTypes> {
   readonly at?: DefaultTarget;
-  readonly methods?: Each<T, 'methods', { readonly in?: ArgumentsSpec; readonly out?: ArgumentsSpec }>;
-  readonly signals?: Each<T, 'signals', ArgumentsSpec>;
-  readonly properties?: Each<T, 'properties', SingleType | Partial<Omit<PropertySpec, 'annotations'>>>;
+  readonly methods?: PerMember<T, 'methods', { readonly in?: ArgumentsSpec; readonly out?: ArgumentsSpec }>;
+  readonly signals?: PerMember<T, 'signals', ArgumentsSpec>;
+  readonly properties?: PerMember<T, 'properties', SingleType | Partial<Omit<PropertySpec, 'annotations'>>>;
 }
 
-type Merged<Old, New> = { [K in keyof Old]: K extends keyof New ? New[K] : Old[K] };
-type Retyped<T> = { read: Read<T>; written: Written<T> };
-type Lists<Change> = { [K in keyof Change]: ArgumentTypesOf<Change[K]> };
-type Settings<Change> = Change extends SingleType
-  ? Retyped<Change>
+type Overridden<Old, New> = { [K in keyof Old]: K extends keyof New ? New[K] : Old[K] };
+type ValueTypes<T> = { read: Read<T>; written: Written<T> };
+type MethodChanges<Change> = { [K in keyof Change]: ArgumentTypesOf<Change[K]> };
+type PropertyChanges<Change> = Change extends SingleType
+  ? ValueTypes<Change>
   : Change extends { type: infer T }
-    ? Change & Retyped<T>
+    ? Change & ValueTypes<T>
     : Change;
 
-type Table<Old, Changes, Kind> = {
+type RefinedMembers<Old, Changes, Kind> = {
   [K in keyof Old]: K extends keyof Changes
-    ? Merged<
+    ? Overridden<
         Old[K],
         Kind extends 'methods'
-          ? Lists<Changes[K]>
+          ? MethodChanges<Changes[K]>
           : Kind extends 'signals'
             ? ArgumentTypesOf<Changes[K]>
-            : Settings<Changes[K]>
+            : PropertyChanges<Changes[K]>
       >
     : Old[K];
 };
 
 /** The types of an interface after a refinement. */
-export type Refined<T, R> = { [Kind in keyof InterfaceTypes]: Table<Members<T, Kind>, Get<R, Kind, unknown>, Kind> };
+export type Refined<T, R> = {
+  [Kind in keyof InterfaceTypes]: RefinedMembers<Members<T, Kind>, Get<R, Kind, unknown>, Kind>;
+};
 
-function keep(signature: string, given: string, place: string): void {
+function checkSameSignature(signature: string, given: string, place: string): void {
   if (given !== signature)
     throw new MarshalError(`${place}: the signature must stay ${show(signature)}, got ${show(given)}`);
 }
@@ -71,8 +73,8 @@ function refineArguments(
   place: string,
 ): readonly ArgumentDefinition[] {
   const args = defineArguments(spec ?? old, place);
-  keep(signatureOfArguments(old), signatureOfArguments(args), place);
-  if (wholeOf.has(args)) return args;
+  checkSameSignature(signatureOfArguments(old), signatureOfArguments(args), place);
+  if (namedArgumentStructs.has(args)) return args;
   return args.map(({ name, type, annotations }, at) => ({
     name: name ?? old[at]?.name,
     type,
@@ -80,7 +82,7 @@ function refineArguments(
   }));
 }
 
-function refineEach<Member, Change>(
+function refineMembers<Member, Change>(
   members: Readonly<Record<string, Member>>,
   changes: Readonly<Record<string, Change | undefined>> = {},
   place: string,
@@ -105,7 +107,7 @@ export function refine<T, const R extends Refinement<NoInfer<T>>, At = undefined
   definition: InterfaceDefinition<T> & { readonly at?: At },
   refinement: Checked<R, Refinement<NoInfer<T>>>,
 ): InterfaceDefinition<Refined<T, R>> &
-  Placed<{
+  WithDefaultTarget<{
     at: R extends { readonly at: infer New } ? New & (At extends DefaultTarget ? Omit<At, keyof New> : unknown) : At;
   }>;
 export function refine(definition: InterfaceDefinition<unknown>, refinement: Refinement): InterfaceDefinition<unknown> {
@@ -115,7 +117,7 @@ export function refine(definition: InterfaceDefinition<unknown>, refinement: Ref
   return defineInterface(name, {
     ...old,
     at: refinement.at ? { ...old.at, ...refinement.at } : old.at,
-    methods: refineEach(old.methods, refinement.methods, `${name} methods`, (method, change, place) => {
+    methods: refineMembers(old.methods, refinement.methods, `${name} methods`, (method, change, place) => {
       checkKeys(change, ['in', 'out'], place);
       return {
         ...method,
@@ -123,11 +125,11 @@ export function refine(definition: InterfaceDefinition<unknown>, refinement: Ref
         out: refineArguments(method.out, change.out, `${place} out`),
       };
     }),
-    signals: refineEach(old.signals, refinement.signals, `${name} signals`, (signal, args, place) => ({
+    signals: refineMembers(old.signals, refinement.signals, `${name} signals`, (signal, args, place) => ({
       ...signal,
       args: refineArguments(signal.args, args, place),
     })),
-    properties: refineEach(old.properties, refinement.properties, `${name} properties`, (property, given, place) => {
+    properties: refineMembers(old.properties, refinement.properties, `${name} properties`, (property, given, place) => {
       const change = isSingleType(given) ? { type: given } : given;
       checkKeys(change, ['type', 'access', 'emits', 'optional'], place);
       const {
@@ -136,7 +138,7 @@ export function refine(definition: InterfaceDefinition<unknown>, refinement: Ref
         emits = property.emits,
         optional = property.optional,
       } = change;
-      keep(signatureOf(property.type), signatureOf(checkType(type, place)), place);
+      checkSameSignature(signatureOf(property.type), signatureOf(checkType(type, place)), place);
       return { ...property, type, access, emits, optional };
     }),
   });

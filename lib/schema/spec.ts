@@ -110,32 +110,32 @@ export type ArgumentTypesOf<A> = '~types' extends keyof A
       ? { read: { -readonly [I in keyof A]: Read<TypeOf<A[I]>> }; written: { [I in keyof A]: Written<TypeOf<A[I]>> } }
       : never;
 
-type MethodForm<M> = { in: ArgumentTypesOf<Get<M, 'in', ''>>; out: ArgumentTypesOf<Get<M, 'out', ''>> };
-type SignalForm<S> = ArgumentTypesOf<S extends ArgumentsSpec ? S : Get<S, 'args', ''>>;
+type MethodOverloadTypes<M> = { in: ArgumentTypesOf<Get<M, 'in', ''>>; out: ArgumentTypesOf<Get<M, 'out', ''>> };
+type SignalOverloadTypes<S> = ArgumentTypesOf<S extends ArgumentsSpec ? S : Get<S, 'args', ''>>;
 
 type MethodTypes<M> = M extends { readonly overloads: infer O extends readonly unknown[] }
-  ? MethodForm<M> & { overloads: { -readonly [I in keyof O]: MethodForm<O[I]> } }
-  : MethodForm<M>;
+  ? MethodOverloadTypes<M> & { overloads: { -readonly [I in keyof O]: MethodOverloadTypes<O[I]> } }
+  : MethodOverloadTypes<M>;
 
 type SignalTypes<S> = S extends { readonly overloads: infer O extends readonly unknown[] }
-  ? SignalForm<S> & { overloads: { -readonly [I in keyof O]: SignalForm<O[I]> } }
-  : SignalForm<S>;
+  ? SignalOverloadTypes<S> & { overloads: { -readonly [I in keyof O]: SignalOverloadTypes<O[I]> } }
+  : SignalOverloadTypes<S>;
 
 /** The table of another definition also takes any string, which is not one of its members. */
-type Declared<Table, K extends keyof Table> = string extends K ? ('~types' extends keyof Table[K] ? never : K) : K;
+type DeclaredKey<Table, K extends keyof Table> = string extends K ? ('~types' extends keyof Table[K] ? never : K) : K;
 
-type MethodTypesOf<M> = { -readonly [K in keyof M as Declared<M, K>]: MethodTypes<M[K]> };
-type SignalTypesOf<S> = { -readonly [K in keyof S as Declared<S, K>]: SignalTypes<S[K]> };
+type MethodTypesOf<M> = { -readonly [K in keyof M as DeclaredKey<M, K>]: MethodTypes<M[K]> };
+type SignalTypesOf<S> = { -readonly [K in keyof S as DeclaredKey<S, K>]: SignalTypes<S[K]> };
 
 /** The types of each form of a method or signal, as a tuple. */
 export type Forms<M> = M extends { overloads: infer O extends readonly unknown[] } ? [M, ...O] : [M];
 
-type Remembered<T, Way extends 'read' | 'written', Otherwise> = '~types' extends keyof T
-  ? Get<NonNullable<T['~types']>, Way, never>
+type Remembered<T, Direction extends 'read' | 'written', Otherwise> = '~types' extends keyof T
+  ? Get<NonNullable<T['~types']>, Direction, never>
   : Otherwise;
 
 type PropertyTypesOf<P> = {
-  -readonly [K in keyof P as Declared<P, K>]: {
+  -readonly [K in keyof P as DeclaredKey<P, K>]: {
     read: Remembered<TypeOf<P[K]>, 'read', Read<TypeOf<P[K]>>>;
     written: Remembered<TypeOf<P[K]>, 'written', Written<TypeOf<P[K]>>>;
     access: Get<P[K], 'access', 'read'> & Access;

@@ -16,7 +16,7 @@ export function repair(text: string): string {
   });
 }
 
-const CONTROLS: Readonly<Record<string, string>> = { n: '\n', r: '\r', t: '\t' };
+const CONTROL_CHARACTERS: Readonly<Record<string, string>> = { n: '\n', r: '\r', t: '\t' };
 
 /** busctl writes each byte beyond ASCII in octal, and gdbus a character that it cannot print by its number. */
 function unescape(text: string): string {
@@ -31,7 +31,7 @@ function unescape(text: string): string {
             .map((byte) => parseInt(byte, 8)),
         ).toString();
       const code = short ?? long;
-      return code === undefined ? (CONTROLS[other] ?? other) : String.fromCodePoint(parseInt(code, 16));
+      return code === undefined ? (CONTROL_CHARACTERS[other] ?? other) : String.fromCodePoint(parseInt(code, 16));
     },
   );
 }

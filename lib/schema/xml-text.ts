@@ -26,7 +26,7 @@ function decode(bytes: Uint8Array): string {
 }
 
 /** Where the text goes on after the next `end`, or its length if there is none. */
-function after(text: string, end: string, from: number): number {
+function indexAfter(text: string, end: string, from: number): number {
   const index = text.indexOf(end, from);
   return index === -1 ? text.length : index + end.length;
 }
@@ -37,7 +37,7 @@ function skipInternalSubset(text: string, from: number): number {
   token.lastIndex = from;
   for (let match; (match = token.exec(text)) !== null;) {
     if (match[0] === ']') return token.lastIndex;
-    token.lastIndex = after(text, match[0] === '<!--' ? '-->' : match[0], token.lastIndex);
+    token.lastIndex = indexAfter(text, match[0] === '<!--' ? '-->' : match[0], token.lastIndex);
   }
   return from;
 }
@@ -50,7 +50,7 @@ function findRoot(text: string): number {
     const start = text.indexOf('<', position);
     if (start === -1) return 0;
     if (text.startsWith('<!--', start)) {
-      position = after(text, '-->', start + 4);
+      position = indexAfter(text, '-->', start + 4);
     } else if (text.startsWith('<!', start) || text.startsWith('<?', start)) {
       position = start + 2;
       if (hasDoctype || text[start + 1] === '?') continue;

@@ -69,43 +69,43 @@ type Dict<K extends KeyCode, V, M extends Mode> = M extends 'read'
   : Readonly<Record<string, V | undefined>> | ReadonlyMap<WrittenAs[K], V | undefined>;
 
 /** Takes one complete type off the front of `S`: `[its TypeScript type, the rest of S]`, or `false`. */
-type Next<S, M extends Mode> = S extends `${infer C extends Code}${infer Rest}`
+type ParseType<S, M extends Mode> = S extends `${infer C extends Code}${infer Rest}`
   ? [M extends 'read' ? ReadAs[C] : WrittenAs[C], Rest]
   : S extends `ay${infer Rest}`
     ? [M extends 'read' ? Buffer : Uint8Array | readonly number[], Rest]
     : S extends `a{${infer K extends KeyCode}${infer Entry}`
-      ? Next<Entry, M> extends [infer V, `}${infer Rest}`]
+      ? ParseType<Entry, M> extends [infer V, `}${infer Rest}`]
         ? [Dict<K, V, M>, Rest]
         : false
       : S extends `a${infer Element}`
-        ? Next<Element, M> extends [infer T, infer Rest]
+        ? ParseType<Element, M> extends [infer T, infer Rest]
           ? [M extends 'read' ? T[] : readonly T[], Rest]
           : false
         : S extends `(${infer Fields}`
-          ? Run<Fields, M> extends [infer T extends [unknown, ...unknown[]], `)${infer Rest}`]
+          ? ParseTypes<Fields, M> extends [infer T extends [unknown, ...unknown[]], `)${infer Rest}`]
             ? [M extends 'read' ? T : Readonly<T>, Rest]
             : false
           : false;
 
 /** Takes complete types for as long as there are any: `[their tuple, the rest of S]`. */
-type Run<S, M extends Mode, Done extends unknown[] = []> =
-  Next<S, M> extends [infer T, infer Rest] ? Run<Rest, M, [...Done, T]> : [Done, S];
+type ParseTypes<S, M extends Mode, Done extends unknown[] = []> =
+  ParseType<S, M> extends [infer T, infer Rest] ? ParseTypes<Rest, M, [...Done, T]> : [Done, S];
 
-type One<S, M extends Mode> = S extends string ? (Next<S, M> extends [infer T, ''] ? T : never) : never;
-type All<S, M extends Mode> = S extends string
-  ? Run<S, M> extends [infer T extends unknown[], '']
+type SingleTypeOf<S, M extends Mode> = S extends string ? (ParseType<S, M> extends [infer T, ''] ? T : never) : never;
+type TupleOf<S, M extends Mode> = S extends string
+  ? ParseTypes<S, M> extends [infer T extends unknown[], '']
     ? T
     : never
   : never;
 
 /** What one complete type is read as: `Value<'a{sv}'>` is `Record<string, Variant>`. A bad signature gives `never`. */
-export type Value<S extends string> = string extends S ? unknown : One<S, 'read'>;
+export type Value<S extends string> = string extends S ? unknown : SingleTypeOf<S, 'read'>;
 
 /** What a signature is read as: `Values<'sx'>` is `[string, bigint]`. */
-export type Values<S extends string> = string extends S ? unknown[] : All<S, 'read'>;
+export type Values<S extends string> = string extends S ? unknown[] : TupleOf<S, 'read'>;
 
 /** What can be written as one complete type: `Input<'x'>` is `bigint | number`. */
-export type Input<S extends string> = string extends S ? unknown : One<S, 'write'>;
+export type Input<S extends string> = string extends S ? unknown : SingleTypeOf<S, 'write'>;
 
 /** What can be written for a signature: `Inputs<'sx'>` is `readonly [string, bigint | number]`. */
-export type Inputs<S extends string> = string extends S ? readonly unknown[] : Readonly<All<S, 'write'>>;
+export type Inputs<S extends string> = string extends S ? readonly unknown[] : Readonly<TupleOf<S, 'write'>>;
