@@ -1,6 +1,6 @@
 import { type ArgumentDefinition, EMITS_ANNOTATION, type InterfaceDefinition } from './definition.js';
-import { overloadEntries } from './overloads.js';
 import { signatureOf } from './mapping.js';
+import { overloadEntries } from './overloads.js';
 import type { Annotations, Emits } from './spec.js';
 
 const DOCTYPE = `<!DOCTYPE node PUBLIC "-//freedesktop//DTD D-BUS Object Introspection 1.0//EN"
@@ -17,6 +17,8 @@ const ESCAPES: Readonly<Record<string, string>> = {
   '\r': '&#13;',
 };
 
+const escape = (text: string): string => text.replace(/[&<>"\t\n\r]/g, (character) => ESCAPES[character] ?? '');
+
 /** The lines of one element. */
 function element(
   name: string,
@@ -24,19 +26,12 @@ function element(
   children: readonly string[] = [],
 ): string[] {
   let tag = name;
-  for (const [key, value] of Object.entries(attributes)) {
-    if (value !== undefined)
-      tag += ` ${key}="${value.replace(/[&<>"\t\n\r]/g, (character) => ESCAPES[character] ?? '')}"`;
-  }
+  for (const [key, value] of Object.entries(attributes)) if (value !== undefined) tag += ` ${key}="${escape(value)}"`;
   return children.length === 0 ? [`<${tag}/>`] : [`<${tag}>`, ...children.map((line) => `  ${line}`), `</${name}>`];
 }
 
 function annotationLines(annotations: Annotations): string[] {
   return Object.entries(annotations).flatMap(([name, value]) => element('annotation', { name, value }));
-}
-
-function emitsLines(emits: Emits | undefined): string[] {
-  return emits === undefined ? [] : annotationLines({ [EMITS_ANNOTATION]: String(emits) });
 }
 
 function argumentLines(args: readonly ArgumentDefinition[], direction?: string): string[] {
@@ -45,17 +40,14 @@ function argumentLines(args: readonly ArgumentDefinition[], direction?: string):
   );
 }
 
-function interfaceLines({
-  name,
-  methods,
-  signals,
-  properties,
-  emits,
-  annotations,
-}: InterfaceDefinition<unknown>): string[] {
+function interfaceLines(definition: InterfaceDefinition<unknown>): string[] {
+  const { name, methods, signals, properties, annotations } = definition;
+  // Each property repeats the interface's `emits`, because busctl does not apply the interface's default.
+  const emitsLines = (emits: Emits): string[] =>
+    emits === true && definition.emits === true ? [] : annotationLines({ [EMITS_ANNOTATION]: String(emits) });
   return element('interface', { name }, [
     ...annotationLines(annotations),
-    ...emitsLines(emits === true ? undefined : emits),
+    ...emitsLines(definition.emits),
     ...overloadEntries(methods).flatMap(([member, method]) =>
       element('method', { name: member }, [
         ...argumentLines(method.in, 'in'),
@@ -69,8 +61,7 @@ function interfaceLines({
     ...Object.entries(properties).flatMap(([member, property]) =>
       element('property', { name: member, type: signatureOf(property.type), access: property.access }, [
         ...annotationLines(property.annotations),
-        // Repeated on each property, because busctl does not apply the interface's default.
-        ...emitsLines(property.emits === true && emits === true ? undefined : property.emits),
+        ...emitsLines(property.emits),
       ]),
     ),
   ]);

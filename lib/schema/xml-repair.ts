@@ -7,8 +7,10 @@ const TOKEN = /<!--([^]*?)(?:-->|$)|<!\[CDATA\[[^]*?(?:\]\]>|$)|<\?[^]*?(?:\?>|$
 /** Mends what hand-written files get away with under Qt's tools: a raw `<` in a value, a raw `&`, and `--` in a comment. */
 export function repair(text: string): string {
   return text.replace(TOKEN, (token, comment?: string, value?: string) => {
-    if (comment !== undefined)
-      return `<!--${comment.replace(/-(?=-|$)/g, `-${HYPHEN_GAP}`)}${token.slice(4 + comment.length)}`;
+    if (comment !== undefined) {
+      const end = token.slice('<!--'.length + comment.length);
+      return `<!--${comment.replace(/-(?=-|$)/g, `-${HYPHEN_GAP}`)}${end}`;
+    }
     if (value === undefined) return token === '&' ? '&amp;' : token;
     const escaped = token.replace(/&(?!#?\w+;)/g, '&amp;');
     // One that holds the end of an element has lost its closing quote, which the parser should report.
@@ -18,22 +20,15 @@ export function repair(text: string): string {
 
 const CONTROL_CHARACTERS: Readonly<Record<string, string>> = { n: '\n', r: '\r', t: '\t' };
 
-/** busctl writes each byte beyond ASCII in octal, and gdbus a character that it cannot print by its number. */
+/** busctl escapes each byte beyond ASCII in octal. gdbus escapes an unprintable character by its code point. */
+const ESCAPE = /((?:\\[0-7]{3})+)|\\(u[\da-f]{4}|U000[\da-f]{5})|\\(.)/g;
+
 function unescape(text: string): string {
-  return text.replace(
-    /((?:\\[0-7]{3})+)|\\(?:u([\da-f]{4})|U(000[\da-f]{5}))|\\(.)/g,
-    (_, octal?: string, short?: string, long?: string, other: string = '') => {
-      if (octal !== undefined)
-        return Buffer.from(
-          octal
-            .slice(1)
-            .split('\\')
-            .map((byte) => parseInt(byte, 8)),
-        ).toString();
-      const code = short ?? long;
-      return code === undefined ? (CONTROL_CHARACTERS[other] ?? other) : String.fromCodePoint(parseInt(code, 16));
-    },
-  );
+  return text.replace(ESCAPE, (_, octal?: string, codePoint?: string, other: string = '') => {
+    if (codePoint !== undefined) return String.fromCodePoint(parseInt(codePoint.slice(1), 16));
+    if (octal === undefined) return CONTROL_CHARACTERS[other] ?? other;
+    return Buffer.from(Array.from(octal.matchAll(/\d+/g), ([byte]) => parseInt(byte, 8))).toString();
+  });
 }
 
 /** The XML in a reply to `Introspect` as `dbus-send`, `gdbus call`, `busctl call` or our own command prints it. */

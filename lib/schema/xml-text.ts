@@ -35,7 +35,7 @@ function indexAfter(text: string, end: string, from: number): number {
 function skipInternalSubset(text: string, from: number): number {
   const token = /<!--|["'\]]/g;
   token.lastIndex = from;
-  for (let match; (match = token.exec(text)) !== null;) {
+  for (let match = token.exec(text); match !== null; match = token.exec(text)) {
     if (match[0] === ']') return token.lastIndex;
     token.lastIndex = indexAfter(text, match[0] === '<!--' ? '-->' : match[0], token.lastIndex);
   }
@@ -46,21 +46,18 @@ function skipInternalSubset(text: string, from: number): number {
 function findRoot(text: string): number {
   let hasDoctype = false;
   let position = 0;
-  for (;;) {
-    const start = text.indexOf('<', position);
-    if (start === -1) return 0;
+  for (let start = text.indexOf('<'); start !== -1; start = text.indexOf('<', position)) {
+    if (text[start + 1] !== '!' && text[start + 1] !== '?') return start;
+    position = start + 2;
     if (text.startsWith('<!--', start)) {
       position = indexAfter(text, '-->', start + 4);
-    } else if (text.startsWith('<!', start) || text.startsWith('<?', start)) {
-      position = start + 2;
-      if (hasDoctype || text[start + 1] === '?') continue;
+    } else if (text[start + 1] === '!' && !hasDoctype) {
       hasDoctype = true;
       const subset = /^[^<>[]*\[/.exec(text.slice(position));
       if (subset !== null) position = skipInternalSubset(text, position + subset[0].length);
-    } else {
-      return start;
     }
   }
+  return 0;
 }
 
 /**
@@ -71,14 +68,15 @@ export function xmlText(xml: string | Uint8Array): string {
   if (typeof xml !== 'string' && !isUint8Array(xml)) {
     throw new MarshalError(`expected XML as a string or as bytes, got ${show(xml)}`);
   }
-  if (xml.length > MAX_XML_SIZE)
+  if (xml.length > MAX_XML_SIZE) {
     throw new ProtocolError(`the XML is larger than the limit of ${MAX_XML_SIZE / 2 ** 20} MiB`);
+  }
   // The parser would do this too, in quadratic time.
   const text = unquote(typeof xml === 'string' ? xml : decode(xml)).replace(/\r\n?/g, '\n');
   const root = findRoot(text);
-  const blanked = (end: number): string => text.slice(0, end).replace(/[^\n]+/g, '');
-  if (!/^<interface[\s/>]/.test(text.slice(root))) return blanked(root) + text.slice(root);
+  const newlinesBefore = (end: number): string => text.slice(0, end).replace(/[^\n]+/g, '');
+  if (!/^<interface[\s/>]/.test(text.slice(root))) return newlinesBefore(root) + text.slice(root);
   // The comment right before the first interface documents it.
   const start = text.slice(0, root).trimEnd().endsWith('-->') ? Math.max(text.lastIndexOf('<!--', root), 0) : root;
-  return `${blanked(start)}<node>${text.slice(start)}</node>`;
+  return `${newlinesBefore(start)}<node>${text.slice(start)}</node>`;
 }
