@@ -5,25 +5,27 @@ import { decodeAs, encodeAs, type SingleType } from './mapping.js';
 /** Converts the arguments of one method or signal between a user's values and a message's body. */
 export class ArgumentList {
   readonly signature: string;
-  /** How many values your code has for them. */
+  /** Whether values need `encode` and `decode`. In the usual case no argument has a mapping, and both do nothing. */
+  readonly isMapped: boolean;
+  /** How many values the user's code has for these arguments. */
   readonly length: number;
-  /** Present when they are one object. */
+  /** For a list from `types.named`, the mapping between all its arguments and one object. */
   readonly #struct: SingleType | undefined;
-  /** Absent when no argument is mapped, which is the usual case and then costs nothing. */
-  readonly #types: readonly SingleType[] | undefined;
+  readonly #types: readonly SingleType[];
 
   private constructor(args: readonly ArgumentDefinition[]) {
     this.signature = signatureOfArguments(args);
     this.#struct = namedArgumentStructs.get(args);
+    this.#types = args.map(({ type }) => type);
     this.length = this.#struct ? 1 : args.length;
-    this.#types = args.some(({ type }) => typeof type !== 'string') ? args.map(({ type }) => type) : undefined;
+    this.isMapped = this.#struct !== undefined || this.#types.some((type) => typeof type !== 'string');
   }
 
-  static readonly #lists = new WeakMap<readonly ArgumentDefinition[], ArgumentList>();
+  static readonly #cache = new WeakMap<readonly ArgumentDefinition[], ArgumentList>();
 
   static of(args: readonly ArgumentDefinition[]): ArgumentList {
-    const list = ArgumentList.#lists.get(args) ?? new ArgumentList(args);
-    ArgumentList.#lists.set(args, list);
+    const list = ArgumentList.#cache.get(args) ?? new ArgumentList(args);
+    ArgumentList.#cache.set(args, list);
     return list;
   }
 
@@ -36,7 +38,7 @@ export class ArgumentList {
         throw BadValue.at('the arguments', error);
       }
     }
-    if (this.#types === undefined || values.length !== this.length) return values;
+    if (!this.isMapped || values.length !== this.length) return values;
     return this.#types.map((type, index) => {
       try {
         return encodeAs(type, values[index]);
@@ -46,13 +48,10 @@ export class ArgumentList {
     });
   }
 
-  get isMapped(): boolean {
-    return this.#types !== undefined || this.#struct !== undefined;
-  }
-
   decode(body: readonly unknown[], strict?: boolean): readonly unknown[] {
+    if (!this.isMapped) return body;
     if (this.#struct !== undefined) return [decodeAs(this.#struct, body, strict)];
-    return this.#types?.map((type, index) => decodeAs(type, body[index], strict)) ?? body;
+    return this.#types.map((type, index) => decodeAs(type, body[index], strict));
   }
 
   /** The values for a result that is nothing, the one value, or a tuple. A wrong one is left for the encoder to report. */
@@ -62,7 +61,9 @@ export class ArgumentList {
   }
 
   /** The opposite of `pack`. */
-  readonly unpack = (packed: unknown): readonly unknown[] => this.encode(this.spread(packed));
+  unpack(packed: unknown): readonly unknown[] {
+    return this.encode(this.spread(packed));
+  }
 
   /** Decodes a body to `undefined`, its one value, or its tuple. */
   pack(body: readonly unknown[]): unknown {

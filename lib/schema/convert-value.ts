@@ -1,48 +1,43 @@
 import { isMap } from 'node:util/types';
 import { type BasicCode, parseSingleType, type Type } from '../wire/signature.js';
 
-/** Stands for a value that cannot be read as the declared type. */
-export const MISFIT = Symbol('misfit');
-
 const isText = (code: BasicCode): boolean => 'sog'.includes(code);
-const is64Bit = (code: BasicCode): boolean => 'xt'.includes(code);
-const isBytes = (type: Type): boolean => type.signature === 'ay';
+const isByte = (item: unknown): item is number => typeof item === 'number' && item === (item & 0xff);
 
-function convertBasic(code: BasicCode, sent: BasicCode, value: unknown): unknown {
-  if (code === sent || (isText(code) && isText(sent))) return value;
-  if (!'ynqiudxt'.includes(code)) return MISFIT;
-  if (typeof value === 'number') return !is64Bit(code) ? value : Number.isInteger(value) ? BigInt(value) : MISFIT;
-  if (typeof value !== 'bigint') return MISFIT;
-  return is64Bit(code) ? value : code === 'd' || Number.isSafeInteger(Number(value)) ? Number(value) : MISFIT;
+function convertBasic(declared: BasicCode, sent: BasicCode, value: unknown): unknown {
+  if (declared === sent || (isText(declared) && isText(sent))) return value;
+  if (typeof value !== 'number' && typeof value !== 'bigint') return undefined;
+  if ('xt'.includes(declared)) return typeof value === 'bigint' || Number.isInteger(value) ? BigInt(value) : undefined;
+  if (!'ynqiud'.includes(declared)) return undefined;
+  const fits = typeof value === 'number' || declared === 'd' || Number.isSafeInteger(Number(value));
+  return fits ? Number(value) : undefined;
 }
 
-function convert(type: Type, sent: Type, value: unknown): unknown {
-  const orMisfit = (parts: readonly unknown[], whole: () => unknown): unknown =>
-    parts.includes(MISFIT) ? MISFIT : whole();
-  if (type.signature === sent.signature) return value;
-  if (type.kind === 'basic' && sent.kind === 'basic') return convertBasic(type.code, sent.code, value);
-  if (type.kind === 'array' && sent.kind === 'array') {
-    const items = Array.from(value as Iterable<unknown>, (item) => convert(type.element, sent.element, item));
-    if (!isBytes(type)) return orMisfit(items, () => items);
-    const isByte = (item: unknown): item is number => typeof item === 'number' && item === (item & 0xff);
-    return items.every(isByte) ? Buffer.from(items) : MISFIT;
+function convert(declared: Type, sent: Type, value: unknown): unknown {
+  if (declared.signature === sent.signature) return value;
+  if (declared.kind === 'basic' && sent.kind === 'basic') return convertBasic(declared.code, sent.code, value);
+  if (declared.kind === 'array' && sent.kind === 'array') {
+    const items = Array.from(value as Iterable<unknown>, (item) => convert(declared.element, sent.element, item));
+    if (declared.signature === 'ay') return items.every(isByte) ? Buffer.from(items) : undefined;
+    return items.includes(undefined) ? undefined : items;
   }
-  if (type.kind === 'struct' && sent.kind === 'struct' && type.fields.length === sent.fields.length) {
-    const fields = type.fields.map((field, at) => convert(field, sent.fields[at] ?? field, (value as unknown[])[at]));
-    return orMisfit(fields, () => fields);
+  if (declared.kind === 'struct' && sent.kind === 'struct' && declared.fields.length === sent.fields.length) {
+    const fields = declared.fields.map((type, i) => convert(type, sent.fields[i] ?? type, (value as unknown[])[i]));
+    return fields.includes(undefined) ? undefined : fields;
   }
-  if (type.kind === 'dict' && sent.kind === 'dict') {
+  if (declared.kind === 'dict' && sent.kind === 'dict') {
     const entries = (isMap(value) ? [...value] : Object.entries(value as object)).map(
-      ([key, entry]) => [convertBasic(type.key, sent.key, key), convert(type.value, sent.value, entry)] as const,
+      ([key, item]) => [convertBasic(declared.key, sent.key, key), convert(declared.value, sent.value, item)] as const,
     );
-    return orMisfit(entries.flat(), () => (isText(type.key) ? Object.fromEntries(entries) : new Map(entries)));
+    if (entries.flat().includes(undefined)) return undefined;
+    return isText(declared.key) ? Object.fromEntries(entries) : new Map(entries);
   }
-  return MISFIT;
+  return undefined;
 }
 
 /**
- * A value that was sent as one type, in the form that another is read as, or `MISFIT`. Text is text, whatever its type,
- * and a number becomes a `bigint` or the reverse if that loses nothing. Containers are converted part by part.
+ * Converts a value from the type that was sent to the declared type, or returns `undefined` if it cannot. Strings,
+ * paths and signatures are interchangeable. So are numbers and bigints that are whole. Containers convert item by item.
  */
 export function convertValue(declared: string, sent: string, value: unknown): unknown {
   return convert(parseSingleType(declared), parseSingleType(sent), value);

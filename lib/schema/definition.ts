@@ -106,7 +106,7 @@ const ACCESS = ['read', 'write', 'readwrite'] as const;
 const EMITS = [true, 'invalidates', 'const', false] as const;
 
 /** The specification lets a property have any name, and real ones have hyphens and dots. */
-export const PROPERTY_NAME: NameKind = {
+const PROPERTY_NAME: NameKind = {
   bit: 0,
   expected: 'a property name (1 to 255 characters, none of them a space or a control character)',
   test: (name) => typeof name === 'string' && /^[^\p{C}\s]{1,255}$/u.test(name),
@@ -177,12 +177,6 @@ export function signatureOfArguments(args: readonly ArgumentDefinition[]): strin
 /** For each list that `types.named` made, the struct that turns it into one object. */
 export const namedArgumentStructs = new WeakMap<object, TypeMapping>();
 
-export function nameArguments(list: readonly ArgumentSpec[], struct: TypeMapping): readonly ArgumentDefinition[] {
-  const args = defineArguments(list, 'named');
-  namedArgumentStructs.set(args, struct);
-  return args;
-}
-
 export function defineArguments(spec: ArgumentsSpec | undefined, place: string): readonly ArgumentDefinition[] {
   if (namedArgumentStructs.has(spec as object)) return spec as readonly ArgumentDefinition[];
   const list: readonly (SingleType | ArgumentSpec)[] = Array.isArray(spec) ? spec : splitSignature(spec ?? '', place);
@@ -191,23 +185,28 @@ export function defineArguments(spec: ArgumentsSpec | undefined, place: string):
   return Object.freeze(args);
 }
 
-/** A member's first form with its others, which `define` makes one by one. No two may have the same arguments. */
-function withOverloads<Spec, Form extends object>(
-  first: Form,
+/** Adds the further overloads of a method or signal to its first. Their arguments must differ. */
+function withOverloads<Spec, Member extends MethodDefinition | SignalDefinition>(
+  first: Member,
   specs: readonly Spec[] = [],
   place: string,
-  define: (spec: Spec, place: string) => Form,
-  argumentsOf: (form: Form) => readonly ArgumentDefinition[],
-): Form {
+  define: (spec: Spec, place: string) => Member,
+): Member {
   if (!Array.isArray(specs)) throw new MarshalError(`${place} overloads: expected an array, got ${show(specs)}`);
+  if (specs.length === 0) return first;
   const overloads = specs.map((spec: Spec, index) => Object.freeze(define(spec, `${place} overload ${index}`)));
-  const signatures = new Set([first, ...overloads].map((form) => signatureOfArguments(argumentsOf(form))));
+  const signatures = new Set([first, ...overloads].map(overloadSignature));
   if (signatures.size <= overloads.length) throw new MarshalError(`${place}: two forms have the same arguments`);
-  return overloads.length === 0 ? first : { ...first, overloads: Object.freeze(overloads) };
+  return { ...first, overloads: Object.freeze(overloads) };
 }
 
-function defineMethodOverload(spec: MethodSpec, place: string, ...otherKeys: string[]): MethodDefinition {
-  checkKeys(spec, ['in', 'out', 'annotations', ...otherKeys], place);
+/** The signature that tells one overload of a method or signal from the others. */
+export function overloadSignature(member: MethodDefinition | SignalDefinition): string {
+  return signatureOfArguments('in' in member ? member.in : member.args);
+}
+
+function defineMethodOverload(spec: MethodSpec, place: string, moreKeys: string[] = []): MethodDefinition {
+  checkKeys(spec, ['in', 'out', 'annotations', ...moreKeys], place);
   return {
     in: defineArguments(spec.in, `${place} in`),
     out: defineArguments(spec.out, `${place} out`),
@@ -215,42 +214,42 @@ function defineMethodOverload(spec: MethodSpec, place: string, ...otherKeys: str
   };
 }
 
-export function defineMethod(name: string, spec: MethodSpec, owner: string): MethodDefinition {
-  const place = `${owner} method ${checkName(name, MEMBER_NAME, `${owner} method`)}`;
-  const first = defineMethodOverload(spec, place, 'overloads');
-  return withOverloads(first, spec.overloads, place, defineMethodOverload, (form) => form.in);
+export function defineMethod(name: string, spec: MethodSpec, interfaceName: string): MethodDefinition {
+  const place = `${interfaceName} method ${checkName(name, MEMBER_NAME, `${interfaceName} method`)}`;
+  const first = defineMethodOverload(spec, place, ['overloads']);
+  return withOverloads(first, spec.overloads, place, defineMethodOverload);
 }
 
 function defineSignalOverload(
-  spec: ArgumentsSpec | SignalSpec,
+  spec: SignalSpec | ArgumentsSpec,
   place: string,
-  ...otherKeys: string[]
+  moreKeys: string[] = [],
 ): SignalDefinition {
   const full = (typeof spec === 'string' || Array.isArray(spec) ? { args: spec } : spec) as SignalSpec;
-  checkKeys(full, ['args', 'annotations', ...otherKeys], place);
+  checkKeys(full, ['args', 'annotations', ...moreKeys], place);
   return { args: defineArguments(full.args, place), annotations: defineAnnotations(full.annotations, place) };
 }
 
-export function defineSignal(name: string, spec: ArgumentsSpec | SignalSpec, owner: string): SignalDefinition {
-  const place = `${owner} signal ${checkName(name, MEMBER_NAME, `${owner} signal`)}`;
-  const first = defineSignalOverload(spec, place, 'overloads');
-  return withOverloads(first, (spec as SignalSpec).overloads, place, defineSignalOverload, (form) => form.args);
+export function defineSignal(name: string, spec: SignalSpec | ArgumentsSpec, interfaceName: string): SignalDefinition {
+  const place = `${interfaceName} signal ${checkName(name, MEMBER_NAME, `${interfaceName} signal`)}`;
+  const first = defineSignalOverload(spec, place, ['overloads']);
+  return withOverloads(first, (spec as SignalSpec).overloads, place, defineSignalOverload);
 }
 
 export function defineProperty(
   name: string,
   spec: SingleType | PropertySpec,
-  owner: string,
-  emits: Emits,
+  interfaceName: string,
+  defaultEmits: Emits,
 ): PropertyDefinition {
-  const place = `${owner} property ${checkName(name, PROPERTY_NAME, `${owner} property`)}`;
+  const place = `${interfaceName} property ${checkName(name, PROPERTY_NAME, `${interfaceName} property`)}`;
   const full: PropertySpec = isSingleType(spec) ? { type: spec } : spec;
   checkKeys(full, ['type', 'access', 'emits', 'optional', 'annotations'], place);
   return {
     type: checkType(full.type, place),
     access: checkChoice(full.access ?? 'read', ACCESS, `${place} access`),
     optional: checkChoice(full.optional ?? false, [true, false], `${place} optional`),
-    ...defineEmits(full, emits, place),
+    ...defineEmits(full, defaultEmits, place),
   };
 }
 
@@ -281,15 +280,16 @@ export function defineInterface(name: string, spec: InterfaceSpec): InterfaceDef
   checkName(name, INTERFACE_NAME, 'defineInterface');
   // A definition that is spread into this one brings its own name along.
   checkKeys(spec, ['methods', 'signals', 'properties', 'emits', 'annotations', 'at', 'name'], name);
-  const own = defineEmits(spec, true, name);
+  const { emits, annotations } = defineEmits(spec, true, name);
   const definition = Object.freeze({
     name,
     methods: frozenTable(spec.methods, `${name} methods`, (member, method) => defineMethod(member, method, name)),
     signals: frozenTable(spec.signals, `${name} signals`, (member, signal) => defineSignal(member, signal, name)),
     properties: frozenTable(spec.properties, `${name} properties`, (member, property) =>
-      defineProperty(member, property, name, own.emits),
+      defineProperty(member, property, name, emits),
     ),
-    ...own,
+    emits,
+    annotations,
     ...(spec.at !== undefined && { at: defineDefaultTarget(spec.at, `${name} at`) }),
   });
   checkedDefinitions.add(definition);
@@ -303,7 +303,6 @@ export function isDefinition(value: unknown): value is InterfaceDefinition {
 
 export function checkDefinition(value: unknown): InterfaceDefinition {
   if (checkedDefinitions.has(value as object)) return value as InterfaceDefinition;
-  if (isDefinition(value))
-    return defineInterface(value.name, value) as InterfaceDefinition<unknown> as InterfaceDefinition;
-  throw new MarshalError(`expected the result of defineInterface, got ${show(value)}`);
+  if (!isDefinition(value)) throw new MarshalError(`expected the result of defineInterface, got ${show(value)}`);
+  return defineInterface(value.name, value) as InterfaceDefinition<unknown> as InterfaceDefinition;
 }

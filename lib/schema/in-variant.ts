@@ -1,9 +1,8 @@
-import { setOwn } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { ProtocolError } from '../errors.js';
 import { Variant } from '../wire/values.js';
-import { convertValue, MISFIT } from './convert-value.js';
-import { decodeAs, signatureOf, type SingleType } from './mapping.js';
+import { convertValue } from './convert-value.js';
+import { decodeAs, encodeAs, signatureOf, type SingleType } from './mapping.js';
 
 /** Whether a variant is the empty `ai` that some services send for "no value", where no array was declared. */
 export function isNoValue(type: SingleType, { signature, value }: Variant): boolean {
@@ -19,7 +18,7 @@ export function readFromVariant(type: SingleType, variant: Variant): unknown {
   if (declared === variant.signature) return decodeAs(type, variant.value);
   if (declared === 'v') return decodeAs(type, variant);
   const value = convertValue(declared, variant.signature, variant.value);
-  return value === MISFIT ? variant.value : decodeAs(type, value);
+  return value === undefined ? variant.value : decodeAs(type, value);
 }
 
 /** A caller's variant that holds another type than the declared one. */
@@ -33,17 +32,6 @@ export function readStrictly(name: string, type: SingleType, variant: Variant): 
   throw new WrongVariantError(`${name} has the type ${show(declared)}, got ${show(variant.signature)}`);
 }
 
-/** The variant for a value that has been encoded as `type`. */
-export function wrapInVariant(type: SingleType, wire: unknown): Variant {
-  return new Variant(signatureOf(type), wire);
-}
-
-/** Sets a key to what `read` gives. If a mapping cannot decode it the key is left out, so that it costs no other. */
-export function setIfReadable(object: Record<string, unknown>, key: string, read: () => unknown): void {
-  try {
-    const value = read();
-    if (value !== undefined) setOwn(object, key, value);
-  } catch {
-    // Left out.
-  }
+export function encodeInVariant(type: SingleType, value: unknown): Variant {
+  return new Variant(signatureOf(type), encodeAs(type, value));
 }

@@ -14,26 +14,24 @@ export function overloadsOf<M extends Overloaded<M>>(member: M): M[] {
 
 /** As `Object.entries`, with an entry for each form of each member. */
 export function overloadEntries<M extends Overloaded<M>>(members: Readonly<Record<string, M>>): [string, M][] {
-  return Object.entries(members).flatMap(([name, member]) =>
-    overloadsOf(member).map((form): [string, M] => [name, form]),
-  );
+  return Object.entries(members).flatMap(([name, first]) => overloadsOf(first).map<[string, M]>((one) => [name, one]));
 }
 
 /**
  * The first form of a member that can carry the values which `valuesFor` gives for it. A member's only form is not
  * tried, so that encoding it reports the place of a bad value.
  */
-export function pickOverload<F extends { readonly args: ArgumentList }>(
+export function pickOverload<Overload extends { readonly args: ArgumentList }>(
   member: string,
-  forms: readonly F[],
-  valuesFor: (form: F) => readonly unknown[],
-): F {
+  overloads: readonly Overload[],
+  valuesFor: (overload: Overload) => readonly unknown[],
+): Overload {
   const reasons: string[] = [];
-  for (const form of forms) {
-    const { args } = form;
+  for (const overload of overloads) {
+    const { args } = overload;
     try {
-      if (forms.length > 1) checkBody(args.signature, args.encode(valuesFor(form)));
-      return form;
+      if (overloads.length > 1) checkBody(args.signature, args.encode(valuesFor(overload)));
+      return overload;
     } catch (error) {
       if (!(error instanceof MarshalError)) throw error;
       reasons.push(`as ${show(args.signature)}, ${error.message}`);

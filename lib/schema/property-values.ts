@@ -3,8 +3,7 @@ import { dryRun } from '../wire/dry-run.js';
 import { encodeVariant } from '../wire/encoders.js';
 import type { Variant } from '../wire/values.js';
 import type { PropertyDefinition } from './definition.js';
-import { isNoValue, readFromVariant, wrapInVariant } from './in-variant.js';
-import { encodeAs } from './mapping.js';
+import { encodeInVariant, isNoValue, readFromVariant } from './in-variant.js';
 
 /** Properties by name, as they are on the wire. */
 export type Variants = Readonly<Record<string, Variant>>;
@@ -15,7 +14,7 @@ export function decodeProperty({ type, optional }: PropertyDefinition, variant: 
 
 export function encodeProperty(name: string, { type }: PropertyDefinition, value: unknown): Variant {
   try {
-    return wrapInVariant(type, encodeAs(type, value));
+    return encodeInVariant(type, value);
   } catch (error) {
     throw BadValue.at(`property ${name}`, error);
   }

@@ -9,43 +9,49 @@ import {
   defineSignal,
   EMITS_ANNOTATION,
   type InterfaceDefinition,
-  signatureOfArguments,
+  type MethodDefinition,
+  overloadSignature,
+  type PropertyDefinition,
+  type SignalDefinition,
 } from './definition.js';
 import type { Introspection } from './introspection.js';
-import type { Access, Annotations, ArgumentSpec, MethodSpec } from './spec.js';
+import type { Access, Annotations, ArgumentSpec, Emits } from './spec.js';
 import { childrenNamed, isElement } from './xml-tree.js';
+
+type MemberReader<T> = (name: string, element: XmlElement, interfaceName: string, defaultEmits: Emits) => T;
 
 function attribute(element: XmlElement, name: string): string | undefined {
   return element.attributes[name]?.trim();
 }
 
 /**
- * Reads the children of one kind by name. One that is not valid, or repeats an earlier one, is noted and left out. Those
- * of one name are all kept if `formOf` tells them apart.
+ * Reads the child elements of one kind, such as `method`, and groups them by name. A child that is not valid or repeats
+ * an earlier one is reported in `skipped`. Children of one name are overloads, not repeats, if their signatures differ.
  */
-function readEach<T>(
+function readChildren<T>(
   parent: XmlElement,
   kind: string,
   skipped: string[],
   read: (name: string, element: XmlElement) => T,
-  overloadKey: (item: T) => string = () => '',
+  signatureOf: (item: T) => string = () => '',
 ): Map<string, [T, ...T[]]> {
-  const found = new Map<string, [T, ...T[]]>();
+  const groups = new Map<string, [T, ...T[]]>();
   const seen = new Set<string>();
   for (const element of childrenNamed(parent, kind)) {
     const name = attribute(element, 'name') ?? '';
     try {
       const item = read(name, element);
-      const key = `${name} ${overloadKey(item)}`;
+      const key = `${name} ${signatureOf(item)}`;
       if (seen.has(key)) skipped.push(`${attribute(parent, 'name') ?? 'node'} ${kind} ${show(name)}: it occurs twice`);
-      else if (found.get(name)?.push(item) === undefined) found.set(name, [item]);
+      else if (groups.has(name)) groups.get(name)?.push(item);
+      else groups.set(name, [item]);
       seen.add(key);
     } catch (error) {
       if (!(error instanceof MarshalError)) throw error;
       skipped.push(error.message);
     }
   }
-  return found;
+  return groups;
 }
 
 function readAnnotations(element: XmlElement): Annotations {
@@ -67,49 +73,40 @@ function readArgument(element: XmlElement): ArgumentSpec {
   };
 }
 
-function readMethod(element: XmlElement, place: string): MethodSpec {
+function readMethod(name: string, element: XmlElement, interfaceName: string): MethodDefinition {
+  const place = `${interfaceName} method ${name} direction`;
   const args = { in: [] as ArgumentSpec[], out: [] as ArgumentSpec[] };
   for (const arg of childrenNamed(element, 'arg')) {
-    args[checkChoice(attribute(arg, 'direction') ?? 'in', ['in', 'out'], `${place} direction`)].push(readArgument(arg));
+    args[checkChoice(attribute(arg, 'direction') ?? 'in', ['in', 'out'], place)].push(readArgument(arg));
   }
-  return { ...args, annotations: readAnnotations(element) };
+  return defineMethod(name, { ...args, annotations: readAnnotations(element) }, interfaceName);
+}
+
+function readSignal(name: string, element: XmlElement, interfaceName: string): SignalDefinition {
+  const args = childrenNamed(element, 'arg').map(readArgument);
+  return defineSignal(name, { args, annotations: readAnnotations(element) }, interfaceName);
+}
+
+function readProperty(name: string, element: XmlElement, interfaceName: string, emits: Emits): PropertyDefinition {
+  const access = attribute(element, 'access') as Access | undefined;
+  const spec = { type: attribute(element, 'type') ?? '', access, annotations: readAnnotations(element) };
+  return defineProperty(name, spec, interfaceName, emits);
 }
 
 function readInterface(name: string, element: XmlElement, skipped: string[]): InterfaceDefinition {
   const annotations = readAnnotations(element);
   const { emits } = defineInterface(name, { annotations });
-  const members = <T>(
-    kind: string,
-    read: (member: string, child: XmlElement) => T,
-    overloadKey?: (form: T) => string,
-  ): Record<string, T> =>
-    Object.fromEntries(
-      Array.from(readEach(element, kind, skipped, read, overloadKey), ([member, [first, ...overloads]]) => [
-        member,
-        overloads.length === 0 ? first : { ...first, overloads },
-      ]),
+  const members = <T>(kind: string, read: MemberReader<T>, signatureOf?: (member: T) => string): Record<string, T> => {
+    const groups = readChildren(element, kind, skipped, (key, child) => read(key, child, name, emits), signatureOf);
+    return Object.fromEntries(
+      Array.from(groups, ([key, [first, ...overloads]]) => [key, overloads.length ? { ...first, overloads } : first]),
     );
-
+  };
   return defineInterface(name, {
     annotations,
-    methods: members(
-      'method',
-      (member, child) => defineMethod(member, readMethod(child, `${name} method ${member}`), name),
-      (form) => signatureOfArguments(form.in),
-    ),
-    signals: members(
-      'signal',
-      (member, child) => {
-        const args = childrenNamed(child, 'arg').map(readArgument);
-        return defineSignal(member, { args, annotations: readAnnotations(child) }, name);
-      },
-      (form) => signatureOfArguments(form.args),
-    ),
-    properties: members('property', (member, child) => {
-      const access = attribute(child, 'access') as Access | undefined;
-      const spec = { type: attribute(child, 'type') ?? '', access, annotations: readAnnotations(child) };
-      return defineProperty(member, spec, name, emits);
-    }),
+    methods: members('method', readMethod, overloadSignature),
+    signals: members('signal', readSignal, overloadSignature),
+    properties: members('property', readProperty),
   }) as InterfaceDefinition<unknown> as InterfaceDefinition;
 }
 
@@ -126,17 +123,15 @@ export function readNode(node: XmlElement): Introspection {
   const skipped = includesIn(node).map(
     (file) => `the include of ${show(file)}: no file is fetched; merge them with "xmllint --xinclude"`,
   );
-  const interfaces = readEach(node, 'interface', skipped, (name, element) => readInterface(name, element, skipped));
-  const children = readEach(node, 'node', skipped, (name, element) => {
-    if (!/^[\w/]+$/.test(name) || name.includes('//'))
-      throw new MarshalError(`node: expected a path, got ${show(name)}`);
-    return readNode(element);
+  const interfaces = readChildren(node, 'interface', skipped, (name, child) => readInterface(name, child, skipped));
+  const children = readChildren(node, 'node', skipped, (name, child) => {
+    if (/^[\w/]+$/.test(name) && !name.includes('//')) return readNode(child);
+    throw new MarshalError(`node: expected a path, got ${show(name)}`);
   });
-  const nested = new Map(
-    Array.from(children, ([name, [child]]) => [name, child] as const).filter(
-      ([, child]) => child.interfaces.length + child.children.length > 0 || child.skipped,
-    ),
-  );
+  const nested = new Map<string, Introspection>();
+  for (const [name, [child]] of children) {
+    if (child.interfaces.length > 0 || child.children.length > 0 || child.skipped) nested.set(name, child);
+  }
   return {
     interfaces: Array.from(interfaces.values(), ([definition]) => definition),
     children: [...children.keys()],

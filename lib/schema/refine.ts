@@ -1,4 +1,5 @@
 import { checkKeys } from '../base/options.js';
+import { getOwn } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
 import {
@@ -43,17 +44,14 @@ type PropertyChanges<Change> = Change extends SingleType
     ? Change & ValueTypes<T>
     : Change;
 
-type RefinedMembers<Old, Changes, Kind> = {
-  [K in keyof Old]: K extends keyof Changes
-    ? Overridden<
-        Old[K],
-        Kind extends 'methods'
-          ? MethodChanges<Changes[K]>
-          : Kind extends 'signals'
-            ? ArgumentTypesOf<Changes[K]>
-            : PropertyChanges<Changes[K]>
-      >
-    : Old[K];
+type Changes<Kind, Change> = Kind extends 'methods'
+  ? MethodChanges<Change>
+  : Kind extends 'signals'
+    ? ArgumentTypesOf<Change>
+    : PropertyChanges<Change>;
+
+type RefinedMembers<Old, New, Kind> = {
+  [K in keyof Old]: K extends keyof New ? Overridden<Old[K], Changes<Kind, New[K]>> : Old[K];
 };
 
 /** The types of an interface after a refinement. */
@@ -61,9 +59,8 @@ export type Refined<T, R> = {
   [Kind in keyof InterfaceTypes]: RefinedMembers<Members<T, Kind>, Get<R, Kind, unknown>, Kind>;
 };
 
-function checkSameSignature(signature: string, given: string, place: string): void {
-  if (given !== signature)
-    throw new MarshalError(`${place}: the signature must stay ${show(signature)}, got ${show(given)}`);
+function checkSameSignature(old: string, given: string, place: string): void {
+  if (given !== old) throw new MarshalError(`${place}: the signature must stay ${show(old)}, got ${show(given)}`);
 }
 
 /** An argument keeps its name and annotations unless it is given others. */
@@ -75,10 +72,10 @@ function refineArguments(
   const args = defineArguments(spec ?? old, place);
   checkSameSignature(signatureOfArguments(old), signatureOfArguments(args), place);
   if (namedArgumentStructs.has(args)) return args;
-  return args.map(({ name, type, annotations }, at) => ({
-    name: name ?? old[at]?.name,
+  return args.map(({ name, type, annotations }, index) => ({
+    name: name ?? old[index]?.name,
     type,
-    annotations: { ...old[at]?.annotations, ...annotations },
+    annotations: { ...old[index]?.annotations, ...annotations },
   }));
 }
 
@@ -86,12 +83,12 @@ function refineMembers<Member, Change>(
   members: Readonly<Record<string, Member>>,
   changes: Readonly<Record<string, Change | undefined>> = {},
   place: string,
-  change: (member: Member, change: Change, place: string) => Member,
+  apply: (member: Member, change: Change, place: string) => Member,
 ): Record<string, Member> {
   checkKeys(changes, Object.keys(members), place);
   const entries = Object.entries(members).map(([name, member]): [string, Member] => {
-    const given = Object.hasOwn(changes, name) ? changes[name] : undefined;
-    return [name, given === undefined ? member : change(member, given, `${place} ${name}`)];
+    const change = getOwn(changes, name);
+    return [name, change === undefined ? member : apply(member, change, `${place} ${name}`)];
   });
   return Object.fromEntries(entries);
 }

@@ -6,8 +6,8 @@ import { MarshalError, messageOf, ProtocolError } from '../errors.js';
 import { BadValue, FIELD_NAMES } from '../wire/bad-value.js';
 import { MAX_DEPTH } from '../wire/limits.js';
 import { type Value, Variant } from '../wire/values.js';
-import { nameArguments } from './definition.js';
-import { isNoValue, readFromVariant, readStrictly, setIfReadable, wrapInVariant } from './in-variant.js';
+import { defineArguments, namedArgumentStructs } from './definition.js';
+import { encodeInVariant, isNoValue, readFromVariant, readStrictly } from './in-variant.js';
 import {
   checkType,
   decodeAs,
@@ -164,9 +164,19 @@ export function union(cases: Fields): TypeMapping {
       const type = byTag.get(tag);
       if (type === undefined)
         throw BadValue.expected(`{ tag, value } with a tag of ${[...byTag.keys()].join(', ')}`, tagged);
-      return wrapInVariant(type, encodeAs(type, value));
+      return encodeInVariant(type, value);
     },
   );
+}
+
+/** Skips a key whose mapping throws, such as an empty string for a URL, so that the other keys are still read. */
+function setIfReadable(object: Dict, key: string, type: SingleType, variant: Variant): void {
+  try {
+    const value = readFromVariant(type, variant);
+    if (value !== undefined) setOwn<unknown>(object, key, value);
+  } catch {
+    // The key stays absent.
+  }
 }
 
 /**
@@ -180,6 +190,7 @@ export function vardict<const F extends Fields>(
 ): TypeMapping<{ -readonly [K in keyof F]?: Read<F[K]> }, { readonly [K in keyof F]?: Written<F[K]> | undefined }>;
 export function vardict(keys: Fields): TypeMapping {
   const known = checkFields(keys, 'vardict');
+  const encoders = new Map(Array.from(known, ([key, type]) => [key, variant(type)]));
   return new TypeMapping(
     'a{sv}',
     (variants: Record<string, Variant>, strict) => {
@@ -188,7 +199,7 @@ export function vardict(keys: Fields): TypeMapping {
         const type = known.get(key);
         if (type === undefined) setOwn(object, key, variant);
         else if (strict) setOwn(object, key, readStrictly(key, type, variant));
-        else if (!isNoValue(type, variant)) setIfReadable(object, key, () => readFromVariant(type, variant));
+        else if (!isNoValue(type, variant)) setIfReadable(object, key, type, variant);
       }
       return object;
     },
@@ -197,10 +208,8 @@ export function vardict(keys: Fields): TypeMapping {
       const variants = {};
       for (const [key, value] of Object.entries(object)) {
         if (value === undefined) continue;
-        const type = known.get(key);
-        const wire = type === undefined || value instanceof Variant ? value : encodeUnder(key, type, value);
-        const isVariant = type === undefined || value instanceof Variant || signatureOf(type) === 'v';
-        setOwn(variants, key, isVariant ? wire : wrapInVariant(type, wire));
+        const encoder = value instanceof Variant ? undefined : encoders.get(key);
+        setOwn(variants, key, encoder ? encodeUnder(key, encoder, value) : value);
       }
       return variants;
     },
@@ -228,7 +237,7 @@ export function variant(content: SingleType): TypeMapping {
   return new TypeMapping(
     'v',
     (wire: Variant, strict) => (strict ? readStrictly('the variant', type, wire) : readFromVariant(type, wire)),
-    (value) => (signatureOf(type) === 'v' ? encodeAs(type, value) : wrapInVariant(type, encodeAs(type, value))),
+    (value) => (signatureOf(type) === 'v' ? encodeAs(type, value) : encodeInVariant(type, value)),
   );
 }
 
@@ -241,20 +250,21 @@ export function variant(content: SingleType): TypeMapping {
 export function lazy<const T extends SingleType>(signature: string, get: () => T): TypeMapping<Read<T>, Written<T>>;
 export function lazy(signature: string, get: () => SingleType): TypeMapping {
   if (typeof get !== 'function') throw new MarshalError(`lazy: expected a function, got ${show(get)}`);
-  const find = (): SingleType => {
-    const type = checkType(get(), 'lazy');
+  let type: SingleType | undefined;
+  const resolve = (): SingleType => {
+    type ??= checkType(get(), 'lazy');
     if (signatureOf(type) === signature) return type;
     throw new MarshalError(`lazy: expected the signature ${show(signature)}, got ${show(signatureOf(type))}`);
   };
-  let type: SingleType | undefined;
+  // Stops a value that contains itself before the stack overflows.
   let depth = 0;
   return new TypeMapping(
     signature,
-    (wire, strict) => decodeAs((type ??= find()), wire, strict),
+    (wire, strict) => decodeAs(resolve(), wire, strict),
     (value) => {
       try {
         if (++depth > MAX_DEPTH) throw new BadValue(`the value nests more than ${MAX_DEPTH} deep`);
-        return encodeAs((type ??= find()), value);
+        return encodeAs(resolve(), value);
       } finally {
         depth--;
       }
@@ -287,5 +297,7 @@ export function named<const F extends Fields>(
 export function named(fields: Fields): unknown {
   const list = Array.from(checkFields(fields, 'named'), ([name, type]) => ({ name, type }));
   if (list.length === 0) throw new MarshalError('named: expected at least one field');
-  return nameArguments(list, struct(fields));
+  const args = defineArguments(list, 'named');
+  namedArgumentStructs.set(args, struct(fields));
+  return args;
 }
