@@ -29,7 +29,7 @@ export class ArgumentList {
     return list;
   }
 
-  /** A wrong number of values is left for the body's encoder to report. */
+  /** Applies the mappings to the user's values. A wrong number of values is left for the body's encoder to report. */
   encode(values: readonly unknown[]): readonly unknown[] {
     if (this.#struct !== undefined) {
       try {
@@ -48,24 +48,25 @@ export class ArgumentList {
     });
   }
 
+  /** Applies the mappings to a body. With `strict`, a variant of another type than the declared one throws. */
   decode(body: readonly unknown[], strict?: boolean): readonly unknown[] {
     if (!this.isMapped) return body;
     if (this.#struct !== undefined) return [decodeAs(this.#struct, body, strict)];
     return this.#types.map((type, index) => decodeAs(type, body[index], strict));
   }
 
-  /** The values for a result that is nothing, the one value, or a tuple. A wrong one is left for the encoder to report. */
+  /** Lists the values in a packed result: none, the result itself, or the items of a tuple. It checks nothing. */
   spread(packed: unknown): readonly unknown[] {
     if (this.length === 0) return [];
     return this.length > 1 && Array.isArray(packed) ? packed : [packed];
   }
 
-  /** The opposite of `pack`. */
+  /** Encodes a handler's result as a body. It is the opposite of `pack`. */
   unpack(packed: unknown): readonly unknown[] {
     return this.encode(this.spread(packed));
   }
 
-  /** Decodes a body to `undefined`, its one value, or its tuple. */
+  /** Decodes a body. It returns `undefined` for no argument, the value for one, and a tuple for several. */
   pack(body: readonly unknown[]): unknown {
     const values = this.decode(body);
     return this.length > 1 ? values : values[0];

@@ -36,8 +36,8 @@ function convert(declared: Type, sent: Type, value: unknown): unknown {
 }
 
 /**
- * Converts a value from the type that was sent to the declared type, or returns `undefined` if it cannot. Strings,
- * paths and signatures are interchangeable. So are numbers and bigints that are whole. Containers convert item by item.
+ * Converts a value from the type that was sent to the declared type, or returns `undefined` if it cannot. It converts
+ * between the types of text, between the types of numbers, and between containers of those.
  */
 export function convertValue(declared: string, sent: string, value: unknown): unknown {
   return convert(parseSingleType(declared), parseSingleType(sent), value);

@@ -6,35 +6,33 @@ import { vardict } from './types.js';
 /** The flags of `bus.daemon.RequestName`. */
 export const NameFlags = Object.freeze({ AllowReplacement: 1, ReplaceExisting: 2, DoNotQueue: 4 } as const);
 
-/** What `RequestName` answers. */
+/** The results of `bus.requestName` and of the bus's `RequestName` method. */
 export const RequestNameReply = Object.freeze({ PrimaryOwner: 1, InQueue: 2, Exists: 3, AlreadyOwner: 4 } as const);
 
-/** What `ReleaseName` answers. */
+/** The results of `bus.releaseName` and of the bus's `ReleaseName` method. */
 export const ReleaseNameReply = Object.freeze({ Released: 1, NonExistent: 2, NotOwner: 3 } as const);
 
-/** What `StartServiceByName` answers. */
+/** The results of the bus's `StartServiceByName` method. */
 export const StartServiceReply = Object.freeze({ Success: 1, AlreadyRunning: 2 } as const);
 
-/** What `GetConnectionCredentials` answers. The bus leaves out what it does not know. */
+/** The result of `bus.daemon.GetConnectionCredentials`. The bus leaves out each field that it does not know. */
 export interface ConnectionCredentials {
+  /** The numeric ID of the connection's user. */
   UnixUserID?: number;
+  /** The numeric IDs of the connection's groups, both primary and supplementary. */
   UnixGroupIDs?: number[];
+  /** The ID of the process that opened the connection. */
   ProcessID?: number;
+  /** The security identifier of the user, on Windows. */
   WindowsSID?: string;
+  /** The label from a security module such as SELinux or AppArmor. It ends in a NUL byte. */
   LinuxSecurityLabel?: Buffer;
 }
 
-function credentials(): TypeMapping<ConnectionCredentials, ConnectionCredentials> {
-  return vardict({
-    UnixUserID: 'u',
-    UnixGroupIDs: 'au',
-    ProcessID: 'u',
-    WindowsSID: 's',
-    LinuxSecurityLabel: 'ay',
-  });
-}
+const credentials = (): TypeMapping<ConnectionCredentials, ConnectionCredentials> =>
+  vardict({ UnixUserID: 'u', UnixGroupIDs: 'au', ProcessID: 'u', WindowsSID: 's', LinuxSecurityLabel: 'ay' });
 
-/** The interface of the bus itself. Most programs never need it, and defining it would slow every start. */
+/** Defines `org.freedesktop.DBus` on demand. Most programs never need it, and defining it would slow every start. */
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the spec is the type
 export const defineDaemon = () =>
   defineInterface(BUS_INTERFACE, {
@@ -51,10 +49,7 @@ export const defineDaemon = () =>
       GetNameOwner: { in: 's', out: 's' },
       GetConnectionUnixUser: { in: 's', out: 'u' },
       GetConnectionUnixProcessID: { in: 's', out: 'u' },
-      GetConnectionCredentials: {
-        in: 's',
-        out: [credentials()],
-      },
+      GetConnectionCredentials: { in: 's', out: [credentials()] },
       GetAdtAuditSessionData: { in: 's', out: 'ay' },
       GetConnectionSELinuxSecurityContext: { in: 's', out: 'ay' },
       AddMatch: { in: 's' },

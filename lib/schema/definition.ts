@@ -23,36 +23,53 @@ import type {
   TypesOf,
 } from './spec.js';
 
+/** One argument or result in an `InterfaceDefinition`. */
 export interface ArgumentDefinition {
+  /** The name that introspection shows, if the argument has one. */
   readonly name: string | undefined;
+  /** The argument's signature, or its mapping from `types`. */
   readonly type: SingleType;
+  /** The argument's annotations, by name. */
   readonly annotations: Annotations;
 }
 
+/** One method in an `InterfaceDefinition`. */
 export interface MethodDefinition {
+  /** The arguments that a caller sends. */
   readonly in: readonly ArgumentDefinition[];
+  /** The results that the reply carries. */
   readonly out: readonly ArgumentDefinition[];
+  /** The method's annotations, by name. */
   readonly annotations: Annotations;
-  /** Its other forms, if it has any. */
+  /** The further overloads, if the method has more than one. */
   readonly overloads?: readonly MethodDefinition[];
 }
 
+/** One signal in an `InterfaceDefinition`. */
 export interface SignalDefinition {
+  /** The arguments that the signal carries. */
   readonly args: readonly ArgumentDefinition[];
+  /** The signal's annotations, by name. */
   readonly annotations: Annotations;
-  /** Its other forms, if it has any. */
+  /** The further overloads, if the signal has more than one. */
   readonly overloads?: readonly SignalDefinition[];
 }
 
+/** One property in an `InterfaceDefinition`. */
 export interface PropertyDefinition {
+  /** The property's signature, or its mapping from `types`. */
   readonly type: SingleType;
+  /** Whether clients may read the property, write it, or both. */
   readonly access: Access;
+  /** How `PropertiesChanged` reports a change. */
   readonly emits: Emits;
+  /** Whether a service may lack the property. */
   readonly optional: boolean;
+  /** The property's annotations, by name. `EmitsChangedSignal` is in `emits` instead. */
   readonly annotations: Annotations;
 }
 
-// Each part of a member remembers its types, so that they survive being spread into another definition.
+// Argument lists and property types carry their TypeScript types, so `{ ...Base.methods }` keeps those in a new spec.
 type MemberTable<Member> = Readonly<Record<string, Member & Remembering<unknown>>>;
 type LiteralKey<K> = string extends K ? never : K;
 type TypedArguments<Types> = readonly ArgumentDefinition[] & Remembering<Types>;
@@ -83,18 +100,25 @@ type TypedProperties<P> = {
   };
 };
 
-/** An interface, checked and with its defaults filled in. It is immutable, and types both proxies and services. */
+/** The result of `defineInterface`: validated, frozen, and with its defaults filled in. `T` is its members' types. */
 export interface InterfaceDefinition<T = InterfaceTypes> extends Remembering<T> {
+  /** The interface's name, such as `org.bluez.Device1`. */
   readonly name: string;
+  /** The destination and path that `bus.proxy` uses where its target leaves them out. */
   readonly at?: DefaultTarget | undefined;
+  /** The methods, by name. */
   readonly methods: MemberTable<MethodDefinition> & TypedMethods<Get<T, 'methods', unknown>>;
+  /** The signals, by name. */
   readonly signals: MemberTable<SignalDefinition> & TypedSignals<Get<T, 'signals', unknown>>;
+  /** The properties, by name. */
   readonly properties: MemberTable<PropertyDefinition> & TypedProperties<Get<T, 'properties', unknown>>;
+  /** The default `emits` of the properties. */
   readonly emits: Emits;
+  /** The interface's annotations, by name. `EmitsChangedSignal` is in `emits` instead. */
   readonly annotations: Annotations;
 }
 
-/** The `at` of a spec, if it has one. */
+/** Keeps the exact type of a spec's `at`, so that `bus.proxy` can tell whether it needs a target. */
 export type WithDefaultTarget<Spec> = Spec extends { readonly at: infer At extends DefaultTarget }
   ? { readonly at: At }
   : unknown;
@@ -112,7 +136,7 @@ const PROPERTY_NAME: NameKind = {
   test: (name) => typeof name === 'string' && /^[^\p{C}\s]{1,255}$/u.test(name),
 };
 
-/** Text that XML can carry. */
+/** Returns `text` if introspection XML can carry it. */
 function checkText(text: unknown, place: string): string {
   if (typeof text === 'string' && !/[^\t\n\r -\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/u.test(text)) return text;
   throw new MarshalError(`${place}: expected text without control characters, got ${show(text)}`);
@@ -137,7 +161,7 @@ function defineAnnotations(annotations: Annotations | undefined, place: string):
   return frozenTable(annotations, here, (name, value) => checkText(value, `${here} ${checkText(name, here)}`));
 }
 
-/** `emits` and its annotation are one setting. A definition has it in `emits` alone. */
+/** A spec may set `emits` directly or through the `EmitsChangedSignal` annotation. A definition has only `emits`. */
 function defineEmits(
   spec: Pick<PropertySpec, 'emits' | 'annotations'>,
   fallback: Emits,
@@ -174,7 +198,7 @@ export function signatureOfArguments(args: readonly ArgumentDefinition[]): strin
   return args.map(({ type }) => signatureOf(type)).join('');
 }
 
-/** For each list that `types.named` made, the struct that turns it into one object. */
+/** For each argument list from `types.named`, the mapping between those arguments and one object. */
 export const namedArgumentStructs = new WeakMap<object, TypeMapping>();
 
 export function defineArguments(spec: ArgumentsSpec | undefined, place: string): readonly ArgumentDefinition[] {
@@ -260,6 +284,7 @@ function defineDefaultTarget(at: DefaultTarget, place: string): DefaultTarget {
   return Object.freeze({ ...at });
 }
 
+/** The results of `defineInterface`, which need no second check. */
 const checkedDefinitions = new WeakSet<object>();
 
 /**
@@ -278,7 +303,7 @@ export function defineInterface<const Spec extends InterfaceSpec>(
 ): InterfaceDefinition<TypesOf<Spec>> & WithDefaultTarget<Spec>;
 export function defineInterface(name: string, spec: InterfaceSpec): InterfaceDefinition<unknown> {
   checkName(name, INTERFACE_NAME, 'defineInterface');
-  // A definition that is spread into this one brings its own name along.
+  // `name` is allowed and ignored, so that another definition can be spread into the spec.
   checkKeys(spec, ['methods', 'signals', 'properties', 'emits', 'annotations', 'at', 'name'], name);
   const { emits, annotations } = defineEmits(spec, true, name);
   const definition = Object.freeze({
@@ -296,7 +321,7 @@ export function defineInterface(name: string, spec: InterfaceSpec): InterfaceDef
   return definition;
 }
 
-/** Also for a copy of one, which has the same type. */
+/** Whether a value is a definition, or a copy such as `{ ...definition }`, which has the same TypeScript type. */
 export function isDefinition(value: unknown): value is InterfaceDefinition {
   return isPlainObject(value) && ['name', 'methods', 'signals', 'properties', 'emits'].every((key) => key in value);
 }

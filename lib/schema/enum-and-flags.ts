@@ -13,7 +13,7 @@ const WIDTHS = { y: 8, n: 16, q: 16, i: 32, u: 32, x: 64, t: 64 } as const;
 type IntegerCode = keyof typeof WIDTHS;
 const INTEGER_CODES = Object.keys(WIDTHS) as IntegerCode[];
 
-/** A value that has no name. Written so, `string` does not swallow the names beside it. */
+/** A value without a name. A plain `string` would absorb the names in a union, and editors would not suggest them. */
 type Unnamed<T> = T extends string ? string & NonNullable<unknown> : T;
 
 function checkNames(code: string, names: object, place: string): Map<string, unknown> {
@@ -32,7 +32,7 @@ const noSuchName = (names: ReadonlyMap<string, unknown>, given: unknown): BadVal
   BadValue.expected(`a number or one of ${Array.from(names.keys(), show).join(', ')}`, given);
 
 /**
- * A number or a string as its name. One that has no name stays as it is.
+ * Maps numbers or strings to names. A value that has no name is read and written unchanged.
  *
  * @example
  * const State = types.enum('u', { charging: 1, full: 4 }); // 'charging' | 'full' | number
@@ -43,7 +43,7 @@ export function enumeration<C extends IntegerCode | 's', const N extends Readonl
 ): TypeMapping<(keyof N & string) | Unnamed<Value<C>>, (keyof N & string) | Unnamed<Input<C>>>;
 export function enumeration(code: string, names: object): TypeMapping {
   const values = checkNames(checkChoice(code, [...INTEGER_CODES, 's'], 'enum'), names, 'enum');
-  // The first name of a value wins.
+  // Reversed, so that a value with several names is read as the first.
   const nameOf = new Map(Array.from(values, ([name, value]) => [String(value), name] as const).reverse());
   return new TypeMapping(
     code,
@@ -56,7 +56,7 @@ export function enumeration(code: string, names: object): TypeMapping {
 }
 
 /**
- * The bits of a number as a set of names. Each bit that has no name is in the set as a number.
+ * Maps the bits of a number to a `Set` of names. A bit that has no name appears in the set as a number.
  *
  * @example
  * const Mode = types.flags('u', { read: 1, write: 2 }); // Set<'read' | 'write' | number>
@@ -71,12 +71,13 @@ export function flags<C extends IntegerCode, const N extends Readonly<Record<str
 export function flags(code: IntegerCode, names: object): TypeMapping {
   const width = WIDTHS[checkChoice(code, INTEGER_CODES, 'flags')];
   const masks = new Map(Array.from(checkNames(code, names, 'flags'), ([name, mask]) => [name, BigInt(mask as number)]));
-  for (const [name, mask] of masks)
+  for (const [name, mask] of masks) {
     if (mask === 0n) throw new MarshalError(`flags ${show(name)}: it has no bit; an empty set stands for 0`);
+  }
   const asWire = (bits: bigint): number | bigint => (width === 64 ? bits : Number(bits));
   const maskOf = (flag: unknown): bigint => {
-    const mask =
-      Number.isSafeInteger(flag) || typeof flag === 'bigint' ? BigInt(flag as number) : masks.get(flag as string);
+    if (typeof flag === 'bigint' || Number.isSafeInteger(flag)) return BigInt(flag as number);
+    const mask = masks.get(flag as string);
     if (mask === undefined) throw noSuchName(masks, flag);
     return mask;
   };
@@ -85,11 +86,11 @@ export function flags(code: IntegerCode, names: object): TypeMapping {
     (wire: number | bigint) => {
       const bits = BigInt(wire);
       const present = [...masks].filter(([, mask]) => (bits & mask) === mask);
-      const rest = present.reduce((left, [, mask]) => left & ~mask, bits);
+      const unnamed = present.reduce((left, [, mask]) => left & ~mask, bits);
       const found = new Set<unknown>(present.map(([name]) => name));
-      for (let place = 0; place < width; place++) {
-        const bit = 1n << BigInt(place);
-        if (rest & bit) found.add(asWire(rest < 0n ? BigInt.asIntN(width, bit) : bit));
+      for (let index = 0; index < width; index++) {
+        const bit = 1n << BigInt(index);
+        if (unnamed & bit) found.add(asWire(unnamed < 0n ? BigInt.asIntN(width, bit) : bit));
       }
       return found;
     },

@@ -4,14 +4,14 @@ import { Variant } from '../wire/values.js';
 import { convertValue } from './convert-value.js';
 import { decodeAs, encodeAs, signatureOf, type SingleType } from './mapping.js';
 
-/** Whether a variant is the empty `ai` that some services send for "no value", where no array was declared. */
+/** Some services send an empty `ai` to mean "no value". It is a real value only if `type` could be that array. */
 export function isNoValue(type: SingleType, { signature, value }: Variant): boolean {
   return signature === 'ai' && (value as unknown[]).length === 0 && !/^(?:v|a[^{y])/.test(signatureOf(type));
 }
 
 /**
- * Reads a variant that should hold `type`. Real services stray from their declarations: a value that can be
- * read as that type is, mapping included, and any other is passed on as it came.
+ * Decodes a variant from a service. Real services stray from their declarations, such as by sending `i` for `x`, so the
+ * value is converted to `type` where possible. Otherwise it is returned as it came, without the mapping.
  */
 export function readFromVariant(type: SingleType, variant: Variant): unknown {
   const declared = signatureOf(type);
@@ -24,7 +24,7 @@ export function readFromVariant(type: SingleType, variant: Variant): unknown {
 /** A caller's variant that holds another type than the declared one. */
 export class WrongVariantError extends ProtocolError {}
 
-/** Reads a caller's variant. A handler relies on its types, so here the declaration wins. */
+/** Decodes a variant from a caller. A handler relies on its declared types, so any other type throws. */
 export function readStrictly(name: string, type: SingleType, variant: Variant): unknown {
   const declared = signatureOf(type);
   if (declared === variant.signature) return decodeAs(type, variant.value, true);

@@ -1,12 +1,13 @@
 import type { InterfaceDefinition } from './definition.js';
 
-/** What an object says about itself. */
+/** The interfaces and children of an object, from its introspection XML. */
 export interface Introspection {
+  /** The object's interfaces. Each can be passed to `bus.proxy`. */
   readonly interfaces: readonly InterfaceDefinition[];
   /** The paths of the child objects, relative to this one. */
   readonly children: readonly string[];
-  /** The children that the XML describes in place, if any. */
+  /** The introspection of each child that the XML describes inline, by relative path. Absent if there is none. */
   readonly nested?: ReadonlyMap<string, Introspection>;
-  /** Why each member, interface or child that is not valid was left out, if any was. */
+  /** A reason for each invalid member, interface or child that was left out. Absent if nothing was left out. */
   readonly skipped?: readonly string[];
 }

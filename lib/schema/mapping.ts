@@ -3,13 +3,13 @@ import { BadValue } from '../wire/bad-value.js';
 import { parseSingleType } from '../wire/signature.js';
 import type { Input, Value } from '../wire/values.js';
 
-/** A D-Bus type that is read as `Out` and written from `In`. The functions of `types` make these. */
+/** Maps a D-Bus type to your own: it is read as `Out` and written from `In`. The functions of `types` create these. */
 export class TypeMapping<Out = unknown, In = never> {
-  /** The one complete type that it has on the wire. */
+  /** The signature on the wire, which is one complete type. */
   readonly signature: string;
-  /** Turns what the signature is read as into your value. With `strict`, a vardict key of another type is an error. */
+  /** Converts a received value to yours. With `strict`, a variant of another type than the declared one throws. */
   readonly decode: (wire: unknown, strict?: boolean) => Out;
-  /** Turns your value into one that the signature accepts. */
+  /** Converts your value to one that can be sent under the signature. */
   readonly encode: (value: In) => unknown;
 
   /** @internal */
@@ -24,10 +24,10 @@ export class TypeMapping<Out = unknown, In = never> {
 /** One complete type: a signature such as `'a{sv}'`, or a mapping to a type of your own. */
 export type SingleType = string | TypeMapping;
 
-/** What a single type is read as. */
+/** The type that you receive for a signature or a mapping, such as `Read<'x'>` or `Read<typeof Point>`. */
 export type Read<T> = T extends string ? Value<T> : T extends TypeMapping<infer Out> ? Out : never;
 
-/** What a single type is written from. */
+/** The type that you may send for a signature or a mapping. For example, `Written<'x'>` is `bigint | number`. */
 export type Written<T> = T extends string ? Input<T> : T extends TypeMapping<unknown, infer In> ? In : never;
 
 export function signatureOf(type: SingleType): string {
@@ -48,12 +48,12 @@ export function decodeAs(type: SingleType, wire: unknown, strict?: boolean): unk
   return typeof type === 'string' ? wire : type.decode(wire, strict);
 }
 
-/** Throws `BadValue`. */
+/** Applies a type's mapping, if it has one. Throws `BadValue` if the mapping refuses the value. */
 export function encodeAs(type: SingleType, value: unknown): unknown {
   return typeof type === 'string' ? value : type.encode(value as never);
 }
 
-/** As `encodeAs`, for a value under an index or key, which an error then names. */
+/** Like `encodeAs`, for an item of a container. An error then names the item's index or key. */
 export function encodeUnder(key: unknown, type: SingleType, value: unknown): unknown {
   try {
     return encodeAs(type, value);

@@ -7,19 +7,19 @@ interface Overloaded<M> {
   readonly overloads?: readonly M[];
 }
 
-/** Every form of a method or signal, starting with the one that the definition has under its name. */
+/** Every overload of a method or signal, starting with the member itself. */
 export function overloadsOf<M extends Overloaded<M>>(member: M): M[] {
   return [member, ...(member.overloads ?? [])];
 }
 
-/** As `Object.entries`, with an entry for each form of each member. */
+/** Like `Object.entries`, with one entry for each overload of each member. */
 export function overloadEntries<M extends Overloaded<M>>(members: Readonly<Record<string, M>>): [string, M][] {
   return Object.entries(members).flatMap(([name, first]) => overloadsOf(first).map<[string, M]>((one) => [name, one]));
 }
 
 /**
- * The first form of a member that can carry the values which `valuesFor` gives for it. A member's only form is not
- * tried, so that encoding it reports the place of a bad value.
+ * Returns the first overload whose signature fits the values from `valuesFor`. A member with one overload is not
+ * checked here, so that the encoder reports the place of a bad value.
  */
 export function pickOverload<Overload extends { readonly args: ArgumentList }>(
   member: string,

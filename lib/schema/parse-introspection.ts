@@ -1,7 +1,7 @@
 import type { Introspection } from './introspection.js';
 
 /**
- * Reads introspection XML. Pass a file as bytes, so that its encoding can be told. It rejects with `ProtocolError` if
+ * Parses introspection XML. Pass a file as bytes, so that its encoding can be detected. Rejects with `ProtocolError` if
  * the XML is malformed, larger than 4 MiB or more than 100 elements deep. No entity is expanded or fetched.
  */
 export async function parseIntrospection(xml: string | Uint8Array): Promise<Introspection> {

@@ -59,7 +59,7 @@ function readAnnotations(element: XmlElement): Annotations {
     const name = attribute(annotation, 'name');
     const value = annotation.attributes.value ?? '';
     if (name !== EMITS_ANNOTATION) return name === undefined ? [] : [[name, value] as const];
-    // A mode that we do not know promises no signal.
+    // An unknown value is read as `false`, so that no client relies on a signal that may never come.
     return [[name, /^(?:true|invalidates|const)$/.exec(value.trim())?.[0] ?? 'false'] as const];
   });
   return Object.fromEntries(entries);
@@ -110,7 +110,7 @@ function readInterface(name: string, element: XmlElement, skipped: string[]): In
   }) as InterfaceDefinition<unknown> as InterfaceDefinition;
 }
 
-/** What `xi:include` elements refer to, apart from those in inner nodes. */
+/** The files that `xi:include` elements refer to. Each inner `<node>` reports its own. */
 function includesIn(parent: XmlElement): string[] {
   return parent.children.filter(isElement).flatMap((child) => {
     if (/(?:^|:)include$/.test(child.name)) return [attribute(child, 'href') ?? ''];

@@ -27,11 +27,15 @@ import type {
 
 type PerMember<T, Kind extends keyof InterfaceTypes, Change> = { readonly [K in keyof Members<T, Kind>]?: Change };
 
-/** What `refine` takes. */
+/** The changes that `refine` makes to a definition. Whatever is left out stays as it is. */
 export interface Refinement<T = InterfaceTypes> {
+  /** A new default destination, path or both. */
   readonly at?: DefaultTarget;
+  /** New types or names for the arguments and results of methods. */
   readonly methods?: PerMember<T, 'methods', { readonly in?: ArgumentsSpec; readonly out?: ArgumentsSpec }>;
+  /** New types or names for the arguments of signals. */
   readonly signals?: PerMember<T, 'signals', ArgumentsSpec>;
+  /** For each property, a new type, or new values for `type`, `access`, `emits` and `optional`. */
   readonly properties?: PerMember<T, 'properties', SingleType | Partial<Omit<PropertySpec, 'annotations'>>>;
 }
 
@@ -54,7 +58,7 @@ type RefinedMembers<Old, New, Kind> = {
   [K in keyof Old]: K extends keyof New ? Overridden<Old[K], Changes<Kind, New[K]>> : Old[K];
 };
 
-/** The types of an interface after a refinement. */
+/** The member types of the definition that `refine` returns: the types `T` with the refinement `R` applied. */
 export type Refined<T, R> = {
   [Kind in keyof InterfaceTypes]: RefinedMembers<Members<T, Kind>, Get<R, Kind, unknown>, Kind>;
 };
@@ -63,7 +67,7 @@ function checkSameSignature(old: string, given: string, place: string): void {
   if (given !== old) throw new MarshalError(`${place}: the signature must stay ${show(old)}, got ${show(given)}`);
 }
 
-/** An argument keeps its name and annotations unless it is given others. */
+/** An argument keeps its name and annotations unless the spec replaces them. */
 function refineArguments(
   old: readonly ArgumentDefinition[],
   spec: ArgumentsSpec | undefined,
@@ -94,8 +98,8 @@ function refineMembers<Member, Change>(
 }
 
 /**
- * A copy of a definition with some members corrected, so that a generated file need not be edited. A type must keep its
- * signature. Of an overloaded member, it changes the first form.
+ * Returns a copy of a definition with some members changed, so that a generated file need not be edited. A new type
+ * must have the same signature as the old one. For an overloaded member, only the first overload changes.
  *
  * @example
  * const Device = refine(Generated, { properties: { RSSI: { optional: true }, State: { type: State } } });

@@ -32,7 +32,7 @@ function checkFields(fields: Fields, place: string): Map<string, SingleType> {
 }
 
 /**
- * A struct as an object. The order of the keys is the order of the fields.
+ * Maps a struct to an object. The order of the keys is the order of the fields.
  *
  * @example
  * const Point = types.struct({ x: 'i', y: 'i' }); // (ii)
@@ -63,7 +63,7 @@ export function struct(fields: Fields): TypeMapping {
   );
 }
 
-/** An array of any single type. */
+/** Maps each item of an array, as in `types.array(Point)`. */
 export function array<const T extends SingleType>(element: T): TypeMapping<Read<T>[], readonly Written<T>[]>;
 export function array(element: SingleType): TypeMapping {
   const type = checkType(element, 'array');
@@ -77,7 +77,7 @@ export function array(element: SingleType): TypeMapping {
   );
 }
 
-/** A dict with values of any single type. As with a signature, string keys give an object and other keys a `Map`. */
+/** Maps each value of a dict. A dict with string keys is read as an object, and any other as a `Map`. */
 export function dict<K extends string, const T extends SingleType>(
   key: K,
   value: T,
@@ -100,7 +100,7 @@ export function dict(key: string, value: SingleType): TypeMapping {
 }
 
 /**
- * Any type of yours, on top of a single type.
+ * Maps a signature, or another mapping, to a type of your own through two functions.
  *
  * @example
  * const Time = types.custom('x', { decode: (ms) => new Date(Number(ms)), encode: (date) => date.getTime() });
@@ -133,7 +133,7 @@ export function custom(
 }
 
 /**
- * A variant as a tagged union. A signature that no case has is read as `{ tag: 'unknown', value: Variant }`.
+ * Maps a variant to a tagged union. A signature without a case is read as `{ tag: 'unknown', value: Variant }`.
  *
  * @example
  * const Setting = types.union({ text: 's', count: 'u' }); // { tag: 'text', value: string } | …
@@ -162,9 +162,8 @@ export function union(cases: Fields): TypeMapping {
       const { tag, value } = Object(tagged) as { tag: string; value: unknown };
       if (tag === 'unknown') return value;
       const type = byTag.get(tag);
-      if (type === undefined)
-        throw BadValue.expected(`{ tag, value } with a tag of ${[...byTag.keys()].join(', ')}`, tagged);
-      return encodeInVariant(type, value);
+      if (type !== undefined) return encodeInVariant(type, value);
+      throw BadValue.expected(`{ tag, value } with a tag of ${[...byTag.keys()].join(', ')}`, tagged);
     },
   );
 }
@@ -180,7 +179,7 @@ function setIfReadable(object: Dict, key: string, type: SingleType, variant: Var
 }
 
 /**
- * An `a{sv}` whose known keys are plain, optional values. Any other key is read and written as a variant.
+ * Maps an `a{sv}` to an object with plain, optional values. A key that is not declared keeps its `Variant`.
  *
  * @example
  * const Options = types.vardict({ handle_token: 's', modal: 'b', timeout: 'u' });
@@ -216,7 +215,7 @@ export function vardict(keys: Fields): TypeMapping {
   );
 }
 
-/** Text as bytes that end in NUL, as GLib has file names. Bytes that are not UTF-8 cannot be read as it. */
+/** Maps bytes that end in NUL, such as GLib's file names, to a string. Reading throws if the bytes are not UTF-8. */
 export const byteString: TypeMapping<string, string> = new TypeMapping(
   'ay',
   (bytes: Buffer) => {
@@ -230,7 +229,7 @@ export const byteString: TypeMapping<string, string> = new TypeMapping(
   },
 );
 
-/** A variant that always holds one type, as a plain value of that type. */
+/** Maps a variant that always holds one type to a plain value of that type. */
 export function variant<const T extends SingleType>(content: T): TypeMapping<Read<T>, Written<T>>;
 export function variant(content: SingleType): TypeMapping {
   const type = checkType(content, 'variant');
@@ -242,10 +241,10 @@ export function variant(content: SingleType): TypeMapping {
 }
 
 /**
- * A type that is not yet defined, for shapes that hold themselves.
+ * Refers to a type that is not defined yet, for recursive shapes such as `type Nested = Nested[]`.
  *
  * @example
- * const Menu: TypeMapping<Item, Item> = types.struct({ id: 'i', items: types.array(types.variant(types.lazy('(iav)', () => Menu))) });
+ * const Tree: TypeMapping<Nested, Nested> = types.array(types.variant(types.lazy('av', () => Tree)));
  */
 export function lazy<const T extends SingleType>(signature: string, get: () => T): TypeMapping<Read<T>, Written<T>>;
 export function lazy(signature: string, get: () => SingleType): TypeMapping {
@@ -272,7 +271,7 @@ export function lazy(signature: string, get: () => SingleType): TypeMapping {
   );
 }
 
-/** As `vardict`, for an `a(sv)`, which is how systemd takes properties. Of a key that repeats, the last is read. */
+/** Like `vardict`, for an `a(sv)`, which is how systemd takes properties. If a key repeats, its last value is read. */
 export function pairs<const F extends Fields>(
   keys: F,
 ): TypeMapping<{ -readonly [K in keyof F]?: Read<F[K]> }, { readonly [K in keyof F]?: Written<F[K]> | undefined }>;
@@ -286,7 +285,7 @@ export function pairs(keys: Fields): TypeMapping {
 }
 
 /**
- * A whole list of arguments or results as one object. The order of the keys is their order on the wire.
+ * Maps a whole list of arguments or results to one object. The order of the keys is their order on the wire.
  *
  * @example
  * const GetUser = { in: 's', out: types.named({ uid: 'u', home: 's' }) };

@@ -6,7 +6,7 @@ import type { Annotations, Emits } from './spec.js';
 const DOCTYPE = `<!DOCTYPE node PUBLIC "-//freedesktop//DTD D-BUS Object Introspection 1.0//EN"
  "http://www.freedesktop.org/standards/dbus/1.0/introspect.dtd">`;
 
-/** sd-bus reads only the named entities. White space is escaped too, because a parser would turn it into spaces. */
+/** Markup gets named entities, as sd-bus reads no others. A parser would turn raw tabs and newlines into spaces. */
 const ESCAPES: Readonly<Record<string, string>> = {
   '&': '&amp;',
   '<': '&lt;',

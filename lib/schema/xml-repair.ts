@@ -1,10 +1,10 @@
-/** Parts two hyphens in a comment. It is a noncharacter, which XML allows and no text has. */
+/** Separates two hyphens in a comment. It is a Unicode noncharacter, which XML allows and real text never has. */
 export const HYPHEN_GAP = '\ufdd0';
 
 /** A comment, CDATA, an instruction, an attribute's value, or an `&` that starts no entity. */
 const TOKEN = /<!--([^]*?)(?:-->|$)|<!\[CDATA\[[^]*?(?:\]\]>|$)|<\?[^]*?(?:\?>|$)|=\s*("[^"]*"|'[^']*')|&(?!#?\w+;)/g;
 
-/** Mends what hand-written files get away with under Qt's tools: a raw `<` in a value, a raw `&`, and `--` in a comment. */
+/** Repairs mistakes that Qt's tools accept: a raw `<` in an attribute, a raw `&`, and `--` in a comment. */
 export function repair(text: string): string {
   return text.replace(TOKEN, (token, comment?: string, value?: string) => {
     if (comment !== undefined) {
@@ -13,7 +13,7 @@ export function repair(text: string): string {
     }
     if (value === undefined) return token === '&' ? '&amp;' : token;
     const escaped = token.replace(/&(?!#?\w+;)/g, '&amp;');
-    // One that holds the end of an element has lost its closing quote, which the parser should report.
+    // A value that contains the end of an element has lost its closing quote. Leave that for the parser to report.
     return /\/>|<\/|>[ \t]*\n/.test(value) ? escaped : escaped.replaceAll('<', '&lt;');
   });
 }
@@ -31,7 +31,7 @@ function unescape(text: string): string {
   });
 }
 
-/** The XML in a reply to `Introspect` as `dbus-send`, `gdbus call`, `busctl call` or our own command prints it. */
+/** Extracts the XML from a reply to `Introspect` as printed by `dbus-send`, `gdbus`, `busctl` or our own command. */
 export function unquote(text: string): string {
   const trimmed = text.trim();
   const plain = /^method return .*\n *string "([^]*)"$/.exec(trimmed)?.[1];

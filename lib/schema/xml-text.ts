@@ -25,13 +25,13 @@ function decode(bytes: Uint8Array): string {
   }
 }
 
-/** Where the text goes on after the next `end`, or its length if there is none. */
+/** The index just after the next `end`, or the text's length if there is no such `end`. */
 function indexAfter(text: string, end: string, from: number): number {
   const index = text.indexOf(end, from);
   return index === -1 ? text.length : index + end.length;
 }
 
-/** Passes over a DOCTYPE's `[…]`, whose quoted values and comments may hold anything. */
+/** Returns the index after a DOCTYPE's `[…]`. Quoted values and comments inside it may contain a `]`. */
 function skipInternalSubset(text: string, from: number): number {
   const token = /<!--|["'\]]/g;
   token.lastIndex = from;
@@ -42,7 +42,7 @@ function skipInternalSubset(text: string, from: number): number {
   return from;
 }
 
-/** Where the root element starts. */
+/** The index of the root element, after any comments, XML declaration and DOCTYPE. */
 function findRoot(text: string): number {
   let hasDoctype = false;
   let position = 0;
@@ -61,8 +61,8 @@ function findRoot(text: string): number {
 }
 
 /**
- * The text of a document from its root element on, with the same line numbers. Real services send malformed DOCTYPEs,
- * and nothing before the root is needed, because no entity is ever expanded. Interfaces without a root are given one.
+ * Decodes a document and blanks what precedes its root element, keeping the line numbers. Real services send malformed
+ * DOCTYPEs, and we need none because no entity is expanded. Bare `<interface>` elements are wrapped in a `<node>`.
  */
 export function xmlText(xml: string | Uint8Array): string {
   if (typeof xml !== 'string' && !isUint8Array(xml)) {
@@ -71,12 +71,12 @@ export function xmlText(xml: string | Uint8Array): string {
   if (xml.length > MAX_XML_SIZE) {
     throw new ProtocolError(`the XML is larger than the limit of ${MAX_XML_SIZE / 2 ** 20} MiB`);
   }
-  // The parser would do this too, in quadratic time.
+  // The parser would normalise the line endings too, but in quadratic time.
   const text = unquote(typeof xml === 'string' ? xml : decode(xml)).replace(/\r\n?/g, '\n');
   const root = findRoot(text);
   const newlinesBefore = (end: number): string => text.slice(0, end).replace(/[^\n]+/g, '');
   if (!/^<interface[\s/>]/.test(text.slice(root))) return newlinesBefore(root) + text.slice(root);
-  // The comment right before the first interface documents it.
+  // Keep the comment right before the first interface, because it documents that interface.
   const start = text.slice(0, root).trimEnd().endsWith('-->') ? Math.max(text.lastIndexOf('<!--', root), 0) : root;
   return `${newlinesBefore(start)}<node>${text.slice(start)}</node>`;
 }

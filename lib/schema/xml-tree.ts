@@ -34,7 +34,7 @@ export async function readXmlTree(xml: string | Uint8Array): Promise<XmlElement>
       root = parse(repair(text));
     }
   } catch (error) {
-    // The parser recurses, so far beyond our limit it runs out of stack.
+    // The parser is recursive, so a document that is far too deep overflows the stack before we can measure it.
     if (error instanceof RangeError) throw new ProtocolError(tooDeep);
     throw new ProtocolError(`the XML is malformed: ${messageOf(error).split('\n', 1).join('').slice(0, 200)}`);
   }

@@ -1,6 +1,6 @@
 import type { UnixFd, UnixFdInput } from './descriptors.js';
 
-// A variant's type is read off its signature, and a signature's may be a variant, so the two share a file.
+// `Variant` and the types derived from signatures refer to each other, so they share a file.
 
 /**
  * A value with its D-Bus type. Both are checked when the variant is written.
@@ -10,7 +10,9 @@ import type { UnixFd, UnixFdInput } from './descriptors.js';
  * new Variant('a{sv}', { Volume: new Variant('d', 0.5) });
  */
 export class Variant<S extends string = string, V = Value<S>> {
+  /** The D-Bus type of the value, which is one complete type such as `u` or `a{sv}`. */
   declare readonly signature: S;
+  /** The value itself. */
   declare readonly value: V;
 
   constructor(signature: S, value: V & Input<S>) {
@@ -19,7 +21,7 @@ export class Variant<S extends string = string, V = Value<S>> {
   }
 
   /**
-   * Tests the signature, and narrows `value` to the type that it is read as.
+   * Tests the signature, and narrows `value` to the matching TypeScript type.
    *
    * @example
    * if (volume.is('d')) console.log(volume.value.toFixed(2));
@@ -29,7 +31,7 @@ export class Variant<S extends string = string, V = Value<S>> {
   }
 }
 
-/** What can be written as a variant: a `Variant`, or a value that only one D-Bus type fits. */
+/** What you may send as a variant: a `Variant`, or a plain value whose D-Bus type is clear, such as a string. */
 export type VariantInput =
   Variant | string | boolean | Uint8Array | readonly string[] | { readonly [key: string]: VariantInput | undefined };
 
@@ -68,7 +70,7 @@ type Dict<K extends KeyCode, V, M extends Mode> = M extends 'read'
     : Map<ReadAs[K], V>
   : Readonly<Record<string, V | undefined>> | ReadonlyMap<WrittenAs[K], V | undefined>;
 
-/** Takes one complete type off the front of `S`: `[its TypeScript type, the rest of S]`, or `false`. */
+/** Parses one complete type at the start of `S`, to `[its TypeScript type, the rest of S]`, or else to `false`. */
 type ParseType<S, M extends Mode> = S extends `${infer C extends Code}${infer Rest}`
   ? [M extends 'read' ? ReadAs[C] : WrittenAs[C], Rest]
   : S extends `ay${infer Rest}`
@@ -87,7 +89,7 @@ type ParseType<S, M extends Mode> = S extends `${infer C extends Code}${infer Re
             : false
           : false;
 
-/** Takes complete types for as long as there are any: `[their tuple, the rest of S]`. */
+/** Parses as many complete types as `S` starts with, to `[their tuple, the rest of S]`. */
 type ParseTypes<S, M extends Mode, Done extends unknown[] = []> =
   ParseType<S, M> extends [infer T, infer Rest] ? ParseTypes<Rest, M, [...Done, T]> : [Done, S];
 
@@ -98,14 +100,14 @@ type TupleOf<S, M extends Mode> = S extends string
     : never
   : never;
 
-/** What one complete type is read as: `Value<'a{sv}'>` is `Record<string, Variant>`. A bad signature gives `never`. */
+/** The type that you receive for one complete type: `Value<'ax'>` is `bigint[]`. For a bad signature it is `never`. */
 export type Value<S extends string> = string extends S ? unknown : SingleTypeOf<S, 'read'>;
 
-/** What a signature is read as: `Values<'sx'>` is `[string, bigint]`. */
+/** The tuple that you receive for a signature: `Values<'sx'>` is `[string, bigint]`. */
 export type Values<S extends string> = string extends S ? unknown[] : TupleOf<S, 'read'>;
 
-/** What can be written as one complete type: `Input<'x'>` is `bigint | number`. */
+/** The type that you may send as one complete type: `Input<'x'>` is `bigint | number`. */
 export type Input<S extends string> = string extends S ? unknown : SingleTypeOf<S, 'write'>;
 
-/** What can be written for a signature: `Inputs<'sx'>` is `readonly [string, bigint | number]`. */
+/** The tuple that you may send for a signature: `Inputs<'sx'>` is `readonly [string, bigint | number]`. */
 export type Inputs<S extends string> = string extends S ? readonly unknown[] : Readonly<TupleOf<S, 'write'>>;
