@@ -11,52 +11,51 @@ import type {
   ArgumentSpec,
   ArgumentsSpec,
   Checked,
+  DefaultTarget,
   Emits,
   Get,
   InterfaceSpec,
   InterfaceTypes,
   MethodSpec,
-  DefaultTarget,
   PropertySpec,
   Remembering,
   SignalSpec,
   TypesOf,
 } from './spec.js';
 
+interface Annotated {
+  /** The annotations, by name. `EmitsChangedSignal` is not among them, because `emits` has its value. */
+  readonly annotations: Annotations;
+}
+
 /** One argument or result in an `InterfaceDefinition`. */
-export interface ArgumentDefinition {
+export interface ArgumentDefinition extends Annotated {
   /** The name that introspection shows, if the argument has one. */
   readonly name: string | undefined;
   /** The argument's signature, or its mapping from `types`. */
   readonly type: SingleType;
-  /** The argument's annotations, by name. */
-  readonly annotations: Annotations;
 }
 
 /** One method in an `InterfaceDefinition`. */
-export interface MethodDefinition {
+export interface MethodDefinition extends Annotated {
   /** The arguments that a caller sends. */
   readonly in: readonly ArgumentDefinition[];
   /** The results that the reply carries. */
   readonly out: readonly ArgumentDefinition[];
-  /** The method's annotations, by name. */
-  readonly annotations: Annotations;
   /** The further overloads, if the method has more than one. */
   readonly overloads?: readonly MethodDefinition[];
 }
 
 /** One signal in an `InterfaceDefinition`. */
-export interface SignalDefinition {
+export interface SignalDefinition extends Annotated {
   /** The arguments that the signal carries. */
   readonly args: readonly ArgumentDefinition[];
-  /** The signal's annotations, by name. */
-  readonly annotations: Annotations;
   /** The further overloads, if the signal has more than one. */
   readonly overloads?: readonly SignalDefinition[];
 }
 
 /** One property in an `InterfaceDefinition`. */
-export interface PropertyDefinition {
+export interface PropertyDefinition extends Annotated {
   /** The property's signature, or its mapping from `types`. */
   readonly type: SingleType;
   /** Whether clients may read the property, write it, or both. */
@@ -65,8 +64,6 @@ export interface PropertyDefinition {
   readonly emits: Emits;
   /** Whether a service may lack the property. */
   readonly optional: boolean;
-  /** The property's annotations, by name. `EmitsChangedSignal` is in `emits` instead. */
-  readonly annotations: Annotations;
 }
 
 // Argument lists and property types carry their TypeScript types, so `{ ...Base.methods }` keeps those in a new spec.
@@ -101,7 +98,7 @@ type TypedProperties<P> = {
 };
 
 /** The result of `defineInterface`: validated, frozen, and with its defaults filled in. `T` is its members' types. */
-export interface InterfaceDefinition<T = InterfaceTypes> extends Remembering<T> {
+export interface InterfaceDefinition<T = InterfaceTypes> extends Annotated, Remembering<T> {
   /** The interface's name, such as `org.bluez.Device1`. */
   readonly name: string;
   /** The destination and path that `bus.proxy` uses where its target leaves them out. */
@@ -114,8 +111,6 @@ export interface InterfaceDefinition<T = InterfaceTypes> extends Remembering<T> 
   readonly properties: MemberTable<PropertyDefinition> & TypedProperties<Get<T, 'properties', unknown>>;
   /** The default `emits` of the properties. */
   readonly emits: Emits;
-  /** The interface's annotations, by name. `EmitsChangedSignal` is in `emits` instead. */
-  readonly annotations: Annotations;
 }
 
 /** Keeps the exact type of a spec's `at`, so that `bus.proxy` can tell whether it needs a target. */
@@ -162,11 +157,7 @@ function defineAnnotations(annotations: Annotations | undefined, place: string):
 }
 
 /** A spec may set `emits` directly or through the `EmitsChangedSignal` annotation. A definition has only `emits`. */
-function defineEmits(
-  spec: Pick<PropertySpec, 'emits' | 'annotations'>,
-  fallback: Emits,
-  place: string,
-): Pick<PropertyDefinition, 'emits' | 'annotations'> {
+function defineEmits(spec: Omit<PropertySpec, 'type'>, fallback: Emits, place: string): Annotated & { emits: Emits } {
   const { [EMITS_ANNOTATION]: annotated, ...others } = defineAnnotations(spec.annotations, place);
   const emits = spec.emits ?? EMITS.find((mode) => String(mode) === annotated) ?? annotated ?? fallback;
   return { emits: checkChoice(emits, EMITS, `${place} emits`), annotations: defineAnnotations(others, place) };

@@ -9,19 +9,19 @@ import {
   defineInterface,
   type InterfaceDefinition,
   isSingleType,
+  namedArgumentStructs,
   signatureOfArguments,
   type WithDefaultTarget,
-  namedArgumentStructs,
 } from './definition.js';
 import { checkType, type Read, signatureOf, type SingleType, type Written } from './mapping.js';
 import type {
   ArgumentsSpec,
   ArgumentTypesOf,
   Checked,
+  DefaultTarget,
   Get,
   InterfaceTypes,
   Members,
-  DefaultTarget,
   PropertySpec,
 } from './spec.js';
 
@@ -47,15 +47,9 @@ type PropertyChanges<Change> = Change extends SingleType
   : Change extends { type: infer T }
     ? Change & ValueTypes<T>
     : Change;
-
-type Changes<Kind, Change> = Kind extends 'methods'
-  ? MethodChanges<Change>
-  : Kind extends 'signals'
-    ? ArgumentTypesOf<Change>
-    : PropertyChanges<Change>;
-
-type RefinedMembers<Old, New, Kind> = {
-  [K in keyof Old]: K extends keyof New ? Overridden<Old[K], Changes<Kind, New[K]>> : Old[K];
+type Changes<C> = { methods: MethodChanges<C>; signals: ArgumentTypesOf<C>; properties: PropertyChanges<C> };
+type RefinedMembers<Old, New, Kind extends keyof InterfaceTypes> = {
+  [K in keyof Old]: K extends keyof New ? Overridden<Old[K], Changes<New[K]>[Kind]> : Old[K];
 };
 
 /** The member types of the definition that `refine` returns: the types `T` with the refinement `R` applied. */
@@ -112,13 +106,13 @@ export function refine<T, const R extends Refinement<NoInfer<T>>, At = undefined
     at: R extends { readonly at: infer New } ? New & (At extends DefaultTarget ? Omit<At, keyof New> : unknown) : At;
   }>;
 export function refine(definition: InterfaceDefinition<unknown>, refinement: Refinement): InterfaceDefinition<unknown> {
-  const old = checkDefinition(definition);
-  const { name } = old;
+  const base = checkDefinition(definition);
+  const { name } = base;
   checkKeys(refinement, ['at', 'methods', 'signals', 'properties'], `refine ${name}`);
   return defineInterface(name, {
-    ...old,
-    at: refinement.at ? { ...old.at, ...refinement.at } : old.at,
-    methods: refineMembers(old.methods, refinement.methods, `${name} methods`, (method, change, place) => {
+    ...base,
+    at: refinement.at ? { ...base.at, ...refinement.at } : base.at,
+    methods: refineMembers(base.methods, refinement.methods, `${name} methods`, (method, change, place) => {
       checkKeys(change, ['in', 'out'], place);
       return {
         ...method,
@@ -126,21 +120,16 @@ export function refine(definition: InterfaceDefinition<unknown>, refinement: Ref
         out: refineArguments(method.out, change.out, `${place} out`),
       };
     }),
-    signals: refineMembers(old.signals, refinement.signals, `${name} signals`, (signal, args, place) => ({
+    signals: refineMembers(base.signals, refinement.signals, `${name} signals`, (signal, args, place) => ({
       ...signal,
       args: refineArguments(signal.args, args, place),
     })),
-    properties: refineMembers(old.properties, refinement.properties, `${name} properties`, (property, given, place) => {
+    properties: refineMembers(base.properties, refinement.properties, `${name} properties`, (old, given, place) => {
       const change = isSingleType(given) ? { type: given } : given;
       checkKeys(change, ['type', 'access', 'emits', 'optional'], place);
-      const {
-        type = property.type,
-        access = property.access,
-        emits = property.emits,
-        optional = property.optional,
-      } = change;
-      checkSameSignature(signatureOf(property.type), signatureOf(checkType(type, place)), place);
-      return { ...property, type, access, emits, optional };
+      const { type = old.type, access = old.access, emits = old.emits, optional = old.optional } = change;
+      checkSameSignature(signatureOf(old.type), signatureOf(checkType(type, place)), place);
+      return { ...old, type, access, emits, optional };
     }),
   });
 }

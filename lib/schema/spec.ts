@@ -4,6 +4,11 @@ import type { Read, SingleType, Written } from './mapping.js';
 /** Annotations by name, such as `{ 'org.freedesktop.DBus.Deprecated': 'true' }`. */
 export type Annotations = Readonly<Record<string, string>>;
 
+interface AnnotatedSpec {
+  /** The annotations that introspection shows, by name. */
+  readonly annotations?: Annotations | undefined;
+}
+
 /** Whether clients may read a property, write it, or both. */
 export type Access = 'read' | 'write' | 'readwrite';
 
@@ -14,13 +19,11 @@ export type Access = 'read' | 'write' | 'readwrite';
 export type Emits = boolean | 'invalidates' | 'const';
 
 /** An argument or result that has a name or annotations. */
-export interface ArgumentSpec {
+export interface ArgumentSpec extends AnnotatedSpec {
   /** The name that introspection shows. */
   readonly name?: string | undefined;
   /** One complete type: a signature, or a mapping from `types`. */
   readonly type: SingleType;
-  /** The argument's annotations, by name. */
-  readonly annotations?: Annotations | undefined;
 }
 
 /** A list of arguments: a signature such as `'su'`, or an array with one entry for each argument. */
@@ -30,29 +33,25 @@ export type ArgumentsSpec = string | readonly (SingleType | ArgumentSpec)[];
 export type NamedArguments<Out, In> = readonly ArgumentSpec[] & Remembering<{ read: [Out]; written: readonly [In] }>;
 
 /** A method, as it is declared. */
-export interface MethodSpec {
+export interface MethodSpec extends AnnotatedSpec {
   /** The arguments that a caller sends. There are none by default. */
   readonly in?: ArgumentsSpec | undefined;
   /** The results that the reply carries. There are none by default. */
   readonly out?: ArgumentsSpec | undefined;
-  /** The method's annotations, by name. */
-  readonly annotations?: Annotations | undefined;
   /** Further overloads, which Qt and Java services have. Each needs a different `in` signature. */
   readonly overloads?: readonly Omit<MethodSpec, 'overloads'>[] | undefined;
 }
 
 /** A signal that is declared with annotations or overloads. Otherwise its argument list is enough. */
-export interface SignalSpec {
+export interface SignalSpec extends AnnotatedSpec {
   /** The arguments that the signal carries. There are none by default. */
   readonly args?: ArgumentsSpec | undefined;
-  /** The signal's annotations, by name. */
-  readonly annotations?: Annotations | undefined;
   /** Further overloads, which Qt and Java services have. Each needs a different signature. */
   readonly overloads?: readonly (ArgumentsSpec | Omit<SignalSpec, 'overloads'>)[] | undefined;
 }
 
 /** A property that is declared with more than its type. */
-export interface PropertySpec {
+export interface PropertySpec extends AnnotatedSpec {
   /** One complete type: a signature, or a mapping from `types`. */
   readonly type: SingleType;
   /** The default is `'read'`. */
@@ -61,8 +60,6 @@ export interface PropertySpec {
   readonly emits?: Emits | undefined;
   /** Whether the property may be absent, as BlueZ's `RSSI` is. It is then read as `undefined`. */
   readonly optional?: boolean | undefined;
-  /** The property's annotations, by name. */
-  readonly annotations?: Annotations | undefined;
 }
 
 /** The destination and path that `bus.proxy` uses where its target leaves them out. */
@@ -89,7 +86,7 @@ export interface Remembering<Types> {
 }
 
 /** The description of an interface that `defineInterface` takes. */
-export interface InterfaceSpec {
+export interface InterfaceSpec extends AnnotatedSpec {
   /** The destination and path that `bus.proxy` uses where its target leaves them out. */
   readonly at?: DefaultTarget | undefined;
   /** The methods by name, such as `{ Add: { in: 'ii', out: 'i' } }`. */
@@ -100,8 +97,6 @@ export interface InterfaceSpec {
   readonly properties?: Readonly<Record<string, SingleType | PropertySpec>> | undefined;
   /** The `emits` of each property that does not set its own. The default is `true`. */
   readonly emits?: Emits | undefined;
-  /** The interface's annotations, by name. */
-  readonly annotations?: Annotations | undefined;
 }
 
 /** The TypeScript types of an argument list: the tuple that the receiver reads, and the one that the sender writes. */
