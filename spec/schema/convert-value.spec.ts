@@ -5,7 +5,7 @@ const read = (type, signature, value) =>
   types.vardict({ key: type }).decode({ key: new Variant(signature, value) }).key;
 const Time = types.custom('x', { decode: (ms) => new Date(Number(ms + 0n)), encode: (date) => date.getTime() });
 
-describe('a value in a variant of another type than the declared one', () => {
+describe('a variant whose type differs from the declared type', () => {
   for (const [declared, sent, value, expected] of [
     ['x', 'i', -3, -3n],
     ['t', 'd', 1.5e6, 1_500_000n],
@@ -40,7 +40,7 @@ describe('a value in a variant of another type than the declared one', () => {
     ['(xx)', '(i)', [1]],
     [Time, 's', 'soon'],
   ]) {
-    it(`is passed on as it came: ${value} as ${sent} for ${declared.signature ?? declared}`, () =>
+    it(`stays unconverted if it holds ${value} as ${sent} and ${declared.signature ?? declared} is declared`, () =>
       expect(read(declared, sent, value)).to.eql(value));
   }
 });

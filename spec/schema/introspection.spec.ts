@@ -16,20 +16,26 @@ const NODE = `<node xmlns:doc="urn:doc">
     <tp:enum name="Colour" type="u"/>
     <method name="Dim"><arg name="by" type="d"/><arg type="b" direction="out"/><arg type="s" direction="in"/></method>
     <signal name="Burnt"><arg name="hours" type="u" direction="out"/><arg type="s" direction="in"/></signal>
-    <property name="colour-name" type="s" access="readwrite"><annotation name="${EMITS}" value="invalidates"/></property>
+    <property name="colour-name" type="s" access="readwrite">
+      <annotation name="${EMITS}" value="invalidates"/>
+    </property>
     <property name="Watts" type="u" access="read"/>
   </interface>
   <node name="bulb"/>
 </node>`;
 
-const shape = (args) => args.map(({ name, type }) => `${name ?? ''}:${type}`).join(' ');
+const describeArguments = (args) => args.map(({ name, type }) => `${name ?? ''}:${type}`).join(' ');
 
 async function expectLamp(xml) {
   const { interfaces, ...rest } = await parseIntrospection(xml);
   expect([interfaces.map(({ name }) => name), rest]).to.eql([['org.example.Lamp'], { children: ['bulb'] }]);
   const [{ methods, signals, properties, annotations }] = interfaces;
-  expect([Object.keys(methods), shape(methods.Dim.in), shape(methods.Dim.out)]).to.eql([['Dim'], 'by:d :s', ':b']);
-  expect(shape(signals.Burnt.args)).to.equal('hours:u :s');
+  expect([Object.keys(methods), describeArguments(methods.Dim.in), describeArguments(methods.Dim.out)]).to.eql([
+    ['Dim'],
+    'by:d :s',
+    ':b',
+  ]);
+  expect(describeArguments(signals.Burnt.args)).to.equal('hours:u :s');
   expect(properties['colour-name']).to.include({ type: 's', access: 'readwrite', emits: 'invalidates' });
   expect(properties.Watts).to.include({ access: 'read', emits: 'const' });
   expect({ ...annotations }).to.eql({ 'org.example.Note': 'é <&A &secret;' });
@@ -37,7 +43,8 @@ async function expectLamp(xml) {
 
 describe('parseIntrospection', () => {
   const utf16 = (text) => Buffer.from(text, 'utf16le');
-  for (const [form, xml] of Object.entries({
+  const entities = `<!-- ']' --><!ENTITY secret SYSTEM "file:///none"><!ENTITY b "]><node/>">`;
+  for (const [input, xml] of Object.entries({
     'plain text': NODE,
     'UTF-8 bytes': Buffer.from(NODE),
     'a byte-order mark': `\ufeff<?xml version="1.0"?>${NODE}`,
@@ -49,11 +56,11 @@ describe('parseIntrospection', () => {
     'a declared legacy encoding': Buffer.from(`<?xml version="1.0" encoding="ISO-8859-1"?>${NODE}`, 'latin1'),
     'UTF-8 that is declared as UTF-16': Buffer.from(`<?xml version="1.0" encoding="UTF-16"?>${NODE}`),
     'a declaration after a blank line': `\n<?xml version="1.0"?>\n<!-- <node/> -->${NODE}`,
-    'entities, which stay as they are': `<!DOCTYPE node [<!-- ']' --><!ENTITY secret SYSTEM "file:///none"><!ENTITY b "]><node/>">]>${NODE}`,
+    'declared entities, without expanding them': `<!DOCTYPE node [${entities}]>${NODE}`,
     'a DOCTYPE without its system identifier': `<!DOCTYPE node PUBLIC "-//x//EN">${NODE}`,
     'a DOCTYPE without its closing quote and bracket': `<!doctype node PUBLIC "-//x//EN" "intro.dtd\n${NODE}`,
   })) {
-    it(`reads ${form}`, () => expectLamp(xml));
+    it(`reads ${input}`, () => expectLamp(xml));
   }
 
   it('reads an empty node, and keeps nested nodes apart', async () => {
@@ -65,7 +72,7 @@ describe('parseIntrospection', () => {
     expect([nested.get('a').interfaces[0].name, nested.get('a').children]).to.eql(['a.b', ['c']]);
   });
 
-  it('leaves out what is bad, says why, and keeps the rest', async () => {
+  it('skips invalid parts with a reason, and keeps the rest', async () => {
     const { interfaces, children, skipped } = await parseIntrospection(`<node>
       <interface name="nodots"/>
       <interface name="a.b">
@@ -109,7 +116,7 @@ describe('parseIntrospection', () => {
     it(`refuses: ${message}`, () => rejection(parseIntrospection(xml), ProtocolError, message));
   }
 
-  it('refuses what is not text', () => rejection(parseIntrospection({}), MarshalError));
+  it('refuses a value that is neither a string nor bytes', () => rejection(parseIntrospection({}), MarshalError));
 
   it('reads documents at its limits', async () => {
     expect((await parseIntrospection(nest(100))).children).to.eql(['a']);
@@ -122,7 +129,7 @@ describe('parseIntrospection', () => {
   describe('with real files', () => {
     needs('interface files');
 
-    it('reads every member of each', async () => {
+    it('reads every member of the portal, NetworkManager and ModemManager interfaces', async () => {
       expect(interfaceFiles().length).to.be.at.least(120);
       for (const file of interfaceFiles()) {
         const { interfaces, skipped } = await parseIntrospection(readFileSync(file));
@@ -137,11 +144,11 @@ describe('parseIntrospection', () => {
   });
 });
 
-describe('XML as people bring it', () => {
+describe('hand-written or pasted XML', () => {
   const kettle = '<interface name="a.Kettle"><method name="Boil"/></interface>';
   const names = async (xml) => (await parseIntrospection(xml)).interfaces.map(({ name }) => name);
 
-  it('may be interfaces without a root, also behind a prolog', async () => {
+  it('may be interfaces without a root, also after an XML declaration', async () => {
     expect(await names(`${kettle}\n<interface name="a.Toaster"/>`)).to.eql(['a.Kettle', 'a.Toaster']);
     expect(await names(Buffer.from(`\ufeff<?xml version="1.0"?>\r\n<!-- a -->\r\n${kettle}`, 'utf16le'))).to.eql([
       'a.Kettle',
@@ -149,21 +156,22 @@ describe('XML as people bring it', () => {
     await rejection(parseIntrospection(`<!-- a -->\n${kettle}\n<interface>`), ProtocolError, 'line 3');
   });
 
-  it('may have a raw "<" in a value, a raw "&", and "--" in a comment, but no lost quote', async () => {
+  it('may have a raw "<" in a value, a raw "&", and "--" in a comment, but not a missing quote', async () => {
     const value = 'const QMap<QString, QList<int> >& &amp; <';
-    const xml = `<node><!-- a="<" -- b ---><interface name="a.b">this & that<![CDATA[ & ]]><annotation name="n" value='${value}'/></interface></node>`;
+    const xml = `<node><!-- a="<" -- b --->
+      <interface name="a.b">this & that<![CDATA[ & ]]><annotation name="n" value='${value}'/></interface></node>`;
     expect((await parseIntrospection(xml)).interfaces[0].annotations).to.eql({ n: value.replace('&amp;', '&') });
     await rejection(parseIntrospection('<node><node name="a/>\n<node name="/></node>'), ProtocolError, 'malformed');
   });
 
-  it('says what it does not include, at any level', async () => {
+  it('has each of its xi:include elements reported as skipped', async () => {
     const { skipped } = await parseIntrospection(
       '<node><xi:include href="a.xml"/><interface name="a.b"><x:include href="b.xml"/></interface></node>',
     );
     expect(skipped.map((reason) => /"(.*?)"/.exec(reason)[1])).to.eql(['a.xml', 'b.xml']);
   });
 
-  describe('in the quotes of a tool', () => {
+  describe('as quoted by busctl, gdbus, dbus-send or our command', () => {
     needs('busctl', 'gdbus', 'dbus-send');
 
     it('is read as the service sent it', async () => {

@@ -23,7 +23,7 @@ describe('a definition', () => {
     client = rig.client;
   });
 
-  it('is refined, and keeps all that is not mentioned', async () => {
+  it('keeps whatever a refinement does not mention', async () => {
     const better = client.proxy(Better);
     expect([await better.Set('on'), await better.Set('text'), await better.$getAll()]).to.eql([
       { state: 'on', path: '/a' },
@@ -39,7 +39,7 @@ describe('a definition', () => {
     ]).to.eql(['state', 'const', true, false]);
   });
 
-  it('has a usual place, of which a target overrides either part', async () => {
+  it("has a default destination and path, and a proxy's target can override either", async () => {
     expect((await client.proxy(Better, { path: '/b', destination: undefined }).Set(1)).path).to.equal('/b');
     expect(client.proxy(Better, { destination: 'a.Other' })).to.include({ $destination: 'a.Other', $path: '/a' });
     expect(refine(Better, { at: { path: '/c' } }).at).to.eql({ ...at, path: '/c' });
@@ -47,7 +47,7 @@ describe('a definition', () => {
     expect(() => defineInterface('a.b', { at: { path: 'a' } })).to.throw(MarshalError, 'a.b at path');
   });
 
-  it('can be spread, into another or into a copy, and refined again', async () => {
+  it('still works after it is spread into another definition, copied, or refined again', async () => {
     const More = defineInterface('a.Base', { ...Better, methods: { ...Better.methods, Stop: {} } });
     for (const each of [More, { ...Better }, refine(Better, { methods: { Set: { in: 'u' } } })]) {
       expect(await client.proxy(each).Set(1)).to.eql({ state: 'on', path: '/a' });

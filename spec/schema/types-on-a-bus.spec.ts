@@ -2,7 +2,6 @@ import { expect } from 'chai';
 import { Subject } from 'rxjs';
 import { DBusError, defineInterface, MarshalError, ProtocolError, types, Variant } from '../../lib/index.js';
 import { record, rejection } from '../rigs/outcomes.js';
-import { needs } from '../rigs/programs.js';
 import { NAME, startServing } from '../rigs/serving.js';
 
 const State = types.enum('u', { charging: 1, full: 4, charged: 4 });
@@ -11,13 +10,12 @@ const Menu = types.struct({ id: 'i', items: types.array(types.variant(types.lazy
 const Settings = types.pairs({ Nice: 'i', State });
 const target = { destination: NAME, path: '/a' };
 
-describe('a value of ours, as busctl reads and writes it,', () => {
-  needs('busctl');
+describe('a value with a type mapping', () => {
   let rig;
   beforeEach(async () => (rig = await startServing()));
 
-  /** Serves `value` as `type`. Gives what busctl prints, and what a proxy reads. */
-  async function served(type, value) {
+  /** Serves `value` as `type`. Returns what busctl prints for it, and what a proxy reads. */
+  async function serveAndRead(type, value) {
     const Thing = defineInterface('a.Thing', { methods: { Give: { out: [type] } }, properties: { Value: type } });
     const exported = rig.server.export('/a', Thing, {
       methods: { Give: () => value },
@@ -50,7 +48,7 @@ describe('a value of ours, as busctl reads and writes it,', () => {
       { Nice: 1, Other: new Variant('s', 'a') },
     ],
   ]) {
-    it(`is ${printed}`, async () => expect(await served(type, value)).to.eql([printed, read]));
+    it(`reaches busctl as ${printed}`, async () => expect(await serveAndRead(type, value)).to.eql([printed, read]));
   }
 
   it('is one object for named arguments, results and signals', async () => {
@@ -61,16 +59,16 @@ describe('a value of ours, as busctl reads and writes it,', () => {
     const exported = rig.server.export('/a', Users, { methods: { Next }, signals: { Came } });
     const user = { uid: 1, state: 'full' };
     expect(await rig.daemon.busctl('call', NAME, '/a', Users.name, 'Next', 'uu', '1', '4')).to.equal('uu 2 4');
-    const heard = record(users.$signals.Came);
+    const received = record(users.$signals.Came);
     expect(await users.Next(user)).to.eql({ uid: 2, state: 'full' });
     Came.next(user);
     await exported.emit('Came', user);
-    expect(await heard.count(2)).to.eql([user, user]);
+    expect(await received.count(2)).to.eql([user, user]);
     expect((await rig.client.introspect(target)).interfaces.at(-1).signals.Came.args[1].name).to.equal('state');
     await rejection(users.Next(1, 4), MarshalError, 'an object with uid, state');
   });
 
-  it('is refused with its cause, when it is sent, served or read', async () => {
+  it('is refused with a reason if it does not fit the mapping', async () => {
     const loop = { id: 1, items: [] };
     loop.items.push(loop);
     const send = (type, value) =>
@@ -95,14 +93,14 @@ describe('a value of ours, as busctl reads and writes it,', () => {
     expect(() => types.flags('u', { none: 0 })).to.throw(MarshalError, 'no bit');
   });
 
-  it('has no undefined entries, and an empty array in a variant is one of strings', async () => {
-    expect((await served('a{sv}', { a: undefined, b: { c: undefined }, d: [] }))[0]).to.equal(
+  it('is sent without its undefined entries, and with an empty array in a variant as "as"', async () => {
+    expect((await serveAndRead('a{sv}', { a: undefined, b: { c: undefined }, d: [] }))[0]).to.equal(
       'a{sv} 2 "b" a{sv} 0 "d" as 0',
     );
     const map = new Map([
       [1, undefined],
       [2, { x: 3 }],
     ]);
-    expect((await served(types.dict('u', types.struct({ x: 'i' })), map))[0]).to.equal('a{u(i)} 1 2 3');
+    expect((await serveAndRead(types.dict('u', types.struct({ x: 'i' })), map))[0]).to.equal('a{u(i)} 1 2 3');
   });
 });

@@ -17,7 +17,7 @@ const Options = types.vardict({
   track: types.custom('o', { decode: (p) => p.split('/'), encode: (p) => p.join('/') }),
 });
 
-describe('user types', () => {
+describe('type mappings', () => {
   for (const [name, type, signature, value, wire] of [
     ['a struct', Point, '(ii)', { x: 1, y: 2 }, [1, 2]],
     ['a custom type', Time, 'x', new Date(5), 5n],
@@ -58,13 +58,13 @@ describe('user types', () => {
     });
   }
 
-  it('leave out a vardict key that is undefined, and take a Variant for any key', () => {
+  it('leave out a vardict key that is undefined, and accept a Variant for any key', () => {
     expect(toWire(Options, { token: undefined, timeout: new Variant('t', 1n) })).to.eql({
       timeout: new Variant('t', 1n),
     });
   });
 
-  it("let the wire's signature win inside a variant", () => {
+  it('read a vardict whose variants have other types than declared, and skip a key that cannot be decoded', () => {
     const wire = {
       track: new Variant('s', 'a/b'),
       timeout: new Variant('ai', []),
@@ -103,38 +103,5 @@ describe('user types', () => {
     [() => types.custom('s', {}), 'decode and encode'],
   ]) {
     it(`refuse a bad declaration: ${message}`, () => expect(make).to.throw(MarshalError, message));
-  }
-});
-
-describe('defineInterface', () => {
-  it('fills in defaults, and keeps names and annotations', () => {
-    const { methods, signals, properties } = defineInterface('a.b', {
-      emits: 'invalidates',
-      methods: { M: { in: 'sa{sv}', out: [{ name: 'at', type: Point }], annotations: { k: 'v' } } },
-      signals: { S: { args: ['u'] } },
-      properties: { P: 's', 'with-hyphen': { type: 'u', access: 'readwrite', emits: 'const', optional: true } },
-    });
-    expect(methods.M.in.map(({ type }) => type)).to.eql(['s', 'a{sv}']);
-    expect([methods.M.out[0].name, methods.M.annotations.k, signals.S.args[0].type]).to.eql(['at', 'v', 'u']);
-    expect(properties.P).to.include({ access: 'read', emits: 'invalidates', optional: false });
-    expect(properties['with-hyphen']).to.include({ access: 'readwrite', emits: 'const', optional: true });
-    expect(methods.constructor).to.be.undefined;
-    expect(() => (methods.M.in = [])).to.throw(TypeError);
-  });
-
-  for (const [spec, message] of [
-    [{ method: {} }, 'a.b: unknown key "method"'],
-    [{ methods: { 'a-b': {} } }, 'expected a member name'],
-    [{ methods: { M: { args: 's' } } }, 'a.b method M: unknown key "args"'],
-    [{ methods: { M: { in: 'a' } } }, 'a.b method M in: invalid signature'],
-    [{ methods: { M: { out: ['ss'] } } }, 'a.b method M out argument 0: invalid signature "ss"'],
-    [{ signals: { S: new Array(256).fill('y') } }, 'longer than 255'],
-    [{ properties: { P: '' } }, 'a.b property P: invalid signature'],
-    [{ properties: { 'a b': 's' } }, 'expected a property name'],
-    [{ properties: { P: { type: 's', access: 'rw' } } }, 'property P access: expected one of'],
-    [{ emits: 'true' }, 'a.b emits: expected one of'],
-    [{ annotations: { k: true } }, 'annotations k: expected text'],
-  ]) {
-    it(`refuses: ${message}`, () => expect(() => defineInterface('a.b', spec)).to.throw(MarshalError, message));
   }
 });

@@ -24,23 +24,23 @@ export const member = (name: string) => Base.methods[name]?.in;
 export const wrap = <const S extends InterfaceSpec>(spec: S) => defineInterface('a.b', spec);
 typeOf(await bus.proxy(wrap({ methods: { M: { out: 's' } } }), at).M()).is<string>();
 
-// @ts-expect-error: misspelt at the top
+// @ts-expect-error: a misspelt key at the top level
 defineInterface('a.b', { methods: {}, propertys: {} });
-// @ts-expect-error: in a property
+// @ts-expect-error: a misspelt key in a property
 defineInterface('a.b', { properties: { A: { type: 's', acess: 'write' } } });
-// @ts-expect-error: in a method
+// @ts-expect-error: a misspelt key in a method
 defineInterface('a.b', { methods: { A: { in: 's', ot: 's' } } });
-// @ts-expect-error: in an argument of an overload
+// @ts-expect-error: a misspelt key in an argument of an overload
 defineInterface('a.b', { methods: { A: { overloads: [{ in: [{ type: 's', nam: 'a' }] }] } } });
-// @ts-expect-error: in a signal
+// @ts-expect-error: a misspelt key in a signal
 defineInterface('a.b', { signals: { A: { args: 's', anotations: {} } } });
-// @ts-expect-error: in the place
+// @ts-expect-error: a misspelt key in `at`
 defineInterface('a.b', { at: { path: '/', dest: 'a.b' } });
-// @ts-expect-error: beside a spread
+// @ts-expect-error: a misspelt key beside a spread
 defineInterface('a.b', { ...Base, signal: {} });
-// @ts-expect-error: in a decorator
+// @ts-expect-error: a misspelt key in @method
 method({ in: 's', ot: 's' });
-// @ts-expect-error: in another
+// @ts-expect-error: a misspelt key in @property
 property('s', { access: 'read', emit: false });
 
 export const More = defineInterface('a.More', { ...Base, at, methods: { ...Base.methods, Stop: { out: 'b' } } });
@@ -50,11 +50,19 @@ typeOf(await more.Start(true)).is<undefined>();
 typeOf(await more.Stop()).is<boolean>();
 typeOf(more.$signals.Done).is<Stream<[number, string]>>();
 typeOf(await more.$getAll()).is<{ State: number; Level: number }>();
-// @ts-expect-error: neither has it
+// @ts-expect-error: neither Base nor More has this property
 void more.$properties.Other;
 bus.proxy(More, { path: '/b' });
-// @ts-expect-error: it has no usual place
+// @ts-expect-error: Base has no `at`, so it needs a target
 bus.proxy(Base);
+bus.proxy(More, undefined);
+bus.proxy<NonNullable<(typeof More)['~types']>>(More);
+// @ts-expect-error: Base has no `at`, so its target needs a path
+bus.proxy(Base, { destination: 'a.b' });
+export const replacements: Bus['proxy'][] = [
+  (definition) => bus.proxy(definition, at),
+  (definition, { path }) => bus.proxy(definition, { ...at, path }),
+];
 
 const State = types.enum('u', { on: 1 });
 export const Better = refine(More, {
@@ -70,11 +78,11 @@ typeOf(await better.$properties.Level.get()).is<number | undefined>();
 await better.$properties.Level.set(1);
 bus.proxy(refine(Base, { at }));
 bus.export('/', Better, { methods: { Start: () => 'on' as const, Stop: () => true }, properties: { State: 'on' } });
-// @ts-expect-error: it has no such member
+// @ts-expect-error: Base has no such property
 refine(Base, { properties: { State, Levl: { optional: true } } });
-// @ts-expect-error: misspelt
+// @ts-expect-error: a misspelt key in a refinement
 refine(Base, { properties: { Level: { optional: true, acess: 'read' } } });
-// @ts-expect-error: it still has no usual place
+// @ts-expect-error: the refinement adds no `at`
 bus.proxy(refine(Base, {}));
 
 export const Changed = defineInterface('a.Changed', {

@@ -5,4 +5,5 @@ export declare function typeOf<Actual>(value: Actual): {
   is<Expected>(...mismatch: Equal<Actual, Expected> extends true ? [] : [never]): void;
 };
 
+/** A value of any type, for `typeOf`. These files are only compiled, so neither function exists at run time. */
 export declare function make<T>(): T;

@@ -1,4 +1,3 @@
-import type { TypeMapping } from 'dbus-rx';
 import {
   type Bus,
   defineInterface,
@@ -6,6 +5,7 @@ import {
   type ProxyOf,
   type Read,
   type Stream,
+  type TypeMapping,
   types,
   type Variant,
 } from 'dbus-rx';
@@ -99,7 +99,7 @@ typeOf((await bus.daemon.GetConnectionCredentials('a.b')).ProcessID).is<number |
 // @ts-expect-error: a misspelt key
 defineInterface('a.b', { method: {} });
 
-// A user's own declarations must be able to name these.
+// A user's own declarations must be able to name the types of these values.
 export const inferred = [
   Counter,
   Counter.methods,
@@ -119,11 +119,11 @@ typeOf(await editor.open('a')).is<boolean>();
 typeOf(await editor.open('a', 1)).is<number>();
 typeOf(await editor.open.forms[2]({ x: 1, y: 2 })).is<undefined>();
 typeOf(await editor.$with({ noReply: true }).open('a', 1)).is<undefined>();
-// @ts-expect-error: no form takes this
+// @ts-expect-error: no overload takes a number
 await editor.open(1);
 editor.$signals.closed.subscribe((handle) => typeOf(handle).is<number>());
 typeOf(editor.$signals.closed.forms[2]).is<Stream<[string, number]>>();
-// @ts-expect-error: it has one form
+// @ts-expect-error: Add has no overloads
 await counter.Add.forms[0](1);
 await untyped.Anything.forms?.[1]?.('a');
 
@@ -131,7 +131,7 @@ const served = bus.export('/', Editor, {
   methods: { open: (...args) => (args.length === 3 ? args[1] : typeof args[0] === 'string' || undefined) },
 });
 await served.emit('closed', 'a', 1);
-// @ts-expect-error: no form has this
+// @ts-expect-error: no overload has a boolean
 await served.emit('closed', true);
 
 typeOf(
@@ -171,9 +171,9 @@ typeOf(await power.Who(['read'], { Nice: 1 })).is<{ uid: number; home: string }>
 typeOf(await power.Layout()).is<Item>();
 typeOf(power.$signals.Came).is<Stream<{ size: bigint }>>();
 typeOf(await power.$properties.State.get()).is<'charging' | 'full' | number>();
-// @ts-expect-error: it has no such name
+// @ts-expect-error: the enum has no such name
 await power.$properties.State.set('empty');
-// @ts-expect-error: it has no such flag
+// @ts-expect-error: there is no such flag
 await power.Who(['write'], {});
 await bus
   .export('/', Power, {

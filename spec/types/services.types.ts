@@ -107,7 +107,7 @@ typeOf(await person.$properties.MobileNumber.get()).is<string>();
 typeOf(await person.$properties.Mood.get()).is<string>();
 await person.$properties.Age.set(2);
 await person.$properties.MobileNumber.set('1');
-// @ts-expect-error: only a getter
+// @ts-expect-error: City has only a getter
 await person.$properties.City.set('b');
 // @ts-expect-error: a wrong argument
 await person.Grow('one', 'time');
@@ -119,7 +119,7 @@ export class Overloaded {
   @method({ in: 's', overloads: [{ in: 'i' }] }) open(what: string | number, call: CallContext): unknown {
     return [what, call];
   }
-  // @ts-expect-error: the second form gives it a number
+  // @ts-expect-error: the second overload passes a number
   @method({ in: 's', overloads: [{ in: 'i' }] }) find(what: string): unknown {
     return what;
   }
