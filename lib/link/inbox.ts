@@ -71,7 +71,6 @@ export class Inbox {
   stop(): void {
     this.#isStopped = true;
     while (this.#queue.size > 0) this.#queue.shift()?.release();
-    this.#socket.resume();
   }
 
   #deliverQueued(): void {

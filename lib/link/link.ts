@@ -8,8 +8,8 @@ import { Framer } from '../wire/framer.js';
 import { Inbox, type Recipient } from './inbox.js';
 import { Outbox } from './outbox.js';
 import type { MessageEncoder } from './message-encoder.js';
+import { PauseCounter } from './pause-counter.js';
 import { ReadPacer } from './read-pacer.js';
-import { ReadValve } from './pause-counter.js';
 
 /** How long `close` waits for the other side to take our last bytes, and after that to hang up. */
 const FLUSH_TIMEOUT = 5000;
@@ -37,10 +37,10 @@ export class Link {
       if (!passesDescriptors) taken?.close();
       return passesDescriptors ? taken : undefined;
     };
-    const valve = new ReadValve(socket);
+    const pauses = new PauseCounter(socket);
     this.socket = socket;
-    this.inbox = new Inbox(new Framer(maxMessageSize, take), valve.newSwitch(), recipient);
-    this.#pacer = new ReadPacer(valve.newSwitch());
+    this.inbox = new Inbox(new Framer(maxMessageSize, take), pauses, recipient);
+    this.#pacer = new ReadPacer(pauses);
     this.outbox = new Outbox(socket, encoder, this.#pacer.onWrite);
     const closed = defer();
     this.closed = closed.promise;
