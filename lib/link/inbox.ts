@@ -5,44 +5,50 @@ import type { Framer } from '../wire/framer.js';
 import type { MessageType } from '../wire/message.js';
 import type { Pausable } from './pause-counter.js';
 
-/** After this many milliseconds of a backlog, timers and other sockets get their turn. */
+/** After delivering for this many milliseconds, the inbox yields so that timers and other sockets can run. */
 const TIME_SLICE = 8;
 
-/** Reading the clock for every message took 3% of a flood's time. */
+/** The clock is read once in this many messages. Reading it for every message took 3% of a flood's time. */
 const CLOCK_INTERVAL = 8;
 
-/** Takes what an inbox delivers. Any of these may throw for a bad body, which ends the inbox. */
+/** Receives the messages of an inbox. If a method throws, such as for a malformed body, the inbox ends. */
 export interface Recipient {
-  /** If a message cannot be routed until something behind it has been seen, a test of whether it must still wait. */
+  /**
+   * Returns `undefined` if the message can be routed now, or else a function that returns whether it must still wait.
+   * A signal waits for the reply to `GetNameOwner`, for example, if a subscription names a well-known sender.
+   */
   waitCondition(frame: Frame): (() => boolean) | undefined;
-  /** Sees a message that is queued behind one that must wait. It is delivered later, in its turn. */
+  /** Inspects a message that is queued behind a waiting one. The message is still delivered later, in order. */
   preview(frame: Frame): void;
   deliver(frame: Frame): void;
-  /** Follows the last message. `fault` is `undefined` if the other side simply hung up. */
+  /** Called after the last message. `error` is `undefined` if the other side simply hung up. */
   end(error: unknown): void;
 }
 
 /**
- * Delivers incoming messages in wire order. A reply reaches user code through a promise, and a signal through a
- * callback, so between a run of one type and a run of another it lets all pending promise callbacks run.
+ * Delivers incoming messages in wire order. A reply reaches user code through a promise, but a signal through a
+ * callback, so a signal could overtake an earlier reply. To prevent that, the inbox lets all pending promise callbacks
+ * run whenever the type of message changes.
  */
 export class Inbox {
   readonly #framer: Framer;
   readonly #socket: Pausable;
+  readonly #recipient: Recipient;
   /** Messages that were read and not yet delivered. */
   readonly #queue = new Fifo<Frame>();
-  readonly #recipient: Recipient;
-  /** The type of the messages delivered since the last pause, if there were any. */
+  /** The type of the last message delivered, or `undefined` if the inbox has yielded since then. */
   #lastType: MessageType | undefined;
+  /** The wait condition of the first queued message, while that message waits. */
   #mustWait: (() => boolean) | undefined;
-  /** How many of the held messages have been looked at while the first of them waits. */
+  /** How many messages behind the first have been previewed. */
   #previewed = 0;
-  /** When we last let the event loop turn. */
+  /** When the inbox last came back from yielding to the event loop. */
   #sliceStart = 0;
-  #isPaused = false;
+  #isYielding = false;
   #isStopped = false;
-  #end: { readonly error: unknown } | undefined;
   #hasBadBytes = false;
+  /** Set once no more bytes will arrive. */
+  #end: { readonly error: unknown } | undefined;
 
   constructor(framer: Framer, socket: Pausable, recipient: Recipient) {
     this.#framer = framer;
@@ -56,18 +62,18 @@ export class Inbox {
     this.#deliverQueued();
   }
 
-  /** No more bytes will come. What has arrived is delivered first. */
+  /** Ends the inbox, after delivering the messages that have already arrived. */
   end(error?: unknown): void {
     this.#end ??= { error };
     this.#deliverQueued();
   }
 
-  /** Looks again at a message that had to wait. */
+  /** If a message is waiting, checks its wait condition again once pending promise callbacks have run. */
   wake(): void {
-    if (this.#previewed > 0 && !this.#isPaused) this.#yieldToMicrotasks();
+    if (this.#mustWait !== undefined && !this.#isYielding) this.#yieldToMicrotasks();
   }
 
-  /** Delivers nothing more, not even the end. */
+  /** Drops the queued messages. The recipient is not called again, not even for the end. */
   stop(): void {
     this.#isStopped = true;
     while (this.#queue.size > 0) this.#queue.shift()?.release();
@@ -75,18 +81,15 @@ export class Inbox {
 
   #deliverQueued(): void {
     try {
-      for (let delivered = 0; !this.#isPaused && !this.#isStopped; delivered++) {
+      for (let delivered = 0; !this.#isYielding && !this.#isStopped; delivered++) {
         const frame = this.#queue.at(0) ?? this.#readFrame();
-        if (frame === undefined) {
-          if (this.#end === undefined) return;
-          if (this.#lastType === undefined) this.#finish(this.#end.error);
-          else this.#yieldToMicrotasks();
-          return;
-        }
+        if (frame === undefined) return this.#onQueueEmpty();
         const { type } = frame.header;
-        if (delivered % CLOCK_INTERVAL === 1 && now() - this.#sliceStart > TIME_SLICE) return this.#yieldToEventLoop();
+        // The check starts at the second message, so a read that holds one message never reads the clock.
+        const isSliceOver = delivered % CLOCK_INTERVAL === 1 && now() - this.#sliceStart > TIME_SLICE;
+        if (isSliceOver) return this.#yieldToEventLoop();
         if (this.#lastType !== undefined && this.#lastType !== type) return this.#yieldToMicrotasks();
-        if (!this.#canRoute(frame)) return;
+        if (!this.#previewUntilRoutable(frame)) return;
         this.#queue.shift();
         this.#previewed = 0;
         this.#mustWait = undefined;
@@ -98,19 +101,26 @@ export class Inbox {
     }
   }
 
-  /** Reads ahead of a message that must wait, until it need not or nothing more will come. */
-  #canRoute(first: Frame): boolean {
+  /** The end must not overtake the last reply either, so promise callbacks run before it. */
+  #onQueueEmpty(): void {
+    if (this.#end === undefined) return;
+    if (this.#lastType === undefined) this.#finish(this.#end.error);
+    else this.#yieldToMicrotasks();
+  }
+
+  /** Previews later messages for as long as `first` must wait. Returns false if it has to wait for more bytes. */
+  #previewUntilRoutable(first: Frame): boolean {
     for (;;) {
-      if (this.#mustWait?.() !== true) this.#mustWait = this.#recipient.waitCondition(first);
+      if (!this.#mustWait?.()) this.#mustWait = this.#recipient.waitCondition(first);
       if (this.#mustWait === undefined) return true;
-      this.#previewed ||= 1;
-      const ahead = this.#queue.at(this.#previewed) ?? this.#readFrame();
-      if (ahead === undefined) return this.#end !== undefined;
+      const later = this.#queue.at(1 + this.#previewed) ?? this.#readFrame();
+      if (later === undefined) return this.#end !== undefined;
       this.#previewed++;
-      this.#recipient.preview(ahead);
+      this.#recipient.preview(later);
     }
   }
 
+  /** Moves one message from the framer to the queue. Bad bytes end the inbox, but only after the queued messages. */
   #readFrame(): Frame | undefined {
     if (this.#hasBadBytes) return undefined;
     try {
@@ -125,12 +135,12 @@ export class Inbox {
   }
 
   #yieldToMicrotasks(): void {
-    this.#isPaused = true;
+    this.#isYielding = true;
     afterMicrotasks(this.#resume);
   }
 
   #yieldToEventLoop(): void {
-    this.#isPaused = true;
+    this.#isYielding = true;
     this.#socket.pause();
     afterTurn(() => {
       this.#sliceStart = now();
@@ -140,7 +150,7 @@ export class Inbox {
   }
 
   readonly #resume = (): void => {
-    this.#isPaused = false;
+    this.#isYielding = false;
     this.#lastType = undefined;
     this.#deliverQueued();
   };

@@ -11,16 +11,16 @@ import type { MessageEncoder } from './message-encoder.js';
 import { PauseCounter } from './pause-counter.js';
 import { ReadPacer } from './read-pacer.js';
 
-/** How long `close` waits for the other side to take our last bytes, and after that to hang up. */
+/** How many milliseconds `close` waits for the other side to read our last bytes, and then for it to hang up. */
 const FLUSH_TIMEOUT = 5000;
 const HANG_UP_TIMEOUT = 1000;
 
-/** One authenticated socket, with the messages going each way. */
+/** Joins an authenticated socket to its inbox and its outbox. */
 export class Link {
   readonly socket: Socket;
   readonly inbox: Inbox;
   readonly outbox: Outbox;
-  /** Resolves when the socket is gone. */
+  /** Resolves when the socket has closed. */
   readonly closed: Promise<void>;
   readonly #pacer: ReadPacer;
 
@@ -32,16 +32,17 @@ export class Link {
   ) {
     const { descriptors } = socket;
     descriptors?.adopt();
-    const take: TakeDescriptors = (count) => {
+    const takeDescriptors: TakeDescriptors = (count) => {
       const taken = descriptors?.takeReceived(count);
-      if (!passesDescriptors) taken?.close();
-      return passesDescriptors ? taken : undefined;
+      if (passesDescriptors) return taken;
+      taken?.close();
+      return undefined;
     };
     const pauses = new PauseCounter(socket);
     this.socket = socket;
-    this.inbox = new Inbox(new Framer(maxMessageSize, take), pauses, recipient);
+    this.inbox = new Inbox(new Framer(maxMessageSize, takeDescriptors), pauses, recipient);
     this.#pacer = new ReadPacer(pauses);
-    this.outbox = new Outbox(socket, encoder, this.#pacer.onWrite);
+    this.outbox = new Outbox(socket, encoder, () => this.#pacer.onWrite());
     const closed = defer();
     this.closed = closed.promise;
     const onClose = (): void => {
@@ -50,7 +51,7 @@ export class Link {
       closed.resolve();
     };
 
-    // Whoever is handed the connection, even through a promise, can set it up before its first message.
+    // Reading starts late, so that code that awaits the connection can set it up before the first message arrives.
     afterMicrotasks(() => {
       socket.on('data', (chunk: Buffer) => {
         this.#pacer.onRead(chunk.length);
@@ -66,18 +67,18 @@ export class Link {
   }
 
   ref(): void {
-    this.#pacer.setEnabled(true);
+    this.#pacer.isEnabled = true;
     this.socket.ref();
   }
 
   unref(): void {
-    this.#pacer.setEnabled(false);
+    this.#pacer.isEnabled = false;
     this.socket.unref();
   }
 
   /**
-   * Sends what is queued, and what promise callbacks add to that in this tick. Then it waits for the other side to hang
-   * up, which shows that it has read everything.
+   * Sends the queued messages, including those that promise callbacks add in this tick. The socket then stays open
+   * until the other side hangs up, which shows that the other side has read everything.
    */
   close(): void {
     this.#stopReading();

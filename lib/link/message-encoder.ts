@@ -6,13 +6,13 @@ import { Writer } from '../wire/writer.js';
 
 const BUFFER_SIZE = 128 * 1024;
 
-/** Encoded messages, with the copies of the descriptors that go with their first byte. */
+/** The bytes of one or more messages, and duplicates of the descriptors to send with the first byte. */
 export interface EncodedMessage {
   readonly bytes: Buffer;
   readonly fds: readonly OpenFd[];
 }
 
-export interface EncoderSettings {
+interface EncoderSettings {
   readonly littleEndian: boolean;
   readonly maxSendSize: number;
 }
@@ -26,12 +26,12 @@ export class MessageEncoder {
     this.writer = new Writer(littleEndian, BUFFER_SIZE, maxSendSize, copier && new Attachments(copier));
   }
 
-  /** Whether the running code is a getter of a value that is being encoded. */
+  /** Whether `append` is running. Other code can see that only from a getter of a value in the message's body. */
   get isEncoding(): boolean {
     return this.#isEncoding;
   }
 
-  /** Appends a message and returns its descriptors, if it has any. Throws `MarshalError` and appends nothing. */
+  /** Appends a message and returns its descriptors, if any. A bad value throws `MarshalError` and appends nothing. */
   append(message: MessageInit, serial: number): OpenFd[] | undefined {
     if (this.#isEncoding) throw new MarshalError('cannot send a message from a getter of a value that is being sent');
     this.#isEncoding = true;
@@ -44,7 +44,7 @@ export class MessageEncoder {
     return attachments !== undefined && attachments.count > 0 ? attachments.take() : undefined;
   }
 
-  /** One message as a parcel of its own, from a packer that holds nothing else. */
+  /** Encodes one message into a buffer of its own. The encoder must be empty, so do not mix this with `append`. */
   encode(message: MessageInit, serial: number): EncodedMessage {
     const fds = this.append(message, serial) ?? [];
     return { bytes: Buffer.from(this.writer.take()), fds };

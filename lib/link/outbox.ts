@@ -3,33 +3,34 @@ import { afterTick, afterTurn } from '../base/timers.js';
 import type { Socket } from '../transport/socket.js';
 import { closeEach } from '../transport/unix-fd.js';
 import type { MessageInit } from '../wire/message.js';
-import type { MessageEncoder, EncodedMessage } from './message-encoder.js';
+import type { EncodedMessage, MessageEncoder } from './message-encoder.js';
 
-/** A sender that awaits has to pause once this many bytes are unsent. */
+/** Once this many bytes are unsent, `whenWritable` makes senders wait. */
 const HIGH_WATER_MARK = 64 * 1024;
 
-/** What `room` gives when there is no need to wait. */
+/** What `whenWritable` returns when there is no need to wait. */
 export const WRITABLE = Promise.resolve();
 
-/** Messages on their way to the socket. Those of one tick are encoded into one buffer and written together. */
+/** Collects the outgoing messages of one tick in one buffer, and writes them to the socket together. */
 export class Outbox {
   readonly #socket: Socket;
   readonly #encoder: MessageEncoder;
   readonly #onWrite: () => void;
+  /** Set while senders are waiting in `whenWritable`. */
   #writable: Deferred | undefined;
-  /** Set once the socket is gone. The connection lives on for as long as it has messages to deliver. */
+  /** Set once the socket has closed. Subscribers can still try to send then, until the inbox is empty. */
   #closedError: Error | undefined;
-  /** The bytes that went out at once, with descriptors, since a sender last had to wait. */
+  /** Bytes written with descriptors since senders last waited. They skip the buffer, so `unsent` misses them. */
   #bytesWithFds = 0;
 
   constructor(socket: Socket, encoder: MessageEncoder, onWrite: () => void) {
-    this.#onWrite = onWrite;
     this.#socket = socket;
     this.#encoder = encoder;
+    this.#onWrite = onWrite;
     socket.on('drain', this.#wakeSenders).on('finish', this.#wakeSenders);
   }
 
-  /** How many bytes the other side has yet to take. */
+  /** How many bytes are queued here or in the socket. */
   get unsent(): number {
     return this.#encoder.writer.size + this.#socket.writableLength;
   }
@@ -37,18 +38,19 @@ export class Outbox {
   /** Queues a message, or throws `MarshalError` and queues nothing. */
   write(message: MessageInit, serial: number): void {
     const { writer } = this.#encoder;
-    const before = writer.size;
+    const start = writer.size;
     const fds = this.#encoder.append(message, serial);
     if (fds !== undefined) {
+      // The receiver pairs descriptors with the bytes that they arrive with, so this message needs a write of its own.
       const bytes = writer.take();
-      this.#writeToSocket({ bytes: bytes.subarray(0, before), fds: [] });
-      this.#writeToSocket({ bytes: bytes.subarray(before), fds });
-    } else if (before === 0) {
+      this.#writeToSocket({ bytes: bytes.subarray(0, start), fds: [] });
+      this.#writeToSocket({ bytes: bytes.subarray(start), fds });
+    } else if (start === 0) {
       afterTick(this.flush);
     }
   }
 
-  /** Queues a message that was encoded earlier. */
+  /** Queues a message that was encoded earlier. It is written at once if it has descriptors or the buffer is busy. */
   writeEncoded(encoded: EncodedMessage): void {
     const { writer, isEncoding } = this.#encoder;
     if (encoded.fds.length > 0 || isEncoding) {
@@ -61,7 +63,7 @@ export class Outbox {
     writer.raw(encoded.bytes);
   }
 
-  /** Resolves when more may be written. A wait spans a turn of the event loop, so a sender in a loop starves nothing. */
+  /** Resolves when more may be written. Any wait lasts a turn of the event loop, so a send loop cannot block I/O. */
   whenWritable(): Promise<void> {
     const closedError = this.#closedError;
     if (closedError !== undefined) return new Promise((_, reject) => afterTurn(() => reject(closedError)));
@@ -78,7 +80,7 @@ export class Outbox {
     if (writer.size > 0 && !isEncoding) this.#writeToSocket({ bytes: writer.take(), fds: [] });
   };
 
-  /** Tells those who wait for room that the socket is gone, unless all that they wrote did go out. */
+  /** Rejects the waiting senders with `error`, or resolves them if all their bytes were written. */
   onSocketClosed(error: Error): void {
     this.#closedError = error;
     if (this.#socket.writableFinished) this.#writable?.resolve();
@@ -86,7 +88,6 @@ export class Outbox {
     this.#writable = undefined;
   }
 
-  /** Receivers tell whose descriptors they are by the bytes that they come with, so each such message is a write of its own. */
   #writeToSocket({ bytes, fds }: EncodedMessage): void {
     const socket = this.#socket;
     this.#onWrite();
@@ -100,6 +101,7 @@ export class Outbox {
     }
   }
 
+  /** Resolves the waiting senders in the next turn of the event loop, if the socket has drained by then. */
   readonly #wakeSenders = (): void => {
     if (this.#writable === undefined) return;
     afterTurn(() => {

@@ -43,45 +43,45 @@ describe('messages in one read', () => {
 
   it('are all delivered before the end of the connection is', async () => {
     const { bus, next, write, socket } = await connectToFake();
-    const heard = bus.call(call).then(() => record(bus.signals({}), firstArgument));
+    const received = bus.call(call).then(() => record(bus.signals({}), firstArgument));
     write(replyTo(await next()), signalFrom(':1.5', 'A', 's', 'last words'));
     socket.end();
-    expect(await (await heard).ended()).to.be.instanceOf(ConnectionClosedError);
-    expect((await heard).values).to.eql(['last words']);
+    expect(await (await received).ended()).to.be.instanceOf(ConnectionClosedError);
+    expect((await received).values).to.eql(['last words']);
   });
 
-  describe('ahead of the answer to who owns a name', () => {
-    async function subscribed() {
+  describe('that come before the reply to GetNameOwner', () => {
+    async function subscribeByName() {
       const fake = await connectToFake();
       const everyone = record(fake.bus.signals({}), firstArgument);
       const named = record(fake.bus.signals({ sender: NAME }), firstArgument);
-      let lookup;
-      do lookup = await fake.next();
-      while (lookup.member !== 'GetNameOwner');
+      let lookup = await fake.next();
+      while (lookup.member !== 'GetNameOwner') lookup = await fake.next();
       return { ...fake, everyone, named, lookup };
     }
     const from = (sender) => signalFrom(sender, 'A', 's', sender);
 
-    it('wait for it, in order', async () => {
-      const { write, named, everyone, lookup } = await subscribed();
+    it('wait for the reply, and keep their order', async () => {
+      const { write, named, everyone, lookup } = await subscribeByName();
       write(from(':1.6'), from(':1.5'), replyTo(lookup, 's', ':1.5'), from(':1.6'));
       expect(await everyone.count(3)).to.eql([':1.6', ':1.5', ':1.6']);
       expect(named.values).to.eql([':1.5']);
     });
 
-    it('are judged by the owner at their own moment', async () => {
-      const { write, named, everyone, lookup } = await subscribed();
+    it('are matched against the owner at the time that each was sent', async () => {
+      const { write, named, everyone, lookup } = await subscribeByName();
       const change = signalFrom(BUS, 'NameOwnerChanged', 'sss', NAME, ':1.5', ':1.6');
       write(from(':1.6'), from(':1.5'), change, from(':1.5'), from(':1.6'), replyTo(lookup, 's', ':1.6'));
       await everyone.count(5);
       expect(named.values).to.eql([':1.5', ':1.6']);
     });
 
-    it('are not credited to someone who answered for the name a while ago', async () => {
+    it('do not match the name because their sender replied for it in an earlier tick', async () => {
       const { bus, next, write } = await connectToFake();
       const answered = bus.call(call);
       write({ ...replyTo(await next()), sender: ':1.5' });
       await answered;
+      // The sender of a reply is remembered until the end of its tick.
       await new Promise(setImmediate);
       const named = record(bus.signals({ sender: NAME }));
       const everyone = record(bus.signals({}));
@@ -91,8 +91,8 @@ describe('messages in one read', () => {
       expect(named.values).to.be.empty;
     });
 
-    it('go on when the subscription that they waited for ends', async () => {
-      const { bus, write, named, everyone } = await subscribed();
+    it('are delivered when the subscription that made them wait ends', async () => {
+      const { bus, write, named, everyone } = await subscribeByName();
       bus.signals({ member: 'Go' }).subscribe(() => setImmediate(named.stop));
       write(signalFrom(BUS, 'Go', 's', 'go'), from(':1.5'));
       expect(await everyone.count(2)).to.eql(['go', ':1.5']);
@@ -107,19 +107,19 @@ describe('bad bytes', () => {
   ]) {
     it(`in a ${what} end the connection, after what came before, and name the cause`, async () => {
       const { bus, write } = await connectToFake();
-      const heard = record(bus.signals({}), firstArgument);
+      const received = record(bus.signals({}), firstArgument);
       const pending = rejection(bus.call(call), ConnectionClosedError, cause);
       write(signalFrom(':1.5', 'A', 's', 'before'), bytes, signalFrom(':1.5', 'A', 's', 'after'));
       expect((await pending).cause).to.be.instanceOf(ProtocolError);
-      expect([heard.values, heard.error.code]).to.eql([['before'], 'ERR_DBUS_CONNECTION_CLOSED']);
+      expect([received.values, received.error.code]).to.eql([['before'], 'ERR_DBUS_CONNECTION_CLOSED']);
     });
   }
 
-  it('are not seen in a body that nobody takes, or in a message of an unknown type', async () => {
+  it('are ignored in a body that has no subscriber, and in a message of an unknown type', async () => {
     const { bus, write } = await connectToFake();
-    const heard = record(bus.signals({ member: 'A' }));
+    const received = record(bus.signals({ member: 'A' }));
     write(badBoolean, rawMessage({ type: 77 }), signalFrom(':1.5', 'A'));
-    await heard.count(1);
+    await received.count(1);
   });
 });
 
@@ -128,14 +128,14 @@ describe('a body that a real bus relays and we cannot read', () => {
     ['h', uint32(0)],
     [`${'aaa('.repeat(11)}y${')'.repeat(11)}`, uint32(0)],
   ]) {
-    it(`costs only its own message: ${signature.slice(0, 12)}`, async () => {
+    it(`drops only its own message: ${signature.slice(0, 12)}`, async () => {
       const daemon = await startDaemon({});
       const bus = await daemon.connect();
       const unreadable = [];
       const note = (event) => unreadable.push(event.header.signature);
       subscribe('dbus-rx:message:unreadable', note);
       afterTest(() => unsubscribe('dbus-rx:message:unreadable', note));
-      const heard = await bus.signals({ interface: 'a.b' }).open();
+      const received = await bus.signals({ interface: 'a.b' }).open();
 
       const client = connect(daemon.socket);
       afterTest(() => client.destroy());
@@ -146,7 +146,7 @@ describe('a body that a real bus relays and we cannot read', () => {
       client.write(rawMessage({ serial: 2, fields: [...SIGNAL_FIELDS, field(8, 'g', signature)], body }));
       client.write(rawMessage({ serial: 3 }));
 
-      expect((await heard.next()).value.serial).to.equal(3);
+      expect((await received.next()).value.serial).to.equal(3);
       expect(unreadable).to.eql([signature]);
       await roundTrip(bus);
     });
