@@ -15,16 +15,17 @@ import type { SocketState } from './socket-state.js';
 /** How many of our lost sockets are remembered. The bus may still count any of them as the owner of a name. */
 const MAX_LOST_SOCKETS = 1024;
 
+/** The options of `bus.requestName`. */
 export interface RequestNameOptions {
   /** Lets a later request with `replaceExisting` take the name from us. */
   readonly allowReplacement?: boolean | undefined;
-  /** Takes the name from its owner, if that allows it. */
+  /** Takes the name from its current owner, if that owner has set `allowReplacement`. */
   readonly replaceExisting?: boolean | undefined;
-  /** Waits in line for a name that is taken, and again after being replaced. */
+  /** Joins the name's queue if the name has another owner, and rejoins the queue after being replaced. */
   readonly queue?: boolean | undefined;
 }
 
-/** A handle, as far as names go. */
+/** The part of `Handle` that `OwnNames` uses. */
 interface Requester extends Caller {
   readonly lifetime: Lifetime;
   checkOpen(): void;
@@ -44,22 +45,25 @@ function flagsOf(options: RequestNameOptions): number {
   );
 }
 
-/** The well-known names that a connection wants, and which of its handles asked for each. */
+/**
+ * The well-known names that a connection owns or wants. They are requested again after a reconnection, and each name
+ * is released when the last handle that requested it is closed.
+ */
 export class OwnNames {
-  /** Those that the present session owns. */
+  /** The names that the current socket owns. */
   readonly owned = new Set<string>();
-  /** The flags of each name that we own or wait for, however it was requested. */
+  /** The flags of each name that we own or are queued for, including names from a raw `RequestName` call. */
   readonly #wanted = new Map<string, number>();
-  /** For each name, the handles that asked for it, with the functions that unbind the request from their lifetime. */
+  /** The handles that requested each name, each with the function that stops listening for its close. */
   readonly #requesters = new Map<string, Map<Requester, () => void>>();
-  /** The names whose requests await their answers, once for each request. */
+  /** The name of each `RequestName` call that has no reply yet. */
   readonly #pendingRequests: string[] = [];
   /** The unique names of the sockets that we lost on this bus, oldest first. */
-  readonly #lostUniqueNames: string[] = [];
+  #lostUniqueNames: string[] = [];
   readonly #sockets: { readonly value: SocketState | undefined };
   readonly #onChange: () => void;
 
-  /** `onChange` is called when we get a name, and when a request for one is over. */
+  /** `onChange` is called when we acquire a name, and when a `RequestName` call settles. */
   constructor(sockets: { readonly value: SocketState | undefined }, onChange: () => void) {
     this.#sockets = sockets;
     this.#onChange = onChange;
@@ -68,40 +72,40 @@ export class OwnNames {
   readonly isRequested = (name: string | undefined): boolean =>
     name !== undefined && this.#pendingRequests.includes(name);
 
-  /** Follows a signal that is addressed to us. */
+  /** Tracks `NameAcquired` and `NameLost`, given each signal that is addressed to us. */
   observe(frame: Frame): void {
-    const acquired = isBusSignal(frame.header, 'NameAcquired', 's');
-    if (!acquired && !isBusSignal(frame.header, 'NameLost', 's')) return;
-    const name = frame.message.body[0] as string;
-    if (!acquired) {
-      this.owned.delete(name);
-      if ((this.#wanted.get(name) ?? 0) & NameFlags.DoNotQueue) this.#wanted.delete(name);
-    } else if (!isUniqueName(name)) {
+    if (isBusSignal(frame.header, 'NameAcquired', 's')) {
+      const name = frame.message.body[0] as string;
+      if (isUniqueName(name)) return;
       this.owned.add(name);
       this.#onChange();
+    } else if (isBusSignal(frame.header, 'NameLost', 's')) {
+      const name = frame.message.body[0] as string;
+      this.owned.delete(name);
+      if (this.#isWantedWithoutQueue(name)) this.#wanted.delete(name);
     }
   }
 
-  /** Follows the reply to a user's call. */
-  noteReply({ destination, member, body = [] }: MessageInit, frame: Frame): void {
-    if (destination !== BUS_NAME || frame.header.signature !== 'u') return;
+  /** Tracks `RequestName` and `ReleaseName`, given each of the user's calls together with its reply. */
+  noteReply({ destination, member, body = [] }: MessageInit, reply: Frame): void {
+    if (destination !== BUS_NAME || reply.header.signature !== 'u') return;
     const [name, flags] = body as [string, number];
     if (member === 'ReleaseName') this.#wanted.delete(name);
     if (member !== 'RequestName') return;
-    if (frame.message.body[0] !== RequestNameReply.Exists) this.#wanted.set(name, flags);
-    // A refusal costs us our place in the queue. A claim that does not queue is one that we are getting back.
-    else if (!((this.#wanted.get(name) ?? 0) & NameFlags.DoNotQueue)) this.#wanted.delete(name);
+    // A refusal removes us from the name's queue. But a name that we wanted without queueing is still being restored.
+    if (reply.message.body[0] !== RequestNameReply.Exists) this.#wanted.set(name, flags);
+    else if (!this.#isWantedWithoutQueue(name)) this.#wanted.delete(name);
   }
 
   noteLoss({ uniqueName }: SocketState): void {
-    if (this.#lostUniqueNames.push(uniqueName) > MAX_LOST_SOCKETS) this.#lostUniqueNames.shift();
+    this.#lostUniqueNames = [...this.#lostUniqueNames, uniqueName].slice(-MAX_LOST_SOCKETS);
   }
 
   noteRestart(): void {
-    this.#lostUniqueNames.length = 0;
+    this.#lostUniqueNames = [];
   }
 
-  /** Requests every name again, on a new socket. One that someone else has taken meanwhile gives a warning. */
+  /** Requests every wanted name on a new socket. Emits a warning if another program has taken one meanwhile. */
   restore(socketState: SocketState): void {
     for (const name of this.#wanted.keys()) this.#requestAgain(socketState, name);
   }
@@ -110,16 +114,15 @@ export class OwnNames {
     checkName(name, WELL_KNOWN_BUS_NAME, 'name');
     handle.checkBus('requestName');
     const call = requestNameCall(name, flagsOf(options));
+    let shouldRetry: boolean;
     do {
       handle.checkOpen();
-      // Noted before the answer, so that a handle that closes in the meantime still gives the name back.
+      // Added before the reply, so that the name is released even if the handle is closed while the call is pending.
       this.#addRequester(handle, name);
       const reply = await this.#sendRequest(handle, name, call);
       if (reply !== RequestNameReply.Exists) return reply;
-    } while (
-      (await new Promise((resolve) => this.#waitForLostSocket(name, handle.lifetime, DEFAULT_TIMEOUT, resolve))) &&
-      this.#requesters.has(name)
-    );
+      shouldRetry = await new Promise((done) => this.#waitForLostSocket(name, handle.lifetime, DEFAULT_TIMEOUT, done));
+    } while (shouldRetry && this.#requesters.has(name));
     handle.checkOpen();
     if (!this.#wanted.has(name)) this.#removeRequesters(name);
     throw new NameTakenError(
@@ -132,9 +135,13 @@ export class OwnNames {
     handle.checkBus('releaseName');
     handle.checkOpen();
     this.#removeRequesters(name);
-    // Now and not at the reply, so that a reconnection in between does not request the name again.
+    // Deleted before the reply, so that a reconnection in between does not request the name again.
     this.#wanted.delete(name);
     return promiseCall(handle, busCall('ReleaseName', [name], 'u'), NO_OPTIONS, ({ body }) => body[0] as number);
+  }
+
+  #isWantedWithoutQueue(name: string): boolean {
+    return ((this.#wanted.get(name) ?? 0) & NameFlags.DoNotQueue) !== 0;
   }
 
   async #sendRequest(handle: Requester, name: string, call: MethodCall): Promise<number> {
@@ -152,58 +159,61 @@ export class OwnNames {
     if (flags === undefined) return;
     const warn = (reason: string): void =>
       process.emitWarning(`${name} was lost in a reconnection: ${reason}`, 'DBusNameWarning');
-    const goOn = (shouldRetry: boolean): void => {
+    const retryOrWarn = (shouldRetry: boolean): void => {
       if (shouldRetry) this.#requestAgain(socketState, name);
       else if (this.#wanted.delete(name)) warn('it has another owner now');
     };
     socketState.call(requestNameCall(name, flags), {
-      resolve: ({ body }) =>
-        body[0] === RequestNameReply.Exists
-          ? this.#waitForLostSocket(name, socketState.lifetime, Infinity, goOn)
-          : undefined,
+      resolve: ({ body }) => {
+        if (body[0] !== RequestNameReply.Exists) return;
+        this.#waitForLostSocket(name, socketState.lifetime, Infinity, retryOrWarn);
+      },
       reject: (error) => warn(messageOf(error)),
     });
   }
 
   /**
-   * After a refusal, waits for as long as the name's owner is a socket that we have lost and the bus has not, and then
-   * tells whether to ask again. That is worth it unless another program has the name, or the time has run out.
+   * The bus may refuse a name because it has not yet noticed that our previous socket is dead. This waits for as long
+   * as one of our lost sockets owns the name. It then calls `done` with false if another program owns the name or the
+   * timeout has passed, and otherwise with true.
    */
-  #waitForLostSocket(name: string, requester: Lifetime, timeout: number, done: (shouldRetry: boolean) => void): void {
+  #waitForLostSocket(name: string, scope: Lifetime, timeout: number, done: (shouldRetry: boolean) => void): void {
     const socketState = this.#sockets.value;
     if (this.#lostUniqueNames.length === 0) return done(false);
-    if (socketState === undefined || socketState.lifetime.hasEnded || requester.hasEnded) return done(true);
+    if (socketState === undefined || socketState.lifetime.hasEnded || scope.hasEnded) return done(true);
     const finish = (shouldRetry: boolean): void => {
-      timer.cancel();
-      unwatch();
-      for (const unbind of unbinds) unbind();
+      for (const cleanup of cleanups) cleanup();
       done(shouldRetry);
     };
     const changed = (owner: string | undefined): void => {
-      if (owner === undefined || !this.#lostUniqueNames.includes(owner))
-        finish(owner === undefined || socketState.isOurs(owner));
+      if (owner === undefined) finish(true);
+      else if (!this.#lostUniqueNames.includes(owner)) finish(socketState.isOurs(owner));
     };
     const timer = new Timer(timeout, () => finish(false));
-    const unwatch = socketState.owners.watch(name, { changed, failed: () => finish(false) });
-    const unbinds = [socketState.lifetime, requester].map((lifetime) => lifetime.onEnd(() => finish(true)));
+    const cleanups = [
+      () => timer.cancel(),
+      socketState.owners.watch(name, { changed, failed: () => finish(false) }),
+      socketState.lifetime.onEnd(() => finish(true)),
+      scope.onEnd(() => finish(true)),
+    ];
   }
 
   #addRequester(handle: Requester, name: string): void {
     const requesters = this.#requesters.get(name) ?? new Map<Requester, () => void>();
     this.#requesters.set(name, requesters);
     if (requesters.has(handle)) return;
-    const leave = (): void => {
+    const onClose = (): void => {
       requesters.delete(handle);
       if (requesters.size > 0) return;
       this.#requesters.delete(name);
       this.#wanted.delete(name);
       this.#sockets.value?.callWithoutReply(busCall('ReleaseName', [name], 'u'));
     };
-    requesters.set(handle, handle.lifetime.onEnd(leave));
+    requesters.set(handle, handle.lifetime.onEnd(onClose));
   }
 
   #removeRequesters(name: string): void {
-    for (const unbind of this.#requesters.get(name)?.values() ?? []) unbind();
+    for (const stopListening of this.#requesters.get(name)?.values() ?? []) stopListening();
     this.#requesters.delete(name);
   }
 }
