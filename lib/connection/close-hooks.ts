@@ -2,17 +2,18 @@ import { defer } from '../base/deferred.js';
 import { show } from '../base/show.js';
 import { Timer } from '../base/timers.js';
 import { reportUnhandled } from '../base/unhandled.js';
-import type { Handle } from './handle.js';
 import { ConnectionClosedError, MarshalError } from '../errors.js';
+import type { Handle } from './handle.js';
 
-/** How many milliseconds the closing of a handle waits for all its releases. */
+/** How many milliseconds closing a handle waits for all its hooks together. */
 const HOOK_TIMEOUT = 2000;
 
-/** The functions that give back what a handle holds at other services. */
+/** The cleanup that `bus.beforeClose` has registered for one handle, such as a call to `StopDiscovery`. */
 export class CloseHooks {
   readonly #pending = new Set<() => Promise<void>>();
   #finished: Promise<void> | undefined;
 
+  /** Returns the function that removes the hook. */
   add(hook: () => unknown): () => void {
     if (typeof hook !== 'function') throw new MarshalError(`beforeClose: expected a function, got ${show(hook)}`);
     const run = async (): Promise<void> => {
@@ -23,22 +24,28 @@ export class CloseHooks {
       }
     };
     this.#pending.add(run);
-    return () => void this.#pending.delete(run);
+    return () => {
+      this.#pending.delete(run);
+    };
   }
 
-  /** Runs each once. Gives a promise only if there is reason to wait: services see the last handle go by themselves. */
+  /** Runs each hook once. Returns a promise if closing must wait for the hooks, and otherwise `undefined`. */
   run(handle: Handle): Promise<void> | undefined {
     if (this.#finished !== undefined || this.#pending.size === 0) return this.#finished;
-    if (handle.connection.handles.isOnly(handle)) return void this.#runAll();
+    if (handle.connection.handles.isOnly(handle)) {
+      // The last handle disconnects, and services clean up after a client that has left, so there is no need to wait.
+      void this.#runAll();
+      return undefined;
+    }
     const { promise, resolve } = defer();
-    // It is set first, since a release may lead to another `close()`.
+    // This is set before any hook runs, because a hook may call `close()` again.
     this.#finished = promise;
-    const timer = new Timer(HOOK_TIMEOUT, () => resolve());
+    const timer = new Timer(HOOK_TIMEOUT, resolve);
     void this.#runAll().then(() => resolve());
     return promise.then(() => timer.cancel());
   }
 
-  /** The bus works meanwhile, so more may be added. */
+  /** The bus still works while hooks run, so more hooks may be added meanwhile. Those run too. */
   async #runAll(): Promise<void> {
     while (this.#pending.size > 0) {
       const running: Promise<void>[] = [];
