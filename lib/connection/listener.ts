@@ -9,24 +9,25 @@ import { Connection } from './connection.js';
 import { Handle } from './handle.js';
 import { checkMechanisms, SOCKET_OPTION_KEYS, type SocketOptions, socketSettings } from './settings.js';
 
-/** How many authenticated clients may wait to be taken. More are disconnected. */
+/** How many authenticated clients may wait for a subscriber. Further clients are disconnected. */
 const MAX_WAITING = 1024;
 
+/** The options of `listen`. */
 export interface ListenOptions extends SocketOptions {
-  /** The mechanisms to accept: `['EXTERNAL', 'DBUS_COOKIE_SHA1']` unless given. With `'ANONYMOUS'`, anyone gets in. */
+  /** The mechanisms to accept. The default is `['EXTERNAL', 'DBUS_COOKIE_SHA1']`. `'ANONYMOUS'` admits anyone. */
   readonly auth?: readonly AuthMechanism[] | undefined;
-  /** Milliseconds that a client has for its handshake: 10,000 unless given. */
+  /** Milliseconds that a client has to authenticate. The default is 10,000. */
   readonly timeout?: number | undefined;
 }
 
 /**
- * The connections that clients make to a listening socket. Nothing is read from one until it has been handed over, so
- * what you export on it at once is in time for its first call.
+ * Emits a connection for each client of a listening socket. Nothing is read from a connection before it is emitted, so
+ * an object that you export right away is in time for the client's first call.
  */
 export interface Listener<T> extends Observable<T>, AsyncIterable<T>, AsyncDisposable {
   /** The address for clients to connect to. */
   readonly address: string;
-  /** Stops listening and completes the stream. Connections that were handed over stay open. */
+  /** Stops listening and completes the stream. Connections that were already emitted stay open. */
   close(): Promise<void>;
 }
 
@@ -40,39 +41,45 @@ export async function startListener<T>(
   const auth = checkMechanisms(options.auth ?? ['EXTERNAL', 'DBUS_COOKIE_SHA1']);
   const timeout = checkTimeout(options.timeout ?? 10_000);
   const waiting = new Fifo<AcceptedSocket>();
-  const handedOver = new Subject<T>();
+  const connections = new Subject<T>();
 
-  const handOver = (): void => {
-    for (let accepted; handedOver.observed && (accepted = waiting.shift()) !== undefined;) {
+  const emitWaiting = (): void => {
+    while (connections.observed) {
+      const accepted = waiting.shift();
+      if (accepted === undefined) return;
       const connection = new Connection({ ...settings, peer: accepted.credentials, widenAfter: Infinity });
       void connection.attach(accepted);
-      handedOver.next(wrap(Handle.of(connection)));
+      connections.next(wrap(Handle.of(connection)));
     }
   };
   const { Acceptor } = await import('../transport/acceptor.js');
   const acceptor = await Acceptor.start(addresses, { auth, timeout, unixFds: settings.unixFds }, (accepted) => {
     if (waiting.size < MAX_WAITING) waiting.push(accepted);
     else accepted.socket.destroy();
-    reportIfThrows(handOver);
+    reportIfThrows(emitWaiting);
   });
 
   const stream = new Observable<T>((subscriber) => {
-    handedOver.subscribe(subscriber);
-    handOver();
+    connections.subscribe(subscriber);
+    emitWaiting();
   });
   const close = (): Promise<void> => {
     acceptor.close();
     while (waiting.size > 0) waiting.shift()?.socket.destroy();
-    reportIfThrows(() => handedOver.complete());
+    reportIfThrows(() => connections.complete());
     return Promise.resolve();
   };
   return Object.assign(stream, {
     address: acceptor.address,
     close,
     [Symbol.asyncDispose]: close,
-    // It takes one connection at a time, so the others wait unread while the loop's body runs.
+    // This subscribes for one connection at a time, so other clients wait unread while the loop's body runs.
     async *[Symbol.asyncIterator](): AsyncGenerator<T> {
-      for (let next; (next = await firstValueFrom(stream, { defaultValue: undefined })) !== undefined;) yield next;
+      for (;;) {
+        const next = await firstValueFrom(stream, { defaultValue: undefined });
+        if (next === undefined) return;
+        yield next;
+      }
     },
   });
 }

@@ -6,15 +6,15 @@ import { AUTH_MECHANISMS, type AuthMechanism } from '../transport/mechanisms.js'
 import { MAX_MESSAGE_SIZE } from '../wire/limits.js';
 import { type ByteOrder, isLittleEndian } from '../wire/writer.js';
 
-/** The options of a connection, whichever side made it. */
+/** The options that `connect` and `listen` have in common. */
 export interface SocketOptions {
-  /** The byte order of what we send: `'little'` unless given. */
+  /** The byte order of outgoing messages. The default is `'little'`. */
   readonly byteOrder?: ByteOrder | undefined;
-  /** Passes file descriptors (type `h`). It needs Linux, a unix socket and the package `koffi`. */
+  /** Enables passing file descriptors (type `h`). This needs Linux, a unix socket and the package `koffi`. */
   readonly unixFds?: boolean | undefined;
-  /** How many calls may await a reply at once. The rest wait their turn. It is 128 for `systemBus`, else `Infinity`. */
+  /** How many calls may await a reply at once; more are queued. The default is `Infinity`, or 128 for `systemBus`. */
   readonly maxPendingCalls?: number | undefined;
-  /** The most bytes that an incoming message may have: 128 MiB unless given. A larger one ends the connection. */
+  /** An incoming message of more bytes than this ends the connection. The default is 128 MiB. */
   readonly maxMessageSize?: number | undefined;
 }
 
@@ -25,18 +25,18 @@ export const SOCKET_OPTION_KEYS: readonly (keyof SocketOptions)[] = [
   'maxMessageSize',
 ];
 
-/** What the other side is known to enforce. */
+/** The limits that the other side is known to enforce. */
 export interface Limits {
   readonly maxPendingCalls: number;
   readonly maxSendSize: number;
 }
 
-export const NO_LIMITS: Limits = { maxPendingCalls: Infinity, maxSendSize: MAX_MESSAGE_SIZE };
+const NO_LIMITS: Limits = { maxPendingCalls: Infinity, maxSendSize: MAX_MESSAGE_SIZE };
 
-/** dbus-daemon's defaults, which a system bus has. It drops a client that sends a larger message. */
+/** The defaults of dbus-daemon, which a system bus keeps. It disconnects a client that sends a larger message. */
 export const SYSTEM_BUS_LIMITS: Limits = { maxPendingCalls: 128, maxSendSize: 32 * 1024 * 1024 };
 
-/** The options, checked and with their defaults. */
+/** `SocketOptions` after checking, with the defaults filled in. */
 export interface SocketSettings extends Limits {
   readonly littleEndian: boolean;
   readonly unixFds: boolean;
@@ -44,7 +44,7 @@ export interface SocketSettings extends Limits {
 }
 
 export interface ConnectionSettings extends SocketSettings {
-  /** Who the other side is, if it is a peer and not a bus. */
+  /** The other side's credentials on a direct connection, and `undefined` on a bus. */
   readonly peer: Credentials | undefined;
   readonly widenAfter: number;
 }
