@@ -6,49 +6,50 @@ import { busCall, callMessage, type CallOptions, type MethodCall, type ReplyHand
 import { publishSent } from '../calls/diagnostics.js';
 import { PendingCalls } from '../calls/pending-calls.js';
 import { type PreparedMessage, SendQueue } from '../calls/send-queue.js';
+import { isTracing, trace } from '../calls/trace.js';
 import { ConnectionClosedError } from '../errors.js';
 import { MessageEncoder } from '../link/message-encoder.js';
 import { Subscriptions } from '../routing/subscriptions.js';
 import type { Credentials } from '../transport/credentials.js';
 import type { AuthenticatedSocket } from '../transport/dial.js';
-import type { MessageInit } from '../wire/message.js';
+import type { Message, MessageInit } from '../wire/message.js';
 import { isUniqueName } from '../wire/names.js';
 import { parseSignature } from '../wire/signature.js';
 import { Delivery } from './delivery.js';
 import { OpenHandles } from './open-handles.js';
 import { OwnNames } from './own-names.js';
-import { closedError, SocketState } from './socket-state.js';
 import type { ConnectionSettings } from './settings.js';
+import { closedError, SocketState } from './socket-state.js';
 
+/** What `bus.state` emits. Only a connection with the `reconnect` option is ever `'reconnecting'`. */
 export type ConnectionState = 'connected' | 'reconnecting' | 'closed';
 
-/** The ways that a connection has to reach its bus again. */
+/** Connects to a connection's address again. A connection over a stream, or from a listener, has no dialer. */
 export interface Dialer {
-  /** Starts to get the connection another socket. Without it, a loss is the end. */
-  readonly reconnect?: ((connection: Connection) => void) | undefined;
-  /** Opens another connection to the same bus, which does not reconnect. */
-  readonly openSibling?: ((signal: AbortSignal) => Promise<Connection>) | undefined;
-  /** Opens another connection to the same bus, with all the same settings. */
-  readonly openTwin?: ((signal: AbortSignal | undefined) => Promise<Connection>) | undefined;
+  /** Opens a second connection with the same settings: for `bus.connectAgain` or for `bus.monitor`. */
+  openSameAddress(role: 'client' | 'monitor', signal: AbortSignal | undefined): Promise<Connection>;
+  /** Starts the attempts to replace a lost socket. It is `undefined` without the `reconnect` option. */
+  readonly reconnect: ((connection: Connection) => void) | undefined;
 }
 
 export const restartedError = (): Error =>
   new ConnectionClosedError('the bus was restarted, so the unique name no longer means the same');
 
-/** One connection to a bus or a peer: what its users want, and one session after another that carries it out. */
+/** A connection to a bus or a peer. It owns what outlives a socket: subscriptions, wanted names and queued messages. */
 export class Connection {
   readonly lifetime = new Lifetime();
   readonly identity = Object.freeze({});
-  /** Who the other side is, if it is a peer and not a bus. */
+  /** The other side's credentials on a direct connection, and `undefined` on a bus. */
   readonly peer: Credentials | undefined;
-  readonly dialer: Dialer;
+  readonly dialer: Dialer | undefined;
+  /** The current socket, or `undefined` between a loss and the next socket. */
   readonly sockets = new CurrentValue<SocketState>();
-  /** Each session from when it takes users' messages. */
+  /** Like `sockets`, but a socket appears only once our rules and names are restored on it. */
   readonly readySockets = new CurrentValue<SocketState>();
   readonly handles = new OpenHandles(() => this.calls.size > 0);
   readonly calls: PendingCalls = new PendingCalls(
     (serial, isAnswered) => this.#onCallSettled(serial, isAnswered),
-    this.handles.update,
+    this.handles.updateRef,
   );
   readonly sendQueue: SendQueue;
   readonly subscriptions: Subscriptions;
@@ -59,7 +60,7 @@ export class Connection {
   #lastSocket: SocketState | undefined;
   #uniqueName = '';
 
-  constructor(settings: ConnectionSettings, dialer: Dialer = {}) {
+  constructor(settings: ConnectionSettings, dialer?: Dialer) {
     this.peer = settings.peer;
     this.dialer = dialer;
     this.sendQueue = new SendQueue(new MessageEncoder(settings, undefined));
@@ -94,17 +95,20 @@ export class Connection {
     return this.#lastSocket?.guid;
   }
 
-  /** Starts to use a socket, and resolves when all that the connection had on the bus is there again. */
+  /** Starts to use a socket. Resolves when the bus has answered `Hello`, and has restored our rules and names. */
   attach(authenticated: AuthenticatedSocket, address?: string): Promise<void> {
+    // The steps are callbacks, because each must run before the next incoming message is delivered.
     return new Promise((resolve, reject) => {
       const isFirst = this.#lastSocket === undefined;
-      if (!isFirst && authenticated.guid !== this.guid && this.peer === undefined) this.#forgetUniqueNames();
+      const isBus = this.peer === undefined;
+      if (isBus && !isFirst && authenticated.guid !== this.guid) this.#forgetUniqueNames();
       if (this.lifetime.hasEnded) authenticated.socket.destroy();
       this.checkOpen();
       const socketState = this.#startSocket(authenticated, address);
-      const open = (): void => {
+      const ready = (): void => {
         resolve();
         if (socketState.lifetime.hasEnded) return;
+        if (isTracing) trace(this.#uniqueName, `${isFirst ? 'connected' : 'reconnected'} to ${address ?? 'a stream'}`);
         this.sendQueue.open(socketState, socketState.encoder);
         this.readySockets.set(socketState);
       };
@@ -112,22 +116,25 @@ export class Connection {
         reject(error);
         socketState.lose(error);
       };
-      const named = (): void => {
+      const onHello = ({ body }: Message): void => {
+        socketState.uniqueName = body[0] as string;
         this.#uniqueName = socketState.uniqueName;
-        if (isFirst) open();
+        if (isFirst) ready();
       };
-      if (this.peer === undefined) socketState.hello({ resolve: named, reject: fail });
+      // `Hello` must be the first message, and setting the socket makes the subscriptions send their rules.
+      if (isBus) socketState.request(busCall('Hello', [], 's'), { resolve: onHello, reject: fail }, Infinity);
       this.sockets.set(socketState);
-      if (this.peer !== undefined) return open();
-      if (isFirst) return;
-      // Exports were never gone, so they are in place before the names. The bus answers in order, so the last call tells
-      // when it has done all of this.
-      this.names.restore(socketState);
-      socketState.request(busCall('GetId', [], 's'), { resolve: open, reject: fail }, Infinity);
+      if (!isBus) {
+        ready();
+      } else if (!isFirst) {
+        this.names.restore(socketState);
+        // The bus answers in order, so this reply shows that it has handled all the calls above.
+        socketState.request(busCall('GetId', [], 's'), { resolve: ready, reject: fail }, Infinity);
+      }
     });
   }
 
-  /** Makes a user's call. It throws if nothing was sent, and otherwise `handler` gets the outcome. */
+  /** Makes a user's call. Throws if the call cannot be sent or queued. Otherwise `handler` receives the outcome. */
   request(call: MethodCall, options: CallOptions, handler: ReplyHandler, handle: object): void {
     const { returns } = call;
     const { signal } = options;
@@ -153,7 +160,7 @@ export class Connection {
     return writable;
   }
 
-  /** As `send`, but the message is only encoded now, and waits to be released. */
+  /** Like `send`, but only encodes the message. It is sent when the caller releases it. */
   prepare(message: MessageInit, handle: object): PreparedMessage {
     this.checkOpen();
     const serial = this.calls.nextSerial();
@@ -162,7 +169,7 @@ export class Connection {
     return prepared;
   }
 
-  /** Hands what is queued to the socket, and resolves when that has room or is gone. */
+  /** Writes the outbox to the socket, and resolves when the socket has room for more or has closed. */
   flushed(): Promise<void> {
     const outbox = this.sockets.value?.outbox;
     outbox?.flush();
@@ -173,9 +180,10 @@ export class Connection {
     if (this.lifetime.hasEnded) throw (this.lifetime.makeError ?? closedError)();
   }
 
-  /** Ends everything for good. With a `fault`, streams get that error; without, they complete. */
+  /** Closes the connection for good. With `makeError`, streams fail with that error. Without it, they complete. */
   close(makeError?: ErrorFactory): Promise<void> {
     if (!this.lifetime.hasEnded) {
+      if (isTracing) trace(this.#uniqueName, 'closed');
       this.sendQueue.flush();
       this.sockets.value?.close();
       this.lifetime.end(makeError);
@@ -200,23 +208,27 @@ export class Connection {
     });
     this.#lastSocket = socketState;
     this.handles.keepAliveWith(socketState.link);
-    socketState.lifetime.onEnd((makeError) => {
-      const wasOpen = this.sendQueue.isOpen;
-      this.sendQueue.shut();
-      if (makeError !== undefined) this.#onSocketLost(socketState, makeError, wasOpen);
-    });
+    socketState.lifetime.onEnd((makeError) => this.#onSocketEnd(socketState, makeError));
     return socketState;
   }
 
-  #onSocketLost(socketState: SocketState, makeError: ErrorFactory, wasOpen: boolean): void {
-    const { reconnect } = this.dialer;
-    if (reconnect === undefined) return void this.close(makeError);
+  #onSocketEnd(socketState: SocketState, makeError: ErrorFactory | undefined): void {
+    const wasReady = this.sendQueue.isOpen;
+    this.sendQueue.shut();
+    if (makeError === undefined) return;
+    if (isTracing && wasReady) trace(this.#uniqueName, makeError().message);
+    const reconnect = this.dialer?.reconnect;
+    if (reconnect === undefined) {
+      void this.close(makeError);
+      return;
+    }
     this.names.noteLoss(socketState);
-    if (wasOpen) {
+    // A socket that was not ready belongs to an attempt to reconnect, and the next attempt follows by itself.
+    if (wasReady) {
       reconnect(this);
       this.readySockets.set(undefined);
     }
-    // In this order, so that what follows a service knows it is gone before its calls fail.
+    // In this order, code that watches a service learns that the service is gone before its calls reject.
     this.sockets.set(undefined);
     this.calls.rejectAll(makeError, ({ serial }) => !this.sendQueue.isHeld(serial));
   }
@@ -228,7 +240,7 @@ export class Connection {
     this.sendQueue.discard(serial);
   }
 
-  /** A restarted bus gives the same unique names to other programs. */
+  /** Rejects the queued messages to unique names, because a restarted bus reuses those names for other programs. */
   #forgetUniqueNames(): void {
     const isToUnique = ({ message }: { message: Pick<MessageInit, 'destination'> }): boolean =>
       isUniqueName(message.destination);

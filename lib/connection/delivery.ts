@@ -1,5 +1,6 @@
 import { diagnostics } from '../calls/diagnostics.js';
 import type { PendingCalls } from '../calls/pending-calls.js';
+import { isTracing, traceReceived } from '../calls/trace.js';
 import type { Recipient } from '../link/inbox.js';
 import type { Subscriptions } from '../routing/subscriptions.js';
 import { currentMessage } from '../streams/stream-queue.js';
@@ -9,15 +10,15 @@ import { UnreadableBodyError } from '../wire/reader.js';
 import type { OwnNames } from './own-names.js';
 import type { SocketState } from './socket-state.js';
 
-/** Takes a message that came over a session's socket. The frame is only lent. */
-export type FrameHandler = (frame: Frame, socketState: SocketState) => void;
+/** Handles a message that arrived on a socket. The frame is released when the handler returns. */
+type FrameHandler = (frame: Frame, socketState: SocketState) => void;
 
-/** Takes each incoming message of a connection to whatever waits for it. */
+/** Passes each incoming message of a connection to its subscribers, its pending call or the exported objects. */
 export class Delivery {
   readonly #calls: PendingCalls;
   readonly #subscriptions: Subscriptions;
   readonly #names: OwnNames;
-  /** It is replaced on each change, so that a delivery goes on with the old list. */
+  /** The array is replaced on each change, so a delivery in progress continues with the old array. */
   #taps: readonly ((message: Message) => void)[] = [];
   #answer: FrameHandler | undefined;
   #intercept: FrameHandler | undefined;
@@ -28,18 +29,18 @@ export class Delivery {
     this.#names = names;
   }
 
-  /** Shows every message to `tap`. It is only lent descriptors, or a logger would keep every lock alive. */
+  /** Calls `tap` with every message. A tap only borrows descriptors, or a logger would keep inhibitor locks open. */
   addTap(tap: (message: Message) => void): () => void {
     this.#taps = [...this.#taps, tap];
     return () => (this.#taps = this.#taps.filter((other) => other !== tap));
   }
 
-  /** Gives every call that is addressed to us to `answer`. Until then, none is answered. */
+  /** Sets the handler of the method calls that are addressed to us. Without a handler, calls get no reply. */
   answerWith(answer: FrameHandler): void {
     this.#answer = answer;
   }
 
-  /** Gives every message to `intercept`, in place of all else. */
+  /** Sends every message to `intercept` instead of delivering it. A monitor uses this. */
   interceptWith(intercept: FrameHandler): void {
     this.#intercept = intercept;
   }
@@ -50,7 +51,7 @@ export class Delivery {
         try {
           return this.#subscriptions.waitCondition(frame, socketState.owners);
         } catch {
-          // A bad body is dealt with when the message is delivered.
+          // A malformed body is reported later, when the message is delivered.
           return undefined;
         }
       },
@@ -58,6 +59,7 @@ export class Delivery {
       deliver: (frame) => {
         currentMessage.size = frame.size;
         try {
+          if (isTracing) traceReceived(socketState.uniqueName, frame);
           if (this.#intercept === undefined) this.#deliver(frame, socketState);
           else this.#intercept(frame, socketState);
         } finally {
@@ -72,12 +74,13 @@ export class Delivery {
   #deliver(frame: Frame, socketState: SocketState): void {
     const { owners } = socketState;
     const { header } = frame;
+    // Read first, so that a subscription made during this delivery does not receive this message.
     const { lastId } = this.#subscriptions;
     const isBus = socketState.peer === undefined;
-    const isOurs = !isBus || isAddressedToUs(socketState, header);
+    const isForUs = !isBus || isAddressedToUs(socketState, header);
     if (isBus && header.type === 'signal') {
       owners.observe(frame);
-      if (isOurs) this.#names.observe(frame);
+      if (isForUs) this.#names.observe(frame);
     }
     try {
       if (diagnostics.received.hasSubscribers) {
@@ -89,7 +92,7 @@ export class Delivery {
       if (!(error instanceof UnreadableBodyError)) throw error;
       diagnostics.unreadable.publish({ connection: socketState.uniqueName, header, error });
     }
-    if (!isOurs) return;
+    if (!isForUs) return;
     if (header.type === 'method_call') this.#answer?.(frame, socketState);
     if (!isReply(header)) return;
     const call = this.#calls.settle(frame, !isBus);
@@ -99,7 +102,7 @@ export class Delivery {
   }
 }
 
-/** A rule that eavesdrops makes the bus pass on what is addressed to others. */
+/** An eavesdropping rule makes the bus send us messages for other connections. Before `Hello` there is no rule. */
 function isAddressedToUs(socketState: SocketState, { destination }: Header): boolean {
   return destination === undefined || socketState.isOurs(destination) || socketState.uniqueName === '';
 }

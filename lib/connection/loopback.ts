@@ -8,10 +8,10 @@ import { Frame } from '../wire/frame.js';
 import type { MessageInit } from '../wire/message.js';
 import { viewOf } from '../wire/reader.js';
 
-/** The bus answers this at once and in order, and counts it against no limit. */
+/** The bus answers this call at once and in order, and does not count it against any limit. */
 const MARKER = busCall('GetId', [], 's');
 
-/** A session, as its loopback uses it. */
+/** The part of `SocketState` that a loopback uses. */
 interface LoopbackHost extends BusCaller {
   readonly uniqueName: string;
   readonly outbox: Outbox;
@@ -19,12 +19,12 @@ interface LoopbackHost extends BusCaller {
 }
 
 /**
- * Carries calls to our own names, and their replies, past the bus. On the bus each would take a slot until its handler
- * is done, and the handlers' own calls could be left with none. A marker goes to the bus in each message's place, so that
- * it arrives in order with the signals and calls that do go that way.
+ * Delivers calls to our own names, and their replies, without sending them over the bus. On the bus, each such call
+ * would use a call slot until its handler returns, which could leave no slot for the calls that the handlers make.
+ * Each message waits for a `GetId` round trip, to stay in order with the signals and calls that do cross the bus.
  */
 export class Loopback {
-  /** The serials of the calls that came this way and are not yet answered. */
+  /** The serials of the looped-back calls that have no reply yet. */
   readonly #unanswered = new Set<number>();
   readonly #host: LoopbackHost;
   readonly #copier: DescriptorCopier | undefined;
@@ -36,17 +36,17 @@ export class Loopback {
     this.#deliver = deliver;
   }
 
-  /** Whether a reply answers a call that came this way, and so must go back this way. */
-  isOwed({ destination, replySerial = 0 }: MessageInit): boolean {
+  /** Whether a reply answers a looped-back call, and so must be looped back too. */
+  isReplyToOwnCall({ destination, replySerial = 0 }: MessageInit): boolean {
     return this.#unanswered.size > 0 && destination === this.#host.uniqueName && this.#unanswered.has(replySerial);
   }
 
-  carry(encoded: EncodedMessage, destination: string | undefined): void {
+  send(encoded: EncodedMessage, destination: string | undefined): void {
     const host = this.#host;
-    const unbind = host.lifetime.onEnd(() => closeEach(encoded.fds));
+    const stopListening = host.lifetime.onEnd(() => closeEach(encoded.fds));
     const arrive = (): void => {
-      unbind();
-      // We may have lost the name meanwhile, and then only the bus knows where the call belongs.
+      stopListening();
+      // If we have lost the name meanwhile, only the bus knows where to deliver the call.
       if (host.isOurs(destination)) this.#receive(encoded);
       else host.outbox.writeEncoded(encoded);
     };

@@ -14,49 +14,56 @@ import type { Connection } from './connection.js';
 import { Handle } from './handle.js';
 import type { SocketState } from './socket-state.js';
 
-/** How many calls, and how many of their bytes, are remembered for their replies. Past that the oldest is forgotten. */
+/** The limits on the calls that are remembered for pairing with their replies. The oldest is forgotten first. */
 const MAX_CALLS = 10_000;
 const MAX_CALL_BYTES = 64 * 1024 * 1024;
 
 const REPLY_RULES = ["type='method_return'", "type='error'"];
 
-/** A message that passed over the bus. */
+/** A message that `bus.monitor` saw on the bus. */
 export interface MonitorEvent {
+  /** The decoded message. */
   readonly message: Message;
-  /** When we received it, in milliseconds since 1970. */
+  /** When the monitor received the message, in milliseconds since 1970. */
   readonly time: number;
   /** The message as it was on the wire. */
   readonly bytes: Buffer;
-  /** For a reply, the call that it answers, if that was seen. */
+  /** For a reply, the call that it answers, if the monitor saw that call. */
   readonly call?: Message;
-  /** With `call`, the milliseconds between the two. */
+  /** The milliseconds from `call` to this reply. It is set whenever `call` is set. */
   readonly duration?: number;
-  /** Why the body could not be read, in which case it is empty. */
+  /** Why the body could not be decoded. If this is set, `message.body` is empty. */
   readonly unreadable?: Error;
 }
 
-/** The calls that have been seen and not yet answered. */
+interface SeenCall {
+  readonly message: Message;
+  readonly time: number;
+  readonly size: number;
+}
+
+/** The monitored calls that have no reply yet, by sender and serial. */
 class UnansweredCalls {
-  readonly #calls = new Map<string, { readonly message: Message; readonly time: number; readonly size: number }>();
+  readonly #calls = new Map<string, SeenCall>();
   #bytes = 0;
 
-  add(message: Message, time: number, size: number): void {
-    const key = `${message.sender ?? ''} ${message.serial}`;
-    this.#take(key);
-    this.#calls.set(key, { message, time, size });
-    this.#bytes += size;
+  add(call: SeenCall): void {
+    const key = `${call.message.sender ?? ''} ${call.message.serial}`;
+    this.#remove(key);
+    this.#calls.set(key, call);
+    this.#bytes += call.size;
     for (const oldest of this.#calls.keys()) {
       if (this.#calls.size <= MAX_CALLS && this.#bytes <= MAX_CALL_BYTES) break;
-      this.#take(oldest);
+      this.#remove(oldest);
     }
   }
 
-  answer({ destination, replySerial }: Message, time: number): Pick<MonitorEvent, 'call' | 'duration'> | undefined {
-    const call = this.#take(`${destination ?? ''} ${replySerial ?? 0}`);
-    return call && { call: call.message, duration: time - call.time };
+  /** Removes and returns the call that a reply answers. */
+  takeCallOf({ destination, replySerial }: Message): SeenCall | undefined {
+    return this.#remove(`${destination ?? ''} ${replySerial ?? 0}`);
   }
 
-  #take(key: string): { readonly message: Message; readonly time: number } | undefined {
+  #remove(key: string): SeenCall | undefined {
     const call = this.#calls.get(key);
     this.#calls.delete(key);
     this.#bytes -= call?.size ?? 0;
@@ -64,87 +71,85 @@ class UnansweredCalls {
   }
 }
 
-/** Takes out the conditions under which dbus-broker gives a monitor nothing. */
+/** Removes the conditions of a rule that would make dbus-broker send a monitor nothing. */
 function loosenForBroker(rule: MatchRule): MatchRule {
-  return rule.with({
-    ...withoutBrokerBugs(rule),
-    ...(rule.sender === BUS_NAME && rule.member === 'NameOwnerChanged' && { sender: undefined }),
-  });
+  const isOwnerChange = rule.sender === BUS_NAME && rule.member === 'NameOwnerChanged';
+  return rule.with({ ...withoutBrokerBugs(rule), sender: isOwnerChange ? undefined : rule.sender });
 }
 
 /**
- * The rules to ask the bus for. A reply has no path, interface or member, so a rule for calls does not draw their
- * replies, and we ask for all replies. The changes of each name's owner come in their place among the other messages.
+ * Returns the rules for `BecomeMonitor`: the user's rules, and `NameOwnerChanged` for each of `names`. A reply has no
+ * path, interface or member to match, so if the user wants any calls, we ask for all replies.
  */
 function rulesToSend(rules: readonly MatchRule[], names: readonly string[]): string[] {
+  const texts = [...rules, ...names.map(ownerChangeRule)].map(loosenForBroker).map(String);
   const wantsCalls = rules.some(({ type }) => type === 'any' || type === 'method_call');
-  return [
-    ...[...rules, ...names.map(ownerChangeRule)].map(loosenForBroker).map(String),
-    ...(wantsCalls ? REPLY_RULES : []),
-  ];
+  return wantsCalls ? [...texts, ...REPLY_RULES] : texts;
 }
 
-/** We get more than the user asked for, also because dbus-broker ignores a well-known name as a `destination`. */
-function matchesAnyRule(message: Message, rules: readonly MatchRule[], owners: NameOwners): boolean {
-  const is = (name: string | undefined, actual: string | undefined): boolean =>
-    name === undefined || name === actual || owners.namesOf(actual)?.has(name) === true;
+/** The bus sends more than the user asked for, and dbus-broker ignores a well-known `destination`, so we filter. */
+function matchesRule(message: Message, rule: MatchRule, owners: NameOwners): boolean {
+  const matchesName = (wanted: string | undefined, actual: string | undefined): boolean =>
+    wanted === undefined || wanted === actual || owners.namesOf(actual)?.has(wanted) === true;
   return (
-    rules.length === 0 ||
-    rules.some(
-      (rule) =>
-        is(rule.sender, message.sender) &&
-        is(rule.destination, message.destination) &&
-        rule.matches({ ...message, destination: rule.destination }),
-    )
+    matchesName(rule.sender, message.sender) &&
+    matchesName(rule.destination, message.destination) &&
+    rule.matches({ ...message, destination: rule.destination })
   );
 }
 
+/** Turns a new connection into a monitor. It answers no calls, since a bus disconnects a monitor that sends. */
 function becomeMonitor(connection: Connection, rules: readonly MatchRule[], sink: Sink<MonitorEvent>): void {
   const handle = Handle.of(connection);
-  const calls = new UnansweredCalls();
-  const intercept = (frame: Frame, { owners }: SocketState): void => {
-    if (frame.header.sender === BUS_NAME && frame.header.destination === connection.uniqueName) return;
-    owners.observe(frame);
-    const time = timeOfDay();
-    const body = frame.readLeniently();
-    const { message } = body;
-    const pairing = isReply(message) ? calls.answer(message, time) : undefined;
-    // Without its body a message cannot be checked, so there the bus is trusted.
-    if (!pairing && !(body.unreadable && !isReply(message)) && !matchesAnyRule(message, rules, owners)) return;
-    if (expectsReply(message)) calls.add(message, time, frame.size);
-    sink.next({ ...body, time, bytes: copyBytes(frame.bytes), ...pairing });
-  };
-
-  // A bus drops a monitor that sends anything, so nothing is set up to answer calls.
   sink.add(() => void handle.close());
   sink.add(handle.lifetime.bind(sink));
   if (handle.lifetime.hasEnded) return;
-  const named = new Set(rules.flatMap(({ sender, destination }) => [sender ?? BUS_NAME, destination ?? BUS_NAME]));
-  const names = [...named].filter(canChangeOwner);
-  // A monitor cannot ask who owns a name, so we ask just before we become one.
+
+  const calls = new UnansweredCalls();
+  const onFrame = (frame: Frame, { owners }: SocketState): void => {
+    // The bus's messages to the monitor itself, such as `NameLost`, are not traffic to report.
+    if (frame.header.sender === BUS_NAME && frame.header.destination === connection.uniqueName) return;
+    owners.observe(frame);
+    const time = timeOfDay();
+    const decoded = frame.readLeniently();
+    const { message } = decoded;
+    const call = isReply(message) ? calls.takeCallOf(message) : undefined;
+    // A rule cannot be checked without the body, so for such a call or signal we trust the bus's own matching.
+    const isUncheckable = decoded.unreadable !== undefined && !isReply(message);
+    const needsMatch = rules.length > 0 && call === undefined && !isUncheckable;
+    if (needsMatch && !rules.some((rule) => matchesRule(message, rule, owners))) return;
+    if (expectsReply(message)) calls.add({ message, time, size: frame.size });
+    const event = { ...decoded, time, bytes: copyBytes(frame.bytes) };
+    sink.next(call === undefined ? event : { ...event, call: call.message, duration: time - call.time });
+  };
+
+  // A monitor cannot call `GetNameOwner`, so we look up the well-known names of the rules just before we become one.
+  const mentioned = new Set(rules.flatMap(({ sender, destination }) => [sender, destination]));
+  const names = [...mentioned].filter((name) => name !== undefined).filter(canChangeOwner);
   for (const name of names) connection.sockets.value?.owners.watch(name, { failed: sink.error });
-  const call = {
+  const request = {
     ...busCall('BecomeMonitor', [], ''),
     interface: 'org.freedesktop.DBus.Monitoring',
     signature: 'asu',
     body: [rulesToSend(rules, names), 0],
   };
   const resolve = (): void => {
-    connection.delivery.interceptWith(intercept);
+    connection.delivery.interceptWith(onFrame);
     sink.ready();
   };
-  handle.request(call, NO_OPTIONS, { resolve, reject: sink.error });
+  handle.request(request, NO_OPTIONS, { resolve, reject: sink.error });
 }
 
-/** Each subscriber gets a connection of its own, which lasts until it leaves or `handle` ends. */
+/** Implements `bus.monitor`. Each subscriber has its own connection, until it unsubscribes or `handle` is closed. */
 export function monitorStream(handle: Handle, rules: readonly MatchRule[]): Stream<MonitorEvent> {
   handle.checkBus('monitor');
-  const { openSibling } = handle.connection.dialer;
-  if (openSibling === undefined) throw new MarshalError('monitor needs a second connection, and so an address');
+  const { dialer } = handle.connection;
+  if (dialer === undefined) throw new MarshalError('monitor needs a second connection, and so an address');
   return handle.stream((sink) => {
     const controller = new AbortController();
     sink.add(() => controller.abort());
-    openSibling(controller.signal)
+    dialer
+      .openSameAddress('monitor', controller.signal)
       .then((connection) => becomeMonitor(connection, rules, sink))
       .catch(sink.error);
   });

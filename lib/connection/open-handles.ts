@@ -1,19 +1,20 @@
-/** Something that keeps the process alive unless told not to: a socket, or a timer. */
-export interface Refable {
+/** A socket or a timer. */
+interface Refable {
   ref(): unknown;
   unref(): unknown;
 }
 
-/** The handles that hold a connection. It keeps the process alive while one of them wants that, or while it is busy. */
+/** The open handles of a connection. The process stays alive while any handle is ref'd, or while a call is pending. */
 export class OpenHandles {
   readonly #all = new Set<object>();
   readonly #refed = new Set<object>();
-  readonly #isBusy: () => boolean;
+  readonly #hasPendingCalls: () => boolean;
+  /** What keeps the process alive: the socket, or the timer of the next attempt to reconnect. */
   #resource: Refable | undefined;
   #isResourceRefed = true;
 
-  constructor(isBusy: () => boolean) {
-    this.#isBusy = isBusy;
+  constructor(hasPendingCalls: () => boolean) {
+    this.#hasPendingCalls = hasPendingCalls;
   }
 
   get isEmpty(): boolean {
@@ -32,7 +33,7 @@ export class OpenHandles {
   setReferenced(handle: object, referenced: boolean): void {
     if (referenced && this.#all.has(handle)) this.#refed.add(handle);
     else this.#refed.delete(handle);
-    this.update();
+    this.updateRef();
   }
 
   delete(handle: object): void {
@@ -40,15 +41,15 @@ export class OpenHandles {
     this.setReferenced(handle, false);
   }
 
-  /** Goes on with a new anchor, which is referenced as new ones are. */
+  /** `resource` must be ref'd, as a new socket or timer is. */
   keepAliveWith(resource: Refable): void {
     this.#resource = resource;
     this.#isResourceRefed = true;
-    this.update();
+    this.updateRef();
   }
 
-  readonly update = (): void => {
-    const shouldRef = this.#refed.size > 0 || this.#isBusy();
+  readonly updateRef = (): void => {
+    const shouldRef = this.#refed.size > 0 || this.#hasPendingCalls();
     if (shouldRef === this.#isResourceRefed) return;
     this.#isResourceRefed = shouldRef;
     if (shouldRef) this.#resource?.ref();

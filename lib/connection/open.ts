@@ -14,33 +14,34 @@ import { Handle } from './handle.js';
 import { type Backoff, checkReconnect, type ReconnectOptions, startReconnecting } from './reconnect.js';
 import {
   checkMechanisms,
+  type ConnectionSettings,
   type Limits,
   SOCKET_OPTION_KEYS,
   type SocketOptions,
-  type ConnectionSettings,
   socketSettings,
 } from './settings.js';
 import { joinShared } from './shared.js';
 
+/** The options of `connect`, `sessionBus` and `systemBus`. */
 export interface ConnectOptions extends SocketOptions {
-  /** Milliseconds for all of connecting, over all addresses: 25,000 unless given. `Infinity` is allowed. */
+  /** Milliseconds to connect, shared by all the addresses of a list. The default is 25,000. `Infinity` is allowed. */
   readonly timeout?: number | undefined;
-  /** Rejects the attempt with the signal's reason. It has no effect once connected. */
+  /** Aborts connecting, which then rejects with the signal's reason. It has no effect once connected. */
   readonly signal?: AbortSignal | undefined;
-  /** The mechanisms to try, in order: `['EXTERNAL', 'DBUS_COOKIE_SHA1', 'ANONYMOUS']` unless given. */
+  /** The mechanisms to try, in order. The default is `['EXTERNAL', 'DBUS_COOKIE_SHA1', 'ANONYMOUS']`. */
   readonly auth?: readonly AuthMechanism[] | undefined;
   /**
-   * Gives a handle on the one connection that all shared handles to this address use. Closing a handle ends its own
-   * streams, calls, exports and names, and closing the last one disconnects.
+   * Shares one connection among all callers that set `shared` for the same address. Each caller has its own `Bus`.
+   * Closing a `Bus` ends only its own streams, calls, exports and names, and closing the last `Bus` disconnects.
    */
   readonly shared?: boolean | undefined;
-  /** Connects straight to another program and not to a bus: there is no Hello, and rules are kept on our side only. */
+  /** Connects directly to another program instead of a bus. No `Hello` is sent, and rules are only matched locally. */
   readonly peer?: boolean | undefined;
-  /** Connects again after a loss, and restores subscriptions, exports and names. The first attempt must succeed. */
+  /** Reconnects after a loss, and restores subscriptions, exports and names. The first connection is not retried. */
   readonly reconnect?: boolean | ReconnectOptions | undefined;
   /**
-   * How many rules that differ only by path, or only by first argument, go on the bus before one wider rule takes their
-   * place: 32 unless given. `Infinity` turns that off.
+   * How many match rules that differ only by path, or only by first argument, are added to the bus before one wider
+   * rule replaces them. The default is 32. `Infinity` turns widening off.
    */
   readonly widenAfter?: number | undefined;
 }
@@ -61,7 +62,7 @@ const KEYS: readonly (keyof ConnectOptions)[] = [
   ...SOCKET_OPTION_KEYS,
 ];
 
-/** Gives a socket to a connection. If `signal` aborts before the bus has answered, the socket is dropped. */
+/** Attaches a socket to a connection. If `signal` aborts before the bus has answered, the socket is destroyed. */
 async function attach(
   connection: Connection,
   authenticated: AuthenticatedSocket,
@@ -85,29 +86,25 @@ async function attach(
 }
 
 function openConnection(addresses: string, settings: Settings, wait: WaitOptions): Promise<Connection> {
-  const establish = (within: WaitOptions, checksGuid: boolean, take: () => Connection): Promise<Connection> =>
-    tryAddresses(splitAddresses(addresses), within, async (address, signal) => {
+  const { reconnect: backoff } = settings;
+  const connect = (getConnection: () => Connection, limit: WaitOptions, checksGuid: boolean): Promise<Connection> =>
+    tryAddresses(splitAddresses(addresses), limit, async (address, signal) => {
       const authenticated = await dial(address, { ...settings, checksGuid }, signal);
-      return attach(take(), authenticated, signal, address);
+      return attach(getConnection(), authenticated, signal, address);
     });
-  const backoff = settings.reconnect;
-  const timeout = Math.min(wait.timeout, DEFAULT_TIMEOUT);
-  // A restarted bus has a new guid, so the one in the address holds only for a connection that cannot outlive that.
-  const dialer: Dialer = {
-    // Widening sends calls some time after it starts, and a monitor may send nothing.
-    openSibling: (signal) =>
-      establish(
-        { timeout, signal },
-        backoff === undefined,
-        () => new Connection({ ...settings, widenAfter: Infinity }),
-      ),
-    openTwin: (signal) => establish({ timeout, signal }, backoff === undefined, () => new Connection(settings, dialer)),
-    reconnect:
-      backoff &&
-      ((connection) =>
-        startReconnecting(connection, backoff, (signal) => establish({ timeout, signal }, false, () => connection))),
+  // A restarted bus has a new guid. So with `reconnect`, only the first socket checks the guid in the address.
+  const connectLater = (getConnection: () => Connection, signal: AbortSignal | undefined): Promise<Connection> =>
+    connect(getConnection, { timeout: Math.min(wait.timeout, DEFAULT_TIMEOUT), signal }, backoff === undefined);
+  const create = {
+    client: () => new Connection(settings, dialer),
+    // A monitor does not reconnect. It must not send anything either, and widening would send calls later on.
+    monitor: () => new Connection({ ...settings, widenAfter: Infinity }),
   };
-  return establish(wait, true, () => new Connection(settings, dialer));
+  const dialer: Dialer = {
+    openSameAddress: (role, signal) => connectLater(create[role], signal),
+    reconnect: backoff && ((lost) => startReconnecting(lost, backoff, (signal) => connectLater(() => lost, signal))),
+  };
+  return connect(create.client, wait, true);
 }
 
 function isDuplex(value: unknown): value is Duplex {
@@ -129,6 +126,7 @@ function openOverStream(
   );
 }
 
+/** Checks the options, connects, and returns the handle for a new `Bus`. */
 export async function openHandle(
   addresses: string | Duplex,
   options: ConnectOptions,
@@ -146,18 +144,19 @@ export async function openHandle(
   checkSignal(options.signal);
   if (isDuplex(addresses)) return Handle.of(await openOverStream(addresses, options, settings, wait));
   if (options.shared !== true) return Handle.of(await openConnection(addresses, settings, wait));
+  // Other callers may join the attempt, so a short timeout of this caller must not end it for them.
   const timeout = Math.max(wait.timeout, DEFAULT_TIMEOUT);
   return joinShared(addresses, JSON.stringify(settings), wait, (signal) =>
     openConnection(addresses, settings, { timeout, signal }),
   );
 }
 
-/** The only handle on a new connection, which is made as that of `handle` was. */
+/** Implements `bus.connectAgain`: opens an unshared connection with the address and settings of `handle`. */
 export async function openAgain(handle: Handle, options: Pick<ConnectOptions, 'signal'>): Promise<Handle> {
   checkKeys(options, ['signal'], 'connectAgain options');
   checkSignal(options.signal);
   handle.checkOpen();
-  const { openTwin } = handle.connection.dialer;
-  if (openTwin === undefined) throw new MarshalError('a second connection needs an address, and this one has none');
-  return Handle.of(await openTwin(options.signal));
+  const { dialer } = handle.connection;
+  if (dialer === undefined) throw new MarshalError('a second connection needs an address, and this one has none');
+  return Handle.of(await dialer.openSameAddress('client', options.signal));
 }

@@ -2,24 +2,25 @@ import { checkCount, checkKeys } from '../base/options.js';
 import { show } from '../base/show.js';
 import { LONGEST_TIMER, Timer } from '../base/timers.js';
 import { diagnostics } from '../calls/diagnostics.js';
+import { isTracing, trace } from '../calls/trace.js';
 import { ConnectionClosedError, MarshalError, messageOf } from '../errors.js';
 import type { Connection } from './connection.js';
 
-/** How to wait between attempts. Each delay is twice the last, less up to a quarter at random. */
+/** The delays between attempts to reconnect. The delay doubles each time, and is cut by up to a quarter at random. */
 export interface ReconnectOptions {
-  /** Milliseconds before the first attempt: 50 unless given. */
+  /** Milliseconds before the first attempt. The default is 50. */
   readonly initialDelay?: number | undefined;
-  /** The longest delay: 5,000 unless given. */
+  /** The longest delay, in milliseconds. The default is 5,000. */
   readonly maxDelay?: number | undefined;
-  /** After this many failures in a row the connection is lost for good: `Infinity` unless given. */
+  /** After this many failed attempts in a row, the connection closes with an error. The default is `Infinity`. */
   readonly maxAttempts?: number | undefined;
 }
 
 export type Backoff = { readonly [K in keyof ReconnectOptions]-?: number };
 
-function checkDelay(delay: number, place: string): number {
+function checkDelay(delay: number, option: string): number {
   if (typeof delay === 'number' && delay >= 0 && delay <= LONGEST_TIMER) return delay;
-  throw new MarshalError(`reconnect ${place}: expected milliseconds, got ${show(delay)}`);
+  throw new MarshalError(`reconnect ${option}: expected milliseconds, got ${show(delay)}`);
 }
 
 export function checkReconnect(option: boolean | ReconnectOptions = false): Backoff | undefined {
@@ -34,7 +35,7 @@ export function checkReconnect(option: boolean | ReconnectOptions = false): Back
   };
 }
 
-/** Tries until `attempt` has given the connection a socket, or the connection has ended. */
+/** Calls `attempt` with growing delays, until it has attached a new socket or the connection has ended. */
 export function startReconnecting(
   connection: Connection,
   backoff: Backoff,
@@ -42,25 +43,26 @@ export function startReconnecting(
 ): void {
   const controller = new AbortController();
   let timer: Timer | undefined;
-  const unbind = connection.lifetime.onEnd(() => {
+  const stopListening = connection.lifetime.onEnd(() => {
     timer?.cancel();
     controller.abort();
   });
 
-  const wait = (attempts: number, delay: number): void => {
-    const failed = (cause: unknown): void => {
+  const schedule = (attempts: number, delay: number): void => {
+    if (connection.lifetime.hasEnded) return;
+    const onFailure = (cause: unknown): void => {
       if (connection.lifetime.hasEnded) return;
+      if (isTracing) trace(connection.uniqueName, `reconnection attempt ${attempts} failed: ${messageOf(cause)}`);
       diagnostics.reconnectFailed.publish({ connection: connection.uniqueName, attempts, error: cause });
-      if (attempts < backoff.maxAttempts) return wait(attempts + 1, Math.max(1, 2 * delay));
+      if (attempts < backoff.maxAttempts) return schedule(attempts + 1, Math.max(1, 2 * delay));
       const text = `the connection was lost, and ${attempts} attempts to restore it failed: ${messageOf(cause)}`;
       void connection.close(() => new ConnectionClosedError(text, { cause }));
     };
-    if (connection.lifetime.hasEnded) return;
-    timer = new Timer(
-      Math.min(delay, backoff.maxDelay) * (1 - Math.random() / 4),
-      () => void attempt(controller.signal).then(unbind, failed),
-    );
+    const jitter = 1 - Math.random() / 4;
+    timer = new Timer(Math.min(delay, backoff.maxDelay) * jitter, () => {
+      attempt(controller.signal).then(stopListening, onFailure);
+    });
     connection.handles.keepAliveWith(timer);
   };
-  wait(1, backoff.initialDelay);
+  schedule(1, backoff.initialDelay);
 }

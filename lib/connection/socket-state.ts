@@ -9,7 +9,7 @@ import { ConnectionClosedError, messageOf, OverflowError } from '../errors.js';
 import type { Recipient } from '../link/inbox.js';
 import { Link } from '../link/link.js';
 import type { Outbox } from '../link/outbox.js';
-import { MessageEncoder, type EncodedMessage } from '../link/message-encoder.js';
+import { type EncodedMessage, MessageEncoder } from '../link/message-encoder.js';
 import type { BusCaller } from '../routing/bus-caller.js';
 import { BusRules } from '../routing/bus-rules.js';
 import { NameOwners } from '../routing/name-owners.js';
@@ -21,16 +21,16 @@ import type { MessageInit } from '../wire/message.js';
 import { Loopback } from './loopback.js';
 import type { ConnectionSettings } from './settings.js';
 
-/** dbus-daemon drops a client that sends more descriptors in one message. Between peers the kernel's limit holds. */
+/** dbus-daemon disconnects a client that sends more descriptors in one message. Peers have the kernel's limit. */
 const MAX_DESCRIPTORS = { bus: 16, peer: 253 };
 
-/** What a session needs of the connection that it serves. */
-export interface SocketStateHost {
+/** What a `SocketState` needs from its connection. */
+interface SocketStateHost {
   readonly settings: ConnectionSettings;
   readonly calls: PendingCalls;
-  /** The well-known names that we own. They are the session's, and it empties the set when it ends. */
+  /** The well-known names that we own. The `SocketState` clears the set when its socket ends. */
   readonly names: Set<string>;
-  /** Whether we have asked for a name, and await the answer. */
+  /** Whether a `RequestName` call for the name is pending. */
   readonly isRequested: (name: string | undefined) => boolean;
   readonly recipientFor: (socketState: SocketState) => Recipient;
   readonly onFreeSlot: () => void;
@@ -39,18 +39,20 @@ export interface SocketStateHost {
 export const closedError = (): Error => new ConnectionClosedError('the connection was closed');
 
 /**
- * One socket, from its handshake to its end, with all that is true for that socket alone: our names, the rules on the
- * bus, who owns which name, and the calls that the bus counts. Once it has ended, nothing that is done through it has any
- * effect, so whoever holds it cannot act on a later socket.
+ * One socket, and the state that is valid for that socket only: our names, the match rules on the bus, the owners of
+ * other names, and the call slots. After the socket has ended, the methods have no effect. So code that keeps a
+ * `SocketState`, such as a slow method handler, cannot act on the socket that replaces it.
  */
 export class SocketState implements BusCaller, ReadySocket {
-  /** It has a fault if the socket was lost, and none if we closed it. */
+  /** Ends with an error if the socket was lost, and without an error if we closed it. */
   readonly lifetime = new Lifetime();
-  /** Identifies the bus. One that was restarted has another. */
+  /** The connection sets this when the bus answers `Hello`. It stays empty on a direct connection. */
+  uniqueName = '';
+  /** Identifies the bus. A restarted bus has a new guid. */
   readonly guid: string;
   readonly address: string | undefined;
   readonly passesDescriptors: boolean;
-  /** Who the other side is, if it is a peer and not a bus. */
+  /** The other side's credentials on a direct connection, and `undefined` on a bus. */
   readonly peer: Credentials | undefined;
   readonly link: Link;
   readonly outbox: Outbox;
@@ -63,7 +65,6 @@ export class SocketState implements BusCaller, ReadySocket {
   readonly #calls: PendingCalls;
   readonly #names: ReadonlySet<string>;
   readonly #loopback: Loopback;
-  #uniqueName = '';
 
   constructor(authenticated: AuthenticatedSocket, address: string | undefined, host: SocketStateHost) {
     const { settings, names } = host;
@@ -91,39 +92,25 @@ export class SocketState implements BusCaller, ReadySocket {
     });
   }
 
-  /** It is empty until the bus has answered `hello`, and for good on a direct connection. */
-  get uniqueName(): string {
-    return this.#uniqueName;
-  }
-
   isOurs(name: string | undefined): boolean {
-    return name !== undefined && (name === this.#uniqueName || this.#names.has(name));
+    return name !== undefined && (name === this.uniqueName || this.#names.has(name));
   }
 
-  hello(handler: ReplyHandler): void {
-    const resolve: ReplyHandler['resolve'] = (reply) => {
-      this.#uniqueName = reply.body[0] as string;
-      handler.resolve(reply);
-    };
-    this.request(busCall('Hello', [], 's'), { resolve, reject: (error) => handler.reject(error) }, Infinity);
-  }
-
-  /** Makes a call of the library's, which rejects if the socket goes first. Returns its serial. */
+  /** Makes one of the library's own calls, and returns its serial. The call rejects if the socket ends first. */
   request(call: MethodCall, handler: ReplyHandler, timeout = DEFAULT_TIMEOUT): number {
     const message = callMessage(call, NO_OPTIONS);
     const serial = this.sendInternal(message);
-    const { returns } = call;
+    const sent = { serial, message, returns: call.returns, timeout, signal: undefined, handler, handle: undefined };
     if (this.lifetime.hasEnded) handler.reject((this.lifetime.makeError ?? closedError)());
-    else
-      this.#calls.add(
-        { serial, message, returns, timeout, signal: undefined, handler, handle: undefined },
-        this.#uniqueName,
-      );
+    else this.#calls.add(sent, this.uniqueName);
     return serial;
   }
 
+  /** Like `request`, except that `handler` is never called if the socket ends first. */
   call(call: MethodCall, handler: ReplyHandler): number {
-    const reject = (error: unknown): void => (this.lifetime.hasEnded ? undefined : handler.reject(error));
+    const reject = (error: unknown): void => {
+      if (!this.lifetime.hasEnded) handler.reject(error);
+    };
     return this.request(call, { resolve: (reply) => handler.resolve(reply), reject });
   }
 
@@ -131,15 +118,17 @@ export class SocketState implements BusCaller, ReadySocket {
     this.sendInternal(callMessage(call, { noReply: true }));
   }
 
-  /** Sends a message of the library's, which cannot wait and means nothing on a later socket. Returns its serial, or 0. */
+  /** Sends one of the library's own messages, and returns its serial. It is never queued for a later socket. */
   sendInternal(message: MessageInit): number {
-    return this.lifetime.hasEnded ? 0 : this.#write(message);
+    const serial = this.#calls.nextSerial();
+    if (!this.lifetime.hasEnded) this.#write(message, serial);
+    return serial;
   }
 
-  /** Sends a reply. Unlike other messages, it still goes out in the tick in which the session is closed. */
+  /** Sends a reply. Unlike other messages, a reply is still sent later in the tick in which `close` was called. */
   reply(message: MessageInit): void {
-    if (this.#loopback.isOwed(message)) this.prepareReply(message)();
-    else this.#write(message);
+    if (this.#loopback.isReplyToOwnCall(message)) this.prepareReply(message)();
+    else this.#write(message, this.#calls.nextSerial());
   }
 
   /** Encodes a reply now, and returns the function that sends it. */
@@ -147,18 +136,18 @@ export class SocketState implements BusCaller, ReadySocket {
     const serial = this.#calls.nextSerial();
     const encoded = this.encoder.encode(message, serial);
     return () => {
-      if (this.#loopback.isOwed(message)) this.#loopback.carry(encoded, message.destination);
+      if (this.#loopback.isReplyToOwnCall(message)) this.#loopback.send(encoded, message.destination);
       else if (this.#checkWritable()) this.outbox.writeEncoded(encoded);
       else return closeEach(encoded.fds);
-      publishSent(this.#uniqueName, message, serial);
+      publishSent(this.uniqueName, message, serial);
     };
   }
 
   loopBack(encoded: EncodedMessage, destination: string | undefined): void {
-    this.#loopback.carry(encoded, destination);
+    this.#loopback.send(encoded, destination);
   }
 
-  /** Gives up the socket. `cause` is `undefined` if the other side simply hung up. */
+  /** Destroys the socket, and ends the lifetime with an error. `cause` is `undefined` if the other side hung up. */
   lose(cause: unknown): void {
     if (this.lifetime.hasEnded) return;
     this.link.destroy();
@@ -166,26 +155,24 @@ export class SocketState implements BusCaller, ReadySocket {
     this.lifetime.end(() => new ConnectionClosedError(text, cause === undefined ? {} : { cause }));
   }
 
-  /** Sends what is queued, and hangs up. */
+  /** Sends the queued messages, and hangs up. */
   close(): void {
     if (this.lifetime.hasEnded) return;
     this.link.close();
     this.lifetime.end();
   }
 
-  #write(message: MessageInit): number {
-    const serial = this.#calls.nextSerial();
-    if (!this.#checkWritable()) return serial;
+  #write(message: MessageInit, serial: number): void {
+    if (!this.#checkWritable()) return;
     this.outbox.write(message, serial);
-    publishSent(this.#uniqueName, message, serial);
-    return serial;
+    publishSent(this.uniqueName, message, serial);
   }
 
-  /** Whether the other side takes what we write. There is nobody to slow down, so one that has stopped is dropped. */
+  /** Replies and internal messages have no sender to slow down, so we disconnect if the other side stops reading. */
   #checkWritable(): boolean {
     const { socket } = this.link;
-    if (this.outbox.unsent > MAX_UNSENT + MAX_MESSAGE_SIZE)
-      socket.destroy(new OverflowError('the other side has stopped reading'));
+    const isStalled = this.outbox.unsent > MAX_UNSENT + MAX_MESSAGE_SIZE;
+    if (isStalled) socket.destroy(new OverflowError('the other side has stopped reading'));
     return socket.writable;
   }
 }
