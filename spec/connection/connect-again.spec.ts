@@ -8,28 +8,28 @@ import { record, rejection } from '../rigs/outcomes.js';
 describe('connectAgain', () => {
   let daemon;
   beforeEach(async () => (daemon = await startDaemon()));
-  async function again(bus) {
+  async function connectAgain(bus) {
     const second = await bus.connectAgain();
     afterTest(() => second.close());
     return second;
   }
 
-  it('gives an unshared connection to the same bus, which outlives the first', async () => {
+  it('opens an unshared connection to the same bus, which outlives the first', async () => {
     const bus = await daemon.connect({ shared: true });
-    const [second, id] = [await again(bus), await bus.daemon.GetId()];
+    const [second, id] = [await connectAgain(bus), await bus.daemon.GetId()];
     expect(second.uniqueName).to.not.equal(bus.uniqueName);
     await bus.close();
     expect(await second.daemon.GetId()).to.equal(id);
   });
 
-  it('reconnects as the first does, and works after the bus has restarted', async () => {
+  it('reconnects if the first connection does, and works after the bus has restarted', async () => {
     const bus = await daemon.connect({ reconnect: true });
-    const second = await again(bus);
+    const second = await connectAgain(bus);
     const states = [bus, second].map(({ state }) => record(state));
     await daemon.kill();
     await daemon.restart();
     await Promise.all(states.map((each) => each.count(3)));
-    expect(await (await again(bus)).daemon.GetId()).to.equal(await second.daemon.GetId());
+    expect(await (await connectAgain(bus)).daemon.GetId()).to.equal(await second.daemon.GetId());
   });
 
   it('rejects for a stream, an abort, an unknown option and a closed bus', async () => {

@@ -1,18 +1,17 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { Socket } from 'node:net';
 import { mock } from 'node:test';
-import { setImmediate as turn } from 'node:timers/promises';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect } from 'chai';
 import { ConnectionClosedError, iterate } from '../../lib/index.js';
 import { afterTest } from '../rigs/cleanup.js';
 import { DAEMON, ownName, roundTrip, startDaemon } from '../rigs/daemon.js';
 import { drain, firstArgument, record, rejection } from '../rigs/outcomes.js';
-import { needs, runScript } from '../rigs/programs.js';
+import { runScript } from '../rigs/programs.js';
 
-const place = { path: '/a', interface: 'a.b', member: 'C' };
+const header = { path: '/a', interface: 'a.b', member: 'C' };
 
 describe('a connection', () => {
-  needs('python');
   let daemon, bus;
   beforeEach(async () => {
     daemon = await startDaemon();
@@ -23,14 +22,14 @@ describe('a connection', () => {
     const { target } = await daemon.startService();
     const state = record(bus.state);
     const streams = [bus.signals({ sender: target.destination }), bus.messages].map((stream) => record(stream));
-    const queue = await bus.signals(place).open();
+    const queue = await bus.signals(header).open();
     const waiting = drain(bus.signals({ member: 'Never' }));
     const call = rejection(
       bus.call({ ...target, member: 'Hold' }, { timeout: Infinity }),
       ConnectionClosedError,
       'was lost',
     );
-    await bus.emit({ ...place, signature: 's', body: ['queued'] });
+    await bus.emit({ ...header, signature: 's', body: ['queued'] });
     await roundTrip(bus);
 
     await daemon.kill();
@@ -51,7 +50,7 @@ describe('a connection', () => {
 
   it('completes streams when it is closed, and can be closed again', async () => {
     const streams = [bus.signals({}), bus.messages, bus.state].map((stream) => record(stream));
-    const queue = iterate(bus.signals(place));
+    const queue = iterate(bus.signals(header));
     const opening = rejection(bus.signals({ member: 'Late' }).open(), ConnectionClosedError);
     await Promise.all([bus.close(), bus[Symbol.asyncDispose](), opening]);
     expect([...streams, record(bus.signals({}))].map((log) => log.completed)).to.eql([true, true, true, true]);
@@ -59,41 +58,42 @@ describe('a connection', () => {
   });
 
   it('delivers nothing more once a subscriber has closed it', async () => {
-    bus.signals(place).subscribe(() => bus.close());
+    bus.signals(header).subscribe(() => bus.close());
     const later = record(bus.signals({ member: 'C' }));
-    await Promise.all([bus.emit(place), bus.emit(place)]);
+    await Promise.all([bus.emit(header), bus.emit(header)]);
     await later.ended();
     expect(later.values).to.eql([]);
   });
 
   it('flushes what is queued when it is closed', async () => {
     const listener = await daemon.connect();
-    const heard = record(listener.signals(place));
+    const received = record(listener.signals(header));
     await roundTrip(listener);
     const sends = Array.from({ length: 3000 }, () =>
-      bus.emit({ ...place, signature: 'ay', body: [Buffer.alloc(1000)] }),
+      bus.emit({ ...header, signature: 'ay', body: [Buffer.alloc(1000)] }),
     );
     await Promise.all([bus.close(), ...sends]);
     await roundTrip(listener);
-    expect(heard.values).to.have.length(3000);
+    expect(received.values).to.have.length(3000);
   });
 
   it('writes the messages of one tick together', async () => {
-    await turn();
+    await nextTurn();
     const write = mock.method(Socket.prototype, 'write');
     afterTest(() => write.mock.restore());
-    await Promise.all([roundTrip(bus), bus.emit(place), roundTrip(bus)]);
+    await Promise.all([roundTrip(bus), bus.emit(header), roundTrip(bus)]);
     expect(write.mock.callCount()).to.equal(1);
   });
 
   it('makes emit wait while the bus does not read', async () => {
-    const emitLarge = () => bus.emit({ ...place, signature: 'ay', body: [Buffer.alloc(2_000_000)] });
+    const emitLarge = () => bus.emit({ ...header, signature: 'ay', body: [Buffer.alloc(2_000_000)] });
+    // The test is that nothing happens, so it has no event to wait for. A wait for room takes one turn.
     const isPending = (promise) =>
       Promise.race([
         promise.then(() => false),
-        turn()
-          .then(turn)
-          .then(turn)
+        nextTurn()
+          .then(nextTurn)
+          .then(nextTurn)
           .then(() => true),
       ]);
     daemon.signal('SIGSTOP');
@@ -108,22 +108,23 @@ describe('a connection', () => {
     await second;
   });
 
-  it('gives up closing when the bus takes nothing', async () => {
+  it('closes in the end, even if the bus has stopped reading', async () => {
     daemon.signal('SIGSTOP');
     const unsent = rejection(
-      bus.emit({ ...place, signature: 'ay', body: [Buffer.alloc(2_000_000)] }),
+      bus.emit({ ...header, signature: 'ay', body: [Buffer.alloc(2_000_000)] }),
       ConnectionClosedError,
     );
     await Promise.all([bus.close(), unsent]);
   });
 
-  it('lets the event loop turn under a sender that never stops', async () => {
-    let turned = false;
-    setTimeout(() => (turned = true), 1);
-    while (!turned) await bus.emit(place);
+  it('lets timers run while a loop awaits one emit after another', async () => {
+    let hasTimerRun = false;
+    setTimeout(() => (hasTimerRun = true), 1);
+    for (let sent = 0; sent < 1_000_000 && !hasTimerRun; sent++) await bus.emit(header);
+    expect(hasTimerRun).to.be.true;
   });
 
-  it('knows its names', async () => {
+  it('lists the names that it owns, also after raw calls to RequestName and ReleaseName', async () => {
     await ownName(bus, 'org.example.A');
     expect([...bus.names]).to.eql(['org.example.A']);
     await bus.call({ ...DAEMON, member: 'ReleaseName', signature: 's', body: ['org.example.A'] });
@@ -158,9 +159,10 @@ describe('a connection', () => {
     });
 
     it('stays alive after ref', async () => {
+      // An unref'd timer fires only if something else keeps the process alive until then.
       const printed = await script(`
         bus.unref().ref();
-        setTimeout(() => (console.log('alive'), bus.close()), 100).unref();`);
+        setTimeout(() => { console.log('alive'); bus.close(); }, 100).unref();`);
       expect(printed).to.equal('alive');
     });
   });

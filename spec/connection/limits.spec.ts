@@ -27,9 +27,10 @@ import { needs } from '../rigs/programs.js';
 import { deferred } from '../rigs/serving.js';
 
 const MiB = 2 ** 20;
-const place = { path: '/a', interface: 'a.b', member: 'C' };
-const bytes = (size) => ({ ...place, signature: 'ay', body: [Buffer.alloc(size)] });
+const header = { path: '/a', interface: 'a.b', member: 'C' };
+const signalOfSize = (size) => ({ ...header, signature: 'ay', body: [Buffer.alloc(size)] });
 const range = (length) => Array.from({ length }, (_, i) => i);
+const blockFor = (milliseconds) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
 const Echo = defineInterface('a.Echo', { methods: { Echo: { in: 'u', out: 'u' } } });
 
 describe("under a system bus's limits", () => {
@@ -45,6 +46,16 @@ describe("under a system bus's limits", () => {
     afterTest(() => bus.close());
     return bus;
   }
+  /** Exports `Echo` on the other connection, and returns the array in which it logs each call's argument. */
+  function serveEcho(reply) {
+    const seen = [];
+    const logAndReply = (n) => {
+      seen.push(n);
+      return reply(n);
+    };
+    other.export('/a', Echo, { methods: { Echo: logAndReply } });
+    return seen;
+  }
 
   for (const [key, fields] of Object.entries({
     path: (i) => ({ path: `/p${i}` }),
@@ -53,19 +64,19 @@ describe("under a system bus's limits", () => {
   })) {
     it(`10,000 subscriptions that differ by ${key} each get their own signals`, async () => {
       const bus = await openSystemBus();
-      const heard = [];
+      const received = [];
       let ready = 0;
       const subscriptions = range(10_000).map((i) =>
         bus
           .signals({ member: 'C', ...fields(i) }, { onReady: () => ready++ })
-          .subscribe(({ body }) => heard.push(`${i}:${body[0]}`)),
+          .subscribe(({ body }) => received.push(`${i}:${body[0]}`)),
       );
       await roundTrip(bus);
       expect([ready, await rulesOnBus(bus)]).to.eql([10_000, ["type='signal',member='C'"]]);
-      for (const i of range(10_010)) await other.emit({ ...place, path: `/p${i}`, signature: 's', body: [`${i}`] });
+      for (const i of range(10_010)) await other.emit({ ...header, path: `/p${i}`, signature: 's', body: [`${i}`] });
       await roundTrip(other);
       await roundTrip(bus);
-      expect(heard).to.eql(range(10_000).map((i) => `${i}:${i}`));
+      expect(received).to.eql(range(10_000).map((i) => `${i}:${i}`));
       for (const subscription of subscriptions) subscription.unsubscribe();
       expect(await rulesOnBus(bus)).to.eql([]);
     });
@@ -86,11 +97,15 @@ describe("under a system bus's limits", () => {
         const expected = new Map();
         for (const { path, text, waits } of steps) {
           const key = path + text;
-          if (live.has(key)) await roundTrip(bus);
-          live.get(key)?.log.stop();
-          if (!live.delete(key)) live.set(key, { path, text, log: record(bus.signals({ path, args: { 0: text } })) });
+          if (live.has(key)) {
+            await roundTrip(bus);
+            live.get(key).log.stop();
+            live.delete(key);
+          } else {
+            live.set(key, { path, text, log: record(bus.signals({ path, args: { 0: text } })) });
+          }
           for (const each of live.values()) {
-            void bus.emit({ ...place, path: each.path, signature: 's', body: [each.text] });
+            void bus.emit({ ...header, path: each.path, signature: 's', body: [each.text] });
             expected.set(each.log, (expected.get(each.log) ?? 0) + 1);
           }
           if (waits) await roundTrip(bus);
@@ -114,36 +129,34 @@ describe("under a system bus's limits", () => {
   it('subscriptions keep their own rules when the wider one is refused', async () => {
     const bus = await openSystemBus({ widenAfter: 512 });
     const logs = range(513).map((i) => record(bus.signals({ path: `/p${i}` })));
-    await bus.emit({ ...place, path: '/p0' });
+    await bus.emit({ ...header, path: '/p0' });
     await logs[0].count(1);
     expect([logs.findIndex(({ error }) => error), (await rulesOnBus(bus)).length]).to.eql([512, 512]);
   });
 
   it('10,000 concurrent calls all succeed, in order', async () => {
-    const seen = [];
-    other.export('/a', Echo, { methods: { Echo: async (n) => (seen.push(n), n) } });
+    const seen = serveEcho(async (n) => n);
     const proxy = (await openSystemBus()).proxy(Echo, { destination: other.uniqueName, path: '/a' });
     expect([await Promise.all(range(10_000).map((n) => proxy.Echo(n))), seen]).to.eql([range(10_000), range(10_000)]);
   });
 
-  it('a held call can time out or be aborted, and is then never sent, while signals and the bus are not held', async () => {
-    const [gate, seen] = [deferred(), []];
-    other.export('/a', Echo, { methods: { Echo: (n) => (seen.push(n), gate.promise) } });
+  it('a queued call that times out or is aborted is never sent, and signals do not queue behind calls', async () => {
+    const gate = deferred();
+    const seen = serveEcho(() => gate.promise);
     const bus = await openSystemBus({ maxPendingCalls: 1 });
     const proxy = bus.proxy(Echo, { destination: other.uniqueName, path: '/a' });
     const calls = [proxy.Echo(1), proxy.Echo(2), proxy.$with({ noReply: true }).Echo(3), proxy.Echo(4)];
     await rejection(proxy.$with({ timeout: 10 }).Echo(8), CallTimeoutError);
     await rejection(proxy.$with({ signal: AbortSignal.timeout(10) }).Echo(9), DOMException);
-    const own = await bus.signals(place).open();
-    await Promise.all([bus.emit(place), own.next()]);
+    const own = await bus.signals(header).open();
+    await Promise.all([bus.emit(header), own.next()]);
     gate.resolve(0);
     await Promise.all(calls);
     expect(seen).to.eql([1, 2, 3, 4]);
   });
 
-  it('a batch that is aborted sends none of its held calls, and a callee that never answers does not block for good', async () => {
-    const seen = [];
-    other.export('/a', Echo, { methods: { Echo: (n) => (seen.push(n), n === 99 ? n : deferred().promise) } });
+  it('an aborted batch sends none of its queued calls, and unanswered calls do not block later ones', async () => {
+    const seen = serveEcho((n) => (n === 99 ? n : deferred().promise));
     const proxy = (await openSystemBus({ maxPendingCalls: 2 })).proxy(Echo, {
       destination: other.uniqueName,
       path: '/a',
@@ -157,7 +170,7 @@ describe("under a system bus's limits", () => {
 
   it('an aborted call, which the bus still counts, does not make those behind it fail', async () => {
     const gate = deferred();
-    other.export('/a', Echo, { methods: { Echo: () => gate.promise } });
+    serveEcho(() => gate.promise);
     const bus = await openSystemBus();
     const proxy = bus.proxy(Echo, { destination: other.uniqueName, path: '/a' });
     const controller = new AbortController();
@@ -171,20 +184,20 @@ describe("under a system bus's limits", () => {
     await Promise.all(calls);
   });
 
-  it('a message that would get us dropped is refused', async () => {
+  it('a message that would get us disconnected is refused', async () => {
     const bus = await openSystemBus();
-    await rejection(bus.emit(bytes(32 * MiB)), MarshalError, 'limit of 32 MiB');
-    await bus.emit(bytes(31 * MiB));
+    await rejection(bus.emit(signalOfSize(32 * MiB)), MarshalError, 'limit of 32 MiB');
+    await bus.emit(signalOfSize(31 * MiB));
     await roundTrip(bus);
   });
 });
 
 describe('memory', () => {
-  it('is bounded for a producer that does not await, which can go on later', async () => {
+  it('is bounded for a producer that does not await, which can continue later', async () => {
     const { bus, socket, sent } = await connectToFake();
     await sent.return();
     socket.pause();
-    const signal = bytes(MiB);
+    const signal = signalOfSize(MiB);
     const sends = range(64).map(() => bus.emit(signal));
     await rejection(bus.emit(signal), OverflowError, '64 MiB are waiting');
     await rejection(roundTrip(bus), OverflowError);
@@ -199,7 +212,7 @@ describe('memory', () => {
     const large = Buffer.alloc(8 * MiB);
     bus.export('/a', defineInterface('a.b', { methods: { C: { out: 'ay' } } }), { methods: { C: () => large } });
     const log = record(bus.signals());
-    write(...range(40).map(() => ({ type: 'method_call', ...place })));
+    write(...range(40).map(() => ({ type: 'method_call', ...header })));
     expect((await log.ended()).cause).to.be.instanceOf(OverflowError);
   });
 
@@ -220,7 +233,7 @@ describe('memory', () => {
     const { bus, write, next } = await connectToFake();
     const gate = deferred();
     bus.export('/a', defineInterface('a.b', { methods: { C: {} } }), { methods: { C: () => gate.promise } });
-    const call = { type: 'method_call', ...place };
+    const call = { type: 'method_call', ...header };
     write(...range(10_000).map(() => ({ ...call, flags: 1 })), call, {
       ...call,
       interface: 'org.freedesktop.DBus.Peer',
@@ -235,7 +248,7 @@ describe('memory', () => {
     expect((await next()).type).to.equal('method_return');
   });
 
-  it('is not given to a message that declares more than maxMessageSize', async () => {
+  it('is not allocated for a message that declares more than maxMessageSize', async () => {
     const { bus, write } = await connectToFake({ options: { maxMessageSize: 1000 } });
     const call = rejection(roundTrip(bus), ConnectionClosedError, 'exceeds the limit of 1000 that maxMessageSize sets');
     write(
@@ -246,7 +259,7 @@ describe('memory', () => {
     expect((await call).cause).to.be.instanceOf(ProtocolError);
   });
 
-  it('of a read is not kept by the messages and errors that came in it', async () => {
+  it('of a read buffer is not retained by the messages and errors that were decoded from it', async () => {
     setFlagsFromString('--expose-gc');
     const { bus, next, write } = await connectToFake();
     const reads = [];
@@ -267,6 +280,7 @@ describe('memory', () => {
     const error = await failure;
     write(signalFrom(':1.5', 'B'));
     await kept.count(3);
+    // A WeakRef keeps its target alive until the end of the tick.
     await new Promise(setImmediate);
     runInNewContext('gc')();
     expect([reads.map((read) => read.deref()), error.errorName]).to.eql([[undefined], 'a.b']);
@@ -274,13 +288,14 @@ describe('memory', () => {
 });
 
 describe('a flood', () => {
-  it('that outlasts its socket leaves no emit waiting', async () => {
+  it('that is still being delivered after its socket has closed leaves no emit pending', async () => {
     const { bus, write, socket } = await connectToFake();
     const sends = [];
     const log = record(bus.signals(), () => {
       socket.destroy();
-      sends.push(bus.emit(bytes(70_000)).catch(() => {}));
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
+      sends.push(bus.emit(signalOfSize(70_000)).catch(() => {}));
+      // A slow subscriber makes the inbox yield, so the socket closes while messages are still queued.
+      blockFor(2);
     });
     write(...range(60).map(() => signalFrom(':1.5', 'A')));
     await log.ended();
@@ -293,8 +308,8 @@ describe('a flood', () => {
     const atTimer = deferred();
     bus.signals().subscribe(() => {
       if (delivered++ === 0) setTimeout(() => atTimer.resolve(delivered), 1);
-      // Each takes at least a millisecond, so a slice ends within a few of them on any machine.
-      if (delivered < 300) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
+      // Each message takes at least a millisecond, so a time slice ends within a few messages on any machine.
+      if (delivered < 300) blockFor(1);
     });
     if (!write(...range(5000).map(() => signalFrom(':1.5', 'A')))) await once(socket, 'drain');
     expect(await atTimer.promise).to.be.below(50);

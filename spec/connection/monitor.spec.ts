@@ -3,20 +3,19 @@ import { ConnectionClosedError, defineInterface } from '../../lib/index.js';
 import { decodeMessage } from '../../lib/wire/index.js';
 import { roundTrip, startDaemon } from '../rigs/daemon.js';
 import { drain } from '../rigs/outcomes.js';
-import { needs, run } from '../rigs/programs.js';
+import { need, run } from '../rigs/programs.js';
 import { NAME, startServing } from '../rigs/serving.js';
 
 const Calc = defineInterface('a.Calc', { methods: { Add: { in: 'ii', out: 'i' } } });
 
 describe('monitor', () => {
-  needs('dbus-send');
   let rig;
   beforeEach(async () => {
     rig = await startServing();
     rig.server.export('/a', Calc, { methods: { Add: (a, b) => a + b } });
   });
 
-  it('gives the calls that match, each reply with its call, and nothing else, and never replies itself', async () => {
+  it('emits only the matching calls and their replies, pairs them, and never replies itself', async () => {
     const events = await rig.client.monitor(["interface='a.Calc'"]).open();
     const next = async () => (await events.next()).value;
     await rig.settle();
@@ -39,19 +38,19 @@ describe('monitor', () => {
     expect([error.message.type, error.call.member, (await next()).message.body]).to.eql(['error', 'Nothing', [3, 4]]);
   });
 
-  it('outlives a message to a name that cannot exist, which dbus-daemon shows it', async () => {
+  it('survives a message to an invalid name, which dbus-daemon passes to monitors', async () => {
+    need('dbus-send');
     const daemon = await startDaemon({});
     const events = await (await daemon.connect()).monitor(["interface='a.b'"]).open();
     for (const destination of [':1', ':', ':1.1']) {
       await run('dbus-send', [`--bus=${daemon.address}`, `--dest=${destination}`, '/a', 'a.b.C']);
-      let message;
-      do ({ message } = (await events.next()).value);
-      while (message.member !== 'C');
-      expect(message.destination).to.equal(destination);
+      let event = (await events.next()).value;
+      while (event.message.member !== 'C') event = (await events.next()).value;
+      expect(event.message.destination).to.equal(destination);
     }
   });
 
-  it('pairs replies under a rule with a well-known name, and leaves out those of others', async () => {
+  it('pairs replies under a rule with a well-known name, and skips the replies to other calls', async () => {
     const events = await rig.client.monitor([`destination='${NAME}'`, "sender='a.Absent'"]).open();
     await roundTrip(rig.client);
     await rig.call('/a', 'a.Calc', 'Add', 'ii', 1, 2);
@@ -59,26 +58,26 @@ describe('monitor', () => {
     expect([call.message.member, reply.call]).to.eql(['Add', call.message]);
   });
 
-  it('follows many names as their owners change, and shows none of what it needs for that', async () => {
+  it('tracks the owners of many names, without emitting their NameOwnerChanged signals', async () => {
     const absent = Array.from({ length: 40 }, (_, i) => `destination='a.Absent${i}',member='Add'`);
     const events = await rig.client.monitor([`destination='${NAME}',member='Add'`, ...absent]).open();
-    const heir = await rig.daemon.connect();
-    heir.export('/a', Calc, { methods: { Add: (a, b) => a + b } });
-    const addAtBoth = async (n) => {
+    const nextOwner = await rig.daemon.connect();
+    nextOwner.export('/a', Calc, { methods: { Add: (a, b) => a + b } });
+    const callBothOwners = async (n) => {
       await rig.client.proxy(Calc, { destination: rig.server.uniqueName, path: '/a' }).Add(n, 1);
-      await rig.client.proxy(Calc, { destination: heir.uniqueName, path: '/a' }).Add(n, 2);
+      await rig.client.proxy(Calc, { destination: nextOwner.uniqueName, path: '/a' }).Add(n, 2);
     };
-    await addAtBoth(10);
+    await callBothOwners(10);
     await rig.server.releaseName(NAME);
-    await heir.requestName(NAME);
-    await addAtBoth(20);
+    await nextOwner.requestName(NAME);
+    await callBothOwners(20);
 
     const bodies = [];
-    for await (const { message } of events) if (bodies.push(message.body) === 4) break;
+    while (bodies.length < 4) bodies.push((await events.next()).value.message.body);
     expect(bodies).to.eql([[10, 1], [11], [20, 2], [22]]);
   });
 
-  it("shows the bus's own signals under a rule that names it as the sender", async () => {
+  it("emits the bus's own signals under a rule that names it as the sender", async () => {
     const events = await rig.client
       .monitor([{ sender: 'org.freedesktop.DBus', member: 'NameOwnerChanged', args: { 0: NAME } }])
       .open();
@@ -88,14 +87,14 @@ describe('monitor', () => {
     expect((await events.next()).value.message.body).to.eql([NAME, rig.server.uniqueName, '']);
   });
 
-  it('gives calls and their replies under the namespace "/"', async () => {
+  it('emits calls and their replies under the namespace "/"', async () => {
     const events = await rig.client.monitor(["path_namespace='/',member='Add'"]).open();
     await roundTrip(rig.client);
     await rig.call('/a', 'a.Calc', 'Add', 'ii', 1, 2);
     expect([(await events.next()).value.message.body, (await events.next()).value.message.body]).to.eql([[1, 2], [3]]);
   });
 
-  it('gives everything without rules, and ends with the bus that made it', async () => {
+  it('emits everything if it has no rules, and completes when its Bus is closed', async () => {
     const events = await rig.client.monitor().open();
     await roundTrip(rig.server);
     for await (const { call } of events) if (call?.member === 'GetId') await rig.client.close();

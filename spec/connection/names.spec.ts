@@ -30,7 +30,7 @@ describe('names', () => {
     await rejection(a.requestName(':1.1'), MarshalError, 'well-known');
   });
 
-  it('stay true when they are gained or lost later', async () => {
+  it('are up to date in bus.names by the time that NameAcquired or NameLost is emitted', async () => {
     await a.requestName(NAME);
     expect(await b.requestName(NAME, { queue: true, allowReplacement: true })).to.equal(RequestNameReply.InQueue);
     expect([b.names.size, await b.daemon.ListQueuedOwners(NAME)]).to.eql([0, [a.uniqueName, b.uniqueName]]);
@@ -42,7 +42,7 @@ describe('names', () => {
     expect([await lost.count(1), gained.values]).to.eql([[[NAME, false]], [[NAME, true]]]);
   });
 
-  it('are watched: the owner now, then each change', async () => {
+  it('can be watched, which emits the current owner and then each change', async () => {
     const owners = record(b.watchName(NAME));
     const unique = record(b.watchName(a.uniqueName));
     await owners.count(1);
@@ -59,7 +59,7 @@ describe('names', () => {
 });
 
 describe('bus.daemon', () => {
-  it('declares what the bus says that it has', async () => {
+  it("has the same members as the bus's introspection data", async () => {
     const bus = await (await startDaemon()).connect();
     const { interfaces } = await bus.introspect({ destination: DAEMON.destination, path: DAEMON.path });
     const Daemon = defineDaemon();
@@ -68,14 +68,14 @@ describe('bus.daemon', () => {
     expect(Object.keys(Daemon.methods)).to.have.length(18);
     for (const kind of ['methods', 'signals']) {
       for (const [name, member] of Object.entries(Daemon[kind])) {
-        // This one is a feature that a bus may lack.
+        // Not every bus has this signal.
         if (name === 'ActivatableServicesChanged' && !(name in real.signals)) continue;
         expect(shape(member), name).to.eql(shape(real[kind][name]));
       }
     }
   });
 
-  it('tells when the services that the bus can start have changed', async () => {
+  it('emits ActivatableServicesChanged when the bus reloads', async () => {
     const daemon = await startDaemon({});
     const { ActivatableServicesChanged } = (await daemon.connect()).daemon.$signals;
     expect(await ActivatableServicesChanged.after(() => daemon.signal('SIGHUP'))).to.be.undefined;

@@ -10,7 +10,7 @@ import { parseAddress } from '../../lib/transport/address.js';
 import { afterTest, setEnv, tempFolder } from '../rigs/cleanup.js';
 import { connectTo } from '../rigs/daemon.js';
 import { record, rejection } from '../rigs/outcomes.js';
-import { launch, needs, PYTHON, ROOT, run } from '../rigs/programs.js';
+import { launch, need, PYTHON, ROOT, run } from '../rigs/programs.js';
 
 const TCP = 'tcp:host=127.0.0.1';
 const Calc = defineInterface('a.Calc', {
@@ -22,18 +22,17 @@ const Who = defineInterface('a.Who', { methods: { Uid: { out: 'i' } } });
 const hex = (text) => Buffer.from(text).toString('hex');
 
 describe('direct connections', () => {
-  needs('python', 'dbus-send');
   let home;
   beforeEach(() => setEnv({ HOME: (home = tempFolder()) }));
 
-  async function listening(address, options?) {
+  async function listenForTest(address, options?) {
     const server = await listen(address, options);
     afterTest(() => server.close());
     return server;
   }
-  /** Listens, and tells each client which uid it has proved, or -1. */
+  /** Listens, and serves a method that returns the uid that the caller has proved, or -1. */
   async function serveUid(address, options?) {
-    const server = await listening(address, options);
+    const server = await listenForTest(address, options);
     const peers = record(server, (peer) => {
       afterTest(() => peer.close());
       return peer.export('/who', Who, { methods: { Uid: async ({ credentials }) => (await credentials()).uid ?? -1 } });
@@ -43,7 +42,7 @@ describe('direct connections', () => {
   const uidOf = async (address, options?) =>
     (await connectTo(address, { peer: true, ...options })).proxy(Who, { path: '/who' }).Uid();
 
-  /** A client that speaks the handshake by hand. */
+  /** A client that writes the lines of the handshake itself. `say` sends a line and resolves with the answer. */
   function rawClient(address) {
     const { parameters } = parseAddress(address);
     const socket = connectSocket(parameters.get('path') ?? { host: '127.0.0.1', port: parameters.get('port') }).on(
@@ -54,11 +53,16 @@ describe('direct connections', () => {
     const reader = createInterface({ input: socket }).on('error', () => {});
     const lines = reader[Symbol.asyncIterator]();
     const closed = new Promise((resolve) => socket.on('close', resolve));
-    return { socket, closed, say: async (line) => (socket.write(`${line}\r\n`), (await lines.next()).value) };
+    const say = async (line) => {
+      socket.write(`${line}\r\n`);
+      return (await lines.next()).value;
+    };
+    return { socket, closed, say };
   }
 
   for (const [kind, addressIn] of Object.entries({ unix: (folder) => `unix:dir=${folder}`, tcp: () => TCP })) {
     it(`reach a GLib server by ${kind}, with calls, signals and watches`, async () => {
+      need('python');
       const address = await launch(PYTHON, [join(ROOT, 'spec/rigs/peer_server.py'), addressIn(home)]).nextLine();
       const bus = await connectTo(address, { peer: true });
       const calc = bus.proxy(Calc, { path: '/calc' });
@@ -68,7 +72,14 @@ describe('direct connections', () => {
       await rejection(bus.requestName('a.b'), MarshalError, 'needs a bus');
     });
 
-    it(`are accepted from libdbus, GLib and ourselves by ${kind}, with the uid proved`, async () => {
+    it(`are accepted from our own client by ${kind}, with the uid proved`, async () => {
+      const { address } = await serveUid(addressIn(home));
+      expect(await uidOf(address)).to.equal(process.getuid());
+      if (kind === 'tcp') expect(readdirSync(join(home, '.dbus-keyrings'))).to.eql([]);
+    });
+
+    it(`are accepted from libdbus and GLib by ${kind}, with the uid proved`, async () => {
+      need('python', 'dbus-send');
       const { address } = await serveUid(addressIn(home));
       const glib = `from gi.repository import Gio
 c = Gio.DBusConnection.new_for_address_sync("${address}", Gio.DBusConnectionFlags.AUTHENTICATION_CLIENT, None, None)
@@ -76,16 +87,13 @@ print(c.call_sync(None, "/who", "a.Who", "Uid", None, None, 0, -1, None)[0])`;
       expect(await run('dbus-send', [`--peer=${address}`, '--print-reply=literal', '/who', 'a.Who.Uid'])).to.include(
         `int32 ${process.getuid()}`,
       );
-      expect([Number(await run(PYTHON, ['-c', glib])), await uidOf(address)]).to.eql([
-        process.getuid(),
-        process.getuid(),
-      ]);
+      expect(Number(await run(PYTHON, ['-c', glib]))).to.equal(process.getuid());
       if (kind === 'tcp') expect(readdirSync(join(home, '.dbus-keyrings'))).to.eql([]);
     });
   }
 
-  it('wait unread for a busy loop, work both ways, and end when the other side does', async () => {
-    const server = await listening(`unix:path=${home}/socket`);
+  it('wait unread while a for-await loop is busy, work both ways, and end when the other side does', async () => {
+    const server = await listenForTest(`unix:path=${home}/socket`);
     const clients = [await connectTo(server.address, { peer: true }), await connectTo(server.address, { peer: true })];
     const labels = clients.map((client) => record(client.proxy(Calc, { path: '/' }).$properties.Label.watch()));
     for (const client of clients) client.export('/who', Who, { methods: { Uid: () => 7 } });
@@ -99,22 +107,22 @@ print(c.call_sync(None, "/who", "a.Who", "Uid", None, None, 0, -1, None)[0])`;
       await peer.close();
       if (++served === 2) await server.close();
     }
-    for (const log of labels)
-      expect([await log.ended(), log.values]).to.satisfy(
-        ([error, values]) => error instanceof ConnectionClosedError && `${values}` === 'a,b',
-      );
+    for (const log of labels) {
+      expect(await log.ended()).to.be.instanceOf(ConnectionClosedError);
+      expect(log.values).to.eql(['a', 'b']);
+    }
   });
 
   it('deliver what a client sent before it left, however long it waited', async () => {
-    const server = await listening(`unix:dir=${home}`);
+    const server = await listenForTest(`unix:dir=${home}`);
     const client = await connectTo(server.address, { peer: true });
     await Promise.all([client.emit({ path: '/', interface: 'a.b', member: 'Hello' }), client.close()]);
-    const [heard] = await record(server, (peer) => record(peer.signals())).count(1);
-    expect((await heard.count(1))[0].member).to.equal('Hello');
+    const [received] = await record(server, (peer) => record(peer.signals())).count(1);
+    expect((await received.count(1))[0].member).to.equal('Hello');
   });
 
-  it("leave a successor's socket alone", async () => {
-    const old = await listening(`unix:path=${home}/socket`);
+  it("do not remove a newer listener's socket at the same path", async () => {
+    const old = await listenForTest(`unix:path=${home}/socket`);
     rmSync(`${home}/socket`);
     const { address } = await serveUid(`unix:path=${home}/socket`);
     await old.close();
@@ -124,7 +132,7 @@ print(c.call_sync(None, "/who", "a.Who", "Uid", None, None, 0, -1, None)[0])`;
   it('use a socket that only its owner can reach, whatever the umask, and remove it', async () => {
     const umask = process.umask(0);
     afterTest(() => process.umask(umask));
-    const server = await listening(`unix:path=${home}/socket`);
+    const server = await listenForTest(`unix:path=${home}/socket`);
     expect([statSync(`${home}/socket`).mode & 0o777, readdirSync(home)]).to.eql([0o600, ['socket']]);
     await server.close();
     expect(existsSync(`${home}/socket`)).to.be.false;
@@ -133,7 +141,7 @@ print(c.call_sync(None, "/who", "a.Who", "Uid", None, None, 0, -1, None)[0])`;
   it("touch nothing outside the socket's own folder", async () => {
     mkdirSync(`${home}/inner`);
     utimesSync(home, 0, 0);
-    await listening(`unix:dir=${home}/inner`);
+    await listenForTest(`unix:dir=${home}/inner`);
     expect(statSync(home).mtimeMs).to.equal(0);
   });
 
@@ -154,7 +162,7 @@ print(c.call_sync(None, "/who", "a.Who", "Uid", None, None, 0, -1, None)[0])`;
     expect(await uidOf((await serveUid(TCP, { auth })).address)).to.equal(-1);
   });
 
-  it('let nobody in unproven', async () => {
+  it('reject a client that does not prove its uid', async () => {
     const [tcp, unix] = [await serveUid(TCP), await serveUid(`unix:dir=${home}`)];
     const uid = hex(`${process.getuid()}`);
     const overTcp = rawClient(tcp.address);
@@ -171,20 +179,27 @@ print(c.call_sync(None, "/who", "a.Who", "Uid", None, None, 0, -1, None)[0])`;
         (line) => line.split(' ')[0],
       ),
     ).to.eql(['DATA', 'OK', 'REJECTED']);
-    for (const { socket, closed } of [overTcp, local]) await (socket.write('BEGIN\r\n'), closed);
+    for (const { socket, closed } of [overTcp, local]) {
+      socket.write('BEGIN\r\n');
+      await closed;
+    }
     expect([tcp.peers.values, unix.peers.values]).to.eql([[], []]);
   });
 
-  it('drop a handshake that is too slow or too long, and go on accepting', async () => {
+  it('drop a handshake that is too slow or too long, and keep accepting', async () => {
     const slow = await serveUid(TCP, { timeout: 50 });
     await rawClient(slow.address).closed;
     const { address } = await serveUid(TCP, { timeout: Infinity });
     for (const bytes of ['\0' + 'x'.repeat(20_000), '\0' + 'HELLO\r\n'.repeat(40), 'AUTH\r\n']) {
       const { socket, closed } = rawClient(address);
-      await (socket.write(bytes), closed);
+      socket.write(bytes);
+      await closed;
     }
     const idle = [];
-    for (let i = 0; i < 129; i++) await once(idle[idle.push(rawClient(address)) - 1].socket, 'connect');
+    for (let i = 0; i < 129; i++) {
+      idle.push(rawClient(address));
+      await once(idle[i].socket, 'connect');
+    }
     await idle[0].closed;
     expect(await uidOf(address)).to.equal(process.getuid());
   });

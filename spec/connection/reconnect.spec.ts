@@ -18,7 +18,7 @@ import { deferred } from '../rigs/serving.js';
 
 const NAME = 'org.example.App';
 const target = { destination: NAME, path: '/m/a' };
-const place = { path: '/a', interface: 'a.b', member: 'C' };
+const header = { path: '/a', interface: 'a.b', member: 'C' };
 const reconnect = { initialDelay: 2, maxDelay: 10 };
 const App = defineInterface(NAME, {
   methods: { Echo: { in: 'u', out: 'u' }, Hold: {} },
@@ -26,24 +26,37 @@ const App = defineInterface(NAME, {
   properties: { Level: 'u' },
 });
 
-const reaches = (bus, wanted) => record(bus.state).until((states) => states.at(-1) === wanted);
+const waitForState = (bus, wanted) => record(bus.state).until((states) => states.at(-1) === wanted);
 
 describe('reconnection', () => {
-  let daemon, server, client, exported, level, held, echoed;
-  const kill = () => Promise.all([daemon.kill(), reaches(server, 'reconnecting'), reaches(client, 'reconnecting')]);
-  const revive = () => Promise.all([daemon.restart(), reaches(server, 'connected'), reaches(client, 'connected')]);
+  let daemon, server, client, exported, level, holdReply, echoed;
+  const kill = () =>
+    Promise.all([daemon.kill(), waitForState(server, 'reconnecting'), waitForState(client, 'reconnecting')]);
+  const restart = () =>
+    Promise.all([daemon.restart(), waitForState(server, 'connected'), waitForState(client, 'connected')]);
 
   beforeEach(async () => {
     daemon = await startDaemon();
     [server, client] = await Promise.all([daemon.connect({ reconnect }), daemon.connect({ reconnect })]);
-    [level, held, echoed] = [new BehaviorSubject(0), deferred(), []];
-    const methods = { Echo: (n) => (echoed.push(n), n), Hold: () => (echoed.push('held'), held.promise) };
+    level = new BehaviorSubject(0);
+    holdReply = deferred();
+    echoed = [];
+    const methods = {
+      Echo(n) {
+        echoed.push(n);
+        return n;
+      },
+      Hold() {
+        echoed.push('held');
+        return holdReply.promise;
+      },
+    };
     server.exportManager('/m');
     exported = server.export('/m/a', App, { methods, properties: { Level: level } });
     await server.requestName(NAME, { allowReplacement: true });
   });
 
-  it('restores streams, exports, watches, trees and names with their flags, and shows the gap', async () => {
+  it('restores streams, exports, watches, trees and names with their flags, and reports the outage', async () => {
     const app = client.proxy(App, target);
     const [state, ticks, levels, owners] = [
       client.state,
@@ -61,9 +74,9 @@ describe('reconnection', () => {
     await kill();
     expect([server.names.size, owners.values.at(-1)]).to.eql([0, undefined]);
     level.next(1);
-    const duringGap = client.signals({ member: 'Late' }).open();
-    await revive();
-    await (await duringGap).return();
+    const duringOutage = client.signals({ member: 'Late' }).open();
+    await restart();
+    await (await duringOutage).return();
     await exported.emit('Tick', 1);
 
     expect([await ticks.count(1), await levels.count(2), await tree.count(3)]).to.eql([[1], [0, 1], [0, undefined, 1]]);
@@ -85,7 +98,7 @@ describe('reconnection', () => {
     await client.requestName('org.example.Raw', { queue: true });
     await roundTrip(server);
     await kill();
-    await revive();
+    await restart();
     expect((await client.daemon.ListNames()).filter((name) => name.startsWith('org.example'))).to.eql([
       'org.example.Raw',
     ]);
@@ -95,28 +108,29 @@ describe('reconnection', () => {
     ]);
   });
 
-  it('does not request a name again that was released in the gap, and shows a new watcher that it has no owner', async () => {
+  it('does not restore a name that was released while reconnecting, and a new watcher sees no owner', async () => {
     await kill();
     const owners = await client.watchName(NAME).open();
     const released = server.releaseName(NAME);
     expect((await owners.next()).value).to.be.undefined;
-    await revive();
+    await restart();
     expect(await released).to.equal(ReleaseNameReply.NonExistent);
   });
 
-  it('rejects what a shared handle sent in the gap when that handle is closed', async () => {
+  it('rejects what a shared handle sent while reconnecting, when that handle is closed', async () => {
     const [handle] = await Promise.all([0, 1].map(() => daemon.connect({ reconnect, shared: true })));
-    await Promise.all([kill(), reaches(handle, 'reconnecting')]);
-    await Promise.all([rejection(handle.emit(place), ConnectionClosedError), handle.close()]);
+    await Promise.all([kill(), waitForState(handle, 'reconnecting')]);
+    await Promise.all([rejection(handle.emit(header), ConnectionClosedError), handle.close()]);
   });
 
-  it('warns of a name that another took in the gap', async () => {
+  it('warns of a name that another connection took during the outage', async () => {
     const warnings = recordWarnings();
+    // The long delay lets `client` reconnect and take the name first.
     const slow = await daemon.connect({ reconnect: { initialDelay: 1000 } });
     await slow.requestName('org.example.Slow');
     await kill();
     const taken = client.requestName('org.example.Slow');
-    await Promise.all([revive(), taken, reaches(slow, 'connected')]);
+    await Promise.all([restart(), taken, waitForState(slow, 'connected')]);
     expect([(await warnings.count(1))[0].message, slow.names.size]).to.eql([
       'org.example.Slow was lost in a reconnection: it has another owner now',
       0,
@@ -127,21 +141,21 @@ describe('reconnection', () => {
     const call = rejection(client.proxy(App, target).Hold(), ConnectionClosedError, 'was lost');
     await client.proxy(App, target).Echo(1);
     await Promise.all([kill(), call]);
-    await revive();
+    await restart();
     const replies = record(client.signals({ type: 'method_return', sender: NAME }));
-    held.resolve();
+    holdReply.resolve();
     await client.proxy(App, target).Echo(2);
     expect([echoed, replies.values.length]).to.eql([['held', 1, 2], 1]);
   });
 
-  it('holds what is sent in the gap, in order and within its timeout', async () => {
-    const heard = record(server.signals(place), firstArgument);
+  it('queues the messages sent while reconnecting, in order, and drops a call that times out', async () => {
+    const received = record(server.signals(header), firstArgument);
     await kill();
     const own = server.proxy(App, target);
     const body = ['as sent'];
     const sent = [
       own.Echo(1),
-      server.emit({ ...place, signature: 's', body }),
+      server.emit({ ...header, signature: 's', body }),
       own.$with({ noReply: true }).Echo(2),
       own.Echo(3),
     ];
@@ -149,31 +163,31 @@ describe('reconnection', () => {
     await rejection(own.Echo(-1), MarshalError);
     await rejection(own.$with({ timeout: 10 }).Echo(8), CallTimeoutError);
     await rejection(own.$with({ timeout: 10, noReply: true }).Echo(9), CallTimeoutError);
-    await revive();
-    expect([await Promise.all(sent), echoed, heard.values]).to.eql([
+    await restart();
+    expect([await Promise.all(sent), echoed, received.values]).to.eql([
       [1, undefined, undefined, 3],
       [1, 2, 3],
       ['as sent'],
     ]);
   });
 
-  it('ends what names a unique name when the bus was restarted, since another may get that name', async () => {
+  it('ends the streams and calls of a unique name after a restart, since the new bus reuses such names', async () => {
     const pinned = await client.proxy(App, target).$pin();
     const streams = [pinned.$signals.Tick, pinned.$watchAll(), client.signals({ sender: server.uniqueName })].map(
       (stream) => record(stream),
     );
     await kill();
-    const waiting = [pinned.Echo(1), client.emit({ ...place, destination: server.uniqueName })];
-    await Promise.all([revive(), ...waiting.map((promise) => rejection(promise, ConnectionClosedError, 'restarted'))]);
+    const waiting = [pinned.Echo(1), client.emit({ ...header, destination: server.uniqueName })];
+    await Promise.all([restart(), ...waiting.map((promise) => rejection(promise, ConnectionClosedError, 'restarted'))]);
     await rejection(pinned.Echo(2), ConnectionClosedError, 'restarted');
     for (const { error } of streams) expect(error).to.be.instanceOf(ConnectionClosedError);
     expect([await rulesOnBus(client), await (await client.proxy(App, target).$pin()).Echo(3)]).to.eql([[], 3]);
   });
 
-  it('ends everything when it is closed in the gap', async () => {
-    const logs = [client.state, client.signals(place)].map((stream) => record(stream));
+  it('ends everything when it is closed while reconnecting', async () => {
+    const logs = [client.state, client.signals(header)].map((stream) => record(stream));
     await kill();
-    const waiting = [roundTrip(client), client.emit(place), client.signals({}).open()].map((promise) =>
+    const waiting = [roundTrip(client), client.emit(header), client.signals({}).open()].map((promise) =>
       rejection(promise, ConnectionClosedError),
     );
     await Promise.all([client.close(), ...waiting]);
@@ -183,13 +197,16 @@ describe('reconnection', () => {
     ]);
   });
 
-  it('keeps the process alive in the gap, and not after close', async () => {
+  it('keeps the process alive while reconnecting, and not after close', async () => {
+    // An unref'd timer fires only if something else keeps the process alive until then.
     const script = `
       import { connect } from 'dbus-rx';
       const bus = await connect(process.env.ADDRESS, { reconnect: { initialDelay: 60000 } });
-      bus.state.subscribe((state) => state === 'reconnecting' && setTimeout(() => (console.log('alive'), bus.close()), 50).unref());
-      await bus.emit(${JSON.stringify(place)});`;
-    const started = await client.signals(place).open();
+      bus.state.subscribe((state) => {
+        if (state === 'reconnecting') setTimeout(() => { console.log('alive'); bus.close(); }, 50).unref();
+      });
+      await bus.emit(${JSON.stringify(header)});`;
+    const started = await client.signals(header).open();
     const printed = runScript(script, { ADDRESS: daemon.address });
     await started.next();
     await daemon.kill();
@@ -214,7 +231,7 @@ describe('reconnection', () => {
       descriptors: readdirSync('/proc/self/fd').length,
     });
     await levels.count(1);
-    await kill().then(revive);
+    await kill().then(restart);
     const before = await resources();
 
     let next = 0;
@@ -253,13 +270,10 @@ describe('reconnection to a peer', () => {
     const server = await listen(address);
     afterTest(() => server.close());
     let count = 0;
-    const peers = record(
-      server,
-      (peer) => (
-        peer.export(DAEMON.path, App, { methods: { Echo() {}, Hold() {} }, properties: { Level: ++count } }),
-        peer
-      ),
-    );
+    const peers = record(server, (peer) => {
+      peer.export(DAEMON.path, App, { methods: { Echo() {}, Hold() {} }, properties: { Level: ++count } });
+      return peer;
+    });
     const client = await connectTo(address, { peer: true, reconnect });
     const levels = record(client.proxy(App, { path: DAEMON.path }).$properties.Level.watch());
     await levels.count(1);

@@ -5,10 +5,9 @@ import { afterTest } from '../rigs/cleanup.js';
 import { connectTo, roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
 import { serve } from '../rigs/fake-bus.js';
 import { record, rejection } from '../rigs/outcomes.js';
-import { needs, runScript } from '../rigs/programs.js';
+import { runScript } from '../rigs/programs.js';
 
 describe('shared handles', () => {
-  needs('python');
   let daemon;
   beforeEach(async () => (daemon = await startDaemon()));
   const share = (options?) => daemon.connect({ shared: true, ...options });
@@ -24,33 +23,42 @@ describe('shared handles', () => {
   describe('with beforeClose', () => {
     const never = () => new Promise(() => {});
 
-    it('run each release once while they work, and wait for it, also for one that is added meanwhile', async () => {
-      const [a, , log] = [await share(), await share(), []];
+    it('run each hook once while calls still work, and wait for all hooks, including one added meanwhile', async () => {
+      const [a] = await Promise.all([share(), share()]);
+      const log = [];
       const step = (name) => () => roundTrip(a).then(() => log.push(name));
       a.beforeClose(() => void a.close());
       a.beforeClose(() => step('first')().then(() => a.beforeClose(step('late'))));
-      a.beforeClose(step('forgotten'))();
+      const remove = a.beforeClose(step('removed'));
+      remove();
       await Promise.all([a.close(), a.close()]);
       expect(log).to.eql(['first', 'late']);
       await rejection(roundTrip(a), ConnectionClosedError);
       expect(() => a.beforeClose('x')).to.throw(MarshalError, 'expected a function');
     });
 
-    it('close at once if there is no release, or if they are the last', async () => {
-      const [a, b, log] = [await share(), await share(), []];
+    it('close at once if they have no hook, or if they are the last handle', async () => {
+      const [a, b] = await Promise.all([share(), share()]);
+      const log = [];
       const states = [a, b].map((bus) => record(bus.state));
       await Promise.all(states.map((each) => each.count(1)));
-      b.beforeClose(() => (log.push('ran'), never()));
+      b.beforeClose(() => {
+        log.push('ran');
+        return never();
+      });
       const closed = [a.close(), b.close()];
       expect([states.map(({ completed }) => completed), log]).to.eql([[true, true], ['ran']]);
       await Promise.all(closed);
     });
 
-    it('close although a release hangs, and report one that fails', async () => {
-      const [a, b, errors] = [await share(), await share(), []];
+    it('close although a hook hangs, and report a hook that throws', async () => {
+      const [a, b] = await Promise.all([share(), share()]);
+      const errors = [];
       config.onUnhandledError = (error) => errors.push(error.message);
       afterTest(() => (config.onUnhandledError = null));
-      a.beforeClose(() => expect.fail('broken'));
+      a.beforeClose(() => {
+        throw new Error('broken');
+      });
       a.beforeClose(() => Promise.reject(new ConnectionClosedError('expected')));
       a.beforeClose(never);
       await a.close();
@@ -58,13 +66,14 @@ describe('shared handles', () => {
       expect(errors).to.eql(['broken']);
     });
 
-    it('release and reply when a handler closes them', async () => {
-      const [a, b, log] = [await share(), await share(), []];
+    it('run their hooks and still reply when a method handler closes them', async () => {
+      const [a, b] = await Promise.all([share(), share()]);
+      const log = [];
       const App = defineInterface('org.example.App', { methods: { Quit: {} } });
       a.export('/app', App, { methods: { Quit: () => a.close() } });
-      a.beforeClose(() => roundTrip(a).then(() => log.push('released')));
+      a.beforeClose(() => roundTrip(a).then(() => log.push('ran')));
       await (await daemon.connect()).proxy(App, { destination: b.uniqueName, path: '/app' }).Quit();
-      expect(log).to.eql(['released']);
+      expect(log).to.eql(['ran']);
     });
   });
 
@@ -96,9 +105,9 @@ describe('shared handles', () => {
   it("do not claim one another's messages", async () => {
     const [a, b] = await Promise.all([share(), share()]);
     record(a.signals({ path: '/a' }, { claim: true }));
-    const heard = record(b.signals({ member: 'C' }));
+    const received = record(b.signals({ member: 'C' }));
     await a.emit({ path: '/a', interface: 'a.b', member: 'C' });
-    await heard.count(1);
+    await received.count(1);
   });
 
   it('disconnect with the last of them, and the next one connects again', async () => {
@@ -118,12 +127,12 @@ describe('shared handles', () => {
     await rejection(share(), ConnectError);
   });
 
-  it('wait each with their own signal, and the attempt ends with the last', async () => {
+  it('each wait with their own signal and timeout, and connecting stops when the last one gives up', async () => {
     const controller = new AbortController();
-    const [quitter, stayer] = [share({ signal: controller.signal }), share()];
+    const [aborted, patient] = [share({ signal: controller.signal }), share()];
     controller.abort(new Error('enough'));
-    await rejection(quitter, Error, 'enough');
-    await roundTrip(await stayer);
+    await rejection(aborted, Error, 'enough');
+    await roundTrip(await patient);
 
     let closed;
     const silent = await serve((socket) => (closed = new Promise((resolve) => socket.resume().on('close', resolve))));
@@ -131,12 +140,13 @@ describe('shared handles', () => {
     await closed;
   });
 
-  it('keep the process alive only while one of them wants to', async () => {
+  it('keep the process alive only while one of them is referenced', async () => {
+    // An unref'd timer fires only if something else keeps the process alive until then.
     const script = `
       import { connect } from 'dbus-rx';
       const [a, b] = await Promise.all([0, 1].map(() => connect(process.env.ADDRESS, { shared: true })));
       a.unref();
-      setTimeout(() => (console.log('alive'), b.close()), 100).unref();`;
+      setTimeout(() => { console.log('alive'); b.close(); }, 100).unref();`;
     expect(await runScript(script, { ADDRESS: daemon.address })).to.equal('alive');
   });
 });

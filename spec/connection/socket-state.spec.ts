@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { setImmediate as turn } from 'node:timers/promises';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect } from 'chai';
 import {
   ConnectionClosedError,
@@ -15,9 +15,9 @@ import { deferred, NAME } from '../rigs/serving.js';
 
 const reconnect = { initialDelay: 1, maxDelay: 5 };
 const App = defineInterface(NAME, { methods: { Hold: {} }, signals: { Tick: 'u' }, properties: { Level: 'u' } });
-const reaches = (bus, wanted) => record(bus.state).until((states) => states.at(-1) === wanted);
+const waitForState = (bus, wanted) => record(bus.state).until((states) => states.at(-1) === wanted);
 
-describe('what was learnt on one socket', () => {
+describe('after a reconnection', () => {
   let daemon, relay, bus, other;
   beforeEach(async () => {
     daemon = await startDaemon();
@@ -25,19 +25,19 @@ describe('what was learnt on one socket', () => {
     bus = await connectTo(relay.address, { reconnect, maxPendingCalls: 2 });
     other = await daemon.connect();
   });
-  async function cutAndReturn() {
+  async function cutAndReconnect() {
     const states = record(bus.state);
     relay.cut();
     await states.count(3);
   }
-  async function restart(inTheGap = () => {}) {
-    await Promise.all([daemon.kill(), reaches(bus, 'reconnecting')]);
-    const result = await inTheGap();
-    await Promise.all([daemon.restart(), reaches(bus, 'connected')]);
+  async function restart(whileDown = () => {}) {
+    await Promise.all([daemon.kill(), waitForState(bus, 'reconnecting')]);
+    const result = await whileDown();
+    await Promise.all([daemon.restart(), waitForState(bus, 'connected')]);
     return result;
   }
 
-  it('does not make a stream ready: that waits for the next bus, whatever kind it is', async () => {
+  it('a stream that was opened during the outage becomes ready, once and no earlier', async () => {
     const app = bus.proxy(App, { destination: NAME, path: '/a' });
     const streams = [
       bus.signals({ member: 'Tick' }),
@@ -50,23 +50,29 @@ describe('what was learnt on one socket', () => {
     const opened = await restart(async () => {
       record(bus.signals({ member: 'Tick' }, { onReady: () => ready++ }));
       const opening = streams.map((stream) => stream.open().then(() => ready++));
-      await turn();
+      // Nothing should happen, so there is no event to wait for.
+      await nextTurn();
       expect(ready).to.equal(0);
       return opening;
     });
     await Promise.all(opened);
-    await cutAndReturn();
+    await cutAndReconnect();
     expect(ready).to.equal(5);
   });
 
   for (const [what, lose] of [
     ['a restart', () => restart()],
-    ['a cut', () => cutAndReturn()],
+    ['a cut', () => cutAndReconnect()],
   ]) {
-    it(`does not identify a caller after ${what}`, async () => {
+    it(`a call from before ${what} is aborted, and its caller's credentials are no longer available`, async () => {
       const contexts = [];
       bus.export('/a', App, {
-        methods: { Hold: (call) => (contexts.push(call), deferred().promise) },
+        methods: {
+          Hold: (call) => {
+            contexts.push(call);
+            return deferred().promise;
+          },
+        },
         properties: { Level: 0 },
       });
       const app = other.proxy(App, { destination: bus.uniqueName, path: '/a' });
@@ -79,19 +85,19 @@ describe('what was learnt on one socket', () => {
     });
   }
 
-  it('does not keep call slots, even of calls that were given up', async () => {
+  it('all call slots are free, including those of calls that timed out', async () => {
     const calls = record(other.calls('/a'));
     const call = { destination: other.uniqueName, path: '/a', member: 'M' };
     const lost = [bus.call(call), bus.call(call, { timeout: 1 })].map((promise) => rejection(promise));
     await Promise.all([calls.count(2), lost[1]]);
-    await cutAndReturn();
+    await cutAndReconnect();
     for (const promise of [bus.call(call), bus.call(call)]) promise.catch(() => {});
     await roundTrip(bus);
     await roundTrip(other);
     expect(calls.values).to.have.length(4);
   });
 
-  it('does not hide that a unique name left in the gap', async () => {
+  it('a watch of a unique name fails if that name left during the outage', async () => {
     other.export('/a', App, { methods: { Hold() {} }, properties: { Level: 1 } });
     const levels = record(bus.proxy(App, { destination: other.uniqueName, path: '/a' }).$properties.Level.watch());
     await levels.count(1);
@@ -100,27 +106,27 @@ describe('what was learnt on one socket', () => {
     expect(await levels.ended()).to.be.instanceOf(DBusError);
   });
 
-  describe('about our name, while the bus has not noticed that the socket is dead', () => {
+  describe('a name that the bus still assigns to our dead socket', () => {
     let owners;
     beforeEach(async () => {
       owners = record(other.watchName(NAME));
       await owners.count(1);
       await bus.requestName(NAME);
     });
-    const isOurs = () => owners.until((values) => values.at(-1) === bus.uniqueName);
+    const waitUntilOurs = () => owners.until((values) => values.at(-1) === bus.uniqueName);
 
-    it('gives way to the new socket, however many were lost in between', async () => {
+    it('passes to the new socket, however many sockets were lost in between', async () => {
       const warnings = recordWarnings();
-      for (let i = 0; i < 3; i++) await cutAndReturn();
+      for (let i = 0; i < 3; i++) await cutAndReconnect();
       expect(bus.names).to.be.empty;
       await relay.bury();
-      await isOurs();
+      await waitUntilOurs();
       await roundTrip(bus);
       expect([[...bus.names], warnings.values, await rulesOnBus(bus)]).to.eql([[NAME], [], []]);
     });
 
-    it('makes a new request wait, and not fail', async () => {
-      await cutAndReturn();
+    it('makes requestName wait instead of failing', async () => {
+      await cutAndReconnect();
       const requested = bus.requestName(NAME);
       await roundTrip(bus);
       await relay.bury();
@@ -133,7 +139,7 @@ describe('what was learnt on one socket', () => {
       const [a, b] = await Promise.all([0, 1].map(() => connectTo(relay.address, { reconnect, shared: true })));
       await a.requestName('org.example.Shared');
       const sharedOwners = record(other.watchName('org.example.Shared'));
-      await Promise.all([record(a.state).count(3), cutAndReturn()]);
+      await Promise.all([record(a.state).count(3), cutAndReconnect()]);
       const requested = rejection(b.requestName('org.example.Shared'), ConnectionClosedError);
       await roundTrip(b);
       await Promise.all([b.close(), requested]);
@@ -141,16 +147,16 @@ describe('what was learnt on one socket', () => {
       await sharedOwners.until((values) => values.at(-1) === a.uniqueName);
     });
 
-    it('is given up with a warning if another was next in line', async () => {
+    it('is given up with a warning if another connection was next in its queue', async () => {
       const warnings = recordWarnings();
       await other.requestName(NAME, { queue: true });
-      await cutAndReturn();
+      await cutAndReconnect();
       await relay.bury();
       expect((await warnings.count(1))[0].message).to.include('it has another owner now');
     });
 
     it('is not taken back if it was released meanwhile', async () => {
-      await cutAndReturn();
+      await cutAndReconnect();
       await bus.releaseName(NAME);
       await relay.bury();
       await owners.until((values) => values.length > 2);
@@ -162,7 +168,7 @@ describe('what was learnt on one socket', () => {
 });
 
 describe('a signal', () => {
-  it('arrives once, whatever else follows its sender', async () => {
+  it('arrives once, whatever else is watching its sender', async () => {
     const daemon = await startDaemon();
     const [bus, service] = await Promise.all([daemon.connect(), daemon.connect()]);
     const exported = service.export('/a', App, { methods: { Hold() {} }, properties: { Level: 0 } });

@@ -16,7 +16,7 @@ const Locks = defineInterface('a.Locks', {
 });
 
 describe('a connection without unixFds, among programs that pass descriptors', () => {
-  let daemon, plain, able, exported;
+  let daemon, plain, withFds, exported;
   const implementation = {
     methods: {
       Take: () => new UnixFd(openSync('/dev/null')),
@@ -29,41 +29,42 @@ describe('a connection without unixFds, among programs that pass descriptors', (
   const locksOf = (owner, user) => user.proxy(Locks, { destination: owner.uniqueName, path: '/a' });
   beforeEach(async () => {
     daemon = await startDaemon();
-    [plain, able] = await Promise.all([daemon.connect(), daemon.connect({ unixFds: true })]);
-    [, exported] = [plain, able].map((bus) => bus.export('/a', Locks, implementation));
+    [plain, withFds] = await Promise.all([daemon.connect(), daemon.connect({ unixFds: true })]);
+    plain.export('/a', Locks, implementation);
+    exported = withFds.export('/a', Locks, implementation);
   });
 
-  it('says that it passes none', () => {
-    expect([plain.passesDescriptors, able.passesDescriptors]).to.eql([false, true]);
+  it('has passesDescriptors set to false', () => {
+    expect([plain.passesDescriptors, withFds.passesDescriptors]).to.eql([false, true]);
   });
 
-  it('fails a call whose result is one at once, says what to turn on, and leaks none', async () => {
-    const [locks, before] = [locksOf(able, plain), readdirSync('/proc/self/fd').length];
+  it('rejects a call that returns a descriptor, names the option to set, and leaks no descriptor', async () => {
+    const [locks, before] = [locksOf(withFds, plain), readdirSync('/proc/self/fd').length];
     for (let i = 0; i < 20; i++) await rejection(locks.Take(), ProtocolError, ADVICE);
     await rejection(locks.$properties.Lock.get(), ProtocolError, ADVICE);
     expect(readdirSync('/proc/self/fd').length).to.be.at.most(before);
     await rejection(
-      commandOn(daemon.address, WITHOUT_KOFFI).text('call', able.uniqueName, '/a', Locks.name, 'Take'),
+      commandOn(daemon.address, WITHOUT_KOFFI).text('call', withFds.uniqueName, '/a', Locks.name, 'Take'),
       Error,
       'descriptor',
     );
   });
 
-  it('reads the entries beside one in a dict, and throws only when that is used', async () => {
-    const { name, fd } = await locksOf(able, plain).Describe();
-    expect([name.value, (await locksOf(able, plain).$getAll()).Name]).to.eql(['lock', 'a']);
+  it('reads the other entries of a dict with a descriptor, and throws only when the descriptor is used', async () => {
+    const { name, fd } = await locksOf(withFds, plain).Describe();
+    expect([name.value, (await locksOf(withFds, plain).$getAll()).Name]).to.eql(['lock', 'a']);
     expect(() => fd.value.fd).to.throw(ProtocolError, ADVICE);
     const command = commandOn(daemon.address, WITHOUT_KOFFI);
-    expect(await command.text('get', able.uniqueName, '/a', Locks.name))
+    expect(await command.text('get', withFds.uniqueName, '/a', Locks.name))
       .to.include('"a"')
       .and.include('descriptor');
-    expect((await command.json('call', able.uniqueName, '/a', Locks.name, 'Describe'))[0].data[0].fd).to.eql({
+    expect((await command.json('call', withFds.uniqueName, '/a', Locks.name, 'Describe'))[0].data[0].fd).to.eql({
       type: 'h',
       data: null,
     });
   });
 
-  it('loses nothing behind one if the other side has gone before it reads', async () => {
+  it('receives the messages after a descriptor, even if the peer disconnected before they were read', async () => {
     const address = `unix:path=${daemon.folder}/peer`;
     const peer = launch(
       process.execPath,
@@ -72,11 +73,11 @@ describe('a connection without unixFds, among programs that pass descriptors', (
         '--eval',
         `
       import { listen } from 'dbus-rx';
-      const place = { path: '/a', interface: 'a.b' };
+      const header = { path: '/a', interface: 'a.b' };
       (await listen('${address}', { unixFds: true })).subscribe((bus) => {
         process.on('SIGUSR2', async () => {
-          await bus.emit({ ...place, member: 'Opened', signature: 'h', body: [0] });
-          await bus.emit({ ...place, member: 'Bye' });
+          await bus.emit({ ...header, member: 'Opened', signature: 'h', body: [0] });
+          await bus.emit({ ...header, member: 'Bye' });
           await bus.close();
           (await import('node:fs')).writeFileSync('${daemon.folder}/gone', '');
         });
@@ -87,23 +88,24 @@ describe('a connection without unixFds, among programs that pass descriptors', (
       { cwd: ROOT },
     );
     await peer.nextLine();
-    const heard = record(
+    const received = record(
       (await connectTo(address, { peer: true })).signals({ interface: 'a.b' }),
       ({ member }) => member,
     );
     await peer.nextLine();
     peer.signal('SIGUSR2');
+    // This blocks the event loop, so that nothing is read until the peer has disconnected.
     spawnSync('sh', ['-c', `until test -e ${daemon.folder}/gone; do sleep 0.02; done`], { timeout: 10_000 });
-    await heard.ended();
-    expect(heard.values).to.eql(['Bye']);
+    await received.ended();
+    expect(received.values).to.eql(['Bye']);
   });
 
   it('stays on the bus as a callee, a subscriber and a monitor', async () => {
-    const heard = record(plain.signals({ sender: able.uniqueName }), ({ member }) => member);
+    const received = record(plain.signals({ sender: withFds.uniqueName }), ({ member }) => member);
     const seen = await plain.monitor([{ interface: Locks.name }]).open();
-    await rejection(locksOf(plain, able).Give(0), DBusError, ADVICE);
+    await rejection(locksOf(plain, withFds).Give(0), DBusError, ADVICE);
     await Promise.all([exported.emit('Opened', 0), exported.emit('Said', 'later')]);
-    expect(await heard.count(1)).to.eql(['Said']);
+    expect(await received.count(1)).to.eql(['Said']);
     const events = [(await seen.next()).value, (await seen.next()).value];
     expect(events.map(({ message, unreadable }) => [message.member, unreadable?.message.includes(ADVICE)])).to.eql([
       ['Opened', true],
@@ -111,16 +113,16 @@ describe('a connection without unixFds, among programs that pass descriptors', (
     ]);
   });
 
-  it("learns who is calling, as does one with unixFds, and neither keeps the bus's descriptor of the caller", async () => {
+  it("reads a caller's credentials, as a connection with unixFds does, and neither leaks ProcessFD", async () => {
     const before = readdirSync('/proc/self/fd').length;
     for (let i = 0; i < 20; i++) {
-      expect([await locksOf(plain, able).Who(), await locksOf(able, plain).Who()]).to.eql([
+      expect([await locksOf(plain, withFds).Who(), await locksOf(withFds, plain).Who()]).to.eql([
         process.getuid(),
         process.getuid(),
       ]);
     }
-    expect((await plain.daemon.GetConnectionCredentials(able.uniqueName)).ProcessID).to.equal(process.pid);
-    await roundTrip(able);
+    expect((await plain.daemon.GetConnectionCredentials(withFds.uniqueName)).ProcessID).to.equal(process.pid);
+    await roundTrip(withFds);
     expect(readdirSync('/proc/self/fd').length).to.be.at.most(before);
     expect(await commandOn(daemon.address, WITHOUT_KOFFI).text('list')).to.include(`pid ${process.pid}`);
   });

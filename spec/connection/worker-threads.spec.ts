@@ -14,13 +14,14 @@ const NAME = 'a.Thread';
 const SPEC = { methods: { Open: { in: 'hay', out: 'hay' }, End: { in: 's' } } };
 const FILE = join(ROOT, 'LICENSE');
 
-/** Serves on the bus and on a socket of its own. `End` ends it in one of several ways. */
+/** A worker that serves on the bus and on a socket of its own. The argument of `End` says how the worker ends. */
 const SOURCE = `
   const { openSync } = require('node:fs');
   const { parentPort, workerData } = require('node:worker_threads');
   const { connect, defineInterface, listen, UnixFd } = require(${JSON.stringify(join(ROOT, 'dist/cjs/index.js'))});
   (async () => {
-    const [bus, listener] = await Promise.all([connect(workerData.bus, { unixFds: true }), listen(workerData.own, { unixFds: true })]);
+    const bus = await connect(workerData.bus, { unixFds: true });
+    const listener = await listen(workerData.own, { unixFds: true });
     const ends = {
       close: () => Promise.all([listener, ...served].map((each) => each.close())),
       exit: () => process.exit(),
@@ -28,11 +29,17 @@ const SOURCE = `
       terminate() {},
     };
     const methods = {
-      Open: (fd, bytes) => (fd.close(), [new UnixFd(openSync(${JSON.stringify(FILE)})), bytes]),
+      Open(fd, bytes) {
+        fd.close();
+        return [new UnixFd(openSync(${JSON.stringify(FILE)})), bytes];
+      },
       End: (how) => void setTimeout(ends[how]),
     };
     const served = [];
-    const serve = (each) => served.push(each) && each.export('/', defineInterface('${NAME}', ${JSON.stringify(SPEC)}), { methods });
+    const serve = (each) => {
+      served.push(each);
+      each.export('/', defineInterface('${NAME}', ${JSON.stringify(SPEC)}), { methods });
+    };
     serve(bus);
     listener.subscribe(serve);
     await bus.requestName('${NAME}');
@@ -41,7 +48,7 @@ const SOURCE = `
 
 describe('a worker thread with unixFds', () => {
   for (const how of ['close', 'exit', 'throw', 'terminate']) {
-    it(`passes descriptors without a warning, and leaves the bus and nothing else when it ends by ${how}`, async () => {
+    it(`passes descriptors without a warning, and closes only its own connections when it ends by ${how}`, async () => {
       const daemon = await startDaemon();
       const bus = await daemon.connect({ unixFds: true });
       const owners = record(bus.watchName(NAME), Boolean);

@@ -14,8 +14,8 @@ const App = defineInterface('a.App', {
 });
 const implementation = () => ({ methods: { Echo: (fd) => fd }, properties: { Level: new BehaviorSubject(1) } });
 
-describe('through xdg-dbus-proxy', () => {
-  needs('python', 'xdg-dbus-proxy');
+describe("through xdg-dbus-proxy, Flatpak's filter", () => {
+  needs('xdg-dbus-proxy');
   let daemon, bus;
   beforeEach(async () => {
     daemon = await startDaemon();
@@ -29,7 +29,7 @@ describe('through xdg-dbus-proxy', () => {
   });
 
   it('calls and signals reach a permitted name, across its restart, and not a hidden one', async () => {
-    const heard = record(bus.signals({ sender: NAME, member: 'Said' }), ({ body }) => body[0]);
+    const received = record(bus.signals({ sender: NAME, member: 'Said' }), ({ body }) => body[0]);
     for (const text of ['first', 'second']) {
       const { target, kill } = await daemon.startService();
       await bus.call({ ...target, member: 'Emit', signature: 'ss', body: [text, ''] });
@@ -37,7 +37,7 @@ describe('through xdg-dbus-proxy', () => {
       await record(bus.signals({ sender: NAME, path: body[0] })).count(1);
       await kill();
     }
-    expect(heard.values).to.eql(['first', 'second']);
+    expect(received.values).to.eql(['first', 'second']);
     const { target } = await daemon.startService('org.example.Hidden');
     await rejection(bus.call({ ...target, member: 'Echo' }), DBusError);
     expect(await record(bus.watchName('org.example.Hidden')).count(1)).to.eql([undefined]);
