@@ -38,6 +38,7 @@ export const restartedError = (): Error =>
 /** A connection to a bus or a peer. It owns what outlives a socket: subscriptions, wanted names and queued messages. */
 export class Connection {
   readonly lifetime = new Lifetime();
+  /** The value of `bus.identity`. */
   readonly identity = Object.freeze({});
   /** The other side's credentials on a direct connection, and `undefined` on a bus. */
   readonly peer: Credentials | undefined;
@@ -108,7 +109,8 @@ export class Connection {
       const ready = (): void => {
         resolve();
         if (socketState.lifetime.hasEnded) return;
-        if (isTracing) trace(this.#uniqueName, `${isFirst ? 'connected' : 'reconnected'} to ${address ?? 'a stream'}`);
+        const otherSide = address ?? (isBus ? 'a bus over a stream' : 'a peer');
+        if (isTracing) trace(this.#uniqueName, `${isFirst ? 'connected' : 'reconnected'} to ${otherSide}`);
         this.sendQueue.open(socketState, socketState.encoder);
         this.readySockets.set(socketState);
       };

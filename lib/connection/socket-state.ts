@@ -1,7 +1,7 @@
 import { Lifetime } from '../base/lifetime.js';
 import { DEFAULT_TIMEOUT } from '../base/timeout.js';
 import { CallSlots } from '../calls/call-slots.js';
-import { busCall, callMessage, type MethodCall, NO_OPTIONS, type ReplyHandler } from '../calls/call.js';
+import { callMessage, type MethodCall, NO_OPTIONS, type ReplyHandler } from '../calls/call.js';
 import { publishSent } from '../calls/diagnostics.js';
 import type { PendingCalls } from '../calls/pending-calls.js';
 import { MAX_UNSENT, type ReadySocket } from '../calls/send-queue.js';
