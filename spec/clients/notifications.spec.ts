@@ -21,7 +21,7 @@ describe('notify, with a server that dunst cannot play,', () => {
       Notify: (...args) => onNotify(...args),
       CloseNotification: (id) => closed.resolve(id),
       GetCapabilities: () => ['body'],
-      GetServerInformation: () => ['fake', 'dbus-rx', '1', '1.2'],
+      GetServerInformation: () => ({ name: 'fake', vendor: 'test', version: '1', specVersion: '1.2' }),
     };
     exported = server.export(Notifications.at.path, Notifications, { methods });
     await server.requestName(Notifications.at.destination);
