@@ -3,19 +3,15 @@ import { reportIfThrows } from './unhandled.js';
 type Cleanup = (() => void) | undefined;
 
 /**
- * Starts something on the present value, which is `undefined` between two. What it returns undoes that, and runs only if
- * the following stops while that value is the present one: a value that is replaced takes all with it.
+ * Starts work on a value, and returns the cleanup for that work. The cleanup runs only if the listener is removed while
+ * that value is current. It does not run when the value is replaced, since what was started on a socket ends with it.
  */
-export type ValueListener<T> = (present: T | undefined) => Cleanup;
+type ValueListener<T> = (value: T | undefined) => Cleanup;
 
-/** One value after another, with gaps between them, and those who start afresh on each. */
+/** A value that is replaced over time, such as a connection's socket. Between two values it is `undefined`. */
 export class CurrentValue<T> {
   readonly #listeners = new Set<{ readonly start: ValueListener<T>; cleanup: Cleanup }>();
   #value: T | undefined;
-
-  get size(): number {
-    return this.#listeners.size;
-  }
 
   get value(): T | undefined {
     return this.#value;
@@ -30,7 +26,7 @@ export class CurrentValue<T> {
     };
   }
 
-  /** Tells the followers, oldest first. They may follow and stop meanwhile. */
+  /** Calls the listeners, oldest first. They may add and remove listeners meanwhile. */
   set(next: T | undefined): void {
     this.#value = next;
     for (const entry of [...this.#listeners]) {

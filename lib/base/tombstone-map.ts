@@ -1,7 +1,7 @@
 /**
- * A map for keys that come and go. V8 leaves a deleted entry in its bucket until the table is full, so setting and
- * deleting one key over and over in a `Map` of 10,000 took ten times what it did in a small one. Here a deleted key keeps
- * its entry for next time, until such entries are the majority.
+ * A map for keys that are set and deleted repeatedly. V8 leaves a deleted entry in its bucket until the table is full,
+ * so cycling one key took ten times as long in a `Map` of 10,000 as in a small one. Here a deleted key keeps its entry
+ * as a tombstone for the next `set`, until tombstones are the majority.
  */
 export class TombstoneMap<T extends object> {
   size = 0;
@@ -19,7 +19,8 @@ export class TombstoneMap<T extends object> {
   delete(key: string): void {
     if (this.#entries.get(key) === undefined) return;
     this.#entries.set(key, undefined);
-    if (2 * --this.size >= this.#entries.size) return;
+    this.size--;
+    if (2 * this.size >= this.#entries.size) return;
     for (const [each, value] of this.#entries) if (value === undefined) this.#entries.delete(each);
   }
 

@@ -11,17 +11,18 @@ import { ANY_BUS_NAME, checkName, isUniqueName } from '../wire/names.js';
 import type { ConnectionState } from './connection.js';
 import type { Handle } from './handle.js';
 
+/** The options of `bus.signals`. */
 export interface SignalOptions {
   /**
-   * Keeps messages from subscriptions with less specific rules: all of them, or those for which the function returns
-   * true. This subscription gets every match either way.
+   * Keeps messages from reaching subscriptions with less specific rules. `true` claims every message, and a function
+   * claims those for which it returns `true`. This subscription receives every matching message either way.
    */
   readonly claim?: boolean | ((message: Message) => boolean) | undefined;
-  /** Called, for each subscriber, when the bus has confirmed the rule. */
+  /** Called once for each subscriber, when the bus has confirmed the rule. */
   readonly onReady?: (() => void) | undefined;
 }
 
-/** Errors a sink when a name loses the owner that it has, or is the first to get. A socket that is lost counts too. */
+/** Errors a sink when `name` loses its owner or the socket is lost. A well-known name may get its first owner later. */
 export function errorOnOwnerLoss(handle: Handle, name: string | undefined): Source<never> {
   return (sink) => {
     let hadOwner = false;
@@ -34,10 +35,13 @@ export function errorOnOwnerLoss(handle: Handle, name: string | undefined): Sour
     sink.add(
       sockets.follow((socketState) => {
         if (socketState === undefined) return undefined;
-        const releases = [socketState.lifetime.onEnd((fault) => fault && sink.error(fault()))];
-        if (name !== undefined && socketState.peer === undefined)
-          releases.push(socketState.owners.watch(name, { changed, failed: sink.error }));
-        return () => releases.forEach((release) => release());
+        const unbind = socketState.lifetime.bind({ error: sink.error, complete: () => undefined });
+        const isOnBus = name !== undefined && socketState.peer === undefined;
+        const unwatch = isOnBus ? socketState.owners.watch(name, { changed, failed: sink.error }) : undefined;
+        return () => {
+          unbind();
+          unwatch?.();
+        };
       }),
     );
   };
@@ -45,7 +49,7 @@ export function errorOnOwnerLoss(handle: Handle, name: string | undefined): Sour
 
 const claimAll = (): boolean => true;
 
-/** Passes the messages of `bus.signals` to one subscriber. As closures, its methods took four times the memory. */
+/** Passes the messages of `bus.signals` to one subscriber. It is a class because closures take more memory. */
 class SignalListener implements RuleListener {
   readonly scope: Handle;
   readonly claims: RuleListener['claims'];
@@ -68,7 +72,8 @@ class SignalListener implements RuleListener {
   }
 
   ready(): void {
-    this.#onReady?.call(undefined);
+    const onReady = this.#onReady;
+    onReady?.();
     this.#sink.ready();
   }
 }
@@ -117,19 +122,22 @@ export function ownerStream(handle: Handle, name: string): Stream<string | undef
   checkName(name, ANY_BUS_NAME, 'name');
   handle.checkBus('watchName');
   const source: Source<string | undefined> = (sink) => {
-    let told: string | undefined | null = null;
+    let last: { readonly owner: string | undefined } | undefined;
     const changed = (owner: string | undefined): void => {
-      if (owner === told) return;
-      told = owner;
+      if (last !== undefined && last.owner === owner) return;
+      last = { owner };
       sink.ready();
       sink.next(owner);
     };
     const { sockets } = handle.connection;
+    const reportIfDisconnected = (): void => {
+      if (sockets.value === undefined) changed(undefined);
+    };
     sink.add(
       sockets.follow((socketState) => {
         if (socketState !== undefined) return socketState.owners.watch(name, { changed, failed: sink.error });
-        // Without a socket, no name has an owner that we could reach. A new subscriber hears nothing until it has returned.
-        if (told === null) inMicrotask(() => sockets.value ?? changed(undefined));
+        // Without a socket, no owner can be reached. The first value waits until `subscribe` has returned.
+        if (last === undefined) inMicrotask(reportIfDisconnected);
         else changed(undefined);
         return undefined;
       }),

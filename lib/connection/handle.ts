@@ -9,10 +9,10 @@ import { isUniqueName } from '../wire/names.js';
 import { type Connection, restartedError } from './connection.js';
 import { closedError } from './socket-state.js';
 
-/** One holder's use of a connection, which others may share. Closing it ends what it started, and nothing else. */
+/** One `Bus`'s share of a connection. Closing a handle ends what was started through it, and nothing else. */
 export class Handle implements Caller {
   readonly connection: Connection;
-  /** The handle of the holder: this one, unless it came from `about`. */
+  /** The handle that the `Bus` has: this one, unless this one came from `scopedTo`. */
   readonly root: Handle;
   /** Ends when this handle is closed, or with the connection. */
   readonly lifetime: Lifetime;
@@ -30,14 +30,18 @@ export class Handle implements Caller {
     return handle;
   }
 
-  /** The handle for dealings with a name. For a unique name it ends if the bus restarts, when another may get that name. */
+  /**
+   * Returns the handle to use for talking to `name`. For a unique name such as `:1.42`, that handle ends when the bus
+   * restarts, because the new bus may assign the name to another program.
+   */
   scopedTo(name: string | undefined): Handle {
     const { connection } = this;
     if (!isUniqueName(name) || connection.peer !== undefined || this.root !== this) return this;
     if (this.#untilRestart?.lifetime.hasEnded === false) return this.#untilRestart;
-    const { lifetime } = (this.#untilRestart = new Handle(connection, this));
+    this.#untilRestart = new Handle(connection, this);
+    const { lifetime } = this.#untilRestart;
     const { guid } = connection;
-    // It follows the sessions ahead of all that it starts, so it has ended before any of that reaches the new bus.
+    // This runs as soon as there is a new socket, so the handle has ended before the new bus can deliver anything.
     const stopFollowing = connection.sockets.follow((socketState) => {
       if (socketState !== undefined && socketState.guid !== guid) lifetime.end(restartedError);
       return undefined;
@@ -64,6 +68,7 @@ export class Handle implements Caller {
     return this.connection.prepare(message, this.root);
   }
 
+  /** As `SendQueue.withdraw`. */
   withdraw(sent: Promise<void>): void {
     this.connection.sendQueue.withdraw(sent);
   }
@@ -90,7 +95,7 @@ export class Handle implements Caller {
       throw new MarshalError(`${what} needs a bus, and this is a direct connection`);
   }
 
-  /** Closes the connection too, if no other handle holds it. */
+  /** Closes the connection too, if this was its last handle. */
   close(): Promise<void> {
     const { connection } = this;
     connection.handles.delete(this);

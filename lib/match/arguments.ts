@@ -2,7 +2,7 @@ import { parseGrammar } from '../wire/signature.js';
 
 /** The type of a message's argument, which a rule needs because `arg0` matches a string and never an object path. */
 export function argumentType(signature: string, index: number): string | undefined {
-  // The first argument is the usual one, and its first character is all that a caller compares.
+  // Most rules test the first argument. Callers look only for `s` and `o`, so one character is enough there.
   return index === 0 ? signature[0] : parseGrammar(signature).types[index]?.signature;
 }
 
@@ -11,7 +11,7 @@ export function isInNamespace(name: string, namespace: string, separator: string
   return name === namespace || name.startsWith(namespace === separator ? namespace : namespace + separator);
 }
 
-/** The test of `argNpath`: the two are equal, or one is a directory that holds the other. */
+/** The test of `argNpath`: the two are equal, or one ends in `/` and is a prefix of the other. */
 export function pathsOverlap(a: string, b: string): boolean {
   return a === b || (a.endsWith('/') && b.startsWith(a)) || (b.endsWith('/') && a.startsWith(b));
 }

@@ -6,7 +6,7 @@ import { type ArgumentConditions, checkFields, type MatchRuleFields } from './ru
 import { compareKeys, sortKey } from './rule-order.js';
 import { formatRule, parseRule } from './rule-text.js';
 
-/** A rule, its fields, or its text. */
+/** A match rule as a `MatchRule`, as its fields, or as text such as `"type='signal',member='Changed'"`. */
 export type MatchRuleInput = MatchRule | MatchRuleFields | string;
 
 /**
@@ -46,12 +46,12 @@ export class MatchRule {
     Object.freeze(this);
   }
 
-  /** Reads the specification's text form. Text without a `type` key matches any type. */
+  /** Parses the specification's text form. Text without a `type` key matches any type. */
   static parse(this: void, text: string): MatchRule {
     return new MatchRule(parseRule(text));
   }
 
-  /** A total order in which the more specific rule is the lesser. Only equal rules give 0. */
+  /** Compares two rules for `sort`, which puts the more specific rule first. Returns 0 only for equal rules. */
   static compare(this: void, a: MatchRule, b: MatchRule): number {
     return compareKeys((a.#sortKey ??= sortKey(a)), (b.#sortKey ??= sortKey(b)));
   }
@@ -61,16 +61,17 @@ export class MatchRule {
     return this.#text === '';
   }
 
-  /** A copy with some fields replaced. `undefined` takes a field back to its default. */
+  /** Returns a copy with some fields replaced. `undefined` resets a field to its default. */
   with(fields: MatchRuleFields): MatchRule {
     return new MatchRule(Object.assign({}, this, fields));
   }
 
+  /** Whether both rules have the same conditions. */
   equals(other: MatchRule): boolean {
     return this.#text === other.#text;
   }
 
-  /** Whether a message meets every condition. A well-known `sender` always passes: only a connection knows its owner. */
+  /** Whether a message meets every condition. A well-known `sender` is not checked, since its owner is unknown here. */
   matches(message: MessageInit): boolean {
     const { path, signature = '', body = [] } = message;
     const passes = (wanted: string | undefined, actual: string | undefined): boolean =>
@@ -96,7 +97,7 @@ export class MatchRule {
     );
   }
 
-  /** The text that `AddMatch` takes. Equal rules have the same text. */
+  /** Returns the text to pass to `AddMatch`. Equal rules have the same text. */
   toString(): string {
     return this.#text;
   }

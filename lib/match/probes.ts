@@ -1,31 +1,34 @@
+import type { TombstoneMap } from '../base/tombstone-map.js';
 import type { Header, Message } from '../wire/message.js';
 import { argumentType } from './arguments.js';
 import { ARGUMENT_KEY } from './rule-text.js';
 
-/** A message to route. `message` is only read for a condition on an argument, so its body may be decoded late. */
+/** A message to route. `message` is read only for a condition on an argument, so the body can be decoded lazily. */
 export interface Routable {
   readonly header: Header;
   readonly message: Message;
 }
 
-/** One search of an index. */
+/** One search of a `RuleIndex`, whose nodes have the type `N`. */
 export interface Search<N> {
   readonly subject: Routable;
-  /** The well-known names that count as the sender. */
+  /** The well-known names that the message's sender owns. */
   readonly senderNames: ReadonlySet<string> | undefined;
-  /** Goes on from a child whose condition the message meets. `undefined` is passed over. */
+  /** Continues the search at a child whose condition the message meets. `undefined` is skipped. */
   enter(child: N | undefined): void;
 }
 
-/** The rules that have one key, such as `member`, by their value for it. */
-export interface Branch<N> {
-  readonly children: { readonly size: number; get(value: string): N | undefined } & Iterable<[string, N]>;
-  /** No value is longer, which bounds the work that a peer's long path or argument can cause. */
-  readonly longest: number;
+/** The children of a node for one key, such as `member`, by their value for that key. */
+export interface Branch<N extends object> {
+  readonly key: string;
+  readonly probe: Probe;
+  readonly children: TombstoneMap<N>;
+  /** No value is longer than this, which bounds the work that a peer's long path or argument can cause. */
+  longest: number;
 }
 
 /** Enters each child of a branch whose value the message satisfies. */
-export type Probe = <N>(branch: Branch<N>, search: Search<N>) => void;
+export type Probe = <N extends object>(branch: Branch<N>, search: Search<N>) => void;
 
 function equalTo(read: (subject: Routable) => string | undefined): Probe {
   return ({ children }, search) => {
@@ -34,13 +37,19 @@ function equalTo(read: (subject: Routable) => string | undefined): Probe {
   };
 }
 
-/** Enters `text` and each prefix that stops at a `separator`, which the prefix includes if `keep` is 1. */
-function enterPrefixes<N>(branch: Branch<N>, search: Search<N>, text: string, separator: string, keep: 0 | 1): void {
-  const { children, longest } = branch;
+/** Enters `text`, and each prefix that ends at a separator: `/a` for `/a/b`, or `/a/` with `keepsSeparator`. */
+function enterPrefixes<N extends object>(
+  { children, longest }: Branch<N>,
+  search: Search<N>,
+  text: string,
+  separator: string,
+  keepsSeparator = false,
+): void {
   if (text.length <= longest) search.enter(children.get(text));
-  const last = Math.min(longest, text.length - 1) - keep;
-  for (let at = text.indexOf(separator); at !== -1 && at <= last; at = text.indexOf(separator, at + 1)) {
-    search.enter(children.get(text.slice(0, at + keep)));
+  for (let at = text.indexOf(separator); at !== -1; at = text.indexOf(separator, at + 1)) {
+    const length = keepsSeparator ? at + 1 : at;
+    if (length > longest || length === text.length) return;
+    search.enter(children.get(text.slice(0, length)));
   }
 }
 
@@ -65,20 +74,20 @@ const pathNamespace: Probe = (branch, search) => {
   const { path } = search.subject.header;
   if (path === undefined) return;
   if (path !== '/') search.enter(branch.children.get('/'));
-  enterPrefixes(branch, search, path, '/', 0);
+  enterPrefixes(branch, search, path, '/');
 };
 
 const arg0Namespace: Probe = (branch, search) => {
   const name = stringArgument(search.subject, 0, false);
-  if (name !== undefined) enterPrefixes(branch, search, name, '.', 0);
+  if (name !== undefined) enterPrefixes(branch, search, name, '.');
 };
 
 function argumentPath(index: number): Probe {
   return (branch, search) => {
     const path = stringArgument(search.subject, index, true);
     if (path === undefined) return;
-    enterPrefixes(branch, search, path, '/', 1);
-    // A directory also matches every value below it. This is the one case that looks at each child.
+    enterPrefixes(branch, search, path, '/', true);
+    // A path that ends in `/` also matches every value below it. Only this case has to look at every child.
     if (!path.endsWith('/')) return;
     for (const [value, child] of branch.children) if (value !== path && value.startsWith(path)) search.enter(child);
   };

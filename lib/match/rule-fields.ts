@@ -16,21 +16,25 @@ import {
 /** Conditions on a message's arguments, by their index from 0 to 63. */
 export type ArgumentConditions = Readonly<Record<number, string>>;
 
-/** The conditions of a match rule. A message must meet all that are given. */
+/** The conditions of a match rule. A message must meet every condition that is set. */
 export interface MatchRuleFields {
-  /** `'signal'` unless given. `'any'` matches every type. */
+  /** The type of message: `'signal'` by default. `'any'` matches every type. */
   readonly type?: MessageType | 'any' | undefined;
-  /** A unique name, or a well-known name, which stands for whoever owns it at that moment. */
+  /** The sender's unique name, or a well-known name, which matches whoever owns it when the message is sent. */
   readonly sender?: string | undefined;
+  /** The exact object path. */
   readonly path?: string | undefined;
-  /** This path or any below it: `/a` matches `/a` and `/a/b`, and not `/ab`. It excludes `path`. */
+  /** This path or any below it: `/a` matches `/a` and `/a/b`, and not `/ab`. It cannot be combined with `path`. */
   readonly pathNamespace?: string | undefined;
+  /** The name of the interface. */
   readonly interface?: string | undefined;
+  /** The name of the signal or method. */
   readonly member?: string | undefined;
+  /** The name that the message is addressed to. */
   readonly destination?: string | undefined;
-  /** Arguments that must be these strings. */
+  /** Arguments that must equal these strings, by index: `{ 0: 'org.bluez.Device1' }`. */
   readonly args?: ArgumentConditions | undefined;
-  /** String or path arguments that must equal these, or where one of the two ends in `/` and starts the other. */
+  /** String or path arguments that must equal these. If either side ends in `/`, it may be a prefix of the other. */
   readonly argPaths?: ArgumentConditions | undefined;
   /** The first argument must be this name or one below it: `org.a` matches `org.a` and `org.a.b`, and not `org.ab`. */
   readonly arg0Namespace?: string | undefined;

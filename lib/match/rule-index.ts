@@ -1,23 +1,16 @@
 import { TombstoneMap } from '../base/tombstone-map.js';
 import { MatchRule } from './match-rule.js';
-import { type Probe, probeFor, type Routable, type Search } from './probes.js';
+import { type Branch, probeFor, type Routable, type Search } from './probes.js';
 import { type Condition, conditionsOf } from './rule-text.js';
 
 interface Entry {
   readonly rule: MatchRule;
 }
 
-interface Branch<T> {
-  readonly key: string;
-  readonly probe: Probe;
-  readonly children: TombstoneMap<Node<T>>;
-  longest: number;
-}
-
 /** A node stands for the conditions on the way from the root. Its entry is the rule with exactly those conditions. */
 interface Node<T> {
   entry: T | undefined;
-  branches: readonly Branch<T>[];
+  branches: readonly Branch<Node<T>>[];
 }
 
 const NO_BRANCHES: readonly never[] = [];

@@ -1,15 +1,15 @@
 import type { CheckedFields } from './rule-fields.js';
 
 /**
- * Namespaces are ranked by depth. Ranking them by containment alone would make a cycle:
- * `{/a/b}` < `{/a, interface}` < `{/c, interface}` < `{/a/b}`. Two namespaces that match one message always contain
- * one another, so depth routes the same way.
+ * Namespaces are ranked by depth. Ranking only those that contain one another would make a cycle: `{/a/b}` < `{/a,
+ * interface}` < `{/c, interface}` < `{/a/b}`. Of two namespaces that match the same message, one always contains the
+ * other, so ranking by depth delivers in the same order.
  */
 function depthOf(namespace: string | undefined): number {
   return namespace === undefined || namespace === '/' ? 0 : namespace.split('/').length - 1;
 }
 
-/** What a rule sorts by: its specificity, negated so that the more specific is the lesser, then its values. */
+/** What a rule sorts by: first its specificity, negated so that the more specific rule comes first, then its values. */
 export function sortKey(rule: CheckedFields): readonly (number | string)[] {
   const has = (value: string | undefined): number => (value === undefined ? 0 : -1);
   const argumentValues = [Object.entries(rule.args), Object.entries(rule.argPaths)].flatMap((conditions) => [

@@ -34,7 +34,7 @@ export function conditionsOf(fields: CheckedFields): Condition[] {
   return conditions;
 }
 
-/** Nothing can be escaped inside quotes, so an apostrophe closes them, follows a backslash, and opens them again. */
+/** Quotes allow no escapes, so an apostrophe is written as in a shell: close the quotes, `\'`, and open them again. */
 export function formatCondition([key, value]: Condition): string {
   return `${key}='${value.replaceAll("'", "'\\''")}'`;
 }
@@ -74,7 +74,7 @@ function* splitConditions(text: string): Generator<Condition> {
   }
 }
 
-/** The fields that a rule's text gives. Their values are still to be checked. */
+/** Returns the fields of a rule's text. `checkFields` has yet to check their values. */
 export function parseRule(text: string): MatchRuleFields {
   if (typeof text !== 'string') throw invalid(text, 'expected a string');
   const args: Record<string, string> = {};

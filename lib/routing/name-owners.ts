@@ -10,6 +10,7 @@ import { BUS_INTERFACE, BUS_NAME, BUS_PATH, canChangeOwner } from '../wire/names
 import type { BusCaller } from './bus-caller.js';
 import type { BusRules } from './bus-rules.js';
 
+/** Receives the owner of one name. */
 export interface OwnerWatcher {
   /** Called with the owner once it is known, and then at each change. It is never called during `watch`. */
   changed?(owner: string | undefined): void;

@@ -6,16 +6,17 @@ import { CallTimeoutError, ConnectionClosedError, MarshalError } from '../errors
 import { closeUntakenFds } from '../transport/unix-fd.js';
 import type { StreamQueue } from './stream-queue.js';
 
+/** The options of `Stream.after`, for a stream of `T` and an action that resolves with `R`. */
 export interface AfterOptions<T, R> {
-  /** Whether a value is the one that is meant, given what the action resolved with. Any value is, unless given. */
+  /** Whether a value is the awaited one, given the action's result. By default the first value is. */
   readonly until?: ((value: T, result: R) => boolean) | undefined;
-  /** Milliseconds for all of it, until it rejects with `CallTimeoutError`: 25,000 unless given. `Infinity` is allowed. */
+  /** Milliseconds until `after` rejects with `CallTimeoutError`: 25,000 by default. `Infinity` is allowed. */
   readonly timeout?: number | undefined;
-  /** Rejects with the signal's reason. The action is not undone. */
+  /** Makes `after` reject with the signal's reason. The action is not undone. */
   readonly signal?: AbortSignal | undefined;
 }
 
-/** `Stream.after`, for a stream that `open` opens. */
+/** Implements `Stream.after`. `open` subscribes to the stream, until the signal that it is passed aborts. */
 export async function firstAfter<T, R>(
   open: (signal: AbortSignal) => Promise<StreamQueue<T>>,
   action: () => R,
@@ -23,15 +24,15 @@ export async function firstAfter<T, R>(
 ): Promise<T> {
   checkKeys(options, ['until', 'timeout', 'signal'], 'after options');
   const { until = () => true, signal } = options;
-  for (const [place, given] of Object.entries({ action, until })) {
-    if (typeof given !== 'function') throw new MarshalError(`${place}: expected a function, got ${show(given)}`);
+  for (const [name, value] of Object.entries({ action, until })) {
+    if (typeof value !== 'function') throw new MarshalError(`${name}: expected a function, got ${show(value)}`);
   }
   const timeout = checkTimeout(options.timeout);
   checkSignal(signal);
-  const over = new AbortController();
+  const finished = new AbortController();
   const find = async (): Promise<T> => {
-    const queue = await open(over.signal);
-    checkSignal(over.signal);
+    const queue = await open(finished.signal);
+    checkSignal(finished.signal);
     // The stream may fail while the action is still pending.
     const [result, first] = await Promise.all([action(), queue.next()]);
     for (let next = first; next.done !== true; next = await queue.next()) {
@@ -47,6 +48,6 @@ export async function firstAfter<T, R>(
       () => new CallTimeoutError(`no value that fits within ${timeout} ms`),
     );
   } finally {
-    over.abort();
+    finished.abort();
   }
 }

@@ -4,8 +4,8 @@ import { MarshalError } from '../errors.js';
 import { type Stream, streamOf } from './stream.js';
 
 /**
- * Makes a `Stream` of your own. `start` runs for each subscriber. `open()` resolves at the first value, or when `start`
- * calls `ready` to say that nothing can be missed any more.
+ * Makes a `Stream` from an Observable. `start` runs for each subscriber. `open()` resolves at the first value, or
+ * earlier if `start` calls `ready` to say that no later event can be missed.
  *
  * @example
  * const isRunning = createStream(() => bus.watchName('org.bluez').pipe(map(Boolean)));

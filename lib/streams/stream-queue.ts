@@ -10,17 +10,24 @@ const OVERFLOWS = ['error', 'drop-oldest', 'drop-newest'] as const;
 const DEFAULT_CAPACITY = 65_536;
 const DEFAULT_BYTES = 64 * 1024 * 1024;
 
-/** The size of the message that is being delivered. A value that is queued meanwhile is taken to come from it. */
+/**
+ * The size of the message that is being delivered, or 0. A queue counts it against `queueBytes` for each value that
+ * arrives meanwhile. The size cannot travel with the value, because a user's `pipe` may lie in between.
+ */
 export const currentMessage = { size: 0 };
 
+/** The limits of an iterator's queue, for `stream.open` and `iterate`. */
 export interface QueueOptions {
-  /** How many values may wait to be read: 65,536 unless given. `Infinity` is allowed. */
+  /** How many values may wait to be read: 65,536 by default. `Infinity` is allowed. */
   readonly queue?: number | undefined;
-  /** How many bytes the messages behind those values may have had: 64 MiB unless given. One message always fits. */
+  /**
+   * The limit on the total size of the messages that the queued values came from: 64 MiB by default. An empty queue
+   * accepts a message of any size.
+   */
   readonly queueBytes?: number | undefined;
   /**
-   * What happens to one value more. With `'error'`, the default, the iterator unsubscribes, yields what it holds and
-   * throws `OverflowError`. The other two go on, and count in `dropped`.
+   * What happens when a value arrives at a full queue. With `'error'`, the default, the iterator unsubscribes, yields
+   * the queued values and throws `OverflowError`. The other two discard a value, and count it in `dropped`.
    */
   readonly overflow?: (typeof OVERFLOWS)[number] | undefined;
   /** Unsubscribes, discards what is queued, and makes the iterator throw the signal's reason. */
@@ -31,8 +38,11 @@ export interface QueueOptions {
 export interface StreamQueue<T> extends AsyncIterableIterator<T>, AsyncDisposable, Disposable {
   /** How many values a `'drop-oldest'` or `'drop-newest'` queue has discarded. */
   readonly dropped: number;
+  /** Resolves with the oldest queued value, or waits for one. A stream's error comes after the values before it. */
   next(): Promise<IteratorResult<T, undefined>>;
+  /** Unsubscribes, and discards the queued values. */
   return(): Promise<IteratorResult<T, undefined>>;
+  /** Returns this iterator, for `for await`. */
   [Symbol.asyncIterator](): StreamQueue<T>;
 }
 
@@ -41,10 +51,10 @@ export type QueueOutcome = { readonly error: unknown } | undefined;
 
 type Result<T> = IteratorResult<T, undefined>;
 
-/** Holds what an Observable has emitted and its reader has not yet taken. */
+/** Queues the values that an Observable has emitted and the reader has not yet taken. */
 export class BoundedQueue<T> implements StreamQueue<T> {
   readonly #values = new Fifo<T>();
-  /** The size behind each value. */
+  /** For each value, the size of the message that it came from. */
   readonly #sizes = new Fifo<number>();
   readonly #readers = new Fifo<(result: Result<T> | Promise<Result<T>>) => void>();
   readonly #subscription = new Subscription();
@@ -53,7 +63,7 @@ export class BoundedQueue<T> implements StreamQueue<T> {
   readonly #overflow: (typeof OVERFLOWS)[number];
   readonly #onEnd: ((outcome: QueueOutcome) => void) | undefined;
   /** The signal outlives the subscription, since it also discards values that wait after the source has ended. */
-  readonly #stopListening: (() => void) | undefined;
+  readonly #removeAbortListener: (() => void) | undefined;
   #outcome: QueueOutcome;
   #dropped = 0;
   #bytes = 0;
@@ -66,9 +76,9 @@ export class BoundedQueue<T> implements StreamQueue<T> {
     this.#overflow = checkChoice(overflow, OVERFLOWS, 'overflow');
     this.#onEnd = onEnd;
     checkSignal(signal);
-    if (signal !== undefined) this.#stopListening = onAbort(signal, () => this.#cancel({ error: signal.reason }));
+    if (signal !== undefined) this.#removeAbortListener = onAbort(signal, () => this.#cancel({ error: signal.reason }));
 
-    // Holding the subscriber before the source runs lets an overflow stop a source that emits synchronously.
+    // The subscriber is stored before the source runs, so that an overflow can stop a source that emits synchronously.
     new Observable<T>((subscriber) => {
       this.#subscription.add(subscriber);
       source.subscribe(subscriber);
@@ -135,7 +145,7 @@ export class BoundedQueue<T> implements StreamQueue<T> {
   }
 
   #cancel(outcome: QueueOutcome): void {
-    this.#stopListening?.();
+    this.#removeAbortListener?.();
     while (this.#values.size > 0) closeUntakenFds(this.#shift());
     this.#end(outcome);
   }
@@ -143,7 +153,7 @@ export class BoundedQueue<T> implements StreamQueue<T> {
   #end(outcome: QueueOutcome): void {
     this.#outcome = outcome;
     reportIfThrows(() => this.#subscription.unsubscribe());
-    if (this.#values.size === 0) this.#stopListening?.();
+    if (this.#values.size === 0) this.#removeAbortListener?.();
     this.#onEnd?.(outcome);
     while (this.#readers.size > 0) this.#readers.shift()?.(this.#finish());
   }
@@ -152,13 +162,13 @@ export class BoundedQueue<T> implements StreamQueue<T> {
   #finish(): Promise<Result<T>> {
     const outcome = this.#outcome;
     this.#outcome = undefined;
-    this.#stopListening?.();
+    this.#removeAbortListener?.();
     return outcome === undefined ? Promise.resolve({ done: true, value: undefined }) : Promise.reject(outcome.error);
   }
 }
 
 /**
- * Subscribes to any Observable at once, and gives its values through the same iterator that a `Stream` has.
+ * Subscribes to any Observable at once, and returns the same kind of iterator that a `Stream` has.
  *
  * @example
  * for await (const body of iterate(bus.signals(rule).pipe(map((message) => message.body)), { queue: 100 })) { … }

@@ -7,15 +7,16 @@ import { type AfterOptions, firstAfter } from './after.js';
 import { BoundedQueue, type QueueOutcome, iterate, type QueueOptions, type StreamQueue } from './stream-queue.js';
 
 /**
- * An RxJS Observable that also works with `for await`. It is cold: each subscriber or iterator takes what it needs
- * from the bus when it starts, and gives that back when it stops.
+ * An RxJS Observable that also works with `for await`. It is cold: each subscriber or iterator requests what it needs
+ * from the bus, such as a match rule, when it starts, and releases that when it stops.
  */
 export interface Stream<T> extends Observable<T>, AsyncIterable<T> {
   /** Subscribes at once, and resolves with the iterator when the bus has confirmed the subscription. */
   open(options?: QueueOptions): Promise<StreamQueue<T>>;
   /**
-   * Subscribes, waits for the bus, runs `action`, and resolves with the first value that fits, also one that came ahead
-   * of the action's result. It rejects if the action does, or if the service that the stream listens to leaves.
+   * Subscribes, waits for the bus to confirm that, and runs `action`. Resolves with the first value that `until`
+   * accepts, even if that value arrived before the action's result. Rejects if the action rejects, or if the service
+   * that feeds the stream leaves the bus.
    *
    * @example
    * await manager.$signals.JobRemoved.after(() => manager.StartUnit(name, 'replace'), {
@@ -23,14 +24,15 @@ export interface Stream<T> extends Observable<T>, AsyncIterable<T> {
    * });
    */
   after<R>(action: () => R, options?: AfterOptions<T, Awaited<R>>): Promise<T>;
+  /** Subscribes at once, with the default `QueueOptions`. This is what `for await` calls. */
   [Symbol.asyncIterator](): StreamQueue<T>;
 }
 
 const doNothing = (): void => undefined;
 
-/** One subscriber, as a source sees it. RxJS lets a failing `finalize` throw out of a notification; this does not. */
+/** One subscriber, as a source sees it. Its methods never throw, even where RxJS would for a failing `finalize`. */
 export class Sink<T> implements Observer<T> {
-  /** Says that nothing that happens from now on can be missed. */
+  /** The source calls this once no later event can be missed. That resolves `open()`. */
   readonly ready: () => void;
   readonly #subscriber: Subscriber<T>;
 
@@ -63,7 +65,7 @@ export class Sink<T> implements Observer<T> {
   }
 }
 
-/** Feeds one subscriber. */
+/** Starts the work for one subscriber. */
 export type Source<T> = (sink: Sink<T>) => void;
 
 export interface StreamOptions {
@@ -103,18 +105,15 @@ class SourceStream<T> extends Observable<T> implements Stream<T> {
   async open(options: QueueOptions = {}): Promise<StreamQueue<T>> {
     let queue!: StreamQueue<T>;
     await new Promise<void>((ready, reject) => {
-      const ended = (outcome: QueueOutcome): void => {
+      const onEnd = (outcome: QueueOutcome): void => {
         if (outcome === undefined)
           reject(new ConnectionClosedError('the connection was closed before the stream opened'));
-        // An early overflow is the reader's to find, behind the values that came first.
+        // After an early overflow the reader still gets the queued values, and then the error.
         else if (outcome.error instanceof OverflowError) ready();
         else reject(outcome.error);
       };
-      queue = new BoundedQueue(
-        new Observable<T>((subscriber) => this.#source(new Sink(subscriber, ready))),
-        options,
-        ended,
-      );
+      const values = new Observable<T>((subscriber) => this.#source(new Sink(subscriber, ready)));
+      queue = new BoundedQueue(values, options, onEnd);
     });
     return queue;
   }
