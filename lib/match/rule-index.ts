@@ -47,8 +47,8 @@ export class RuleIndex<T extends Entry> {
     return isUnused(this.#root);
   }
 
-  /** Adds an entry, which replaces any entry with an equal rule. */
-  add(entry: T): void {
+  /** Adds an entry, unless there is one with an equal rule. Returns the entry that the index then has for the rule. */
+  add(entry: T): T {
     let node = this.#root;
     for (const [key, value] of conditionsOf(entry.rule)) {
       let branch = node.branches.find((candidate) => candidate.key === key);
@@ -64,11 +64,16 @@ export class RuleIndex<T extends Entry> {
       }
       node = child;
     }
-    node.entry = entry;
+    node.entry ??= entry;
+    return node.entry;
   }
 
   delete(rule: MatchRule): void {
     prune(this.#root, conditionsOf(rule), 0);
+  }
+
+  entries(): T[] {
+    return entriesBelow(this.#root);
   }
 
   /** The entries whose rules match, most specific first. A well-known sender matches if it is in `senderNames`. */
@@ -82,6 +87,11 @@ export class RuleIndex<T extends Entry> {
 /** V8 keeps a substring as a view of the whole text. Comparing such keys took 10% of the time of a flood of signals. */
 function flatCopy(text: string): string {
   return Buffer.from(text).toString();
+}
+
+function entriesBelow<T>({ entry, branches }: Node<T>): T[] {
+  const below = branches.flatMap(({ children }) => [...children].flatMap(([, child]) => entriesBelow(child)));
+  return entry === undefined ? below : [entry, ...below];
 }
 
 function isUnused(node: Node<unknown>): boolean {

@@ -1,5 +1,6 @@
 import { SmallSet } from '../base/small-set.js';
 import type { MatchRule } from '../match/match-rule.js';
+import type { RuleIndex } from '../match/rule-index.js';
 import type { Message } from '../wire/message.js';
 import { canChangeOwner } from '../wire/names.js';
 import type { BusRules, RequestedRule, RuleRequester } from './bus-rules.js';
@@ -60,17 +61,17 @@ export class RuleSubscription {
 export class RuleGroup implements RuleRequester, OwnerWatcher {
   readonly rule: MatchRule;
   readonly members = new SmallSet<RuleSubscription>();
-  readonly #unlist: (group: RuleGroup) => void;
+  /** The index that routes to this group, until the group has no members left or has failed. */
+  #index: RuleIndex<RuleGroup> | undefined;
   #rules: BusRules | undefined;
   #requested: RequestedRule | undefined;
   #unwatch: (() => void) | undefined;
   #awaitsRule = false;
   #awaitsOwner = false;
 
-  /** `unlist` takes the group out of routing, when it has no members left or has failed. */
-  constructor(rule: MatchRule, unlist: (group: RuleGroup) => void) {
+  constructor(rule: MatchRule, index: RuleIndex<RuleGroup>) {
     this.rule = rule;
-    this.#unlist = unlist;
+    this.#index = index;
   }
 
   /** Whether no matching message can be missed. On a direct connection, which has no bus to ask, that is always so. */
@@ -117,7 +118,8 @@ export class RuleGroup implements RuleRequester, OwnerWatcher {
 
   /** Calling this again does nothing. */
   #close(): void {
-    this.#unlist(this);
+    this.#index?.delete(this.rule);
+    this.#index = undefined;
     if (this.#requested !== undefined) this.#rules?.release(this.#requested, this);
     this.#unwatch?.();
   }

@@ -23,7 +23,9 @@ const TERM_OF_KEY: Readonly<Record<string, TermMask>> = {
   arg0namespace: FIRST_ARGUMENT,
 };
 
-/** Drops the conditions that dbus-broker gets wrong, for sending a rule to the bus. Our own routing still checks them. */
+/**
+ * The rule to send to a bus: without the conditions that dbus-broker gets wrong. Our own routing still checks those.
+ */
 export function withoutBrokerBugs(rule: MatchRule): MatchRule {
   // In version 33, the namespace "/" matches only the path "/".
   if (rule.pathNamespace === '/') return withoutBrokerBugs(rule.with({ pathNamespace: undefined }));

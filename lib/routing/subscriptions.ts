@@ -1,7 +1,6 @@
 import type { Unsubscribable } from 'rxjs';
 import type { CurrentValue } from '../base/current-value.js';
 import { inMicrotask } from '../base/timers.js';
-import { TombstoneMap } from '../base/tombstone-map.js';
 import type { MatchRule } from '../match/match-rule.js';
 import { RuleIndex } from '../match/rule-index.js';
 import type { Frame } from '../wire/frame.js';
@@ -11,9 +10,8 @@ import { type BusTables, RuleGroup, type RuleListener, RuleSubscription } from '
 
 type Buses = Pick<CurrentValue<BusTables>, 'follow' | 'value'>;
 
-/** All subscriptions of a connection. Routes each message to them, and requests their rules again on each new socket. */
+/** All subscriptions of a connection. Routes messages to them, and requests their rules again on each new socket. */
 export class Subscriptions {
-  readonly #groups = new TombstoneMap<RuleGroup>();
   readonly #index = new RuleIndex<RuleGroup>();
   /** `undefined` on a direct connection. */
   readonly #buses: Buses | undefined;
@@ -22,13 +20,13 @@ export class Subscriptions {
   constructor(buses: Buses | undefined) {
     this.#buses = buses;
     buses?.follow((bus) => {
-      for (const [, group] of [...this.#groups]) group.moveTo(bus);
+      for (const group of this.#index.entries()) group.moveTo(bus);
       return undefined;
     });
   }
 
   get isEmpty(): boolean {
-    return this.#groups.size === 0 && this.#index.isEmpty;
+    return this.#index.isEmpty;
   }
 
   /** The id of the newest subscription. One that is made during the delivery of a message does not get that message. */
@@ -39,15 +37,11 @@ export class Subscriptions {
   add(requested: MatchRule, listener: RuleListener): Unsubscribable {
     // A direct connection has only one sender, and no bus to write that sender's name into its messages.
     const rule = this.#buses === undefined ? requested.with({ sender: undefined }) : requested;
-    const known = this.#groups.get(rule.toString());
-    const group = known ?? new RuleGroup(rule, this.#unlist);
+    const created = new RuleGroup(rule, this.#index);
+    const group = this.#index.add(created);
     const subscription = new RuleSubscription(++this.#lastId, listener, group);
     group.members.add(subscription);
-    if (known === undefined) {
-      this.#groups.set(rule.toString(), group);
-      this.#index.add(group);
-      if (this.#buses !== undefined) group.moveTo(this.#buses.value);
-    }
+    if (group === created && this.#buses !== undefined) group.moveTo(this.#buses.value);
     if (group.isReady) inMicrotask(() => subscription.notifyIfReady());
     return subscription;
   }
@@ -68,7 +62,7 @@ export class Subscriptions {
 
   /** Delivers a message to every matching subscription up to `lastId`, most specific rule first. */
   route(frame: Frame, lastId: number, owners: NameOwners): void {
-    if (this.#groups.size === 0) return;
+    if (this.#index.isEmpty) return;
     let claimedScopes: readonly (object | undefined)[] | undefined;
     for (const { members } of this.#index.find(frame, owners.namesOf(frame.header.sender))) {
       // A claim does not affect the other members of the claimant's own group.
@@ -87,10 +81,4 @@ export class Subscriptions {
       }
     }
   }
-
-  readonly #unlist = (group: RuleGroup): void => {
-    if (this.#groups.get(group.rule.toString()) !== group) return;
-    this.#groups.delete(group.rule.toString());
-    this.#index.delete(group.rule);
-  };
 }

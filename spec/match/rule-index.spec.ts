@@ -10,7 +10,7 @@ const distinctRules = fc.uniqueArray(
 );
 
 describe('RuleIndex', () => {
-  it('finds what a scan finds, in order, as rules come and go', () => {
+  it('finds the same rules as a linear scan, most specific first, after additions and deletions', () => {
     let matches = 0;
     fc.assert(
       fc.property(
@@ -21,6 +21,7 @@ describe('RuleIndex', () => {
           const index = new RuleIndex();
           for (const rule of rules) index.add({ rule });
           for (const rule of rules.splice(0, rules.length >> 2)) index.delete(rule);
+          expect(index.entries().map(({ rule }) => rule)).to.have.members(rules);
           for (const signal of signals) {
             const message = { ...signal, sender: ':1.1', destination };
             const expected = rules
@@ -45,17 +46,21 @@ describe('RuleIndex', () => {
     member: (i) => ({ member: `M${i}` }),
     argument: (i) => ({ args: { 0: `a${i}` } }),
   })) {
-    it(`looks at a message no more among 2,000 rules by ${key} than among 10`, () => {
-      const looks = [10, 2000].map((count) => {
+    it(`reads a message no more often among 2,000 rules that differ by ${key} than among 10`, () => {
+      const readCounts = [10, 2000].map((count) => {
         const index = new RuleIndex();
         for (let i = 0; i < count; i++) index.add({ rule: new MatchRule(fields(i)) });
         let reads = 0;
         const signal = { type: 'signal', sender: ':1.7', path: '/p7/x', member: 'M7', signature: 's', body: ['a7'] };
-        const message = new Proxy(signal, { get: (target, name) => (reads++, target[name]) });
+        const get = (target, name) => {
+          reads++;
+          return target[name];
+        };
+        const message = new Proxy(signal, { get });
         expect(index.find({ header: message, message })).to.have.length(1);
         return reads;
       });
-      expect(looks[1]).to.equal(looks[0]);
+      expect(readCounts[1]).to.equal(readCounts[0]);
     });
   }
 });
