@@ -1,0 +1,106 @@
+import { expect } from 'chai';
+import fc from 'fast-check';
+import { Bus } from '../../lib/bus.js';
+import { openHandle } from '../../lib/connection/open.js';
+import { DBusError, MarshalError, MatchRule } from '../../lib/index.js';
+import { afterTest } from '../rigs/cleanup.js';
+import { ownName, roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
+import { record, rejection } from '../rigs/outcomes.js';
+
+const NAME = 'org.example.Service';
+
+describe('rules on the bus', () => {
+  it('are gone after 10,000 rounds, as is everything in our tables', async () => {
+    const handle = await openHandle((await startDaemon()).address, {});
+    const bus = new Bus(handle);
+    afterTest(() => bus.close());
+    await ownName(bus, 'org.example.N0');
+    const bound = handle.lifetime.size;
+    for (let round = 0; round < 10_000; round++) {
+      const stream = bus.signals({
+        sender: `org.example.N${round % 7}`,
+        path: `/p${round}`,
+        args: { 0: `${round % 3}` },
+      });
+      if (round % 10 === 0) await (await stream.open()).return();
+      else stream.subscribe().unsubscribe();
+    }
+    expect(await rulesOnBus(bus)).to.eql([]);
+    const { sockets, calls, subscriptions } = handle.connection;
+    const { rules, owners } = sockets.value;
+    expect([rules.size, owners.size, calls.size, handle.lifetime.size - bound, subscriptions.isEmpty]).to.eql([
+      0,
+      0,
+      0,
+      0,
+      true,
+    ]);
+  });
+
+  it('are shared by equal rules until the last subscriber leaves', async () => {
+    const bus = await (await startDaemon()).connect();
+    const ready = [];
+    const subscribe = (rule, id) => record(bus.signals(rule, { onReady: () => ready.push(id) }));
+    const subscribers = [subscribe({ member: 'M' }, 1), subscribe("member='M',type='signal'", 2)];
+    expect(ready).to.eql([]);
+    await roundTrip(bus);
+    subscribers.push(subscribe(new MatchRule({ member: 'M' }), 3));
+    for (const subscriber of subscribers) {
+      expect(await rulesOnBus(bus)).to.eql(["type='signal',member='M'"]);
+      subscriber.stop();
+    }
+    expect([ready, await rulesOnBus(bus)]).to.eql([[1, 2, 3], []]);
+  });
+
+  it('that differ only by namespace are removed one by one, which dbus-daemon cannot do alone', async () => {
+    const bus = await (await startDaemon()).connect();
+    const steps = fc.array(fc.tuple(fc.constantFrom('/a', '/b', '/c', '/d', undefined), fc.boolean()), {
+      maxLength: 20,
+    });
+    await fc.assert(
+      fc.asyncProperty(steps, async (toggles) => {
+        const live = new Map();
+        for (const [pathNamespace, waits] of toggles) {
+          const rule = String(new MatchRule({ pathNamespace }));
+          live.get(rule)?.stop();
+          if (!live.delete(rule)) live.set(rule, record(bus.signals(rule)));
+          if (waits) expect(await rulesOnBus(bus)).to.have.members([...live.keys()]);
+        }
+        expect(await rulesOnBus(bus)).to.have.members([...live.keys()]);
+        for (const log of live.values()) log.stop();
+      }),
+    );
+  });
+
+  it('lose no signal while a rule with another namespace is removed', async () => {
+    const daemon = await startDaemon();
+    const [bus, emitter] = await Promise.all([daemon.connect(), daemon.connect()]);
+    let other = record(bus.signals({ pathNamespace: '/other0' }));
+    const kept = await bus.signals({ pathNamespace: '/kept' }).open();
+    for (let round = 1; round <= 100; round++) {
+      for (let i = 0; i < 20; i++) void emitter.emit({ path: '/kept', interface: 'a.b', member: 'C' });
+      other.stop();
+      other = record(bus.signals({ pathNamespace: `/other${round}` }));
+      for (let i = 0; i < 20; i++) await kept.next();
+    }
+  });
+
+  it('error only the stream that the bus refuses, and can be tried again', async () => {
+    const bus = await (await startDaemon({ limits: { max_match_rules_per_connection: 2 } })).connect();
+    const accepted = record(bus.signals({ member: 'A' }));
+    const refused = await rejection(bus.signals({ sender: NAME }).open(), DBusError);
+    expect(refused.errorName).to.equal('org.freedesktop.DBus.Error.LimitsExceeded');
+    expect(await rulesOnBus(bus)).to.have.length(1);
+    await bus.emit({ path: '/', interface: 'a.b', member: 'A' });
+    await accepted.count(1);
+    accepted.stop();
+    await bus.signals({ sender: NAME }).open();
+  });
+
+  it('are refused at once if they or their options are bad', async () => {
+    const bus = await (await startDaemon()).connect();
+    expect(() => bus.signals({ path: 'a' })).to.throw(MarshalError);
+    expect(() => bus.signals({}, { claim: 1 })).to.throw(MarshalError, 'claim');
+    expect(() => bus.signals({}, { queue: 1 })).to.throw(MarshalError, 'unknown key "queue"');
+  });
+});
