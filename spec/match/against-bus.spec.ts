@@ -6,8 +6,8 @@ import { DAEMON, roundTrip, startDaemon } from '../rigs/daemon.js';
 import { ENGINE } from '../rigs/engines.js';
 import { record } from '../rigs/outcomes.js';
 
-describe('MatchRule against a real bus', () => {
-  it('matches just the signals that the bus delivers', async () => {
+describe('MatchRule, compared with the bus', () => {
+  it('matches exactly the signals that the bus delivers', async () => {
     // dbus-broker differs on the namespace "/", which a connection therefore never sends.
     const daemon = await startDaemon(ENGINE === 'dbus-broker' ? {} : undefined);
     const [listener, emitter, other] = await Promise.all([daemon.connect(), daemon.connect(), daemon.connect()]);
@@ -29,13 +29,13 @@ describe('MatchRule against a real bus', () => {
         await Promise.all([...numbered.map((signal) => emitter.emit(signal)), roundTrip(emitter)]);
         await match('RemoveMatch', rule);
 
-        const heard = arrived.filter(({ sender }) => sender === emitter.uniqueName);
+        const received = arrived.filter(({ sender }) => sender === emitter.uniqueName);
         const expected = numbered.filter((signal) => rule.matches({ ...signal, sender: emitter.uniqueName }));
         expect(
-          heard.map(({ body }) => body),
+          received.map(({ body }) => body),
           String(rule),
         ).to.eql(expected.map(({ body }) => body));
-        delivered += heard.length;
+        delivered += received.length;
       }),
       { numRuns: 400 },
     );

@@ -27,7 +27,7 @@ describe('MatchRule', () => {
     expect(inspect(rule({ path: '/' }))).to.equal("MatchRule(type='signal',path='/')");
   });
 
-  it('matches signals unless told otherwise, and parsed text matches any type', () => {
+  it('defaults to the type signal when made from fields, and to any type when parsed', () => {
     expect([rule({}).type, MatchRule.parse("member='M'").type]).to.eql(['signal', 'any']);
     expect([rule({}).isEmpty, rule({ type: 'any' }).isEmpty, MatchRule.parse('').isEmpty]).to.eql([false, true, true]);
   });
@@ -52,7 +52,7 @@ describe('MatchRule', () => {
     expect(String(MatchRule.parse(" member=M, eavesdrop='false', type='error', "))).to.equal("type='error',member='M'");
   });
 
-  it('keeps any value a value through its text', () => {
+  it('parses its own text back to the same fields, whatever characters a value has', () => {
     const value = fc.string({ unit: fc.constantFrom("'", ',', '\\', '=', ' ', 'a', 'é', "',member='X") });
     fc.assert(
       fc.property(anyRule, value, (base, text) => {
@@ -96,25 +96,25 @@ describe('MatchRule', () => {
     const passingArguments = (fields, signature, values) =>
       values.filter((value) => rule(fields).matches({ ...signal, signature, body: [value] }));
 
-    it('takes a namespace by whole elements', () => {
+    it('compares a namespace by whole elements', () => {
       expect(passing({ pathNamespace: '/a' }, 'path', ['/', '/a', '/ab', '/a/b', undefined])).to.eql(['/a', '/a/b']);
       expect(passing({ pathNamespace: '/' }, 'path', ['/', '/a'])).to.eql(['/', '/a']);
       expect(passingArguments({ arg0Namespace: 'a.b' }, 's', ['a', 'a.b', 'a.bc', 'a.b.c'])).to.eql(['a.b', 'a.b.c']);
     });
 
-    it('takes an argument path as a prefix either way', () => {
+    it('accepts an argument path if either side is a prefix that ends in a slash', () => {
       const inside = ['/', '/x/', '/x/y/', '/x/y/z'];
       expect(passingArguments({ argPaths: { 0: '/x/y/' } }, 's', [...inside, '/x', '/x/y', '/x/z/', ''])).to.eql(
         inside,
       );
     });
 
-    it('takes an object path for argPaths, and not for args', () => {
+    it('accepts an object path for argPaths, and not for args', () => {
       expect(passingArguments({ argPaths: { 0: '/a' } }, 'o', ['/a'])).to.eql(['/a']);
       expect(passingArguments({ args: { 0: '/a' } }, 'o', ['/a'])).to.eql([]);
     });
 
-    it('lets a well-known sender pass, but not another unique name or a false bus', () => {
+    it('does not check a well-known sender, but checks a unique name and the name of the bus', () => {
       expect(
         ['org.a', ':1.1', ':1.2', 'org.freedesktop.DBus'].map((sender) => rule({ sender }).matches(signal)),
       ).to.eql([true, true, false, false]);
@@ -122,7 +122,7 @@ describe('MatchRule', () => {
   });
 
   describe('compare', () => {
-    it('decides by the first step that differs', () => {
+    it('sorts by sender, path, namespace, interface, member, destination, arguments and type', () => {
       const rest = { interface: 'a.a', member: 'A', destination: ':1.1', args: { 0: 'a', 1: 'a' } };
       const sorted = [
         { sender: 'a.a', type: 'any' },

@@ -1,5 +1,6 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
+import { retry, tap } from 'rxjs';
 import { Bus } from '../../lib/bus.js';
 import { openHandle } from '../../lib/connection/open.js';
 import { DBusError, MarshalError, MatchRule } from '../../lib/index.js';
@@ -10,12 +11,12 @@ import { record, rejection } from '../rigs/outcomes.js';
 const NAME = 'org.example.Service';
 
 describe('rules on the bus', () => {
-  it('are gone after 10,000 rounds, as is everything in our tables', async () => {
+  it('are all removed after 10,000 subscriptions have ended, and no entry is left in our tables', async () => {
     const handle = await openHandle((await startDaemon()).address, {});
     const bus = new Bus(handle);
     afterTest(() => bus.close());
     await ownName(bus, 'org.example.N0');
-    const bound = handle.lifetime.size;
+    const listenersBefore = handle.lifetime.size;
     for (let round = 0; round < 10_000; round++) {
       const stream = bus.signals({
         sender: `org.example.N${round % 7}`,
@@ -28,13 +29,8 @@ describe('rules on the bus', () => {
     expect(await rulesOnBus(bus)).to.eql([]);
     const { sockets, calls, subscriptions } = handle.connection;
     const { rules, owners } = sockets.value;
-    expect([rules.size, owners.size, calls.size, handle.lifetime.size - bound, subscriptions.isEmpty]).to.eql([
-      0,
-      0,
-      0,
-      0,
-      true,
-    ]);
+    expect([rules.size, owners.size, calls.size, subscriptions.isEmpty]).to.eql([0, 0, 0, true]);
+    expect(handle.lifetime.size).to.equal(listenersBefore);
   });
 
   it('are shared by equal rules until the last subscriber leaves', async () => {
@@ -52,7 +48,7 @@ describe('rules on the bus', () => {
     expect([ready, await rulesOnBus(bus)]).to.eql([[1, 2, 3], []]);
   });
 
-  it('that differ only by namespace are removed one by one, which dbus-daemon cannot do alone', async () => {
+  it('that differ only by namespace are removed one by one, although dbus-daemon cannot tell them apart', async () => {
     const bus = await (await startDaemon()).connect();
     const steps = fc.array(fc.tuple(fc.constantFrom('/a', '/b', '/c', '/d', undefined), fc.boolean()), {
       maxLength: 20,
@@ -97,7 +93,31 @@ describe('rules on the bus', () => {
     await bus.signals({ sender: NAME }).open();
   });
 
-  it('are refused at once if they or their options are bad', async () => {
+  it('error every subscriber of a refused rule, and one that retries at once asks the bus again', async () => {
+    const bus = await (await startDaemon({ limits: { max_match_rules_per_connection: 1 } })).connect();
+    const blocker = record(bus.signals({ member: 'A' }));
+    const stream = bus.signals({ member: 'B' });
+    const retrying = record(stream.pipe(tap({ error: blocker.stop }), retry(1)));
+    const other = record(stream);
+    expect((await other.ended()).errorName).to.equal('org.freedesktop.DBus.Error.LimitsExceeded');
+    await bus.emit({ path: '/', interface: 'a.b', member: 'B' });
+    await retrying.count(1);
+    expect(await rulesOnBus(bus)).to.eql(["type='signal',member='B'"]);
+  });
+
+  it('call onReady after subscribe has returned, and not for a subscriber that has left by then', async () => {
+    const bus = await (await startDaemon()).connect();
+    await bus.signals({ member: 'M' }).open();
+    const ready = [];
+    const subscribe = (id) => record(bus.signals({ member: 'M' }, { onReady: () => ready.push(id) }));
+    subscribe('stays');
+    subscribe('leaves').stop();
+    expect(ready).to.eql([]);
+    await roundTrip(bus);
+    expect(ready).to.eql(['stays']);
+  });
+
+  it('throw at once if a field or an option is invalid', async () => {
     const bus = await (await startDaemon()).connect();
     expect(() => bus.signals({ path: 'a' })).to.throw(MarshalError);
     expect(() => bus.signals({}, { claim: 1 })).to.throw(MarshalError, 'claim');

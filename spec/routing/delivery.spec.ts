@@ -6,7 +6,7 @@ import { record } from '../rigs/outcomes.js';
 
 const NAME = 'org.example.Service';
 
-describe('routing', () => {
+describe('delivery to subscribers', () => {
   let daemon, bus, log;
   beforeEach(async () => {
     daemon = await startDaemon();
@@ -14,17 +14,19 @@ describe('routing', () => {
     await roundTrip(bus);
     log = [];
   });
-  // dbus-broker's launcher joins its bus at a moment of its own, which a rule for every signal would hear of.
+  // dbus-broker's launcher connects at an unpredictable time, and a rule for every signal matches that event.
   const isStray = (rule, { sender }) => sender === DAEMON.destination && rule.sender !== sender;
   const listen = (name, rule, options?) =>
-    bus.signals(rule, options).subscribe((message) => isStray(rule, message) || log.push(name));
+    bus.signals(rule, options).subscribe((message) => {
+      if (!isStray(rule, message)) log.push(name);
+    });
   async function deliver(path, text = '') {
     await bus.emit({ path, interface: 'a.b', member: 'C', signature: 's', body: [text] });
     await roundTrip(bus);
     return log.splice(0);
   }
 
-  it('goes from the most specific rule to the least, and by age among equals', async () => {
+  it('starts with the most specific rule, and among equal rules with the oldest subscriber', async () => {
     listen('any', {});
     listen('shallow', { pathNamespace: '/a', interface: 'a.b' });
     listen('path 1', { path: '/a/b' });
@@ -37,10 +39,10 @@ describe('routing', () => {
 
   it('selects by a later argument whatever the type of the first, also for a monitor', async () => {
     const rule = { member: 'Done', args: { 2: 'b.service' } };
-    const [heard, seen] = [await bus.signals(rule).open(), await bus.monitor([rule]).open()];
+    const [received, seen] = [await bus.signals(rule).open(), await bus.monitor([rule]).open()];
     for (const unit of ['a.service', 'b.service'])
       await bus.emit({ path: '/a', interface: 'a.b', member: 'Done', signature: 'uos', body: [1, '/job', unit] });
-    expect([(await heard.next()).value.body[2], (await seen.next()).value.message.body[2]]).to.eql([
+    expect([(await received.next()).value.body[2], (await seen.next()).value.message.body[2]]).to.eql([
       'b.service',
       'b.service',
     ]);
@@ -59,7 +61,7 @@ describe('routing', () => {
     expect(all.values.filter(({ member }) => member === 'C')).to.have.length(3);
   });
 
-  it('follows owners although their changes are claimed', async () => {
+  it('still tracks the owner of a name when a subscriber claims NameOwnerChanged', async () => {
     const changes = {
       sender: DAEMON.destination,
       path: DAEMON.path,
@@ -76,17 +78,18 @@ describe('routing', () => {
     const first = bus.signals({ path: '/a' }).subscribe(() => {
       log.push('first');
       first.unsubscribe();
-      doomed.unsubscribe();
+      removed.unsubscribe();
       listen('new equal', { path: '/a' });
       listen('new broad', {});
     });
-    const doomed = listen('doomed', { pathNamespace: '/a' }, { claim: true });
+    const removed = listen('removed', { pathNamespace: '/a' }, { claim: true });
     listen('last', {});
     expect(await deliver('/a')).to.eql(['first', 'last']);
     expect(await deliver('/a')).to.eql(['new equal', 'last', 'new broad']);
   });
 
-  it('goes on when a subscriber, a claim or onReady throws', async () => {
+  it('continues when a subscriber, a claim or onReady throws', async () => {
+    // These errors are the subject of the test, which asserts below where each one ends up.
     const fail = (text) => () => {
       throw new Error(text);
     };
@@ -104,7 +107,7 @@ describe('routing', () => {
     ]);
   });
 
-  it('goes on when a teardown throws, at a refusal and at the end of the connection', async () => {
+  it('continues when a teardown throws, at a refusal and at the end of the connection', async () => {
     const reported = new Subject();
     config.onUnhandledError = (error) => reported.next(error);
     afterTest(() => (config.onUnhandledError = null));
@@ -123,7 +126,7 @@ describe('routing', () => {
     await errors.count(2);
   });
 
-  it("keeps a value with ', a comma or a backslash a value on the bus", async () => {
+  it('matches an argument that contains an apostrophe, a comma or a backslash', async () => {
     const values = ["'", "a',member='X", '\\', "\\'", ','];
     for (const value of values) listen(value, { args: { 0: value } });
     for (const value of values) expect(await deliver('/a', value)).to.eql([value]);

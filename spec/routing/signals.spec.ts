@@ -1,20 +1,30 @@
+import { execFileSync } from 'node:child_process';
 import { expect } from 'chai';
 import { firstValueFrom, map, Observable } from 'rxjs';
 import { iterate } from '../../lib/index.js';
 import { DAEMON, roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
 import { firstArgument, record } from '../rigs/outcomes.js';
-import { needs } from '../rigs/programs.js';
+import { need } from '../rigs/programs.js';
+import { DEADLINE } from '../rigs/wait.js';
 
 const NAME = 'org.example.Service';
 
+/** Waits until a name has no owner, without letting the event loop run, so that no message is read meanwhile. */
+function blockUntilUnowned(address, name) {
+  const call = ['call', DAEMON.destination, DAEMON.path, DAEMON.interface, 'NameHasOwner', 's', name];
+  const deadline = performance.now() + DEADLINE;
+  while (execFileSync('busctl', [`--address=${address}`, ...call]).includes('true')) {
+    if (performance.now() > deadline) throw new Error(`waited ${DEADLINE} ms for ${name} to lose its owner`);
+  }
+}
+
 describe('signals from services', () => {
-  needs('python', 'busctl');
   let daemon, bus;
   beforeEach(async () => {
     daemon = await startDaemon();
     bus = await daemon.connect();
   });
-  const say = ({ target, uniqueName }, text, to = '') =>
+  const emitFrom = ({ target, uniqueName }, text, to = '') =>
     bus.call({ ...target, destination: uniqueName, member: 'Emit', signature: 'ss', body: [text, to] });
 
   it('arrive by subscribe, by for await and through a pipe', async () => {
@@ -31,42 +41,42 @@ describe('signals from services', () => {
     expect([subscribed.values, (await piped.next()).value]).to.eql([['hello'], 'hello']);
   });
 
-  it('come only from the owner of the name, even when another addresses us', async () => {
+  it('come only from the owner of the name, even when another sender addresses its signal to us', async () => {
     const [wanted, other] = await Promise.all([daemon.startService(), daemon.startService('org.example.Other')]);
     const everyone = record(bus.signals({ member: 'Said' }), firstArgument);
     const one = record(bus.signals({ sender: NAME, path: '/service', member: 'Said' }), firstArgument);
-    await say(other, 'broadcast');
-    await say(other, 'addressed', bus.uniqueName);
-    await say(wanted, 'wanted');
-    await say(wanted, 'wanted and addressed', bus.uniqueName);
+    await emitFrom(other, 'broadcast');
+    await emitFrom(other, 'addressed', bus.uniqueName);
+    await emitFrom(wanted, 'wanted');
+    await emitFrom(wanted, 'wanted and addressed', bus.uniqueName);
     expect(everyone.values).to.have.length(4);
     expect(one.values).to.eql(['wanted', 'wanted and addressed']);
   });
 
   it('keep coming when the service starts late, restarts or is replaced', async () => {
-    const heard = record(bus.signals({ sender: NAME }), firstArgument);
+    const received = record(bus.signals({ sender: NAME }), firstArgument);
     await roundTrip(bus);
     const first = await daemon.startService();
-    await say(first, 'first');
+    await emitFrom(first, 'first');
     await first.kill();
     const second = await daemon.startService();
-    await say(second, 'second');
+    await emitFrom(second, 'second');
     const third = await daemon.startService();
-    await say(second, 'from the former owner', bus.uniqueName);
-    await say(third, 'third');
-    expect(heard.values).to.eql(['first', 'second', 'third']);
+    await emitFrom(second, 'from the former owner', bus.uniqueName);
+    await emitFrom(third, 'third');
+    expect(received.values).to.eql(['first', 'second', 'third']);
   });
 
-  it('are not fooled by a forged NameOwnerChanged or NameAcquired', async () => {
+  it('are routed by the real owner, despite a forged NameOwnerChanged or NameAcquired', async () => {
     const forger = await daemon.connect();
-    const heard = await bus.signals({ sender: NAME }).open();
+    const received = await bus.signals({ sender: NAME }).open();
     const to = { ...DAEMON, destination: bus.uniqueName };
     await forger.emit({ ...to, member: 'NameOwnerChanged', signature: 'sss', body: [NAME, '', forger.uniqueName] });
     await forger.emit({ ...to, member: 'NameAcquired', signature: 's', body: [NAME] });
     await forger.emit({ ...to, member: 'Forged' });
     await roundTrip(forger);
-    await say(await daemon.startService(), 'real');
-    expect((await heard.next()).value.body).to.eql(['real']);
+    await emitFrom(await daemon.startService(), 'real');
+    expect((await received.next()).value.body).to.eql(['real']);
     expect(bus.names).to.be.empty;
   });
 
@@ -80,21 +90,22 @@ describe('signals from services', () => {
     }
   });
 
-  it('reach that subscription even when the service has exited since', async () => {
+  it('reach a subscription that is made right after the reply, even if the service has exited by then', async () => {
+    need('busctl');
     const service = await daemon.startService();
     const { body } = await bus.call({ ...service.target, member: 'RequestAndExit', returns: 'o' });
-    // Blocking, unlike awaiting, lets the bus see the exit before we subscribe and keeps the signal undelivered.
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 200);
+    // The bus sees the exit before we subscribe, while the signal is still undelivered.
+    blockUntilUnowned(daemon.address, NAME);
     expect((await firstValueFrom(bus.signals({ sender: NAME, path: body[0] }))).body).to.eql(['done']);
   });
 
   it('are never missed when a call made just after subscribing causes them', async () => {
     const service = await daemon.startService();
     for (let round = 0; round < 200; round++) {
-      const heard = record(bus.signals({ sender: NAME, args: { 0: `${round}` } }));
-      await say(service, `${round}`);
-      expect(heard.values).to.have.length(1);
-      heard.stop();
+      const received = record(bus.signals({ sender: NAME, args: { 0: `${round}` } }));
+      await emitFrom(service, `${round}`);
+      expect(received.values).to.have.length(1);
+      received.stop();
     }
   });
 

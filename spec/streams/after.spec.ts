@@ -3,7 +3,6 @@ import { BehaviorSubject } from 'rxjs';
 import { CallTimeoutError, ConnectionClosedError, DBusError, defineInterface, MarshalError } from '../../lib/index.js';
 import { connectTo, roundTrip, rulesOnBus } from '../rigs/daemon.js';
 import { rejection } from '../rigs/outcomes.js';
-import { needs } from '../rigs/programs.js';
 import { startRelay } from '../rigs/relay.js';
 import { deferred, NAME, startServing } from '../rigs/serving.js';
 
@@ -16,7 +15,6 @@ const target = { destination: NAME, path: '/a' };
 const isOurs = { until: ([job], started) => job === started };
 
 describe('Stream.after', () => {
-  needs('busctl');
   let rig, exported, jobs, start, state;
   const serve = (bus) => bus.export('/a', Jobs, { methods: { Start: () => start() }, properties: { State: state } });
   beforeEach(async () => {
@@ -26,12 +24,13 @@ describe('Stream.after', () => {
     jobs = rig.client.proxy(Jobs, target);
   });
 
-  it("gives each of many actions its own value, whether that comes before or after the action's result", async () => {
+  it("resolves each of many actions with its own value, whether that arrives before or after the action's result", async () => {
     let last = 0;
     start = () => {
       const job = ++last;
       const finish = () => exported.emit('Done', job, `result ${job}`);
-      void (job % 2 ? finish() : setImmediate(finish));
+      if (job % 2 === 1) void finish();
+      else setImmediate(finish);
       return job;
     };
     const results = await Promise.all(Array.from({ length: 40 }, () => jobs.$signals.Done.after(jobs.Start, isOurs)));
@@ -39,12 +38,12 @@ describe('Stream.after', () => {
     expect(await rulesOnBus(rig.client)).to.eql([]);
   });
 
-  it('acts only when the bus has the rule, so that another program can be the cause', async () => {
+  it('runs the action only once the bus has the rule, so that the signal of another program is not missed', async () => {
     const emit = () => rig.daemon.busctl('emit', '/a', 'a.b', 'C', 's', 'hello');
     expect((await rig.client.signals({ member: 'C' }).after(emit)).body).to.eql(['hello']);
   });
 
-  it('works on a watch, whose present value counts', async () => {
+  it('accepts the current value of a property watch, as well as a later one', async () => {
     const watch = jobs.$properties.State.watch();
     const until = (value) => value === 'busy';
     expect([await watch.after(() => state.next('busy'), { until }), await watch.after(() => {}, { until })]).to.eql([
@@ -53,7 +52,7 @@ describe('Stream.after', () => {
     ]);
   });
 
-  it('waits for a service that the action starts, and takes its last words', async () => {
+  it('waits for a service that the action starts, and accepts a signal that it sends just before it leaves', async () => {
     await rig.server.releaseName(NAME);
     const action = async () => {
       await rig.server.requestName(NAME);
@@ -90,7 +89,7 @@ describe('Stream.after', () => {
     await rejection(jobs.$signals.Done.after(replace), DBusError, 'has left the bus');
   });
 
-  it('rejects when the socket is lost, though it comes back, and when the bus is closed', async () => {
+  it('rejects when the socket is lost, even if it reconnects, and when the bus is closed', async () => {
     const relay = await startRelay(rig.daemon.socket);
     const bus = await connectTo(relay.address, { reconnect: { initialDelay: 1 } });
     await rejection(bus.signals({ member: 'C' }).after(relay.cut), ConnectionClosedError, 'was lost');
@@ -101,7 +100,7 @@ describe('Stream.after', () => {
     );
   });
 
-  it('rejects as its action, its test, its timeout or its signal does, and leaves no rule', async () => {
+  it('rejects when the action or until fails, at the timeout and on abort, and leaves no rule', async () => {
     const { Done } = jobs.$signals;
     const never = () => deferred().promise;
     start = () => Promise.reject(new DBusError('a.No'));
@@ -114,9 +113,11 @@ describe('Stream.after', () => {
       await rejection(Done.after(action, { timeout: 10 }), CallTimeoutError, 'within 10 ms');
       await rejection(Done.after(action, { signal: AbortSignal.timeout(10) }), DOMException);
     }
-    await rejection(Done.after(expect.fail, { signal: AbortSignal.abort() }), DOMException);
+    let hasActed = false;
+    const act = () => (hasActed = true);
+    await rejection(Done.after(act, { signal: AbortSignal.abort() }), DOMException);
     await rejection(Done.after(Promise.resolve()), MarshalError, 'action: expected a function');
     await rejection(Done.after(never, { untill: never }), MarshalError, 'unknown key');
-    expect(await rulesOnBus(rig.client)).to.eql([]);
+    expect([await rulesOnBus(rig.client), hasActed]).to.eql([[], false]);
   });
 });

@@ -5,7 +5,7 @@ import { startDaemon } from '../rigs/daemon.js';
 import { drain, rejection } from '../rigs/outcomes.js';
 
 describe('createStream', () => {
-  it('gives a cold stream that opens at its first value, and ends as its source does', async () => {
+  it('returns a cold stream that opens at its first value, and ends as its source does', async () => {
     const bus = await (await startDaemon()).connect();
     const isOwned = createStream(() => bus.watchName('a.b').pipe(map(Boolean)));
     const queue = await isOwned.open();
@@ -17,15 +17,18 @@ describe('createStream', () => {
     expect(await drain(queue)).to.eql({ values: [false, true] });
   });
 
-  it('opens without a value when it is told to, and lets go of its source', async () => {
-    let isHeld = true;
-    const queue = await createStream((ready) => (ready(), NEVER.pipe(finalize(() => (isHeld = false))))).open();
-    expect(isHeld).to.be.true;
+  it('opens without a value when start calls ready, and unsubscribes from its source on return', async () => {
+    let isSubscribed = true;
+    const queue = await createStream((ready) => {
+      ready();
+      return NEVER.pipe(finalize(() => (isSubscribed = false)));
+    }).open();
+    expect(isSubscribed).to.be.true;
     await queue.return();
-    expect(isHeld).to.be.false;
+    expect(isSubscribed).to.be.false;
   });
 
-  it('passes on what its source or its start throws, and refuses anything but a function', async () => {
+  it('rejects with an error of its source or of start, and refuses anything but a function', async () => {
     await rejection(createStream(() => throwError(() => new RangeError('a'))).open(), RangeError);
     await rejection(createStream(() => JSON.parse('{')).open(), SyntaxError);
     expect(() => createStream(NEVER)).to.throw(MarshalError, 'expected a function');

@@ -6,7 +6,7 @@ import { connectToFake, signalFrom } from '../rigs/fake-bus.js';
 import { drain, rejection } from '../rigs/outcomes.js';
 
 describe('iterate', () => {
-  it('yields what it holds, then throws OverflowError once, and stops even an endless source', async () => {
+  it('yields the queued values, then throws OverflowError once, and stops even an endless source', async () => {
     const queue = iterate(range(0, Infinity));
     const { values, error } = await drain(queue);
     expect([values.length, values.at(-1)]).to.eql([65_536, 65_535]);
@@ -73,7 +73,7 @@ describe('iterate', () => {
 });
 
 describe('open, while the bus has not confirmed', () => {
-  it('rejects when its signal aborts, and takes the rule back', async () => {
+  it('rejects when its signal aborts, and removes the rule', async () => {
     const { bus, next } = await connectToFake();
     const controller = new AbortController();
     const opening = bus.signals({}).open({ signal: controller.signal });
@@ -83,7 +83,7 @@ describe('open, while the bus has not confirmed', () => {
     expect((await next()).member).to.equal('RemoveMatch');
   });
 
-  it('keeps what came before an overflow', async () => {
+  it('resolves at an overflow, and yields the earlier values before the error', async () => {
     const { bus, write } = await connectToFake();
     const opening = bus.signals({}).open({ queue: 1 });
     write(signalFrom(':1.5', 'A'), signalFrom(':1.5', 'B'));
