@@ -1,93 +1,18 @@
-import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
-import { BehaviorSubject, fromEventPattern } from 'rxjs';
-import { CallTimeoutError, DBusError, defineInterface, MarshalError, types, unwrap, Variant } from '../../lib/index.js';
+import { BehaviorSubject } from 'rxjs';
+import { CallTimeoutError, DBusError, defineInterface, MarshalError, unwrap, Variant } from '../../lib/index.js';
 import { roundTrip, rulesOnBus, startDaemon, SYSTEM_LIMITS } from '../rigs/daemon.js';
 import { record, recordWarnings, rejection } from '../rigs/outcomes.js';
 import { launch, needs, PYTHON, ROOT } from '../rigs/programs.js';
 import { startScripted } from '../rigs/scripted.js';
-import { NAME, PROPERTIES } from '../rigs/serving.js';
-
-const DEVICE = 'org.example.Device';
-const MANAGER = 'org.freedesktop.DBus.ObjectManager';
-const Json = types.custom('s', { decode: (text) => JSON.parse(text), encode: JSON.stringify });
-const Device = defineInterface(DEVICE, {
-  properties: {
-    Alias: 's',
-    Icon: { type: 's', optional: true },
-    Size: { type: 'x', optional: true },
-    Data: { type: Json, optional: true },
-  },
-});
-const target = { destination: NAME, path: '/d/one' };
-const root = { destination: NAME, path: '/' };
-const error = (name) => new DBusError(`org.freedesktop.DBus.Error.${name}`, name);
-
-function recordSkipped() {
-  const name = 'dbus-rx:proxy:skipped';
-  const listeners = new Map();
-  const add = (next) => subscribe(name, listeners.set(next, (event) => next(event)).get(next));
-  return record(fromEventPattern(add, (next) => unsubscribe(name, listeners.get(next))));
-}
-
-/** Follows a property by every view. `show` waits until they all have a value, and then checks the cache. */
-function viewsOf(bus, name = 'Alias') {
-  const device = bus.proxy(Device, target);
-  const cached = device.$cached().$properties[name];
-  const logs = {
-    watch: record(device.$properties[name].watch()),
-    all: record(device.$watchAll(), (state) => state[name]),
-    typed: record(bus.managedObjects(root, Device), ({ current }) => current.get(target.path)?.[name]),
-  };
-  return {
-    ...logs,
-    cached,
-    async show(value) {
-      for (const log of Object.values(logs)) await log.until((values) => values.length > 0 && values.at(-1) === value);
-      expect(await cached.get()).to.equal(value);
-    },
-  };
-}
+import { NAME } from '../rigs/serving.js';
+import { DEVICE, Device, error, MANAGER, recordSkipped, root, startDevice, target, viewsOf } from './fake-device.js';
 
 describe('every view of a property', () => {
   let daemon, bus, service;
 
-  /** A service that answers from `values`, unless `refuse` gives an error. Its `reads` are the calls that it got. */
-  async function startService(values) {
-    const own = await daemon.connect();
-    const it = {
-      bus: own,
-      values,
-      reads: [],
-      refuse: () => {},
-      signal: (signature, ...body) =>
-        own.emit({ path: target.path, interface: PROPERTIES, member: 'PropertiesChanged', signature, body }),
-      change: (changed, invalidated = {}) => (
-        Object.assign(values, changed, invalidated),
-        it.signal('sa{sv}as', DEVICE, changed, Object.keys(invalidated))
-      ),
-      announce: (path, member, signature, what) =>
-        own.emit({ path, interface: MANAGER, member, signature, body: [target.path, what] }),
-    };
-    for (const path of ['/', target.path]) {
-      own.calls(path).subscribe((call) => {
-        const { member, body } = call.message;
-        const all = Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined));
-        it.reads.push(member);
-        const refusal = it.refuse(call.message);
-        if (refusal) call.fail(refusal);
-        else if (member === 'GetAll') call.reply({ signature: 'a{sv}', body: [all] });
-        else if (member !== 'Get')
-          call.reply({ signature: 'a{oa{sa{sv}}}', body: [{ [target.path]: { [DEVICE]: all } }] });
-        else if (body[1] in all) call.reply({ signature: 'v', body: [all[body[1]]] });
-        else call.fail(error('UnknownProperty'));
-      });
-    }
-    await own.requestName(NAME, { allowReplacement: true, replaceExisting: true });
-    return it;
-  }
+  /** Resolves when both sides have handled what has been sent, and the reads that it caused. */
   const settle = async () => {
     for (const each of [service.bus, bus, service.bus, bus]) await roundTrip(each);
   };
@@ -95,26 +20,26 @@ describe('every view of a property', () => {
   beforeEach(async () => {
     daemon = await startDaemon();
     bus = await daemon.connect();
-    service = await startService({ Alias: 'old' });
+    service = await startDevice(daemon, { Alias: 'old' });
   });
 
-  it('takes a change whose empty containers have the wrong type, without a read', async () => {
+  it('accepts a change whose empty containers have the wrong type, without a read', async () => {
     const views = viewsOf(bus);
-    await views.show('old');
+    await views.reach('old');
     service.reads.length = 0;
     for (const [signature, ...rest] of [['an', []], ['ay', []], ['a{uu}', {}], ['']]) {
       await service.signal(`sa{sv}${signature}`, DEVICE, { Alias: signature }, ...rest);
-      await views.show(signature);
+      await views.reach(signature);
     }
     expect(service.reads).to.eql([]);
     service.values.Alias = 'new';
     await service.signal('saias', DEVICE, [], ['Alias']);
-    await views.show('new');
+    await views.reach('new');
   });
 
-  it('reads again after a signal that it cannot understand, and says so, unless that is not about it', async () => {
+  it('reports a malformed signal and reads again, unless the signal is about another interface', async () => {
     const [views, skipped] = [viewsOf(bus), recordSkipped()];
-    await views.show('old');
+    await views.reach('old');
     service.reads.length = 0;
     await service.signal('su', 'other.Interface', 1);
     await settle();
@@ -128,7 +53,7 @@ describe('every view of a property', () => {
     ].entries()) {
       service.values.Alias = `${index}`;
       await send();
-      await views.show(`${index}`);
+      await views.reach(`${index}`);
     }
     expect(skipped.values[0]).to.include({ connection: bus.uniqueName, ...target });
     expect(skipped.values[0].error.message).to.include('"sa{ss}as", expected "sa{sv}as"');
@@ -137,57 +62,57 @@ describe('every view of a property', () => {
   it('works on a service that answers only to its well-known name', async () => {
     service.refuse = ({ destination }) => destination !== NAME && error('Failed');
     const views = viewsOf(bus);
-    await views.show('old');
+    await views.reach('old');
     await service.change({}, { Alias: 'new' });
-    await views.show('new');
+    await views.reach('new');
   });
 
   for (const name of ['LimitsExceeded', 'NoReply', 'Failed', 'AccessDenied', 'UnknownObject', 'UnknownMethod']) {
-    it(`keeps its value through ${name}, and gets the new one when that has passed`, async () => {
+    it(`keeps its value while reads fail with ${name}, and then gets the new value`, async () => {
       const [views, skipped] = [viewsOf(bus), recordSkipped()];
-      await views.show('old');
+      await views.reach('old');
       service.refuse = () => error(name);
       await service.change({}, { Alias: 'new' });
       await skipped.count(6);
       service.refuse = () => {};
-      await views.show('new');
+      await views.reach('new');
       for (const view of ['watch', 'all', 'typed']) expect(views[view].values, view).to.eql(['old', 'new']);
     });
   }
 
-  it('outlives a service that is caught while it shuts down', async () => {
+  it('survives a read that reaches the service while it shuts down', async () => {
     const [views, skipped] = [viewsOf(bus), recordSkipped()];
-    await views.show('old');
+    await views.reach('old');
     service.refuse = () => error('UnknownObject');
     await service.change({}, { Alias: 'never read' });
     await skipped.count(3);
     await service.bus.close();
-    service = await startService({ Alias: 'new' });
-    await views.show('new');
+    service = await startDevice(daemon, { Alias: 'new' });
+    await views.reach('new');
   });
 
-  it('gets its first value after a passing error, and fails at once for a lasting one', async () => {
+  it('gets its first value after temporary errors, and errors at once for AccessDenied', async () => {
     let refusals = 8;
     service.refuse = () => refusals-- > 0 && error(refusals % 2 ? 'LimitsExceeded' : 'Failed');
-    await viewsOf(bus).show('old');
+    await viewsOf(bus).reach('old');
     service.refuse = () => error('AccessDenied');
     const { watch, all, typed } = viewsOf(bus);
     for (const log of [watch, all, typed]) expect((await log.ended()).message).to.equal('AccessDenied');
   });
 
-  it('takes Failed for absence only if the property is optional and GetAll agrees', async () => {
+  it('treats Failed as absence only if the property is optional and GetAll agrees', async () => {
     const skipped = recordSkipped();
     service.refuse = ({ member }) => member === 'Get' && error('Failed');
     const views = viewsOf(bus, 'Icon');
-    await views.show(undefined);
+    await views.reach(undefined);
     await service.change({ Icon: 'a' });
-    await views.show('a');
+    await views.reach('a');
     await service.change({}, { Icon: 'b' });
     await views.all.until((values) => values.at(-1) === 'b');
     await views.watch.until((values) => values.at(-1) === 'b');
     await rejection(views.cached.get(), DBusError, 'Failed');
     await service.change({}, { Icon: undefined });
-    await views.show(undefined);
+    await views.reach(undefined);
     expect(views.watch.values).to.eql([undefined, 'a', 'b', undefined]);
 
     const states = record(bus.proxy(Device, target).$watchAll());
@@ -200,20 +125,20 @@ describe('every view of a property', () => {
   it('is converted from another numeric type', async () => {
     service.values.Size = new Variant('d', 5);
     const views = viewsOf(bus, 'Size');
-    await views.show(5n);
+    await views.reach(5n);
     await service.change({ Size: new Variant('i', 6) });
-    await views.show(6n);
+    await views.reach(6n);
     expect((await bus.getManagedObjects(root, Device)).get(target.path).Size).to.equal(6n);
   });
 
-  it('passes over a value that cannot be decoded, and says so', async () => {
+  it('skips and reports a value that cannot be decoded', async () => {
     service.values.Data = '1';
     const [views, skipped] = [viewsOf(bus, 'Data'), recordSkipped()];
-    await views.show(1);
+    await views.reach(1);
     await service.change({ Data: '{' });
     await skipped.count(3);
     await service.change({ Data: '2' });
-    await views.show(2);
+    await views.reach(2);
     expect([views.watch.values, views.all.values, views.typed.values]).to.eql([
       [1, 2],
       [1, undefined, 2],
@@ -224,7 +149,7 @@ describe('every view of a property', () => {
 
   it('warns once of a required property that the service lacks', async () => {
     const [views, warnings] = [viewsOf(bus), recordWarnings()];
-    await views.show('old');
+    await views.reach('old');
     await service.change({}, { Alias: undefined });
     await views.typed.count(2);
     await Promise.all([bus.proxy(Device, target).$getAll(), bus.getManagedObjects(root, Device), settle()]);
@@ -237,13 +162,13 @@ describe('every view of a property', () => {
   for (const from of ['/', target.path]) {
     it(`follows a removal and a return that are announced from ${from}`, async () => {
       const views = viewsOf(bus);
-      await views.show('old');
+      await views.reach('old');
       service.refuse = () => error('UnknownObject');
       await service.announce(from, 'InterfacesRemoved', 'oas', ['other.Interface', DEVICE]);
       await settle();
       await rejection(views.cached.get(), DBusError);
       await service.announce(from, 'InterfacesAdded', 'oa{sa{sv}}', { [DEVICE]: { Alias: 'new' } });
-      await views.show('new');
+      await views.reach('new');
       expect([views.watch.values, views.typed.values]).to.eql([
         ['old', 'new'],
         ['old', undefined, 'new'],
@@ -257,41 +182,46 @@ describe('every view of a property', () => {
     const views = viewsOf(bus);
     await skipped.count(2);
     await service.announce('/', 'InterfacesRemoved', 'oas', [DEVICE]);
-    service.refuse = () => {};
     await service.announce('/', 'InterfacesAdded', 'oa{sa{sv}}', { [DEVICE]: { Alias: 'old' } });
-    await views.show('old');
-    await sleep(200);
-    service.reads.length = 0;
+    await Promise.all([views.watch.count(1), views.all.count(1)]);
     await settle();
+    // A watch of another path starts to fail now. By its fifth failure, a retry of the first watches would have come.
+    const before = skipped.values.length;
+    service.bus.calls('/d/two').subscribe((call) => call.fail(error('LimitsExceeded')));
+    service.reads.length = 0;
+    record(bus.proxy(Device, { ...target, path: '/d/two' }).$watchAll());
+    await skipped.count(before + 5);
     expect(service.reads).to.eql([]);
+    await views.reach('old');
   });
 
-  it('reads an interface that is announced bare, without a warning', async () => {
+  it('reads an interface that is announced without its properties, and does not warn', async () => {
     const [views, warnings] = [viewsOf(bus), recordWarnings()];
-    await views.show('old');
+    await views.reach('old');
     await service.announce('/', 'InterfacesRemoved', 'oas', [DEVICE]);
     service.values.Alias = 'new';
     await service.announce('/', 'InterfacesAdded', 'oa{sa{sv}}', { [DEVICE]: {} });
-    await views.show('new');
+    await views.reach('new');
     expect([views.typed.values, warnings.values]).to.eql([['old', undefined, 'new'], []]);
   });
 
   it('keeps a required property that GetAll or an announcement leaves out, until Get has answered', async () => {
     const [views, skipped] = [viewsOf(bus), recordSkipped()];
-    await views.show('old');
+    await views.reach('old');
     service.refuse = ({ member }) => member === 'Get' && error('Failed');
     await service.change({}, { Alias: undefined, Icon: 'a' });
     await skipped.count(6);
-    [service.values.Alias, service.refuse] = ['new', () => {}];
-    await views.show('new');
+    service.values.Alias = 'new';
+    service.refuse = () => {};
+    await views.reach('new');
     await service.announce('/', 'InterfacesAdded', 'oa{sa{sv}}', { [DEVICE]: { Icon: 'b' } });
     await settle();
     expect([...views.all.values, ...views.typed.values]).not.to.include(undefined);
   });
 
-  it('gets past a failing GetAll while signals keep coming', async () => {
+  it('falls back to Get when GetAll fails, although signals keep coming', async () => {
     const views = viewsOf(bus);
-    await views.show('old');
+    await views.reach('old');
     service.refuse = ({ member }) => member === 'GetAll' && error('Failed');
     for (let i = 0; i < 20; i++) await service.change({}, { Alias: 'new', Icon: 'a' }).then(settle);
     expect([views.all.values.at(-1), views.typed.values.at(-1)]).to.eql(['new', 'new']);
@@ -299,11 +229,11 @@ describe('every view of a property', () => {
 
   for (const [end, cause] of [
     ['is removed', () => service.announce('/', 'InterfacesRemoved', 'oas', [DEVICE])],
-    ['leaves', () => service.bus.close()],
+    ['leaves the bus', () => service.bus.close()],
   ]) {
-    it(`loses no value that a signal brought while a read is awaited, also if the object then ${end}`, async () => {
+    it(`loses no value that a signal carried during a read, even if the object then ${end}`, async () => {
       const views = viewsOf(bus);
-      await views.show('old');
+      await views.reach('old');
       service.refuse = () => error('LimitsExceeded');
       for (const Alias of ['a', 'b', 'c']) await service.change({ Alias }, { Icon: Alias });
       await cause();
@@ -312,16 +242,16 @@ describe('every view of a property', () => {
     });
   }
 
-  it('fails for a first value that cannot be decoded, also from a service that came later', async () => {
+  it('errors for a first value that cannot be decoded, even from a service that came later', async () => {
     await service.bus.close();
     await roundTrip(bus);
     const log = record(bus.proxy(Device, target).$properties.Data.watch());
     await roundTrip(bus);
-    service = await startService({ Data: '{' });
+    service = await startDevice(daemon, { Data: '{' });
     expect(await log.ended()).to.be.instanceOf(Error);
   });
 
-  describe('and several', () => {
+  describe('among several properties', () => {
     let logs;
     beforeEach(async () => {
       Object.assign(service.values, { Icon: 'old', Data: '0' });
@@ -342,21 +272,21 @@ describe('every view of a property', () => {
       return logs[0].values.slice(1);
     };
 
-    it('make one new state of a signal and the one read that it causes', async () => {
+    it('emits one state for a signal and the single read that it causes', async () => {
       await service.change({ Alias: 'a' }, { Icon: 'a', Data: '1' });
       await states(2);
       await service.change({ Alias: 'b' }, { Icon: 'b' });
       expect([await states(3), service.reads.join()]).to.eql([['a,a,1', 'b,b,1'], 'GetAll,GetAll,GetAll,Get,Get,Get']);
     });
 
-    it('make one new state also if that read has to be tried again', async () => {
+    it('emits one state even if that read has to be retried', async () => {
       let refusals = 3;
       service.refuse = () => refusals-- > 0 && error('LimitsExceeded');
       await service.change({ Alias: 'a' }, { Icon: 'a' });
       expect(await states(2)).to.eql(['a,a,0']);
     });
 
-    it('are not held up for good by one that cannot be read, even if it fails GetAll', async () => {
+    it('is not held for ever by an unreadable property, even if that property fails GetAll', async () => {
       service.refuse = ({ member, body }) => (member === 'GetAll' || body[1] === 'Icon') && error('Failed');
       await service.change({ Alias: 'a' }, { Icon: 'a', Data: '1' });
       await states(2);
@@ -396,7 +326,7 @@ describe('a mirror', () => {
     for (const log of watches) expect(await log.count(2)).to.eql(['old', 'new']);
   });
 
-  it('tries a read again that timed out, reads an interface that is announced bare, and stops when it is ended', async () => {
+  it('retries after a timeout, reads an interface announced without values, and stops on unsubscribe', async () => {
     const daemon = await startDaemon();
     const [bus, service, skipped] = [
       await daemon.connect(),
@@ -450,7 +380,7 @@ describe('a service of python3-dbus-next', () => {
     methods: { Add: { in: 'os' }, Invalidate: { in: 'os' }, Remove: { in: 'o' } },
   });
 
-  it('is followed by every view as its objects come, change, go and return, and is read once', async () => {
+  it('is followed by every view as its objects are added, changed, removed and added again, and by getManagedObjects', async () => {
     const daemon = await startDaemon();
     const bus = await daemon.connect();
     await rejection(bus.getManagedObjects(root, Device), DBusError);
@@ -459,13 +389,13 @@ describe('a service of python3-dbus-next', () => {
     await control.Add(target.path, 'first');
     const views = viewsOf(bus);
     const below = record(bus.managedObjects({ ...root, path: '/d' }), ({ current }) => [...current.keys()].join());
-    await views.show('first');
+    await views.reach('first');
     await control.Invalidate(target.path, 'second');
-    await views.show('second');
+    await views.reach('second');
     await control.Remove(target.path);
     await control.Add('/elsewhere', 'other');
     await control.Add(target.path, 'third');
-    await views.show('third');
+    await views.reach('third');
     expect([views.watch.values, below.values]).to.eql([
       ['first', 'second', 'third'],
       [target.path, target.path, '', target.path],
