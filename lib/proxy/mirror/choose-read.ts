@@ -20,7 +20,7 @@ export function chooseRead({ isAlone, isOptional, wasOmitted, isStateHeld, failu
   if (failure === undefined) return isAlone && !isStateHeld ? 'Get' : 'GetAll';
   if (isAlone) {
     // The error of a `Get` may or may not mean that there is no value. `GetAll` shows which.
-    const isAmbiguous = failure.kind === 'refused' && isOptional;
+    const isAmbiguous = failure.kind === 'absent' || (failure.kind === 'refused' && isOptional);
     return failure.member === 'Get' && isAmbiguous ? 'GetAll' : 'Get';
   }
   // One bad getter can fail every `GetAll`. Once that has failed twice, every other retry is a `Get`.

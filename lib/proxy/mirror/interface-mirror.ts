@@ -9,7 +9,7 @@ import { standardCall } from '../remote.js';
 import { chooseRead } from './choose-read.js';
 import type { OwnerFollower } from './owner-follower.js';
 import { OLDEST, type PropertyFilter, PropertyStore } from './property-store.js';
-import type { FailureKind, ReadFailure } from './read-failure.js';
+import { type FailureKind, isPersistent, type ReadFailure } from './read-failure.js';
 import { type Read, ReadLoop } from './read-loop.js';
 
 /** How many milliseconds a state is held for the read that completes it. After that, it is emitted as it is. */
@@ -138,10 +138,10 @@ export class InterfaceMirror {
       isStateHeld: this.#holdTimer !== undefined,
       failure,
     });
-    return member === 'Get' ? this.#get(name) : this.#getAll();
+    return member === 'Get' ? this.#get(name, failure) : this.#getAll(failure);
   }
 
-  #getAll(): Read {
+  #getAll(failure?: ReadFailure): Read {
     const store = this.#store;
     const sentAt = store.tick();
     const onReply = (values: Variants): void => {
@@ -155,10 +155,14 @@ export class InterfaceMirror {
       if (isCache) store.isIncomplete = false;
       return isCache;
     };
-    return { call: standardCall(this.#target(), Properties, 'GetAll', this.#options.interface), onReply, onError };
+    // Some services return an empty set for an interface that they have yet to export, so at first that proves nothing.
+    const isInconclusive = (values: Variants): boolean =>
+      failure?.member === 'Get' && failure.kind === 'absent' && isEmpty(values) && !isPersistent(failure);
+    const call = standardCall(this.#target(), Properties, 'GetAll', this.#options.interface);
+    return { call, onReply, onError, isInconclusive };
   }
 
-  #get(name: string): Read {
+  #get(name: string, failure: ReadFailure | undefined): Read {
     const store = this.#store;
     const sentAt = store.tick();
     const onReply = (variant: Variant | undefined): void => {
@@ -168,7 +172,10 @@ export class InterfaceMirror {
       this.#finishRead(changed, othersStale === 0 && !store.isIncomplete);
     };
     const onError = (kind: FailureKind): boolean => {
-      if (kind === 'absent' && (store.isLoaded || store.isOptional(name))) {
+      // GLib and sd-bus answer alike for a missing property and for an interface that is not exported yet. A required
+      // property therefore counts as absent only once the interface has shown itself, if only by a failing getter.
+      const isExported = store.isLoaded || (failure?.member === 'GetAll' && failure.kind === 'refused');
+      if (kind === 'absent' && (isExported || store.isOptional(name))) {
         onReply(undefined);
         return true;
       }

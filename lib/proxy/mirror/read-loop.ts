@@ -21,6 +21,8 @@ const MAX_DELAY = 10_000;
 export interface Read {
   readonly call: MethodCall;
   onReply(result: unknown): void;
+  /** Returns true if a reply leaves the failure before it unexplained. The read is then repeated after a delay. */
+  isInconclusive?(result: unknown): boolean;
   /** Returns true if the error answers the question, as `UnknownProperty` can. Otherwise the read is retried. */
   onError?(kind: FailureKind): boolean;
 }
@@ -73,6 +75,7 @@ export class ReadLoop {
     const resolve = ({ body }: Message): void => {
       this.#endRead(release);
       if (this.#isStopped) return;
+      if (this.#failure !== undefined && read.isInconclusive?.(body[0])) return this.#retryLater(this.#failure);
       read.onReply(body[0]);
       this.#readOn();
     };
