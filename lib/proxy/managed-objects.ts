@@ -11,7 +11,7 @@ import type { ObjectEvent } from './object-events.js';
 import { type Remote, standardCall, streamFrom } from './remote.js';
 import { decodeState } from './typed-state.js';
 
-/** An object as the user gets it: with a definition, that interface's typed properties, and otherwise its interfaces. */
+/** An object as the user gets it: one interface's typed properties with a definition, or else all its interfaces. */
 type Entry = Readonly<Record<string, unknown>>;
 
 function toEntries(remote: Remote, objects: ObjectsByPath, definition?: InterfaceDefinition): Map<string, Entry> {
@@ -41,7 +41,7 @@ export async function getManagedObjects(remote: Remote, definition?: InterfaceDe
 /** The stream of `bus.managedObjects()`. A change replaces an object's entry, and never modifies an emitted entry. */
 export function watchManagedObjects(remote: Remote, definition?: InterfaceDefinition): Stream<ObjectEvent<Entry>> {
   const rules = [OBJECTS_CHANGED, PROPERTIES_CHANGED].map((rule) => ({ pathNamespace: remote.path, ...rule }));
-  return streamFrom(remote, (sink) => {
+  return streamFrom(remote, { managedObjects: definition?.name ?? 'all interfaces' }, (sink) => {
     const current = new Map<string, Entry>();
     const snapshot: TreeView['snapshot'] = (tree) => {
       if (sink.isClosed) return;

@@ -15,7 +15,7 @@ export function watchProperty(
   property: PropertyDefinition,
 ): Stream<unknown> {
   const { path } = remote;
-  return streamFrom(remote, (sink) => {
+  return streamFrom(remote, { watch: `${definition.name}.${name}` }, (sink) => {
     const onState = (values: Variants): void => {
       const variant = getOwn(values, name);
       if (variant === undefined && !property.optional) return warnIfRequired(remote, path, definition, name);
@@ -34,7 +34,7 @@ export function watchProperty(
 /** The stream of a proxy's `$watchAll()`. */
 export function watchAllProperties(remote: Remote, definition: InterfaceDefinition): Stream<TypedState> {
   const { path } = remote;
-  return streamFrom(remote, (sink) => {
+  return streamFrom(remote, { watchAll: definition.name }, (sink) => {
     const onState = (values: Variants): void => sink.next(decodeState(remote, path, definition, values));
     mirrorObject(remote, sink, { path, interface: definition.name, definition, onState });
   });

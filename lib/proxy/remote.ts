@@ -18,8 +18,9 @@ import { ANY_BUS_NAME, checkName, OBJECT_PATH } from '../wire/names.js';
 export interface ObjectTarget {
   /** The bus name of its service. A well-known name is followed across restarts. Only a direct peer needs none. */
   readonly destination?: string | undefined;
+  /** The object path, such as `/org/bluez/hci0`. */
   readonly path: string;
-  /** Whether the bus may start the service: `true` unless given. */
+  /** Whether the bus may start the service if it is not running. The default is `true`. */
   readonly autoStart?: boolean | undefined;
 }
 
@@ -32,26 +33,27 @@ export interface Remote {
   readonly options: CallOptions;
 }
 
+/** Checks a user's target. `defaults` is a definition's `at`, which fills in what the target leaves out. */
 export function remoteAt(
   handle: Handle,
   target: Partial<ObjectTarget>,
   options: CallOptions,
-  usual: DefaultTarget = {},
+  defaults: DefaultTarget = {},
 ): Remote {
   checkKeys(target, ['destination', 'path', 'autoStart'], 'target');
   const isDirect = handle.connection.peer !== undefined && target.destination === undefined;
   const destination = isDirect
     ? undefined
-    : checkName(target.destination ?? usual.destination, ANY_BUS_NAME, 'destination');
+    : checkName(target.destination ?? defaults.destination, ANY_BUS_NAME, 'destination');
   return {
     handle: handle.scopedTo(destination),
     destination,
-    path: checkName(target.path ?? usual.path, OBJECT_PATH, 'path'),
+    path: checkName(target.path ?? defaults.path, OBJECT_PATH, 'path'),
     options: target.autoStart === false ? { autoStart: false, ...options } : options,
   };
 }
 
-/** A call to a method of one of the library's own definitions, whose arguments need no mapping. */
+/** Builds a call to a standard interface, such as `Properties.Get`. Its arguments need no type mapping. */
 export function standardCall<T extends { methods: object }>(
   { destination, path }: Pick<Remote, 'destination' | 'path'>,
   definition: InterfaceDefinition<T>,
@@ -59,7 +61,8 @@ export function standardCall<T extends { methods: object }>(
   ...body: unknown[]
 ): MethodCall {
   const method = getOwn<MethodDefinition>(definition.methods, member);
-  const [signature, returns] = [method?.in, method?.out].map((args) => ArgumentList.of(args ?? []).signature);
+  const { signature } = ArgumentList.of(method?.in ?? []);
+  const returns = ArgumentList.of(method?.out ?? []).signature;
   return { destination, path, interface: definition.name, member, signature, body, returns };
 }
 
@@ -68,9 +71,10 @@ export function ruleFrom({ destination }: Remote, fields: MatchRuleFields): Matc
   return new MatchRule({ sender: destination, ...fields });
 }
 
-/** A stream of what a remote object's service sends. */
-export function streamFrom<T>({ handle, destination }: Remote, source: Source<T>): Stream<T> {
-  return handle.stream(source, errorOnOwnerLoss(handle, destination));
+/** A stream from a remote object. `console.log` shows `subject`, such as `{ signal: 'a.b.C' }`, and the target. */
+export function streamFrom<T>({ handle, destination, path }: Remote, subject: object, source: Source<T>): Stream<T> {
+  const describe = (): object => ({ ...subject, destination, path });
+  return handle.stream(source, { describe, serviceLoss: errorOnOwnerLoss(handle, destination) });
 }
 
 export function wrongSignature(signal: Message, expected: string): ProtocolError {

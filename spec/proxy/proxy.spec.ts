@@ -34,7 +34,7 @@ describe('a proxy', () => {
   });
   const echo = (spec, ...args) => bus.proxy(defineInterface(NAME, { methods: { Echo: spec } }), target).Echo(...args);
 
-  it('gives no result as undefined, one as itself and several as a tuple, without introspection', async () => {
+  it('resolves to undefined for no output, to the value for one and to a tuple for several', async () => {
     expect([await echo({}), await proxy.Echo(7), await echo({ in: 'sx', out: 'sx' }, 'a', 1)]).to.eql([
       undefined,
       7,
@@ -69,7 +69,7 @@ describe('a proxy', () => {
     expect((await rejection(myOwnFunction(), DBusError)).stack).to.include('myOwnFunction');
   });
 
-  it('takes options for its calls', async () => {
+  it('accepts options for its calls', async () => {
     await rejection(proxy.$with({ timeout: 10 }).$with({ autoStart: false }).Hold(), CallTimeoutError);
     expect(await proxy.$with({ noReply: true }).Hold()).to.be.undefined;
     const annotations = { 'org.freedesktop.DBus.Method.NoReply': 'true' };
@@ -77,7 +77,7 @@ describe('a proxy', () => {
     expect(() => proxy.$with({ timeuot: 1 })).to.throw(MarshalError);
   });
 
-  it('does no I/O and holds nothing until it is subscribed', async () => {
+  it('does no I/O and adds no rule until it is subscribed', async () => {
     await roundTrip(bus);
     const before = await bus.call({ ...service.target, member: 'Echo' });
     const { $signals, $properties } = bus.proxy(Service, target);
@@ -107,8 +107,16 @@ describe('a proxy', () => {
     await rejection(pinned.Echo(1), DBusError);
     expect(await proxy.Echo(1)).to.equal(1);
   });
+});
 
-  it('can be returned from an async function and logged, whatever its methods are called', async () => {
+describe('with no service on the bus', () => {
+  let bus, proxy;
+  beforeEach(async () => {
+    bus = await (await startDaemon()).connect();
+    proxy = bus.proxy(Service, target);
+  });
+
+  it('a proxy can be returned from an async function and logged, whatever its methods are called', async () => {
     const methods = Object.fromEntries(['then', '__proto__', 'constructor', 'toString'].map((name) => [name, {}]));
     const odd = await (async () => bus.proxy(defineInterface(NAME, { methods }), target))();
     expect(Object.keys(odd)).to.eql(['$then', '__proto__', 'constructor', 'toString']);
@@ -116,11 +124,46 @@ describe('a proxy', () => {
     expect(JSON.stringify(proxy)).to.equal('{}');
   });
 
-  it('refuses a bad target or definition at once', () => {
+  it('bus.proxy refuses a bad target or definition at once', () => {
     expect(() => bus.proxy(Service, { ...target, path: 'a' })).to.throw(MarshalError, 'path');
     expect(() => bus.proxy(Service, { path: '/' })).to.throw(MarshalError, 'destination');
     expect(() => bus.proxy({ name: NAME }, target)).to.throw(MarshalError, 'defineInterface');
   });
+
+  it('streams show what they follow when they are logged', () => {
+    const lamp = bus.proxy(defineInterface('a.Lamp', { properties: { Level: 'u' } }), target);
+    const streams = [
+      proxy.$signals.Said,
+      lamp.$properties.Level.watch(),
+      lamp.$watchAll(),
+      bus.managedObjects(target, Service),
+      bus.managedObjects(target),
+    ];
+    expect(streams.map((stream) => inspect(stream))).to.eql(
+      [
+        `signal: '${NAME}.Said'`,
+        "watch: 'a.Lamp.Level'",
+        "watchAll: 'a.Lamp'",
+        `managedObjects: '${NAME}'`,
+        "managedObjects: 'all interfaces'",
+      ].map((subject) => `Stream { ${subject}, destination: '${NAME}', path: '/service' }`),
+    );
+  });
+
+  for (const [method, member] of [
+    ['introspect', 'Introspect'],
+    ['object', 'Introspect'],
+    ['getManagedObjects', 'GetManagedObjects'],
+  ]) {
+    it(`bus.${method} rejects with an error that names the call and the awaiting function`, async () => {
+      async function myOwnFunction() {
+        await bus[method](target);
+      }
+      const error = await rejection(myOwnFunction(), DBusError);
+      expect(error.stack).to.include('myOwnFunction');
+      expect(error.call).to.include({ ...target, member });
+    });
+  }
 });
 
 describe('activation', () => {
@@ -167,7 +210,7 @@ describe('activation', () => {
 });
 
 describe('an error reply', () => {
-  it('tells whether the service or the bus sent it', async () => {
+  it('has the sender, which is the service or the bus', async () => {
     const { client, server } = await startServing();
     const senderOf = async (destination) =>
       (await rejection(client.call({ destination, path: '/none', member: 'M' }))).sender;
