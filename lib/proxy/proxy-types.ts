@@ -3,13 +3,17 @@ import type { InterfaceDefinition } from '../schema/definition.js';
 import type { ArgumentTypes, Forms, InterfaceTypes, Members, Packed, PropertyTypes } from '../schema/spec.js';
 import type { Stream } from '../streams/stream.js';
 
+/** A property of a proxy that can be read, such as `proxy.$properties.Name`. */
 export interface ReadableProperty<T> {
+  /** Reads the value. An optional property that the service lacks resolves to `undefined`. */
   get(): Promise<T>;
-  /** The value now, then each change. It waits for a service that is not there, and follows it across restarts. */
+  /** Emits the current value, then each change. It waits for an absent service, and follows it across restarts. */
   watch(): Stream<T>;
 }
 
+/** A property of a proxy that can be written. */
 export interface WritableProperty<T> {
+  /** Writes the value, and resolves when the service has replied. */
   set(value: T): Promise<void>;
 }
 
@@ -33,53 +37,59 @@ type Values<P> = {
 /** The readable properties of an interface's types, as one object. */
 export type PropertyValues<T> = { [K in keyof Values<Members<T, 'properties'>>]: Values<Members<T, 'properties'>>[K] };
 
-type FormCaller<F, Silent> = F extends { in: infer In extends ArgumentTypes; out: infer Out extends ArgumentTypes }
-  ? (...args: In['written']) => Promise<Silent extends true ? undefined : Packed<Out['read']>>
+type OverloadCaller<F, NoReply> = F extends { in: infer In extends ArgumentTypes; out: infer Out extends ArgumentTypes }
+  ? (...args: In['written']) => Promise<NoReply extends true ? undefined : Packed<Out['read']>>
   : never;
-type FormStream<F> = F extends ArgumentTypes ? Stream<Packed<F['read']>> : never;
+type OverloadStream<F> = F extends ArgumentTypes ? Stream<Packed<F['read']>> : never;
 
-type FormCallers<F, Silent> = { readonly [I in keyof F]: FormCaller<F[I], Silent> };
-type FormStreams<F> = { readonly [I in keyof F]: FormStream<F[I]> };
+type OverloadCallers<F, NoReply> = { readonly [I in keyof F]: OverloadCaller<F[I], NoReply> };
+type OverloadStreams<F> = { readonly [I in keyof F]: OverloadStream<F[I]> };
 type AllOf<T> = T extends readonly [infer First, ...infer Rest] ? First & AllOf<Rest> : unknown;
 
-/** An overloaded method is called in the first form that its arguments fit. `forms` has each form on its own. */
-type Method<M, Silent> = M extends { overloads: unknown }
-  ? AllOf<FormCallers<Forms<M>, Silent>> & { readonly forms: FormCallers<Forms<M>, Silent> }
-  : FormCaller<M, Silent>;
+/** An overloaded method calls the first overload that its arguments fit. `forms` has a function for each overload. */
+type Method<M, NoReply> = M extends { overloads: unknown }
+  ? AllOf<OverloadCallers<Forms<M>, NoReply>> & { readonly forms: OverloadCallers<Forms<M>, NoReply> }
+  : OverloadCaller<M, NoReply>;
 
-/** The stream of an overloaded signal has its first form. `forms` has a stream for each. */
+/** The stream of an overloaded signal emits its first overload. `forms` has a stream for each overload. */
 type Signal<S> = S extends { overloads: unknown }
-  ? FormStream<S> & { readonly forms: FormStreams<Forms<S>> }
-  : FormStream<S>;
+  ? OverloadStream<S> & { readonly forms: OverloadStreams<Forms<S>> }
+  : OverloadStream<S>;
 
-/** A member that is only known at run time may have several forms. */
-type OrForms<K, T> = string extends K ? T & { readonly forms?: readonly T[] } : T;
+/** A member that is only known at run time may have overloads. */
+type MaybeOverloaded<K, T> = string extends K ? T & { readonly forms?: readonly T[] } : T;
 
 /** A method named `then` would make the proxy look like a promise, so it is offered as `$then`. */
-type Methods<M, Silent = false> = {
-  readonly [K in keyof M as K extends 'then' ? '$then' : K]: OrForms<K, Method<M[K], Silent>>;
+type Methods<M, NoReply = false> = {
+  readonly [K in keyof M as K extends 'then' ? '$then' : K]: MaybeOverloaded<K, Method<M[K], NoReply>>;
 };
 
-type Signals<S> = { readonly [K in keyof S]: OrForms<K, Signal<S[K]>> };
+type Signals<S> = { readonly [K in keyof S]: MaybeOverloaded<K, Signal<S[K]>> };
 type RemoteProperties<P> = { readonly [K in keyof P]: RemoteProperty<P[K]> };
 
 /** What a proxy has besides its methods. No member name can contain `$`, so these never collide. */
 export interface ProxyHelpers<T> {
+  /** The bus name of the service, or `undefined` for a direct peer. */
   readonly $destination: string | undefined;
+  /** The path of the object. */
   readonly $path: string;
+  /** A stream for each signal. */
   readonly $signals: Signals<Members<T, 'signals'>>;
+  /** Each property's `get`, `set` and `watch`, as far as its access allows. */
   readonly $properties: RemoteProperties<Members<T, 'properties'>>;
   /** Reads every declared property in one call. */
   $getAll(): Promise<PropertyValues<T>>;
-  /** Every declared property: a new object now, and another after each change. */
+  /** Emits an object with every declared property, and a new object after each change. */
   $watchAll(): Stream<PropertyValues<T>>;
-  /** The same object, with other options for its calls. */
+  /** Returns a proxy of the same object with other call options, such as `{ timeout: 100 }`. */
   $with(options: CallOptions & { readonly noReply?: false | undefined }): RemoteProxy<T>;
+  /** With `noReply`, the result has only the methods, and they resolve to `undefined`. */
   $with(options: CallOptions & { readonly noReply: true }): Methods<Members<T, 'methods'>, true>;
+  /** If `noReply` is only known at run time, the result can be of either type. */
   $with(options: CallOptions): RemoteProxy<T> | Methods<Members<T, 'methods'>, true>;
-  /** A proxy that stays with the present owner of the name, which is started if there is none. */
+  /** Resolves with a proxy that stays with the name's current owner. The service is started if there is no owner. */
   $pin(): Promise<RemoteProxy<T>>;
-  /** A proxy whose `get` answers from memory where `emits` allows. It holds a subscription until it is closed. */
+  /** Returns a proxy whose `get` answers from memory where `emits` allows. It stays subscribed until `$close()`. */
   $cached(): RemoteProxy<T> & Disposable & { $close(): void };
 }
 
@@ -89,5 +99,5 @@ export type RemoteProxy<T = InterfaceTypes> = ProxyHelpers<T> & Methods<Members<
 /** The proxy for a definition: `ProxyOf<typeof Counter>`. */
 export type ProxyOf<D> = D extends InterfaceDefinition<infer T> ? RemoteProxy<T> : never;
 
-/** What `$getAll` gives for a definition: `PropertiesOf<typeof Counter>`. */
+/** What `$getAll` resolves to for a definition: `PropertiesOf<typeof Counter>`. */
 export type PropertiesOf<D> = D extends InterfaceDefinition<infer T> ? PropertyValues<T> : never;

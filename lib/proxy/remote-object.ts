@@ -8,19 +8,16 @@ import type { RemoteProxy } from './proxy-types.js';
 import { InterfaceProxy } from './proxy.js';
 import { type Remote, standardCall } from './remote.js';
 
-/** An object that was introspected. */
+/** The result of `bus.object()`: an object's introspection data, and untyped proxies of its interfaces. */
 export interface RemoteObject extends Introspection {
-  /** An untyped proxy of one of its interfaces. Throws `MarshalError` if it has none of that name. */
+  /** Returns an untyped proxy of an interface. Throws `MarshalError` if the object has no interface of that name. */
   interface(name: string): RemoteProxy;
 }
 
-export function introspectionXml(remote: Remote): Promise<string> {
-  const call = standardCall(remote, Introspectable, 'Introspect');
-  return promiseCall(remote.handle, call, remote.options, ({ body }) => body[0] as string);
-}
-
 export async function introspect(remote: Remote): Promise<Introspection> {
-  return parseIntrospection(await introspectionXml(remote));
+  const call = standardCall(remote, Introspectable, 'Introspect');
+  const xml = await promiseCall(remote.handle, call, remote.options, ({ body }) => body[0] as string);
+  return await parseIntrospection(xml);
 }
 
 export function remoteObject(remote: Remote, introspection: Introspection): RemoteObject {

@@ -17,8 +17,8 @@ export function warnIfRequired(remote: Remote, path: string, definition: Interfa
 }
 
 /**
- * Decodes the properties in `names` into a copy of `before`. A property that cannot be decoded is left out, and does not
- * affect the others. A property that the service lacks is left out too, with a warning unless it is optional.
+ * Decodes the properties in `names` into a copy of `before`. A property that cannot be decoded is left out, and does
+ * not affect the others. A property that the service lacks is left out too, with a warning unless it is optional.
  */
 export function decodeState(
   remote: Remote,

@@ -2,8 +2,8 @@ import { diagnostics } from '../calls/diagnostics.js';
 import type { Connection } from '../connection/connection.js';
 import type { Remote } from './remote.js';
 
-/** Something of a service's that was passed over, and why. */
-export interface Skipped {
+/** A signal, value or failed read that a proxy skipped, as published on `dbus-rx:proxy:skipped`. */
+interface Skipped {
   readonly path: string | undefined;
   readonly interface?: string | undefined;
   readonly property?: string | undefined;
@@ -15,12 +15,12 @@ export function publishSkipped({ handle, destination }: Remote, skipped: Skipped
     diagnostics.skipped.publish({ connection: handle.connection.uniqueName, destination, ...skipped });
 }
 
-/** How many topics a connection warns of. A service can make up names without end. */
+/** How many topics a connection warns about. Without a limit, a service could invent names until memory runs out. */
 const MAX_TOPICS = 1000;
 
 const warned = new WeakMap<Connection, Set<string>>();
 
-/** Gives a process warning, the first time that a connection meets the topic. */
+/** Emits a process warning, unless this connection has already warned about the topic. */
 export function warnOnce({ handle: { connection } }: Remote, topic: string, text: string): void {
   const topics = warned.get(connection) ?? new Set();
   if (topics.has(topic) || topics.size >= MAX_TOPICS) return;

@@ -87,8 +87,8 @@ export class ReadLoop {
     };
     const { handle, options } = this.#follower.remote;
     try {
-      // The call goes to the well-known name, since some services do not answer to their unique name. A new owner cannot
-      // be mistaken for the old one, because the bus reports the change before the new owner can reply.
+      // The call goes to the well-known name, since some services do not answer to their unique name. A new owner
+      // is never mistaken for the old one, because the bus reports the change before the new owner can reply.
       handle.request(read.call, { timeout: options.timeout, autoStart: false }, { resolve, reject });
     } catch (error) {
       reject(error);

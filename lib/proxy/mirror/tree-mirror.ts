@@ -35,8 +35,8 @@ export class TreeMirror implements Mirror {
   /** The mirrors by path, then by interface name. */
   readonly #objects = new Map<string, Map<string, InterfaceMirror>>();
   /**
-   * Exists while `GetManagedObjects` is awaited, and has the latest addition or removal of each interface. A service that
-   * builds its reply slowly may have missed those, so they are applied after the reply.
+   * Exists while `GetManagedObjects` is awaited, and has the latest addition or removal of each interface. A service
+   * that builds its reply slowly may have missed those, so they are applied after the reply.
    */
   #deferred: Map<string, [path: string, name: string, added: Variants | undefined]> | undefined;
   #isStale = true;
@@ -128,7 +128,7 @@ export class TreeMirror implements Mirror {
     }
   }
 
-  /** Finds or makes an interface's mirror. Returns `undefined` if the view does not want the interface, or has ended. */
+  /** Finds or makes an interface's mirror, unless the view does not want that interface or the tree is closed. */
   #ensureMirror(path: string, name: string): InterfaceMirror | undefined {
     const { definition } = this.#view;
     if (this.#loop.isStopped || (definition !== undefined && name !== definition.name)) return undefined;
