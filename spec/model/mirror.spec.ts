@@ -13,18 +13,18 @@ const KEYS = ['A', 'B', 'C'];
 const Thing = defineInterface('a.Thing', { properties: { A: 's', B: 's', C: { type: 's', optional: true } } });
 const standard = (name) => new DBusError(`org.freedesktop.DBus.Error.${name}`);
 
-/** A service that does as it is told, and remembers every state that each object has had. */
+/** A service that the test's steps control. It remembers every state that each object has had. */
 class Service {
   objects = new Map();
   history = new Map(PATHS.map((path) => [path, []]));
   /** While it is set, every read gets this error. */
   failure;
-  /** While it is set, answers are made at once and wait here. */
+  /** While it is set, replies are computed at once, but wait here until `catchUp`. */
   late;
   wasLate = false;
-  /** The values that signals have brought since an invalidation, which a view may be holding back for its read. */
+  /** By path, the properties that have changed since an invalidation. A view may be holding them for its read. */
   held = new Map();
-  /** Whether such a value was about to be lost, so that a view had to show it in a state that is not whole. */
+  /** Whether a held value was about to be lost, so that a view had to emit a state that mixes old and new values. */
   mayTear = false;
   #version = 0;
 
@@ -79,11 +79,12 @@ class Service {
     const { member, body } = call.message;
     const state = this.objects.get(call.path);
     const tree = Object.fromEntries(Array.from(this.objects, ([path, each]) => [path, { [Thing.name]: each }]));
-    const outcome =
-      (this.failure && standard(this.failure)) ??
-      (member === 'GetManagedObjects' ? ['a{oa{sa{sv}}}', tree] : undefined) ??
-      (state === undefined ? standard('UnknownObject') : undefined) ??
-      (member === 'GetAll' ? ['a{sv}', state] : body[1] in state ? ['v', state[body[1]]] : standard('Failed'));
+    let outcome;
+    if (this.failure) outcome = standard(this.failure);
+    else if (member === 'GetManagedObjects') outcome = ['a{oa{sa{sv}}}', tree];
+    else if (state === undefined) outcome = standard('UnknownObject');
+    else if (member === 'GetAll') outcome = ['a{sv}', state];
+    else outcome = body[1] in state ? ['v', state[body[1]]] : standard('Failed');
     const answer = () =>
       outcome instanceof Error ? call.fail(outcome) : call.reply({ signature: outcome[0], body: [outcome[1]] });
     this.wasLate ||= this.late !== undefined;
@@ -94,37 +95,38 @@ class Service {
 
 const pick = (state, key) => (state[key] === undefined ? {} : { [key]: state[key] });
 
-/** Every view of every object. Each has `now`, which gives its present state, and is held to the service's history. */
-function startViews(bus, service, faults) {
+/** Starts every view of every object. `now` returns a view's state, and `violations` collects impossible states. */
+function startViews(bus, service, violations) {
   const views = [];
   const add = (title, path, keys, hasRemoval) => {
     const view = { title: `${title} of ${path}`, path, keys, hasRemoval, state: undefined, now: () => view.state };
     const newest = {};
-    view.take = (state) => {
+    view.check = (state) => {
       view.state = state;
       if (state === undefined) return;
       const history = service.history.get(path);
       const had = (wanted) => history.some((past) => wanted.every((key) => past[key] === state[key]));
-      const about = `${view.title} gave ${JSON.stringify(state)}`;
-      if (!keys.every((key) => had([key]))) faults.push(`never so: ${about}`);
-      // Signals and answers that are in step support only the states that the service had, in the order that it had them.
+      const about = `${view.title} emitted ${JSON.stringify(state)}`;
+      if (!keys.every((key) => had([key]))) violations.push(`a value that never was: ${about}`);
+      // Only while replies are on time must each state be one that the service had, in the service's order.
       if (service.wasLate) return;
-      if (!had(keys) && !service.mayTear) faults.push(`torn: ${about}`);
-      if (keys.some((key) => Number(state[key]) < newest[key])) faults.push(`older than the last: ${about}`);
+      if (!had(keys) && !service.mayTear) violations.push(`torn: ${about}`);
+      if (keys.some((key) => Number(state[key]) < newest[key])) violations.push(`older than the last: ${about}`);
       for (const key of Object.keys(state)) newest[key] = Number(state[key]);
     };
     views.push(view);
     return view;
   };
-  const follow = (stream, next) => stream.subscribe({ next, error: (error) => faults.push(`ended: ${error.message}`) });
+  const follow = (stream, next) =>
+    stream.subscribe({ next, error: (error) => violations.push(`ended: ${error.message}`) });
   const tree = { destination: NAME, path: '/' };
   for (const path of PATHS) {
     const thing = bus.proxy(Thing, { destination: NAME, path });
-    follow(thing.$watchAll(), add('$watchAll', path, KEYS).take);
+    follow(thing.$watchAll(), add('$watchAll', path, KEYS).check);
     const cached = thing.$cached().$properties;
     for (const key of ['A', 'C']) {
-      const { take } = add(`the watch of ${key}`, path, [key]);
-      follow(thing.$properties[key].watch(), (value) => take(pick({ [key]: value }, key)));
+      const { check } = add(`the watch of ${key}`, path, [key]);
+      follow(thing.$properties[key].watch(), (value) => check(pick({ [key]: value }, key)));
       add(`the cache of ${key}`, path, [key], true).now = () =>
         cached[key].get().then(
           (value) => pick({ [key]: value }, key),
@@ -132,8 +134,8 @@ function startViews(bus, service, faults) {
         );
     }
     const [typed, untyped] = ['the typed tree', 'the tree'].map((title) => add(title, path, KEYS, true));
-    follow(bus.managedObjects(tree, Thing), ({ current }) => typed.take(current.get(path)));
-    follow(bus.managedObjects(tree), ({ current }) => untyped.take(unwrap(current.get(path))?.[Thing.name]));
+    follow(bus.managedObjects(tree, Thing), ({ current }) => typed.check(current.get(path)));
+    follow(bus.managedObjects(tree), ({ current }) => untyped.check(unwrap(current.get(path))?.[Thing.name]));
   }
   return views;
 }
@@ -155,12 +157,13 @@ const step = fc.oneof(
   { weight: 1, arbitrary: fc.constant(['get']) },
 );
 
-async function startProperty(patience) {
+/** Starts a bus, and returns the fast-check property. `timeout` is how long a view may take to catch up. */
+async function startProperty(timeout) {
   const { address } = await startDaemon();
   return fc.asyncProperty(fc.array(step, { maxLength: 50, size: 'max' }), async (steps) => {
-    const [bus, service, faults] = [await connectTo(address), new Service(), []];
+    const [bus, service, violations] = [await connectTo(address), new Service(), []];
     await service.start(address);
-    const views = startViews(bus, service, faults);
+    const views = startViews(bus, service, violations);
     const quiet = async () => {
       service.failure = undefined;
       service.catchUp();
@@ -170,31 +173,37 @@ async function startProperty(patience) {
         const state = service.objects.get(path);
         const expected = state && Object.assign({}, ...keys.map((key) => pick(state, key)));
         let actual;
-        const isRight = async () => faults.length > 0 || isDeepStrictEqual((actual = await now()), expected);
-        // A watch says nothing while its object is away.
+        const isRight = async () => violations.length > 0 || isDeepStrictEqual((actual = await now()), expected);
+        // A watch emits nothing while its object is removed.
         if (state || hasRemoval)
           await eventually(
             () => `${title} is ${JSON.stringify(expected)}, not ${JSON.stringify(actual)}`,
             isRight,
-            patience,
+            timeout,
           );
       }
-      if (faults.length > 0) expect.fail(faults[0]);
-      [service.mayTear, service.held] = [false, new Map()];
+      if (violations.length > 0) expect.fail(violations[0]);
+      service.mayTear = false;
+      service.held.clear();
     };
     const actions = {
       change: (...args) => service.change(...args),
       toggle: (...args) => service.toggle(...args),
       catchUp: (isReversed) => service.catchUp(isReversed),
-      beLate: () => void (service.late ??= []),
-      fail: (failure) => void (service.failure = failure),
-      get: () => void views.forEach(({ now }) => now()),
+      beLate() {
+        service.late ??= [];
+      },
+      fail(failure) {
+        service.failure = failure;
+      },
+      get: () => views.forEach(({ now }) => now()),
       turn: () => turn(),
       roundTrip: () => roundTrip(service.bus).then(() => roundTrip(bus)),
-      restart: () => (
-        (service.mayTear ||= service.held.size > 0),
-        service.bus.close().then(() => service.start(address))
-      ),
+      async restart() {
+        service.mayTear ||= service.held.size > 0;
+        await service.bus.close();
+        await service.start(address);
+      },
       quiet,
     };
     try {
@@ -210,7 +219,7 @@ async function startProperty(patience) {
 describe('fuzzing the mirror against a model', function () {
   this.timeout(0);
 
-  it('finds no fault as a service changes, invalidates, removes, returns, answers late, fails and restarts', async () => {
+  it('keeps every view right as a service changes, removes, answers late, fails and restarts', async () => {
     await fc.assert(await startProperty(15_000), { numRuns: 3 * RUNS });
   });
 });
@@ -220,7 +229,7 @@ describe('the model of the mirror', function () {
 
   for (const [fault, complaint, plantIt] of [
     [
-      'a change that is shown ahead of its read',
+      'a change that is emitted ahead of its read',
       /torn/,
       () =>
         plant(

@@ -3,7 +3,7 @@ import { defineInterface, unwrap, Variant } from '../../lib/index.js';
 import { rulesOnBus, startDaemon } from '../rigs/daemon.js';
 import { TEMPLATES } from '../rigs/mock.js';
 import { record } from '../rigs/outcomes.js';
-import { needs } from '../rigs/programs.js';
+import { need } from '../rigs/programs.js';
 import { startScripted } from '../rigs/scripted.js';
 
 const DEVICE = 'org.bluez.Device1';
@@ -15,13 +15,13 @@ const Adapter = defineInterface('org.bluez.Adapter1', { methods: { RemoveDevice:
 const bluez = { destination: 'org.bluez', path: '/' };
 
 describe('managedObjects', () => {
-  needs('dbusmock');
   let daemon, bus;
   beforeEach(async () => {
     daemon = await startDaemon();
     bus = await daemon.connect();
   });
   async function startBluez() {
+    need('dbusmock');
     const mock = await TEMPLATES.bluez(daemon);
     await mock.control('org.bluez.Mock', 'AddAdapter', 'ss', 'hci0', 'host');
     const addDevice = (n) =>
@@ -29,7 +29,7 @@ describe('managedObjects', () => {
     return { ...mock, addDevice };
   }
 
-  it("gives BlueZ's tree, then additions, changes and removals", async () => {
+  it("emits BlueZ's tree, then additions, changes and removals", async () => {
     const mock = await startBluez();
     const first = await mock.addDevice(0);
     const events = await bus.managedObjects(bluez).open();
@@ -62,7 +62,7 @@ describe('managedObjects', () => {
     expect(await rulesOnBus(bus)).to.eql([]);
   });
 
-  it('gives a typed view that waits for the service and resynchronises after a restart', async () => {
+  it('with a definition, waits for the service and reads again after a restart', async () => {
     const devices = record(bus.managedObjects(bluez, Device), ({ current }) => [...current.values()]);
     const shows = (alias) => devices.until((views) => views.at(-1)?.[0]?.Alias === alias);
     const mock = await startBluez();
@@ -88,7 +88,7 @@ describe('managedObjects', () => {
     expect((await views.count(4)).at(-1)).to.eql({ '/a': { Alias: 'b' }, '/new': { Alias: 'new' } });
   });
 
-  it('refetches what is invalidated, and takes a repeated addition as a change', async () => {
+  it('refetches what is invalidated, and treats a repeated addition as a change', async () => {
     const service = await startScripted(daemon, 'org.bluez', '/d');
     const added = (properties) =>
       service.bus.emit({

@@ -380,7 +380,7 @@ describe('a service of python3-dbus-next', () => {
     methods: { Add: { in: 'os' }, Invalidate: { in: 'os' }, Remove: { in: 'o' } },
   });
 
-  it('is followed by every view as its objects are added, changed, removed and added again, and by getManagedObjects', async () => {
+  it('is followed by every view as objects are added, changed and removed, and can be read once', async () => {
     const daemon = await startDaemon();
     const bus = await daemon.connect();
     await rejection(bus.getManagedObjects(root, Device), DBusError);

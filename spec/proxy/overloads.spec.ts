@@ -4,7 +4,6 @@ import { DBusError, defineInterface, MarshalError, parseIntrospection, ProtocolE
 import { commandOn } from '../rigs/command.js';
 import { roundTrip } from '../rigs/daemon.js';
 import { record, rejection } from '../rigs/outcomes.js';
-import { needs } from '../rigs/programs.js';
 import { startScripted } from '../rigs/scripted.js';
 import { NAME, startServing } from '../rigs/serving.js';
 
@@ -28,7 +27,6 @@ const Editor = defineInterface('a.Editor', {
 const target = { destination: NAME, path: '/a' };
 
 describe('an overloaded member', () => {
-  needs('busctl', 'gdbus');
   let rig, exported, editor, closed;
   beforeEach(async () => {
     rig = await startServing();
@@ -41,7 +39,7 @@ describe('an overloaded member', () => {
     editor = rig.client.proxy(Editor, target);
   });
 
-  it('is served in every form to busctl, and described in every form to gdbus', async () => {
+  it('is served in every overload to busctl, and described in every overload to gdbus', async () => {
     const call = (...args) => rig.daemon.busctl('call', NAME, '/a', Editor.name, 'open', ...args);
     expect([await call('s', 'a'), await call('si', 'a', '3'), await call('u', '1'), await call()]).to.eql([
       's "s"',
@@ -54,7 +52,7 @@ describe('an overloaded member', () => {
     expect([text.match(/ open\(/g).length, text.match(/ closed\(/g).length]).to.eql([6, 4]);
   });
 
-  it('is called by the command in the form that its JSON fits without conversion, if there is one', async () => {
+  it('is called by the command in the overload that its JSON fits without conversion, if there is one', async () => {
     const Finder = defineInterface('a.Finder', {
       methods: {
         find: {
@@ -78,7 +76,7 @@ describe('an overloaded member', () => {
     await rejection(call('["a",true]'), Error, 'fit no form');
   });
 
-  it('is called in the first form that the arguments fit, or in the one that is named', async () => {
+  it('is called in the first overload that the arguments fit, or in the one that is named', async () => {
     const calls = [['a'], ['a', 3], [1], [2 ** 31], [{ x: 1, y: 2 }], []].map((args) => editor.open(...args));
     expect(await Promise.all(calls)).to.eql(['s', ['si', 3], 'i', 'u', '(ii)', '']);
     expect(await editor.$with({ timeout: 5000 }).open.forms[3](1)).to.equal('u');
@@ -103,7 +101,7 @@ describe('an overloaded member', () => {
     expect(await untyped.$signals.closed.forms[1].after(() => exported.emit('closed', 'a'))).to.equal('a');
   });
 
-  it('is emitted in the form that fits, by hand or from an Observable, and each stream has its own form', async () => {
+  it('is emitted in the overload that fits, by hand or from an Observable, to that overload's stream', async () => {
     const logs = [editor.$signals.closed, ...editor.$signals.closed.forms].map((stream) => record(stream));
     await roundTrip(rig.client);
     for (const args of [[1], ['a'], ['a', 'b'], []]) await exported.emit('closed', ...args);
@@ -123,11 +121,11 @@ describe('an overloaded member', () => {
     expect(rig.errors).to.have.length(1);
   });
 
-  describe('of which a definition has one form', () => {
+  describe('of which a definition has one overload', () => {
     const streamOf = (signature, bus = rig.client) =>
       record(bus.proxy(defineInterface(Editor.name, { signals: { closed: signature } }), target).$signals.closed);
 
-    it('passes over the others, and errors if the service has no such form', async () => {
+    it('skips the others, and errors if the service has no such overload', async () => {
       const [right, wrong] = [streamOf('s'), streamOf('b')];
       await roundTrip(rig.client);
       await exported.emit('closed', 1);
@@ -136,7 +134,7 @@ describe('an overloaded member', () => {
       expect(await right.count(2)).to.eql(['a', 'b']);
     });
 
-    it('outlives a service that leaves before it can say which forms it has', async () => {
+    it('survives a service that leaves before it can say which overloads it has', async () => {
       await rig.server.releaseName(NAME);
       const log = streamOf('s');
       const emit = ({ bus }, signature, value) =>
@@ -165,7 +163,7 @@ describe('an overloaded member', () => {
   });
 });
 
-describe('the forms of a member', () => {
+describe('the overloads of a member', () => {
   it('must differ in their arguments, and cannot nest', () => {
     const method = (spec) => () => defineInterface('a.b', { methods: { M: spec } });
     expect(method({ in: 's', overloads: [{ in: 's', out: 's' }] })).to.throw(
@@ -181,9 +179,9 @@ describe('the forms of a member', () => {
   });
 
   it('are read from XML beside one that is not valid', async () => {
-    const form = (type) => `<method name="M"><arg type="${type}"/></method>`;
+    const method = (type) => `<method name="M"><arg type="${type}"/></method>`;
     const { interfaces, skipped } = await parseIntrospection(
-      `<node><interface name="a.b">${['{', 's', 'i', 's'].map(form).join('')}</interface></node>`,
+      `<node><interface name="a.b">${['{', 's', 'i', 's'].map(method).join('')}</interface></node>`,
     );
     const expected = defineInterface('a.b', { methods: { M: { in: 's', overloads: [{ in: 'i' }] } } });
     expect([interfaces[0], skipped.length]).to.eql([expected, 2]);

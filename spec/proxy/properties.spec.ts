@@ -47,13 +47,7 @@ describe('properties of a python-dbusmock service', () => {
     expect([await Level.get(), await Colour.get(), await Signal.get()]).to.eql([5, [1], undefined]);
   });
 
-  it('refuse what their access or type does not allow', async () => {
-    await rejection(lamp.$properties.Label.set('b'), MarshalError, 'read-only');
-    await rejection(lamp.$properties.Secret.get(), MarshalError, 'write-only');
-    await rejection(lamp.$properties.Level.set(-1), MarshalError, 'expected an integer');
-  });
-
-  it('stay readable beside odd ones', async () => {
+  it('stay readable beside properties of the wrong type', async () => {
     await mock.at().UpdateProperties(NAME, { Level: 'high', Colour: 'not JSON' });
     await mock.at().AddProperties(NAME, { Signal: new Variant('ai', []) });
     expect(await lamp.$getAll()).to.eql({ Level: 'high', Label: 'a', Model: 'm', Hours: 0 });
@@ -93,12 +87,12 @@ describe('properties of a python-dbusmock service', () => {
       await get('Level');
       await lamp.$getAll();
       reads = [];
-      const note = ({ message }) => message.member === 'Get' && reads.push(message.body[1]);
-      subscribe('dbus-rx:message:sent', note);
-      afterTest(() => unsubscribe('dbus-rx:message:sent', note));
+      const recordGet = ({ message }) => message.member === 'Get' && reads.push(message.body[1]);
+      subscribe('dbus-rx:message:sent', recordGet);
+      afterTest(() => unsubscribe('dbus-rx:message:sent', recordGet));
     });
 
-    it('need no round trip, except those that announce nothing', async () => {
+    it('need no round trip, except those with emits: false', async () => {
       for (const name of ['Level', 'Label', 'Model', 'Hours', 'Hours']) expect(await get(name)).to.equal(values[name]);
       await mock.at().UpdateProperties(NAME, { Level: u(2) });
       await roundTrip(bus);
@@ -123,13 +117,14 @@ describe('properties of a python-dbusmock service', () => {
   });
 });
 
-describe('properties in a race', () => {
+describe('properties', () => {
   let daemon, bus, lamp;
   beforeEach(async () => {
     daemon = await startDaemon();
     bus = await daemon.connect();
     lamp = bus.proxy(Lamp, target);
   });
+  /** Subscribes to a scripted service, and answers the first read with `reply` if there is one. */
   async function watching(stream, ...reply) {
     const service = await startScripted(daemon, NAME);
     const log = record(stream);
@@ -137,6 +132,12 @@ describe('properties in a race', () => {
     if (reply.length > 0) await read.reply(...reply);
     return { service, log, read };
   }
+
+  it('refuse what their access or type does not allow', async () => {
+    await rejection(lamp.$properties.Label.set('b'), MarshalError, 'read-only');
+    await rejection(lamp.$properties.Secret.get(), MarshalError, 'write-only');
+    await rejection(lamp.$properties.Level.set(-1), MarshalError, 'expected an integer');
+  });
 
   it('lose no change that follows the reply at once', async () => {
     const { service, log } = await watching(lamp.$properties.Level.watch(), 'v', u(1));
@@ -208,7 +209,7 @@ describe('properties in a race', () => {
     expect((await log.ended()).message).to.equal(`${service.bus.uniqueName} has left the bus`);
   });
 
-  it('are not changed in the cache by a change to what get gave', async () => {
+  it('are not changed in the cache by modifying what get returned', async () => {
     const List = defineInterface(NAME, { properties: { Items: 'as' } });
     const service = await daemon.connect();
     service.export('/a', List, { properties: { Items: ['a'] } });
@@ -216,7 +217,7 @@ describe('properties in a race', () => {
     for (let i = 0; i < 3; i++) expect((await Items.get()).pop()).to.equal('a');
   });
 
-  it('give cached bytes in memory of their own', async () => {
+  it('return cached bytes in a buffer of their own', async () => {
     const Blob = defineInterface(NAME, { properties: { Data: 'ay' } });
     const service = await daemon.connect();
     service.export('/a', Blob, { properties: { Data: Buffer.from('abc') } });
