@@ -4,11 +4,11 @@ function check(actual, expected) {
   if (actual !== expected) throw new Error(`expected ${expected}, got ${actual}`);
 }
 
-/** Its work gives the latency of each call, in milliseconds. */
+/** Makes calls, `inFlight` at a time. The work resolves with the latency of each call, in milliseconds. */
 const calls = (inFlight) => (client) => async (count) => {
   const latencies = new Float64Array(count);
   let next = 0;
-  const lane = async () => {
+  const callInTurn = async () => {
     while (next < count) {
       const n = next++;
       const started = performance.now();
@@ -16,11 +16,11 @@ const calls = (inFlight) => (client) => async (count) => {
       latencies[n] = performance.now() - started;
     }
   };
-  await Promise.all(Array.from({ length: inFlight }, lane));
+  await Promise.all(Array.from({ length: inFlight }, callInTurn));
   return latencies;
 };
 
-/** `flood` has the counterpart emit changes over so many paths, and checks that `note` saw each in order. */
+/** `flood` makes the counterpart emit changes, spread over `paths` objects, and checks that `note` saw each in order. */
 function counter(client, paths) {
   let seen = 0;
   return {
@@ -66,30 +66,32 @@ async function mirrored(client) {
 }
 
 /**
- * `prepare` takes a client, and gives the function that does the work `count` times and checks each result.
- * `warmUp` is how many times it is done before that, half of `count` unless given. With `isWhole`, the figures are those
- * of the whole process.
- * `also` is a second way to use dbus-rx. `unable` are the libraries that cannot do it: dbus-next refuses to write a dict
- * with numbers as keys, and C has no generic value to decode a tree into. `hasFloor` adds a client that checks nothing and
- * decodes nothing, `hasStandIn` runs dbus-next's client on our stand-in too, and `isAlone` leaves out the other
- * libraries. `figure` is the one that is compared, if that is not CPU.
+ * The benchmarks, by the name that `run.js` takes.
+ *
+ * - `prepare` takes a client, and returns a function that does the work `count` times and checks each result.
+ * - `warmUp` is how often the work is done before it is measured: half of `count` unless given.
+ * - `variant` is a second way to use dbus-rx, which gets a row of its own.
+ * - `unable` lists the libraries that cannot do the work. dbus-next refuses to write a dict with numbers as keys, and C
+ *   has no generic value to decode a tree into.
+ * - `withBareClient` adds clients/bare.js, and `withStandIn` adds dbus-next's client running on our stand-in.
+ * - `withoutPeers` leaves out the other libraries.
+ * - `figure` is the figure that is compared with the peers', if that is not CPU.
  */
 export const CASES = {
-  start: { title: 'load, connect and make one call', count: 1, warmUp: 0, isWhole: true, prepare: calls(1) },
   'first-calls': { title: 'the first 1,000 calls', count: 1000, warmUp: 0, prepare: calls(1) },
   'first-signals': { title: 'the first 1,000 signals', count: 1000, warmUp: 0, prepare: signals(1) },
-  serial: { title: 'one call at a time', count: 20_000, prepare: calls(1), also: 'proxy', hasFloor: true },
+  serial: { title: 'one call at a time', count: 20_000, prepare: calls(1), variant: 'proxy', withBareClient: true },
   concurrent: {
     title: '64 calls in flight',
     count: 25_600,
     warmUp: 6400,
     prepare: calls(64),
-    also: 'proxy',
-    hasFloor: true,
-    hasStandIn: true,
+    variant: 'proxy',
+    withBareClient: true,
+    withStandIn: true,
   },
-  signals: { title: 'signals from a live bus', count: 60_000, prepare: signals(1), hasStandIn: true },
-  saturated: { title: 'signals from a saturated socket', count: 200_000, prepare: signals(1), also: 'for await' },
+  signals: { title: 'signals from a live bus', count: 60_000, prepare: signals(1), withStandIn: true },
+  saturated: { title: 'signals from a saturated socket', count: 200_000, prepare: signals(1), variant: 'for await' },
   objects: { title: 'GetManagedObjects reply of 200 devices', count: 200, prepare: objects, unable: ['sd-bus'] },
   serving: { title: 'serving calls, 64 in flight', count: 60_000, prepare: serving },
   emitting: { title: 'emitting signals', count: 60_000, prepare: emitting, unable: ['dbus-next'] },
@@ -99,5 +101,11 @@ export const CASES = {
     prepare: signals(500),
     figure: 'wall',
   },
-  mirror: { title: 'changes to 1,000 devices', count: 60_000, prepare: mirrored, also: 'typed mirror', isAlone: true },
+  mirror: {
+    title: 'changes to 1,000 devices',
+    count: 60_000,
+    prepare: mirrored,
+    variant: 'typed mirror',
+    withoutPeers: true,
+  },
 };

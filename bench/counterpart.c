@@ -26,7 +26,7 @@ static int drive(sd_bus_message *call, void *data, sd_bus_error *error) {
   return sd_bus_reply_method_return(call, "");
 }
 
-/* How many changes were heard, in order, since the last time. */
+/* Replies with how many changes have arrived, in order, since the last such call. */
 static int take_heard(sd_bus_message *call, void *data, sd_bus_error *error) {
   unsigned count = heard;
   heard = 0;

@@ -1,64 +1,55 @@
-// Runs cases with every library, interleaved, and prints the medians. Usage: run.js [CASE…], with ROUNDS=5.
+// Runs benchmarks with every library, interleaved, and prints the medians.
+// Usage: [ROUNDS=5] [BASELINE=CHECKOUT] run.js [start-up] [CASE…]
 import { mkdirSync } from 'node:fs';
 import { cpus } from 'node:os';
+import { join } from 'node:path';
 import { CASES } from './cases.js';
-import { here, median, run, withBus } from './rig.js';
+import { BASELINE, here, measure, PEERS, printRow, run, withBus } from './rig.js';
+import { measureStartUp } from './start-up.js';
 
 const ROUNDS = Number(process.env.ROUNDS ?? 5);
-const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(CASES);
+const names = process.argv.length > 2 ? process.argv.slice(2) : ['start-up', ...Object.keys(CASES)];
 
-/** Each Node peer's client and package. The newest dbus-native needs Node 22. */
-const PEERS = {
-  'dbus-native': ['dbus-native', parseInt(process.versions.node) >= 22 ? 'dbus-native-for-node-22' : 'dbus-native'],
-  '@homebridge/dbus-native': ['dbus-native', '@homebridge/dbus-native'],
-  'dbus-next': ['dbus-next', 'dbus-next'],
-  '@jellybrick/dbus-next': ['dbus-next', '@jellybrick/dbus-next'],
-};
-
-const peersOf = ({ unable = [], isAlone }) =>
-  Object.entries(PEERS).filter(([peer]) => !isAlone && !unable.includes(peer));
+const peersOf = ({ unable = [], withoutPeers }) =>
+  Object.entries(PEERS).filter(([peer]) => !withoutPeers && !unable.includes(peer));
 
 function commandsFor(name, address) {
-  const { also, count, warmUp = count / 2, hasFloor, hasStandIn, isAlone, isWhole, unable = [] } = CASES[name];
-  const node = (...client) => [process.execPath, [here('worker.js'), name, address, ...client]];
+  const { variant, count, warmUp = count / 2, withBareClient, withStandIn, withoutPeers, unable = [] } = CASES[name];
+  const nodeIn = (folder, ...client) => [process.execPath, [join(folder, 'worker.js'), name, address, ...client]];
+  const node = (...client) => nodeIn(here('.'), ...client);
   const inC = [here('build/sd-bus'), [name.replace('first-', ''), address, `${count}`, `${warmUp}`]];
   return {
     'dbus-rx': node('dbus-rx'),
-    ...(also && { [`dbus-rx, ${also}`]: node('dbus-rx', also) }),
+    ...(variant && { [`dbus-rx, ${variant}`]: node('dbus-rx', variant) }),
+    ...(BASELINE && { 'the baseline': nodeIn(join(BASELINE, 'bench'), 'dbus-rx') }),
+    ...(BASELINE && variant && { [`the baseline, ${variant}`]: nodeIn(join(BASELINE, 'bench'), 'dbus-rx', variant) }),
     ...Object.fromEntries(peersOf(CASES[name]).map(([peer, client]) => [peer, node(...client)])),
-    ...(hasStandIn && { 'dbus-next on dbus-rx': node('dbus-next', 'dbus-rx/dbus-next') }),
-    ...(hasFloor && { 'the floor in Node': node('floor') }),
-    ...(!isAlone && !isWhole && !unable.includes('sd-bus') && { 'sd-bus': inC }),
+    ...(withStandIn && { 'dbus-next on dbus-rx': node('dbus-next', 'dbus-rx/dbus-next') }),
+    ...(withBareClient && { 'the bare client': node('bare') }),
+    ...(!withoutPeers && !unable.includes('sd-bus') && { 'sd-bus': inC }),
   };
 }
 
-async function measure(name, address) {
-  const commands = Object.entries(commandsFor(name, address));
-  const runs = new Map(commands.map(([library]) => [library, []]));
-  for (let round = 0; round < ROUNDS; round++) {
-    for (const [library, command] of commands) runs.get(library).push(JSON.parse(await run(...command)));
-  }
-  const medians = (results) =>
-    Object.fromEntries(Object.keys(results[0]).map((key) => [key, median(results.map((result) => result[key]))]));
-  return new Map(Array.from(runs, ([library, results]) => [library, medians(results)]));
-}
-
 function report(benchmark, results) {
-  const { title, also, hasFloor, hasStandIn, figure = 'cpu' } = benchmark;
-  const row = (label, cells) => console.log(`  ${label.padEnd(26)}${cells.map((cell) => cell.padStart(10)).join('')}`);
+  const { title, variant, figure = 'cpu' } = benchmark;
   console.log(`\n${title}`);
-  row('', ['CPU µs', 'wall µs', 'p99 µs', 'peak MiB']);
+  printRow('', ['CPU µs', 'wall µs', 'p99 µs', 'peak MiB']);
   for (const [library, { cpu, wall, p99, memory }] of results) {
-    row(library, [cpu.toFixed(2), wall.toFixed(2), p99?.toFixed(0) ?? '', memory.toFixed(1)]);
+    printRow(library, [cpu.toFixed(2), wall.toFixed(2), p99?.toFixed(0) ?? '', memory.toFixed(1)]);
   }
-  const ours = results.get('dbus-rx')[figure];
   const peers = peersOf(benchmark).map(([peer]) => results.get(peer)[figure]);
-  const compare = (label, ratio) => console.log(`  ${label}: ${ratio.toFixed(2)}×`);
-  if (peers.length > 0) compare(`the best Node peer over dbus-rx, by ${figure}`, Math.min(...peers) / ours);
-  if (hasFloor) compare('dbus-rx over the floor', ours / results.get('the floor in Node').cpu);
-  if (hasStandIn)
-    compare('dbus-next over its stand-in', results.get('dbus-next').cpu / results.get('dbus-next on dbus-rx').cpu);
-  if (also) compare(`${also} over the plain form`, results.get(`dbus-rx, ${also}`).cpu / ours);
+  const lead = Math.min(...peers) / results.get('dbus-rx')[figure];
+  if (peers.length > 0) console.log(`  the best Node peer over dbus-rx, by ${figure}: ${lead.toFixed(2)}×`);
+  for (const [one, other] of [
+    ['dbus-rx', 'the bare client'],
+    ['dbus-next', 'dbus-next on dbus-rx'],
+    [`dbus-rx, ${variant}`, 'dbus-rx'],
+    ['dbus-rx', 'the baseline'],
+    [`dbus-rx, ${variant}`, `the baseline, ${variant}`],
+  ]) {
+    if (!results.has(one) || !results.has(other)) continue;
+    console.log(`  ${one} over ${other}: ${(results.get(one).cpu / results.get(other).cpu).toFixed(2)}×`);
+  }
 }
 
 mkdirSync(here('build'), { recursive: true });
@@ -66,10 +57,16 @@ await run('gcc', ['-O2', here('counterpart.c'), '-o', here('build/counterpart'),
 await run('gcc', ['-O2', here('clients/sd-bus.c'), '-o', here('build/sd-bus'), '-lsystemd']);
 await withBus(async ({ address, folder, start }) => {
   await start(here('build/counterpart'), [address]);
-  await start(process.execPath, [here('firehose.js'), `${folder}/firehose`]);
-  console.log(
-    `Node ${process.versions.node}, ${cpus().length} × ${cpus()[0].model}; for each operation, median of ${ROUNDS} runs`,
-  );
-  for (const name of names)
-    report(CASES[name], await measure(name, name === 'saturated' ? `unix:path=${folder}/firehose` : address));
+  await start(process.execPath, [here('flooding-bus.js'), `${folder}/flooding-bus`]);
+  const machine = `Node ${process.versions.node}, ${cpus().length} × ${cpus()[0].model}`;
+  console.log(`${machine}; for each operation, median of ${ROUNDS} runs`);
+  for (const name of names) {
+    if (name === 'start-up') {
+      // These runs are short, and differ by a few milliseconds, so they need more rounds.
+      await measureStartUp(address, 5 * ROUNDS);
+    } else {
+      const commands = commandsFor(name, name === 'saturated' ? `unix:path=${folder}/flooding-bus` : address);
+      report(CASES[name], await measure(Object.entries(commands), ROUNDS));
+    }
+  }
 });

@@ -28,7 +28,7 @@ async function compare(title, sizes, unit, measure) {
   console.log(`${title.padEnd(42)}${figures.padEnd(56)}${(large / small).toFixed(2)}×`);
 }
 
-/** For each way that rules can differ: rule number `i`, and the signal that only it matches. */
+/** For each way in which rules can differ: the fields of rule number `i`, and of a signal that only that rule matches. */
 const KINDS = {
   path: [(i) => ({ path: `/p${i}` }), (i) => ({ path: `/p${i}` })],
   namespace: [(i) => ({ pathNamespace: `/p${i}` }), (i) => ({ path: `/p${i}/child` })],

@@ -47,7 +47,7 @@ async function restartAll() {
     ...['login1', 'NetworkManager', 'Avahi'].map((name) => [system, `org.freedesktop.${name}`]),
   ];
   for (const [bus, name] of killed) await stopService(bus, name, 'SIGTERM');
-  // umockdev-run takes upowerd's hardware along, and the box's systemd can only be executed again.
+  // upowerd needs umockdev-run for its fake hardware, so it is started by hand. systemd can only be re-executed.
   process.kill(await system.daemon.GetConnectionUnixProcessID(UPOWER));
   await ownerOf(system, UPOWER, (owner) => owner === undefined);
   daemon('umockdev-run', ['--device', '/run/box/devices', '--', '/usr/libexec/upowerd'], { TMPDIR: '/run/box' });
@@ -85,7 +85,7 @@ const held = [
   await avahi.publish(system, { name: 'Soak', type: '_soak._tcp', port: 1 }),
   await login.beforeSleep(system, () => {}),
 ];
-/** Streams that last, each with the test of a value that shows it working. */
+/** Long-lived streams, each with a test for a value that shows that the stream works. */
 const followed = [
   [mpris.players(session), (list) => list.some(({ name }) => name === 'mpv')],
   [portal.colorScheme(session), Boolean],
@@ -114,7 +114,7 @@ for (const each of held) await each.close();
 await doJobs(0);
 const rules = [...(await rulesOnBus(session)), ...(await rulesOnBus(system))];
 const extra = descriptors() - descriptorsBefore;
-// The first half is left to V8, which is still compiling.
+// The first half does not count, because V8 is still compiling then.
 const growth = heaps.at(-1) - heaps[CYCLES >> 1];
 console.log(
   `left: ${rules.length} rules, ${extra} descriptors; growth over the second half: ${growth.toFixed(2)} MiB`,

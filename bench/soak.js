@@ -67,7 +67,7 @@ await withBus(async ({ address }) => {
   await main.Echo('', '');
   await Promise.all([server.close(), client.close()]);
   if (ticks !== rounds * 100) throw new Error(`${ticks} of ${rounds * 100} signals arrived`);
-  // Caches fill and start over, so the lows are compared.
+  // Caches fill up and are emptied, so the heap's lowest values are compared.
   const growth = Math.min(...heaps.slice(5)) - Math.min(...heaps.slice(0, 5));
   console.log(`growth from the first half to the second: ${growth.toFixed(1)} MiB`);
   if (growth > MAX_GROWTH) process.exitCode = 1;

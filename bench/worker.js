@@ -4,12 +4,12 @@ import { CASES } from './cases.js';
 
 const [name, address, client, variant] = process.argv.slice(2);
 const { open } = await import(`./clients/${client}.js`);
-const { count, warmUp = count / 2, isWhole, prepare } = CASES[name];
+const { count, warmUp = count / 2, prepare } = CASES[name];
 const work = await prepare(await open(address, variant));
 
 if (warmUp > 0) await work(warmUp);
-const cpuBefore = isWhole ? undefined : process.cpuUsage();
-const started = isWhole ? 0 : performance.now();
+const cpuBefore = process.cpuUsage();
+const started = performance.now();
 const latencies = await work(count);
 const wall = ((performance.now() - started) * 1000) / count;
 const { user, system } = process.cpuUsage(cpuBefore);

@@ -4,7 +4,7 @@ import { BENCH, DATA, destination, DEVICE, path, PROPERTIES, ruleFor } from '../
 /** `name` is the package: dbus-native or its fork. */
 export async function open(busAddress, name) {
   const dbus = createRequire(new URL('../peers/', import.meta.url))(name);
-  // The original can read dicts as plain objects, which is its fastest form. The fork reads them as nested arrays.
+  // The original can read dicts as plain objects, which is its fastest mode. The fork reads them as nested arrays.
   const isPlain = !name.startsWith('@');
   const bus = dbus.sessionBus({ busAddress, plainValues: true, variants: 'plain' });
   const valueOf = ([, [, [value]]]) => value;
@@ -18,10 +18,10 @@ export async function open(busAddress, name) {
     call,
     add: (a, b) => call('Add', 'ii', [a, b]),
     sumOf: (sum) => sum,
-    subscribe(device, seen) {
+    subscribe(device, onChange) {
       bus.signals.on(bus.mangle(device, PROPERTIES, 'PropertiesChanged'), ([, changed]) => {
-        if (isPlain) seen(changed.RSSI, changed.ManufacturerData[76] ?? changed.ManufacturerData[0][1]);
-        else seen(valueOf(changed[0]), valueOf(valueOf(changed[2])[0]));
+        if (isPlain) onChange(changed.RSSI, changed.ManufacturerData[76] ?? changed.ManufacturerData[0][1]);
+        else onChange(valueOf(changed[0]), valueOf(valueOf(changed[2])[0]));
       });
       return new Promise((resolve) => bus.addMatch(ruleFor(device), resolve));
     },

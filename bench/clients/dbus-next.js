@@ -20,9 +20,9 @@ export async function open(busAddress, name) {
     call: async (member, signature, body) => (await call(member, signature, body)).body[0],
     add: (a, b) => call('Add', 'ii', [a, b]),
     sumOf: (reply) => reply.body[0],
-    subscribe(device, seen) {
+    subscribe(device, onChange) {
       if (listeners.size === 0) bus.on('message', route);
-      listeners.set(device, seen);
+      listeners.set(device, onChange);
       const daemon = {
         destination: 'org.freedesktop.DBus',
         path: '/org/freedesktop/DBus',

@@ -11,34 +11,36 @@ function defineDevice() {
   return defineInterface(DEVICE, { properties });
 }
 
-/** `way` is `'proxy'`, `'for await'` or `'typed mirror'` for those forms of the API. */
-export async function open(address, way) {
+/** `variant` picks another part of the API than raw calls and subscribers: `'proxy'`, `'for await'` or `'typed mirror'`. */
+export async function open(address, variant) {
   const bus = await connect(address);
   const call = (member, signature, body, returns) =>
     bus.call({ destination, path, interface: BENCH, member, signature, body, returns });
-  const read = ({ body: [, changed] }, seen) => seen(changed.RSSI.value, changed.ManufacturerData.value.get(76).value);
-  const iterate = async (queue, seen) => {
-    for await (const message of queue) read(message, seen);
+  const read = ({ body: [, changed] }, onChange) =>
+    onChange(changed.RSSI.value, changed.ManufacturerData.value.get(76).value);
+  const iterate = async (queue, onChange) => {
+    for await (const message of queue) read(message, onChange);
   };
   return {
     call: async (member, signature, body) => (await call(member, signature, body)).body[0],
-    ...(way === 'proxy'
+    ...(variant === 'proxy'
       ? { add: bus.proxy(defineBench(), { destination, path }).Add, sumOf: (sum) => sum }
       : { add: (a, b) => call('Add', 'ii', [a, b], 'i'), sumOf: (reply) => reply.body[0] }),
-    async subscribe(device, seen) {
-      if (way === 'for await') void iterate(await bus.signals(ruleFor(device)).open(), seen);
+    async subscribe(device, onChange) {
+      if (variant === 'for await') void iterate(await bus.signals(ruleFor(device)).open(), onChange);
       else
         await new Promise((onReady) =>
-          bus.signals(ruleFor(device), { onReady }).subscribe((message) => read(message, seen)),
+          bus.signals(ruleFor(device), { onReady }).subscribe((message) => read(message, onChange)),
         );
     },
-    followDevices: (seen) =>
+    followDevices: (onChange) =>
       new Promise((onReady) => {
         const rule = { sender: destination, pathNamespace: '/org/bluez', interface: PROPERTIES };
-        if (way !== 'typed mirror') return bus.signals(rule, { onReady }).subscribe((message) => read(message, seen));
+        if (variant !== 'typed mirror')
+          return bus.signals(rule, { onReady }).subscribe((message) => read(message, onChange));
         bus.managedObjects({ destination, path: '/org/bluez' }, defineDevice()).subscribe(({ type, properties }) => {
           if (type === 'snapshot') onReady();
-          else seen(properties.RSSI, properties.ManufacturerData.get(76).value);
+          else onChange(properties.RSSI, properties.ManufacturerData.get(76).value);
         });
       }),
     rssisOf: (objects) => Object.values(objects).map((object) => object[DEVICE].RSSI.value),

@@ -1,4 +1,4 @@
-// A stand-in for a bus, which writes ready-made signals as fast as the socket takes them. Usage: firehose.js SOCKET
+// A stand-in for a bus, which writes ready-made signals as fast as the socket takes them. Usage: flooding-bus.js SOCKET
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { decodeMessage, encodeMessage, Variant } from 'dbus-rx/wire';

@@ -1,4 +1,5 @@
-// The least that a call can cost in Node: it patches three numbers into fixed bytes, and reads only a reply's last four.
+// The least that a call can cost in Node. This client checks and decodes nothing: it patches three numbers into a
+// ready-made message, and reads only the last four bytes of each reply.
 import { connect } from 'node:net';
 import { encodeMessage } from 'dbus-rx/wire';
 import { BENCH, destination, path } from '../names.js';
