@@ -97,16 +97,14 @@ describe('the installed package, in other tools,', function () {
   });
 
   describe('in a bundle', () => {
+    const esbuild =
+      (...flags) =>
+      (entry, out) => ['esbuild', entry, '--bundle', '--platform=node', `--outfile=${out}`, ...flags];
     const bundlers = {
-      'esbuild as an ES module': (entry, out) => [
-        'esbuild',
-        entry,
-        '--bundle',
-        '--platform=node',
-        '--format=esm',
-        `--outfile=${out}`,
-      ],
-      'esbuild as CommonJS': (entry, out) => ['esbuild', entry, '--bundle', '--platform=node', `--outfile=${out}`],
+      'esbuild as an ES module': esbuild('--format=esm'),
+      'esbuild as an ES module with conditions of its own': esbuild('--format=esm', '--conditions=production'),
+      'esbuild as CommonJS': esbuild(),
+      'esbuild as CommonJS with conditions of its own': esbuild('--conditions=production'),
       webpack: (entry, out) => [
         'webpack',
         `./${entry}`,
