@@ -85,7 +85,7 @@ const METHODS: Readonly<Record<string, (call: Call, ...args: never[]) => unknown
   GetId: ({ router }) => router.id,
   BecomeMonitor({ router, client, afterReply }, texts: string[]) {
     const rules = new ClientRules();
-    // dbus-monitor starts each rule with eavesdrop=true, which for a monitor goes without saying.
+    // dbus-monitor starts each rule with eavesdrop=true, which MatchRule refuses and a monitor does not need.
     for (const text of texts.length === 0 ? [''] : texts) rules.add(text.replace(/^eavesdrop='?true'?,?/, ''));
     afterReply.push(() => router.makeMonitor(client, rules));
   },

@@ -12,7 +12,7 @@ const MAX_RULE_LENGTH = 1024;
 
 const NAME_KEYS = ['sender', 'destination', 'arg0Namespace'] as const;
 
-/** The conditions of a rule that have a lax name, which `MatchRule` cannot represent. */
+/** The conditions of a rule that have a name such as `:1`, which `MatchRule` refuses. See `isLaxName`. */
 type LaxConditions = Partial<Record<(typeof NAME_KEYS)[number], string>>;
 
 /** Whether `name` is a unique name that the specification forbids but dbus-daemon accepts, such as `:1` or `:.1`. */

@@ -98,7 +98,9 @@ export class Router {
   /** Throwing disconnects the client, as a real bus does for a malformed message. */
   #receive(client: Client, frame: Frame): void {
     const message = Object.assign(frame.readLeniently().message, { sender: client.name });
-    const { type, destination = type === 'method_call' ? BUS_NAME : undefined } = message;
+    const { type } = message;
+    // A call without a destination is for the bus itself.
+    const destination = message.destination ?? (type === 'method_call' ? BUS_NAME : undefined);
     if (this.#monitors.has(client) || (client.name === undefined && destination !== BUS_NAME)) {
       throw new ProtocolError('only a client that has said Hello may send');
     }

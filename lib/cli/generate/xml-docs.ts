@@ -54,6 +54,7 @@ function parseComment(comment: string, name: string): { text: string; args: Map<
     .split('\n')
     .map((line) => line.trim());
   if (title !== `${name}:`) return { text: fromDocBook(comment), args };
+  // The arguments, if there are any, end at the first blank line.
   const end = lines.findIndex((line, index) => line === '' || (index === 0 && !line.startsWith('@')));
   const head = lines.splice(0, end === -1 ? lines.length : end);
   for (const entry of head.join('\n').split(/^@/m).slice(1)) {

@@ -14,7 +14,7 @@ export function errorLine(text: string): string {
   return `dbus-rx: ${escapeControls(text.replace(/\s*\n\s*/g, ' '))}\n`;
 }
 
-/** Where a subcommand prints: its results to standard output, as text or as JSON, and its problems to standard error. */
+/** Prints a subcommand's results to standard output, as text or as JSON, and its problems to standard error. */
 export class Output {
   readonly isJson: boolean;
   readonly style: Style;
