@@ -4,7 +4,7 @@ import { expect } from 'chai';
 import { ENTRIES } from '../.ci/entries.js';
 import { tempFolder } from './rigs/cleanup.js';
 import { startDaemon } from './rigs/daemon.js';
-import { QUICK_START, ROOT, run, runScript } from './rigs/programs.js';
+import { need, QUICK_START, ROOT, run, runScript } from './rigs/programs.js';
 
 const CLIENTS = Object.entries(ENTRIES).filter(([, entry]) => entry.startsWith('clients/'));
 
@@ -125,10 +125,12 @@ describe('a program', () => {
   for (const [action, code] of Object.entries({
     'has started a test bus': 'const server = await startBus();',
     'has closed a test bus': 'await (await startBus()).close(); const server = { close() {} };',
+    'has closed a real test bus': `await (await startBus({ engine: 'dbus-daemon' })).close(); const server = { close() {} };`,
     'listens on a socket': "const server = await listen('unix:path=' + process.cwd() + '/socket');",
     'has stopped listening': "const server = await listen('unix:dir=' + process.cwd()); await server.close();",
   })) {
     it(`that pnpm installed gets no second copy of the library once it ${action}`, async () => {
+      if (code.includes('dbus-daemon')) need('dbus-daemon');
       const folder = tempFolder();
       const store = (name) => join(folder, 'store/node_modules', name);
       for (const name of install(store)) {

@@ -1,6 +1,16 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { chmodSync, closeSync, linkSync, mkdtempSync, openSync, rmSync, statSync } from 'node:fs';
+import {
+  chmodSync,
+  closeSync,
+  linkSync,
+  mkdtempSync,
+  openSync,
+  readdirSync,
+  rmdirSync,
+  statSync,
+  unlinkSync,
+} from 'node:fs';
 import { type AddressInfo, createServer, type ListenOptions, type Server } from 'node:net';
 import { basename, dirname, join, resolve } from 'node:path';
 import { show } from '../base/show.js';
@@ -37,6 +47,12 @@ async function serveUnix(name: string, unixFds: boolean, onClient: OnClient): Pr
   return (await import('./native/native-unix.js')).listenNatively(name, feature, onClient);
 }
 
+/**
+ * Returns the inode of a file. It asks for bigints to avoid a bug in Node: after a plain `stat` of a socket, which
+ * `rmSync` makes too, `realpath` stops following links. Under pnpm the next `import` then loads a second copy of us.
+ */
+const inodeOf = (path: string): bigint | undefined => statSync(path, { bigint: true, throwIfNoEntry: false })?.ino;
+
 /** Creates the socket in a private folder and links it into place, so that other users can never connect to it. */
 async function bindPath(given: string, unixFds: boolean, onClient: OnClient): Promise<ListeningSocket> {
   const path = checkSocketPath(resolve(given));
@@ -60,12 +76,13 @@ async function bindPath(given: string, unixFds: boolean, onClient: OnClient): Pr
     throw new ConnectError(`${path} exists; if no server is using it, remove it`, { cause: error });
   } finally {
     closeSync(fd);
-    rmSync(folder, { recursive: true });
+    for (const name of readdirSync(folder)) unlinkSync(join(folder, name));
+    rmdirSync(folder);
   }
-  const { ino } = statSync(path);
+  const inode = inodeOf(path);
   const close = (): void => {
     // Another server may have replaced the file since.
-    if (statSync(path, { throwIfNoEntry: false })?.ino === ino) rmSync(path, { force: true });
+    if (inodeOf(path) === inode) unlinkSync(path);
     server.close();
   };
   return { address: `unix:path=${escapeValue(path)}`, identifiesClients: true, close };
