@@ -20,7 +20,7 @@ export interface OwnerWatcher {
 
 interface WatchedName {
   readonly name: string;
-  /** Each watcher, and whether it has been notified yet. */
+  /** Each watcher, and whether it has been notified of the current owner. */
   readonly watchers: Map<OwnerWatcher, boolean>;
   /** Who answered a call to this name just before the watch started. */
   readonly lastCallee: string | undefined;
@@ -59,9 +59,7 @@ export class NameOwners {
   readonly #namesByOwner = new Map<string, Set<string>>();
   readonly #unknown = new Set<string>();
   readonly #lookups = new Map<number, WatchedName>();
-  /**
-   * For each reply of this tick, its sender by the name that was called. The caller may be about to watch that name.
-   */
+  /** The sender of each reply of this tick, by the name that was called. The caller may be about to watch it. */
   readonly #callees = new Map<string, string>();
   readonly #forgetCallees = (): void => this.#callees.clear();
   readonly #bus: BusCaller;
@@ -94,7 +92,7 @@ export class NameOwners {
   watch(name: string, watcher: OwnerWatcher): () => void {
     const watched = this.#watched.get(name) ?? this.#start(name);
     watched.watchers.set(watcher, false);
-    if (watched.isAnswered && watcher.changed) inMicrotask(() => this.#notify(watched, watcher, false));
+    if (watched.isAnswered && watcher.changed) inMicrotask(() => this.#notify(watched, watcher));
     return () => {
       if (watched.watchers.delete(watcher) && watched.watchers.size === 0) this.#stop(watched);
     };
@@ -174,14 +172,14 @@ export class NameOwners {
   #update(watched: WatchedName, owner: string | undefined): void {
     if (this.#watched.get(watched.name) !== watched) return;
     if (isTracing) trace(this.#bus.uniqueName, `owner of ${watched.name}: ${owner ?? 'none'}`);
-    const hasChanged = owner !== watched.owner;
+    const watchers = [...watched.watchers.keys()];
+    if (owner !== watched.owner) for (const watcher of watchers) watched.watchers.set(watcher, false);
     this.#setOwner(watched, owner);
-    if (watched.isAnswered)
-      for (const watcher of [...watched.watchers.keys()]) this.#notify(watched, watcher, hasChanged);
+    if (watched.isAnswered) for (const watcher of watchers) this.#notify(watched, watcher);
   }
 
-  #notify({ owner, watchers }: WatchedName, watcher: OwnerWatcher, hasChanged: boolean): void {
-    if (this.#bus.lifetime.hasEnded || !watchers.has(watcher) || (watchers.get(watcher) && !hasChanged)) return;
+  #notify({ owner, watchers }: WatchedName, watcher: OwnerWatcher): void {
+    if (this.#bus.lifetime.hasEnded || !watchers.has(watcher) || watchers.get(watcher)) return;
     watchers.set(watcher, true);
     watcher.changed?.(owner);
   }

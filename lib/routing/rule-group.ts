@@ -99,11 +99,13 @@ export class RuleGroup implements RuleRequester, OwnerWatcher {
     if (this.members.isEmpty) this.#close();
   }
 
+  /** The bus has confirmed the rule. */
   confirmed(): void {
     this.#awaitsRule = false;
     for (const member of this.members.toArray()) member.notifyIfReady();
   }
 
+  /** The owner of the sender is known. */
   changed(): void {
     if (!this.#awaitsOwner) return;
     this.#awaitsOwner = false;

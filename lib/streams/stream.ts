@@ -76,12 +76,12 @@ export interface StreamOptions {
 }
 
 class SourceStream<T> extends Observable<T> implements Stream<T> {
-  readonly #source: Source<T>;
+  readonly #start: Source<T>;
   readonly #options: StreamOptions;
 
-  constructor(source: Source<T>, options: StreamOptions = {}) {
-    super((subscriber) => source(new Sink(subscriber)));
-    this.#source = source;
+  constructor(start: Source<T>, options: StreamOptions = {}) {
+    super((subscriber) => start(new Sink(subscriber)));
+    this.#start = start;
     this.#options = options;
   }
 
@@ -97,7 +97,7 @@ class SourceStream<T> extends Observable<T> implements Stream<T> {
   after<R>(action: () => R, options: AfterOptions<T, Awaited<R>> = {}): Promise<T> {
     const stream = new SourceStream<T>((sink) => {
       this.#options.serviceLoss?.(sink);
-      this.#source(sink);
+      this.#start(sink);
     });
     return firstAfter((signal) => stream.open({ signal }), action, options);
   }
@@ -112,7 +112,7 @@ class SourceStream<T> extends Observable<T> implements Stream<T> {
         else if (outcome.error instanceof OverflowError) ready();
         else reject(outcome.error);
       };
-      const values = new Observable<T>((subscriber) => this.#source(new Sink(subscriber, ready)));
+      const values = new Observable<T>((subscriber) => this.#start(new Sink(subscriber, ready)));
       queue = new BoundedQueue(values, options, onEnd);
     });
     return queue;
