@@ -1,5 +1,5 @@
 import { BadValue } from '../wire/bad-value.js';
-import { type ArgumentDefinition, signatureOfArguments, namedArgumentStructs } from './definition.js';
+import { type ArgumentDefinition, namedArgumentStructs, signatureOfArguments } from './definition.js';
 import { decodeAs, encodeAs, type SingleType } from './mapping.js';
 
 /** Converts the arguments of one method or signal between a user's values and a message's body. */

@@ -4,7 +4,7 @@ import { Variant } from '../wire/values.js';
 import { convertValue } from './convert-value.js';
 import { decodeAs, encodeAs, signatureOf, type SingleType } from './mapping.js';
 
-/** Some services send an empty `ai` to mean "no value". It is a real value only if `type` could be that array. */
+/** Whether a variant is the empty `ai` that services send for "no value", and `type` could not be that `ai`. */
 export function isNoValue(type: SingleType, { signature, value }: Variant): boolean {
   return signature === 'ai' && (value as unknown[]).length === 0 && !/^(?:v|a[^{y])/.test(signatureOf(type));
 }

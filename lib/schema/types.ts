@@ -1,3 +1,7 @@
+/**
+ * Mappings between D-Bus types and your own. A definition accepts one wherever it accepts a single type.
+ * @module
+ */
 import { isUtf8 } from 'node:buffer';
 import { isMap } from 'node:util/types';
 import { isPlainObject, setOwn } from '../base/plain-object.js';
@@ -261,8 +265,9 @@ export function lazy(signature: string, get: () => SingleType): TypeMapping {
     signature,
     (wire, strict) => decodeAs(resolve(), wire, strict),
     (value) => {
+      if (depth === MAX_DEPTH) throw new BadValue(`the value nests more than ${MAX_DEPTH} deep`);
+      depth++;
       try {
-        if (++depth > MAX_DEPTH) throw new BadValue(`the value nests more than ${MAX_DEPTH} deep`);
         return encodeAs(resolve(), value);
       } finally {
         depth--;

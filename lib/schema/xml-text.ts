@@ -45,7 +45,7 @@ function skipInternalSubset(text: string, from: number): number {
 /** The index of the root element, after any comments, XML declaration and DOCTYPE. */
 function findRoot(text: string): number {
   let hasDoctype = false;
-  let position = 0;
+  let position: number;
   for (let start = text.indexOf('<'); start !== -1; start = text.indexOf('<', position)) {
     if (text[start + 1] !== '!' && text[start + 1] !== '?') return start;
     position = start + 2;

@@ -3,7 +3,7 @@ import type { UnixFd, UnixFdInput } from './descriptors.js';
 // `Variant` and the types derived from signatures refer to each other, so they share a file.
 
 /**
- * A value with its D-Bus type. Both are checked when the variant is written.
+ * A value together with its D-Bus type.
  *
  * @example
  * new Variant('u', 3);
@@ -15,6 +15,7 @@ export class Variant<S extends string = string, V = Value<S>> {
   /** The value itself. */
   declare readonly value: V;
 
+  /** Pairs a value with its type. Neither is checked until the variant is sent. */
   constructor(signature: S, value: V & Input<S>) {
     this.signature = signature;
     this.value = value;
