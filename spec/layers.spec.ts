@@ -66,7 +66,7 @@ describe('circles of imports', () => {
   });
 
   it('do not occur in lib/', () => {
-    const files = readdirSync(join(ROOT, 'lib'), { recursive: true }).filter((file) => file.endsWith('.ts'));
+    const files = readdirSync(join(ROOT, 'lib'), { recursive: true }).filter((file) => /\.c?ts$/.test(file));
     const sources = Object.fromEntries(files.map((file) => [file, readFileSync(join(ROOT, 'lib', file), 'utf8')]));
     expect([files.length > 100, findCircles(sources)]).to.eql([true, []]);
   });
