@@ -1,4 +1,5 @@
 import { debuglog, inspect } from 'node:util';
+import { messageOf } from '../errors.js';
 import type { Frame } from '../wire/frame.js';
 import type { Header, MessageInit } from '../wire/message.js';
 
@@ -36,7 +37,16 @@ export function traceSent(connection: string, message: MessageInit, serial: numb
   trace(connection, `sent ${describe(message, serial, () => message.body ?? [])}`);
 }
 
+/** Tracing must not change what happens, so a malformed body is only shown here, and does not end the connection. */
+function bodyOrReason(frame: Frame): unknown {
+  try {
+    return frame.message.body;
+  } catch (error) {
+    return `unreadable: ${messageOf(error)}`;
+  }
+}
+
 export function traceReceived(connection: string, frame: Frame): void {
   const { header } = frame;
-  trace(connection, `received ${describe(header, header.serial, () => frame.readLeniently().message.body)}`);
+  trace(connection, `received ${describe(header, header.serial, () => bodyOrReason(frame))}`);
 }
