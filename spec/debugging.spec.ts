@@ -25,6 +25,12 @@ describe('console.log', () => {
     expect(oneLine({ in: { an: bus } })).to.equal(`{ in: { an: ${start}, names: [], state: 'reconnecting' } } }`);
   });
 
+  it('shows what a monitor or a stream of raw calls is for', async () => {
+    const bus = await (await startDaemon()).connect();
+    expect(inspect(bus.monitor(["member='A'"]))).to.equal(`Stream { monitor: [ "member='A'" ] }`);
+    expect(inspect(bus.calls('/a/*'))).to.equal("Stream { calls: '/a/*' }");
+  });
+
   it('shows the interface and path of an export, and whether it is closed', async () => {
     const bus = await (await startDaemon()).connect();
     const exported = bus.export('/items/:id', defineInterface('org.example.Item', {}), {});

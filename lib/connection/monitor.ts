@@ -5,7 +5,7 @@ import { MarshalError } from '../errors.js';
 import type { MatchRule } from '../match/match-rule.js';
 import { type NameOwners, ownerChangeRule } from '../routing/name-owners.js';
 import { withoutBrokerBugs } from '../routing/rule-terms.js';
-import type { Sink, Stream } from '../streams/stream.js';
+import type { Sink, Source, Stream } from '../streams/stream.js';
 import { copyBytes } from '../wire/copy-bytes.js';
 import type { Frame } from '../wire/frame.js';
 import { isReply, type Message } from '../wire/message.js';
@@ -145,12 +145,13 @@ export function monitorStream(handle: Handle, rules: readonly MatchRule[]): Stre
   handle.checkBus('monitor');
   const { dialer } = handle.connection;
   if (dialer === undefined) throw new MarshalError('monitor needs a second connection, and so an address');
-  return handle.stream((sink) => {
+  const source: Source<MonitorEvent> = (sink) => {
     const controller = new AbortController();
     sink.add(() => controller.abort());
     dialer
       .openSameAddress('monitor', controller.signal)
       .then((connection) => becomeMonitor(connection, rules, sink))
       .catch(sink.error);
-  });
+  };
+  return handle.stream(source, { describe: () => ({ monitor: rules.map(String) }) });
 }

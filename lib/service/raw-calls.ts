@@ -5,7 +5,7 @@ import { errorMessage, expectsReply, returnMessage } from '../calls/replies.js';
 import { standardError } from '../calls/standard-errors.js';
 import type { Handle } from '../connection/handle.js';
 import { DBusError, MarshalError } from '../errors.js';
-import type { Stream } from '../streams/stream.js';
+import type { Source, Stream } from '../streams/stream.js';
 import type { MessageInit } from '../wire/message.js';
 import type { Answer } from './answer.js';
 import { Context } from './context.js';
@@ -28,7 +28,7 @@ export interface RawCall extends CallContext {
 /** The calls to a path or pattern. It has one subscriber at a time, and what that leaves unanswered gets an error. */
 export function rawCalls(handle: Handle, path: string): Stream<RawCall> {
   const pattern = new PathPattern(path);
-  return handle.stream((sink) => {
+  const source: Source<RawCall> = (sink) => {
     const { tree } = dispatcherOf(handle.connection);
     const unanswered = new Set<Answer>();
     const take = (answer: Answer): void => {
@@ -76,5 +76,6 @@ export function rawCalls(handle: Handle, path: string): Stream<RawCall> {
       });
     });
     sink.ready();
-  });
+  };
+  return handle.stream(source, { describe: () => ({ calls: path }) });
 }
