@@ -12,7 +12,7 @@ import {
 import { promiseCall } from './calls/promise-call.js';
 import type { ConnectionState } from './connection/connection.js';
 import type { Handle } from './connection/handle.js';
-import { type Listener, type ListenOptions, startListener } from './connection/listener.js';
+import type { Listener, ListenOptions } from './connection/listener.js';
 import { type MonitorEvent, monitorStream } from './connection/monitor.js';
 import type { RequestNameOptions } from './connection/own-names.js';
 import { messageStream, ownerStream, ruleStream, type SignalOptions, stateStream } from './connection/bus-streams.js';
@@ -372,6 +372,8 @@ export async function systemBus(options: ConnectOptions = {}): Promise<Bus> {
  * await using server = await listen('unix:path=/run/app/control');
  * for await (const peer of server) peer.export('/app', App, implementation);
  */
-export function listen(address: string, options: ListenOptions = {}): Promise<Listener<Bus>> {
+export async function listen(address: string, options: ListenOptions = {}): Promise<Listener<Bus>> {
+  // Few programs listen, so the server's side of the transports is loaded only here.
+  const { startListener } = await import('./connection/listener.js');
   return startListener(address, options, (handle) => new Bus(handle));
 }

@@ -34,7 +34,6 @@ export { take } from 'rxjs/internal/operators/take';
 export { takeUntil } from 'rxjs/internal/operators/takeUntil';
 export { takeWhile } from 'rxjs/internal/operators/takeWhile';
 export { tap } from 'rxjs/internal/operators/tap';
-export { timeout } from 'rxjs/internal/operators/timeout';
 export { ReplaySubject } from 'rxjs/internal/ReplaySubject';
 export { Subject } from 'rxjs/internal/Subject';
 export { Subscription } from 'rxjs/internal/Subscription';

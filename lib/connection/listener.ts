@@ -3,7 +3,7 @@ import { checkKeys } from '../base/options.js';
 import { firstValueFrom, Observable, Subject } from '../base/rx.js';
 import { reportIfThrows } from '../base/unhandled.js';
 import { checkTimeout } from '../base/timeout.js';
-import type { AcceptedSocket } from '../transport/acceptor.js';
+import { type AcceptedSocket, Acceptor } from '../transport/acceptor.js';
 import type { AuthMechanism } from '../transport/mechanisms.js';
 import { Connection } from './connection.js';
 import { Handle } from './handle.js';
@@ -52,7 +52,6 @@ export async function startListener<T>(
       connections.next(wrap(Handle.of(connection)));
     }
   };
-  const { Acceptor } = await import('../transport/acceptor.js');
   const acceptor = await Acceptor.start(addresses, { auth, timeout, unixFds: settings.unixFds }, (accepted) => {
     if (waiting.size < MAX_WAITING) waiting.push(accepted);
     else accepted.socket.destroy();
