@@ -73,16 +73,12 @@ export class Handle implements Caller {
     this.connection.sendQueue.withdraw(sent);
   }
 
-  /**
-   * Makes a stream that ends with the handle. Once the handle has ended, `source` is not run at all.
-   * Pass `{ describe, serviceLoss }`: the bare function stands for `serviceLoss`, until its last caller has moved.
-   */
-  stream<T>(source: Source<T>, options: StreamOptions | Source<never> = {}): Stream<T> {
-    const untilEnd: Source<T> = (sink) => {
+  /** Makes a stream that ends with the handle. Once the handle has ended, `source` is not run at all. */
+  stream<T>(source: Source<T>, options?: StreamOptions): Stream<T> {
+    return streamOf((sink) => {
       sink.add(this.lifetime.bind(sink));
       if (!this.lifetime.hasEnded) source(sink);
-    };
-    return streamOf(untilEnd, typeof options === 'function' ? { serviceLoss: options } : options);
+    }, options);
   }
 
   checkOpen(): void {
