@@ -1,6 +1,8 @@
 import { standardError } from '../../calls/standard-errors.js';
 import type { SocketState } from '../../connection/socket-state.js';
 import type { MatchRuleFields } from '../../match/rule-fields.js';
+import type { OwnerWatcher } from '../../routing/name-owners.js';
+import type { RuleListener } from '../../routing/rule-group.js';
 import type { Sink } from '../../streams/stream.js';
 import type { Message } from '../../wire/message.js';
 import { canChangeOwner, isUniqueName } from '../../wire/names.js';
@@ -16,9 +18,9 @@ export interface Mirror {
 
 /**
  * Keeps a mirror of a service for one subscriber, and replaces the mirror whenever the name's owner changes. The
- * follower is its own `OwnerWatcher`, which saves closures in a program with thousands of watches.
+ * follower is its own listener and watcher, which saves closures in a program with thousands of watches.
  */
-export class OwnerFollower<M extends Mirror = Mirror> {
+export class OwnerFollower<M extends Mirror = Mirror> implements RuleListener, OwnerWatcher {
   readonly remote: Remote;
   /** The mirror of the current owner, if there is an owner. */
   mirror: M | undefined;
@@ -28,6 +30,7 @@ export class OwnerFollower<M extends Mirror = Mirror> {
   readonly #createMirror: (follower: OwnerFollower) => M;
   /** How many times the owner, or the lack of one, has been reported. */
   #reports = 0;
+  #unconfirmedRules = 0;
   #mayStartService = false;
 
   constructor(remote: Remote, sink: Sink<never>, createMirror: (follower: OwnerFollower) => M) {
@@ -44,17 +47,27 @@ export class OwnerFollower<M extends Mirror = Mirror> {
   /** Follows until the sink ends. The rules are sent ahead of the first read, so no change can fall between the two. */
   follow(rules: readonly MatchRuleFields[]): this {
     const { subscriptions, sockets } = this.remote.handle.connection;
-    const sink = this.#sink;
-    let unconfirmed = rules.length;
-    const ready = (): void => {
-      unconfirmed--;
-      if (unconfirmed === 0) sink.ready();
-    };
-    const listener = { next: (signal: Message) => this.mirror?.handleSignal(signal), error: sink.error, ready };
-    for (const rule of rules) sink.add(subscriptions.add(ruleFrom(this.remote, rule), listener));
-    sink.add(sockets.follow((socketState) => this.#watchOwner(socketState)));
-    sink.add(() => this.#closeMirror());
+    this.#unconfirmedRules = rules.length;
+    for (const rule of rules) this.#sink.add(subscriptions.add(ruleFrom(this.remote, rule), this));
+    this.#sink.add(sockets.follow((socketState) => this.#watchOwner(socketState)));
+    this.#sink.add(() => this.#closeMirror());
     return this;
+  }
+
+  /** Called by `Subscriptions` when the bus has confirmed one of the rules. */
+  ready(): void {
+    this.#unconfirmedRules--;
+    if (this.#unconfirmedRules === 0) this.#sink.ready();
+  }
+
+  /** Called by `Subscriptions` with each signal that matches one of the rules. */
+  next(signal: Message): void {
+    this.mirror?.handleSignal(signal);
+  }
+
+  /** Errors the subscriber, which ends the following. */
+  error(error: unknown): void {
+    this.#sink.error(error);
   }
 
   /** Called by `NameOwners` with the name's owner, and again at each change. */
@@ -65,12 +78,12 @@ export class OwnerFollower<M extends Mirror = Mirror> {
     this.#replaceMirror(owner !== undefined);
     if (startsService) handle.connection.sockets.value?.callWithoutReply(startServiceCall(destination));
     if (owner === undefined && isUniqueName(destination))
-      this.failed(standardError('ServiceUnknown', `${destination} has left the bus`));
+      this.error(standardError('ServiceUnknown', `${destination} has left the bus`));
   }
 
-  /** Errors the subscriber, which ends the following. */
+  /** Called by `NameOwners` if the owner cannot be followed. */
   failed(error: unknown): void {
-    this.#sink.error(error);
+    this.error(error);
   }
 
   /** Runs for each new socket, and with `undefined` between two sockets. Returns the function that stops watching. */

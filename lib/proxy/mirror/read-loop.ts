@@ -111,7 +111,7 @@ export class ReadLoop {
     const failure = { member: call.member, kind: classifyReadError(error), count: count + 1, since };
     this.#failure = failure;
     const persists = isPersistent(failure);
-    if (!hasHadState && (persists || (isInitialOwner && suggestsMistake(error)))) return this.#follower.failed(error);
+    if (!hasHadState && (persists || (isInitialOwner && suggestsMistake(error)))) return this.#follower.error(error);
 
     this.#retryLater(failure);
     const [name, property] = call.body as (string | undefined)[];
