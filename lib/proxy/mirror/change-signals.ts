@@ -22,7 +22,7 @@ function skip(remote: Remote, signal: Message, expected: string): void {
 export function applyPropertiesChanged(remote: Remote, signal: Message, mirrors: readonly InterfaceMirror[]): void {
   const [name, values, names = []] = signal.body;
   const hasValues = signal.signature.startsWith('a{sv}', 1);
-  const hasNames = Array.isArray(names) && typeof names[0] === 'string';
+  const hasNames = Array.isArray(names) && (names.length === 0 || typeof names[0] === 'string');
   if (typeof name === 'string' && (hasValues || isEmpty(values)) && (hasNames || isEmpty(names))) {
     for (const mirror of mirrors)
       mirror.applyChanges(hasValues ? (values as Variants) : {}, hasNames ? (names as string[]) : []);
