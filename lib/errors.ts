@@ -17,6 +17,10 @@ export interface FailedCall {
 
 /** The base of every error class of this library. */
 export abstract class LibraryError extends Error {
+  /** The name of the error's class, such as `'CallTimeoutError'`. */
+  abstract override readonly name: string;
+  /** A constant for each class, in the style of Node's own errors, such as `'ERR_DBUS_CALL_TIMEOUT'`. */
+  abstract readonly code: string;
   /** The call that failed, if this is the error of a call. */
   declare readonly call?: FailedCall;
 }
@@ -25,7 +29,7 @@ export abstract class LibraryError extends Error {
 // eslint-disable-next-line @typescript-eslint/no-unsafe-declaration-merging
 export class DBusError extends LibraryError {
   override readonly name: string = 'DBusError';
-  readonly code = 'ERR_DBUS_ERROR_REPLY';
+  override readonly code = 'ERR_DBUS_ERROR_REPLY';
   /** The D-Bus name of the error, such as `org.freedesktop.DBus.Error.ServiceUnknown`. */
   readonly errorName: string;
   /** The signature of `body`. */
@@ -61,43 +65,43 @@ export interface DBusError {
 /** No reply arrived before the call's timeout. The callee may still have done the work. */
 export class CallTimeoutError extends LibraryError {
   override readonly name = 'CallTimeoutError';
-  readonly code = 'ERR_DBUS_CALL_TIMEOUT';
+  override readonly code = 'ERR_DBUS_CALL_TIMEOUT';
 }
 
 /** No connection could be made. The message gives the reason for each address that was tried. */
 export class ConnectError extends LibraryError {
   override readonly name = 'ConnectError';
-  readonly code = 'ERR_DBUS_CONNECT';
+  override readonly code = 'ERR_DBUS_CONNECT';
 }
 
 /** The connection was closed or lost. If an error ended the connection, that error is the `cause`. */
 export class ConnectionClosedError extends LibraryError {
   override readonly name = 'ConnectionClosedError';
-  readonly code = 'ERR_DBUS_CONNECTION_CLOSED';
+  override readonly code = 'ERR_DBUS_CONNECTION_CLOSED';
 }
 
 /** The program passed an invalid value, name, rule or option. The message says which, and nothing was sent. */
 export class MarshalError extends LibraryError {
   override readonly name = 'MarshalError';
-  readonly code = 'ERR_DBUS_MARSHAL';
+  override readonly code = 'ERR_DBUS_MARSHAL';
 }
 
 /** The other side sent bytes that break the specification, or a message with an unexpected signature. */
 export class ProtocolError extends LibraryError {
   override readonly name = 'ProtocolError';
-  readonly code = 'ERR_DBUS_PROTOCOL';
+  override readonly code = 'ERR_DBUS_PROTOCOL';
 }
 
 /** A queue has reached its limit: too many messages are waiting to be read, or to be sent. */
 export class OverflowError extends LibraryError {
   override readonly name = 'OverflowError';
-  readonly code = 'ERR_DBUS_OVERFLOW';
+  override readonly code = 'ERR_DBUS_OVERFLOW';
 }
 
 /** Another connection owns the name that was requested, and the request did not ask to queue for it. */
 export class NameTakenError extends LibraryError {
   override readonly name = 'NameTakenError';
-  readonly code = 'ERR_DBUS_NAME_TAKEN';
+  override readonly code = 'ERR_DBUS_NAME_TAKEN';
 }
 
 /** Like `instanceof Error`, but also true for an error from another realm, as Node's own errors are under Jest. */
