@@ -43,13 +43,6 @@ import type { Message, MessageInit } from './wire/message.js';
 import { BUS_NAME, BUS_PATH } from './wire/names.js';
 import type { Values } from './wire/values.js';
 
-/**
- * Lets a test replace `proxy` with an unannotated `(definition, target) => …` that reads `target.path`, as 0.1.0 did.
- * A call of `proxy` uses the default of `Rest`, where the target is optional. A replacement gets its parameter types
- * from this constraint, provided that both overloads declare `Rest`.
- */
-type TakesTarget = (target: ObjectTarget) => void;
-
 type NotADefinition<C> = C extends InterfaceDefinition<unknown> ? never : unknown;
 
 const wholeReply = (reply: Message): Message => reply;
@@ -169,13 +162,12 @@ export class Bus implements AsyncDisposable {
    * @example
    * await bus.proxy(Counter, { destination: 'org.example.Counter', path: '/org/example/Counter' }).Add(2);
    */
-  proxy<T, Rest extends TakesTarget = (target?: Partial<ObjectTarget>) => void>(
+  proxy<T>(
     definition: InterfaceDefinition<T> & { readonly at: { readonly path: string } },
-    ...target: Parameters<Rest>
+    target?: Partial<ObjectTarget>,
   ): RemoteProxy<T>;
-  /** A definition without a path in its `at` needs a whole target. */
-  // eslint-disable-next-line @typescript-eslint/no-unused-vars, @typescript-eslint/no-unnecessary-type-parameters
-  proxy<T, Rest extends TakesTarget = never>(definition: InterfaceDefinition<T>, target: ObjectTarget): RemoteProxy<T>;
+  /** Returns a proxy for a definition without a path in its `at`, which needs a whole target. */
+  proxy<T>(definition: InterfaceDefinition<T>, target: ObjectTarget): RemoteProxy<T>;
   proxy(definition: InterfaceDefinition<unknown>, target: Partial<ObjectTarget> = {}): unknown {
     const checked = checkDefinition(definition);
     return new InterfaceProxy(remoteAt(this.#handle, target, NO_OPTIONS, checked.at), checked);

@@ -1,6 +1,16 @@
 // A program as it could be written for 0.1.0. It compiles and runs on that release, so do not adapt it to a later one.
 // It leaves out what docs/upgrading.md lists under "Breaks".
-import { type Bus, DBusError, defineInterface, type Input, sessionBus, Variant, type VariantInput } from 'dbus-rx';
+import {
+  type Bus,
+  DBusError,
+  defineInterface,
+  type Input,
+  type InterfaceDefinition,
+  type ObjectTarget,
+  sessionBus,
+  Variant,
+  type VariantInput,
+} from 'dbus-rx';
 import { firstValueFrom } from 'rxjs';
 
 const Shop = defineInterface('org.example.Shop', {
@@ -34,7 +44,7 @@ bus.export('/shop', Shop, {
 });
 
 const spy: Pick<Bus, 'proxy'> = {
-  proxy(definition, target) {
+  proxy<T>(definition: InterfaceDefinition<T>, target: ObjectTarget) {
     console.log('proxy:', definition.name, target.path.toUpperCase());
     return bus.proxy(definition, target);
   },

@@ -41,7 +41,8 @@ const spy: Pick<Bus, 'proxy'> = {
     return bus.proxy(definition, { path: '/shop', ...target });
   },
 };
-const shop = spy.proxy(Shop);
+const atShop: Bus['proxy'] = (definition, target = {}) => spy.proxy(definition, { path: '/shop', ...target });
+const shop = atShop(Shop);
 console.log('motto:', await bus.proxy(Shop, { destination: bus.uniqueName }).$properties.Motto.get());
 
 const items: Input<'a{su}'> = { tea: 2, coffee: undefined, milk: 1 };

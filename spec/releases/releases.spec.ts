@@ -14,7 +14,7 @@ const OUTPUTS = {
     'spread: connected org.freedesktop.DBus',
   ],
   '0.2.0': [
-    'proxy: org.example.Shop undefined',
+    'proxy: org.example.Shop /shop',
     'motto: Fresh',
     'order: 2+1 wrapping',
     'literals: read true',

@@ -61,7 +61,7 @@ bus.proxy<NonNullable<(typeof More)['~types']>>(More);
 bus.proxy(Base, { destination: 'a.b' });
 export const replacements: Bus['proxy'][] = [
   (definition) => bus.proxy(definition, at),
-  (definition, { path }) => bus.proxy(definition, { ...at, path }),
+  (definition, target = {}) => bus.proxy(definition, { ...at, ...target }),
 ];
 
 const State = types.enum('u', { on: 1 });
