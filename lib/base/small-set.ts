@@ -28,6 +28,12 @@ export class SmallSet<T extends object> {
     return true;
   }
 
+  /** Calls `action` with each item, oldest first. An item that is deleted meanwhile is skipped. */
+  forEach(action: (item: T) => void): void {
+    if (this.#only !== undefined) action(this.#only);
+    else if (this.#several !== undefined) for (const item of this.#several) action(item);
+  }
+
   /** A copy of the items, oldest first. */
   toArray(): T[] {
     return this.#only === undefined ? Array.from(this.#several ?? []) : [this.#only];

@@ -67,9 +67,9 @@ export class Subscriptions {
     for (const { members } of this.#index.find(frame, owners.namesOf(frame.header.sender))) {
       // A claim does not affect the other members of the claimant's own group.
       const skippedScopes = claimedScopes;
-      for (const subscription of members.toArray()) {
+      members.forEach((subscription) => {
         const { id, listener } = subscription;
-        if (id > lastId || !members.has(subscription) || skippedScopes?.includes(listener.scope)) continue;
+        if (id > lastId || skippedScopes?.includes(listener.scope)) return;
         const message = frame.messageFor('subscriber');
         try {
           if (listener.claims?.(message) === true && !claimedScopes?.includes(listener.scope))
@@ -78,7 +78,7 @@ export class Subscriptions {
         } catch (error) {
           subscription.fail(error);
         }
-      }
+      });
     }
   }
 }

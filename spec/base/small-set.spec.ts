@@ -20,4 +20,15 @@ describe('SmallSet', () => {
       }),
     );
   });
+
+  it('skips an item that is deleted during forEach', () => {
+    const set = new SmallSet();
+    for (const item of ITEMS) set.add(item);
+    const visited = [];
+    set.forEach(({ name }) => {
+      visited.push(name);
+      set.delete(ITEMS[2]);
+    });
+    expect(visited).to.eql(['a', 'b', 'd']);
+  });
 });
