@@ -24,7 +24,7 @@ describe('Stream.after', () => {
     jobs = rig.client.proxy(Jobs, target);
   });
 
-  it("resolves each of many actions with its own value, whether that arrives before or after the action's result", async () => {
+  it("resolves each of many actions with its own value, which may arrive before the action's result", async () => {
     let last = 0;
     start = () => {
       const job = ++last;
@@ -38,7 +38,7 @@ describe('Stream.after', () => {
     expect(await rulesOnBus(rig.client)).to.eql([]);
   });
 
-  it('runs the action only once the bus has the rule, so that the signal of another program is not missed', async () => {
+  it("runs the action only once the bus has the rule, so another program's signal is not missed", async () => {
     const emit = () => rig.daemon.busctl('emit', '/a', 'a.b', 'C', 's', 'hello');
     expect((await rig.client.signals({ member: 'C' }).after(emit)).body).to.eql(['hello']);
   });
@@ -52,7 +52,7 @@ describe('Stream.after', () => {
     ]);
   });
 
-  it('waits for a service that the action starts, and accepts a signal that it sends just before it leaves', async () => {
+  it('waits for a service that the action starts, and accepts its last signal before it leaves', async () => {
     await rig.server.releaseName(NAME);
     const action = async () => {
       await rig.server.requestName(NAME);
