@@ -175,6 +175,21 @@ describe('properties', () => {
     expect(await log.count(4)).to.eql(['a', 'b', 'newer', 'last']);
   });
 
+  it('are not emitted beside stale ones when an overtaken reply is invalidated again', async () => {
+    const { service, log } = await watching(lamp.$watchAll(), 'a{sv}', { Label: 'a', Level: u(1) });
+    await service.changed(NAME, {}, ['Label']);
+    const first = await service.next();
+    await service.changed(NAME, {}, ['Label', 'Level']);
+    await first.reply('v', 'b');
+    const second = await service.next();
+    await service.changed(NAME, {}, ['Label']);
+    await second.reply('a{sv}', { Label: 'c', Level: u(2) });
+    expect(await log.count(2)).to.eql([
+      { Label: 'a', Level: 1 },
+      { Label: 'c', Level: 2 },
+    ]);
+  });
+
   it('become undefined when an optional one vanishes, as RSSI does', async () => {
     const { service, log } = await watching(lamp.$properties.Signal.watch(), 'v', new Variant('n', -60));
     await service.changed(NAME, {}, ['Signal']);

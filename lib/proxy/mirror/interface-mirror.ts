@@ -83,7 +83,7 @@ export class InterfaceMirror {
     const updated = Object.keys(changed).filter((name) => store.keeps(name));
     const stale = invalidated.filter((name) => store.keeps(name));
     // A held value is emitted before a later signal can replace it, although its state is not complete.
-    if (this.#holdTimer !== undefined && this.#isAnyUnemitted([...updated, ...stale])) this.#emit();
+    if (this.#holdTimer !== undefined && this.#wouldLoseValue([...updated, ...stale])) this.#emit();
     for (const name of updated) store.set(name, changed[name] as Variant);
     for (const name of stale) store.invalidate(name);
     this.#addUnemitted(updated);
@@ -227,8 +227,9 @@ export class InterfaceMirror {
     this.#unemitted = this.#unemitted.length === 0 ? names : [...new Set([...this.#unemitted, ...names])];
   }
 
-  #isAnyUnemitted(names: readonly string[]): boolean {
+  /** Whether changing these properties would drop an unemitted value. A value that is already stale is no loss. */
+  #wouldLoseValue(names: readonly string[]): boolean {
     const unemitted = new Set(this.#unemitted);
-    return names.some((name) => unemitted.has(name));
+    return names.some((name) => unemitted.has(name) && !this.#store.stale.has(name));
   }
 }
