@@ -1,6 +1,13 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 /// <reference types="node" preserve="true" />
 
+/**
+ * Connects to a bus, calls methods, receives signals and exports objects. Start with {@link sessionBus} or
+ * {@link systemBus}.
+ *
+ * @module
+ */
+
 export { type Bus, connect, listen, sessionBus, systemBus } from './bus.js';
 export type { CallOptions, MethodCall, Signal } from './calls/call.js';
 export type { ConnectionState } from './connection/connection.js';

@@ -1,6 +1,12 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 /// <reference types="node" preserve="true" />
 
+/**
+ * Encodes and decodes D-Bus messages and values, and validates names and signatures. It does no I/O.
+ *
+ * @module
+ */
+
 export { MarshalError, ProtocolError } from '../errors.js';
 export { type CodecOptions, decodeBody, decodeMessage, encodeBody, encodeMessage } from './codec.js';
 export { type Message, MessageFlags, type MessageInit, type MessageType } from './message.js';
