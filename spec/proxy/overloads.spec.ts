@@ -101,7 +101,7 @@ describe('an overloaded member', () => {
     expect(await untyped.$signals.closed.forms[1].after(() => exported.emit('closed', 'a'))).to.equal('a');
   });
 
-  it('is emitted in the overload that fits, by hand or from an Observable, to the stream of that overload', async () => {
+  it('reaches the stream of the overload that fits, when emitted by hand or from an Observable', async () => {
     const logs = [editor.$signals.closed, ...editor.$signals.closed.forms].map((stream) => record(stream));
     await roundTrip(rig.client);
     for (const args of [[1], ['a'], ['a', 'b'], []]) await exported.emit('closed', ...args);
