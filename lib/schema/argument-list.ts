@@ -1,4 +1,4 @@
-import { BadValue } from '../wire/bad-value.js';
+import { BadValue } from '../wire/invalid-value.js';
 import { type ArgumentDefinition, namedArgumentStructs, signatureOfArguments } from './definition.js';
 import { decodeAs, encodeAs, type SingleType } from './mapping.js';
 

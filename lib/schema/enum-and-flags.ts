@@ -3,8 +3,8 @@ import { checkChoice } from '../base/options.js';
 import { isPlainObject } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
-import { BadValue } from '../wire/bad-value.js';
-import { checkBody } from '../wire/dry-run.js';
+import { BadValue } from '../wire/invalid-value.js';
+import { checkBody } from '../wire/check-encoding.js';
 import type { Input, Value } from '../wire/values.js';
 import { TypeMapping } from './mapping.js';
 

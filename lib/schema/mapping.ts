@@ -1,5 +1,5 @@
 import { MarshalError, messageOf } from '../errors.js';
-import { BadValue } from '../wire/bad-value.js';
+import { BadValue } from '../wire/invalid-value.js';
 import { parseSingleType } from '../wire/signature.js';
 import type { Input, Value } from '../wire/values.js';
 

@@ -1,6 +1,6 @@
 import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
-import { checkBody } from '../wire/dry-run.js';
+import { checkBody } from '../wire/check-encoding.js';
 import type { ArgumentList } from './argument-list.js';
 
 interface Overloaded<M> {

@@ -1,5 +1,5 @@
-import { BadValue } from '../wire/bad-value.js';
-import { dryRun } from '../wire/dry-run.js';
+import { BadValue } from '../wire/invalid-value.js';
+import { dryRun } from '../wire/check-encoding.js';
 import { encodeVariant } from '../wire/encoders.js';
 import type { Variant } from '../wire/values.js';
 import type { PropertyDefinition } from './definition.js';

@@ -7,7 +7,7 @@ import { isMap } from 'node:util/types';
 import { isPlainObject, setOwn } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { MarshalError, messageOf, ProtocolError } from '../errors.js';
-import { BadValue, FIELD_NAMES } from '../wire/bad-value.js';
+import { BadValue, FIELD_NAMES } from '../wire/invalid-value.js';
 import { MAX_DEPTH } from '../wire/limits.js';
 import { type Value, Variant } from '../wire/values.js';
 import { defineArguments, namedArgumentStructs } from './definition.js';

@@ -1,7 +1,7 @@
 import { show } from '../base/show.js';
 import { standardError } from '../calls/standard-errors.js';
 import type { Connection } from '../connection/connection.js';
-import { defaultAnswer } from '../connection/default-answer.js';
+import { defaultAnswer } from '../connection/default-reply.js';
 import type { Handle } from '../connection/handle.js';
 import type { SocketState } from '../connection/socket-state.js';
 import { Introspectable, ObjectManager, Peer, Properties, STANDARD_INTERFACES } from '../schema/standard-interfaces.js';

@@ -1,7 +1,7 @@
 import { show } from '../base/show.js';
 import { expectsReply, returnMessage } from '../calls/replies.js';
 import { standardError } from '../calls/standard-errors.js';
-import { defaultAnswer } from '../connection/default-answer.js';
+import { defaultAnswer } from '../connection/default-reply.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import { defineDaemon, StartServiceReply } from '../schema/daemon-interface.js';
 import { defineInterface, type InterfaceDefinition } from '../schema/definition.js';

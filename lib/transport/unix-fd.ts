@@ -4,7 +4,7 @@ import { isPlainObject } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
 import type * as wire from '../wire/descriptors.js';
-import { descriptorsIn } from '../wire/dry-run.js';
+import { descriptorsIn } from '../wire/check-encoding.js';
 import type { MessageInit } from '../wire/message.js';
 import { UnreadableBodyError } from '../wire/reader.js';
 import { Variant } from '../wire/values.js';

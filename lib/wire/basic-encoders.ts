@@ -1,5 +1,5 @@
 import { messageOf } from '../errors.js';
-import { BadValue } from './bad-value.js';
+import { BadValue } from './invalid-value.js';
 import { NEEDS_UNIX_FDS } from './descriptors.js';
 import { OBJECT_PATH } from './names.js';
 import { type BasicCode, parseSignature } from './signature.js';

@@ -1,5 +1,5 @@
 import { ProtocolError } from '../errors.js';
-import { BadValue } from './bad-value.js';
+import { BadValue } from './invalid-value.js';
 
 /** A file descriptor that you own. Close it, dispose of it or take it. Closing it again afterwards is harmless. */
 export interface UnixFd extends Disposable {

@@ -3,7 +3,7 @@ import { BoundedCache } from '../base/bounded-cache.js';
 import { isPlainObject } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { MarshalError, messageOf } from '../errors.js';
-import { BadValue, FIELD_NAMES } from './bad-value.js';
+import { BadValue, FIELD_NAMES } from './invalid-value.js';
 import { BASIC_ENCODERS, type Encoder, keyFromName } from './basic-encoders.js';
 import { MAX_DEPTH } from './limits.js';
 import { type BasicCode, parseSignature, parseSingleType, type Type } from './signature.js';

@@ -1,5 +1,5 @@
 import { MarshalError } from '../errors.js';
-import { BadValue } from './bad-value.js';
+import { BadValue } from './invalid-value.js';
 import { bodyEncoder } from './encoders.js';
 import { type Header, LITTLE_ENDIAN_MARK, type MessageInit } from './message.js';
 import { ANY_BUS_NAME, isValidBusName, RELAYED_DESTINATION } from './names.js';

@@ -1,5 +1,5 @@
 import { checkChoice } from '../base/options.js';
-import { BadValue } from './bad-value.js';
+import { BadValue } from './invalid-value.js';
 import type { Attachments } from './descriptors.js';
 import { MAX_ARRAY_SIZE, MAX_MESSAGE_SIZE } from './limits.js';
 import { viewOf } from './reader.js';

@@ -5,7 +5,7 @@ import { Deadlines } from '../../lib/calls/deadlines.js';
 import { SerialTable } from '../../lib/calls/serial-table.js';
 import { CallTimeoutError, ConnectionClosedError, DBusError, MarshalError, ProtocolError } from '../../lib/index.js';
 import { DAEMON, roundTrip, startDaemon } from '../rigs/daemon.js';
-import { on } from '../rigs/engines.js';
+import { on } from '../rigs/buses.js';
 import { BUS, connectToFake, replyTo } from '../rigs/fake-bus.js';
 import { record, rejection } from '../rigs/outcomes.js';
 import { needs } from '../rigs/programs.js';

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { MatchRule } from '../../lib/index.js';
 import { anyRuleFields, anySignal } from '../rigs/arbitraries.js';
 import { DAEMON, roundTrip, startDaemon } from '../rigs/daemon.js';
-import { ENGINE } from '../rigs/engines.js';
+import { ENGINE } from '../rigs/buses.js';
 import { record } from '../rigs/outcomes.js';
 
 describe('MatchRule, compared with the bus', () => {

@@ -2,7 +2,7 @@ import { subscribe } from 'node:diagnostics_channel';
 import { join } from 'node:path';
 import { connect } from '../../lib/index.js';
 import { afterTest, tempFolder } from './cleanup.js';
-import { ENGINE, ENGINES } from './engines.js';
+import { ENGINE, ENGINES } from './buses.js';
 import { launch, need, PYTHON, ROOT, run } from './programs.js';
 
 /** Where the bus's own methods are. */

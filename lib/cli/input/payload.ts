@@ -1,7 +1,7 @@
 import { show } from '../../base/show.js';
 import { MarshalError } from '../../errors.js';
 import type { ArgumentList } from '../../schema/argument-list.js';
-import { checkBody } from '../../wire/dry-run.js';
+import { checkBody } from '../../wire/check-encoding.js';
 import { isValidSignature, parseSingleType } from '../../wire/signature.js';
 import { Variant } from '../../wire/values.js';
 import { type FlagValues, UsageError } from '../command.js';

@@ -1,6 +1,6 @@
 import { Duplex } from 'node:stream';
 import { OverflowError, ProtocolError } from '../../errors.js';
-import { BadValue } from '../../wire/bad-value.js';
+import { BadValue } from '../../wire/invalid-value.js';
 import type { OpenFd, ReceivedDescriptors } from '../../wire/descriptors.js';
 import { type DescriptorChannel, readBuffer, type Socket } from '../socket.js';
 import { closeEach, receivedDescriptors } from '../unix-fd.js';
