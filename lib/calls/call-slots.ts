@@ -23,7 +23,7 @@ export class CallSlots {
   }
 
   /** Whether half of the slots would still be free after one more call. */
-  get hasPlenty(): boolean {
+  get isHalfFree(): boolean {
     return 2 * (this.#taken.size + 1) <= this.#limit;
   }
 

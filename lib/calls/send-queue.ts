@@ -40,7 +40,7 @@ function isLimited({ type, destination }: QueuedMessage['message']): boolean {
 /** Calls to our own names may use only half of the slots, because their handlers may need the rest for calls. */
 function hasSlot(socket: ReadySocket, destination: string | undefined): boolean {
   const { slots } = socket;
-  return slots.hasPlenty || (slots.hasFree && !socket.isOurs(destination) && !socket.isRequested(destination));
+  return slots.isHalfFree || (slots.hasFree && !socket.isOurs(destination) && !socket.isRequested(destination));
 }
 
 /** Whether a queued message can be sent now. `isFirst` says that no other message is ahead of it. */
@@ -70,11 +70,11 @@ export class SendQueue {
     this.#encoder = encoder;
   }
 
-  get isOpen(): boolean {
+  get hasSocket(): boolean {
     return this.#socket !== undefined;
   }
 
-  isHeld(serial: number): boolean {
+  isQueued(serial: number): boolean {
     return this.#backlog.has(serial);
   }
 
@@ -123,23 +123,23 @@ export class SendQueue {
     if (queued === undefined) return;
     closeEach(queued.encoded.fds);
     // Not at once, because the same abort or timeout may be about to drop the messages behind this one too.
-    afterMicrotasks(this.advance);
+    afterMicrotasks(this.sendFromFront);
   }
 
   /** Starts to send on a socket, beginning with the queued messages. */
-  open(socket: ReadySocket, encoder: MessageEncoder): void {
+  resume(socket: ReadySocket, encoder: MessageEncoder): void {
     this.#socket = socket;
     this.#encoder = encoder;
-    this.review();
+    this.sendAllPossible();
   }
 
-  /** Queues every message from now on, until the next `open`. */
-  shut(): void {
+  /** Queues every message from now on, until the next `resume`. */
+  pause(): void {
     this.#socket = undefined;
   }
 
   /** Sends calls from the front of the queue, for as long as there are slots. */
-  readonly advance = (): void => {
+  readonly sendFromFront = (): void => {
     while (this.#socket !== undefined) {
       const first = this.#backlog.first();
       if (first === undefined || !canSend(first, this.#socket, true)) return;
@@ -148,7 +148,7 @@ export class SendQueue {
   };
 
   /** Searches the whole queue for messages that can be sent, such as the calls to a name that we have just acquired. */
-  review(): void {
+  sendAllPossible(): void {
     for (const queued of this.#backlog.all()) {
       const isFirst = queued === this.#backlog.first();
       if (this.#socket !== undefined && canSend(queued, this.#socket, isFirst)) this.#write(queued, this.#socket);
@@ -209,7 +209,7 @@ export class SendQueue {
     const { outbox, slots } = socket;
     const needsSlot = sent === undefined && isLimited(message);
     this.#take(serial);
-    if (needsSlot && !slots.hasPlenty && socket.isOurs(message.destination))
+    if (needsSlot && !slots.isHalfFree && socket.isOurs(message.destination))
       return socket.loopBack(encoded, message.destination);
     outbox.writeEncoded(encoded);
     if (needsSlot) slots.take(serial);

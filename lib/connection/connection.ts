@@ -66,7 +66,7 @@ export class Connection {
     this.dialer = dialer;
     this.sendQueue = new SendQueue(new MessageEncoder(settings, undefined));
     this.subscriptions = new Subscriptions(settings.peer === undefined ? this.sockets : undefined);
-    this.names = new OwnNames(this.sockets, () => this.sendQueue.review());
+    this.names = new OwnNames(this.sockets, () => this.sendQueue.sendAllPossible());
     this.delivery = new Delivery(this.calls, this.subscriptions, this.names);
     this.#settings = settings;
   }
@@ -111,7 +111,7 @@ export class Connection {
         if (socketState.lifetime.hasEnded) return;
         const otherSide = address ?? (isBus ? 'a bus over a stream' : 'a peer');
         if (isTracing) trace(this.#uniqueName, `${isFirst ? 'connected' : 'reconnected'} to ${otherSide}`);
-        this.sendQueue.open(socketState, socketState.encoder);
+        this.sendQueue.resume(socketState, socketState.encoder);
         this.readySockets.set(socketState);
       };
       const fail = (error: unknown): void => {
@@ -206,7 +206,7 @@ export class Connection {
       names: this.names.owned,
       isRequested: this.names.isRequested,
       recipientFor: (started) => this.delivery.recipientFor(started),
-      onFreeSlot: this.sendQueue.advance,
+      onFreeSlot: this.sendQueue.sendFromFront,
     });
     this.#lastSocket = socketState;
     this.handles.keepAliveWith(socketState.link);
@@ -215,8 +215,8 @@ export class Connection {
   }
 
   #onSocketEnd(socketState: SocketState, makeError: ErrorFactory | undefined): void {
-    const wasReady = this.sendQueue.isOpen;
-    this.sendQueue.shut();
+    const wasReady = this.sendQueue.hasSocket;
+    this.sendQueue.pause();
     if (makeError === undefined) return;
     if (isTracing && wasReady) trace(this.#uniqueName, makeError().message);
     const reconnect = this.dialer?.reconnect;
@@ -232,7 +232,7 @@ export class Connection {
     }
     // In this order, code that watches a service learns that the service is gone before its calls reject.
     this.sockets.set(undefined);
-    this.calls.rejectAll(makeError, ({ serial }) => !this.sendQueue.isHeld(serial));
+    this.calls.rejectAll(makeError, ({ serial }) => !this.sendQueue.isQueued(serial));
   }
 
   #onCallSettled(serial: number, isAnswered: boolean): void {

@@ -22,7 +22,7 @@ function readMachineId(): string | undefined {
 }
 
 /** Replies to a call that no exported object handles. `Ping` and `GetMachineId` work on every path; the rest fail. */
-export function defaultAnswer(call: Header): MessageInit {
+export function defaultReply(call: Header): MessageInit {
   const { member, signature } = call;
   const isPeerMethod = member === 'Ping' || member === 'GetMachineId';
   if (call.interface === undefined ? !isPeerMethod : call.interface !== Peer.name) {

@@ -31,7 +31,7 @@ export class Link {
     recipient: Recipient,
   ) {
     const { descriptors } = socket;
-    descriptors?.adopt();
+    descriptors?.keepReceived();
     const takeDescriptors: TakeDescriptors = (count) => {
       const taken = descriptors?.takeReceived(count);
       if (passesDescriptors) return taken;

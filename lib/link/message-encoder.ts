@@ -1,5 +1,5 @@
 import { MarshalError } from '../errors.js';
-import { Attachments, type DescriptorCopier, type OpenFd } from '../wire/descriptors.js';
+import { OutgoingFds, type DescriptorCopier, type OpenFd } from '../wire/descriptors.js';
 import type { MessageInit } from '../wire/message.js';
 import { writeMessage } from '../wire/write-message.js';
 import { Writer } from '../wire/writer.js';
@@ -23,7 +23,7 @@ export class MessageEncoder {
   #isEncoding = false;
 
   constructor({ littleEndian, maxSendSize }: EncoderSettings, copier: DescriptorCopier | undefined) {
-    this.writer = new Writer(littleEndian, BUFFER_SIZE, maxSendSize, copier && new Attachments(copier));
+    this.writer = new Writer(littleEndian, BUFFER_SIZE, maxSendSize, copier && new OutgoingFds(copier));
   }
 
   /** Whether `append` is running. Other code can see that only from a getter of a value in the message's body. */
@@ -40,8 +40,8 @@ export class MessageEncoder {
     } finally {
       this.#isEncoding = false;
     }
-    const { attachments } = this.writer;
-    return attachments !== undefined && attachments.count > 0 ? attachments.take() : undefined;
+    const { outgoingFds } = this.writer;
+    return outgoingFds !== undefined && outgoingFds.count > 0 ? outgoingFds.take() : undefined;
   }
 
   /** Encodes one message into a buffer of its own. The encoder must be empty, so do not mix this with `append`. */

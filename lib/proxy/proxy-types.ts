@@ -1,6 +1,6 @@
 import type { CallOptions } from '../calls/call.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
-import type { ArgumentTypes, Forms, InterfaceTypes, Members, Packed, PropertyTypes } from '../schema/spec.js';
+import type { ArgumentTypes, Overloads, InterfaceTypes, Members, Packed, PropertyTypes } from '../schema/spec.js';
 import type { Stream } from '../streams/stream.js';
 
 /** A property of a proxy that can be read, such as `proxy.$properties.Name`. */
@@ -48,12 +48,12 @@ type AllOf<T> = T extends readonly [infer First, ...infer Rest] ? First & AllOf<
 
 /** An overloaded method calls the first overload that its arguments fit. `forms` has a function for each overload. */
 type Method<M, NoReply> = M extends { overloads: unknown }
-  ? AllOf<OverloadCallers<Forms<M>, NoReply>> & { readonly forms: OverloadCallers<Forms<M>, NoReply> }
+  ? AllOf<OverloadCallers<Overloads<M>, NoReply>> & { readonly forms: OverloadCallers<Overloads<M>, NoReply> }
   : OverloadCaller<M, NoReply>;
 
 /** The stream of an overloaded signal emits its first overload. `forms` has a stream for each overload. */
 type Signal<S> = S extends { overloads: unknown }
-  ? OverloadStream<S> & { readonly forms: OverloadStreams<Forms<S>> }
+  ? OverloadStream<S> & { readonly forms: OverloadStreams<Overloads<S>> }
   : OverloadStream<S>;
 
 /** A member that is only known at run time may have overloads. */

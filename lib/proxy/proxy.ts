@@ -29,7 +29,7 @@ function overloadCaller(remote: Remote, interfaceName: string, member: string, m
   const returns = results.signature;
   const neverReplies = method.annotations[NO_REPLY_ANNOTATION] === 'true' && returns === '';
   const options = neverReplies ? { ...remote.options, noReply: true } : remote.options;
-  const read = (reply: Message): unknown => results.pack(reply.body);
+  const read = (reply: Message): unknown => results.decodeResult(reply.body);
   return (...values) => {
     const call = { destination, path, interface: interfaceName, member, signature, body: NO_BODY, returns };
     try {

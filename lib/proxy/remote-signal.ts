@@ -57,7 +57,7 @@ function overloadStream(
     const next = (message: Message): void => {
       if (message.signature === args.signature) {
         ourOverload = 'present';
-        return sink.next(args.pack(message.body));
+        return sink.next(args.decodeResult(message.body));
       }
       closeUntakenFds(message);
       if (declared.includes(message.signature)) return;

@@ -1,4 +1,4 @@
-import { BadValue } from '../wire/invalid-value.js';
+import { InvalidValue } from '../wire/invalid-value.js';
 import { type ArgumentDefinition, namedArgumentStructs, signatureOfArguments } from './definition.js';
 import { decodeAs, encodeAs, type SingleType } from './mapping.js';
 
@@ -35,7 +35,7 @@ export class ArgumentList {
       try {
         return encodeAs(this.#struct, values.length === 1 ? values[0] : values) as unknown[];
       } catch (error) {
-        throw BadValue.at('the arguments', error);
+        throw InvalidValue.toMarshalError('the arguments', error);
       }
     }
     if (!this.isMapped || values.length !== this.length) return values;
@@ -43,7 +43,7 @@ export class ArgumentList {
       try {
         return encodeAs(type, values[index]);
       } catch (error) {
-        throw BadValue.at(`argument ${index}`, error);
+        throw InvalidValue.toMarshalError(`argument ${index}`, error);
       }
     });
   }
@@ -62,12 +62,12 @@ export class ArgumentList {
   }
 
   /** Encodes a handler's result as a body. It is the opposite of `pack`. */
-  unpack(packed: unknown): readonly unknown[] {
+  encodeResult(packed: unknown): readonly unknown[] {
     return this.encode(this.spread(packed));
   }
 
   /** Decodes a body. It returns `undefined` for no argument, the value for one, and a tuple for several. */
-  pack(body: readonly unknown[]): unknown {
+  decodeResult(body: readonly unknown[]): unknown {
     const values = this.decode(body);
     return this.length > 1 ? values : values[0];
   }

@@ -10,7 +10,7 @@ import type {
   Annotations,
   ArgumentSpec,
   ArgumentsSpec,
-  Checked,
+  NoExtraKeys,
   DefaultTarget,
   Emits,
   Get,
@@ -296,7 +296,7 @@ const checkedDefinitions = new WeakSet<object>();
  */
 export function defineInterface<const Spec extends InterfaceSpec>(
   name: string,
-  spec: Checked<Spec, InterfaceSpec>,
+  spec: NoExtraKeys<Spec, InterfaceSpec>,
 ): InterfaceDefinition<TypesOf<Spec>> & WithDefaultTarget<Spec>;
 export function defineInterface(name: string, spec: InterfaceSpec): InterfaceDefinition<unknown> {
   checkName(name, INTERFACE_NAME, 'defineInterface');

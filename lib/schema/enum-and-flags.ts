@@ -3,7 +3,7 @@ import { checkChoice } from '../base/options.js';
 import { isPlainObject } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
-import { BadValue } from '../wire/invalid-value.js';
+import { InvalidValue } from '../wire/invalid-value.js';
 import { checkBody } from '../wire/check-encoding.js';
 import type { Input, Value } from '../wire/values.js';
 import { TypeMapping } from './mapping.js';
@@ -28,8 +28,8 @@ function checkNames(code: string, names: object, place: string): Map<string, unk
   return new Map(Object.entries(names));
 }
 
-const noSuchName = (names: ReadonlyMap<string, unknown>, given: unknown): BadValue =>
-  BadValue.expected(`a number or one of ${Array.from(names.keys(), show).join(', ')}`, given);
+const noSuchName = (names: ReadonlyMap<string, unknown>, given: unknown): InvalidValue =>
+  InvalidValue.expected(`a number or one of ${Array.from(names.keys(), show).join(', ')}`, given);
 
 /**
  * Maps numbers or strings to names. A value that has no name is read and written unchanged.
@@ -95,7 +95,7 @@ export function flags(code: IntegerCode, names: object): TypeMapping {
       return found;
     },
     (given: unknown) => {
-      if (!isSet(given) && !Array.isArray(given)) throw BadValue.expected('a Set or an array of flags', given);
+      if (!isSet(given) && !Array.isArray(given)) throw InvalidValue.expected('a Set or an array of flags', given);
       return asWire(Array.from(given as Iterable<unknown>, maskOf).reduce((bits, mask) => bits | mask, 0n));
     },
   );

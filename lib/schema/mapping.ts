@@ -1,5 +1,5 @@
 import { MarshalError, messageOf } from '../errors.js';
-import { BadValue } from '../wire/invalid-value.js';
+import { InvalidValue } from '../wire/invalid-value.js';
 import { parseSingleType } from '../wire/signature.js';
 import type { Input, Value } from '../wire/values.js';
 
@@ -48,7 +48,7 @@ export function decodeAs(type: SingleType, wire: unknown, strict?: boolean): unk
   return typeof type === 'string' ? wire : type.decode(wire, strict);
 }
 
-/** Applies a type's mapping, if it has one. Throws `BadValue` if the mapping refuses the value. */
+/** Applies a type's mapping, if it has one. Throws `InvalidValue` if the mapping refuses the value. */
 export function encodeAs(type: SingleType, value: unknown): unknown {
   return typeof type === 'string' ? value : type.encode(value as never);
 }
@@ -58,6 +58,6 @@ export function encodeUnder(key: unknown, type: SingleType, value: unknown): unk
   try {
     return encodeAs(type, value);
   } catch (error) {
-    throw BadValue.under(key, error);
+    throw InvalidValue.prependKey(key, error);
   }
 }

@@ -1,5 +1,5 @@
-import { BadValue } from '../wire/invalid-value.js';
-import { dryRun } from '../wire/check-encoding.js';
+import { InvalidValue } from '../wire/invalid-value.js';
+import { checkEncoding } from '../wire/check-encoding.js';
 import { encodeVariant } from '../wire/encoders.js';
 import type { Variant } from '../wire/values.js';
 import type { PropertyDefinition } from './definition.js';
@@ -16,16 +16,16 @@ export function encodeProperty(name: string, { type }: PropertyDefinition, value
   try {
     return encodeInVariant(type, value);
   } catch (error) {
-    throw BadValue.at(`property ${name}`, error);
+    throw InvalidValue.toMarshalError(`property ${name}`, error);
   }
 }
 
 /** Throws `MarshalError` if a property's variant cannot be written. */
 export function checkVariant(name: string, variant: Variant): void {
   try {
-    dryRun((writer) => encodeVariant(writer, variant));
+    checkEncoding((writer) => encodeVariant(writer, variant));
   } catch (error) {
-    throw BadValue.at(`property ${name}`, error);
+    throw InvalidValue.toMarshalError(`property ${name}`, error);
   }
 }
 

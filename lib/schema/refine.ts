@@ -17,7 +17,7 @@ import { checkType, type Read, signatureOf, type SingleType, type Written } from
 import type {
   ArgumentsSpec,
   ArgumentTypesOf,
-  Checked,
+  NoExtraKeys,
   DefaultTarget,
   Get,
   InterfaceTypes,
@@ -100,7 +100,7 @@ function refineMembers<Member, Change>(
  */
 export function refine<T, const R extends Refinement<NoInfer<T>>, At = undefined>(
   definition: InterfaceDefinition<T> & { readonly at?: At },
-  refinement: Checked<R, Refinement<NoInfer<T>>>,
+  refinement: NoExtraKeys<R, Refinement<NoInfer<T>>>,
 ): InterfaceDefinition<Refined<T, R>> &
   WithDefaultTarget<{
     at: R extends { readonly at: infer New } ? New & (At extends DefaultTarget ? Omit<At, keyof New> : unknown) : At;

@@ -74,7 +74,7 @@ export interface DefaultTarget {
  * The type of a parameter that infers `Given` from the argument, and then checks the argument against `Shape`. With a
  * plain `Given`, the compiler would infer a misspelt key such as `acess` as part of the type, and not report it.
  */
-export type Checked<Given, Shape> = [Given] extends [never] ? Given : Shape;
+export type NoExtraKeys<Given, Shape> = [Given] extends [never] ? Given : Shape;
 
 /**
  * Attaches TypeScript types to a definition or to a part of one, with no effect at run time. That is how the members of
@@ -155,7 +155,7 @@ type MethodTypesOf<M> = { -readonly [K in keyof M as DeclaredKey<M, K>]: MethodT
 type SignalTypesOf<S> = { -readonly [K in keyof S as DeclaredKey<S, K>]: SignalTypes<S[K]> };
 
 /** The types of each overload of a method or signal, as a tuple. */
-export type Forms<M> = M extends { overloads: infer O extends readonly unknown[] } ? [M, ...O] : [M];
+export type Overloads<M> = M extends { overloads: infer O extends readonly unknown[] } ? [M, ...O] : [M];
 
 type Remembered<T, Direction extends 'read' | 'written', Otherwise> = '~types' extends keyof T
   ? Get<NonNullable<T['~types']>, Direction, never>

@@ -7,7 +7,7 @@ import { isMap } from 'node:util/types';
 import { isPlainObject, setOwn } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { MarshalError, messageOf, ProtocolError } from '../errors.js';
-import { BadValue, FIELD_NAMES } from '../wire/invalid-value.js';
+import { InvalidValue, FIELD_NAMES } from '../wire/invalid-value.js';
 import { MAX_DEPTH } from '../wire/limits.js';
 import { type Value, Variant } from '../wire/values.js';
 import { defineArguments, namedArgumentStructs } from './definition.js';
@@ -59,7 +59,7 @@ export function struct(fields: Fields): TypeMapping {
     },
     (object: unknown) => {
       if (typeof object !== 'object' || object === null || Array.isArray(object)) {
-        throw BadValue.expected(`an object with ${names.join(', ')}`, object);
+        throw InvalidValue.expected(`an object with ${names.join(', ')}`, object);
       }
       const tuple = entries.map(([name, type]) => encodeUnder(name, type, (object as Dict)[name]));
       return Object.assign(tuple, { [FIELD_NAMES]: names });
@@ -75,7 +75,7 @@ export function array(element: SingleType): TypeMapping {
     `a${signatureOf(type)}`,
     (items: Iterable<unknown>, strict) => Array.from(items, (item) => decodeAs(type, item, strict)),
     (items: unknown) => {
-      if (!Array.isArray(items)) throw BadValue.expected('an array', items);
+      if (!Array.isArray(items)) throw InvalidValue.expected('an array', items);
       return items.map((item, index) => encodeUnder(index, type, item));
     },
   );
@@ -93,7 +93,7 @@ export function dict(key: string, value: SingleType): TypeMapping {
   const type = checkType(value, 'dict');
   const convert = (source: unknown, change: (key: unknown, value: unknown) => unknown): unknown => {
     if (isMap(source)) return new Map(Array.from(source, ([name, entry]) => [name, change(name, entry)]));
-    if (!isPlainObject(source)) throw BadValue.expected('a plain object or a Map', source);
+    if (!isPlainObject(source)) throw InvalidValue.expected('a plain object or a Map', source);
     return Object.fromEntries(Object.entries(source).map(([name, entry]) => [name, change(name, entry)]));
   };
   return new TypeMapping(
@@ -129,7 +129,7 @@ export function custom(
       try {
         encoded = convert.encode(value);
       } catch (cause) {
-        throw new BadValue(`cannot encode ${show(value)}: ${messageOf(cause)}`, { cause });
+        throw new InvalidValue(`cannot encode ${show(value)}: ${messageOf(cause)}`, { cause });
       }
       return encodeAs(type, encoded);
     },
@@ -167,7 +167,7 @@ export function union(cases: Fields): TypeMapping {
       if (tag === 'unknown') return value;
       const type = byTag.get(tag);
       if (type !== undefined) return encodeInVariant(type, value);
-      throw BadValue.expected(`{ tag, value } with a tag of ${[...byTag.keys()].join(', ')}`, tagged);
+      throw InvalidValue.expected(`{ tag, value } with a tag of ${[...byTag.keys()].join(', ')}`, tagged);
     },
   );
 }
@@ -207,7 +207,7 @@ export function vardict(keys: Fields): TypeMapping {
       return object;
     },
     (object: unknown) => {
-      if (!isPlainObject(object)) throw BadValue.expected('a plain object', object);
+      if (!isPlainObject(object)) throw InvalidValue.expected('a plain object', object);
       const variants = {};
       for (const [key, value] of Object.entries(object)) {
         if (value === undefined) continue;
@@ -229,7 +229,7 @@ export const byteString: TypeMapping<string, string> = new TypeMapping(
   },
   (text: unknown) => {
     if (typeof text === 'string' && text.isWellFormed() && !text.includes('\0')) return Buffer.from(`${text}\0`);
-    throw BadValue.expected('text without NUL', text);
+    throw InvalidValue.expected('text without NUL', text);
   },
 );
 
@@ -265,7 +265,7 @@ export function lazy(signature: string, get: () => SingleType): TypeMapping {
     signature,
     (wire, strict) => decodeAs(resolve(), wire, strict),
     (value) => {
-      if (depth === MAX_DEPTH) throw new BadValue(`the value nests more than ${MAX_DEPTH} deep`);
+      if (depth === MAX_DEPTH) throw new InvalidValue(`the value nests more than ${MAX_DEPTH} deep`);
       depth++;
       try {
         return encodeAs(resolve(), value);

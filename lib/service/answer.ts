@@ -148,7 +148,7 @@ export class Answer implements OpenCall, ServedCall {
   /** Replies with a handler's result, which is encoded as soon as it is there. */
   give(result: MaybePromise<unknown>, results: ArgumentList): void {
     if (isPromise(result)) return this.#await(result, (value) => this.give(value, results));
-    const reply = returnMessage(this.header, results.signature, results.unpack(result));
+    const reply = returnMessage(this.header, results.signature, results.encodeResult(result));
     this.send(reply);
     closeSentFds(result, reply);
   }

@@ -7,8 +7,8 @@ import type {
   Annotations,
   ArgumentsSpec,
   ArgumentTypesOf,
-  Checked,
-  Forms,
+  NoExtraKeys,
+  Overloads,
   Get,
   InterfaceSpec,
   MethodSpec,
@@ -72,9 +72,9 @@ type MethodResult<Form> = Form extends unknown ? Returned<Get<Form, 'out', ''>> 
 
 /** Exports a method of a class. When it is called over D-Bus, it receives a {@link CallContext} after its arguments. */
 export function method<const Spec extends MethodSpec & Named = object>(
-  spec?: Checked<Spec, MethodSpec & Named>,
+  spec?: NoExtraKeys<Spec, MethodSpec & Named>,
 ): (
-  value: (...args: MethodArguments<Forms<Spec>[number]>) => MethodResult<Forms<Spec>[number]>,
+  value: (...args: MethodArguments<Overloads<Spec>[number]>) => MethodResult<Overloads<Spec>[number]>,
   context: { readonly kind: 'method' },
 ) => void;
 export function method({ name, ...spec }: MethodSpec & Named = {}): (
@@ -90,7 +90,7 @@ export function method({ name, ...spec }: MethodSpec & Named = {}): (
  * several, the value is a tuple. With none, the value is ignored.
  */
 export function signal<const Args extends ArgumentsSpec = ''>(
-  args?: Checked<Args, ArgumentsSpec>,
+  args?: NoExtraKeys<Args, ArgumentsSpec>,
   options?: Named & { readonly annotations?: Annotations | undefined },
 ): <This, V extends Observable<ReadTypes<Args> extends readonly [] ? unknown : Packed<ReadTypes<Args>>>>(
   value: undefined,
@@ -111,7 +111,7 @@ export function signal(
  */
 export function property<const T extends SingleType, const Options extends Omit<PropertySpec, 'type'> & Named = object>(
   type: T,
-  options?: Checked<Options, Omit<PropertySpec, 'type'> & Named>,
+  options?: NoExtraKeys<Options, Omit<PropertySpec, 'type'> & Named>,
 ): PropertyMemberDecorator<Read<T> | (Options extends { optional: true } ? undefined : never)>;
 export function property(type: SingleType, { name, ...rest }: Omit<PropertySpec, 'type'> & Named = {}): unknown {
   return (value: unknown, context: MemberContext) => {

@@ -1,7 +1,7 @@
 import { show } from '../base/show.js';
 import { standardError } from '../calls/standard-errors.js';
 import type { Connection } from '../connection/connection.js';
-import { defaultAnswer } from '../connection/default-reply.js';
+import { defaultReply } from '../connection/default-reply.js';
 import type { Handle } from '../connection/handle.js';
 import type { SocketState } from '../connection/socket-state.js';
 import { Introspectable, ObjectManager, Peer, Properties, STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
@@ -63,7 +63,7 @@ export class Dispatcher {
 
   readonly #dispatch = (answer: Answer): void => {
     const { header, path } = answer;
-    if (header.interface === Peer.name) return answer.send(defaultAnswer(header));
+    if (header.interface === Peer.name) return answer.send(defaultReply(header));
     if (this.#desk?.open.isFull) throw standardError('LimitsExceeded', 'the service has too many calls in progress');
     const binding = this.tree.exactSite(path)?.bindings.get(header.interface ?? '');
     if (binding === undefined) this.#search(answer);
@@ -78,7 +78,7 @@ export class Dispatcher {
         ? [...STANDARD_INTERFACES.values()].find(({ methods }) => member in methods)
         : STANDARD_INTERFACES.get(header.interface);
     const name = header.interface ?? this.#interfaceWith(answer) ?? standard?.name ?? '';
-    if (name === Peer.name) return answer.send(defaultAnswer(header));
+    if (name === Peer.name) return answer.send(defaultReply(header));
 
     // The standard interfaces belong to exports, so they go to a stream of calls only where that is alone.
     let hasExport = false;

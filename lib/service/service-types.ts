@@ -1,7 +1,7 @@
 import type { BehaviorSubject, Observable } from 'rxjs';
 import type { MaybePromise } from '../base/maybe-promise.js';
 import type { InterfaceDefinition } from '../schema/definition.js';
-import type { ArgumentTypes, Forms, InterfaceTypes, Members, Packed, PropertyTypes } from '../schema/spec.js';
+import type { ArgumentTypes, Overloads, InterfaceTypes, Members, Packed, PropertyTypes } from '../schema/spec.js';
 import type { Credentials } from '../transport/credentials.js';
 import type { Message } from '../wire/message.js';
 import type { PathParams } from './path-pattern.js';
@@ -47,7 +47,9 @@ type HandlerResult<F> = F extends { out: infer Out extends ArgumentTypes } ? Res
 
 /** The handler of each method. One handler serves all the overloads of its method. */
 type Handlers<M> = {
-  readonly [K in keyof M]: (...args: HandlerArguments<Forms<M[K]>[number]>) => HandlerResult<Forms<M[K]>[number]>;
+  readonly [K in keyof M]: (
+    ...args: HandlerArguments<Overloads<M[K]>[number]>
+  ) => HandlerResult<Overloads<M[K]>[number]>;
 };
 
 /** The reading half of a `BehaviorSubject`. Without `next`, a subject of a narrower type is accepted too. */
@@ -71,7 +73,7 @@ type Sources<P> = { readonly [K in keyof P as P[K] extends { optional: false } ?
 
 type Fed<F> = F extends ArgumentTypes ? (F['written'] extends readonly [] ? unknown : Packed<F['written']>) : never;
 /** For any of the signals, an Observable whose values are emitted as that signal. */
-type Feeds<S> = { readonly [K in keyof S]?: Observable<Fed<Forms<S[K]>[number]>> };
+type Feeds<S> = { readonly [K in keyof S]?: Observable<Fed<Overloads<S[K]>[number]>> };
 
 /** One key of an implementation, such as `methods`. The key is optional if none of its members is required. */
 type Part<Key extends string, T> = Partial<T> extends T ? Partial<Record<Key, T>> : Record<Key, T>;
@@ -117,7 +119,7 @@ export interface ExportOptions {
 }
 
 type SignalArguments<T, K> = K extends keyof Members<T, 'signals'>
-  ? Forms<Members<T, 'signals'>[K]>[number] extends infer S extends ArgumentTypes
+  ? Overloads<Members<T, 'signals'>[K]>[number] extends infer S extends ArgumentTypes
     ? S['written']
     : never
   : never;

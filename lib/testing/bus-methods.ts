@@ -1,7 +1,7 @@
 import { show } from '../base/show.js';
 import { expectsReply, returnMessage } from '../calls/replies.js';
 import { standardError } from '../calls/standard-errors.js';
-import { defaultAnswer } from '../connection/default-reply.js';
+import { defaultReply } from '../connection/default-reply.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import { defineDaemon, StartServiceReply } from '../schema/daemon-interface.js';
 import { defineInterface, type InterfaceDefinition } from '../schema/definition.js';
@@ -111,7 +111,7 @@ export function handleBusCall(router: Router, client: Client, call: Message): vo
     fail('InvalidArgs', `${member} takes ${show(signature)}, got ${show(call.signature)}`);
   }
   if (definition === Peer) {
-    if (expectsReply(call)) router.send(defaultAnswer(call), client);
+    if (expectsReply(call)) router.send(defaultReply(call), client);
     return;
   }
 
@@ -119,6 +119,6 @@ export function handleBusCall(router: Router, client: Client, call: Message): vo
   const afterReply: (() => void)[] = [];
   const result = handler({ router, client, path, afterReply }, ...(call.body as never[]));
   const results = ArgumentList.of(method.out);
-  if (expectsReply(call)) router.send(returnMessage(call, results.signature, results.unpack(result)), client);
+  if (expectsReply(call)) router.send(returnMessage(call, results.signature, results.encodeResult(result)), client);
   for (const step of afterReply) step();
 }

@@ -7,7 +7,7 @@ import { decodeMessage, encodeMessage } from '../wire/codec.js';
 import type { Frame } from '../wire/frame.js';
 import { isReply, type Message, MessageFlags, type MessageInit } from '../wire/message.js';
 import { BUS_INTERFACE, BUS_NAME, BUS_PATH, isValidBusName } from '../wire/names.js';
-import { restamp } from '../wire/write-message.js';
+import { replaceHeader } from '../wire/write-message.js';
 import { ClientRules, isLaxName } from './client-rules.js';
 import { Client, type Envelope } from './client.js';
 import { NameQueues } from './name-queues.js';
@@ -104,8 +104,8 @@ export class Router {
     if (this.#monitors.has(client) || (client.name === undefined && destination !== BUS_NAME)) {
       throw new ProtocolError('only a client that has said Hello may send');
     }
-    const fds = frame.lendDescriptors();
-    const envelope = { header: message, message, bytes: restamp(message, frame.bytes, fds.length), fds };
+    const fds = frame.borrowFds();
+    const envelope = { header: message, message, bytes: replaceHeader(message, frame.bytes, fds.length), fds };
     const senderNames = this.queues.ownedBy(client);
     const target = destination === undefined ? undefined : this.ownerOf(destination);
     if (destination !== undefined && !target && !isValidBusName(destination) && !isLaxName(destination)) {

@@ -20,7 +20,7 @@ export interface DescriptorChannel {
   /** Writes bytes with descriptors. Closes the descriptors once they are sent, or if sending fails. */
   writeWith(bytes: Buffer, fds: readonly OpenFd[]): void;
   /** Keeps received descriptors open after the socket closes, for unread messages, until `discardReceived`. */
-  adopt(): void;
+  keepReceived(): void;
   takeReceived(count: number): ReceivedDescriptors;
   discardReceived(): void;
 }

@@ -1,23 +1,23 @@
 import { messageOf } from '../errors.js';
-import { BadValue } from './invalid-value.js';
+import { InvalidValue } from './invalid-value.js';
 import { NEEDS_UNIX_FDS } from './descriptors.js';
 import { OBJECT_PATH } from './names.js';
 import { type BasicCode, parseSignature } from './signature.js';
 import type { Writer } from './writer.js';
 
-/** Checks a value and writes it, or throws {@link BadValue}. */
+/** Checks a value and writes it, or throws {@link InvalidValue}. */
 export type Encoder = (writer: Writer, value: unknown) => void;
 
 function integer(value: unknown, min: number, max: number, code: string): number {
   if (typeof value === 'number' && Number.isInteger(value) && value >= min && value <= max) return value;
-  throw BadValue.expected(`an integer from ${min} to ${max} (type "${code}")`, value);
+  throw InvalidValue.expected(`an integer from ${min} to ${max} (type "${code}")`, value);
 }
 
 function int64Encoder(min: bigint, max: bigint, code: string): Encoder {
   return (writer, value) => {
     const big = typeof value === 'number' && Number.isSafeInteger(value) ? BigInt(value) : value;
     if (typeof big !== 'bigint' || big < min || big > max) {
-      throw BadValue.expected(`a bigint or safe integer from ${min} to ${max} (type "${code}")`, value);
+      throw InvalidValue.expected(`a bigint or safe integer from ${min} to ${max} (type "${code}")`, value);
     }
     writer.int64(big);
   };
@@ -32,37 +32,37 @@ export const BASIC_ENCODERS: Record<BasicCode, Encoder> = {
   x: int64Encoder(-(2n ** 63n), 2n ** 63n - 1n, 'x'),
   t: int64Encoder(0n, 2n ** 64n - 1n, 't'),
   d: (writer, value) => {
-    if (typeof value !== 'number') throw BadValue.expected('a number', value);
+    if (typeof value !== 'number') throw InvalidValue.expected('a number', value);
     writer.double(value);
   },
   b: (writer, value) => {
-    if (typeof value !== 'boolean') throw BadValue.expected('a boolean', value);
+    if (typeof value !== 'boolean') throw InvalidValue.expected('a boolean', value);
     writer.int32(value ? 1 : 0);
   },
   s: (writer, value) => {
-    if (typeof value !== 'string') throw BadValue.expected('a string', value);
+    if (typeof value !== 'string') throw InvalidValue.expected('a string', value);
     writer.string(value);
   },
   o: (writer, value) => {
-    if (typeof value !== 'string' || !OBJECT_PATH.test(value)) throw BadValue.expected(OBJECT_PATH.expected, value);
+    if (typeof value !== 'string' || !OBJECT_PATH.test(value)) throw InvalidValue.expected(OBJECT_PATH.expected, value);
     writer.string(value);
   },
   g: (writer, value) => {
-    if (typeof value !== 'string') throw BadValue.expected('a signature', value);
+    if (typeof value !== 'string') throw InvalidValue.expected('a signature', value);
     try {
       parseSignature(value);
     } catch (error) {
-      throw new BadValue(messageOf(error));
+      throw new InvalidValue(messageOf(error));
     }
     writer.signature(value);
   },
   h: (writer, value) => {
     const fd = typeof value === 'object' && value !== null ? (value as { fd?: unknown }).fd : value;
     if (typeof fd !== 'number' || fd !== (fd | 0) || fd < 0) {
-      throw BadValue.expected('an open UnixFd or FileHandle, or the number of a descriptor', value);
+      throw InvalidValue.expected('an open UnixFd or FileHandle, or the number of a descriptor', value);
     }
-    if (writer.attachments === undefined) throw new BadValue(NEEDS_UNIX_FDS);
-    writer.int32(writer.attachments.add(fd));
+    if (writer.outgoingFds === undefined) throw new InvalidValue(NEEDS_UNIX_FDS);
+    writer.int32(writer.outgoingFds.add(fd));
   },
 };
 

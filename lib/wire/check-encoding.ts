@@ -1,16 +1,16 @@
-import { Attachments } from './descriptors.js';
+import { OutgoingFds } from './descriptors.js';
 import { bodyEncoder } from './encoders.js';
 import { Writer } from './writer.js';
 
-const attachments = new Attachments({ limit: Infinity, duplicate: (fd) => ({ fd, close: () => undefined }) });
-const sharedWriter = new Writer(true, 4096, undefined, attachments);
+const outgoingFds = new OutgoingFds({ limit: Infinity, duplicate: (fd) => ({ fd, close: () => undefined }) });
+const sharedWriter = new Writer(true, 4096, undefined, outgoingFds);
 
 /** Runs `encode` only for its checks, and discards the bytes. Returns the descriptors that it wrote. */
-export function dryRun(encode: (writer: Writer) => void): number[] {
+export function checkEncoding(encode: (writer: Writer) => void): number[] {
   sharedWriter.begin();
   try {
     encode(sharedWriter);
-    return attachments.take().map(({ fd }) => fd);
+    return outgoingFds.take().map(({ fd }) => fd);
   } finally {
     sharedWriter.rollBack();
   }
@@ -19,7 +19,7 @@ export function dryRun(encode: (writer: Writer) => void): number[] {
 /** The descriptors that a body would carry. A body that cannot be encoded carries none. */
 export function descriptorsIn(signature: string, body: readonly unknown[]): number[] {
   try {
-    return dryRun((writer) => bodyEncoder(signature)(writer, body));
+    return checkEncoding((writer) => bodyEncoder(signature)(writer, body));
   } catch {
     return [];
   }
@@ -27,5 +27,5 @@ export function descriptorsIn(signature: string, body: readonly unknown[]): numb
 
 /** Throws `MarshalError` if a body cannot be encoded. */
 export function checkBody(signature: string, body: readonly unknown[]): void {
-  dryRun((writer) => bodyEncoder(signature)(writer, body));
+  checkEncoding((writer) => bodyEncoder(signature)(writer, body));
 }

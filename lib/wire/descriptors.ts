@@ -1,5 +1,5 @@
 import { ProtocolError } from '../errors.js';
-import { BadValue } from './invalid-value.js';
+import { InvalidValue } from './invalid-value.js';
 
 /** A file descriptor that you own. Close it, dispose of it or take it. Closing it again afterwards is harmless. */
 export interface UnixFd extends Disposable {
@@ -40,7 +40,7 @@ export interface OpenFd {
   readonly close: () => void;
 }
 
-/** Duplicates a descriptor. Throws {@link BadValue} if `fd` is not open. */
+/** Duplicates a descriptor. Throws {@link InvalidValue} if `fd` is not open. */
 export type DuplicateFd = (fd: number) => OpenFd;
 
 /** How a connection copies the descriptors that it sends. */
@@ -51,7 +51,7 @@ export interface DescriptorCopier {
 }
 
 /** Duplicates of the descriptors in the message being written, so that the user may close the originals at once. */
-export class Attachments {
+export class OutgoingFds {
   readonly #copier: DescriptorCopier;
   #originals: number[] = [];
   readonly #copies: OpenFd[] = [];
@@ -69,7 +69,8 @@ export class Attachments {
     const index = this.#originals.indexOf(fd);
     if (index !== -1) return index;
     const { limit, duplicate } = this.#copier;
-    if (this.count === limit) throw new BadValue(`a message on this connection can carry ${limit} descriptors at most`);
+    if (this.count === limit)
+      throw new InvalidValue(`a message on this connection can carry ${limit} descriptors at most`);
     this.#copies.push(duplicate(fd));
     this.#originals.push(fd);
     return this.count - 1;

@@ -3,7 +3,7 @@ import { BoundedCache } from '../base/bounded-cache.js';
 import { isPlainObject } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { MarshalError, messageOf } from '../errors.js';
-import { BadValue, FIELD_NAMES } from './invalid-value.js';
+import { InvalidValue, FIELD_NAMES } from './invalid-value.js';
 import { BASIC_ENCODERS, type Encoder, keyFromName } from './basic-encoders.js';
 import { MAX_DEPTH } from './limits.js';
 import { type BasicCode, parseSignature, parseSingleType, type Type } from './signature.js';
@@ -29,13 +29,13 @@ function compile(type: Type, depth: number): Encoder {
 
 function arrayEncoder(element: Encoder, alignment: number, expected: string): Encoder {
   return (writer, array) => {
-    if (!Array.isArray(array)) throw BadValue.expected(expected, array);
+    if (!Array.isArray(array)) throw InvalidValue.expected(expected, array);
     const mark = writer.beginArray(alignment);
     let index = 0;
     try {
       for (; index < array.length; index++) element(writer, array[index]);
     } catch (error) {
-      throw BadValue.under(index, error);
+      throw InvalidValue.prependKey(index, error);
     }
     writer.endArray(mark, alignment);
   };
@@ -56,12 +56,15 @@ function dictEncoder(keyCode: BasicCode, encodeValue: Encoder, signature: string
       writer.align(8);
       encodeKey(writer, key);
     } catch (error) {
-      throw BadValue.under(key, error instanceof BadValue ? new BadValue(`bad key: ${error.message}`) : error);
+      throw InvalidValue.prependKey(
+        key,
+        error instanceof InvalidValue ? new InvalidValue(`bad key: ${error.message}`) : error,
+      );
     }
     try {
       encodeValue(writer, value);
     } catch (error) {
-      throw BadValue.under(key, error);
+      throw InvalidValue.prependKey(key, error);
     }
   };
   return (writer, dict) => {
@@ -71,7 +74,7 @@ function dictEncoder(keyCode: BasicCode, encodeValue: Encoder, signature: string
     } else if (isMap(dict)) {
       for (const [key, value] of dict) encodeEntry(writer, key, value);
     } else {
-      throw BadValue.expected(`a plain object or a Map ("${signature}")`, dict);
+      throw InvalidValue.expected(`a plain object or a Map ("${signature}")`, dict);
     }
     writer.endArray(mark, 8);
   };
@@ -81,7 +84,7 @@ function structEncoder(types: readonly Type[], depth: number, signature: string)
   const fields = types.map((type) => compile(type, depth));
   return (writer, struct) => {
     if (!Array.isArray(struct) || struct.length !== fields.length) {
-      throw BadValue.expected(`an array of ${fields.length} for the struct "${signature}"`, struct);
+      throw InvalidValue.expected(`an array of ${fields.length} for the struct "${signature}"`, struct);
     }
     writer.align(8);
     let index = 0;
@@ -91,7 +94,7 @@ function structEncoder(types: readonly Type[], depth: number, signature: string)
         index++;
       }
     } catch (error) {
-      throw BadValue.under((struct as { [FIELD_NAMES]?: string[] })[FIELD_NAMES]?.[index] ?? index, error);
+      throw InvalidValue.prependKey((struct as { [FIELD_NAMES]?: string[] })[FIELD_NAMES]?.[index] ?? index, error);
     }
   };
 }
@@ -108,7 +111,7 @@ function inferSignature(value: unknown): string {
   if (isPlainObject(value)) return 'a{sv}';
   if (Array.isArray(value) && value.every((item) => typeof item === 'string')) return 'as';
   const example = exampleVariant(value);
-  throw new BadValue(`expected a variant, got ${show(value)}, whose D-Bus type cannot be told: write ${example}`);
+  throw new InvalidValue(`expected a variant, got ${show(value)}, whose D-Bus type cannot be told: write ${example}`);
 }
 
 function exampleVariant(value: unknown): string {
@@ -123,7 +126,7 @@ const variantEncoders = new BoundedCache(512, (signature) => {
     const type = parseSingleType(signature);
     return { encode: compile(type, 0), depth: type.depth };
   } catch (error) {
-    throw new BadValue(messageOf(error));
+    throw new InvalidValue(messageOf(error));
   }
 });
 
@@ -133,7 +136,7 @@ function variantEncoder(depth: number): Encoder {
     const content = variantEncoders.get(signature);
     const outer = writer.depth;
     writer.depth = outer + depth + 1;
-    if (writer.depth + content.depth > MAX_DEPTH) throw new BadValue(`the value nests more than ${MAX_DEPTH} deep`);
+    if (writer.depth + content.depth > MAX_DEPTH) throw new InvalidValue(`the value nests more than ${MAX_DEPTH} deep`);
     writer.signature(signature);
     content.encode(writer, value);
     writer.depth = outer;
@@ -160,7 +163,7 @@ const bodyEncoders = new BoundedCache(512, (signature): BodyEncoder => {
         index++;
       }
     } catch (error) {
-      throw BadValue.at(`argument ${index}`, error);
+      throw InvalidValue.toMarshalError(`argument ${index}`, error);
     }
   };
 });

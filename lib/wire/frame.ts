@@ -67,7 +67,7 @@ export class Frame {
   }
 
   /** The numbers of the message's descriptors, which are valid until `release`. */
-  lendDescriptors(): number[] {
+  borrowFds(): number[] {
     const fds = this.#attached?.fds;
     return fds ? Array.from({ length: fds.count }, (_, index) => fds.fdFor(index, 'borrower').fd) : [];
   }

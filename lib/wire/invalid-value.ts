@@ -5,22 +5,22 @@ import { MarshalError } from '../errors.js';
 export const FIELD_NAMES = Symbol('field names');
 
 /** A value that cannot be encoded. As the error propagates, each container adds its key to a path like `[0]["k"]`. */
-export class BadValue extends Error {
+export class InvalidValue extends Error {
   #path = '';
 
-  static expected(what: string, value: unknown): BadValue {
-    return new BadValue(`expected ${what}, got ${show(value)}`);
+  static expected(what: string, value: unknown): InvalidValue {
+    return new InvalidValue(`expected ${what}, got ${show(value)}`);
   }
 
   /** Prepends an index or key to the path of `thrown`, and returns `thrown` to be rethrown. */
-  static under(key: unknown, thrown: unknown): unknown {
-    if (thrown instanceof BadValue) thrown.#path = `[${show(key)}]${thrown.#path}`;
+  static prependKey(key: unknown, thrown: unknown): unknown {
+    if (thrown instanceof InvalidValue) thrown.#path = `[${show(key)}]${thrown.#path}`;
     return thrown;
   }
 
   /** Converts `thrown` to a `MarshalError` that starts with `root`, such as "argument 0". Skips other errors. */
-  static at(root: string, thrown: unknown): unknown {
-    if (!(thrown instanceof BadValue)) return thrown;
+  static toMarshalError(root: string, thrown: unknown): unknown {
+    if (!(thrown instanceof InvalidValue)) return thrown;
     const place = thrown.#path === '' ? root : `${root} ${thrown.#path}`;
     return new MarshalError(`${place}: ${thrown.message}`, 'cause' in thrown ? { cause: thrown.cause } : undefined);
   }

@@ -1,5 +1,5 @@
 import { MarshalError } from '../errors.js';
-import { BadValue } from './invalid-value.js';
+import { InvalidValue } from './invalid-value.js';
 import { bodyEncoder } from './encoders.js';
 import { type Header, LITTLE_ENDIAN_MARK, type MessageInit } from './message.js';
 import { ANY_BUS_NAME, isValidBusName, RELAYED_DESTINATION } from './names.js';
@@ -20,11 +20,11 @@ export function writeMessage(writer: Writer, message: MessageInit, serial: numbe
     writer.patch(BODY_LENGTH_OFFSET, writer.offset - bodyStart);
   } catch (error) {
     writer.rollBack();
-    throw BadValue.at('header', error);
+    throw InvalidValue.toMarshalError('header', error);
   }
   // The header declares the number of descriptors, which only encoding the body reveals. They are rare, so a message
   // that has any is simply written a second time.
-  const found = writer.attachments?.count ?? 0;
+  const found = writer.outgoingFds?.count ?? 0;
   if (found === fdCount) return;
   writer.rollBack();
   if (fdCount > 0) throw new MarshalError('body: its descriptors changed while it was being written');
@@ -32,7 +32,7 @@ export function writeMessage(writer: Writer, message: MessageInit, serial: numbe
 }
 
 /** Re-encodes a received message with a new header, as a bus does to add the sender. The body's bytes are kept. */
-export function restamp(header: Header, original: Buffer, fdCount: number): Buffer {
+export function replaceHeader(header: Header, original: Buffer, fdCount: number): Buffer {
   const little = original[0] === LITTLE_ENDIAN_MARK;
   const bodyLength = little ? original.readUInt32LE(BODY_LENGTH_OFFSET) : original.readUInt32BE(BODY_LENGTH_OFFSET);
   const writer = new Writer(little, 512);

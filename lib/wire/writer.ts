@@ -1,6 +1,6 @@
 import { checkChoice } from '../base/options.js';
-import { BadValue } from './invalid-value.js';
-import type { Attachments } from './descriptors.js';
+import { InvalidValue } from './invalid-value.js';
+import type { OutgoingFds } from './descriptors.js';
 import { MAX_ARRAY_SIZE, MAX_MESSAGE_SIZE } from './limits.js';
 import { viewOf } from './reader.js';
 
@@ -16,7 +16,7 @@ export function isLittleEndian(byteOrder: ByteOrder = 'little'): boolean {
 const SHORT_STRING = 48;
 
 function checkArraySize(size: number): void {
-  if (size > MAX_ARRAY_SIZE) throw new BadValue(`an array of ${size} bytes exceeds the limit of 64 MiB`);
+  if (size > MAX_ARRAY_SIZE) throw new InvalidValue(`an array of ${size} bytes exceeds the limit of 64 MiB`);
 }
 
 /**
@@ -28,7 +28,7 @@ export class Writer {
   /** How many containers enclose the variant being written. */
   depth = 0;
   /** Collects the current message's descriptors, if there is a connection that can send them. */
-  readonly attachments: Attachments | undefined;
+  readonly outgoingFds: OutgoingFds | undefined;
   readonly #bufferSize: number;
   readonly #maxMessageSize: number;
   #bytes = Buffer.alloc(0);
@@ -40,8 +40,8 @@ export class Writer {
   /** Writing past this needs a larger buffer, or makes the message too large. */
   #limit = 0;
 
-  constructor(little: boolean, bufferSize: number, maxMessageSize = MAX_MESSAGE_SIZE, attachments?: Attachments) {
-    this.attachments = attachments;
+  constructor(little: boolean, bufferSize: number, maxMessageSize = MAX_MESSAGE_SIZE, outgoingFds?: OutgoingFds) {
+    this.outgoingFds = outgoingFds;
     this.#maxMessageSize = maxMessageSize;
     this.little = little;
     this.#bufferSize = bufferSize;
@@ -67,7 +67,7 @@ export class Writer {
   /** Discards the current message, and shrinks the buffer if that message made it grow. */
   rollBack(): void {
     this.#position = this.#messageStart;
-    this.attachments?.discard();
+    this.outgoingFds?.discard();
     if (this.#bytes.length > this.#bufferSize + 2 * this.size) this.#reallocate(this.#bufferSize + this.size);
   }
 
@@ -124,8 +124,8 @@ export class Writer {
 
   string(text: string): void {
     if (text.length <= SHORT_STRING && this.#tryAscii(text)) return;
-    if (text.includes('\0')) throw BadValue.expected('a string without NUL', text);
-    if (!text.isWellFormed()) throw BadValue.expected('a string without lone surrogates', text);
+    if (text.includes('\0')) throw InvalidValue.expected('a string without NUL', text);
+    if (!text.isWellFormed()) throw InvalidValue.expected('a string without lone surrogates', text);
     const length = Buffer.byteLength(text);
     this.int32(length);
     const at = this.#reserve(1, length + 1);
@@ -199,7 +199,7 @@ export class Writer {
 
   #grow(more: number): void {
     if (this.offset + more > this.#maxMessageSize) {
-      throw new BadValue(`the message exceeds the limit of ${this.#maxMessageSize / 2 ** 20} MiB`);
+      throw new InvalidValue(`the message exceeds the limit of ${this.#maxMessageSize / 2 ** 20} MiB`);
     }
     this.#reallocate(Math.max(this.#bufferSize, 2 * this.size + more));
   }

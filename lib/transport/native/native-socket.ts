@@ -1,6 +1,6 @@
 import { Duplex } from 'node:stream';
 import { OverflowError, ProtocolError } from '../../errors.js';
-import { BadValue } from '../../wire/invalid-value.js';
+import { InvalidValue } from '../../wire/invalid-value.js';
 import type { OpenFd, ReceivedDescriptors } from '../../wire/descriptors.js';
 import { type DescriptorChannel, readBuffer, type Socket } from '../socket.js';
 import { closeEach, receivedDescriptors } from '../unix-fd.js';
@@ -52,7 +52,7 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
     try {
       return this.#libc.duplicate(fd);
     } catch (cause) {
-      if ((cause as NodeJS.ErrnoException).code === 'EBADF') throw new BadValue(`the descriptor ${fd} is not open`);
+      if ((cause as NodeJS.ErrnoException).code === 'EBADF') throw new InvalidValue(`the descriptor ${fd} is not open`);
       throw new OverflowError('a descriptor cannot be sent, because the process has too many open files', { cause });
     }
   };
@@ -63,7 +63,7 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
     this.write(bytes);
   }
 
-  adopt(): void {
+  keepReceived(): void {
     this.#keepsReceived = true;
   }
 
