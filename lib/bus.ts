@@ -338,7 +338,8 @@ export class Bus implements AsyncDisposable {
 
 /**
  * Connects to the bus at an address. Several addresses, separated by `;`, are tried in order. In place of an address it
- * takes a stream that leads to a bus or a peer, such as an ssh channel, and destroys the stream when the connection ends.
+ * takes a stream that leads to a bus or a peer, such as an ssh channel, and destroys the stream when the connection
+ * ends.
  *
  * @example
  * await using bus = await connect('unix:path=/run/user/1000/bus');

@@ -41,7 +41,7 @@ function overloadCaller(remote: Remote, interfaceName: string, member: string, m
   };
 }
 
-/** Returns a function that calls the first overload that its arguments fit. `forms` has a function for each overload. */
+/** Returns a function that calls the first overload that its arguments fit. `forms` has one for each overload. */
 function remoteMethod(remote: Remote, interfaceName: string, member: string, method: MethodDefinition): Method {
   if (method.overloads === undefined) return overloadCaller(remote, interfaceName, member, method);
   const { destination, path } = remote;

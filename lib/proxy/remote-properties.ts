@@ -68,7 +68,7 @@ export function remoteProperty(
       } catch (error) {
         return rejectUnsent(error, call);
       }
-      // Some services announce a change only after they have replied, so the cached value is dropped after the call too.
+      // Some services announce a change only after they have replied, so the cache is invalidated again then.
       cache?.invalidate(name);
       try {
         await promiseCall(handle, { ...call, body: [interfaceName, name, variant] }, options, () => undefined);

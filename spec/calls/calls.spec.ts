@@ -5,13 +5,13 @@ import { Deadlines } from '../../lib/calls/deadlines.js';
 import { SerialTable } from '../../lib/calls/serial-table.js';
 import { CallTimeoutError, ConnectionClosedError, DBusError, MarshalError, ProtocolError } from '../../lib/index.js';
 import { DAEMON, roundTrip, startDaemon } from '../rigs/daemon.js';
-import { on } from '../rigs/buses.js';
+import { itOn } from '../rigs/buses.js';
 import { BUS, connectToFake, replyTo } from '../rigs/fake-bus.js';
 import { record, rejection } from '../rigs/outcomes.js';
-import { needs } from '../rigs/programs.js';
+import { suiteNeeds } from '../rigs/programs.js';
 
 describe('calls', () => {
-  needs('python');
+  suiteNeeds('python');
   let daemon, service, bus, target;
   beforeEach(async () => {
     daemon = await startDaemon();
@@ -136,7 +136,7 @@ describe('calls', () => {
   });
 
   // Other buses neither relay an unrequested reply nor let anyone eavesdrop.
-  on('dbus-daemon')('ignore a reply from a third party when the callee is a unique name', async () => {
+  itOn('dbus-daemon')('ignore a reply from a third party when the callee is a unique name', async () => {
     const forger = await daemon.connect();
     const replies = record(bus.signals({ type: 'method_return', sender: forger.uniqueName }));
     const held = bus.call({ ...target, destination: service.uniqueName, member: 'Hold' });
@@ -149,7 +149,7 @@ describe('calls', () => {
     expect((await held).sender).to.equal(service.uniqueName);
   });
 
-  on('dbus-daemon')('ignore replies and calls that are addressed to someone else', async () => {
+  itOn('dbus-daemon')('ignore replies and calls that are addressed to someone else', async () => {
     const other = await daemon.connect();
     const held = hold();
     await bus.call({ ...DAEMON, member: 'AddMatch', signature: 's', body: ["eavesdrop='true'"] });

@@ -267,7 +267,7 @@ describe('the Avahi client, with avahi-daemon,', () => {
     const [states, lists] = [record(ours.state), record(browse(own, type))];
     await latest(lists, (list) => list.length === 1);
     relay.cut();
-    await relay.bury();
+    await relay.closeBusSide();
     await states.count(4);
     expect(states.values.slice(1)).to.eql(
       ['offline', 'registering', 'established'].map((status) => ({ status, name: 'Steady' })),

@@ -17,7 +17,7 @@ import { definitionsIn, membersOf } from '../rigs/definitions.js';
 import { driveNodeBle } from '../rigs/drive-node-ble.js';
 import { bothBuses, TEMPLATES } from '../rigs/mock.js';
 import { record, rejection } from '../rigs/outcomes.js';
-import { launch, needs, ROOT, run } from '../rigs/programs.js';
+import { launch, suiteNeeds, ROOT, run } from '../rigs/programs.js';
 import { waitFor } from '../rigs/wait.js';
 
 const { Adapter, adapters, connectDevice, Device, discover, fullUuid } = bluez;
@@ -31,7 +31,7 @@ const hex = (bytes) => bytes.toString('hex');
 const becomes = (property, wanted) => firstValueFrom(property.watch().pipe(filter((value) => value === wanted)));
 
 describe('the BlueZ client', () => {
-  needs('dbusmock');
+  suiteNeeds('dbusmock');
   let daemon, mock, bus, observer;
   beforeEach(async () => {
     daemon = await startDaemon();
@@ -315,7 +315,7 @@ describe('the BlueZ client', () => {
   });
 
   describe('has a mock that agrees with the documents', () => {
-    needs('BlueZ documents');
+    suiteNeeds('BlueZ documents');
 
     it('in each method and property, and lacks no required property', async () => {
       const documented = await documentedInterfaces();
@@ -351,7 +351,7 @@ describe('the BlueZ client', () => {
   });
 
   describe('has a mock that bluetoothctl', () => {
-    needs('bluetoothctl');
+    suiteNeeds('bluetoothctl');
 
     it('scans, connects, reads and gets notifications from', async () => {
       const path = await mock.addPeripheral(STRAP, 'Strap');
@@ -377,7 +377,7 @@ describe('the BlueZ client', () => {
   });
 
   describe('has a mock that node-ble', () => {
-    needs('node-ble');
+    suiteNeeds('node-ble');
 
     it('scans, connects, reads, writes and gets notifications from', async () => {
       const script = readFileSync(join(ROOT, 'spec/rigs/node-ble.cjs'), 'utf8');
@@ -467,7 +467,7 @@ describe("the BlueZ client's Advertisement", () => {
 });
 
 describe("the BlueZ client's definitions", () => {
-  needs('BlueZ documents');
+  suiteNeeds('BlueZ documents');
 
   it('have just the members of the documents, and allow for what those call optional', async () => {
     const documented = await documentedInterfaces();

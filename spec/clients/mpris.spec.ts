@@ -327,7 +327,7 @@ describe('MPRIS', () => {
       await bus.requestName(busName('a'), { queue: true });
       const lists = record(players(bus), namesOf);
       relay.cut();
-      await relay.bury();
+      await relay.closeBusSide();
       expect(await latest(lists, (names) => names.length === 2)).to.have.members(['a', `a.instance${process.pid}`]);
       expect(served.name).to.equal(`a.instance${process.pid}`);
     });

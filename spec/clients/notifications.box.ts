@@ -37,7 +37,7 @@ describe('notifications, on dunst,', () => {
   it('are defined as it has them', async () => {
     const { interfaces } = await bus.introspect(Notifications.at);
     expect(definitionsIn(client)).to.have.length(1);
-    expectSameMembers(Notifications, interfaces, { beyond: ['ActivationToken'] });
+    expectSameMembers(Notifications, interfaces, { onlyOurs: ['ActivationToken'] });
     expect([...(await capabilities(bus))]).to.include.members(['actions', 'body-markup']);
   });
 

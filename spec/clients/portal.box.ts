@@ -17,7 +17,7 @@ import { roundTrip, rulesOnBus } from '../rigs/daemon.js';
 import { definitionsIn, expectSameMembers } from '../rigs/definitions.js';
 import { session, stopService } from '../rigs/in-box.js';
 import { record, rejection } from '../rigs/outcomes.js';
-import { interfaceFiles, needs, run } from '../rigs/programs.js';
+import { interfaceFiles, suiteNeeds, run } from '../rigs/programs.js';
 import { waitFor } from '../rigs/wait.js';
 
 const DESKTOP = 'org.freedesktop.portal.Desktop';
@@ -44,7 +44,7 @@ describe('the real portal', () => {
   beforeEach(async () => (bus = await session()));
 
   describe('definitions', () => {
-    needs('interface files');
+    suiteNeeds('interface files');
 
     it("are those of Debian's interface files", async () => {
       const files = interfaceFiles().filter((file) => file.includes('/org.freedesktop.portal.'));
@@ -52,7 +52,7 @@ describe('the real portal', () => {
       const real = parsed.flatMap(({ interfaces }) => interfaces);
       const ours = definitionsIn(portal);
       expect(ours.map(({ name }) => name)).to.have.members(real.map(({ name }) => name));
-      for (const definition of ours) expectSameMembers(definition, real, { beyond: ['ReadOne'] });
+      for (const definition of ours) expectSameMembers(definition, real, { onlyOurs: ['ReadOne'] });
     });
   });
 

@@ -192,8 +192,8 @@ describe('trayIcon, in a real tray', () => {
     for (const definition of definitionsIn(client)) expectSameMembers(definition, real);
 
     expectSameMembers(StatusNotifierWatcher, (await bus.introspect(StatusNotifierWatcher.at)).interfaces, {
-      beyond: ['StatusNotifierHostUnregistered'],
-      without: ['GetObjectPathForItemName', 'StopWatcher', 'RegisteredSNIEntries'],
+      onlyOurs: ['StatusNotifierHostUnregistered'],
+      onlyTheirs: ['GetObjectPathForItemName', 'StopWatcher', 'RegisteredSNIEntries'],
     });
 
     launch('status-notifier-item-static', ['--dbus-name', 'org.example.Static', '--icon-name', 'folder']);

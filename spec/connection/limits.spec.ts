@@ -23,7 +23,7 @@ import { afterTest, setEnv } from '../rigs/cleanup.js';
 import { DAEMON, roundTrip, rulesOnBus, startDaemon, SYSTEM_LIMITS } from '../rigs/daemon.js';
 import { connectToFake, replyTo, signalFrom } from '../rigs/fake-bus.js';
 import { drain, record, rejection } from '../rigs/outcomes.js';
-import { needs } from '../rigs/programs.js';
+import { suiteNeeds } from '../rigs/programs.js';
 import { deferred } from '../rigs/serving.js';
 
 const MiB = 2 ** 20;
@@ -34,7 +34,7 @@ const blockFor = (milliseconds) => Atomics.wait(new Int32Array(new SharedArrayBu
 const Echo = defineInterface('a.Echo', { methods: { Echo: { in: 'u', out: 'u' } } });
 
 describe("under a system bus's limits", () => {
-  needs('dbus-daemon');
+  suiteNeeds('dbus-daemon');
   let daemon, other;
   beforeEach(async () => {
     daemon = await startDaemon({ limits: SYSTEM_LIMITS });

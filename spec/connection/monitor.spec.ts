@@ -20,7 +20,7 @@ describe('monitor', () => {
     const next = async () => (await events.next()).value;
     await rig.settle();
     await rig.call('/a', 'a.Calc', 'Add', 'ii', 1, 2);
-    await rig.refusal('/a', 'a.Calc', 'Nothing');
+    await rig.errorNameOf('/a', 'a.Calc', 'Nothing');
     await rig.call('/a', 'a.Calc', 'Add', 'ii', 3, 4);
 
     const [call, reply, , error] = [await next(), await next(), await next(), await next()];

@@ -119,7 +119,7 @@ describe('after a reconnection', () => {
       const warnings = recordWarnings();
       for (let i = 0; i < 3; i++) await cutAndReconnect();
       expect(bus.names).to.be.empty;
-      await relay.bury();
+      await relay.closeBusSide();
       await waitUntilOurs();
       await roundTrip(bus);
       expect([[...bus.names], warnings.values, await rulesOnBus(bus)]).to.eql([[NAME], [], []]);
@@ -129,7 +129,7 @@ describe('after a reconnection', () => {
       await cutAndReconnect();
       const requested = bus.requestName(NAME);
       await roundTrip(bus);
-      await relay.bury();
+      await relay.closeBusSide();
       expect(await requested).to.be.oneOf([RequestNameReply.PrimaryOwner, RequestNameReply.AlreadyOwner]);
       await other.requestName('org.example.Theirs');
       await rejection(bus.requestName('org.example.Theirs'), NameTakenError);
@@ -143,7 +143,7 @@ describe('after a reconnection', () => {
       const requested = rejection(b.requestName('org.example.Shared'), ConnectionClosedError);
       await roundTrip(b);
       await Promise.all([b.close(), requested]);
-      await relay.bury();
+      await relay.closeBusSide();
       await sharedOwners.until((values) => values.at(-1) === a.uniqueName);
     });
 
@@ -151,14 +151,14 @@ describe('after a reconnection', () => {
       const warnings = recordWarnings();
       await other.requestName(NAME, { queue: true });
       await cutAndReconnect();
-      await relay.bury();
+      await relay.closeBusSide();
       expect((await warnings.count(1))[0].message).to.include('it has another owner now');
     });
 
     it('is not taken back if it was released meanwhile', async () => {
       await cutAndReconnect();
       await bus.releaseName(NAME);
-      await relay.bury();
+      await relay.closeBusSide();
       await owners.until((values) => values.length > 2);
       await roundTrip(bus);
       await roundTrip(bus);

@@ -5,7 +5,7 @@ import { BehaviorSubject } from 'rxjs';
 import { DBusError, defineInterface } from '../../lib/index.js';
 import { connectTo, startDaemon } from '../rigs/daemon.js';
 import { record, rejection } from '../rigs/outcomes.js';
-import { launch, needs } from '../rigs/programs.js';
+import { launch, suiteNeeds } from '../rigs/programs.js';
 
 const NAME = 'org.example.Service';
 const App = defineInterface('a.App', {
@@ -15,7 +15,7 @@ const App = defineInterface('a.App', {
 const implementation = () => ({ methods: { Echo: (fd) => fd }, properties: { Level: new BehaviorSubject(1) } });
 
 describe("through xdg-dbus-proxy, Flatpak's filter", () => {
-  needs('xdg-dbus-proxy');
+  suiteNeeds('xdg-dbus-proxy');
   let daemon, bus;
   beforeEach(async () => {
     daemon = await startDaemon();

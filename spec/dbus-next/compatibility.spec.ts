@@ -7,7 +7,7 @@ import { parseIntrospection } from '../../lib/index.js';
 import { setEnv } from '../rigs/cleanup.js';
 import { DAEMON } from '../rigs/daemon.js';
 import { TEMPLATES } from '../rigs/mock.js';
-import { needs, requirePeer } from '../rigs/programs.js';
+import { suiteNeeds, requirePeer } from '../rigs/programs.js';
 import { defineServed, NAME, outcome, pair, play, shape, throws } from './scenario.js';
 
 const DECORATED = `const { Interface, method, property, signal, ACCESS_READ } = dbus.interface;
@@ -471,7 +471,7 @@ const SCENARIOS = {
 };
 
 describe('the stand-in for dbus-next, beside the real one,', () => {
-  needs('npm peers');
+  suiteNeeds('npm peers');
 
   for (const [title, scenario] of Object.entries(SCENARIOS)) {
     it(`is the same for ${title}`, async () => {

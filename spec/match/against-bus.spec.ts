@@ -3,13 +3,13 @@ import fc from 'fast-check';
 import { MatchRule } from '../../lib/index.js';
 import { anyRuleFields, anySignal } from '../rigs/arbitraries.js';
 import { DAEMON, roundTrip, startDaemon } from '../rigs/daemon.js';
-import { ENGINE } from '../rigs/buses.js';
+import { TEST_BUS } from '../rigs/buses.js';
 import { record } from '../rigs/outcomes.js';
 
 describe('MatchRule, compared with the bus', () => {
   it('matches exactly the signals that the bus delivers', async () => {
     // dbus-broker differs on the namespace "/", which a connection therefore never sends.
-    const daemon = await startDaemon(ENGINE === 'dbus-broker' ? {} : undefined);
+    const daemon = await startDaemon(TEST_BUS === 'dbus-broker' ? {} : undefined);
     const [listener, emitter, other] = await Promise.all([daemon.connect(), daemon.connect(), daemon.connect()]);
     const arrived = record(listener.messages).values;
     const match = (member, rule) => listener.call({ ...DAEMON, member, signature: 's', body: [String(rule)] });

@@ -1,6 +1,4 @@
 import { mock } from 'node:test';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { expect } from 'chai';
 import fc from 'fast-check';
 import { afterTest } from '../rigs/cleanup.js';
 
@@ -11,10 +9,4 @@ export const RUNS = Math.max(40, Math.round(fc.readConfigureGlobal().numRuns / 5
 export function plant({ prototype }, name, change) {
   const planted = mock.method(prototype, name, change(prototype[name]));
   afterTest(() => planted.mock.restore());
-}
-
-/** Waits for something that has no event, and fails if it never comes. */
-export async function eventually(what, test, patience) {
-  for (const end = Date.now() + patience; !(await test()); await sleep(1))
-    if (Date.now() > end) expect.fail(`never happened: ${typeof what === 'function' ? what() : what}`);
 }

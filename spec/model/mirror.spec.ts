@@ -6,7 +6,8 @@ import { DBusError, defineInterface, unwrap } from '../../lib/index.js';
 import { InterfaceMirror } from '../../lib/proxy/mirror/interface-mirror.js';
 import { connectTo, roundTrip, startDaemon } from '../rigs/daemon.js';
 import { NAME, PROPERTIES } from '../rigs/serving.js';
-import { eventually, plant, RUNS } from './harness.js';
+import { waitFor } from '../rigs/wait.js';
+import { plant, RUNS } from './harness.js';
 
 const PATHS = ['/o/a', '/o/b'];
 const KEYS = ['A', 'B', 'C'];
@@ -176,7 +177,7 @@ async function startProperty(timeout) {
         const isRight = async () => violations.length > 0 || isDeepStrictEqual((actual = await now()), expected);
         // A watch emits nothing while its object is removed.
         if (state || hasRemoval)
-          await eventually(
+          await waitFor(
             () => `${title} is ${JSON.stringify(expected)}, not ${JSON.stringify(actual)}`,
             isRight,
             timeout,
@@ -242,10 +243,10 @@ describe('the model of the mirror', function () {
             },
         ),
     ],
-    ['a return that is missed', /never happened/, () => plant(InterfaceMirror, 'applyAdded', () => () => {})],
+    ['a return that is missed', /waited/, () => plant(InterfaceMirror, 'applyAdded', () => () => {})],
     [
       'an invalidation that is ignored',
-      /never happened|torn/,
+      /waited|torn/,
       () =>
         plant(
           InterfaceMirror,

@@ -130,7 +130,7 @@ export class RealSystem {
     if (model.isDisconnected) this.allowConnecting();
     model.isDisconnected = false;
     await this.waitForState('connected', bus);
-    await this.relay.bury();
+    await this.relay.closeBusSide();
     await this.waitFor('our name to be ours again', () => bus.names.has(OWN_NAME));
     await this.waitFor('every call and emit to settle', () => this.pending.size === 0);
     await Promise.all(this.services.map(roundTrip));
@@ -168,7 +168,7 @@ export class RealSystem {
 
   async stop() {
     await Promise.all([...this.handles, ...this.services].map((bus) => bus.close()));
-    await this.relay.bury();
+    await this.relay.closeBusSide();
   }
 
   #trackState(bus) {

@@ -4,7 +4,7 @@ import { BehaviorSubject } from 'rxjs';
 import { CallTimeoutError, DBusError, defineInterface, MarshalError, unwrap, Variant } from '../../lib/index.js';
 import { roundTrip, rulesOnBus, startDaemon, SYSTEM_LIMITS } from '../rigs/daemon.js';
 import { record, recordWarnings, rejection } from '../rigs/outcomes.js';
-import { launch, needs, PYTHON, ROOT } from '../rigs/programs.js';
+import { launch, suiteNeeds, PYTHON, ROOT } from '../rigs/programs.js';
 import { startScripted } from '../rigs/scripted.js';
 import { NAME } from '../rigs/serving.js';
 import { DEVICE, Device, error, MANAGER, recordSkipped, root, startDevice, target, viewsOf } from './fake-device.js';
@@ -375,7 +375,7 @@ describe('a mirror', () => {
 });
 
 describe('a service of python3-dbus-next', () => {
-  needs('dbus-next');
+  suiteNeeds('dbus-next');
   const Control = defineInterface('org.example.Control', {
     methods: { Add: { in: 'os' }, Invalidate: { in: 'os' }, Remove: { in: 'o' } },
   });

@@ -5,7 +5,7 @@ import { afterTest } from '../rigs/cleanup.js';
 import { roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
 import { startMock } from '../rigs/mock.js';
 import { record, rejection } from '../rigs/outcomes.js';
-import { needs } from '../rigs/programs.js';
+import { suiteNeeds } from '../rigs/programs.js';
 import { startScripted } from '../rigs/scripted.js';
 
 const NAME = 'org.example.Lamp';
@@ -25,7 +25,7 @@ const Lamp = defineInterface(NAME, {
 });
 
 describe('properties of a python-dbusmock service', () => {
-  needs('dbusmock');
+  suiteNeeds('dbusmock');
   const values = { Level: 1, Label: 'a', Model: 'm', Hours: 0, Colour: [1] };
   let daemon, bus, mock, lamp;
   async function startLamp() {

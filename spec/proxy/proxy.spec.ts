@@ -14,7 +14,7 @@ import {
 import { tempFolder } from '../rigs/cleanup.js';
 import { roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
 import { record, rejection } from '../rigs/outcomes.js';
-import { needs, PYTHON, ROOT } from '../rigs/programs.js';
+import { suiteNeeds, PYTHON, ROOT } from '../rigs/programs.js';
 import { startServing } from '../rigs/serving.js';
 
 const NAME = 'org.example.Service';
@@ -25,7 +25,7 @@ const Service = defineInterface(NAME, {
 });
 
 describe('a proxy', () => {
-  needs('python');
+  suiteNeeds('python');
   let daemon, bus, service, proxy;
   beforeEach(async () => {
     daemon = await startDaemon();
@@ -167,7 +167,7 @@ describe('with no service on the bus', () => {
 });
 
 describe('activation', () => {
-  needs('dbus-daemon', 'python');
+  suiteNeeds('dbus-daemon', 'python');
   let daemon, bus;
   beforeEach(async () => {
     const folder = tempFolder();

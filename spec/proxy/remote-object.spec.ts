@@ -3,13 +3,13 @@ import { defineInterface, MarshalError, types } from '../../lib/index.js';
 import { startDaemon } from '../rigs/daemon.js';
 import { TEMPLATES } from '../rigs/mock.js';
 import { record } from '../rigs/outcomes.js';
-import { needs } from '../rigs/programs.js';
+import { suiteNeeds } from '../rigs/programs.js';
 
 const NM = 'org.freedesktop.NetworkManager';
 const target = { destination: NM, path: '/org/freedesktop/NetworkManager' };
 
 describe("python-dbusmock's NetworkManager", () => {
-  needs('dbusmock');
+  suiteNeeds('dbusmock');
   let bus, control;
   beforeEach(async () => {
     const daemon = await startDaemon();

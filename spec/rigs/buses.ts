@@ -1,10 +1,10 @@
 import { spawn } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { adopt, isInstalled, launch, need, PYTHON, QUICK_START, ROOT } from './programs.js';
+import { manageChild, isInstalled, launch, need, PYTHON, QUICK_START, ROOT } from './programs.js';
 
 /** The key in `ENGINES` of the bus to test on. A test that configures its bus always gets dbus-daemon. */
-export const ENGINE =
+export const TEST_BUS =
   process.env.TEST_BUS ?? (process.env.CI === 'true' || isInstalled('dbus-daemon') ? 'dbus-daemon' : 'embedded');
 
 function writeConfig(folder, body) {
@@ -29,7 +29,7 @@ const startEmbedded = () =>
   spawn(process.execPath, [join(ROOT, 'spec/rigs/embedded.js')], { env: { ...process.env, ...QUICK_START } });
 
 /** Each function starts a bus on the socket `bus` in `folder`. The program's first line of output is the address. */
-export const ENGINES = {
+export const BUSES = {
   'dbus-daemon'(folder, { listen = `unix:path=${folder}/bus`, config = '', limits = {} }) {
     need('dbus-daemon');
     const policy = '<allow send_destination="*" eavesdrop="true"/><allow eavesdrop="true"/><allow own="*"/>';
@@ -49,7 +49,7 @@ export const ENGINES = {
     for (const handle of handlesOf(spare)) handle.unref();
     for (const handle of handlesOf(child)) handle.ref();
     child.stdin.end(`${folder}/bus`);
-    return adopt(child);
+    return manageChild(child);
   },
 
   'dbus-broker'(folder) {
@@ -64,5 +64,5 @@ export const ENGINES = {
   },
 };
 
-/** `on('dbus-daemon')(title, test)` is `it(title, test)` on the named buses, and declares no test on the others. */
-export const on = (...engines) => (engines.includes(ENGINE) ? it : () => {});
+/** `itOn('dbus-daemon')(title, test)` is `it(title, test)` on the named buses, and declares no test on the others. */
+export const itOn = (...engines) => (engines.includes(TEST_BUS) ? it : () => {});

@@ -2,7 +2,7 @@ import { subscribe } from 'node:diagnostics_channel';
 import { join } from 'node:path';
 import { connect } from '../../lib/index.js';
 import { afterTest, tempFolder } from './cleanup.js';
-import { ENGINE, ENGINES } from './buses.js';
+import { TEST_BUS, BUSES } from './buses.js';
 import { launch, need, PYTHON, ROOT, run } from './programs.js';
 
 /** Where the bus's own methods are. */
@@ -36,7 +36,7 @@ export async function ownName(bus, name, flags = DO_NOT_QUEUE) {
 
 /** Every match rule that any connection has added in the current test, for `probeRules`. */
 const addedRules = new Set();
-if (ENGINE !== 'dbus-daemon') {
+if (TEST_BUS !== 'dbus-daemon') {
   subscribe('dbus-rx:message:sent', ({ message }) => {
     if (message.member === 'AddMatch') addedRules.add(message.body[0]);
   });
@@ -74,7 +74,7 @@ export async function rulesOnBus(bus) {
 export async function startDaemon(options?) {
   const folder = tempFolder();
   const socket = join(folder, 'bus');
-  const start = () => ENGINES[options === undefined ? ENGINE : 'dbus-daemon'](folder, options ?? {});
+  const start = () => BUSES[options === undefined ? TEST_BUS : 'dbus-daemon'](folder, options ?? {});
   afterTest(() => addedRules.clear());
   let program = start();
   const address = await program.nextLine();

@@ -18,13 +18,13 @@ export function membersOf({ methods, signals, properties }) {
 export const definitionsIn = (module) => Object.values(module).filter((each) => each?.methods && each.properties);
 
 /**
- * Checks that a definition has exactly the members of the interface of the same name in `real`. `beyond` lists the
- * members that only the definition may have, and `without` the members that only the real interface may have.
+ * Checks that a definition has exactly the members of the interface of the same name in `real`. `onlyOurs` lists the
+ * members that only the definition may have, and `onlyTheirs` the members that only the real interface may have.
  */
-export function expectSameMembers(definition, real, { beyond = [], without = [] } = {}) {
+export function expectSameMembers(definition, real, { onlyOurs = [], onlyTheirs = [] } = {}) {
   const counterpart = real.find(({ name }) => name === definition.name);
   expect(counterpart, `the counterpart of ${definition.name}`).to.exist;
   const except = (lines, names) =>
     lines.filter((line) => !names.includes(/^(?:signal |property )?([^( ]+)/.exec(line)[1]));
-  expect(except(membersOf(definition), beyond), definition.name).to.eql(except(membersOf(counterpart), without));
+  expect(except(membersOf(definition), onlyOurs), definition.name).to.eql(except(membersOf(counterpart), onlyTheirs));
 }

@@ -87,7 +87,7 @@ export function need(...names) {
 }
 
 /** Skips the whole enclosing suite if one of these counterparts is missing. Use it only if every test needs them. */
-export function needs(...names) {
+export function suiteNeeds(...names) {
   before(function () {
     const tests = [];
     this.test.parent.eachTest((test) => tests.push(test));
@@ -120,11 +120,11 @@ export function runScript(source, env = {}) {
 
 /** Starts a program that lasts until the end of the test. */
 export function launch(command, args, options = {}) {
-  return adopt(spawn(command, args, { ...options, env: { ...process.env, ...options.env } }), options);
+  return manageChild(spawn(command, args, { ...options, env: { ...process.env, ...options.env } }), options);
 }
 
 /** Kills a child process after the current test, and returns the means to signal it and to read its output. */
-export function adopt(child, options = {}) {
+export function manageChild(child, options = {}) {
   let errors = '';
   child.stderr.on('data', (chunk) => (errors = (errors + chunk).slice(-4000)));
   // The children of a detached program share its pipes, so those close when the last of them has ended.

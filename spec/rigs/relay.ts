@@ -41,7 +41,7 @@ export async function startRelay(target) {
       }
     },
     /** Closes the connections that `cut` left open, and resolves when the bus has closed its ends too. */
-    async bury() {
+    async closeBusSide() {
       const cut = [...pairs].filter(({ isCut }) => isCut);
       await Promise.all(cut.map(({ toBus }) => new Promise((resolve) => toBus.once('close', resolve).end())));
     },

@@ -22,9 +22,9 @@ export async function startServing() {
     errors,
     reporting: { onError: (error, context) => errors.push({ error, ...context }) },
     /** Makes a call that must fail, and resolves with the last part of the error's name, such as `UnknownMethod`. */
-    refusal: async (...args) => (await rejection(call(...args), DBusError)).errorName.split('.').at(-1),
+    errorNameOf: async (...args) => (await rejection(call(...args), DBusError)).errorName.split('.').at(-1),
     /** Records the server's signals, as their member and unwrapped arguments. */
-    async hear() {
+    async recordSignals() {
       const log = record(client.signals({ sender: NAME }), ({ member, body }) => [member, ...unwrap(body)]);
       await roundTrip(client);
       return log;

@@ -7,8 +7,9 @@ export const DEADLINE = 20_000;
 /** The most milliseconds between two polls. The first polls come sooner, since most waits are short. */
 const LONGEST_PAUSE = 25;
 
-const timeoutError = (what, timeout) =>
-  new Error(`waited ${timeout} ms for ${typeof what === 'function' ? what() : what}`);
+const timeoutError = (what, timeout) => new Error(`waited ${timeout} ms for ${textOf(what)}`);
+
+const textOf = (what) => (typeof what === 'function' ? what() : what);
 
 /** Settles as `promise` does, or rejects at the deadline. `what` names the awaited event, as text or as a function. */
 export async function withDeadline(promise, what, timeout = DEADLINE) {

@@ -5,7 +5,7 @@ import { DBusError, MatchRule } from '../../lib/index.js';
 import { afterTest } from '../rigs/cleanup.js';
 import { connectTo, roundTrip, rulesOnBus, startDaemon, SYSTEM_LIMITS } from '../rigs/daemon.js';
 import { record } from '../rigs/outcomes.js';
-import { needs } from '../rigs/programs.js';
+import { suiteNeeds } from '../rigs/programs.js';
 
 const range = (length) => Array.from({ length }, (_, i) => i);
 const SIGNAL = { path: '/a', interface: 'a.b', member: 'C' };
@@ -28,7 +28,7 @@ async function settledRules(bus) {
 }
 
 describe("a system bus's 512 rules", () => {
-  needs('dbus-daemon');
+  suiteNeeds('dbus-daemon');
   let daemon, bus, other;
   beforeEach(async () => {
     daemon = await startDaemon({ limits: SYSTEM_LIMITS });

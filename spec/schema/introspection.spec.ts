@@ -3,7 +3,7 @@ import { expect } from 'chai';
 import { defineInterface, MarshalError, parseIntrospection, ProtocolError } from '../../lib/index.js';
 import { commandOn } from '../rigs/command.js';
 import { rejection } from '../rigs/outcomes.js';
-import { interfaceFiles, needs, run } from '../rigs/programs.js';
+import { interfaceFiles, suiteNeeds, run } from '../rigs/programs.js';
 import { NAME, startServing } from '../rigs/serving.js';
 
 const EMITS = 'org.freedesktop.DBus.Property.EmitsChangedSignal';
@@ -127,7 +127,7 @@ describe('parseIntrospection', () => {
   });
 
   describe('with real files', () => {
-    needs('interface files');
+    suiteNeeds('interface files');
 
     it('reads every member of the portal, NetworkManager and ModemManager interfaces', async () => {
       expect(interfaceFiles().length).to.be.at.least(120);
@@ -172,7 +172,7 @@ describe('hand-written or pasted XML', () => {
   });
 
   describe('as quoted by busctl, gdbus, dbus-send or our command', () => {
-    needs('busctl', 'gdbus', 'dbus-send');
+    suiteNeeds('busctl', 'gdbus', 'dbus-send');
 
     it('is read as the service sent it', async () => {
       const { daemon, server } = await startServing();

@@ -113,7 +113,7 @@ describe('closing', () => {
   });
 
   it('sends a signal and a reply that wait for a getter', async () => {
-    const heard = await rig.hear();
+    const heard = await rig.recordSignals();
     server.exportManager('/');
     const exported = serve((n) => (exported.changed('Mode'), n), { get: () => deferred().promise, set() {} });
     const reply = app.Do(7);
@@ -124,7 +124,7 @@ describe('closing', () => {
 
   describe('with a drain', () => {
     it('refuses new calls, and lets running handlers call, emit and reply', async () => {
-      const [gate, heard] = [deferred(), await rig.hear()];
+      const [gate, heard] = [deferred(), await rig.recordSignals()];
       const exported = serve(async (n, { signal }) => {
         if (n === 0) return 6;
         await gate.promise;

@@ -68,8 +68,10 @@ describe('decorators', () => {
       ...['nick-name', 'Plain', 'City', 'MobileNumber'].map((name) => `${name} readwrite`),
       'Password write',
     ]);
-    expect(await rig.refusal('/p', 'a.Person', 'Helper')).to.equal('UnknownMethod');
-    expect(await rig.refusal('/p', PROPERTIES, 'Set', 'ssv', 'a.Person', 'Title', 'Dr')).to.equal('PropertyReadOnly');
+    expect(await rig.errorNameOf('/p', 'a.Person', 'Helper')).to.equal('UnknownMethod');
+    expect(await rig.errorNameOf('/p', PROPERTIES, 'Set', 'ssv', 'a.Person', 'Title', 'Dr')).to.equal(
+      'PropertyReadOnly',
+    );
     expect(person.hidden).to.equal('not decorated');
   });
 
@@ -87,7 +89,7 @@ describe('decorators', () => {
   });
 
   it('bind each form of property, and announce each write once', async () => {
-    const heard = await rig.hear();
+    const heard = await rig.recordSignals();
     const written = { Plain: true, City: 'd', MobileNumber: '2' };
     for (const [name, value] of Object.entries({ ...written, Password: 'p', 'nick-name': 'm' }))
       await proxy.$properties[name].set(value);
@@ -110,7 +112,7 @@ describe('decorators', () => {
   });
 
   it('announce local changes of their own instance, together', async () => {
-    const heard = await rig.hear();
+    const heard = await rig.recordSignals();
     new Person().age = 99;
     person.nick = 'n';
     person.age++;
@@ -134,7 +136,7 @@ describe('decorators', () => {
       @property('s') readonly job = 'j';
     }
     rig.server.export('/q', new Quiet());
-    const heard = await rig.hear();
+    const heard = await rig.recordSignals();
     await rig.call('/q', PROPERTIES, 'Set', 'ssv', 'a.Person', 'MobileNumber', '2');
     expect(heard.values).to.have.length(1);
     expect((await rig.call('/q', 'a.Person', 'GrowOlder', 'u', 1)).body).to.eql([0, 'overridden']);

@@ -52,7 +52,7 @@ describe('an exported method', () => {
       ['InvalidArgs', '/a/calc', 'a.Calc', 'Add', 'uu', 1, 2],
       ['InvalidArgs', '/a/calc', 'a.Calc', 'Clear', 's', ''],
     ]) {
-      expect(await rig.refusal(...call), call.join(' ')).to.equal(expected);
+      expect(await rig.errorNameOf(...call), call.join(' ')).to.equal(expected);
     }
   });
 
@@ -93,7 +93,7 @@ describe('an exported method', () => {
     rig.server.export('/a', Calc, {
       methods: { ...methods, Clear: () => JSON.parse('{'), Split: () => Promise.reject(Object.create(null)) },
     });
-    await Promise.all([rig.refusal('/a', 'a.Calc', 'Clear'), rig.refusal('/a', 'a.Calc', 'Split', 's', '')]);
+    await Promise.all([rig.errorNameOf('/a', 'a.Calc', 'Clear'), rig.errorNameOf('/a', 'a.Calc', 'Split', 's', '')]);
     const [warning] = await warnings.count(2);
     expect([warning.name, warning.detail]).to.satisfy(
       ([name, detail]) => name === 'DBusServiceWarning' && detail.includes('SyntaxError'),
@@ -186,11 +186,11 @@ describe('an exported method', () => {
 
 describe('an exported signal', () => {
   it('is emitted by hand, from an Observable, or to one destination', async () => {
-    const { server, daemon, hear, settle, reporting, errors } = await startServing();
+    const { server, daemon, recordSignals, settle, reporting, errors } = await startServing();
     const [Overflowed, Cleared] = [new Subject(), new Subject()];
     const exported = server.export('/a', Calc, { methods, signals: { Overflowed, Cleared } }, reporting);
     const other = await daemon.connect();
-    const [heard, alone] = [await hear(), await other.signals({ args: { 1: 'private' } }).open()];
+    const [heard, alone] = [await recordSignals(), await other.signals({ args: { 1: 'private' } }).open()];
     await exported.emit('Overflowed', 1, 'by hand');
     await exported.emitTo(other.uniqueName, 'Overflowed', 2, 'private');
     Overflowed.next('bad');

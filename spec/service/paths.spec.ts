@@ -27,7 +27,7 @@ describe('paths', () => {
     expect(() => serve('/a')).to.throw(MarshalError, 'a.Who is already exported at /a');
     expect(() => serve('/b/:y')).to.throw(MarshalError, 'already exported');
     first[Symbol.dispose]();
-    expect(await rig.refusal('/a', 'a.Who', 'Who')).to.equal('UnknownInterface');
+    expect(await rig.errorNameOf('/a', 'a.Who', 'Who')).to.equal('UnknownInterface');
     serve('/a');
     first.close();
     expect(await who('/a')).to.eql(['/a', {}]);
@@ -125,7 +125,7 @@ describe('paths', () => {
       expect([await answer, await who('/raw/exported')]).to.eql(['s "done"', ['/raw/exported', {}]]);
       await rig.call('/raw/exported', PROPERTIES, 'GetAll', 's', 'a.Who');
 
-      const refused = rig.refusal('/raw/exported', 'any.Thing', 'Do');
+      const refused = rig.errorNameOf('/raw/exported', 'any.Thing', 'Do');
       (await calls.next()).value.fail(new DBusError('a.Error.No'));
       expect(await refused).to.equal('No');
     });
@@ -134,7 +134,7 @@ describe('paths', () => {
       const Id = new BehaviorSubject('old');
       server.export('/item', Item, { properties: { Id } });
       record(server.calls('/raw'), (call) => call.message.member === 'Change' && (Id.next('new'), call.reply()));
-      const heard = await rig.hear();
+      const heard = await rig.recordSignals();
       for (let i = 0; i < 10_001; i++)
         await rig.client.call({ destination: NAME, path: '/raw', member: 'Tell' }, { noReply: true });
       await rig.call('/raw', 'a.b', 'Change');
@@ -150,7 +150,7 @@ describe('paths', () => {
       await calls.count(made.length);
       expect(() => calls.values[0].reply()).to.throw(MarshalError, 'answered already');
       calls.stop();
-      await rig.refusal('/raw', 'a.b', 'C');
+      await rig.errorNameOf('/raw', 'a.b', 'C');
       await caller.daemon.GetId();
       expect(replies.values.filter(({ sender }) => sender === server.uniqueName)).to.eql([]);
     });
@@ -164,10 +164,10 @@ describe('paths', () => {
     it('allow one subscriber, and answer what it leaves', async () => {
       const calls = record(server.calls('/raw'));
       expect(record(server.calls('/raw')).error).to.be.instanceOf(MarshalError);
-      const left = rig.refusal('/raw', 'a.b', 'C');
+      const left = rig.errorNameOf('/raw', 'a.b', 'C');
       await calls.count(1);
       calls.stop();
-      expect([await left, await rig.refusal('/raw', 'a.b', 'C')]).to.eql(['Failed', 'UnknownObject']);
+      expect([await left, await rig.errorNameOf('/raw', 'a.b', 'C')]).to.eql(['Failed', 'UnknownObject']);
     });
   });
 
@@ -193,7 +193,7 @@ describe('paths', () => {
     });
 
     it('are announced together as they come and go, and before their first signal', async () => {
-      const heard = await rig.hear();
+      const heard = await rig.recordSignals();
       const exports = [server.export('/m/a', Item, { properties: { Id: 'a' } }), server.export('/m/a', Tag, {})];
       server.export('/m/brief', Tag, {}).close();
       server.export('/elsewhere', Tag, {});
@@ -221,7 +221,7 @@ describe('paths', () => {
       const items = server.export('/m/items/:id', Item, byParam, { children: () => ids });
       const get = ({ message }) => (message ? (asked.resolve(), slow.promise) : '');
       server.export('/m/slow', Item, { properties: { Id: { get } } });
-      const heard = await rig.hear();
+      const heard = await rig.recordSignals();
       const objects = managed().finally(() => heard.values.splice(0));
       await asked.promise;
       leaving.close();
@@ -241,7 +241,7 @@ describe('paths', () => {
     });
 
     it('are announced before a signal although a getter is async, and not changed after their removal', async () => {
-      const heard = await rig.hear();
+      const heard = await rig.recordSignals();
       await server.export('/m/a', Item, { properties: { Id: { get: async () => 'a' } } }).emit('Poked');
       const item = server.export('/m/items/:id', Item, byParam).at('/m/items/1');
       item.changed('Id');

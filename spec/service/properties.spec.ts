@@ -39,7 +39,7 @@ describe('exported properties', () => {
       properties: { ...subjects, Label, Secret, Model: 'm' },
     };
     exported = rig.server.export('/a', Lamp, implementation, rig.reporting);
-    heard = await rig.hear();
+    heard = await rig.recordSignals();
   });
 
   it('are read and written by busctl and gdbus', async () => {
@@ -76,7 +76,7 @@ describe('exported properties', () => {
       ['InvalidArgs', 'Set', 'ssv', LAMP, 'Level', new Variant('i', 1)],
       ['InvalidArgs', 'Get', 's', LAMP],
     ]) {
-      expect(await rig.refusal(...properties(...call)), call.join(' ')).to.equal(expected);
+      expect(await rig.errorNameOf(...properties(...call)), call.join(' ')).to.equal(expected);
     }
     expect([heard.values, rig.errors]).to.eql([[], []]);
   });
@@ -85,8 +85,8 @@ describe('exported properties', () => {
     logic.get = () => JSON.parse('{');
     logic.set = async (value, { sender }) => Promise.reject(new DBusError('a.Error.Refused', sender));
     expect([
-      await rig.refusal(...properties('Get', 'ss', LAMP, 'Label')),
-      await rig.refusal(...properties('GetAll', 's', LAMP)),
+      await rig.errorNameOf(...properties('Get', 'ss', LAMP, 'Label')),
+      await rig.errorNameOf(...properties('GetAll', 's', LAMP)),
     ]).to.eql(['Failed', 'Failed']);
     await rejection(rig.call(...properties('Set', 'ssv', LAMP, 'Label', 'b')), DBusError, rig.client.uniqueName);
     await rig.settle();
@@ -102,7 +102,7 @@ describe('exported properties', () => {
       },
     ]) {
       logic.get = get;
-      expect(await rig.refusal(...properties('Get', 'ss', LAMP, 'Label'))).to.equal('AccessDenied');
+      expect(await rig.errorNameOf(...properties('Get', 'ss', LAMP, 'Label'))).to.equal('AccessDenied');
       expect((await rig.call(...properties('GetAll', 's', LAMP))).body[0]).to.have.keys(
         'Level',
         'Image',

@@ -41,7 +41,7 @@ describe("an export with order: 'serial'", () => {
     serve('/b', (n) => n);
     const calls = [at('/a').Do(1), at('/a').Do(2)];
     expect([await at('/a').$properties.Mode.get(), await at('/b').Do(3)]).to.eql([1, 3]);
-    expect(await rig.refusal('/a', 'a.Job', 'Do', 's', '')).to.equal('InvalidArgs');
+    expect(await rig.errorNameOf('/a', 'a.Job', 'Do', 's', '')).to.equal('InvalidArgs');
     gate.resolve();
     expect(await Promise.all(calls)).to.eql([1, 2]);
   });

@@ -8,7 +8,7 @@ import { parseAddress } from '../../lib/transport/address.js';
 import { afterTest, setEnv, tempFolder } from '../rigs/cleanup.js';
 import { connectTo, DAEMON, roundTrip } from '../rigs/daemon.js';
 import { record, rejection } from '../rigs/outcomes.js';
-import { need, needs, run, runScript } from '../rigs/programs.js';
+import { need, suiteNeeds, run, runScript } from '../rigs/programs.js';
 
 async function startForTest(options?) {
   const testBus = await startBus(options);
@@ -18,7 +18,7 @@ async function startForTest(options?) {
 
 for (const engine of ['embedded', 'dbus-daemon']) {
   describe(`startBus with ${engine}`, () => {
-    if (engine === 'dbus-daemon') needs('dbus-daemon');
+    if (engine === 'dbus-daemon') suiteNeeds('dbus-daemon');
 
     it('is private, and leaves nothing behind', async () => {
       const testBus = await startForTest({ engine });
@@ -57,7 +57,7 @@ describe('startBus', () => {
 });
 
 describe('the embedded bus beside dbus-daemon', () => {
-  needs('dbus-daemon');
+  suiteNeeds('dbus-daemon');
   const onBoth = (scenario) =>
     Promise.all(['embedded', 'dbus-daemon'].map(async (engine) => scenario((await startForTest({ engine })).address)));
 
