@@ -1,5 +1,5 @@
 // Joins the modules that TypeScript wrote to build/ into a few files, because Node takes about a millisecond for each
-// file that it loads. The code itself is not changed.
+// file that it loads. Rollup converts imports and exports, drops unused code, and changes nothing else.
 //
 //   dist/cjs/       CommonJS, for Node. `require` and `import` both end here, so there is one copy of each class.
 //   dist/bundlers/  ES modules, for bundlers.
@@ -58,7 +58,7 @@ function build(entries, output, ...plugins) {
   };
 }
 
-/** TypeScript takes a declaration file for CommonJS only below a package.json that says so, hence the copy. */
+/** Copies the declarations to dist/cjs/, whose package.json makes TypeScript treat them as CommonJS. */
 function copyDeclarations() {
   const isDeclaration = (file) => file.endsWith('.d.ts') || statSync(file).isDirectory();
   for (const name of readdirSync('dist').filter((each) => !['cjs', 'cli'].includes(each))) {
@@ -95,6 +95,7 @@ function writeEntryFiles(_options, bundle) {
 
 export default [
   build(
+    // .ci/pack-dbus-next.js needs dbus-next/marshalling as a file of its own.
     [...LIBRARIES, 'cli/main', 'dbus-next/marshalling'],
     // `import()` becomes `require`, because Jest cannot run it.
     { dir: 'dist/cjs', format: 'cjs', dynamicImportInCjs: false, externalLiveBindings: false },

@@ -157,7 +157,7 @@ async function growth(address, folder) {
       })();
     });
   }
-  // Memory of that size comes fresh from the kernel each time, which makes a step in any program.
+  // The kernel maps fresh pages for each 60 MiB buffer, so even a bare copy grows faster than linearly.
   await compare('MiB in a bare Buffer copy, for comparison', [6, 60], 'ms', (size) => {
     const source = Buffer.alloc(size * 2 ** 20, 1);
     return milliseconds(() => Buffer.from(source))();

@@ -166,7 +166,7 @@ export class Bus implements AsyncDisposable {
     definition: InterfaceDefinition<T> & { readonly at: { readonly path: string } },
     target?: Partial<ObjectTarget>,
   ): RemoteProxy<T>;
-  /** Returns a proxy for a definition without a path in its `at`, which needs a whole target. */
+  /** Returns a proxy for a definition that has no default path in `at`. The target is then required. */
   proxy<T>(definition: InterfaceDefinition<T>, target: ObjectTarget): RemoteProxy<T>;
   proxy(definition: InterfaceDefinition<unknown>, target: Partial<ObjectTarget> = {}): unknown {
     const checked = checkDefinition(definition);
@@ -199,8 +199,8 @@ export class Bus implements AsyncDisposable {
   }
 
   /**
-   * Reads once, by path, the objects of an ObjectManager that have the given interface. It rejects if the service is
-   * absent.
+   * Reads the objects of an ObjectManager that have the given interface, and resolves with a map from object path to
+   * properties. It rejects if the service is absent.
    *
    * @example
    * const devices = await bus.getManagedObjects({ destination: 'org.bluez', path: '/' }, Device);
@@ -210,7 +210,7 @@ export class Bus implements AsyncDisposable {
     definition: InterfaceDefinition<T>,
     options?: Omit<CallOptions, 'noReply'>,
   ): Promise<Map<string, PropertyValues<T>>>;
-  /** Reads once, by path, all the objects of an ObjectManager, with their properties as variants. */
+  /** Reads all the objects of an ObjectManager, and resolves with a map by object path. Properties are variants. */
   getManagedObjects(target: ObjectTarget, options?: Omit<CallOptions, 'noReply'>): Promise<Map<string, ManagedObject>>;
   async getManagedObjects(target: ObjectTarget, second?: object, third?: object): Promise<Map<string, unknown>> {
     const definition = isDefinition(second) ? checkDefinition(second) : undefined;
@@ -279,7 +279,8 @@ export class Bus implements AsyncDisposable {
 
   /**
    * Opens another connection with the address and options of this one, for services that tell their clients apart by
-   * connection. The new connection is never shared, and closing this one does not close it.
+   * connection. The new connection is never shared, and closing this one does not close it. Connecting takes 25 seconds
+   * at most.
    */
   async connectAgain(options: Pick<ConnectOptions, 'signal'> = {}): Promise<Bus> {
     return new Bus(await openAgain(this.#handle, options));
@@ -298,8 +299,9 @@ export class Bus implements AsyncDisposable {
   }
 
   /**
-   * Registers cleanup that `close` runs while calls can still be made, and returns a function that unregisters it. If
+   * Registers cleanup that `close` starts while calls can still be made, and returns a function that unregisters it. If
    * another `shared` bus keeps the connection open, `close` waits up to two seconds for the cleanup to finish.
+   * Otherwise `close` does not wait, so make the calls before the first `await`.
    *
    * @example
    * const unregister = bus.beforeClose(() => adapter.StopDiscovery());

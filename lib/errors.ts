@@ -62,7 +62,10 @@ export interface DBusError {
   readonly sender?: string | undefined;
 }
 
-/** No reply arrived before the call's timeout. The callee may still have done the work. */
+/**
+ * A timeout passed while waiting for a reply, for room to send a `noReply` call, or for a value in `stream.after`. The
+ * callee may still do the work.
+ */
 export class CallTimeoutError extends LibraryError {
   override readonly name = 'CallTimeoutError';
   override readonly code = 'ERR_DBUS_CALL_TIMEOUT';

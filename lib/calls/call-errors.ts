@@ -2,7 +2,7 @@ import { type FailedCall, isError, LibraryError } from '../errors.js';
 import { Properties } from '../schema/standard-interfaces.js';
 import type { MessageInit } from '../wire/message.js';
 
-/** As much of a call as its error shows. It may be a bad argument itself, so any field can be missing. */
+/** The fields of a call that its error shows. A user may pass an invalid call, even `null`, so any can be missing. */
 export type CallFields = Pick<MessageInit, 'destination' | 'path' | 'interface' | 'member' | 'body'>;
 
 function describeCall(call: CallFields): FailedCall {

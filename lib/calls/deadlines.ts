@@ -22,7 +22,7 @@ export class Deadlines<T extends { readonly deadline: number }> {
     if (deadline < this.#timerAt) this.#arm(deadline);
   }
 
-  /** Stops the timer. Call it when no item is left. */
+  /** Cancels the timer. The next `schedule` starts it again. */
   stop(): void {
     this.#timer?.cancel();
     this.#timerAt = Infinity;

@@ -67,6 +67,7 @@ function callWithoutReply(caller: Caller, call: MethodCall, options: CallOptions
       caller.withdraw(sent);
       if (isAbortReason(error, options)) throw error;
       // All senders that waited for one socket share its error, and each call needs an error of its own.
+      // Passing `error` as the options copies its `cause`, if it has one.
       const own = error instanceof ConnectionClosedError ? new ConnectionClosedError(error.message, error) : error;
       return rejectSent(own, call);
     },

@@ -13,6 +13,7 @@ import { errorLine, Output } from './output/output.js';
 
 async function runSubcommand({ name, args, flags }: CommandLine, output: Output): Promise<void> {
   if (flags.version) {
+    // The path is relative to the built dist/cjs/cli/main.js, and not to this file.
     const { version } = createRequire(import.meta.url)('../../../package.json') as { version: string };
     return output.write(`${version}\n`);
   }

@@ -22,7 +22,10 @@ export interface SignalOptions {
   readonly onReady?: (() => void) | undefined;
 }
 
-/** Errors a sink when `name` loses its owner or the socket is lost. A well-known name may get its first owner later. */
+/**
+ * Errors a sink when `name` loses or changes its owner, or the socket is lost. A unique name without an owner errors at
+ * once. A well-known name without an owner does not, because its service may start later.
+ */
 export function errorOnOwnerLoss(handle: Handle, name: string | undefined): Source<never> {
   return (sink) => {
     let hadOwner = false;

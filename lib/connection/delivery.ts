@@ -29,7 +29,10 @@ export class Delivery {
     this.#names = names;
   }
 
-  /** Calls `tap` with every message. A tap only borrows descriptors, or a logger would keep inhibitor locks open. */
+  /**
+   * Calls `tap` with every message. The message's descriptors are closed after the delivery, so that a logger cannot
+   * keep a descriptor such as a logind inhibitor lock open.
+   */
   addTap(tap: (message: Message) => void): () => void {
     this.#taps = [...this.#taps, tap];
     return () => (this.#taps = this.#taps.filter((other) => other !== tap));
@@ -102,7 +105,10 @@ export class Delivery {
   }
 }
 
-/** An eavesdropping rule makes the bus send us messages for other connections. Before `Hello` there is no rule. */
+/**
+ * Whether a message is a broadcast or is for us, since an eavesdropping rule also brings messages for others. Until
+ * `Hello` is answered we have no name to compare, and every message is for us.
+ */
 function isAddressedToUs(socketState: SocketState, { destination }: Header): boolean {
   return destination === undefined || socketState.isOurs(destination) || socketState.uniqueName === '';
 }

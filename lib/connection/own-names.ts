@@ -92,7 +92,8 @@ export class OwnNames {
     const [name, flags] = body as [string, number];
     if (member === 'ReleaseName') this.#wanted.delete(name);
     if (member !== 'RequestName') return;
-    // A refusal removes us from the name's queue. But a name that we wanted without queueing is still being restored.
+    // A refusal removes us from the name's queue, so the name is no longer wanted. If the name was wanted without
+    // queueing, `restore` is still trying to get it back, so it stays wanted.
     if (reply.message.body[0] !== RequestNameReply.Exists) this.#wanted.set(name, flags);
     else if (!this.#isWantedWithoutQueue(name)) this.#wanted.delete(name);
   }
@@ -173,9 +174,9 @@ export class OwnNames {
   }
 
   /**
-   * The bus may refuse a name because it has not yet noticed that our previous socket is dead. This waits for as long
-   * as one of our lost sockets owns the name. It then calls `done` with false if another program owns the name or the
-   * timeout has passed, and otherwise with true.
+   * The bus may refuse a name because it has not yet noticed that our previous socket is dead. This waits while one of
+   * our lost sockets owns the name. It calls `done(true)` if the name is free or ours, or if the socket or `lifetime`
+   * has ended. It calls `done(false)` if another program owns the name, the watch fails or the timeout passes.
    */
   #waitForLostSocket(name: string, scope: Lifetime, timeout: number, done: (shouldRetry: boolean) => void): void {
     const socketState = this.#sockets.value;

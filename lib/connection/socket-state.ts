@@ -125,7 +125,7 @@ export class SocketState implements BusCaller, ReadySocket {
     return serial;
   }
 
-  /** Sends a reply. Unlike other messages, a reply is still sent later in the tick in which `close` was called. */
+  /** Sends a reply. Unlike other messages, a reply is still accepted after `close`, until the end of that tick. */
   reply(message: MessageInit): void {
     if (this.#loopback.isReplyToOwnCall(message)) this.prepareReply(message)();
     else this.#write(message, this.#calls.nextSerial());

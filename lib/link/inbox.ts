@@ -5,7 +5,7 @@ import type { Framer } from '../wire/framer.js';
 import type { MessageType } from '../wire/message.js';
 import type { Pausable } from './pause-counter.js';
 
-/** After delivering for this many milliseconds, the inbox yields so that timers and other sockets can run. */
+/** The inbox yields to timers and other sockets if it last did so more than this many milliseconds ago. */
 const TIME_SLICE = 8;
 
 /** The clock is read once in this many messages. Reading it for every message took 3% of a flood's time. */

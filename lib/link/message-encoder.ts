@@ -26,7 +26,7 @@ export class MessageEncoder {
     this.writer = new Writer(littleEndian, BUFFER_SIZE, maxSendSize, copier && new OutgoingFds(copier));
   }
 
-  /** Whether `append` is running. Other code can see that only from a getter of a value in the message's body. */
+  /** Whether `append` is running. A getter in a message's body can call back into the library meanwhile. */
   get isEncoding(): boolean {
     return this.#isEncoding;
   }

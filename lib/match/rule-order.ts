@@ -1,9 +1,9 @@
 import type { CheckedFields } from './rule-fields.js';
 
 /**
- * Namespaces are ranked by depth. Ranking only those that contain one another would make a cycle: `{/a/b}` < `{/a,
- * interface}` < `{/c, interface}` < `{/a/b}`. Of two namespaces that match the same message, one always contains the
- * other, so ranking by depth delivers in the same order.
+ * A deeper namespace sorts first, even if the two are unrelated. Comparing only nested namespaces would not be
+ * transitive: `{/a/b}` < `{/a, interface}` < `{/c, interface}` < `{/a/b}`. Two namespaces that match the same message
+ * are always nested, so the order of delivery is the same.
  */
 function depthOf(namespace: string | undefined): number {
   return namespace === undefined || namespace === '/' ? 0 : namespace.split('/').length - 1;

@@ -6,7 +6,7 @@ import { DBusError } from '../errors.js';
 import type { MatchRule } from '../match/match-rule.js';
 import type { BusCaller } from './bus-caller.js';
 
-/** How many live rules of a stack we are willing to add again in order to remove a single stale rule. */
+/** Removing an unwanted rule from a `NamespaceStack` means adding its other rules again. These limit how many. */
 const MAX_READDED_AT_ONCE = 4;
 const MAX_READDED_AT_TICK_END = 32;
 

@@ -65,7 +65,8 @@ export class BusRules {
   #add({ match, text }: RequestedRule): void {
     this.#replaced.delete(text);
     if (this.#added.size > BUDGET && this.#plan.rootCount < BUS_LIMIT && !this.#added.has(text)) {
-      // Makes room early. The successors are sent and the bus works in order, so only a refusal could leave a gap.
+      // Near the bus's limit, remove replaced rules without waiting for confirmation. Their successors have been sent
+      // and the bus handles calls in order, so a signal can be missed only if the bus refuses a successor.
       for (const replaced of this.#replaced.keys()) this.#remove(replaced);
       this.#added.removeStale();
     }

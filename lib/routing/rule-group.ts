@@ -118,7 +118,7 @@ export class RuleGroup implements RuleRequester, OwnerWatcher {
     for (const member of this.members.toArray()) member.fail(error);
   }
 
-  /** Calling this again does nothing. */
+  /** Safe to call again. `moveTo` does so, to release what it acquired after the group had closed. */
   #close(): void {
     this.#index?.delete(this.rule);
     this.#index = undefined;

@@ -8,10 +8,16 @@ import { FIRST_ARGUMENT, PATH, RuleTerms, type TermMask } from './rule-terms.js'
 /** A system bus tests each of a connection's rules against every signal, so one wider rule beats many similar ones. */
 export const DEFAULT_WIDEN_AFTER = 32;
 
-/** The most rules that we put on the bus. Of a system bus's 512, two are for replacing rules and ten for the user. */
+/**
+ * The most rules that we put on the bus. Of a system bus's 512, two are for replacing rules and ten for the user. A
+ * larger `widenAfter` raises it.
+ */
 export const BUDGET = 500;
 
-/** Widening stops this far below the budget, and narrowing must stay further below, so that neither happens often. */
+/**
+ * Widening continues until `WIDEN_SLACK` rules of the budget are free, and narrowing must leave `NARROW_SLACK` free.
+ * The gap keeps the plan from switching back and forth.
+ */
 const WIDEN_SLACK = 32;
 const NARROW_SLACK = 100;
 
@@ -172,6 +178,7 @@ export class RulePlan<R extends object> {
       this.#move(member, cover);
     }
     if (known === undefined) this.#place(cover);
+    // Each member is its own successor: it stays on the bus until its new root, the cover, is confirmed.
     for (const member of members) this.#changes.remove(member, member);
     for (const former of formerCovers) this.#prune(former, cover);
   }

@@ -29,7 +29,7 @@ const TERM_OF_KEY: Readonly<Record<string, TermMask>> = {
 export function withoutBrokerBugs(rule: MatchRule): MatchRule {
   // In version 33, the namespace "/" matches only the path "/".
   if (rule.pathNamespace === '/') return withoutBrokerBugs(rule.with({ pathNamespace: undefined }));
-  // Up to version 36, no argument matches unless the first argument is a string.
+  // Up to version 36, an `argN` condition never matches unless the message's first argument is a string.
   const isFirstString = (rule.args[0] ?? rule.arg0Namespace) !== undefined;
   return isFirstString || Object.keys(rule.args).length === 0 ? rule : rule.with({ args: undefined });
 }

@@ -61,7 +61,7 @@ export class ArgumentList {
     return this.length > 1 && Array.isArray(packed) ? packed : [packed];
   }
 
-  /** Encodes a handler's result as a body. It is the opposite of `pack`. */
+  /** Encodes a handler's result as a body. It is the opposite of `decodeResult`. */
   encodeResult(packed: unknown): readonly unknown[] {
     return this.encode(this.spread(packed));
   }

@@ -4,7 +4,10 @@ import { Variant } from '../wire/values.js';
 import { convertValue } from './convert-value.js';
 import { decodeAs, encodeAs, signatureOf, type SingleType } from './mapping.js';
 
-/** Whether a variant is the empty `ai` that services send for "no value", and `type` could not be that `ai`. */
+/**
+ * Whether a variant is the empty `ai` that some services send for "no value". If `type` is `v`, or an array other than
+ * `ay` or a dict, an empty `ai` is a real value.
+ */
 export function isNoValue(type: SingleType, { signature, value }: Variant): boolean {
   return signature === 'ai' && (value as unknown[]).length === 0 && !/^(?:v|a[^{y])/.test(signatureOf(type));
 }

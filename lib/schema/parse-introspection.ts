@@ -2,7 +2,8 @@ import type { Introspection } from './introspection.js';
 
 /**
  * Parses introspection XML. Pass a file as bytes, so that its encoding can be detected. Rejects with `ProtocolError` if
- * the XML is malformed, larger than 4 MiB or more than 100 elements deep. No entity is expanded or fetched.
+ * the XML is malformed, larger than 4 MiB or more than 100 elements deep. Entities that a DOCTYPE declares are neither
+ * expanded nor fetched.
  */
 export async function parseIntrospection(xml: string | Uint8Array): Promise<Introspection> {
   const [{ readXmlTree }, { readNode }] = await Promise.all([

@@ -72,7 +72,8 @@ export interface DefaultTarget {
 
 /**
  * The type of a parameter that infers `Given` from the argument, and then checks the argument against `Shape`. With a
- * plain `Given`, the compiler would infer a misspelt key such as `acess` as part of the type, and not report it.
+ * plain `Given`, the compiler would infer a misspelt key such as `acess` as part of the type, and not report it. The
+ * condition exists only so that `Given` is inferred.
  */
 export type NoExtraKeys<Given, Shape> = [Given] extends [never] ? Given : Shape;
 

@@ -57,7 +57,8 @@ const inodeOf = (path: string): bigint | undefined => statSync(path, { bigint: t
 async function bindPath(given: string, unixFds: boolean, onClient: OnClient): Promise<ListeningSocket> {
   const path = checkSocketPath(resolve(given));
   const folder = mkdtempSync(join(dirname(path), '.d'));
-  // Node unlinks this name on close, when the alias below may lead to another folder. So on Linux the name is random.
+  // On close, Node unlinks the name that it listened on. By then the /proc/self/fd alias below may point to another
+  // folder, so on Linux the name is random and matches no file there.
   const hidden = join(folder, process.platform === 'linux' ? basename(folder) : 's');
   const fd = openSync(folder, 'r');
   let server: { close(): unknown } | undefined;

@@ -12,7 +12,8 @@ function identitiesFor(mechanism: AuthMechanism, isTcp: boolean): string[] {
   if (mechanism === 'ANONYMOUS') return ['dbus-rx'];
   const user = process.geteuid?.().toString() ?? userInfo().username;
   // In a user namespace, the bus sees another uid than we do. An empty identity asks it to use the uid that it sees.
-  // Over TCP, dbus-daemon accepts an empty identity as nobody, then hangs up too late for us to try another mechanism.
+  // Over TCP we skip the empty identity: dbus-daemon accepts it as an unknown user and hangs up later, when we can no
+  // longer try another mechanism.
   return mechanism === 'EXTERNAL' && !isTcp ? [user, ''] : [user];
 }
 

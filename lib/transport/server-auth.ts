@@ -5,7 +5,7 @@ import { type Credentials, UNKNOWN_CREDENTIALS } from './credentials.js';
 import { challengeForCookie } from './keyring.js';
 import type { AuthMechanism } from './mechanisms.js';
 
-/** How many lines a client may send, up to and including `BEGIN`. */
+/** How many commands a client may send, up to and including `BEGIN`. Answers to a challenge do not count. */
 const MAX_LINES = 32;
 
 export interface ServerAuthSettings {

@@ -11,7 +11,7 @@ import { Variant } from '../wire/values.js';
 
 /** The implementation of `UnixFd`. */
 export class OwnedFd implements wire.UnixFd {
-  /** Whether the process has ever made one. Most never do, and so skip searching every value for descriptors. */
+  /** Whether the process has ever created an `OwnedFd`. Until it does, values need no search for descriptors. */
   static inUse = false;
   #fd: number;
   readonly #close: () => void;

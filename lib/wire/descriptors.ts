@@ -19,7 +19,8 @@ export type UnixFdInput = number | { readonly fd: number };
 
 /**
  * Who receives a descriptor. A `borrower`, such as a monitor, uses the original while the message is delivered. A
- * `caller` owns a duplicate. So does a `subscriber`, but its duplicate is closed for it if it never reads `fd`.
+ * `caller` owns a duplicate. A `subscriber` also owns a duplicate, but if the subscriber never reads `fd`, the library
+ * closes that duplicate when it is discarded or garbage-collected.
  */
 export type FdRecipient = 'borrower' | 'caller' | 'subscriber';
 

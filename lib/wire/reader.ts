@@ -13,8 +13,8 @@ import { MAX_CACHED_LENGTH, StringCache } from './string-cache.js';
 export class UnreadableBodyError extends ProtocolError {}
 
 /**
- * Returns the value of an `h`, or `undefined` if there is none. A descriptor `isNested` if it is in a variant that is
- * at least as deep as those of an `a{sv}`, where the program may not expect one.
+ * Returns the value of an `h`, or `undefined` if its descriptor did not arrive. `isInDeepVariant` is true inside a
+ * variant at depth three or more, such as a value of an `a{sv}`, where the program may not expect a descriptor.
  */
 export type ResolveFd = (index: number, isNested: boolean) => unknown;
 

@@ -31,7 +31,7 @@ describe('calls to our own names', () => {
     });
   }
 
-  it('arrive in order and with our identity, and the last can release those before it', async () => {
+  it('arrive in order with our identity, and run concurrently, so the last can unblock earlier ones', async () => {
     const [gate, seen] = [deferred(), []];
     serve('/a', async (n, { sender, credentials }) => {
       seen.push(n);
@@ -69,7 +69,7 @@ describe('calls to our own names', () => {
     expect((await Promise.all([rejection(bus.requestName(NAME)), at(NAME, '/other').Do(2)]))[1]).to.equal(3);
   });
 
-  it("can be more than other programs' may, and do not lock those out", async () => {
+  it('may exceed the limit on incoming calls, without blocking calls from other programs', async () => {
     const gate = deferred();
     serve('/a', (n) => (n === 0 ? n : gate.promise));
     const calls = range(10_100).map((n) => at(bus.uniqueName, '/a').Do(n + 1));
@@ -79,7 +79,7 @@ describe('calls to our own names', () => {
     await Promise.all(calls);
   });
 
-  it('get their replies behind the changes that they made, and their errors too', async () => {
+  it("resolve after the property changes that their handlers made, and reject with their handlers' errors", async () => {
     bus = await daemon.connect({ maxPendingCalls: 1 });
     const last = new BehaviorSubject(0);
     serve('/a', (n) => (n === 0 ? Promise.reject(new DBusError('a.No')) : (last.next(n), n)), last);

@@ -87,7 +87,7 @@ describe('generate', function () {
     return { source, exported: await import(join(folder, 'out.mjs')) };
   }
 
-  it('keeps text as text, with documentation, argument names and deprecations', async () => {
+  it('escapes documentation so that it cannot become code, and keeps argument names and deprecations', async () => {
     writeFileSync(join(folder, 'lamp.xml'), `\ufeff${XML}`, 'utf16le');
     const usage = `export const use = (lamp: import('dbus-rx').ProxyOf<typeof ExampleClass>): Promise<number> =>
       lamp.delete('a');`;

@@ -259,7 +259,7 @@ describe('memory', () => {
     expect((await call).cause).to.be.instanceOf(ProtocolError);
   });
 
-  it('of a read buffer is not retained by the messages and errors that were decoded from it', async () => {
+  it('used for a read is freed although messages and errors decoded from that read are kept', async () => {
     setFlagsFromString('--expose-gc');
     const { bus, next, write } = await connectToFake();
     const reads = [];

@@ -92,7 +92,7 @@ print(c.call_sync(None, "/who", "a.Who", "Uid", None, None, 0, -1, None)[0])`;
     });
   }
 
-  it('wait unread while a for-await loop is busy, work both ways, and end when the other side does', async () => {
+  it("are queued while the listener's loop is busy, carry calls both ways, and end when the peer closes", async () => {
     const server = await listenForTest(`unix:path=${home}/socket`);
     const clients = [await connectTo(server.address, { peer: true }), await connectTo(server.address, { peer: true })];
     const labels = clients.map((client) => record(client.proxy(Calc, { path: '/' }).$properties.Label.watch()));

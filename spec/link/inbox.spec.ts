@@ -76,7 +76,7 @@ describe('messages in one read', () => {
       expect(named.values).to.eql([':1.5', ':1.6']);
     });
 
-    it('do not match the name because their sender replied for it in an earlier tick', async () => {
+    it('are not attributed to the name merely because their sender answered a call to it in an earlier tick', async () => {
       const { bus, next, write } = await connectToFake();
       const answered = bus.call(call);
       write({ ...replyTo(await next()), sender: ':1.5' });

@@ -25,7 +25,7 @@ class Service {
   wasLate = false;
   /** By path, the properties that have changed since an invalidation. A view may be holding them for its read. */
   held = new Map();
-  /** Whether a held value was about to be lost, so that a view had to emit a state that mixes old and new values. */
+  /** Whether a view may mix old and new values, because it had to emit a held change before its read finished. */
   mayTear = false;
   #version = 0;
 
@@ -243,7 +243,7 @@ describe('the model of the mirror', function () {
             },
         ),
     ],
-    ['a return that is missed', /waited/, () => plant(InterfaceMirror, 'applyAdded', () => () => {})],
+    ['a re-added object that is missed', /waited/, () => plant(InterfaceMirror, 'applyAdded', () => () => {})],
     [
       'an invalidation that is ignored',
       /waited|torn/,

@@ -21,7 +21,7 @@ export const Thing = defineInterface('org.example.Thing', {
 const reconnect = { initialDelay: 1, maxDelay: 2 };
 const countDescriptors = () => readdirSync('/proc/self/fd').length;
 
-/** Such as `ServiceUnknown` for a D-Bus error, or `AbortError` for any other error. */
+/** The last element of a D-Bus error's name, such as `ServiceUnknown`, or else `error.name`, such as `AbortError`. */
 export const shortErrorName = (error) => error.errorName?.split('.').at(-1) ?? error.name;
 
 /** What one run compares with the `Model`: the connection under test with two handles, and two services on its bus. */

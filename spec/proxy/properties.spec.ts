@@ -147,7 +147,7 @@ describe('properties', () => {
     expect(await log.count(3)).to.eql([1, 2, 3]);
   });
 
-  it('do not apply a change from before the reply after it', async () => {
+  it("do not let a change that arrived before the reply overwrite the reply's value", async () => {
     const { service, log, read } = await watching(lamp.$properties.Level.watch());
     await service.changed(NAME, { Level: u(1) });
     await read.reply('v', u(2));
@@ -156,7 +156,7 @@ describe('properties', () => {
     expect(await log.count(2)).to.eql([2, 3]);
   });
 
-  it('catch up when a slow reply is older than a change before it', async () => {
+  it('are read again when a change arrives during a read, since the reply may be older', async () => {
     const { service, log, read } = await watching(lamp.$watchAll());
     await service.changed(NAME, { Level: u(2) });
     await read.reply('a{sv}', { Level: u(1) });
@@ -175,7 +175,7 @@ describe('properties', () => {
     expect(await log.count(4)).to.eql(['a', 'b', 'newer', 'last']);
   });
 
-  it('are not emitted beside stale ones when an overtaken reply is invalidated again', async () => {
+  it('never emit a mix of fresh and stale values when invalidations keep arriving during reads', async () => {
     const { service, log } = await watching(lamp.$watchAll(), 'a{sv}', { Label: 'a', Level: u(1) });
     await service.changed(NAME, {}, ['Label']);
     const first = await service.next();

@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { manageChild, isInstalled, launch, need, PYTHON, QUICK_START, ROOT } from './programs.js';
 
-/** The key in `ENGINES` of the bus to test on. A test that configures its bus always gets dbus-daemon. */
+/** The key in `BUSES` of the bus to test on. A test that configures its bus always gets dbus-daemon. */
 export const TEST_BUS =
   process.env.TEST_BUS ?? (process.env.CI === 'true' || isInstalled('dbus-daemon') ? 'dbus-daemon' : 'embedded');
 

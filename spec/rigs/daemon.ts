@@ -68,7 +68,7 @@ export async function rulesOnBus(bus) {
 }
 
 /**
- * Starts a private bus for the current test. Without an argument, it is the kind of bus that `ENGINE` names. With
+ * Starts a private bus for the current test. Without an argument, it is the kind of bus that `TEST_BUS` names. With
  * `{ listen, config, limits }`, or even `{}`, it is always dbus-daemon, and the test is skipped if that is missing.
  */
 export async function startDaemon(options?) {

@@ -168,7 +168,7 @@ describe('rules that differ only by namespace', () => {
     'newest first': (live) => live.pop(),
     'from the middle': (live) => live.splice(live.length >> 1, 1)[0],
   })) {
-    it(`cost a few messages each to drop, ${order} and one in each tick`, async () => {
+    it(`cost a few messages each when they are removed one per tick, ${order}`, async () => {
       const bus = await (await startDaemon()).connect({ widenAfter: Infinity });
       const live = range(1000).map((i) => bus.signals({ pathNamespace: `/n${i}` }).subscribe());
       await roundTrip(bus);

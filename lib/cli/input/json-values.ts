@@ -62,7 +62,10 @@ function convertEach(types: readonly Type[], json: unknown): unknown {
     : json;
 }
 
-/** Parses a reply, a property or a message as `--json` prints it. Returns `undefined` for any other text. */
+/**
+ * Parses a reply, a property or a message as `--json` prints it. Returns `undefined` for other text, but throws
+ * `UsageError` if the text looks like such output and is invalid.
+ */
 export function parsePrintedJson(text: string): { signature: string; values: unknown[]; name?: unknown } | undefined {
   if (!/^\s*\{.*"(?:data|body)"/s.test(text)) return undefined;
   const json = parseExactly(text) as Record<string, unknown>;

@@ -23,6 +23,6 @@ export function chooseRead({ isAlone, isOptional, wasOmitted, isStateHeld, failu
     const isAmbiguous = failure.kind === 'absent' || (failure.kind === 'refused' && isOptional);
     return failure.member === 'Get' && isAmbiguous ? 'GetAll' : 'Get';
   }
-  // One bad getter can fail every `GetAll`. Once that has failed twice, every other retry is a `Get`.
+  // One bad getter can fail every `GetAll`. After two failed reads, retries alternate between `Get` and `GetAll`.
   return failure.member === 'GetAll' && failure.count >= 2 ? 'Get' : 'GetAll';
 }

@@ -172,8 +172,8 @@ export class InterfaceMirror {
       this.#finishRead(changed, othersStale === 0 && !store.isIncomplete);
     };
     const onError = (kind: FailureKind): boolean => {
-      // GLib and sd-bus answer alike for a missing property and for an interface that is not exported yet. A required
-      // property therefore counts as absent only once the interface has shown itself, if only by a failing getter.
+      // GLib and sd-bus send the same error for a missing property and for an interface that is not exported yet. So a
+      // required property counts as absent only after a read has succeeded, or a getter has failed a `GetAll`.
       const isExported = store.isLoaded || (failure?.member === 'GetAll' && failure.kind === 'refused');
       if (kind === 'absent' && (isExported || store.isOptional(name))) {
         onReply(undefined);

@@ -58,8 +58,8 @@ export class ObjectMirror implements Mirror {
 /** Mirrors one interface of a remote object until the sink ends, through every owner of the name. */
 export function mirrorObject(remote: Remote, sink: Sink<never>, options: MirrorOptions): OwnerFollower<ObjectMirror> {
   const { path } = remote;
-  // The first rule names no interface in its arguments, so that all watches of an object share it. The second names no
-  // path, because the ObjectManager could be anywhere.
+  // The first rule has no `arg0` for the interface, so that all watches of an object share it. The second matches the
+  // object in `arg0path` and has no `path`, because the ObjectManager could be at any path.
   return new OwnerFollower(remote, sink, (follower) => new ObjectMirror(follower, options)).follow([
     { path, ...PROPERTIES_CHANGED },
     { argPaths: { 0: path }, ...OBJECTS_CHANGED },

@@ -24,7 +24,10 @@ export class OwnerFollower<M extends Mirror = Mirror> implements RuleListener, O
   readonly remote: Remote;
   /** The mirror of the current owner, if there is an owner. */
   mirror: M | undefined;
-  /** Whether any owner has yielded a state. That proves the target and definition right, so no later read is fatal. */
+  /**
+   * Whether a read has succeeded, with any owner. That shows that the target and the definition are correct, so a later
+   * failed read is retried and does not error the stream.
+   */
   hasHadState = false;
   readonly #sink: Sink<never>;
   readonly #createMirror: (follower: OwnerFollower) => M;

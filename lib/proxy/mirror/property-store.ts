@@ -89,7 +89,10 @@ export class PropertyStore {
     return [name];
   }
 
-  /** Merges a full set of properties as of `time`. An `expected` name that the set lacks has no value any more. */
+  /**
+   * Merges a full set of properties as of `time`, and returns the changed names. If the set lacks an `expected`
+   * property, an optional property loses its value, and a required property becomes stale.
+   */
   mergeAll(values: Variants, expected: Iterable<string>, time: number): string[] {
     const changed: string[] = [];
     for (const name of new Set([...Object.keys(values).filter((each) => this.keeps(each)), ...expected])) {

@@ -13,7 +13,7 @@ import {
   suggestsMistake,
 } from './read-failure.js';
 
-/** A retry waits 25 ms plus as long as reads have been failing, at most 10 s, less up to a quarter at random. */
+/** A retry waits `FIRST_DELAY` plus the time since the first failure, up to `MAX_DELAY`. Both are milliseconds. */
 const FIRST_DELAY = 25;
 const MAX_DELAY = 10_000;
 
@@ -21,7 +21,7 @@ const MAX_DELAY = 10_000;
 export interface Read {
   readonly call: MethodCall;
   onReply(result: unknown): void;
-  /** Returns true if a reply leaves the failure before it unexplained. The read is then repeated after a delay. */
+  /** Returns true if this reply does not settle why the previous read failed. The loop then retries after a delay. */
   isInconclusive?(result: unknown): boolean;
   /** Returns true if the error answers the question, as `UnknownProperty` can. Otherwise the read is retried. */
   onError?(kind: FailureKind): boolean;

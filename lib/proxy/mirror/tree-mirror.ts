@@ -36,7 +36,8 @@ export class TreeMirror implements Mirror {
   readonly #objects = new Map<string, Map<string, InterfaceMirror>>();
   /**
    * Exists while `GetManagedObjects` is awaited, and has the latest addition or removal of each interface. A service
-   * that builds its reply slowly may have missed those, so they are applied after the reply.
+   * that builds its reply slowly may have missed those, so they are applied after the reply. An addition is skipped if
+   * the reply already has that interface.
    */
   #deferred: Map<string, [path: string, name: string, added: Variants | undefined]> | undefined;
   #isStale = true;
