@@ -3,7 +3,7 @@ import { parseCommandLine } from './command-line.js';
 import { SHELL_SCRIPTS } from './commands/completion.js';
 import { COMMANDS, COMMON_FLAGS } from './commands/index.js';
 import { withLazyBus } from './lazy-bus.js';
-import { isStandardName, pathOfChild } from './remote-object.js';
+import { isStandardName, pathOfChild } from './target-object.js';
 
 /** Pressing Tab starts no service, and does not wait for a slow one. */
 const OPTIONS = { timeout: 1500, autoStart: false };

@@ -6,7 +6,7 @@ import { iterate } from '../streams/stream-queue.js';
 import type { Variant } from '../wire/values.js';
 import type { CommandContext } from './command.js';
 import { propertyText } from './output/text.js';
-import type { RemoteObject } from './remote-object.js';
+import type { RemoteObject } from './target-object.js';
 
 /** Declared like this, a property is emitted as the service sent it, with its signature, or as `undefined`. */
 const ANY_PROPERTY = { type: 'v', optional: true } as const;

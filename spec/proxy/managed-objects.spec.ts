@@ -4,7 +4,7 @@ import { rulesOnBus, startDaemon } from '../rigs/daemon.js';
 import { TEMPLATES } from '../rigs/mock.js';
 import { record } from '../rigs/outcomes.js';
 import { need } from '../rigs/programs.js';
-import { startScripted } from '../rigs/scripted.js';
+import { startScripted } from '../rigs/scripted-service.js';
 
 const DEVICE = 'org.bluez.Device1';
 const Device = defineInterface(DEVICE, {

@@ -5,7 +5,7 @@ import { CallTimeoutError, DBusError, defineInterface, MarshalError, unwrap, Var
 import { roundTrip, rulesOnBus, startDaemon, SYSTEM_LIMITS } from '../rigs/daemon.js';
 import { record, recordWarnings, rejection } from '../rigs/outcomes.js';
 import { launch, suiteNeeds, PYTHON, ROOT } from '../rigs/programs.js';
-import { startScripted } from '../rigs/scripted.js';
+import { startScripted } from '../rigs/scripted-service.js';
 import { NAME } from '../rigs/serving.js';
 import { DEVICE, Device, error, MANAGER, recordSkipped, root, startDevice, target, viewsOf } from './fake-device.js';
 

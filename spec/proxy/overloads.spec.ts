@@ -4,7 +4,7 @@ import { DBusError, defineInterface, MarshalError, parseIntrospection, ProtocolE
 import { commandOn } from '../rigs/command.js';
 import { roundTrip } from '../rigs/daemon.js';
 import { record, rejection } from '../rigs/outcomes.js';
-import { startScripted } from '../rigs/scripted.js';
+import { startScripted } from '../rigs/scripted-service.js';
 import { NAME, startServing } from '../rigs/serving.js';
 
 const Point = types.struct({ x: 'i', y: 'i' });

@@ -6,7 +6,7 @@ import { roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
 import { startMock } from '../rigs/mock.js';
 import { record, rejection } from '../rigs/outcomes.js';
 import { suiteNeeds } from '../rigs/programs.js';
-import { startScripted } from '../rigs/scripted.js';
+import { startScripted } from '../rigs/scripted-service.js';
 
 const NAME = 'org.example.Lamp';
 const target = { destination: NAME, path: '/a' };

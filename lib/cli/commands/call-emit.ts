@@ -3,7 +3,7 @@ import { overloadsOf } from '../../schema/overloads.js';
 import type { Command, Flag } from '../command.js';
 import { readPayload, VALUES_HELP } from '../input/payload.js';
 import { bodyText } from '../output/text.js';
-import { RemoteObject } from '../remote-object.js';
+import { RemoteObject } from '../target-object.js';
 
 const SIGNATURE: Flag = { type: 'string', value: 'SIGNATURE', help: 'the signature of JSON arguments' };
 

@@ -5,7 +5,7 @@ import type { Variants } from '../../schema/property-values.js';
 import type { Command } from '../command.js';
 import { escapeControls } from '../output/escape.js';
 import { type Style, valueText } from '../output/text.js';
-import { isStandardName, RemoteObject } from '../remote-object.js';
+import { isStandardName, RemoteObject } from '../target-object.js';
 
 function argumentsText(args: readonly ArgumentDefinition[], style: Style): string {
   const texts = args.map(({ name, type }) => {

@@ -3,7 +3,7 @@ import type { Variant } from '../../wire/values.js';
 import type { Command } from '../command.js';
 import { readPropertyValue, VALUES_HELP } from '../input/payload.js';
 import { propertyText } from '../output/text.js';
-import { RemoteObject } from '../remote-object.js';
+import { RemoteObject } from '../target-object.js';
 
 export const get: Command = {
   summary: 'Read some properties, or all of an interface',

@@ -12,7 +12,7 @@ import { readXmlTree } from '../../schema/xml-tree.js';
 import { isUniqueName, isValidBusName, isValidObjectPath } from '../../wire/names.js';
 import type { CommandContext } from '../command.js';
 import type { Output } from '../output/output.js';
-import { RemoteObject } from '../remote-object.js';
+import { RemoteObject } from '../target-object.js';
 import { documentedChildren, type DocumentedInterface } from './xml-docs.js';
 
 const isStandard = ({ definition }: DocumentedInterface): boolean => STANDARD_INTERFACES.has(definition.name);
