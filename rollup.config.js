@@ -8,7 +8,7 @@ import { cpSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync 
 import { basename, dirname, posix, resolve } from 'node:path';
 import { ENTRIES } from './.ci/entries.js';
 
-const LIBRARIES = Object.values(ENTRIES);
+const PUBLIC_ENTRIES = Object.values(ENTRIES);
 
 /** Rollup reads only ES modules, so this one is copied into each build as it is. */
 const COMMONJS_MODULE = 'dbus-next/load-jsbi.cjs';
@@ -85,7 +85,7 @@ function importEntry(entry, names) {
 
 function writeEntryFiles(_options, bundle) {
   copyDeclarations();
-  for (const entry of LIBRARIES) {
+  for (const entry of PUBLIC_ENTRIES) {
     writeFileSync(`dist/${entry}.cjs`, requireEntry(entry));
     writeFileSync(`dist/${entry}.js`, importEntry(entry, bundle[`${entry}.js`].exports));
   }
@@ -96,10 +96,10 @@ function writeEntryFiles(_options, bundle) {
 export default [
   build(
     // .ci/pack-dbus-next.js needs dbus-next/marshalling as a file of its own.
-    [...LIBRARIES, 'cli/main', 'dbus-next/marshalling'],
+    [...PUBLIC_ENTRIES, 'cli/main', 'dbus-next/marshalling'],
     // `import()` becomes `require`, because Jest cannot run it.
     { dir: 'dist/cjs', format: 'cjs', dynamicImportInCjs: false, externalLiveBindings: false },
     { name: 'entry-files', writeBundle: writeEntryFiles },
   ),
-  build(LIBRARIES, { dir: 'dist/bundlers' }),
+  build(PUBLIC_ENTRIES, { dir: 'dist/bundlers' }),
 ];

@@ -306,8 +306,8 @@ export class Bus implements AsyncDisposable {
    * @example
    * const unregister = bus.beforeClose(() => adapter.StopDiscovery());
    */
-  beforeClose(release: () => unknown): () => void {
-    return this.#closing.hooks.add(release);
+  beforeClose(cleanup: () => unknown): () => void {
+    return this.#closing.hooks.add(cleanup);
   }
 
   /**

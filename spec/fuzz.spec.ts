@@ -4,8 +4,8 @@ import fc from 'fast-check';
 import { ConnectError, MarshalError, MatchRule, parseIntrospection, ProtocolError } from '../lib/index.js';
 import { parseAddress, splitAddresses } from '../lib/transport/address.js';
 import { AuthLines } from '../lib/transport/auth-lines.js';
-import { authenticate } from '../lib/transport/client-auth.js';
-import { authenticateClient } from '../lib/transport/server-auth.js';
+import { authenticateAsClient } from '../lib/transport/client-auth.js';
+import { authenticateAsServer } from '../lib/transport/server-auth.js';
 import { Framer } from '../lib/wire/framer.js';
 import { decodeBody, decodeMessage, encodeBody, encodeMessage } from '../lib/wire/index.js';
 import { parseSignature } from '../lib/wire/signature.js';
@@ -134,7 +134,7 @@ describe('fuzzing', function () {
         ' ',
       ),
       ConnectError,
-      (text) => authenticate(linesFrom(text), ['EXTERNAL', 'ANONYMOUS'], false),
+      (text) => authenticateAsClient(linesFrom(text), ['EXTERNAL', 'ANONYMOUS'], false),
     ));
 
   it('authenticates a client that sends anything, or throws ConnectError', () => {
@@ -156,7 +156,7 @@ describe('fuzzing', function () {
       '\r\n',
       ' ',
     ];
-    return fuzz(textOf(...tokens), ConnectError, (text) => authenticateClient(linesFrom(`\0${text}`), settings));
+    return fuzz(textOf(...tokens), ConnectError, (text) => authenticateAsServer(linesFrom(`\0${text}`), settings));
   });
 
   it('parses introspection XML, or throws ProtocolError', () => {

@@ -9,7 +9,7 @@ function callListeners(this: AbortSignal): void {
 }
 
 /** Checks a `signal` option. It throws `MarshalError` for a wrong type, and the signal's reason if it has aborted. */
-export function checkSignal(signal: AbortSignal | undefined): void {
+export function checkAbortSignal(signal: AbortSignal | undefined): void {
   if (signal === undefined) return;
   if (
     typeof (signal as Partial<AbortSignal> | null)?.aborted !== 'boolean' ||

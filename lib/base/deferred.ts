@@ -5,7 +5,7 @@ export interface Deferred {
   readonly reject: (error: unknown) => void;
 }
 
-export function defer(): Deferred {
+export function createDeferred(): Deferred {
   let settle!: Omit<Deferred, 'promise'>;
   const promise = new Promise<void>((resolve, reject) => (settle = { resolve, reject }));
   return { promise, ...settle };

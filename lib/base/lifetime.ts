@@ -35,7 +35,7 @@ export class Lifetime {
   }
 
   /** Completes `observer` at the end, or errors it if there is an error. Returns the function that cancels that. */
-  bind(observer: EndObserver): () => void {
+  subscribe(observer: EndObserver): () => void {
     return this.#add(observer);
   }
 

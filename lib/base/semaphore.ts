@@ -13,7 +13,7 @@ export class Semaphore {
     this.#free = limit;
   }
 
-  acquire(task: Task): void {
+  run(task: Task): void {
     if (this.#free === 0) return this.#waiting.push(task);
     this.#free--;
     task(this.#release);

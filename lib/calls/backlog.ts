@@ -8,7 +8,7 @@ export interface QueuedMessage {
   readonly message: Pick<MessageInit, 'type' | 'destination'>;
   readonly encoded: EncodedMessage;
   /** The promise that the sender awaits, and the sender's handle. A call that awaits a reply has none. */
-  readonly sent: (Deferred & { readonly handle: object }) | undefined;
+  readonly sender: (Deferred & { readonly handle: object }) | undefined;
 }
 
 /** Queued messages by serial, oldest first. Any message can be removed in constant time. */

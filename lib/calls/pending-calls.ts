@@ -35,10 +35,10 @@ interface PendingCall {
 }
 
 /**
- * Called when a call stops being pending, and again if its reply comes after that. `isAnswered` is true when the bus
+ * Called when a call stops being pending, and again if its reply comes after that. `freesSlot` is true when the bus
  * no longer counts the call against its limit.
  */
-type OnSettled = (serial: number, isAnswered: boolean) => void;
+type OnSettled = (serial: number, freesSlot: boolean) => void;
 
 /** The calls that await a reply, keyed by serial. Each call settles exactly once. */
 export class PendingCalls {
@@ -114,10 +114,10 @@ export class PendingCalls {
     pending.handler.reject(error);
   }
 
-  #remove(pending: PendingCall, isAnswered: boolean): void {
+  #remove(pending: PendingCall, freesSlot: boolean): void {
     this.#calls.delete(pending);
     pending.stopListening?.();
-    this.#onSettled(pending.serial, isAnswered);
+    this.#onSettled(pending.serial, freesSlot);
     this.#onResize();
   }
 }

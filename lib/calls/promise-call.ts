@@ -1,4 +1,4 @@
-import { checkSignal } from '../base/abort.js';
+import { checkAbortSignal } from '../base/abort.js';
 import { checkTimeout, withTimeout } from '../base/timeout.js';
 import { CallTimeoutError, ConnectionClosedError } from '../errors.js';
 import { WRITABLE } from '../link/outbox.js';
@@ -58,7 +58,7 @@ class PromisedReply<T> implements ReplyHandler {
 /** Sends a call that wants no reply. If the socket is not writable, it waits as long as the call's options allow. */
 function callWithoutReply(caller: Caller, call: MethodCall, options: CallOptions): Promise<void> {
   const timeout = checkTimeout(options.timeout);
-  checkSignal(options.signal);
+  checkAbortSignal(options.signal);
   const sent = caller.send(callMessage(call, options));
   if (sent === WRITABLE) return sent;
   const text = `no room to send ${describeMember(call, call.destination)} within ${timeout} ms`;

@@ -1,4 +1,4 @@
-import { defer } from '../base/deferred.js';
+import { createDeferred } from '../base/deferred.js';
 import type { ErrorFactory } from '../base/lifetime.js';
 import { afterMicrotasks } from '../base/timers.js';
 import { OverflowError } from '../errors.js';
@@ -25,11 +25,11 @@ export interface ReadySocket {
   loopBack(encoded: EncodedMessage, destination: string | undefined): void;
 }
 
-/** A message that is encoded already, but is sent only when `release` is called. */
+/** A message that is encoded already, but is sent only when `send` is called. */
 export interface PreparedMessage {
   /** Settles as the promise of `SendQueue.send` does. */
   readonly sent: Promise<void>;
-  readonly release: () => void;
+  readonly send: () => void;
 }
 
 /** Whether `maxPendingCalls` applies to a message. The bus does not count the calls that it answers itself. */
@@ -44,10 +44,10 @@ function hasSlot(socket: ReadySocket, destination: string | undefined): boolean 
 }
 
 /** Whether a queued message can be sent now. `isFirst` says that no other message is ahead of it. */
-function canSend({ message, sent }: QueuedMessage, socket: ReadySocket, isFirst: boolean): boolean {
+function canSend({ message, sender }: QueuedMessage, socket: ReadySocket, isFirst: boolean): boolean {
   if (!isLimited(message) || socket.isOurs(message.destination)) return true;
   // A call without a reply needs no slot, but must not overtake earlier calls.
-  return isFirst && (sent !== undefined || hasSlot(socket, message.destination));
+  return isFirst && (sender !== undefined || hasSlot(socket, message.destination));
 }
 
 /**
@@ -58,7 +58,7 @@ function canSend({ message, sent }: QueuedMessage, socket: ReadySocket, isFirst:
 export class SendQueue {
   /** The messages that wait for a socket or a slot. */
   readonly #backlog = new Backlog();
-  /** The messages that wait for their `release`. */
+  /** The messages that wait for their `send`. */
   readonly #prepared = new Backlog();
   /** For `withdraw`: the serial of each queued message, by the promise that `send` returned for it. */
   readonly #serials = new WeakMap<Promise<void>, number>();
@@ -93,22 +93,22 @@ export class SendQueue {
       socket.outbox.write(message, serial);
       return socket.outbox.whenWritable();
     }
-    const sent = { ...defer(), handle };
-    this.#enqueue(this.#encode(message, serial, sent));
-    this.#serials.set(sent.promise, serial);
-    return sent.promise;
+    const sender = { ...createDeferred(), handle };
+    this.#enqueue(this.#encode(message, serial, sender));
+    this.#serials.set(sender.promise, serial);
+    return sender.promise;
   }
 
   /** Like `send`, for a signal that must wait until its object has been announced. */
   prepare(message: MessageInit, serial: number, handle: object): PreparedMessage {
     this.#checkUnsent();
-    const sent = { ...defer(), handle };
-    this.#prepared.add(this.#encode(message, serial, sent));
-    const release = (): void => {
+    const sender = { ...createDeferred(), handle };
+    this.#prepared.add(this.#encode(message, serial, sender));
+    const send = (): void => {
       const queued = this.#prepared.take(serial);
       if (queued !== undefined) this.#enqueue(queued);
     };
-    return { sent: sent.promise, release };
+    return { sent: sender.promise, send };
   }
 
   /** Like `discard`, for the message for which `send` returned this promise. */
@@ -156,23 +156,23 @@ export class SendQueue {
   }
 
   /** Sends the queued messages that await no reply, out of turn, because `handle` or the whole connection closes. */
-  flush(handle?: object): void {
+  sendBeforeClose(handle?: object): void {
     for (const queued of this.#withoutReply()) {
-      const isClosing = handle === undefined || queued.sent?.handle === handle;
+      const isClosing = handle === undefined || queued.sender?.handle === handle;
       if (this.#socket !== undefined && isClosing) this.#write(queued, this.#socket);
     }
   }
 
   /** Drops the queued messages that await no reply and pass `test`, and rejects their promises. */
-  reject(makeError: ErrorFactory, test: (queued: QueuedMessage) => boolean = () => true): void {
-    for (const { serial, sent } of this.#withoutReply().filter(test)) {
+  rejectWithoutReply(makeError: ErrorFactory, test: (queued: QueuedMessage) => boolean = () => true): void {
+    for (const { serial, sender } of this.#withoutReply().filter(test)) {
       this.discard(serial);
-      sent?.reject(makeError());
+      sender?.reject(makeError());
     }
   }
 
   #withoutReply(): QueuedMessage[] {
-    return [...this.#backlog.all(), ...this.#prepared.all()].filter(({ sent }) => sent !== undefined);
+    return [...this.#backlog.all(), ...this.#prepared.all()].filter(({ sender }) => sender !== undefined);
   }
 
   #take(serial: number): QueuedMessage | undefined {
@@ -194,9 +194,9 @@ export class SendQueue {
   }
 
   /** A message is encoded before it waits, so that a bad value throws at once and later changes have no effect. */
-  #encode(message: MessageInit, serial: number, sent: QueuedMessage['sent']): QueuedMessage {
+  #encode(message: MessageInit, serial: number, sender: QueuedMessage['sender']): QueuedMessage {
     const { type, destination } = message;
-    return { serial, message: { type, destination }, encoded: this.#encoder.encode(message, serial), sent };
+    return { serial, message: { type, destination }, encoded: this.#encoder.encode(message, serial), sender };
   }
 
   #enqueue(queued: QueuedMessage): void {
@@ -205,14 +205,14 @@ export class SendQueue {
     else this.#backlog.add(queued);
   }
 
-  #write({ serial, message, encoded, sent }: QueuedMessage, socket: ReadySocket): void {
+  #write({ serial, message, encoded, sender }: QueuedMessage, socket: ReadySocket): void {
     const { outbox, slots } = socket;
-    const needsSlot = sent === undefined && isLimited(message);
+    const needsSlot = sender === undefined && isLimited(message);
     this.#take(serial);
     if (needsSlot && !slots.isHalfFree && socket.isOurs(message.destination))
       return socket.loopBack(encoded, message.destination);
     outbox.writeEncoded(encoded);
     if (needsSlot) slots.take(serial);
-    sent?.resolve(outbox.whenWritable());
+    sender?.resolve(outbox.whenWritable());
   }
 }

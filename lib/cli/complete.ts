@@ -3,7 +3,7 @@ import { parseCommandLine } from './command-line.js';
 import { SHELL_SCRIPTS } from './commands/completion.js';
 import { COMMANDS, COMMON_FLAGS } from './commands/index.js';
 import { withLazyBus } from './lazy-bus.js';
-import { isStandardName, pathOfChild } from './target-object.js';
+import { hasDBusPrefix, pathOfChild } from './target-object.js';
 
 /** Pressing Tab starts no service, and does not wait for a slow one. */
 const OPTIONS = { timeout: 1500, autoStart: false };
@@ -13,7 +13,7 @@ const MAX_DEPTH = 16;
 /** Lists the paths one level below `path`. While there is only one, it descends, until it reaches an object. */
 async function pathsBelow(bus: Bus, destination: string, path: string, prefix: string, depth = 0): Promise<string[]> {
   const { interfaces, children } = await bus.introspect({ destination, path }, OPTIONS);
-  const isObject = interfaces.some(({ name }) => !isStandardName(name));
+  const isObject = interfaces.some(({ name }) => !hasDBusPrefix(name));
   const own = path.startsWith(prefix) && (isObject || children.length === 0 || path === '/') ? [path] : [];
   const paths = children.map((child) => pathOfChild(path, child)).filter((each) => each.startsWith(prefix));
   const only = paths.length === 1 ? paths[0] : undefined;

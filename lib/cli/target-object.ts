@@ -10,13 +10,13 @@ import type { CommandContext } from './command.js';
 /** A service can invent children without end. */
 const MAX_TREE_DEPTH = 64;
 
-export const isStandardName = (name: string): boolean => name.startsWith('org.freedesktop.DBus.');
+export const hasDBusPrefix = (name: string): boolean => name.startsWith('org.freedesktop.DBus.');
 
 export const pathOfChild = (parent: string, child: string): string =>
   child.startsWith('/') ? child : childPath(parent, child);
 
 /** The object that a subcommand's `DEST` and `PATH` name. Calls to it have the timeout of the command line. */
-export class RemoteObject {
+export class TargetObject {
   readonly target: { readonly destination: string; readonly path: string };
   /** What to tell the user if the object does not exist. */
   readonly missingText: string;
@@ -74,7 +74,7 @@ export class RemoteObject {
   }
 
   /** Visits this object and all below it. If visiting a descendant fails, that is reported and the walk continues. */
-  async walk(visit: (object: RemoteObject, depth: number) => Promise<Introspection>, depth = 0): Promise<void> {
+  async walk(visit: (object: TargetObject, depth: number) => Promise<Introspection>, depth = 0): Promise<void> {
     const { destination, path } = this.target;
     const found = await visit(this, depth).catch((error: unknown) => {
       if (depth === 0) throw error;
@@ -82,7 +82,7 @@ export class RemoteObject {
     });
     for (const child of found?.children ?? []) {
       if (depth === MAX_TREE_DEPTH) throw new Error(`the tree is more than ${MAX_TREE_DEPTH} levels deep`);
-      await new RemoteObject(this.#context, destination, pathOfChild(path, child)).walk(visit, depth + 1);
+      await new TargetObject(this.#context, destination, pathOfChild(path, child)).walk(visit, depth + 1);
     }
   }
 }

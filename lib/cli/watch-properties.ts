@@ -6,13 +6,13 @@ import { iterate } from '../streams/stream-queue.js';
 import type { Variant } from '../wire/values.js';
 import type { CommandContext } from './command.js';
 import { propertyText } from './output/text.js';
-import type { RemoteObject } from './target-object.js';
+import type { TargetObject } from './target-object.js';
 
 /** Declared like this, a property is emitted as the service sent it, with its signature, or as `undefined`. */
 const ANY_PROPERTY = { type: 'v', optional: true } as const;
 
 /** Prints the properties of an object, or `only` those of one interface, and then each change. */
-export async function watchProperties(context: CommandContext, object: RemoteObject, only?: string): Promise<void> {
+export async function watchProperties(context: CommandContext, object: TargetObject, only?: string): Promise<void> {
   const { output, timeout = Infinity } = context;
   const bus = await context.bus();
   const streams = (await object.interfaces(only)).flatMap(({ name, properties: declared }) => {

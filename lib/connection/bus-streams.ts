@@ -34,11 +34,11 @@ export function errorOnOwnerLoss(handle: Handle, name: string | undefined): Sour
         sink.error(standardError('ServiceUnknown', `${name ?? ''} has left the bus`));
       hadOwner = owner !== undefined;
     };
-    const { sockets } = handle.connection;
+    const { currentSocket } = handle.connection;
     sink.add(
-      sockets.follow((socketState) => {
+      currentSocket.follow((socketState) => {
         if (socketState === undefined) return undefined;
-        const unbind = socketState.lifetime.bind({ error: sink.error, complete: () => undefined });
+        const unbind = socketState.lifetime.subscribe({ error: sink.error, complete: () => undefined });
         const isOnBus = name !== undefined && socketState.peer === undefined;
         const unwatch = isOnBus ? socketState.owners.watch(name, { changed, failed: sink.error }) : undefined;
         return () => {
@@ -112,7 +112,7 @@ export function stateStream(handle: Handle): Stream<ConnectionState> {
       }),
     );
     sink.add(
-      handle.connection.readySockets.follow((socketState) => {
+      handle.connection.readySocket.follow((socketState) => {
         sink.next(socketState ? 'connected' : 'reconnecting');
         return undefined;
       }),
@@ -132,12 +132,12 @@ export function ownerStream(handle: Handle, name: string): Stream<string | undef
       sink.ready();
       sink.next(owner);
     };
-    const { sockets } = handle.connection;
+    const { currentSocket } = handle.connection;
     const reportIfDisconnected = (): void => {
-      if (sockets.value === undefined) changed(undefined);
+      if (currentSocket.value === undefined) changed(undefined);
     };
     sink.add(
-      sockets.follow((socketState) => {
+      currentSocket.follow((socketState) => {
         if (socketState !== undefined) return socketState.owners.watch(name, { changed, failed: sink.error });
         // Without a socket, no owner can be reached. The first value waits until `subscribe` has returned.
         if (last === undefined) inMicrotask(reportIfDisconnected);

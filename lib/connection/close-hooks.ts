@@ -1,4 +1,4 @@
-import { defer } from '../base/deferred.js';
+import { createDeferred } from '../base/deferred.js';
 import { show } from '../base/show.js';
 import { Timer } from '../base/timers.js';
 import { reportUnhandled } from '../base/unhandled.js';
@@ -37,7 +37,7 @@ export class CloseHooks {
       void this.#runAll();
       return undefined;
     }
-    const { promise, resolve } = defer();
+    const { promise, resolve } = createDeferred();
     // This is set before any hook runs, because a hook may call `close()` again.
     this.#finished = promise;
     const timer = new Timer(HOOK_TIMEOUT, resolve);

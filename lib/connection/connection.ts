@@ -1,4 +1,4 @@
-import { checkSignal } from '../base/abort.js';
+import { checkAbortSignal } from '../base/abort.js';
 import { Lifetime, type ErrorFactory } from '../base/lifetime.js';
 import { CurrentValue } from '../base/current-value.js';
 import { checkTimeout } from '../base/timeout.js';
@@ -44,12 +44,12 @@ export class Connection {
   readonly peer: Credentials | undefined;
   readonly dialer: Dialer | undefined;
   /** The current socket, or `undefined` between a loss and the next socket. */
-  readonly sockets = new CurrentValue<SocketState>();
-  /** Like `sockets`, but a socket appears only once our rules and names are restored on it. */
-  readonly readySockets = new CurrentValue<SocketState>();
+  readonly currentSocket = new CurrentValue<SocketState>();
+  /** Like `currentSocket`, but a socket appears only once our rules and names are restored on it. */
+  readonly readySocket = new CurrentValue<SocketState>();
   readonly handles = new OpenHandles(() => this.calls.size > 0);
   readonly calls: PendingCalls = new PendingCalls(
-    (serial, isAnswered) => this.#onCallSettled(serial, isAnswered),
+    (serial, freesSlot) => this.#onCallSettled(serial, freesSlot),
     this.handles.updateRef,
   );
   readonly sendQueue: SendQueue;
@@ -65,15 +65,15 @@ export class Connection {
     this.peer = settings.peer;
     this.dialer = dialer;
     this.sendQueue = new SendQueue(new MessageEncoder(settings, undefined));
-    this.subscriptions = new Subscriptions(settings.peer === undefined ? this.sockets : undefined);
-    this.names = new OwnNames(this.sockets, () => this.sendQueue.sendAllPossible());
+    this.subscriptions = new Subscriptions(settings.peer === undefined ? this.currentSocket : undefined);
+    this.names = new OwnNames(this.currentSocket, () => this.sendQueue.sendAllPossible());
     this.delivery = new Delivery(this.calls, this.subscriptions, this.names);
     this.#settings = settings;
   }
 
   get state(): ConnectionState {
     if (this.lifetime.hasEnded) return 'closed';
-    return this.readySockets.value === undefined ? 'reconnecting' : 'connected';
+    return this.readySocket.value === undefined ? 'reconnecting' : 'connected';
   }
 
   /** The address that we connected to. It is `undefined` for a stream, and for a peer that connected to us. */
@@ -112,7 +112,7 @@ export class Connection {
         const otherSide = address ?? (isBus ? 'a bus over a stream' : 'a peer');
         if (isTracing) trace(this.#uniqueName, `${isFirst ? 'connected' : 'reconnected'} to ${otherSide}`);
         this.sendQueue.resume(socketState, socketState.encoder);
-        this.readySockets.set(socketState);
+        this.readySocket.set(socketState);
       };
       const fail = (error: unknown): void => {
         reject(error);
@@ -125,7 +125,7 @@ export class Connection {
       };
       // `Hello` must be the first message, and setting the socket makes the subscriptions send their rules.
       if (isBus) socketState.request(busCall('Hello', [], 's'), { resolve: onHello, reject: fail }, Infinity);
-      this.sockets.set(socketState);
+      this.currentSocket.set(socketState);
       if (!isBus) {
         ready();
       } else if (!isFirst) {
@@ -142,7 +142,7 @@ export class Connection {
     const { signal } = options;
     const timeout = checkTimeout(options.timeout);
     if (returns !== undefined) parseSignature(returns);
-    checkSignal(signal);
+    checkAbortSignal(signal);
     this.checkOpen();
     const message = callMessage(call, options);
     const serial = this.calls.nextSerial();
@@ -172,8 +172,8 @@ export class Connection {
   }
 
   /** Writes the outbox to the socket, and resolves when the socket has room for more or has closed. */
-  flushed(): Promise<void> {
-    const outbox = this.sockets.value?.outbox;
+  flush(): Promise<void> {
+    const outbox = this.currentSocket.value?.outbox;
     outbox?.flush();
     return outbox?.whenWritable().catch(() => undefined) ?? this.#socketClosed();
   }
@@ -186,11 +186,11 @@ export class Connection {
   close(makeError?: ErrorFactory): Promise<void> {
     if (!this.lifetime.hasEnded) {
       if (isTracing) trace(this.#uniqueName, 'closed');
-      this.sendQueue.flush();
-      this.sockets.value?.close();
+      this.sendQueue.sendBeforeClose();
+      this.currentSocket.value?.close();
       this.lifetime.end(makeError);
       this.calls.rejectAll(makeError ?? closedError);
-      this.sendQueue.reject(makeError ?? closedError);
+      this.sendQueue.rejectWithoutReply(makeError ?? closedError);
     }
     return this.#socketClosed();
   }
@@ -228,16 +228,16 @@ export class Connection {
     // A socket that was not ready belongs to an attempt to reconnect, and the next attempt follows by itself.
     if (wasReady) {
       reconnect(this);
-      this.readySockets.set(undefined);
+      this.readySocket.set(undefined);
     }
     // In this order, code that watches a service learns that the service is gone before its calls reject.
-    this.sockets.set(undefined);
+    this.currentSocket.set(undefined);
     this.calls.rejectAll(makeError, ({ serial }) => !this.sendQueue.isQueued(serial));
   }
 
-  #onCallSettled(serial: number, isAnswered: boolean): void {
-    const slots = this.sockets.value?.slots;
-    if (isAnswered) return slots?.free(serial);
+  #onCallSettled(serial: number, freesSlot: boolean): void {
+    const slots = this.currentSocket.value?.slots;
+    if (freesSlot) return slots?.free(serial);
     slots?.abandon(serial);
     this.sendQueue.discard(serial);
   }
@@ -248,6 +248,6 @@ export class Connection {
       isUniqueName(message.destination);
     this.names.noteRestart();
     this.calls.rejectAll(restartedError, isToUnique);
-    this.sendQueue.reject(restartedError, isToUnique);
+    this.sendQueue.rejectWithoutReply(restartedError, isToUnique);
   }
 }

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { show } from '../base/show.js';
-import { errorMessage, returnMessage } from '../calls/replies.js';
+import { errorReply, methodReturn } from '../calls/replies.js';
 import { standardError } from '../calls/standard-errors.js';
 import { Peer } from '../schema/standard-interfaces.js';
 import type { Header, MessageInit } from '../wire/message.js';
@@ -26,17 +26,17 @@ export function defaultReply(call: Header): MessageInit {
   const { member, signature } = call;
   const isPeerMethod = member === 'Ping' || member === 'GetMachineId';
   if (call.interface === undefined ? !isPeerMethod : call.interface !== Peer.name) {
-    return errorMessage(call, standardError('UnknownObject', `there is no object at ${show(call.path)}`));
+    return errorReply(call, standardError('UnknownObject', `there is no object at ${show(call.path)}`));
   }
   if (!isPeerMethod) {
-    return errorMessage(call, standardError('UnknownMethod', `${Peer.name} has no method ${show(member)}`));
+    return errorReply(call, standardError('UnknownMethod', `${Peer.name} has no method ${show(member)}`));
   }
   if (signature !== '') {
-    return errorMessage(call, standardError('InvalidArgs', `${member} takes no arguments, got ${show(signature)}`));
+    return errorReply(call, standardError('InvalidArgs', `${member} takes no arguments, got ${show(signature)}`));
   }
-  if (member === 'Ping') return returnMessage(call, '', []);
+  if (member === 'Ping') return methodReturn(call, '', []);
   machineId ??= readMachineId();
   return machineId === undefined
-    ? errorMessage(call, standardError('Failed', `there is no machine ID in ${MACHINE_ID_FILES.join(' or ')}`))
-    : returnMessage(call, 's', [machineId]);
+    ? errorReply(call, standardError('Failed', `there is no machine ID in ${MACHINE_ID_FILES.join(' or ')}`))
+    : methodReturn(call, 's', [machineId]);
 }

@@ -100,7 +100,7 @@ export class Delivery {
     if (!isReply(header)) return;
     const call = this.#calls.settle(frame, !isBus);
     if (!isBus || call === undefined) return;
-    owners.noteCallee(call.message.destination, header.sender);
+    owners.noteReplySender(call.message.destination, header.sender);
     if (call.handle !== undefined) this.#names.noteReply(call.message, frame);
   }
 }

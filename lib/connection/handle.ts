@@ -42,7 +42,7 @@ export class Handle implements Caller {
     const { lifetime } = this.#untilRestart;
     const { guid } = connection;
     // This runs as soon as there is a new socket, so the handle has ended before the new bus can deliver anything.
-    const stopFollowing = connection.sockets.follow((socketState) => {
+    const stopFollowing = connection.currentSocket.follow((socketState) => {
       if (socketState !== undefined && socketState.guid !== guid) lifetime.end(restartedError);
       return undefined;
     });
@@ -76,7 +76,7 @@ export class Handle implements Caller {
   /** Makes a stream that ends with the handle. Once the handle has ended, `source` is not run at all. */
   stream<T>(source: Source<T>, options?: StreamOptions): Stream<T> {
     return streamOf((sink) => {
-      sink.add(this.lifetime.bind(sink));
+      sink.add(this.lifetime.subscribe(sink));
       if (!this.lifetime.hasEnded) source(sink);
     }, options);
   }
@@ -97,10 +97,10 @@ export class Handle implements Caller {
     connection.handles.delete(this);
     if (connection.handles.isEmpty) return connection.close();
 
-    connection.sendQueue.flush(this);
+    connection.sendQueue.sendBeforeClose(this);
     this.lifetime.end();
     connection.calls.rejectAll(closedError, ({ handle }) => handle === this);
-    connection.sendQueue.reject(closedError, ({ sent }) => sent?.handle === this);
-    return connection.flushed();
+    connection.sendQueue.rejectWithoutReply(closedError, ({ sender }) => sender?.handle === this);
+    return connection.flush();
   }
 }

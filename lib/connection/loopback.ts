@@ -2,8 +2,8 @@ import { busCall } from '../calls/call.js';
 import type { Outbox } from '../link/outbox.js';
 import type { EncodedMessage } from '../link/message-encoder.js';
 import type { BusCaller } from '../routing/bus-caller.js';
-import { closeEach, receivedDescriptors } from '../transport/unix-fd.js';
-import type { DescriptorCopier, ReceivedDescriptors } from '../wire/descriptors.js';
+import { closeEach, receivedFds } from '../transport/unix-fd.js';
+import type { FdCopier, ReceivedFds } from '../wire/descriptors.js';
 import { Frame } from '../wire/frame.js';
 import type { MessageInit } from '../wire/message.js';
 import { viewOf } from '../wire/reader.js';
@@ -27,10 +27,10 @@ export class Loopback {
   /** The serials of the looped-back calls that have no reply yet. */
   readonly #unanswered = new Set<number>();
   readonly #host: LoopbackHost;
-  readonly #copier: DescriptorCopier | undefined;
+  readonly #copier: FdCopier | undefined;
   readonly #deliver: (frame: Frame) => void;
 
-  constructor(host: LoopbackHost, copier: DescriptorCopier | undefined, deliver: (frame: Frame) => void) {
+  constructor(host: LoopbackHost, copier: FdCopier | undefined, deliver: (frame: Frame) => void) {
     this.#host = host;
     this.#copier = copier;
     this.#deliver = deliver;
@@ -50,12 +50,12 @@ export class Loopback {
       if (host.isOurs(destination)) this.#receive(encoded);
       else host.outbox.writeEncoded(encoded);
     };
-    host.call(MARKER, { resolve: arrive, reject: arrive });
+    host.callUnlessClosed(MARKER, { resolve: arrive, reject: arrive });
   }
 
   #receive({ bytes, fds }: EncodedMessage): void {
     const copier = this.#copier;
-    const take = copier && ((): ReceivedDescriptors => receivedDescriptors(copier.duplicate, fds));
+    const take = copier && ((): ReceivedFds => receivedFds(copier.duplicate, fds));
     const frame = Frame.read(bytes, viewOf(bytes), 0, bytes.length, take) as Frame;
     const { serial, replySerial } = Object.assign(frame.header, { sender: this.#host.uniqueName });
     if (replySerial === undefined) this.#unanswered.add(serial);

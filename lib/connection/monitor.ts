@@ -102,7 +102,7 @@ function matchesRule(message: Message, rule: MatchRule, owners: NameOwners): boo
 function becomeMonitor(connection: Connection, rules: readonly MatchRule[], sink: Sink<MonitorEvent>): void {
   const handle = Handle.of(connection);
   sink.add(() => void handle.close());
-  sink.add(handle.lifetime.bind(sink));
+  sink.add(handle.lifetime.subscribe(sink));
   if (handle.lifetime.hasEnded) return;
 
   const calls = new UnansweredCalls();
@@ -126,7 +126,7 @@ function becomeMonitor(connection: Connection, rules: readonly MatchRule[], sink
   // A monitor cannot call `GetNameOwner`, so we look up the well-known names of the rules just before we become one.
   const mentioned = new Set(rules.flatMap(({ sender, destination }) => [sender, destination]));
   const names = [...mentioned].filter((name) => name !== undefined).filter(canChangeOwner);
-  for (const name of names) connection.sockets.value?.owners.watch(name, { failed: sink.error });
+  for (const name of names) connection.currentSocket.value?.owners.watch(name, { failed: sink.error });
   const request = {
     ...busCall('BecomeMonitor', [], ''),
     interface: 'org.freedesktop.DBus.Monitoring',

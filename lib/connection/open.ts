@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import { checkSignal } from '../base/abort.js';
+import { checkAbortSignal } from '../base/abort.js';
 import { checkCount, checkKeys } from '../base/options.js';
 import { checkTimeout, DEFAULT_TIMEOUT, type WaitOptions } from '../base/timeout.js';
 import { ConnectError, MarshalError, messageOf } from '../errors.js';
@@ -70,7 +70,7 @@ async function attach(
   address?: string,
 ): Promise<Connection> {
   const attached = connection.attach(authenticated, address);
-  const socketState = connection.sockets.value;
+  const socketState = connection.currentSocket.value;
   const giveUp = (): void => socketState?.lose(new ConnectError('the bus did not answer in time'));
   if (signal.aborted) giveUp();
   signal.addEventListener('abort', giveUp);
@@ -87,8 +87,12 @@ async function attach(
 
 function openConnection(addresses: string, settings: Settings, wait: WaitOptions): Promise<Connection> {
   const { reconnect: backoff } = settings;
-  const connect = (getConnection: () => Connection, limit: WaitOptions, checksGuid: boolean): Promise<Connection> =>
-    tryAddresses(splitAddresses(addresses), limit, async (address, signal) => {
+  const connect = (
+    getConnection: () => Connection,
+    attemptWait: WaitOptions,
+    checksGuid: boolean,
+  ): Promise<Connection> =>
+    tryAddresses(splitAddresses(addresses), attemptWait, async (address, signal) => {
       const authenticated = await dial(address, { ...settings, checksGuid }, signal);
       return attach(getConnection(), authenticated, signal, address);
     });
@@ -141,7 +145,7 @@ export async function openHandle(
     reconnect: checkReconnect(options.reconnect),
     widenAfter: checkCount(options.widenAfter ?? DEFAULT_WIDEN_AFTER, 'widenAfter'),
   };
-  checkSignal(options.signal);
+  checkAbortSignal(options.signal);
   if (isDuplex(addresses)) return Handle.of(await openOverStream(addresses, options, settings, wait));
   if (options.shared !== true) return Handle.of(await openConnection(addresses, settings, wait));
   // Other callers may join the attempt, so a short timeout of this caller must not end it for them.
@@ -154,7 +158,7 @@ export async function openHandle(
 /** Implements `bus.connectAgain`: opens an unshared connection with the address and settings of `handle`. */
 export async function openAgain(handle: Handle, options: Pick<ConnectOptions, 'signal'>): Promise<Handle> {
   checkKeys(options, ['signal'], 'connectAgain options');
-  checkSignal(options.signal);
+  checkAbortSignal(options.signal);
   handle.checkOpen();
   const { dialer } = handle.connection;
   if (dialer === undefined) throw new MarshalError('a second connection needs an address, and this one has none');

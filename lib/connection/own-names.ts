@@ -60,12 +60,12 @@ export class OwnNames {
   readonly #pendingRequests: string[] = [];
   /** The unique names of the sockets that we lost on this bus, oldest first. */
   #lostUniqueNames: string[] = [];
-  readonly #sockets: { readonly value: SocketState | undefined };
+  readonly #currentSocket: { readonly value: SocketState | undefined };
   readonly #onChange: () => void;
 
   /** `onChange` is called when we acquire a name, and when a `RequestName` call settles. */
-  constructor(sockets: { readonly value: SocketState | undefined }, onChange: () => void) {
-    this.#sockets = sockets;
+  constructor(currentSocket: { readonly value: SocketState | undefined }, onChange: () => void) {
+    this.#currentSocket = currentSocket;
     this.#onChange = onChange;
   }
 
@@ -164,7 +164,7 @@ export class OwnNames {
       if (shouldRetry) this.#requestAgain(socketState, name);
       else if (this.#wanted.delete(name)) warn('it has another owner now');
     };
-    socketState.call(requestNameCall(name, flags), {
+    socketState.callUnlessClosed(requestNameCall(name, flags), {
       resolve: ({ body }) => {
         if (body[0] !== RequestNameReply.Exists) return;
         this.#waitForLostSocket(name, socketState.lifetime, Infinity, retryOrWarn);
@@ -178,10 +178,10 @@ export class OwnNames {
    * our lost sockets owns the name. It calls `done(true)` if the name is free or ours, or if the socket or `lifetime`
    * has ended. It calls `done(false)` if another program owns the name, the watch fails or the timeout passes.
    */
-  #waitForLostSocket(name: string, scope: Lifetime, timeout: number, done: (shouldRetry: boolean) => void): void {
-    const socketState = this.#sockets.value;
+  #waitForLostSocket(name: string, lifetime: Lifetime, timeout: number, done: (shouldRetry: boolean) => void): void {
+    const socketState = this.#currentSocket.value;
     if (this.#lostUniqueNames.length === 0) return done(false);
-    if (socketState === undefined || socketState.lifetime.hasEnded || scope.hasEnded) return done(true);
+    if (socketState === undefined || socketState.lifetime.hasEnded || lifetime.hasEnded) return done(true);
     const finish = (shouldRetry: boolean): void => {
       for (const cleanup of cleanups) cleanup();
       done(shouldRetry);
@@ -195,7 +195,7 @@ export class OwnNames {
       () => timer.cancel(),
       socketState.owners.watch(name, { changed, failed: () => finish(false) }),
       socketState.lifetime.onEnd(() => finish(true)),
-      scope.onEnd(() => finish(true)),
+      lifetime.onEnd(() => finish(true)),
     ];
   }
 
@@ -208,7 +208,7 @@ export class OwnNames {
       if (requesters.size > 0) return;
       this.#requesters.delete(name);
       this.#wanted.delete(name);
-      this.#sockets.value?.callWithoutReply(busCall('ReleaseName', [name], 'u'));
+      this.#currentSocket.value?.callWithoutReply(busCall('ReleaseName', [name], 'u'));
     };
     requesters.set(handle, handle.lifetime.onEnd(onClose));
   }

@@ -107,7 +107,7 @@ export class SocketState implements BusCaller, ReadySocket {
   }
 
   /** Like `request`, except that `handler` is never called if the socket ends first. */
-  call(call: MethodCall, handler: ReplyHandler): number {
+  callUnlessClosed(call: MethodCall, handler: ReplyHandler): number {
     const reject = (error: unknown): void => {
       if (!this.lifetime.hasEnded) handler.reject(error);
     };

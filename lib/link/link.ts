@@ -1,9 +1,9 @@
-import { defer } from '../base/deferred.js';
+import { createDeferred } from '../base/deferred.js';
 import { afterMicrotasks, Timer } from '../base/timers.js';
 import { ConnectionClosedError } from '../errors.js';
 import type { AuthenticatedSocket } from '../transport/dial.js';
 import type { Socket } from '../transport/socket.js';
-import type { TakeDescriptors } from '../wire/frame.js';
+import type { TakeFds } from '../wire/frame.js';
 import { Framer } from '../wire/framer.js';
 import { Inbox, type Recipient } from './inbox.js';
 import { Outbox } from './outbox.js';
@@ -32,7 +32,7 @@ export class Link {
   ) {
     const { descriptors } = socket;
     descriptors?.keepReceived();
-    const takeDescriptors: TakeDescriptors = (count) => {
+    const takeDescriptors: TakeFds = (count) => {
       const taken = descriptors?.takeReceived(count);
       if (passesDescriptors) return taken;
       taken?.close();
@@ -43,7 +43,7 @@ export class Link {
     this.inbox = new Inbox(new Framer(maxMessageSize, takeDescriptors), pauses, recipient);
     this.#pacer = new ReadPacer(pauses);
     this.outbox = new Outbox(socket, encoder, () => this.#pacer.onWrite());
-    const closed = defer();
+    const closed = createDeferred();
     this.closed = closed.promise;
     const onClose = (): void => {
       this.inbox.end(socket.errored ?? undefined);

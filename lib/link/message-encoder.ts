@@ -1,5 +1,5 @@
 import { MarshalError } from '../errors.js';
-import { OutgoingFds, type DescriptorCopier, type OpenFd } from '../wire/descriptors.js';
+import { OutgoingFds, type FdCopier, type OpenFd } from '../wire/descriptors.js';
 import type { MessageInit } from '../wire/message.js';
 import { writeMessage } from '../wire/write-message.js';
 import { Writer } from '../wire/writer.js';
@@ -22,7 +22,7 @@ export class MessageEncoder {
   readonly writer: Writer;
   #isEncoding = false;
 
-  constructor({ littleEndian, maxSendSize }: EncoderSettings, copier: DescriptorCopier | undefined) {
+  constructor({ littleEndian, maxSendSize }: EncoderSettings, copier: FdCopier | undefined) {
     this.writer = new Writer(littleEndian, BUFFER_SIZE, maxSendSize, copier && new OutgoingFds(copier));
   }
 

@@ -1,4 +1,4 @@
-import { defer, type Deferred } from '../base/deferred.js';
+import { createDeferred, type Deferred } from '../base/deferred.js';
 import { afterTick, afterTurn } from '../base/timers.js';
 import type { Socket } from '../transport/socket.js';
 import { closeEach } from '../transport/unix-fd.js';
@@ -69,7 +69,7 @@ export class Outbox {
     if (closedError !== undefined) return new Promise((_, reject) => afterTurn(() => reject(closedError)));
     if (this.#writable === undefined) {
       if (this.unsent < HIGH_WATER_MARK && this.#bytesWithFds < HIGH_WATER_MARK) return WRITABLE;
-      this.#writable = defer();
+      this.#writable = createDeferred();
       this.#wakeSenders();
     }
     return this.#writable.promise;

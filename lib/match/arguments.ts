@@ -1,9 +1,9 @@
-import { parseGrammar } from '../wire/signature.js';
+import { parseIgnoringNesting } from '../wire/signature.js';
 
 /** The type of a message's argument, which a rule needs because `arg0` matches a string and never an object path. */
 export function argumentType(signature: string, index: number): string | undefined {
   // Most rules test the first argument. Callers look only for `s` and `o`, so one character is enough there.
-  return index === 0 ? signature[0] : parseGrammar(signature).types[index]?.signature;
+  return index === 0 ? signature[0] : parseIgnoringNesting(signature).types[index]?.signature;
 }
 
 /** Whether `name` is `namespace` or lies below it, where `separator` divides the elements. */

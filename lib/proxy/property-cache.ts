@@ -29,8 +29,8 @@ export class PropertyCache {
 
   /** Call this when sending a `Get`. The returned function caches the reply, unless a signal has overtaken it. */
   beginGet(name: string): (variant: Variant) => void {
-    const store = this.#follower?.mirror?.properties.beginGet(name);
-    return (variant) => store?.(copyValue(variant));
+    const cacheReply = this.#follower?.mirror?.properties.beginGet(name);
+    return (variant) => cacheReply?.(copyValue(variant));
   }
 
   invalidate(name: string): void {

@@ -24,7 +24,7 @@ type RemoteProperty<P> = P extends PropertyTypes
       (P['access'] extends 'read' ? unknown : WritableProperty<P['written']>)
   : never;
 
-type Values<P> = {
+type ReadableValues<P> = {
   [
     K in keyof P as P[K] extends { access: 'write' } ? never : P[K] extends { optional: false } ? K : never
   ]: P[K] extends PropertyTypes ? P[K]['read'] : never;
@@ -35,7 +35,9 @@ type Values<P> = {
 };
 
 /** The readable properties of an interface's types, as one object. */
-export type PropertyValues<T> = { [K in keyof Values<Members<T, 'properties'>>]: Values<Members<T, 'properties'>>[K] };
+export type PropertyValues<T> = {
+  [K in keyof ReadableValues<Members<T, 'properties'>>]: ReadableValues<Members<T, 'properties'>>[K];
+};
 
 type OverloadCaller<F, NoReply> = F extends { in: infer In extends ArgumentTypes; out: infer Out extends ArgumentTypes }
   ? (...args: In['written']) => Promise<NoReply extends true ? undefined : Packed<Out['read']>>
@@ -52,7 +54,7 @@ type Method<M, NoReply> = M extends { overloads: unknown }
   : OverloadCaller<M, NoReply>;
 
 /** The stream of an overloaded signal emits its first overload. `forms` has a stream for each overload. */
-type Signal<S> = S extends { overloads: unknown }
+type SignalStream<S> = S extends { overloads: unknown }
   ? OverloadStream<S> & { readonly forms: OverloadStreams<Overloads<S>> }
   : OverloadStream<S>;
 
@@ -64,7 +66,7 @@ type Methods<M, NoReply = false> = {
   readonly [K in keyof M as K extends 'then' ? '$then' : K]: MaybeOverloaded<K, Method<M[K], NoReply>>;
 };
 
-type Signals<S> = { readonly [K in keyof S]: MaybeOverloaded<K, Signal<S[K]>> };
+type Signals<S> = { readonly [K in keyof S]: MaybeOverloaded<K, SignalStream<S[K]>> };
 type RemoteProperties<P> = { readonly [K in keyof P]: RemoteProperty<P[K]> };
 
 /** What a proxy has besides its methods. No member name can contain `$`, so these never collide. */

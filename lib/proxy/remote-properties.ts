@@ -29,7 +29,7 @@ export function remoteProperty(
 ): AnyProperty {
   const { handle, options } = remote;
   const interfaceName = definition.name;
-  const checkAccess = (forbidden: 'read' | 'write'): void => {
+  const refuseIfOnly = (forbidden: 'read' | 'write'): void => {
     if (property.access !== forbidden) return;
     throw new MarshalError(`the property ${name} of ${interfaceName} is ${forbidden}-only`);
   };
@@ -41,16 +41,16 @@ export function remoteProperty(
     async get() {
       const call = standardCall(remote, Properties, 'Get', interfaceName, name);
       try {
-        checkAccess('write');
+        refuseIfOnly('write');
         const cached = cache?.get(name);
         if (cached !== undefined) return decodeProperty(property, cached);
       } catch (error) {
         return rejectUnsent(error, call);
       }
-      const store = cache?.beginGet(name);
+      const cacheReply = cache?.beginGet(name);
       try {
         return await promiseCall(handle, call, options, ({ body }) => {
-          store?.(body[0] as Variant);
+          cacheReply?.(body[0] as Variant);
           return decodeProperty(property, body[0] as Variant);
         });
       } catch (error) {
@@ -63,7 +63,7 @@ export function remoteProperty(
       const call = standardCall(remote, Properties, 'Set', interfaceName, name);
       let variant: Variant;
       try {
-        checkAccess('read');
+        refuseIfOnly('read');
         variant = encodeProperty(name, property, value);
       } catch (error) {
         return rejectUnsent(error, call);
@@ -78,7 +78,7 @@ export function remoteProperty(
     },
 
     watch() {
-      checkAccess('write');
+      refuseIfOnly('write');
       return watchProperty(remote, definition, name, property);
     },
   };

@@ -5,7 +5,7 @@ import { overloadsOf } from '../schema/overloads.js';
 import { parseIntrospection } from '../schema/parse-introspection.js';
 import { Introspectable } from '../schema/standard-interfaces.js';
 import type { Stream } from '../streams/stream.js';
-import { closeUntakenFds } from '../transport/unix-fd.js';
+import { closeUnreadFds } from '../transport/unix-fd.js';
 import type { Message } from '../wire/message.js';
 import { classifyReadError } from './mirror/read-failure.js';
 import { type Remote, ruleFrom, standardCall, streamFrom, wrongSignature } from './remote.js';
@@ -59,7 +59,7 @@ function overloadStream(
         ourOverload = 'present';
         return sink.next(args.decodeResult(message.body));
       }
-      closeUntakenFds(message);
+      closeUnreadFds(message);
       if (declared.includes(message.signature)) return;
       const error = wrongSignature(message, args.signature);
       publishSkipped(remote, { path, interface: name.interface, error });

@@ -19,14 +19,14 @@ interface AddedRule {
 
 /**
  * Rules that differ only by path namespace. dbus-daemon's `RemoveMatch` ignores the namespace, and removes the newest
- * such rule. So an older rule stays on the bus, stale, until it is worth removing all and adding the live ones again.
+ * such rule. So an older rule stays on the bus, unwanted, until it is worth removing all and adding the live ones again.
  */
 interface NamespaceStack {
   /** The text without a namespace. That rule matches for the whole stack while the stack is rebuilt. */
-  readonly cover: string;
+  readonly textWithoutNamespace: string;
   /** Oldest first. */
   readonly rules: AddedRule[];
-  readonly stale: Set<AddedRule>;
+  readonly unwanted: Set<AddedRule>;
 }
 
 /** The match rules that we have sent to the bus over one socket, and not removed. */
@@ -34,7 +34,7 @@ export class AddedRules {
   readonly #rules = new TombstoneMap<AddedRule>();
   readonly #stacks = new Map<string, NamespaceStack>();
   /** The stacks to compact again when the tick ends. */
-  readonly #deferred = new Set<NamespaceStack>();
+  readonly #stacksToCompact = new Set<NamespaceStack>();
   readonly #bus: BusCaller;
   readonly #onRefused: (text: string, error: unknown) => void;
 
@@ -62,7 +62,7 @@ export class AddedRules {
   add(match: MatchRule): void {
     const known = this.#rules.get(match.toString());
     if (known === undefined) this.#sendAdd(match.toString(), this.#stackOf(match));
-    else known.stack?.stale.delete(known);
+    else known.stack?.unwanted.delete(known);
   }
 
   remove(text: string): void {
@@ -70,14 +70,14 @@ export class AddedRules {
     if (rule === undefined) return;
     const { stack } = rule;
     if (stack === undefined) return this.#sendRemove(rule);
-    stack.stale.add(rule);
+    stack.unwanted.add(rule);
     this.#compact(stack, MAX_READDED_AT_ONCE);
-    if (this.#deferred.size === 0) afterMicrotasks(this.#compactDeferred);
-    this.#deferred.add(stack);
+    if (this.#stacksToCompact.size === 0) afterMicrotasks(this.#compactAtTickEnd);
+    this.#stacksToCompact.add(stack);
   }
 
-  /** Removes every stale rule, however many messages that takes. */
-  removeStale(): void {
+  /** Removes every unwanted rule, however many messages that takes. */
+  removeUnwanted(): void {
     for (const stack of [...this.#stacks.values()]) this.#compact(stack, Infinity);
   }
 
@@ -85,7 +85,7 @@ export class AddedRules {
     const rule: AddedRule = { text, stack, waiting: [] };
     this.#rules.set(text, rule);
     stack?.rules.push(rule);
-    if (stack !== undefined) this.#stacks.set(stack.cover, stack);
+    if (stack !== undefined) this.#stacks.set(stack.textWithoutNamespace, stack);
     const answered = (): void => {
       const { waiting = [] } = rule;
       rule.waiting = undefined;
@@ -98,7 +98,7 @@ export class AddedRules {
         if (error instanceof DBusError) this.#forget(rule);
         else if (stack === undefined) this.#sendRemove(rule);
         else {
-          stack.stale.add(rule);
+          stack.unwanted.add(rule);
           this.#rebuild(stack);
         }
         this.#onRefused(text, error);
@@ -106,7 +106,7 @@ export class AddedRules {
       answered();
     };
     if (isTracing) trace(this.#bus.uniqueName, `rule added: ${text}`);
-    this.#bus.call(busCall('AddMatch', [text], ''), { resolve: answered, reject });
+    this.#bus.callUnlessClosed(busCall('AddMatch', [text], ''), { resolve: answered, reject });
   }
 
   #sendRemove(rule: AddedRule): void {
@@ -124,36 +124,36 @@ export class AddedRules {
     this.#rules.delete(text);
     if (stack === undefined) return;
     stack.rules.splice(stack.rules.lastIndexOf(rule), 1);
-    stack.stale.delete(rule);
-    if (stack.rules.length === 0) this.#stacks.delete(stack.cover);
+    stack.unwanted.delete(rule);
+    if (stack.rules.length === 0) this.#stacks.delete(stack.textWithoutNamespace);
   }
 
   #stackOf(match: MatchRule): NamespaceStack | undefined {
     if (match.pathNamespace === undefined) return undefined;
-    const cover = match.with({ pathNamespace: undefined }).toString();
-    return this.#stacks.get(cover) ?? { cover, rules: [], stale: new Set() };
+    const textWithoutNamespace = match.with({ pathNamespace: undefined }).toString();
+    return this.#stacks.get(textWithoutNamespace) ?? { textWithoutNamespace, rules: [], unwanted: new Set() };
   }
 
-  /** A large stack is rebuilt only once half of it is stale, so that each removed rule costs a few messages at most. */
+  /** A large stack is rebuilt only once half of it is unwanted, so that each removed rule costs a few messages at most. */
   #compact(stack: NamespaceStack, maxReadded: number): void {
-    const { rules, stale } = stack;
+    const { rules, unwanted } = stack;
     // An unconfirmed rule stays: if the bus refused it, our `RemoveMatch` would remove the rule below it.
-    for (let top = rules.at(-1); top && stale.has(top) && top.waiting === undefined; top = rules.at(-1))
+    for (let top = rules.at(-1); top && unwanted.has(top) && top.waiting === undefined; top = rules.at(-1))
       this.#sendRemove(top);
-    if (stale.size > 0 && rules.length - stale.size <= Math.max(stale.size, maxReadded)) this.#rebuild(stack);
+    if (unwanted.size > 0 && rules.length - unwanted.size <= Math.max(unwanted.size, maxReadded)) this.#rebuild(stack);
   }
 
-  readonly #compactDeferred = (): void => {
-    for (const stack of this.#deferred) this.#compact(stack, MAX_READDED_AT_TICK_END);
-    this.#deferred.clear();
+  readonly #compactAtTickEnd = (): void => {
+    for (const stack of this.#stacksToCompact) this.#compact(stack, MAX_READDED_AT_TICK_END);
+    this.#stacksToCompact.clear();
   };
 
   #rebuild(stack: NamespaceStack): void {
-    const live = stack.rules.filter((rule) => !stack.stale.has(rule));
-    const needsCover = live.length > 0 && !this.has(stack.cover);
-    if (needsCover) this.#sendWithoutReply('AddMatch', stack.cover);
+    const live = stack.rules.filter((rule) => !stack.unwanted.has(rule));
+    const needsTemporaryRule = live.length > 0 && !this.has(stack.textWithoutNamespace);
+    if (needsTemporaryRule) this.#sendWithoutReply('AddMatch', stack.textWithoutNamespace);
     for (const rule of stack.rules.toReversed()) this.#sendRemove(rule);
     for (const { text } of live) this.#sendAdd(text, stack);
-    if (needsCover) this.#sendWithoutReply('RemoveMatch', stack.cover);
+    if (needsTemporaryRule) this.#sendWithoutReply('RemoveMatch', stack.textWithoutNamespace);
   }
 }

@@ -6,6 +6,6 @@ export interface BusCaller {
   readonly lifetime: Lifetime;
   readonly uniqueName: string;
   /** Sends a call and returns its serial. If the socket closes before the reply, `handler` is never called. */
-  call(call: MethodCall, handler: ReplyHandler): number;
+  callUnlessClosed(call: MethodCall, handler: ReplyHandler): number;
   callWithoutReply(call: MethodCall): void;
 }

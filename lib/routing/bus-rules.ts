@@ -62,15 +62,15 @@ export class BusRules {
     return this.#added.waitFor(rule.root.text, callback);
   }
 
-  #add({ match, text }: RequestedRule): void {
+  #add({ matchRule, text }: RequestedRule): void {
     this.#replaced.delete(text);
     if (this.#added.size > BUDGET && this.#plan.rootCount < BUS_LIMIT && !this.#added.has(text)) {
       // Near the bus's limit, remove replaced rules without waiting for confirmation. Their successors have been sent
       // and the bus handles calls in order, so a signal can be missed only if the bus refuses a successor.
       for (const replaced of this.#replaced.keys()) this.#remove(replaced);
-      this.#added.removeStale();
+      this.#added.removeUnwanted();
     }
-    this.#added.add(match);
+    this.#added.add(matchRule);
   }
 
   #removeAfter(rule: RequestedRule, successor: RequestedRule | undefined): void {

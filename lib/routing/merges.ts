@@ -9,9 +9,9 @@ interface Merge<T> {
 }
 
 /** Every mask, grouped by how many terms it has, from all of them down to none. */
-const MASKS_BY_TERM_COUNT = Array.from({ length: TERM_COUNT + 1 }, (): TermMask[] => []);
+const MASKS_BY_DROPPED_COUNT = Array.from({ length: TERM_COUNT + 1 }, (): TermMask[] => []);
 for (let mask = 0; mask < 2 ** TERM_COUNT; mask++)
-  MASKS_BY_TERM_COUNT[TERM_COUNT - mask.toString(2).replaceAll('0', '').length]?.push(mask);
+  MASKS_BY_DROPPED_COUNT[TERM_COUNT - mask.toString(2).replaceAll('0', '').length]?.push(mask);
 
 /** For each rule, the terms that it shares with another rule. A merge can keep no others, which prunes the search. */
 function sharedTerms<T extends { readonly terms: RuleTerms }>(rules: ReadonlySet<T>): Map<T, TermMask> {
@@ -36,7 +36,7 @@ function sharedTerms<T extends { readonly terms: RuleTerms }>(rules: ReadonlySet
  */
 export function* merges<T extends { readonly terms: RuleTerms }>(rules: ReadonlySet<T>): Generator<Merge<T>> {
   const shared = sharedTerms(rules);
-  for (const masks of MASKS_BY_TERM_COUNT) {
+  for (const masks of MASKS_BY_DROPPED_COUNT) {
     const byText = new Map<string, Merge<T>>();
     for (const rule of rules) {
       const keepable = shared.get(rule) ?? rule.terms.mask;

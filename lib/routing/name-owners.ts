@@ -23,7 +23,7 @@ interface WatchedName {
   /** Each watcher, and whether it has been notified of the current owner. */
   readonly watchers: Map<OwnerWatcher, boolean>;
   /** Who answered a call to this name just before the watch started. */
-  readonly lastCallee: string | undefined;
+  readonly lastReplySender: string | undefined;
   owner: string | undefined;
   /** Whether the reply to `GetNameOwner` has been delivered. Until then `owner` is only used for routing. */
   isAnswered: boolean;
@@ -60,8 +60,8 @@ export class NameOwners {
   readonly #unknown = new Set<string>();
   readonly #lookups = new Map<number, WatchedName>();
   /** The sender of each reply of this tick, by the name that was called. The caller may be about to watch it. */
-  readonly #callees = new Map<string, string>();
-  readonly #forgetCallees = (): void => this.#callees.clear();
+  readonly #replySenders = new Map<string, string>();
+  readonly #forgetReplySenders = (): void => this.#replySenders.clear();
   readonly #bus: BusCaller;
   readonly #rules: BusRules;
   readonly #onKnown: () => void;
@@ -99,10 +99,10 @@ export class NameOwners {
   }
 
   /** Notes that `sender` answered a call to `name`. */
-  noteCallee(name: string | undefined, sender: string | undefined): void {
+  noteReplySender(name: string | undefined, sender: string | undefined): void {
     if (name === undefined || sender === undefined || sender === BUS_NAME) return;
-    if (this.#callees.size === 0) afterMicrotasks(this.#forgetCallees);
-    this.#callees.set(name, sender);
+    if (this.#replySenders.size === 0) afterMicrotasks(this.#forgetReplySenders);
+    this.#replySenders.set(name, sender);
   }
 
   /** Applies a signal that is being delivered, if it is the `NameOwnerChanged` of a watched name. */
@@ -125,7 +125,7 @@ export class NameOwners {
     const watched = change ? this.#watched.get(change[0]) : this.#lookups.get(replySerial ?? 0);
     if (watched === undefined || !this.#unknown.has(watched.name)) return;
     const answer = type === 'method_return' && signature === 's' ? (frame.message.body[0] as string) : undefined;
-    this.#setOwner(watched, (change?.[1] ?? answer) || watched.lastCallee);
+    this.#setOwner(watched, (change?.[1] ?? answer) || watched.lastReplySender);
   }
 
   #start(name: string): WatchedName {
@@ -135,7 +135,7 @@ export class NameOwners {
     const watched: WatchedName = {
       name,
       watchers: new Map(),
-      lastCallee: this.#callees.get(name),
+      lastReplySender: this.#replySenders.get(name),
       owner: undefined,
       isAnswered: false,
       lookupSerial: 0,
@@ -147,7 +147,7 @@ export class NameOwners {
       watched.isAnswered = true;
       this.#update(watched, owner);
     };
-    watched.lookupSerial = this.#bus.call(busCall('GetNameOwner', [name], 's'), {
+    watched.lookupSerial = this.#bus.callUnlessClosed(busCall('GetNameOwner', [name], 's'), {
       resolve: (reply) => answer(reply.body[0] as string),
       reject: (error) => (isStandardError(error, 'NameHasNoOwner') ? answer(undefined) : this.#fail(watched, error)),
     });

@@ -64,7 +64,7 @@ export class RuleGroup implements RuleRequester, OwnerWatcher {
   /** The index that routes to this group, until the group has no members left or has failed. */
   #index: RuleIndex<RuleGroup> | undefined;
   #rules: BusRules | undefined;
-  #requested: RequestedRule | undefined;
+  #plannedRule: RequestedRule | undefined;
   #unwatch: (() => void) | undefined;
   #awaitsRule = false;
   #awaitsOwner = false;
@@ -85,16 +85,16 @@ export class RuleGroup implements RuleRequester, OwnerWatcher {
     return true;
   }
 
-  /** Asks the bus of a new socket for the rule and its sender's owner. Between two sockets, `bus` is `undefined`. */
-  moveTo(bus: BusTables | undefined): void {
+  /** Asks the bus of a new socket for the rule and its sender's owner. Between two sockets, `tables` is `undefined`. */
+  moveTo(tables: BusTables | undefined): void {
     const { sender } = this.rule;
     const name = sender !== undefined && canChangeOwner(sender) ? sender : undefined;
     this.#awaitsRule = true;
     this.#awaitsOwner = name !== undefined;
     // The owner is asked for before the rule is added, so no signal for this rule can arrive ahead of the answer.
-    this.#unwatch = name === undefined ? undefined : bus?.owners.watch(name, this);
-    this.#rules = bus?.rules;
-    this.#requested = bus?.rules.acquire(this.rule, this);
+    this.#unwatch = name === undefined ? undefined : tables?.owners.watch(name, this);
+    this.#rules = tables?.rules;
+    this.#plannedRule = tables?.rules.acquire(this.rule, this);
     // Sending runs the subscribers of a diagnostics channel, which may have unsubscribed the last member.
     if (this.members.isEmpty) this.#close();
   }
@@ -122,7 +122,7 @@ export class RuleGroup implements RuleRequester, OwnerWatcher {
   #close(): void {
     this.#index?.delete(this.rule);
     this.#index = undefined;
-    if (this.#requested !== undefined) this.#rules?.release(this.#requested, this);
+    if (this.#plannedRule !== undefined) this.#rules?.release(this.#plannedRule, this);
     this.#unwatch?.();
   }
 }

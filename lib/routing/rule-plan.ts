@@ -23,7 +23,7 @@ const NARROW_SLACK = 100;
 
 /** A rule that has requesters of type `R`, or that covers narrower rules, or both. Only `RulePlan` changes it. */
 export class PlannedRule<R extends object> {
-  readonly match: MatchRule;
+  readonly matchRule: MatchRule;
   readonly requesters = new SmallSet<R>();
   /** The wider rule that replaces this one on the bus. A rule without a cover is a root, and belongs on the bus. */
   cover: PlannedRule<R> | undefined;
@@ -34,16 +34,16 @@ export class PlannedRule<R extends object> {
   #terms: RuleTerms | undefined;
 
   constructor(match: MatchRule) {
-    this.match = match;
+    this.matchRule = match;
   }
 
   get text(): string {
-    return this.match.toString();
+    return this.matchRule.toString();
   }
 
   /** Computed on first use, since only a plan that has exceeded its budget needs the terms more than once. */
   get terms(): RuleTerms {
-    return (this.#terms ??= new RuleTerms(this.match));
+    return (this.#terms ??= new RuleTerms(this.matchRule));
   }
 
   get root(): PlannedRule<R> {
@@ -102,7 +102,7 @@ export class RulePlan<R extends object> {
     const known = this.#rules.get(match.toString());
     const rule = known ?? this.#create(match);
     rule.requesters.add(requester);
-    if (known === undefined) this.#insert(rule);
+    if (known === undefined) this.#placeInFamily(rule);
     return rule;
   }
 
@@ -123,7 +123,7 @@ export class RulePlan<R extends object> {
     const drop = (rule: PlannedRule<R>): R[] => {
       const below = [...(rule.covered ?? [])].flatMap((child) => {
         if (!isOnBus(child.text)) return drop(child);
-        this.#joinFamilies(child, familiesOf(child.match));
+        this.#joinFamilies(child, familiesOf(child.matchRule));
         this.#uncover(child);
         return [];
       });
@@ -143,25 +143,25 @@ export class RulePlan<R extends object> {
   }
 
   /** Puts a newly requested rule under the cover of its family, if the family has one or has now grown to need one. */
-  #insert(rule: PlannedRule<R>): void {
-    const families = familiesOf(rule.match);
+  #placeInFamily(rule: PlannedRule<R>): void {
+    const families = familiesOf(rule.matchRule);
     for (const text of families) {
       const cover = this.#rules.get(text);
-      if (cover?.covered !== undefined && !this.#budgetCovers.has(cover)) return this.#move(rule, cover);
+      if (cover?.covered !== undefined && !this.#budgetCovers.has(cover)) return this.#moveUnder(rule, cover);
     }
     this.#joinFamilies(rule, families);
     for (const text of families) {
       const members = this.#families.get(text);
       if (members !== undefined && members.size > this.#widenAfter) return this.#widenFamily(text, [...members]);
     }
-    this.#place(rule);
+    this.#placeWithinBudget(rule);
   }
 
   /** Puts a new rule under an existing budget cover, or else on the bus. */
-  #place(rule: PlannedRule<R>): void {
+  #placeWithinBudget(rule: PlannedRule<R>): void {
     for (const mask of this.#budgetMasks) {
       const cover = this.#rules.get(rule.terms.textWith(mask));
-      if (cover !== undefined && cover !== rule && this.#budgetCovers.has(cover)) return this.#move(rule, cover);
+      if (cover !== undefined && cover !== rule && this.#budgetCovers.has(cover)) return this.#moveUnder(rule, cover);
     }
     this.#roots.add(rule);
     if (this.#roots.size > this.#budget) this.#widenToFit();
@@ -175,9 +175,9 @@ export class RulePlan<R extends object> {
     this.#budgetCovers.delete(cover);
     for (const member of members) {
       this.#leaveFamilies(member);
-      this.#move(member, cover);
+      this.#moveUnder(member, cover);
     }
-    if (known === undefined) this.#place(cover);
+    if (known === undefined) this.#placeWithinBudget(cover);
     // Each member is its own successor: it stays on the bus until its new root, the cover, is confirmed.
     for (const member of members) this.#changes.remove(member, member);
     for (const former of formerCovers) this.#prune(former, cover);
@@ -191,7 +191,7 @@ export class RulePlan<R extends object> {
       if (cover.covered === undefined) this.#budgetCovers.add(cover);
       this.#budgetMasks.add(mask);
       const members = rules.filter((rule) => rule !== cover.root);
-      for (const member of members) this.#move(member, cover);
+      for (const member of members) this.#moveUnder(member, cover);
       this.#changes.add(cover.root);
       for (const member of members) this.#changes.remove(member, member);
       if (this.#roots.size <= this.#budget - WIDEN_SLACK) return;
@@ -210,7 +210,7 @@ export class RulePlan<R extends object> {
     }
   }
 
-  #move(rule: PlannedRule<R>, cover: PlannedRule<R>): void {
+  #moveUnder(rule: PlannedRule<R>, cover: PlannedRule<R>): void {
     this.#detach(rule);
     rule.cover = cover;
     cover.covered ??= new Set();

@@ -8,19 +8,19 @@ import { BUS_NAME } from '../wire/names.js';
 import type { NameOwners } from './name-owners.js';
 import { type BusTables, RuleGroup, type RuleListener, RuleSubscription } from './rule-group.js';
 
-type Buses = Pick<CurrentValue<BusTables>, 'follow' | 'value'>;
+type CurrentTables = Pick<CurrentValue<BusTables>, 'follow' | 'value'>;
 
 /** All subscriptions of a connection. Routes messages to them, and requests their rules again on each new socket. */
 export class Subscriptions {
   readonly #index = new RuleIndex<RuleGroup>();
   /** `undefined` on a direct connection. */
-  readonly #buses: Buses | undefined;
+  readonly #currentTables: CurrentTables | undefined;
   #lastId = 0;
 
-  constructor(buses: Buses | undefined) {
-    this.#buses = buses;
-    buses?.follow((bus) => {
-      for (const group of this.#index.entries()) group.moveTo(bus);
+  constructor(currentTables: CurrentTables | undefined) {
+    this.#currentTables = currentTables;
+    currentTables?.follow((tables) => {
+      for (const group of this.#index.entries()) group.moveTo(tables);
       return undefined;
     });
   }
@@ -34,14 +34,14 @@ export class Subscriptions {
     return this.#lastId;
   }
 
-  add(requested: MatchRule, listener: RuleListener): Unsubscribable {
+  add(givenRule: MatchRule, listener: RuleListener): Unsubscribable {
     // A direct connection has only one sender, and no bus to write that sender's name into its messages.
-    const rule = this.#buses === undefined ? requested.with({ sender: undefined }) : requested;
+    const rule = this.#currentTables === undefined ? givenRule.with({ sender: undefined }) : givenRule;
     const created = new RuleGroup(rule, this.#index);
     const group = this.#index.add(created);
     const subscription = new RuleSubscription(++this.#lastId, listener, group);
     group.members.add(subscription);
-    if (group === created && this.#buses !== undefined) group.moveTo(this.#buses.value);
+    if (group === created && this.#currentTables !== undefined) group.moveTo(this.#currentTables.value);
     if (group.isReady) inMicrotask(() => subscription.notifyIfReady());
     return subscription;
   }

@@ -30,7 +30,7 @@ export { enumeration as enum, flags } from './enum-and-flags.js';
 type Fields = Readonly<Record<string, SingleType>>;
 type Dict = Record<string, unknown>;
 
-function checkFields(fields: Fields, place: string): Map<string, SingleType> {
+function checkTypesByName(fields: Fields, place: string): Map<string, SingleType> {
   if (!isPlainObject(fields)) throw new MarshalError(`${place}: expected types by name, got ${show(fields)}`);
   return new Map(Object.entries(fields).map(([name, type]) => [name, checkType(type, `${place} ${show(name)}`)]));
 }
@@ -45,7 +45,7 @@ export function struct<const F extends Fields>(
   fields: F,
 ): TypeMapping<{ -readonly [K in keyof F]: Read<F[K]> }, { readonly [K in keyof F]: Written<F[K]> }>;
 export function struct(fields: Fields): TypeMapping {
-  const entries = [...checkFields(fields, 'struct')];
+  const entries = [...checkTypesByName(fields, 'struct')];
   const names = entries.map(([name]) => name);
   if (names.some((name) => /^\d+$/.test(name))) {
     throw new MarshalError('struct: a field cannot be named by a number, because JavaScript reorders such keys');
@@ -150,7 +150,7 @@ export function union<const C extends Fields>(
   | { readonly tag: 'unknown'; readonly value: Variant }
 >;
 export function union(cases: Fields): TypeMapping {
-  const byTag = checkFields(cases, 'union');
+  const byTag = checkTypesByName(cases, 'union');
   const bySignature = new Map(Array.from(byTag, ([tag, type]) => [signatureOf(type), { tag, type }]));
   if (byTag.has('unknown')) throw new MarshalError('union: the tag "unknown" is kept for signatures that no case has');
   if (bySignature.size < byTag.size) throw new MarshalError('union: two cases have the same signature');
@@ -192,7 +192,7 @@ export function vardict<const F extends Fields>(
   keys: F,
 ): TypeMapping<{ -readonly [K in keyof F]?: Read<F[K]> }, { readonly [K in keyof F]?: Written<F[K]> | undefined }>;
 export function vardict(keys: Fields): TypeMapping {
-  const known = checkFields(keys, 'vardict');
+  const known = checkTypesByName(keys, 'vardict');
   const encoders = new Map(Array.from(known, ([key, type]) => [key, variant(type)]));
   return new TypeMapping(
     'a{sv}',
@@ -281,7 +281,7 @@ export function pairs<const F extends Fields>(
   keys: F,
 ): TypeMapping<{ -readonly [K in keyof F]?: Read<F[K]> }, { readonly [K in keyof F]?: Written<F[K]> | undefined }>;
 export function pairs(keys: Fields): TypeMapping {
-  const { decode, encode } = vardict(Object.fromEntries(checkFields(keys, 'pairs')));
+  const { decode, encode } = vardict(Object.fromEntries(checkTypesByName(keys, 'pairs')));
   return new TypeMapping(
     'a(sv)',
     (entries: [string, Variant][], strict) => decode(Object.fromEntries(entries), strict),
@@ -299,7 +299,7 @@ export function named<const F extends Fields>(
   fields: F,
 ): NamedArguments<{ -readonly [K in keyof F]: Read<F[K]> }, { readonly [K in keyof F]: Written<F[K]> }>;
 export function named(fields: Fields): unknown {
-  const list = Array.from(checkFields(fields, 'named'), ([name, type]) => ({ name, type }));
+  const list = Array.from(checkTypesByName(fields, 'named'), ([name, type]) => ({ name, type }));
   if (list.length === 0) throw new MarshalError('named: expected at least one field');
   const args = defineArguments(list, 'named');
   namedArgumentStructs.set(args, struct(fields));

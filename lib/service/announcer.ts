@@ -242,7 +242,7 @@ export class Announcer {
 
   #emit(path: string, interfaceName: string, member: string, signature: string, body: unknown[]): void {
     try {
-      this.#connection.sockets.value?.sendInternal({
+      this.#connection.currentSocket.value?.sendInternal({
         type: 'signal',
         path,
         interface: interfaceName,

@@ -1,13 +1,13 @@
 import { type MaybePromise, isPromise } from '../base/maybe-promise.js';
 import { show } from '../base/show.js';
-import { errorMessage, expectsReply, returnMessage } from '../calls/replies.js';
+import { errorReply, expectsReply, methodReturn } from '../calls/replies.js';
 import { standardError } from '../calls/standard-errors.js';
 import type { Handle } from '../connection/handle.js';
 import type { SocketState } from '../connection/socket-state.js';
 import { DBusError } from '../errors.js';
 import type { ArgumentList } from '../schema/argument-list.js';
 import { WrongVariantError } from '../schema/in-variant.js';
-import { closeSentFds, closeUntakenFds } from '../transport/unix-fd.js';
+import { closeSentFds, closeUnreadFds } from '../transport/unix-fd.js';
 import type { Frame } from '../wire/frame.js';
 import type { Header, Message, MessageInit } from '../wire/message.js';
 import { UnreadableBodyError } from '../wire/reader.js';
@@ -128,7 +128,7 @@ export class Answer implements OpenCall, ServedCall {
   inTurn(binding: Binding, serve: (answer: Answer) => void): void {
     if (binding.turns === undefined) return serve(this);
     this.wait();
-    binding.turns.acquire((done) => {
+    binding.turns.run((done) => {
       this.onAnswered(done);
       if (binding.isOpen && !this.socketState.lifetime.hasEnded) this.attempt(serve);
       else this.fail(standardError('UnknownObject', `there is no longer an object at ${show(this.path)}`));
@@ -148,7 +148,7 @@ export class Answer implements OpenCall, ServedCall {
   /** Replies with a handler's result, which is encoded as soon as it is there. */
   give(result: MaybePromise<unknown>, results: ArgumentList): void {
     if (isPromise(result)) return this.#await(result, (value) => this.give(value, results));
-    const reply = returnMessage(this.header, results.signature, results.encodeResult(result));
+    const reply = methodReturn(this.header, results.signature, results.encodeResult(result));
     this.send(reply);
     closeSentFds(result, reply);
   }
@@ -157,7 +157,7 @@ export class Answer implements OpenCall, ServedCall {
   giveLatest<T>(state: MaybePromise<T>, signature: string, toBody: (state: T) => readonly unknown[]): void {
     if (isPromise(state)) return this.#await(state, (value) => this.giveLatest(value, signature, toBody));
     this.#afterAnnouncements(() =>
-      this.attempt(() => this.#sendNow(returnMessage(this.header, signature, toBody(state)))),
+      this.attempt(() => this.#sendNow(methodReturn(this.header, signature, toBody(state)))),
     );
   }
 
@@ -165,14 +165,14 @@ export class Answer implements OpenCall, ServedCall {
     let fault = error;
     if (error instanceof DBusError) {
       try {
-        return this.send(errorMessage(this.header, error));
+        return this.send(errorReply(this.header, error));
       } catch (unsendable) {
         fault = unsendable;
       }
     }
     // The text of an exception may hold anything, so none of it goes to the caller.
     const failure = standardError('Failed', `${this.header.member ?? 'the call'} failed inside the service`);
-    this.send(errorMessage(this.header, failure));
+    this.send(errorReply(this.header, failure));
     this.#binding?.report(fault, this.path, this.#member);
   }
 
@@ -212,7 +212,7 @@ export class Answer implements OpenCall, ServedCall {
 
   #finish(reply?: MessageInit): void {
     this.#stage = 'answered';
-    if (reply?.type === 'error') closeUntakenFds(this.#message);
+    if (reply?.type === 'error') closeUnreadFds(this.#message);
     if (this.#afterwards !== undefined) for (const callback of this.#afterwards.splice(0)) callback();
   }
 }

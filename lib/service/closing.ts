@@ -1,4 +1,4 @@
-import { defer } from '../base/deferred.js';
+import { createDeferred } from '../base/deferred.js';
 import { checkKeys } from '../base/options.js';
 import { isPlainObject } from '../base/plain-object.js';
 import { afterTurn, Timer } from '../base/timers.js';
@@ -53,7 +53,7 @@ class AwaitedCalls {
   /** Resolves when none is left, the time has run out, or the socket that they came over is gone. */
   async wait({ socketState }: Desk, timeout: number): Promise<void> {
     if (this.#calls.size === 0) return;
-    const { promise, resolve } = defer();
+    const { promise, resolve } = createDeferred();
     const wake = (this.#wake = () => resolve());
     const timer = new Timer(timeout, wake);
     const unbind = socketState.lifetime.onEnd(wake);
@@ -73,7 +73,7 @@ export class Closing {
   readonly #closers = new AwaitedCalls();
   readonly #others = new AwaitedCalls();
   /** Resolves if only the socket is left, for the reply of a handler that may be waiting for the closing. */
-  readonly #allButSocket = defer();
+  readonly #allButSocket = createDeferred();
   #closed: Promise<void> | undefined;
 
   constructor(handle: Handle) {

@@ -46,7 +46,7 @@ export class Dispatcher {
   constructor(connection: Connection) {
     const announcer = (this.announcer = new Announcer(connection, this.tree.managersOf));
     const leaving = new WeakSet<Handle>();
-    connection.sockets.follow((socketState) => {
+    connection.currentSocket.follow((socketState) => {
       this.#desk = socketState && { socketState, open: new OpenCalls(), announcer, leaving };
       return socketState?.lifetime.onEnd(() => announcer.hurry());
     });

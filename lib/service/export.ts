@@ -58,8 +58,8 @@ function objectOf(binding: Binding, announcer: Announcer, pathOf: () => string):
         body: args.encode(values),
       } as const;
       if (!announcer.isNew(path)) return handle.send(message);
-      const { sent, release } = handle.prepare(message);
-      announcer.introduce(path, release);
+      const { sent, send } = handle.prepare(message);
+      announcer.introduce(path, send);
       return sent;
     } catch (error) {
       return Promise.reject(error);

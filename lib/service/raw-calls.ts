@@ -1,7 +1,7 @@
 import { show } from '../base/show.js';
 import { afterTurn } from '../base/timers.js';
 import type { Payload } from '../calls/call.js';
-import { errorMessage, expectsReply, returnMessage } from '../calls/replies.js';
+import { errorReply, expectsReply, methodReturn } from '../calls/replies.js';
 import { standardError } from '../calls/standard-errors.js';
 import type { Handle } from '../connection/handle.js';
 import { DBusError, MarshalError } from '../errors.js';
@@ -45,16 +45,16 @@ export function rawCalls(handle: Handle, path: string): Stream<RawCall> {
         isAnswered = true;
       };
       const reply = ({ signature = '', body = [] }: Payload<string> = {}): void =>
-        send(returnMessage(answer.header, signature, body));
+        send(methodReturn(answer.header, signature, body));
       const fail = (error: DBusError): void => {
         if (!(error instanceof DBusError)) throw new MarshalError(`expected a DBusError, got ${show(error)}`);
-        send(errorMessage(answer.header, error));
+        send(errorReply(answer.header, error));
       };
       if (expectsReply(answer.header)) {
         answer.wait();
         unanswered.add(answer);
       } else {
-        answer.send(returnMessage(answer.header, '', []));
+        answer.send(methodReturn(answer.header, '', []));
       }
       sink.next(
         Object.assign(context, {

@@ -1,9 +1,9 @@
-import { checkSignal } from '../base/abort.js';
+import { checkAbortSignal } from '../base/abort.js';
 import { checkKeys } from '../base/options.js';
 import { show } from '../base/show.js';
 import { checkTimeout, withTimeout } from '../base/timeout.js';
 import { CallTimeoutError, ConnectionClosedError, MarshalError } from '../errors.js';
-import { closeUntakenFds } from '../transport/unix-fd.js';
+import { closeUnreadFds } from '../transport/unix-fd.js';
 import type { StreamQueue } from './stream-queue.js';
 
 /** The options of `Stream.after`, for a stream of `T` and an action that resolves with `R`. */
@@ -28,16 +28,16 @@ export async function firstAfter<T, R>(
     if (typeof value !== 'function') throw new MarshalError(`${name}: expected a function, got ${show(value)}`);
   }
   const timeout = checkTimeout(options.timeout);
-  checkSignal(signal);
+  checkAbortSignal(signal);
   const finished = new AbortController();
   const find = async (): Promise<T> => {
     const queue = await open(finished.signal);
-    checkSignal(finished.signal);
+    checkAbortSignal(finished.signal);
     // The stream may fail while the action is still pending.
     const [result, first] = await Promise.all([action(), queue.next()]);
     for (let next = first; next.done !== true; next = await queue.next()) {
       if (until(next.value, result)) return next.value;
-      closeUntakenFds(next.value);
+      closeUnreadFds(next.value);
     }
     throw new ConnectionClosedError('the connection was closed before the value came');
   };

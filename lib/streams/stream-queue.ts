@@ -1,10 +1,10 @@
-import { checkSignal, onAbort } from '../base/abort.js';
+import { checkAbortSignal, onAbort } from '../base/abort.js';
 import { Fifo } from '../base/fifo.js';
 import { checkChoice, checkCount, checkKeys } from '../base/options.js';
 import { Observable, Subscription } from '../base/rx.js';
 import { reportIfThrows } from '../base/unhandled.js';
 import { OverflowError } from '../errors.js';
-import { closeUntakenFds } from '../transport/unix-fd.js';
+import { closeUnreadFds } from '../transport/unix-fd.js';
 
 const OVERFLOWS = ['error', 'drop-oldest', 'drop-newest'] as const;
 const DEFAULT_CAPACITY = 65_536;
@@ -75,7 +75,7 @@ export class BoundedQueue<T> implements StreamQueue<T> {
     this.#maxBytes = checkCount(queueBytes, 'queueBytes');
     this.#overflow = checkChoice(overflow, OVERFLOWS, 'overflow');
     this.#onEnd = onEnd;
-    checkSignal(signal);
+    checkAbortSignal(signal);
     if (signal !== undefined) this.#removeAbortListener = onAbort(signal, () => this.#cancel({ error: signal.reason }));
 
     // The subscriber is stored before the source runs, so that an overflow can stop a source that emits synchronously.
@@ -123,8 +123,8 @@ export class BoundedQueue<T> implements StreamQueue<T> {
     while (this.#values.size >= this.#capacity || (this.#values.size > 0 && this.#bytes + size > this.#maxBytes)) {
       if (this.#overflow === 'error') return this.#overflowWith(value);
       this.#dropped++;
-      if (this.#overflow === 'drop-newest') return closeUntakenFds(value);
-      closeUntakenFds(this.#shift());
+      if (this.#overflow === 'drop-newest') return closeUnreadFds(value);
+      closeUnreadFds(this.#shift());
     }
     this.#values.push(value);
     this.#sizes.push(size);
@@ -137,7 +137,7 @@ export class BoundedQueue<T> implements StreamQueue<T> {
   }
 
   #overflowWith(value: T): void {
-    closeUntakenFds(value);
+    closeUnreadFds(value);
     const isCount = this.#values.size >= this.#capacity;
     const limit = isCount ? `${this.#capacity} values` : `${this.#maxBytes} bytes`;
     const advice = `read faster, raise "${isCount ? 'queue' : 'queueBytes'}", or set "overflow" to drop some`;
@@ -146,7 +146,7 @@ export class BoundedQueue<T> implements StreamQueue<T> {
 
   #cancel(outcome: QueueOutcome): void {
     this.#removeAbortListener?.();
-    while (this.#values.size > 0) closeUntakenFds(this.#shift());
+    while (this.#values.size > 0) closeUnreadFds(this.#shift());
     this.#end(outcome);
   }
 

@@ -1,5 +1,5 @@
 import { show } from '../base/show.js';
-import { expectsReply, returnMessage } from '../calls/replies.js';
+import { expectsReply, methodReturn } from '../calls/replies.js';
 import { standardError } from '../calls/standard-errors.js';
 import { defaultReply } from '../connection/default-reply.js';
 import { ArgumentList } from '../schema/argument-list.js';
@@ -23,7 +23,7 @@ const INTERFACES: readonly InterfaceDefinition<unknown>[] = [
 ];
 const PROPERTIES: Readonly<Record<string, unknown>> = { Features: ['HeaderFiltering'], Interfaces: [Monitoring.name] };
 
-interface Call {
+interface MethodContext {
   readonly router: Router;
   readonly client: Client;
   readonly path: string;
@@ -40,7 +40,7 @@ function checkOwnable(name: string): string {
   fail('InvalidArgs', `the name ${show(name)} cannot be owned`);
 }
 
-function ownerOf({ router }: Call, name: string): Pick<Client, 'name' | 'credentials'> {
+function ownerOf({ router }: MethodContext, name: string): Pick<Client, 'name' | 'credentials'> {
   if (name !== BUS_NAME) return router.ownerOf(name) ?? fail('NameHasNoOwner', `the name ${show(name)} has no owner`);
   return { name, credentials: { uid: process.geteuid?.(), pid: process.pid, groups: undefined } };
 }
@@ -52,7 +52,7 @@ function propertiesOf(name: string): Readonly<Record<string, unknown>> {
 }
 
 /** The methods of the bus, by member. `handleBusCall` has checked the signature of their arguments. */
-const METHODS: Readonly<Record<string, (call: Call, ...args: never[]) => unknown>> = {
+const METHODS: Readonly<Record<string, (call: MethodContext, ...args: never[]) => unknown>> = {
   Hello({ router, client, afterReply }) {
     if (client.name !== undefined) fail('Failed', 'Hello was said already');
     const name = router.register(client);
@@ -119,6 +119,6 @@ export function handleBusCall(router: Router, client: Client, call: Message): vo
   const afterReply: (() => void)[] = [];
   const result = handler({ router, client, path, afterReply }, ...(call.body as never[]));
   const results = ArgumentList.of(method.out);
-  if (expectsReply(call)) router.send(returnMessage(call, results.signature, results.encodeResult(result)), client);
+  if (expectsReply(call)) router.send(methodReturn(call, results.signature, results.encodeResult(result)), client);
   for (const step of afterReply) step();
 }

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { errorMessage, expectsReply } from '../calls/replies.js';
+import { errorReply, expectsReply } from '../calls/replies.js';
 import { standardError } from '../calls/standard-errors.js';
 import { DBusError, ProtocolError } from '../errors.js';
 import type { AcceptedSocket } from '../transport/acceptor.js';
@@ -21,7 +21,7 @@ export class Router {
   readonly #clients = new Set<Client>();
   readonly #monitors = new Set<Client>();
   readonly #onBusCall: (router: Router, client: Client, call: Message) => void;
-  #nextName = 0;
+  #nextClientId = 0;
   #lastSerial = 0;
 
   /** `onBusCall` replies to a call to the bus itself, or throws the `DBusError` to reply with. */
@@ -56,7 +56,7 @@ export class Router {
 
   /** Assigns the next unique name to a client, and returns the name. */
   register(client: Client): string {
-    client.name = `:1.${this.#nextName++}`;
+    client.name = `:1.${this.#nextClientId++}`;
     this.byUniqueName.set(client.name, client);
     return client.name;
   }
@@ -123,7 +123,7 @@ export class Router {
     } catch (error) {
       if (!(error instanceof DBusError)) throw error;
       // As in dbus-daemon, a signal, a reply or a call that expects no reply gets the error too.
-      this.send(errorMessage(message, error), client);
+      this.send(errorReply(message, error), client);
     }
   }
 

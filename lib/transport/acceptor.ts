@@ -7,7 +7,7 @@ import { bind, type ListeningSocket } from './bind.js';
 import type { Credentials } from './credentials.js';
 import type { AuthenticatedSocket } from './dial.js';
 import type { AuthMechanism } from './mechanisms.js';
-import { authenticateClient } from './server-auth.js';
+import { authenticateAsServer } from './server-auth.js';
 import type { Socket } from './socket.js';
 
 /** The limit on handshakes in progress. Beyond it the oldest is dropped, so idle clients cannot lock others out. */
@@ -84,7 +84,7 @@ export class Acceptor {
     const lines = new AuthLines(socket);
     const canPassDescriptors = unixFds && socket.descriptors !== undefined;
     const settings = { guid: this.#guid, mechanisms: auth, peerCredentials, canPassDescriptors };
-    const client = await authenticateClient(lines, settings).catch(() => undefined);
+    const client = await authenticateAsServer(lines, settings).catch(() => undefined);
     timer.cancel();
     this.#handshakes.delete(socket);
     if (client === undefined || this.#listening === undefined) socket.destroy();

@@ -1,4 +1,4 @@
-import { checkSignal, onAbort } from '../base/abort.js';
+import { checkAbortSignal, onAbort } from '../base/abort.js';
 import { type WaitOptions, withTimeout } from '../base/timeout.js';
 import { now } from '../base/timers.js';
 import { ConnectError, messageOf } from '../errors.js';
@@ -24,14 +24,14 @@ export async function tryAddresses<T>(addresses: string[], wait: WaitOptions, co
   const { timeout, signal } = wait;
   const deadline = now() + timeout;
   const failures: unknown[] = [];
-  checkSignal(signal);
+  checkAbortSignal(signal);
   for (const address of addresses) {
     const timeLeft = failures.length === 0 ? timeout : Math.max(1, deadline - now());
     const share = timeLeft / (addresses.length - failures.length);
     try {
       return await connectWithTimeout(address, { timeout: share, signal }, connect);
     } catch (error) {
-      checkSignal(signal);
+      checkAbortSignal(signal);
       failures.push(error);
     }
   }

@@ -62,7 +62,11 @@ async function awaitOutcome(lines: AuthLines, mechanism: AuthMechanism): Promise
 }
 
 /** The client's half of the handshake. Tries each mechanism that the server offers, and returns the server's GUID. */
-export async function authenticate(lines: AuthLines, auth: readonly AuthMechanism[], isTcp: boolean): Promise<string> {
+export async function authenticateAsClient(
+  lines: AuthLines,
+  auth: readonly AuthMechanism[],
+  isTcp: boolean,
+): Promise<string> {
   const failures = new Map<string, string>();
   let offered: readonly string[] = [];
   for (const mechanism of auth) {

@@ -1,11 +1,11 @@
 import { Socket as NetSocket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { checkSignal } from '../base/abort.js';
+import { checkAbortSignal } from '../base/abort.js';
 import { show } from '../base/show.js';
 import { ConnectError } from '../errors.js';
 import { parseAddress } from './address.js';
 import { AuthLines } from './auth-lines.js';
-import { authenticate } from './client-auth.js';
+import { authenticateAsClient } from './client-auth.js';
 import type { AuthMechanism } from './mechanisms.js';
 import type { Socket, Transport } from './socket.js';
 import { StreamSocket } from './stream-socket.js';
@@ -61,20 +61,24 @@ export function dialStream(
   return handshake(new StreamSocket(stream, stream), { auth, unixFds: false, isTcp }, signal);
 }
 
-interface Handshake extends Omit<DialSettings, 'checksGuid'> {
+interface HandshakeSettings extends Omit<DialSettings, 'checksGuid'> {
   /** TCP carries neither credentials nor descriptors. Any other stream may lead to a unix socket. */
   readonly isTcp: boolean;
   readonly expectedGuid?: string | undefined;
 }
 
-async function handshake(socket: Socket, settings: Handshake, signal: AbortSignal): Promise<AuthenticatedSocket> {
+async function handshake(
+  socket: Socket,
+  settings: HandshakeSettings,
+  signal: AbortSignal,
+): Promise<AuthenticatedSocket> {
   const { auth, unixFds, isTcp, expectedGuid } = settings;
   const destroy = (): Socket => socket.destroy();
   signal.addEventListener('abort', destroy);
   try {
-    checkSignal(signal);
+    checkAbortSignal(signal);
     const lines = new AuthLines(socket);
-    const guid = await authenticate(lines, auth, isTcp);
+    const guid = await authenticateAsClient(lines, auth, isTcp);
     if (expectedGuid !== undefined && expectedGuid !== guid) {
       const advice = 'if the bus was restarted, get its new address';
       throw new ConnectError(`the server has the guid ${guid}, not the one in the address; ${advice}`);

@@ -58,7 +58,10 @@ async function verifyIdentity(
 }
 
 /** The server's half of the handshake. Resolves when the client has authenticated and sent `BEGIN`. */
-export async function authenticateClient(lines: AuthLines, settings: ServerAuthSettings): Promise<AuthenticatedClient> {
+export async function authenticateAsServer(
+  lines: AuthLines,
+  settings: ServerAuthSettings,
+): Promise<AuthenticatedClient> {
   const { guid, mechanisms, peerCredentials, canPassDescriptors } = settings;
   const offered = mechanisms.filter((mechanism) => mechanism !== 'EXTERNAL' || peerCredentials !== undefined);
   const rejection = `REJECTED ${offered.join(' ')}`;

@@ -2,26 +2,26 @@ import { once } from 'node:events';
 import { readSync } from 'node:fs';
 import { connect, type NetConnectOpts } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { checkSignal } from '../base/abort.js';
+import { checkAbortSignal } from '../base/abort.js';
 import { ConnectError, messageOf } from '../errors.js';
-import type { DuplicateFd, OpenFd, ReceivedDescriptors } from '../wire/descriptors.js';
+import type { DuplicateFd, OpenFd, ReceivedFds } from '../wire/descriptors.js';
 import type { Address } from './address.js';
 
 /** A stream of bytes to the other side, which keeps the process alive until `unref` is called. */
 export interface Socket extends Duplex {
   ref(): unknown;
   unref(): unknown;
-  readonly descriptors?: DescriptorChannel;
+  readonly descriptors?: FdChannel;
 }
 
 /** The methods with which a unix socket passes descriptors. */
-export interface DescriptorChannel {
+export interface FdChannel {
   readonly duplicate: DuplicateFd;
   /** Writes bytes with descriptors. Closes the descriptors once they are sent, or if sending fails. */
   writeWith(bytes: Buffer, fds: readonly OpenFd[]): void;
   /** Keeps received descriptors open after the socket closes, for unread messages, until `discardReceived`. */
   keepReceived(): void;
-  takeReceived(count: number): ReceivedDescriptors;
+  takeReceived(count: number): ReceivedFds;
   discardReceived(): void;
 }
 
@@ -67,7 +67,7 @@ function readRest(socket: object, onRead: (size: number) => void): void {
 
 /** Connects with `node:net`. With `onread`, `pause` stops the reading itself, and a small read allocates no memory. */
 export async function openSocket(options: NetConnectOpts, signal: AbortSignal): Promise<Socket> {
-  checkSignal(signal);
+  checkAbortSignal(signal);
   const callback = (size: number): boolean => {
     const chunk = Buffer.allocUnsafe(size);
     readBuffer.copy(chunk, 0, 0, size);

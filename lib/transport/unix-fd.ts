@@ -106,10 +106,7 @@ export type UnixFd = wire.UnixFd;
 export const UnixFd: new (fd: number) => UnixFd = OwnedFd;
 
 /** Takes ownership of the descriptors that arrived with a message. */
-export function receivedDescriptors(
-  duplicate: wire.DuplicateFd,
-  fds: readonly wire.OpenFd[],
-): wire.ReceivedDescriptors {
+export function receivedFds(duplicate: wire.DuplicateFd, fds: readonly wire.OpenFd[]): wire.ReceivedFds {
   const originals = fds.map((open) => new BorrowedFd(open, duplicate));
   return {
     count: fds.length,
@@ -158,6 +155,6 @@ export function closeSentFds(result: unknown, { signature = '', body = [] }: Mes
 }
 
 /** Closes each descriptor in a value or message that the program did not ask for, unless its `fd` has been read. */
-export function closeUntakenFds(value: unknown): void {
+export function closeUnreadFds(value: unknown): void {
   if (OwnedFd.inUse) forEachFd(value, (owned) => UnsolicitedFd.closeIfUnread(owned));
 }

@@ -4,7 +4,7 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { connect, createServer, type Socket as NetSocket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { checkSignal } from '../base/abort.js';
+import { checkAbortSignal } from '../base/abort.js';
 import { show } from '../base/show.js';
 import { ConnectError, messageOf } from '../errors.js';
 import { type Address, requireParameter } from './address.js';
@@ -36,7 +36,7 @@ export async function connectUnixexec(address: Address, signal: AbortSignal): Pr
   const args: string[] = [];
   for (let index = 1; parameters.has(`argv${index}`); index++) args.push(parameters.get(`argv${index}`) as string);
 
-  checkSignal(signal);
+  checkAbortSignal(signal);
   // Without a temporary folder, fall back to two pipes. That fails only for a program that writes to its input.
   const [near, far] = await socketPair().catch(() => [undefined, undefined]);
   try {

@@ -67,7 +67,7 @@ export const BASIC_ENCODERS: Record<BasicCode, Encoder> = {
 };
 
 /** Converts a property name, such as `'76'`, to a dict key of type `code`. A name that does not fit is unchanged. */
-export function keyFromName(name: string, code: BasicCode): unknown {
+export function basicFromString(name: string, code: BasicCode): unknown {
   if (code === 's' || code === 'o' || code === 'g') return name;
   if (code === 'b') return name === 'true' || name === 'false' ? name === 'true' : name;
   if (code === 'x' || code === 't') return /^(?:0|-?[1-9]\d*)$/.test(name) ? BigInt(name) : name;

@@ -6,22 +6,22 @@ import { FD_NOT_RECEIVED } from './descriptors.js';
 import { MAX_DEPTH } from './limits.js';
 import { OBJECT_PATH } from './names.js';
 import { type Reader, UnreadableBodyError } from './reader.js';
-import { type BasicCode, parseGrammar, type ParsedSignature, type Type } from './signature.js';
+import { type BasicCode, parseIgnoringNesting, type ParsedSignature, type Type } from './signature.js';
 import { Variant } from './values.js';
 
 type Decoder<T = unknown> = (reader: Reader) => T;
 
 /** Parses a signature that a peer sent. Throws `ProtocolError` if it is invalid. */
-export function parseReceived(signature: string): ParsedSignature {
+export function parseReceivedSignature(signature: string): ParsedSignature {
   try {
-    return parseGrammar(signature);
+    return parseIgnoringNesting(signature);
   } catch (error) {
     throw new ProtocolError(messageOf(error));
   }
 }
 
 function readableTypes(signature: string): readonly Type[] {
-  const { types, nestingError } = parseReceived(signature);
+  const { types, nestingError } = parseReceivedSignature(signature);
   if (nestingError !== undefined) throw new UnreadableBodyError(nestingError);
   return types;
 }

@@ -25,7 +25,7 @@ export type UnixFdInput = number | { readonly fd: number };
 export type FdRecipient = 'borrower' | 'caller' | 'subscriber';
 
 /** The descriptors that arrived with one message. */
-export interface ReceivedDescriptors {
+export interface ReceivedFds {
   readonly count: number;
   fdFor(index: number, recipient: FdRecipient): UnixFd;
   /** Closes the originals. */
@@ -45,7 +45,7 @@ export interface OpenFd {
 export type DuplicateFd = (fd: number) => OpenFd;
 
 /** How a connection copies the descriptors that it sends. */
-export interface DescriptorCopier {
+export interface FdCopier {
   /** The most descriptors that one message may carry. */
   readonly limit: number;
   readonly duplicate: DuplicateFd;
@@ -53,11 +53,11 @@ export interface DescriptorCopier {
 
 /** Duplicates of the descriptors in the message being written, so that the user may close the originals at once. */
 export class OutgoingFds {
-  readonly #copier: DescriptorCopier;
+  readonly #copier: FdCopier;
   #originals: number[] = [];
   readonly #copies: OpenFd[] = [];
 
-  constructor(copier: DescriptorCopier) {
+  constructor(copier: FdCopier) {
     this.#copier = copier;
   }
 
@@ -93,7 +93,7 @@ export const NEEDS_UNIX_FDS =
 
 export const FD_NOT_RECEIVED = `a descriptor did not come along; ${NEEDS_UNIX_FDS}`;
 
-class LostDescriptor implements UnixFd {
+class LostFd implements UnixFd {
   get fd(): number {
     throw new ProtocolError(FD_NOT_RECEIVED);
   }
@@ -112,4 +112,4 @@ class LostDescriptor implements UnixFd {
 }
 
 /** A placeholder for a descriptor that we could not receive, so that the rest of a body can be read. `fd` throws. */
-export const LOST_DESCRIPTOR: UnixFd = Object.freeze(new LostDescriptor());
+export const LOST_FD: UnixFd = Object.freeze(new LostFd());

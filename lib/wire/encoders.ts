@@ -4,7 +4,7 @@ import { isPlainObject } from '../base/plain-object.js';
 import { show } from '../base/show.js';
 import { MarshalError, messageOf } from '../errors.js';
 import { InvalidValue, FIELD_NAMES } from './invalid-value.js';
-import { BASIC_ENCODERS, type Encoder, keyFromName } from './basic-encoders.js';
+import { BASIC_ENCODERS, type Encoder, basicFromString } from './basic-encoders.js';
 import { MAX_DEPTH } from './limits.js';
 import { type BasicCode, parseSignature, parseSingleType, type Type } from './signature.js';
 import { Variant } from './values.js';
@@ -70,7 +70,7 @@ function dictEncoder(keyCode: BasicCode, encodeValue: Encoder, signature: string
   return (writer, dict) => {
     const mark = writer.beginArray(8);
     if (isPlainObject(dict)) {
-      for (const name of Object.keys(dict)) encodeEntry(writer, keyFromName(name, keyCode), dict[name]);
+      for (const name of Object.keys(dict)) encodeEntry(writer, basicFromString(name, keyCode), dict[name]);
     } else if (isMap(dict)) {
       for (const [key, value] of dict) encodeEntry(writer, key, value);
     } else {

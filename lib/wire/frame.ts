@@ -1,5 +1,5 @@
 import { readBody } from './decoders.js';
-import { type FdRecipient, LOST_DESCRIPTOR, type ReceivedDescriptors, type UnixFd } from './descriptors.js';
+import { type FdRecipient, LOST_FD, type ReceivedFds, type UnixFd } from './descriptors.js';
 import {
   DecodedMessage,
   type Header,
@@ -12,7 +12,7 @@ import { readHeader } from './read-header.js';
 import { Reader, type ResolveFd, UnreadableBodyError } from './reader.js';
 
 /** Removes the next `count` descriptors that the socket has received. Returns `undefined` if it cannot receive any. */
-export type TakeDescriptors = (count: number) => ReceivedDescriptors | undefined;
+export type TakeFds = (count: number) => ReceivedFds | undefined;
 
 /** A received message. Its header is decoded and checked at once, and its body on first use. */
 export class Frame {
@@ -25,9 +25,9 @@ export class Frame {
   #isDecoded = false;
   #bodyError: Error | undefined;
   /** The message's descriptors, if it has any, with a reader that stays at the start of the body for `messageFor`. */
-  readonly #attached: { readonly fds: ReceivedDescriptors; readonly body: Reader } | undefined;
+  readonly #attached: { readonly fds: ReceivedFds; readonly body: Reader } | undefined;
 
-  private constructor(message: DecodedMessage, reader: Reader, size: number, fds: ReceivedDescriptors | undefined) {
+  private constructor(message: DecodedMessage, reader: Reader, size: number, fds: ReceivedFds | undefined) {
     this.size = size;
     this.#message = message;
     this.#reader = reader;
@@ -37,7 +37,7 @@ export class Frame {
   }
 
   /** Reads the header of the message from `start` to `end`. Returns `undefined` for a message of an unknown type. */
-  static read(bytes: Buffer, view: DataView, start: number, end: number, take?: TakeDescriptors): Frame | undefined {
+  static read(bytes: Buffer, view: DataView, start: number, end: number, take?: TakeFds): Frame | undefined {
     const reader = new Reader(bytes, view, start, end, bytes[start] === LITTLE_ENDIAN_MARK);
     const message = new DecodedMessage();
     const code = view.getUint8(start + 1);
@@ -53,7 +53,8 @@ export class Frame {
     const missing = missingField(message);
     if (missing !== undefined) reader.fail(`a message of type "${type}" lacks its ${missing}`);
     const fds = fdCount > 0 ? take?.(fdCount) : undefined;
-    if (fdCount > 0 && fds === undefined) reader.resolveFd = (_, isNested) => (isNested ? LOST_DESCRIPTOR : undefined);
+    if (fdCount > 0 && fds === undefined)
+      reader.resolveFd = (_, isInDeepVariant) => (isInDeepVariant ? LOST_FD : undefined);
     return new Frame(message, reader, end - start, fds);
   }
 
@@ -112,12 +113,12 @@ export class Frame {
   }
 }
 
-function fdResolver(fds: ReceivedDescriptors, recipient: FdRecipient): ResolveFd {
+function fdResolver(fds: ReceivedFds, recipient: FdRecipient): ResolveFd {
   const resolved: UnixFd[] = [];
-  return (index, isNested) => {
+  return (index, isInDeepVariant) => {
     if (index >= fds.count) throw new UnreadableBodyError(`descriptor ${index} did not come along`);
     // A caller may never look at a nested descriptor, so that one is treated as unsolicited.
-    resolved[index] ??= fds.fdFor(index, recipient === 'caller' && isNested ? 'subscriber' : recipient);
+    resolved[index] ??= fds.fdFor(index, recipient === 'caller' && isInDeepVariant ? 'subscriber' : recipient);
     return resolved[index];
   };
 }

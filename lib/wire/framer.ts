@@ -1,5 +1,5 @@
 import { Fifo } from '../base/fifo.js';
-import { Frame, type TakeDescriptors } from './frame.js';
+import { Frame, type TakeFds } from './frame.js';
 import { MAX_MESSAGE_SIZE } from './limits.js';
 import { FIXED_HEADER_SIZE, messageSize } from './read-header.js';
 import { viewOf } from './reader.js';
@@ -17,7 +17,7 @@ const MAX_SPARE = 1024 * 1024;
 export class Framer {
   readonly #chunks = new Fifo<Buffer>();
   readonly #maxSize: number;
-  readonly #takeDescriptors: TakeDescriptors | undefined;
+  readonly #takeDescriptors: TakeFds | undefined;
   #chunk = EMPTY;
   #view = viewOf(EMPTY);
   #position = 0;
@@ -27,7 +27,7 @@ export class Framer {
   /** The memory of a released message, ready for reuse. */
   #spare: ArrayBufferLike | undefined;
 
-  constructor(maxSize = MAX_MESSAGE_SIZE, takeDescriptors?: TakeDescriptors) {
+  constructor(maxSize = MAX_MESSAGE_SIZE, takeDescriptors?: TakeFds) {
     this.#maxSize = maxSize;
     this.#takeDescriptors = takeDescriptors;
   }

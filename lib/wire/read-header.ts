@@ -1,7 +1,7 @@
 import { show } from '../base/show.js';
 import { ProtocolError } from '../errors.js';
-import { parseReceived, readVariant } from './decoders.js';
-import { LOST_DESCRIPTOR } from './descriptors.js';
+import { parseReceivedSignature, readVariant } from './decoders.js';
+import { LOST_FD } from './descriptors.js';
 import { HeaderCache } from './header-cache.js';
 import { MAX_MESSAGE_SIZE } from './limits.js';
 import { BIG_ENDIAN_MARK, type DecodedMessage, Field, LITTLE_ENDIAN_MARK, PROTOCOL_VERSION } from './message.js';
@@ -71,7 +71,7 @@ function readFields(reader: Reader, message: DecodedMessage): number {
     if (code === 0) reader.fail('header field 0 is invalid');
     if (code >= FIELD_TYPES.length) {
       // An unknown field is skipped, whatever its type.
-      reader.resolveFd = () => LOST_DESCRIPTOR;
+      reader.resolveFd = () => LOST_FD;
       readVariant(reader, signature, 2);
       reader.resolveFd = undefined;
       continue;
@@ -112,6 +112,6 @@ function readField(reader: Reader, code: number, message: DecodedMessage): void 
       break;
     case Field.Signature:
       message.signature = reader.signature();
-      parseReceived(message.signature);
+      parseReceivedSignature(message.signature);
   }
 }

@@ -16,7 +16,7 @@ export class UnreadableBodyError extends ProtocolError {}
  * Returns the value of an `h`, or `undefined` if its descriptor did not arrive. `isInDeepVariant` is true inside a
  * variant at depth three or more, such as a value of an `a{sv}`, where the program may not expect a descriptor.
  */
-export type ResolveFd = (index: number, isNested: boolean) => unknown;
+export type ResolveFd = (index: number, isInDeepVariant: boolean) => unknown;
 
 /** V8 keeps typed arrays up to this size on its heap, where they are cheap to make. */
 const SMALL_BYTE_ARRAY = 64;

@@ -105,14 +105,14 @@ class SignatureParser {
 const parsed = new BoundedCache(512, (text) => new SignatureParser(text).parse());
 
 /** Parses a signature without enforcing the nesting limits. */
-export function parseGrammar(text: unknown): ParsedSignature {
+export function parseIgnoringNesting(text: unknown): ParsedSignature {
   if (typeof text !== 'string') throw new MarshalError(invalid(text, 'expected a string'));
   return parsed.get(text);
 }
 
 /** The complete types of a signature. Throws `MarshalError` if it is not valid. */
 export function parseSignature(text: unknown): readonly Type[] {
-  const { types, nestingError } = parseGrammar(text);
+  const { types, nestingError } = parseIgnoringNesting(text);
   if (nestingError !== undefined) throw new MarshalError(nestingError);
   return types;
 }

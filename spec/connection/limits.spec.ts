@@ -113,7 +113,7 @@ describe("under a system bus's limits", () => {
         await roundTrip(bus);
         for (const [log, count] of expected) expect(log.values).to.have.length(count);
         for (const { log } of live.values()) log.stop();
-        expect([await rulesOnBus(bus), handle.connection.sockets.value.rules.size]).to.eql([[], 0]);
+        expect([await rulesOnBus(bus), handle.connection.currentSocket.value.rules.size]).to.eql([[], 0]);
       }),
       { numRuns: 40 },
     );

@@ -99,8 +99,8 @@ const pick = (state, key) => (state[key] === undefined ? {} : { [key]: state[key
 /** Starts every view of every object. `now` returns a view's state, and `violations` collects impossible states. */
 function startViews(bus, service, violations) {
   const views = [];
-  const add = (title, path, keys, hasRemoval) => {
-    const view = { title: `${title} of ${path}`, path, keys, hasRemoval, state: undefined, now: () => view.state };
+  const add = (title, path, keys, reportsRemoval) => {
+    const view = { title: `${title} of ${path}`, path, keys, reportsRemoval, state: undefined, now: () => view.state };
     const newest = {};
     view.check = (state) => {
       view.state = state;
@@ -154,29 +154,29 @@ const step = fc.oneof(
     ),
   },
   { weight: 2, arbitrary: fc.constantFrom(['beLate'], ['catchUp', false], ['catchUp', true]) },
-  { weight: 1, arbitrary: fc.constantFrom(['restart'], ['quiet']) },
+  { weight: 1, arbitrary: fc.constantFrom(['restart'], ['settleAndCheck']) },
   { weight: 1, arbitrary: fc.constant(['get']) },
 );
 
 /** Starts a bus, and returns the fast-check property. `timeout` is how long a view may take to catch up. */
-async function startProperty(timeout) {
+async function agreesWithModel(timeout) {
   const { address } = await startDaemon();
   return fc.asyncProperty(fc.array(step, { maxLength: 50, size: 'max' }), async (steps) => {
     const [bus, service, violations] = [await connectTo(address), new Service(), []];
     await service.start(address);
     const views = startViews(bus, service, violations);
-    const quiet = async () => {
+    const settleAndCheck = async () => {
       service.failure = undefined;
       service.catchUp();
       await roundTrip(service.bus);
       await roundTrip(bus);
-      for (const { title, path, keys, hasRemoval, now } of views) {
+      for (const { title, path, keys, reportsRemoval, now } of views) {
         const state = service.objects.get(path);
         const expected = state && Object.assign({}, ...keys.map((key) => pick(state, key)));
         let actual;
         const isRight = async () => violations.length > 0 || isDeepStrictEqual((actual = await now()), expected);
         // A watch emits nothing while its object is removed.
-        if (state || hasRemoval)
+        if (state || reportsRemoval)
           await waitFor(
             () => `${title} is ${JSON.stringify(expected)}, not ${JSON.stringify(actual)}`,
             isRight,
@@ -205,12 +205,12 @@ async function startProperty(timeout) {
         await service.bus.close();
         await service.start(address);
       },
-      quiet,
+      settleAndCheck,
     };
     try {
-      await quiet();
+      await settleAndCheck();
       for (const [name, ...args] of steps) await actions[name](...args);
-      await quiet();
+      await settleAndCheck();
     } finally {
       await Promise.all([bus.close(), service.bus.close()]);
     }
@@ -221,7 +221,7 @@ describe('fuzzing the mirror against a model', function () {
   this.timeout(0);
 
   it('keeps every view right as a service changes, removes, answers late, fails and restarts', async () => {
-    await fc.assert(await startProperty(15_000), { numRuns: 3 * RUNS });
+    await fc.assert(await agreesWithModel(15_000), { numRuns: 3 * RUNS });
   });
 });
 
@@ -259,7 +259,7 @@ describe('the model of the mirror', function () {
     ],
   ]) {
     it(`catches ${fault}`, async () => {
-      const property = await startProperty(1000);
+      const property = await agreesWithModel(1000);
       plantIt();
       const { errorInstance } = await fc.check(property, { seed: 1, numRuns: 100, endOnFailure: true });
       expect(errorInstance?.message).to.match(complaint);

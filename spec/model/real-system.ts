@@ -107,7 +107,7 @@ export class RealSystem {
   /** Closes the connection's socket, and keeps the connection from reconnecting until `settle`. */
   async disconnect() {
     this.preventConnecting();
-    if (this.options.unixFds) this.connection.sockets.value?.link.socket.destroy();
+    if (this.options.unixFds) this.connection.currentSocket.value?.link.socket.destroy();
     else this.relay.cut();
     await this.waitForState('reconnecting', this.handles[0]);
   }
@@ -156,7 +156,7 @@ export class RealSystem {
   /** After every subscription has ended, checks that no rule, call, timer or descriptor is left. */
   async checkEmpty() {
     const { sockets, subscriptions, calls } = this.connection;
-    const { rules, owners } = sockets.value;
+    const { rules, owners } = currentSocket.value;
     await roundTrip(this.handles[0]);
     expect(await rulesOnBus(this.handles[0]), 'rules left on the bus').to.eql([]);
     await this.waitFor('every pending call to end', () => calls.size === 0);

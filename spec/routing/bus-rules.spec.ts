@@ -27,8 +27,8 @@ describe('rules on the bus', () => {
       else stream.subscribe().unsubscribe();
     }
     expect(await rulesOnBus(bus)).to.eql([]);
-    const { sockets, calls, subscriptions } = handle.connection;
-    const { rules, owners } = sockets.value;
+    const { currentSocket, calls, subscriptions } = handle.connection;
+    const { rules, owners } = currentSocket.value;
     expect([rules.size, owners.size, calls.size, subscriptions.isEmpty]).to.eql([0, 0, 0, true]);
     expect(handle.lifetime.size).to.equal(listenersBefore);
   });

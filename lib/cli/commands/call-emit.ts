@@ -3,7 +3,7 @@ import { overloadsOf } from '../../schema/overloads.js';
 import type { Command, Flag } from '../command.js';
 import { readPayload, VALUES_HELP } from '../input/payload.js';
 import { bodyText } from '../output/text.js';
-import { RemoteObject } from '../target-object.js';
+import { TargetObject } from '../target-object.js';
 
 const SIGNATURE: Flag = { type: 'string', value: 'SIGNATURE', help: 'the signature of JSON arguments' };
 
@@ -25,7 +25,7 @@ The signature of JSON or of words alone is found by introspection: that of the f
   },
   async run(context, [destination = '', path = '', name = '', member = '', ...words]) {
     const { bus, flags, output, timeout } = context;
-    const object = new RemoteObject(context, destination, path);
+    const object = new TargetObject(context, destination, path);
     const payload = await readPayload(member, words, flags, async () => {
       const method = (await object.interfaces(name))[0]?.methods[member];
       if (method === undefined) throw new Error(`${name} has no method ${member}`);

@@ -5,7 +5,7 @@ import type { Variants } from '../../schema/property-values.js';
 import type { Command } from '../command.js';
 import { escapeControls } from '../output/escape.js';
 import { type Style, valueText } from '../output/text.js';
-import { isStandardName, RemoteObject } from '../target-object.js';
+import { hasDBusPrefix, TargetObject } from '../target-object.js';
 
 function argumentsText(args: readonly ArgumentDefinition[], style: Style): string {
   const texts = args.map(({ name, type }) => {
@@ -42,7 +42,7 @@ export const introspect: Command = {
   flags: { xml: { type: 'boolean', help: 'print the XML that the object gives' } },
   async run(context, [destination = '', path = '', name]) {
     const { flags, output } = context;
-    const object = new RemoteObject(context, destination, path);
+    const object = new TargetObject(context, destination, path);
     if (flags.xml) {
       const xml = await object.xml();
       return output.print({ xml }, () => xml.trimEnd().replace(/[^\t\r\n]+|\r(?!\n)/g, escapeControls));
@@ -64,11 +64,11 @@ export const tree: Command = {
   arity: [1, 2],
   flags: { list: { type: 'boolean', help: 'print only the paths' } },
   async run(context, [destination = '', root = '/']) {
-    await new RemoteObject(context, destination, root).walk(async (object, depth) => {
+    await new TargetObject(context, destination, root).walk(async (object, depth) => {
       const { path } = object.target;
       const found = await object.introspect();
       const interfaces = found.interfaces.map(({ name }) => name);
-      const own = interfaces.filter((name) => !isStandardName(name));
+      const own = interfaces.filter((name) => !hasDBusPrefix(name));
       await context.output.print({ path, interfaces }, (style) =>
         context.flags.list ? path : `${'  '.repeat(depth)}${path}  ${style('dim', own.join(' '))}`.trimEnd(),
       );

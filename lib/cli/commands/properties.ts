@@ -3,7 +3,7 @@ import type { Variant } from '../../wire/values.js';
 import type { Command } from '../command.js';
 import { readPropertyValue, VALUES_HELP } from '../input/payload.js';
 import { propertyText } from '../output/text.js';
-import { RemoteObject } from '../target-object.js';
+import { TargetObject } from '../target-object.js';
 
 export const get: Command = {
   summary: 'Read some properties, or all of an interface',
@@ -11,7 +11,7 @@ export const get: Command = {
   examples: ['--system get org.bluez /org/bluez/hci0 org.bluez.Adapter1 Powered'],
   arity: [3, Infinity],
   async run(context, [destination = '', path = '', name = '', ...keys]) {
-    const object = new RemoteObject(context, destination, path);
+    const object = new TargetObject(context, destination, path);
     const properties = await object.properties();
     const reading: Promise<(readonly [string, Variant])[]> =
       keys.length === 0
@@ -34,7 +34,7 @@ export const set: Command = {
   ],
   arity: [5, Infinity],
   async run(context, [destination = '', path = '', name = '', key = '', ...words]) {
-    const object = new RemoteObject(context, destination, path);
+    const object = new TargetObject(context, destination, path);
     const variant = await readPropertyValue(key, words, async () => {
       const property = (await object.interfaces(name))[0]?.properties[key];
       if (property === undefined) throw new Error(`${name} has no property ${key}`);
@@ -53,6 +53,6 @@ export const watch: Command = {
   async run(context, [destination = '', path = '', name]) {
     // Imported here, so that the other subcommands start without the RxJS modules that watching needs.
     const { watchProperties } = await import('../watch-properties.js');
-    await watchProperties(context, new RemoteObject(context, destination, path), name);
+    await watchProperties(context, new TargetObject(context, destination, path), name);
   },
 };

@@ -12,7 +12,7 @@ import { readXmlTree } from '../../schema/xml-tree.js';
 import { isUniqueName, isValidBusName, isValidObjectPath } from '../../wire/names.js';
 import type { CommandContext } from '../command.js';
 import type { Output } from '../output/output.js';
-import { RemoteObject } from '../target-object.js';
+import { TargetObject } from '../target-object.js';
 import { documentedChildren, type DocumentedInterface } from './xml-docs.js';
 
 const isStandard = ({ definition }: DocumentedInterface): boolean => STANDARD_INTERFACES.has(definition.name);
@@ -64,7 +64,7 @@ async function readObject(
   path: string,
   name?: string,
 ): Promise<DocumentedInterface[]> {
-  const object = new RemoteObject(context, destination, path);
+  const object = new TargetObject(context, destination, path);
   const all = await readXml(object.explainIfMissing(object.xml()), destination, context.output);
   if (all.length === 0) throw new Error(object.missingText);
   const wanted = all.filter((each) => (name === undefined ? !isStandard(each) : each.definition.name === name));
@@ -88,7 +88,7 @@ function merge(first: InterfaceDefinition, other: InterfaceDefinition): Interfac
 /** Reads every object of a service. An interface that only one object has gets that object as its `at`. */
 async function readService(context: CommandContext, destination: string): Promise<DocumentedInterface[]> {
   const byName = new Map<string, DocumentedInterface>();
-  await new RemoteObject(context, destination, '/').walk(async (object) => {
+  await new TargetObject(context, destination, '/').walk(async (object) => {
     const { path } = object.target;
     const root = await readXmlTree(await object.xml());
     const { interfaces, children, skipped = [] } = readNode(root);

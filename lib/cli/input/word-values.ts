@@ -1,5 +1,5 @@
 import { show } from '../../base/show.js';
-import { keyFromName } from '../../wire/basic-encoders.js';
+import { basicFromString } from '../../wire/basic-encoders.js';
 import { type BasicCode, parseSignature, parseSingleType, type Type } from '../../wire/signature.js';
 import { Variant } from '../../wire/values.js';
 import { UsageError } from '../command.js';
@@ -34,7 +34,7 @@ export function basicFromWord(code: BasicCode, word: string): unknown {
   }
   if (code === 'd') return doubleFrom(word);
   const integer = integerFrom(word);
-  if (integer !== undefined) return keyFromName(String(integer), code);
+  if (integer !== undefined) return basicFromString(String(integer), code);
   const hint = /^[-+]?0\d+$/.test(word) ? ', which is octal for its leading 0' : '';
   throw new UsageError(`expected an integer for type "${code}", got ${show(word)}${hint}`);
 }

@@ -5,7 +5,7 @@ import { inspect } from 'node:util';
 import { isMap } from 'node:util/types';
 import { isPlainObject } from '../../base/plain-object.js';
 import { OwnedFd } from '../../transport/unix-fd.js';
-import { LOST_DESCRIPTOR } from '../../wire/descriptors.js';
+import { LOST_FD } from '../../wire/descriptors.js';
 import type { Message } from '../../wire/message.js';
 import { Variant } from '../../wire/values.js';
 import { escapeControls, PIECE_SIZE, quote, quoteInPieces } from './escape.js';
@@ -39,7 +39,7 @@ function* scalarText(value: unknown, style: Style): Generator<string> {
     for (let at = 0; at < value.length; at += PIECE_SIZE) {
       yield style('yellow', (at === 0 ? '0x' : '') + value.toString('hex', at, at + PIECE_SIZE));
     }
-  } else if (value === LOST_DESCRIPTOR) {
+  } else if (value === LOST_FD) {
     yield style('dim', '(a descriptor; install koffi to receive it)');
   } else if (value instanceof OwnedFd) {
     const file = value.fd === -1 ? '' : ` of ${escapeControls(readlinkSync(`/proc/self/fd/${value.fd}`))}`;

@@ -10,7 +10,7 @@ import { chooseRead } from './choose-read.js';
 import type { OwnerFollower } from './owner-follower.js';
 import { OLDEST, type PropertyFilter, PropertyStore } from './property-store.js';
 import { type FailureKind, isPersistent, type ReadFailure } from './read-failure.js';
-import { type Read, ReadLoop } from './read-loop.js';
+import { type ReadRequest, ReadLoop } from './read-loop.js';
 
 /** How many milliseconds a state is held for the read that completes it. After that, it is emitted as it is. */
 const MAX_HOLD = 1000;
@@ -124,7 +124,7 @@ export class InterfaceMirror {
     if (this.isLoaded) this.#emitOrHold(true);
   }
 
-  #nextRead(failure: ReadFailure | undefined): Read | undefined {
+  #nextRead(failure: ReadFailure | undefined): ReadRequest | undefined {
     const store = this.#store;
     const { only, onState } = this.#options;
     if (onState === undefined) return store.isIncomplete ? this.#getAll() : undefined;
@@ -141,7 +141,7 @@ export class InterfaceMirror {
     return member === 'Get' ? this.#get(name, failure) : this.#getAll(failure);
   }
 
-  #getAll(failure?: ReadFailure): Read {
+  #getAll(failure?: ReadFailure): ReadRequest {
     const store = this.#store;
     const sentAt = store.tick();
     const onReply = (values: Variants): void => {
@@ -162,7 +162,7 @@ export class InterfaceMirror {
     return { call, onReply, onError, isInconclusive };
   }
 
-  #get(name: string, failure: ReadFailure | undefined): Read {
+  #get(name: string, failure: ReadFailure | undefined): ReadRequest {
     const store = this.#store;
     const sentAt = store.tick();
     const onReply = (variant: Variant | undefined): void => {

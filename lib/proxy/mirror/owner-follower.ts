@@ -49,10 +49,10 @@ export class OwnerFollower<M extends Mirror = Mirror> implements RuleListener, O
 
   /** Follows until the sink ends. The rules are sent ahead of the first read, so no change can fall between the two. */
   follow(rules: readonly MatchRuleFields[]): this {
-    const { subscriptions, sockets } = this.remote.handle.connection;
+    const { subscriptions, currentSocket } = this.remote.handle.connection;
     this.#unconfirmedRules = rules.length;
     for (const rule of rules) this.#sink.add(subscriptions.add(ruleFrom(this.remote, rule), this));
-    this.#sink.add(sockets.follow((socketState) => this.#watchOwner(socketState)));
+    this.#sink.add(currentSocket.follow((socketState) => this.#watchOwner(socketState)));
     this.#sink.add(() => this.#closeMirror());
     return this;
   }
@@ -79,7 +79,7 @@ export class OwnerFollower<M extends Mirror = Mirror> implements RuleListener, O
     const startsService = this.#mayStartService && owner === undefined;
     this.#mayStartService = false;
     this.#replaceMirror(owner !== undefined);
-    if (startsService) handle.connection.sockets.value?.callWithoutReply(startServiceCall(destination));
+    if (startsService) handle.connection.currentSocket.value?.callWithoutReply(startServiceCall(destination));
     if (owner === undefined && isUniqueName(destination))
       this.error(standardError('ServiceUnknown', `${destination} has left the bus`));
   }

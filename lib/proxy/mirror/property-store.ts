@@ -85,7 +85,7 @@ export class PropertyStore {
   /** Merges the reply to a `Get` that was sent at `sentAt`, or the property's absence. Returns the changed names. */
   mergeOne(name: string, variant: Variant | undefined, sentAt: number): string[] {
     if (!this.#acceptReply(name, variant, sentAt)) return [];
-    this.#store(name, variant);
+    this.#setValue(name, variant);
     return [name];
   }
 
@@ -103,7 +103,7 @@ export class PropertyStore {
         this.omitted.add(name);
         this.stale.add(name);
       } else {
-        this.#store(name, variant);
+        this.#setValue(name, variant);
         changed.push(name);
       }
     }
@@ -126,7 +126,7 @@ export class PropertyStore {
     return differs;
   }
 
-  #store(name: string, variant: Variant | undefined): void {
+  #setValue(name: string, variant: Variant | undefined): void {
     if (variant === undefined) Reflect.deleteProperty(this.values, name);
     else setOwn(this.values, name, variant);
   }

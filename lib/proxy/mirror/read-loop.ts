@@ -18,7 +18,7 @@ const FIRST_DELAY = 25;
 const MAX_DELAY = 10_000;
 
 /** A call that a mirror wants made, such as `GetAll`, and what to do with its outcome. */
-export interface Read {
+export interface ReadRequest {
   readonly call: MethodCall;
   onReply(result: unknown): void;
   /** Returns true if this reply does not settle why the previous read failed. The loop then retries after a delay. */
@@ -28,7 +28,7 @@ export interface Read {
 }
 
 /** Returns the read to make now, or `undefined` if there is nothing to read. */
-type NextRead = (failure: ReadFailure | undefined) => Read | undefined;
+type NextRead = (failure: ReadFailure | undefined) => ReadRequest | undefined;
 
 /** Makes a mirror's reads one at a time until it wants no more, and retries after a failure. */
 export class ReadLoop {
@@ -57,7 +57,7 @@ export class ReadLoop {
     if (this.#isReading) return;
     this.#isReading = true;
     if (this.#limit === undefined) this.#read();
-    else this.#limit.acquire((release) => this.#read(release));
+    else this.#limit.run((release) => this.#read(release));
   }
 
   /** Makes no more reads, and ignores the outcome of a read that is in flight. */

@@ -9,7 +9,7 @@ import { applyPropertiesChanged, parseObjectChange, PROPERTIES_CHANGED } from '.
 import { InterfaceMirror } from './interface-mirror.js';
 import type { Mirror, OwnerFollower } from './owner-follower.js';
 import { OLDEST } from './property-store.js';
-import { type Read, ReadLoop } from './read-loop.js';
+import { type ReadRequest, ReadLoop } from './read-loop.js';
 
 /** How many property reads a tree has in flight, so that a large tree stays well under a system bus's limit of 128. */
 const MAX_READS = 32;
@@ -39,7 +39,7 @@ export class TreeMirror implements Mirror {
    * that builds its reply slowly may have missed those, so they are applied after the reply. An addition is skipped if
    * the reply already has that interface.
    */
-  #deferred: Map<string, [path: string, name: string, added: Variants | undefined]> | undefined;
+  #changesDuringLoad: Map<string, [path: string, name: string, added: Variants | undefined]> | undefined;
   #isStale = true;
   #hasEmitted = false;
 
@@ -80,16 +80,16 @@ export class TreeMirror implements Mirror {
     const object = this.#objects.get(path);
     if (typeof name !== 'string') return applyPropertiesChanged(remote, signal, [...(object?.values() ?? [])]);
     // Until the tree has arrived, any object may turn out to be in it.
-    const mirror = this.#deferred ? this.#ensureMirror(path, name) : object?.get(name);
+    const mirror = this.#changesDuringLoad ? this.#ensureMirror(path, name) : object?.get(name);
     if (mirror !== undefined) applyPropertiesChanged(remote, signal, [mirror]);
   }
 
-  #nextRead(): Read | undefined {
-    const isRetry = this.#deferred !== undefined;
+  #nextRead(): ReadRequest | undefined {
+    const isRetry = this.#changesDuringLoad !== undefined;
     if (!this.#isStale && !isRetry) return undefined;
     this.#clear();
     this.#isStale = false;
-    this.#deferred = new Map();
+    this.#changesDuringLoad = new Map();
     const call = standardCall(this.#follower.remote, ObjectManager, 'GetManagedObjects');
     return { call, onReply: (objects: ObjectsByPath) => this.#load(objects) };
   }
@@ -98,8 +98,8 @@ export class TreeMirror implements Mirror {
     for (const [path, object] of Object.entries(objects)) {
       for (const [name, values] of Object.entries(object)) this.#ensureMirror(path, name)?.replaceAll(values, OLDEST);
     }
-    const deferred = this.#deferred;
-    this.#deferred = undefined;
+    const deferred = this.#changesDuringLoad;
+    this.#changesDuringLoad = undefined;
     this.#hasEmitted = true;
     this.#follower.hasHadState = true;
     this.#view.snapshot(objects);
@@ -114,13 +114,13 @@ export class TreeMirror implements Mirror {
   }
 
   #add(path: string, name: string, values: Variants): void {
-    if (this.#deferred) this.#deferred.set(`${path} ${name}`, [path, name, values]);
+    if (this.#changesDuringLoad) this.#changesDuringLoad.set(`${path} ${name}`, [path, name, values]);
     else this.#ensureMirror(path, name)?.applyAdded(values);
   }
 
   #remove(path: string, name: string): void {
-    if (this.#deferred) {
-      this.#deferred.set(`${path} ${name}`, [path, name, undefined]);
+    if (this.#changesDuringLoad) {
+      this.#changesDuringLoad.set(`${path} ${name}`, [path, name, undefined]);
       // If the interface is added again, the reply may still have its values from before the removal.
       this.#ensureMirror(path, name)?.invalidateAll();
     } else if (this.#objects.get(path)?.has(name)) {
@@ -134,7 +134,7 @@ export class TreeMirror implements Mirror {
     const { definition } = this.#view;
     if (this.#loop.isStopped || (definition !== undefined && name !== definition.name)) return undefined;
     const onState = (values: Variants, changed: readonly string[]): void => {
-      if (this.#deferred === undefined) this.#view.update(path, name, values, changed);
+      if (this.#changesDuringLoad === undefined) this.#view.update(path, name, values, changed);
     };
     const options = { path, interface: name, definition, onState, readLimit: this.#readLimit };
     const object = this.#objects.get(path) ?? new Map<string, InterfaceMirror>();

@@ -1,9 +1,9 @@
 import { Duplex } from 'node:stream';
 import { OverflowError, ProtocolError } from '../../errors.js';
 import { InvalidValue } from '../../wire/invalid-value.js';
-import type { OpenFd, ReceivedDescriptors } from '../../wire/descriptors.js';
-import { type DescriptorChannel, readBuffer, type Socket } from '../socket.js';
-import { closeEach, receivedDescriptors } from '../unix-fd.js';
+import type { OpenFd, ReceivedFds } from '../../wire/descriptors.js';
+import { type FdChannel, readBuffer, type Socket } from '../socket.js';
+import { closeEach, receivedFds } from '../unix-fd.js';
 import { type Libc, SCM_MAX_FD } from './libc.js';
 import { type Poll, startPoll } from './poll.js';
 
@@ -19,8 +19,8 @@ interface PendingWrite {
 }
 
 /** A unix socket driven through libc, which can pass descriptors. */
-export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
-  readonly descriptors: DescriptorChannel = this;
+export class NativeSocket extends Duplex implements Socket, FdChannel {
+  readonly descriptors: FdChannel = this;
   readonly #libc: Libc;
   readonly #fd: number;
   readonly #poll: Poll;
@@ -67,11 +67,11 @@ export class NativeSocket extends Duplex implements Socket, DescriptorChannel {
     this.#keepsReceived = true;
   }
 
-  takeReceived(count: number): ReceivedDescriptors {
+  takeReceived(count: number): ReceivedFds {
     if (count > this.#received.length) {
       throw new ProtocolError(`a message declares ${count} descriptors, and ${this.#received.length} came with it`);
     }
-    return receivedDescriptors(this.duplicate, this.#received.splice(0, count));
+    return receivedFds(this.duplicate, this.#received.splice(0, count));
   }
 
   discardReceived(): void {
