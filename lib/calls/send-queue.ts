@@ -16,6 +16,7 @@ export const MAX_UNSENT = 64 * 1024 * 1024;
 /** What the queue needs of a socket that is ready for users' messages. */
 export interface ReadySocket {
   readonly outbox: Outbox;
+  readonly encoder: MessageEncoder;
   readonly slots: CallSlots;
   /** Whether we own this name, so that a message to it would come back to us. */
   isOurs(name: string | undefined): boolean;
@@ -127,9 +128,9 @@ export class SendQueue {
   }
 
   /** Starts to send on a socket, beginning with the queued messages. */
-  resume(socket: ReadySocket, encoder: MessageEncoder): void {
+  resume(socket: ReadySocket): void {
     this.#socket = socket;
-    this.#encoder = encoder;
+    this.#encoder = socket.encoder;
     this.sendAllPossible();
   }
 

@@ -111,7 +111,7 @@ export class Connection {
         if (socketState.lifetime.hasEnded) return;
         const otherSide = address ?? (isBus ? 'a bus over a stream' : 'a peer');
         if (isTracing) trace(this.#uniqueName, `${isFirst ? 'connected' : 'reconnected'} to ${otherSide}`);
-        this.sendQueue.resume(socketState, socketState.encoder);
+        this.sendQueue.resume(socketState);
         this.readySocket.set(socketState);
       };
       const fail = (error: unknown): void => {

@@ -89,7 +89,7 @@ export class Delivery {
       if (diagnostics.received.hasSubscribers) {
         diagnostics.received.publish({ connection: socketState.uniqueName, message: frame.message });
       }
-      if (this.#taps.length > 0) for (const tap of this.#taps) tap(frame.message);
+      for (const tap of this.#taps) tap(frame.message);
       this.#subscriptions.route(frame, lastId, owners);
     } catch (error) {
       if (!(error instanceof UnreadableBodyError)) throw error;

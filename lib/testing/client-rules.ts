@@ -52,27 +52,21 @@ function meets({ header, message }: Routable, { sender, destination, arg0Namespa
 
 /** The match rules of one client of the embedded bus. */
 export class ClientRules {
-  /** By the text of the rule. `added` has an element for each time that the rule was added. */
-  readonly #entries = new Map<string, { readonly rule: MatchRule; readonly added: LaxConditions[] }>();
+  /** An entry's `added` has an element for each time that its rule was added. */
   readonly #index = new RuleIndex<{ readonly rule: MatchRule; readonly added: LaxConditions[] }>();
 
   add(text: string): void {
     const { rule, lax } = parse(text);
-    const entry = this.#entries.get(rule.toString()) ?? { rule, added: [] };
-    entry.added.push(lax);
-    this.#entries.set(rule.toString(), entry);
-    this.#index.add(entry);
+    this.#index.add({ rule, added: [] }).added.push(lax);
   }
 
   remove(text: string): void {
     const { rule, lax } = parse(text);
-    const added = this.#entries.get(rule.toString())?.added ?? [];
+    const { added } = this.#index.add({ rule, added: [] });
     const position = added.findLastIndex((each) => isDeepStrictEqual(each, lax));
+    if (position !== -1) added.splice(position, 1);
+    if (added.length === 0) this.#index.delete(rule);
     if (position === -1) throw standardError('MatchRuleNotFound', 'there is no such rule');
-    added.splice(position, 1);
-    if (added.length > 0) return;
-    this.#entries.delete(rule.toString());
-    this.#index.delete(rule);
   }
 
   /** `senderNames` are the well-known names that the sender owns. */

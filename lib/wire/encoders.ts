@@ -146,7 +146,7 @@ function variantEncoder(depth: number): Encoder {
 export const encodeVariant = variantEncoder(0);
 
 /** Checks a body against its signature and writes it, or throws `MarshalError`. */
-export type BodyEncoder = (writer: Writer, body: unknown) => void;
+type BodyEncoder = (writer: Writer, body: unknown) => void;
 
 const bodyEncoders = new BoundedCache(512, (signature): BodyEncoder => {
   const encoders = parseSignature(signature).map((type) => compile(type, 0));
