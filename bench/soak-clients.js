@@ -85,22 +85,26 @@ const held = [
   await avahi.publish(system, { name: 'Soak', type: '_soak._tcp', port: 1 }),
   await login.beforeSleep(system, () => {}),
 ];
+const colorScheme = portal.colorScheme(session);
+const unitState = systemd.unitState(session, 'dbus.service');
 /** Long-lived streams, each with a test for a value that shows that the stream works. */
 const followed = [
   [mpris.players(session), (list) => list.some(({ name }) => name === 'mpv')],
-  [portal.colorScheme(session), Boolean],
-  [systemd.unitState(session, 'dbus.service'), (state) => state?.active === 'active'],
+  [colorScheme, Boolean],
+  [unitState, (state) => state?.active === 'active'],
   [upower.battery(system), (battery) => battery?.present],
   [networkmanager.devices(system), (list) => list?.length > 0],
   [avahi.browse(system, '_soak._tcp'), (list) => list.length === 1],
   [bluez.discover(session, {}), (event) => event?.type === 'added' || event?.type === 'changed'],
 ].map(([stream, test]) => {
   const works = new BehaviorSubject(false);
-  return { works, subscription: stream.subscribe((value) => works.next(test(value))) };
+  return { stream, works, subscription: stream.subscribe((value) => works.next(test(value))) };
 });
 
 const heaps = [];
 for (let cycle = 1; cycle <= CYCLES; cycle++) {
+  // The unit's state and the colour scheme are the same after a restart, so their streams have nothing new to emit.
+  for (const { works, stream } of followed) if (![unitState, colorScheme].includes(stream)) works.next(false);
   await restartAll();
   for (const { works } of followed) await first(works);
   for (let job = 0; job < JOBS_PER_CYCLE; job++) await doJobs(cycle * JOBS_PER_CYCLE + job);
