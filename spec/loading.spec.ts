@@ -42,7 +42,7 @@ describe('importing', () => {
   it('dbus-rx loads no client, and no package but a few modules of RxJS', async () => {
     const { clients, rxjs, others } = await loadedBy('dbus-rx');
     expect([clients, others]).to.eql([[], []]);
-    expect(rxjs).to.be.within(1, 21);
+    expect(rxjs).to.be.within(1, 17);
   });
 
   it('dbus-rx/wire loads no package', async () => {

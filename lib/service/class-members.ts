@@ -1,4 +1,5 @@
-import { Subject } from '../base/rx.js';
+import type { Subscriber } from 'rxjs';
+import { Observable } from '../base/rx.js';
 import { show } from '../base/show.js';
 import { MarshalError } from '../errors.js';
 import { defineInterface, type InterfaceDefinition } from '../schema/definition.js';
@@ -38,7 +39,8 @@ interface Declared {
 
 /** By a class's metadata object, whose prototype is that of its base class. */
 const declared = new WeakMap<object, Declared>();
-const changesOf = new WeakMap<object, Map<string, Subject<void>>>();
+/** By instance and property name. A `Subject` would add two modules of RxJS to the start of every program. */
+const changeSubscribers = new WeakMap<object, Map<string, Set<Subscriber<void>>>>();
 
 function declaredBy(metadata: object | undefined): Declared {
   if (metadata === undefined)
@@ -148,13 +150,21 @@ export function definitionOfClass(decorated: unknown): InterfaceDefinition {
 }
 
 export function announceChange(instance: object, property: string): void {
-  changesOf.get(instance)?.get(property)?.next();
+  for (const subscriber of changeSubscribers.get(instance)?.get(property) ?? []) subscriber.next();
+}
+
+function changesOf(instance: object, property: string): Observable<void> {
+  const byName = changeSubscribers.get(instance) ?? new Map<string, Set<Subscriber<void>>>();
+  const subscribers = byName.get(property) ?? new Set();
+  changeSubscribers.set(instance, byName.set(property, subscribers));
+  return new Observable((subscriber) => {
+    subscribers.add(subscriber);
+    return () => subscribers.delete(subscriber);
+  });
 }
 
 function sourceOf(instance: object, { context: { kind, access }, half, name }: Member): PropertySource {
-  const changes = changesOf.get(instance) ?? new Map<string, Subject<void>>();
-  const own = changes.get(name) ?? new Subject<void>();
-  changesOf.set(instance, changes.set(name, own));
+  const own = changesOf(instance, name);
   const read = (): unknown => access.get?.(instance);
   const write = (value: unknown): void => access.set?.(instance, value);
   if (kind === 'method') {

@@ -100,7 +100,7 @@ function structEncoder(types: readonly Type[], depth: number, signature: string)
 }
 
 /** Returns a `Variant` unchanged, and wraps a value that only one D-Bus type fits, such as a string. */
-export function toVariant(value: unknown): Variant {
+function toVariant(value: unknown): Variant {
   return value instanceof Variant ? (value as Variant) : new Variant(inferSignature(value), value);
 }
 
