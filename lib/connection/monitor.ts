@@ -74,7 +74,7 @@ class UnansweredCalls {
 /** Removes the conditions of a rule that would make dbus-broker send a monitor nothing. */
 function loosenForBroker(rule: MatchRule): MatchRule {
   const isOwnerChange = rule.sender === BUS_NAME && rule.member === 'NameOwnerChanged';
-  return rule.with({ ...withoutBrokerBugs(rule), sender: isOwnerChange ? undefined : rule.sender });
+  return withoutBrokerBugs(isOwnerChange ? rule.with({ sender: undefined }) : rule);
 }
 
 /**
