@@ -155,7 +155,7 @@ export class RealSystem {
 
   /** After every subscription has ended, checks that no rule, call, timer or descriptor is left. */
   async checkEmpty() {
-    const { sockets, subscriptions, calls } = this.connection;
+    const { currentSocket, subscriptions, calls } = this.connection;
     const { rules, owners } = currentSocket.value;
     await roundTrip(this.handles[0]);
     expect(await rulesOnBus(this.handles[0]), 'rules left on the bus').to.eql([]);
