@@ -74,9 +74,15 @@ export type { Read, SingleType, TypeMapping, Written } from './schema/mapping.js
 export { refine, type Refined, type Refinement } from './schema/refine.js';
 export type { InterfaceSpec, InterfaceTypes, NamedArguments, Remembering, TypesOf } from './schema/spec.js';
 export * as types from './schema/types.js';
-export { definitionOf, type TypesOfClass } from './service/class-types.js';
+export { definitionOf, type TypesOfClass } from './service/decorators/class-types.js';
 export type { CloseOptions } from './service/closing.js';
-export { dbusInterface, method, property, type PropertyMemberDecorator, signal } from './service/decorators.js';
+export {
+  dbusInterface,
+  method,
+  property,
+  type PropertyMemberDecorator,
+  signal,
+} from './service/decorators/decorators.js';
 export type { RawCall } from './service/raw-calls.js';
 export type {
   CallContext,

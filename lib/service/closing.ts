@@ -6,9 +6,9 @@ import { checkTimeout } from '../base/timeout.js';
 import { busCall } from '../calls/call.js';
 import { Handle } from '../connection/handle.js';
 import { Peer } from '../schema/standard-interfaces.js';
-import type { Desk } from './answer.js';
-import { dispatcherIfAny } from './dispatchers.js';
-import type { OpenCall } from './open-calls.js';
+import type { Desk } from './dispatch/incoming-call.js';
+import { dispatcherIfAny } from './service.js';
+import type { OpenCall } from './dispatch/open-calls.js';
 import { CloseHooks } from '../connection/close-hooks.js';
 
 /** How many milliseconds a handler has to return after it has closed the bus, at the least. */

@@ -9,11 +9,11 @@ import type { InterfaceDefinition } from '../schema/definition.js';
 import { overloadsOf, pickOverload } from '../schema/overloads.js';
 import { ObjectManager, STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
 import { checkName, OBJECT_PATH } from '../wire/names.js';
-import type { Announcer } from './announcer.js';
-import { Binding } from './binding.js';
-import { dispatcherOf } from './dispatchers.js';
-import type { Parts } from './parts.js';
-import { PathPattern } from './path-pattern.js';
+import type { Announcer } from './changes/announcer.js';
+import { Binding } from './objects/exported-interface.js';
+import { dispatcherOf } from './service.js';
+import type { Parts } from './objects/implementation.js';
+import { PathPattern } from './objects/path-pattern.js';
 import type { Exported, ExportOptions, PatternObject, Registration } from './service-types.js';
 
 /** Runs `release` once: when the result is closed, or when the handle ends. `console.log` shows `description`. */

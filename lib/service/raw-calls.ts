@@ -7,10 +7,10 @@ import type { Handle } from '../connection/handle.js';
 import { DBusError, MarshalError } from '../errors.js';
 import type { Source, Stream } from '../streams/stream.js';
 import type { MessageInit } from '../wire/message.js';
-import type { Answer } from './answer.js';
-import { Context } from './context.js';
-import { dispatcherOf } from './dispatchers.js';
-import { PathPattern } from './path-pattern.js';
+import type { Answer } from './dispatch/incoming-call.js';
+import { Context } from './dispatch/call-context.js';
+import { dispatcherOf } from './service.js';
+import { PathPattern } from './objects/path-pattern.js';
 import type { CallContext } from './service-types.js';
 
 /** A method call from `bus.calls`, which your code answers once, with `reply` or `fail`. */

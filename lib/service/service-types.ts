@@ -4,7 +4,7 @@ import type { InterfaceDefinition } from '../schema/definition.js';
 import type { ArgumentTypes, Overloads, InterfaceTypes, Members, Packed, PropertyTypes } from '../schema/spec.js';
 import type { Credentials } from '../transport/credentials.js';
 import type { Message } from '../wire/message.js';
-import type { PathParams } from './path-pattern.js';
+import type { PathParams } from './objects/path-pattern.js';
 
 /** Identifies the exported object that a call or a read is for. */
 export interface ObjectContext {

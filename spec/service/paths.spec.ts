@@ -3,7 +3,7 @@ import { BehaviorSubject } from 'rxjs';
 import { Bus } from '../../lib/bus.js';
 import { openHandle } from '../../lib/connection/open.js';
 import { DBusError, defineInterface, MarshalError, unwrap } from '../../lib/index.js';
-import { dispatcherOf } from '../../lib/service/dispatchers.js';
+import { dispatcherOf } from '../../lib/service/service.js';
 import { afterTest } from '../rigs/cleanup.js';
 import { record, rejection } from '../rigs/outcomes.js';
 import { deferred, NAME, PROPERTIES, startServing } from '../rigs/serving.js';

@@ -1,19 +1,19 @@
-import { all, andThen, type MaybePromise, orElse } from '../base/maybe-promise.js';
-import { setOwn } from '../base/plain-object.js';
-import { Semaphore } from '../base/semaphore.js';
-import { reportIfThrows } from '../base/unhandled.js';
-import type { Handle } from '../connection/handle.js';
-import { DBusError, messageOf, isError } from '../errors.js';
-import { ArgumentList } from '../schema/argument-list.js';
-import type { InterfaceDefinition } from '../schema/definition.js';
-import { overloadsOf } from '../schema/overloads.js';
-import { checkVariant, encodeProperty, type Variants } from '../schema/property-values.js';
-import { copyValue } from '../wire/unwrap.js';
-import type { Variant } from '../wire/values.js';
-import type { Handler, Parts } from './parts.js';
+import { all, andThen, type MaybePromise, orElse } from '../../base/maybe-promise.js';
+import { setOwn } from '../../base/plain-object.js';
+import { Semaphore } from '../../base/semaphore.js';
+import { reportIfThrows } from '../../base/unhandled.js';
+import type { Handle } from '../../connection/handle.js';
+import { DBusError, messageOf, isError } from '../../errors.js';
+import { ArgumentList } from '../../schema/argument-list.js';
+import type { InterfaceDefinition } from '../../schema/definition.js';
+import { overloadsOf } from '../../schema/overloads.js';
+import { checkVariant, encodeProperty, type Variants } from '../../schema/property-values.js';
+import { copyValue } from '../../wire/unwrap.js';
+import type { Variant } from '../../wire/values.js';
+import type { Handler, Parts } from './implementation.js';
 import type { PathPattern } from './path-pattern.js';
 import type { PropertySource } from './property-source.js';
-import type { ExportOptions, ObjectContext, ReadContext } from './service-types.js';
+import type { ExportOptions, ObjectContext, ReadContext } from '../service-types.js';
 
 export interface MethodForm {
   readonly args: ArgumentList;

@@ -1,19 +1,19 @@
-import { type MaybePromise, isPromise } from '../base/maybe-promise.js';
-import { show } from '../base/show.js';
-import { errorReply, expectsReply, methodReturn } from '../calls/replies.js';
-import { standardError } from '../calls/standard-errors.js';
-import type { Handle } from '../connection/handle.js';
-import type { SocketState } from '../connection/socket-state.js';
-import { DBusError } from '../errors.js';
-import type { ArgumentList } from '../schema/argument-list.js';
-import { WrongVariantError } from '../schema/in-variant.js';
-import { closeSentFds, closeUnreadFds } from '../transport/unix-fd.js';
-import type { Frame } from '../wire/frame.js';
-import type { Header, Message, MessageInit } from '../wire/message.js';
-import { UnreadableBodyError } from '../wire/reader.js';
-import type { Announcer } from './announcer.js';
-import type { Binding } from './binding.js';
-import type { ServedCall } from './context.js';
+import { type MaybePromise, isPromise } from '../../base/maybe-promise.js';
+import { show } from '../../base/show.js';
+import { errorReply, expectsReply, methodReturn } from '../../calls/replies.js';
+import { standardError } from '../../calls/standard-errors.js';
+import type { Handle } from '../../connection/handle.js';
+import type { SocketState } from '../../connection/socket-state.js';
+import { DBusError } from '../../errors.js';
+import type { ArgumentList } from '../../schema/argument-list.js';
+import { WrongVariantError } from '../../schema/in-variant.js';
+import { closeSentFds, closeUnreadFds } from '../../transport/unix-fd.js';
+import type { Frame } from '../../wire/frame.js';
+import type { Header, Message, MessageInit } from '../../wire/message.js';
+import { UnreadableBodyError } from '../../wire/reader.js';
+import type { Announcer } from '../changes/announcer.js';
+import type { Binding } from '../objects/exported-interface.js';
+import type { ServedCall } from './call-context.js';
 import type { OpenCall, OpenCalls } from './open-calls.js';
 
 /** What the answers on one socket share. */

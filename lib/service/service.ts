@@ -1,5 +1,5 @@
 import type { Connection } from '../connection/connection.js';
-import { Dispatcher } from './dispatcher.js';
+import { Dispatcher } from './dispatch/dispatcher.js';
 
 const dispatchers = new WeakMap<Connection, Dispatcher>();
 

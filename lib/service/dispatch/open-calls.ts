@@ -1,5 +1,5 @@
-import { findWaitingPromise } from '../base/waiting-promise.js';
-import type { Handle } from '../connection/handle.js';
+import { findWaitingPromise } from '../../base/waiting-promise.js';
+import type { Handle } from '../../connection/handle.js';
 
 /** Calls that may wait for their handlers at once, and the bytes of their messages. More get `LimitsExceeded`. */
 const MAX_CALLS = 10_000;

@@ -1,12 +1,12 @@
 import type { Subscriber } from 'rxjs';
-import { Observable } from '../base/rx.js';
-import { show } from '../base/show.js';
-import { MarshalError } from '../errors.js';
-import { defineInterface, type InterfaceDefinition } from '../schema/definition.js';
-import { signatureOf } from '../schema/mapping.js';
-import type { InterfaceSpec, MethodSpec, PropertySpec, SignalSpec } from '../schema/spec.js';
-import { checkFeed, type Handler, type Parts } from './parts.js';
-import { checkSource, type PropertySource, toSource } from './property-source.js';
+import { Observable } from '../../base/rx.js';
+import { show } from '../../base/show.js';
+import { MarshalError } from '../../errors.js';
+import { defineInterface, type InterfaceDefinition } from '../../schema/definition.js';
+import { signatureOf } from '../../schema/mapping.js';
+import type { InterfaceSpec, MethodSpec, PropertySpec, SignalSpec } from '../../schema/spec.js';
+import { checkFeed, type Handler, type Parts } from '../objects/implementation.js';
+import { checkSource, type PropertySource, toSource } from '../objects/property-source.js';
 
 // A compiler gives decorators their shared metadata only if this symbol exists, and Node does not have it yet.
 const METADATA = ((Symbol as { metadata?: symbol }).metadata ??= Symbol.for('Symbol.metadata'));

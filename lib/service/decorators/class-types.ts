@@ -1,7 +1,7 @@
 import type { Observable } from 'rxjs';
-import type { InterfaceDefinition } from '../schema/definition.js';
+import type { InterfaceDefinition } from '../../schema/definition.js';
 import { definitionOfClass } from './class-members.js';
-import type { CallContext } from './service-types.js';
+import type { CallContext } from '../service-types.js';
 
 type AnyFunction = (...args: never) => unknown;
 type Both<T> = { read: T; written: T };

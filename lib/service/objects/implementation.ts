@@ -1,11 +1,11 @@
 import type { Observable } from 'rxjs';
-import { checkKeys } from '../base/options.js';
-import { isPlainObject } from '../base/plain-object.js';
-import { isObservable } from '../base/rx.js';
-import { show } from '../base/show.js';
-import { MarshalError } from '../errors.js';
-import type { InterfaceDefinition } from '../schema/definition.js';
-import { checkProperty } from '../schema/property-values.js';
+import { checkKeys } from '../../base/options.js';
+import { isPlainObject } from '../../base/plain-object.js';
+import { isObservable } from '../../base/rx.js';
+import { show } from '../../base/show.js';
+import { MarshalError } from '../../errors.js';
+import type { InterfaceDefinition } from '../../schema/definition.js';
+import { checkProperty } from '../../schema/property-values.js';
 import { checkSource, type PropertySource, toSource } from './property-source.js';
 
 export type Handler = (...args: unknown[]) => unknown;

@@ -1,11 +1,11 @@
-import type { Variants } from '../schema/property-values.js';
-import { Introspectable, ObjectManager, Peer, Properties } from '../schema/standard-interfaces.js';
-import { writeIntrospection } from '../schema/write-introspection.js';
-import type { Announcer } from './announcer.js';
-import type { Answer } from './answer.js';
-import type { Binding, Reading } from './binding.js';
-import { Context } from './context.js';
-import type { ObjectTree } from './object-tree.js';
+import type { Variants } from '../../schema/property-values.js';
+import { Introspectable, ObjectManager, Peer, Properties } from '../../schema/standard-interfaces.js';
+import { writeIntrospection } from '../../schema/write-introspection.js';
+import type { Announcer } from '../changes/announcer.js';
+import type { Answer } from './incoming-call.js';
+import type { Binding, Reading } from '../objects/exported-interface.js';
+import { Context } from './call-context.js';
+import type { ObjectTree } from '../objects/object-tree.js';
 
 export function introspect(answer: Answer, tree: ObjectTree): void {
   answer.take('');

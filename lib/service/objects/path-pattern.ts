@@ -1,7 +1,7 @@
-import { setOwn } from '../base/plain-object.js';
-import { show } from '../base/show.js';
-import { MarshalError } from '../errors.js';
-import { checkName, OBJECT_PATH } from '../wire/names.js';
+import { setOwn } from '../../base/plain-object.js';
+import { show } from '../../base/show.js';
+import { MarshalError } from '../../errors.js';
+import { checkName, OBJECT_PATH } from '../../wire/names.js';
 
 /** The path elements that matched a pattern's `:name` elements, by name. The key `'*'` has the rest of the path. */
 export type PathParams = Readonly<Record<string, string>>;

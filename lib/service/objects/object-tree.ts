@@ -1,9 +1,9 @@
-import { show } from '../base/show.js';
-import { standardError } from '../calls/standard-errors.js';
-import { MarshalError } from '../errors.js';
-import { childPath } from '../wire/path-element.js';
-import type { Answer } from './answer.js';
-import type { Binding } from './binding.js';
+import { show } from '../../base/show.js';
+import { standardError } from '../../calls/standard-errors.js';
+import { MarshalError } from '../../errors.js';
+import { childPath } from '../../wire/path-element.js';
+import type { Answer } from '../dispatch/incoming-call.js';
+import type { Binding } from './exported-interface.js';
 import type { PathPattern } from './path-pattern.js';
 import { PathTree } from './path-tree.js';
 

@@ -1,14 +1,14 @@
-import { afterMicrotasks } from '../base/timers.js';
-import { busCall } from '../calls/call.js';
-import type { Handle } from '../connection/handle.js';
-import type { SocketState } from '../connection/socket-state.js';
-import { ConnectionClosedError } from '../errors.js';
-import type { Credentials } from '../transport/credentials.js';
-import { closeAllFds } from '../transport/unix-fd.js';
-import type { Message } from '../wire/message.js';
-import type { Variant } from '../wire/values.js';
-import type { PathParams, PathPattern } from './path-pattern.js';
-import type { CallContext } from './service-types.js';
+import { afterMicrotasks } from '../../base/timers.js';
+import { busCall } from '../../calls/call.js';
+import type { Handle } from '../../connection/handle.js';
+import type { SocketState } from '../../connection/socket-state.js';
+import { ConnectionClosedError } from '../../errors.js';
+import type { Credentials } from '../../transport/credentials.js';
+import { closeAllFds } from '../../transport/unix-fd.js';
+import type { Message } from '../../wire/message.js';
+import type { Variant } from '../../wire/values.js';
+import type { PathParams, PathPattern } from '../objects/path-pattern.js';
+import type { CallContext } from '../service-types.js';
 
 /** An incoming call, as its contexts see it. */
 export interface ServedCall {

@@ -1,17 +1,17 @@
-import { all, andThen, type MaybePromise } from '../base/maybe-promise.js';
-import { show } from '../base/show.js';
-import { isStandardError, standardError } from '../calls/standard-errors.js';
-import { ArgumentList } from '../schema/argument-list.js';
-import type { PropertyDefinition } from '../schema/definition.js';
-import { readStrictly } from '../schema/in-variant.js';
-import type { Variants } from '../schema/property-values.js';
-import { STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
-import type { Message } from '../wire/message.js';
-import type { Variant } from '../wire/values.js';
-import type { Announcer } from './announcer.js';
-import { type Answer, decodeArguments } from './answer.js';
-import type { Binding, Reading } from './binding.js';
-import { Context } from './context.js';
+import { all, andThen, type MaybePromise } from '../../base/maybe-promise.js';
+import { show } from '../../base/show.js';
+import { isStandardError, standardError } from '../../calls/standard-errors.js';
+import { ArgumentList } from '../../schema/argument-list.js';
+import type { PropertyDefinition } from '../../schema/definition.js';
+import { readStrictly } from '../../schema/in-variant.js';
+import type { Variants } from '../../schema/property-values.js';
+import { STANDARD_INTERFACES } from '../../schema/standard-interfaces.js';
+import type { Message } from '../../wire/message.js';
+import type { Variant } from '../../wire/values.js';
+import type { Announcer } from '../changes/announcer.js';
+import { type Answer, decodeArguments } from './incoming-call.js';
+import type { Binding, Reading } from '../objects/exported-interface.js';
+import { Context } from './call-context.js';
 
 const NO_RESULTS = ArgumentList.of([]);
 

@@ -1,9 +1,9 @@
-import { all, andThen, type MaybePromise, isPromise } from '../base/maybe-promise.js';
-import { afterMicrotasks, Timer } from '../base/timers.js';
-import type { Connection } from '../connection/connection.js';
-import type { Variants } from '../schema/property-values.js';
-import { ObjectManager, Properties } from '../schema/standard-interfaces.js';
-import type { Binding, Reading } from './binding.js';
+import { all, andThen, type MaybePromise, isPromise } from '../../base/maybe-promise.js';
+import { afterMicrotasks, Timer } from '../../base/timers.js';
+import type { Connection } from '../../connection/connection.js';
+import type { Variants } from '../../schema/property-values.js';
+import { ObjectManager, Properties } from '../../schema/standard-interfaces.js';
+import type { Binding, Reading } from '../objects/exported-interface.js';
 
 /** How long a reply or signal waits for the getters of an announcement, so that a stuck one cannot hang other calls. */
 const MAX_WAIT = 1000;

@@ -1,9 +1,9 @@
 import type { BehaviorSubject } from 'rxjs';
-import { isPlainObject } from '../base/plain-object.js';
-import { isObservable, Observable } from '../base/rx.js';
-import { MarshalError } from '../errors.js';
-import type { PropertyDefinition } from '../schema/definition.js';
-import type { CallContext, ReadContext } from './service-types.js';
+import { isPlainObject } from '../../base/plain-object.js';
+import { isObservable, Observable } from '../../base/rx.js';
+import { MarshalError } from '../../errors.js';
+import type { PropertyDefinition } from '../../schema/definition.js';
+import type { CallContext, ReadContext } from '../service-types.js';
 
 /** Where a property's value comes from, in whichever form it was given. */
 export interface PropertySource {

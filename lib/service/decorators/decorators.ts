@@ -1,8 +1,8 @@
 import type { Observable } from 'rxjs';
-import { andThen, type MaybePromise } from '../base/maybe-promise.js';
-import { checkKeys } from '../base/options.js';
-import { MarshalError } from '../errors.js';
-import type { Read, SingleType } from '../schema/mapping.js';
+import { andThen, type MaybePromise } from '../../base/maybe-promise.js';
+import { checkKeys } from '../../base/options.js';
+import { MarshalError } from '../../errors.js';
+import type { Read, SingleType } from '../../schema/mapping.js';
 import type {
   Annotations,
   ArgumentsSpec,
@@ -14,10 +14,10 @@ import type {
   MethodSpec,
   Packed,
   PropertySpec,
-} from '../schema/spec.js';
+} from '../../schema/spec.js';
 import { announceChange, declareInterface, declareMember, type MemberContext } from './class-members.js';
-import { mayDiffer } from './property-source.js';
-import type { CallContext, ReadContext } from './service-types.js';
+import { mayDiffer } from '../objects/property-source.js';
+import type { CallContext, ReadContext } from '../service-types.js';
 
 /** The option that overrides a member's name. */
 interface Named {

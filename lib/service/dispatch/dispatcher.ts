@@ -1,16 +1,22 @@
-import { show } from '../base/show.js';
-import { standardError } from '../calls/standard-errors.js';
-import type { Connection } from '../connection/connection.js';
-import { defaultReply } from '../connection/default-reply.js';
-import type { Handle } from '../connection/handle.js';
-import type { SocketState } from '../connection/socket-state.js';
-import { Introspectable, ObjectManager, Peer, Properties, STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
-import type { Frame } from '../wire/frame.js';
-import { Announcer } from './announcer.js';
-import { Answer, decodeArguments, type Desk } from './answer.js';
-import type { Binding, BoundMethod, MethodForm } from './binding.js';
-import { Context } from './context.js';
-import { ObjectTree, type Site } from './object-tree.js';
+import { show } from '../../base/show.js';
+import { standardError } from '../../calls/standard-errors.js';
+import type { Connection } from '../../connection/connection.js';
+import { defaultReply } from '../../connection/default-reply.js';
+import type { Handle } from '../../connection/handle.js';
+import type { SocketState } from '../../connection/socket-state.js';
+import {
+  Introspectable,
+  ObjectManager,
+  Peer,
+  Properties,
+  STANDARD_INTERFACES,
+} from '../../schema/standard-interfaces.js';
+import type { Frame } from '../../wire/frame.js';
+import { Announcer } from '../changes/announcer.js';
+import { Answer, decodeArguments, type Desk } from './incoming-call.js';
+import type { Binding, BoundMethod, MethodForm } from '../objects/exported-interface.js';
+import { Context } from './call-context.js';
+import { ObjectTree, type Site } from '../objects/object-tree.js';
 import { OpenCalls } from './open-calls.js';
 import { getAllProperties, getProperty, setProperty } from './serve-properties.js';
 import { getManagedObjects, introspect } from './serve-tree.js';
