@@ -29,12 +29,12 @@ import { type ObjectTarget, remoteAt } from './proxy/remote.js';
 import { type Daemon, defineDaemon } from './schema/daemon-interface.js';
 import { checkDefinition, type InterfaceDefinition, isDefinition } from './schema/definition.js';
 import type { Introspection } from './schema/introspection.js';
-import { partsOfInstance } from './service/decorators/class-members.js';
+import { implementationOfInstance } from './service/decorators/class-members.js';
 import type { TypesOfClass } from './service/decorators/class-types.js';
 import { type CloseOptions, Closing } from './service/closing.js';
 import { answerCalls } from './service/service.js';
-import { exportManager, exportParts } from './service/export.js';
-import { partsOf } from './service/objects/implementation.js';
+import { exportManager, exportInterface } from './service/export.js';
+import { checkImplementation } from './service/objects/implementation.js';
 import { type RawCall, rawCalls } from './service/raw-calls.js';
 import type { Exported, ExportOptions, Implementation, Registration } from './service/service-types.js';
 import type { Stream } from './streams/stream.js';
@@ -240,8 +240,8 @@ export class Bus implements AsyncDisposable {
   ): Exported<TypesOfClass<C>>;
   export(path: string, subject: object, second?: object, third?: ExportOptions): unknown {
     return isDefinition(subject)
-      ? exportParts(this.#handle, path, partsOf(subject, second), third)
-      : exportParts(this.#handle, path, partsOfInstance(subject), second);
+      ? exportInterface(this.#handle, path, checkImplementation(subject, second), third)
+      : exportInterface(this.#handle, path, implementationOfInstance(subject), second);
   }
 
   /** Serves an ObjectManager at a path. It lists the objects below that path, and announces exports and removals. */

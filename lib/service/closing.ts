@@ -6,7 +6,7 @@ import { checkTimeout } from '../base/timeout.js';
 import { busCall } from '../calls/call.js';
 import { Handle } from '../connection/handle.js';
 import { Peer } from '../schema/standard-interfaces.js';
-import type { Desk } from './dispatch/incoming-call.js';
+import type { DispatchContext } from './dispatch/incoming-call.js';
 import { dispatcherIfAny } from './service.js';
 import type { OpenCall } from './dispatch/open-calls.js';
 import { CloseHooks } from '../connection/close-hooks.js';
@@ -51,7 +51,7 @@ class AwaitedCalls {
   }
 
   /** Resolves when none is left, the time has run out, or the socket that they came over is gone. */
-  async wait({ socketState }: Desk, timeout: number): Promise<void> {
+  async wait({ socketState }: DispatchContext, timeout: number): Promise<void> {
     if (this.#calls.size === 0) return;
     const { promise, resolve } = createDeferred();
     const wake = (this.#wake = () => resolve());
@@ -97,7 +97,7 @@ export class Closing {
     return Promise.race([this.#closed, this.#allButSocket.promise]);
   }
 
-  async #closeAfterReplies(desk: Desk, drain: number): Promise<void> {
+  async #closeAfterReplies(desk: DispatchContext, drain: number): Promise<void> {
     desk.leaving.add(this.#handle);
     if (drain > 0) for (const call of desk.open.of(this.#handle)) this.#others.add(call);
     await this.#others.wait(desk, drain);

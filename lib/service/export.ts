@@ -10,9 +10,9 @@ import { overloadsOf, pickOverload } from '../schema/overloads.js';
 import { ObjectManager, STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
 import { checkName, OBJECT_PATH } from '../wire/names.js';
 import type { Announcer } from './changes/announcer.js';
-import { Binding } from './objects/exported-interface.js';
+import { ExportedInterface } from './objects/exported-interface.js';
 import { dispatcherOf } from './service.js';
-import type { Parts } from './objects/implementation.js';
+import type { CheckedImplementation } from './objects/implementation.js';
 import { PathPattern } from './objects/path-pattern.js';
 import type { Exported, ExportOptions, PatternObject, Registration } from './service-types.js';
 
@@ -27,26 +27,26 @@ function register(handle: Handle, description: string, release: () => void): Reg
 }
 
 /** The arguments of the first form of a signal that the values fit. */
-function signalForm(
+function signalOverload(
   { name, signals }: InterfaceDefinition,
   member: string,
   valuesFor: (args: ArgumentList) => readonly unknown[],
 ): ArgumentList {
   const signal = signals[member];
   if (signal === undefined) throw new MarshalError(`${name} has no signal ${show(member)}`);
-  const forms = overloadsOf(signal).map((form) => ({ args: ArgumentList.of(form.args) }));
-  return pickOverload(member, forms, ({ args }) => valuesFor(args)).args;
+  const overloads = overloadsOf(signal).map((overload) => ({ args: ArgumentList.of(overload.args) }));
+  return pickOverload(member, overloads, ({ args }) => valuesFor(args)).args;
 }
 
 /** The signals and announcements of a binding. `pathOf` gives the path that they come from, or throws. */
-function objectOf(binding: Binding, announcer: Announcer, pathOf: () => string): PatternObject {
-  const { definition, handle } = binding;
+function objectOf(exported: ExportedInterface, announcer: Announcer, pathOf: () => string): PatternObject {
+  const { definition, handle } = exported;
   const emitTo = (destination: string | undefined, member: string, values: readonly unknown[]): Promise<void> => {
     try {
-      const args = signalForm(definition, member, () => values);
+      const args = signalOverload(definition, member, () => values);
       const path = pathOf();
       handle.checkOpen();
-      if (!binding.isOpen) throw new MarshalError(`${definition.name} is no longer exported at ${path}`);
+      if (!exported.isOpen) throw new MarshalError(`${definition.name} is no longer exported at ${path}`);
       const message = {
         type: 'signal',
         flags: 0,
@@ -72,17 +72,17 @@ function objectOf(binding: Binding, announcer: Announcer, pathOf: () => string):
     changed(...names) {
       const unknown = names.find((name) => !(name in definition.properties));
       if (unknown !== undefined) throw new MarshalError(`${definition.name} has no property ${show(unknown)}`);
-      for (const name of names) announcer.changed(binding, pathOf(), name);
+      for (const name of names) announcer.changed(exported, pathOf(), name);
     },
-    added: () => (binding.isOpen ? announcer.added(binding, pathOf()) : undefined),
-    removed: () => announcer.removed(binding, pathOf()),
+    added: () => (exported.isOpen ? announcer.added(exported, pathOf()) : undefined),
+    removed: () => announcer.removed(exported, pathOf()),
   };
 }
 
 /** Announces the changes and emits the signals that an implementation gives as Observables. */
-function follow(binding: Binding, parts: Parts, object: PatternObject): Subscription {
+function follow(exported: ExportedInterface, parts: CheckedImplementation, object: PatternObject): Subscription {
   const subscription = new Subscription();
-  const report = (member: string) => (error: unknown) => binding.report(error, binding.pattern.text, member);
+  const report = (member: string) => (error: unknown) => exported.report(error, exported.pattern.text, member);
   for (const [name, { changes }] of parts.properties) {
     subscription.add(changes?.subscribe({ next: () => object.changed(name), error: report(name) }));
   }
@@ -93,7 +93,7 @@ function follow(binding: Binding, parts: Parts, object: PatternObject): Subscrip
         args.length === 0 && value !== undefined && parts.definition.signals[name]?.overloads
           ? [value]
           : args.spread(value);
-      await object.emit(name, ...spread(signalForm(parts.definition, name, spread)));
+      await object.emit(name, ...spread(signalOverload(parts.definition, name, spread)));
     };
     const next = (value: unknown): void => void emit(value).catch(report(name));
     subscription.add(feed.subscribe({ next, error: report(name) }));
@@ -101,7 +101,11 @@ function follow(binding: Binding, parts: Parts, object: PatternObject): Subscrip
   return subscription;
 }
 
-function checkExport(pattern: PathPattern, { definition, properties, signals }: Parts, options: ExportOptions): void {
+function checkExport(
+  pattern: PathPattern,
+  { definition, properties, signals }: CheckedImplementation,
+  options: ExportOptions,
+): void {
   checkKeys(options, ['onError', 'children', 'order'], 'export options');
   checkChoice(options.order ?? 'concurrent', ['concurrent', 'serial'], 'order');
   if (STANDARD_INTERFACES.has(definition.name)) throw new MarshalError(`${definition.name} is served by the library`);
@@ -115,29 +119,34 @@ function checkExport(pattern: PathPattern, { definition, properties, signals }: 
   }
 }
 
-export function exportParts(handle: Handle, path: string, parts: Parts, options: ExportOptions = {}): Exported {
+export function exportInterface(
+  handle: Handle,
+  path: string,
+  parts: CheckedImplementation,
+  options: ExportOptions = {},
+): Exported {
   const pattern = new PathPattern(path);
   checkExport(pattern, parts, options);
   handle.checkOpen();
   const { tree, announcer } = dispatcherOf(handle.connection);
-  const binding = new Binding(handle, pattern, parts, options);
-  const remove = tree.addBinding(binding);
-  const object = objectOf(binding, announcer, () => {
+  const exported = new ExportedInterface(handle, pattern, parts, options);
+  const remove = tree.addInterface(exported);
+  const object = objectOf(exported, announcer, () => {
     if (pattern.isExact) return path;
     throw new MarshalError(`${path} is a pattern; say which object with at(path)`);
   });
   if (pattern.isExact) object.added();
-  const feeds = pattern.isExact ? follow(binding, parts, object) : undefined;
+  const feeds = pattern.isExact ? follow(exported, parts, object) : undefined;
   const registration = register(handle, `${parts.definition.name} at ${path}`, () => {
-    announcer.finish(binding, path);
-    binding.close();
+    announcer.finish(exported, path);
+    exported.close();
     remove();
     if (pattern.isExact) object.removed();
     feeds?.unsubscribe();
   });
   const at = (where: string): PatternObject => {
     pattern.check(where);
-    return objectOf(binding, announcer, () => where);
+    return objectOf(exported, announcer, () => where);
   };
   /* eslint-disable-next-line @typescript-eslint/unbound-method -- none of them uses `this` */
   const { emit, emitTo, changed } = object;

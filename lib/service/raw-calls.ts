@@ -7,8 +7,8 @@ import type { Handle } from '../connection/handle.js';
 import { DBusError, MarshalError } from '../errors.js';
 import type { Source, Stream } from '../streams/stream.js';
 import type { MessageInit } from '../wire/message.js';
-import type { Answer } from './dispatch/incoming-call.js';
-import { Context } from './dispatch/call-context.js';
+import type { IncomingCall } from './dispatch/incoming-call.js';
+import { HandlerContext } from './dispatch/call-context.js';
 import { dispatcherOf } from './service.js';
 import { PathPattern } from './objects/path-pattern.js';
 import type { CallContext } from './service-types.js';
@@ -30,10 +30,10 @@ export function rawCalls(handle: Handle, path: string): Stream<RawCall> {
   const pattern = new PathPattern(path);
   const source: Source<RawCall> = (sink) => {
     const { tree } = dispatcherOf(handle.connection);
-    const unanswered = new Set<Answer>();
-    const take = (answer: Answer): void => {
+    const unanswered = new Set<IncomingCall>();
+    const take = (answer: IncomingCall): void => {
       answer.admitTo(handle);
-      const context = new Context(answer, { handle, pattern }, answer.take());
+      const context = new HandlerContext(answer, { handle, pattern }, answer.take());
       let isAnswered = false;
       const send = (reply?: MessageInit): void => {
         if (isAnswered) throw new MarshalError(`the call to ${answer.member} has been answered already`);

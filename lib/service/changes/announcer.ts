@@ -3,7 +3,7 @@ import { afterMicrotasks, Timer } from '../../base/timers.js';
 import type { Connection } from '../../connection/connection.js';
 import type { Variants } from '../../schema/property-values.js';
 import { ObjectManager, Properties } from '../../schema/standard-interfaces.js';
-import type { Binding, Reading } from '../objects/exported-interface.js';
+import type { ExportedInterface, Reading } from '../objects/exported-interface.js';
 
 /** How long a reply or signal waits for the getters of an announcement, so that a stuck one cannot hang other calls. */
 const MAX_WAIT = 1000;
@@ -12,8 +12,8 @@ const MAX_WAIT = 1000;
 interface Batch {
   readonly path: string;
   readonly removed: Set<string>;
-  readonly added: Set<Binding>;
-  readonly changed: Map<Binding, Set<string>>;
+  readonly added: Set<ExportedInterface>;
+  readonly changed: Map<ExportedInterface, Set<string>>;
   /** When something was first and last added to it, by the announcer's clock. */
   readonly startedAt: number;
   markedAt: number;
@@ -55,28 +55,28 @@ export class Announcer {
     return this.#collecting.size === 0 && this.#reading.size === 0;
   }
 
-  changed(binding: Binding, path: string, name: string): void {
-    const property = binding.definition.properties[name];
+  changed(exported: ExportedInterface, path: string, name: string): void {
+    const property = exported.definition.properties[name];
     if (property?.access === 'write' || (property?.emits !== true && property?.emits !== 'invalidates')) return;
-    if (this.#recordings.size > 0) this.#record(binding, path, name, () => this.changed(binding, path, name));
+    if (this.#recordings.size > 0) this.#record(exported, path, name, () => this.changed(exported, path, name));
     const { added, changed } = this.#batchAt(path);
-    if (!added.has(binding)) changed.set(binding, (changed.get(binding) ?? new Set<string>()).add(name));
+    if (!added.has(exported)) changed.set(exported, (changed.get(exported) ?? new Set<string>()).add(name));
   }
 
-  added(binding: Binding, path: string): void {
+  added(exported: ExportedInterface, path: string): void {
     if (this.#managersOf(path).length === 0) return;
-    this.#record(binding, path, '', () => this.added(binding, path));
+    this.#record(exported, path, '', () => this.added(exported, path));
     const batch = this.#batchAt(path);
-    batch.added.add(binding);
+    batch.added.add(exported);
     batch.introduces = true;
   }
 
-  removed(binding: Binding, path: string): void {
-    this.#collecting.get(path)?.changed.delete(binding);
+  removed(exported: ExportedInterface, path: string): void {
+    this.#collecting.get(path)?.changed.delete(exported);
     if (this.#managersOf(path).length === 0) return;
-    this.#record(binding, path, '', () => this.removed(binding, path));
+    this.#record(exported, path, '', () => this.removed(exported, path));
     const { added, removed } = this.#batchAt(path);
-    if (!added.delete(binding)) removed.add(binding.definition.name);
+    if (!added.delete(exported)) removed.add(exported.definition.name);
   }
 
   /** Notes what is announced from now on. The result stops that, and announces it all once more. */
@@ -103,8 +103,8 @@ export class Announcer {
   }
 
   /** Sends the changes of a binding that is about to go. */
-  finish(binding: Binding, path: string): void {
-    if (this.#collecting.get(path)?.changed.has(binding)) this.#flushPath(path);
+  finish(exported: ExportedInterface, path: string): void {
+    if (this.#collecting.get(path)?.changed.has(exported)) this.#flushPath(path);
   }
 
   /** Sends what has been collected, as far as getters allow. */
@@ -147,8 +147,8 @@ export class Announcer {
     for (const action of batch.followers.splice(0)) action();
   }
 
-  #record(binding: Binding, path: string, property: string, repeat: () => void): void {
-    const key = `${path} ${binding.definition.name} ${property}`;
+  #record(exported: ExportedInterface, path: string, property: string, repeat: () => void): void {
+    const key = `${path} ${exported.definition.name} ${property}`;
     for (const recording of this.#recordings) {
       recording.delete(key);
       recording.set(key, repeat);
@@ -208,31 +208,32 @@ export class Announcer {
   }
 
   #send({ path, removed, added, changed }: Batch): MaybePromise<void> {
-    const read = (binding: Binding, names: readonly string[]): MaybePromise<[Binding, Reading]> =>
-      andThen(binding.readLeniently(names, binding.contextAt(path)), (reading) => [binding, reading]);
-    const additions = Array.from(added, (binding) => read(binding, binding.readable));
+    const read = (exported: ExportedInterface, names: readonly string[]): MaybePromise<[ExportedInterface, Reading]> =>
+      andThen(exported.readLeniently(names, exported.contextAt(path)), (reading) => [exported, reading]);
+    const additions = Array.from(added, (exported) => read(exported, exported.readable));
     const changes = [...changed]
-      .filter(([binding]) => binding.isOpen)
-      .map(([binding, names]) =>
+      .filter(([exported]) => exported.isOpen)
+      .map(([exported, names]) =>
         read(
-          binding,
-          [...names].filter((name) => binding.definition.properties[name]?.emits === true),
+          exported,
+          [...names].filter((name) => exported.definition.properties[name]?.emits === true),
         ),
       );
 
     return andThen(all([...additions, ...changes]), (readings) => {
       const interfaces: Record<string, Variants> = {};
-      for (const [binding, reading] of readings.splice(0, added.size)) interfaces[binding.definition.name] = reading();
+      for (const [exported, reading] of readings.splice(0, added.size))
+        interfaces[exported.definition.name] = reading();
       for (const manager of this.#managersOf(path)) {
         if (removed.size > 0) this.#emit(manager, ObjectManager.name, 'InterfacesRemoved', 'oas', [path, [...removed]]);
         if (added.size > 0)
           this.#emit(manager, ObjectManager.name, 'InterfacesAdded', 'oa{sa{sv}}', [path, interfaces]);
       }
-      for (const [binding, reading] of readings) {
+      for (const [exported, reading] of readings) {
         const values = reading();
-        const invalidated = [...(changed.get(binding) ?? [])].filter((name) => !Object.hasOwn(values, name));
+        const invalidated = [...(changed.get(exported) ?? [])].filter((name) => !Object.hasOwn(values, name));
         this.#emit(path, Properties.name, 'PropertiesChanged', 'sa{sv}as', [
-          binding.definition.name,
+          exported.definition.name,
           values,
           invalidated,
         ]);

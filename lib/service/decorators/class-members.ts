@@ -5,7 +5,7 @@ import { MarshalError } from '../../errors.js';
 import { defineInterface, type InterfaceDefinition } from '../../schema/definition.js';
 import { signatureOf } from '../../schema/mapping.js';
 import type { InterfaceSpec, MethodSpec, PropertySpec, SignalSpec } from '../../schema/spec.js';
-import { checkFeed, type Handler, type Parts } from '../objects/implementation.js';
+import { checkObservable, type Handler, type CheckedImplementation } from '../objects/implementation.js';
 import { checkSource, type PropertySource, toSource } from '../objects/property-source.js';
 
 // A compiler gives decorators their shared metadata only if this symbol exists, and Node does not have it yet.
@@ -28,7 +28,7 @@ type Member = Declaration & {
   readonly name: string;
   readonly context: MemberContext;
   /** For a property that is made of a pair, which half this is. */
-  readonly half: 'get' | 'set' | undefined;
+  readonly accessor: 'get' | 'set' | undefined;
 };
 
 interface Declared {
@@ -51,37 +51,40 @@ function declaredBy(metadata: object | undefined): Declared {
 }
 
 /** What a class and its bases declare, the class first. */
-function lineage(metadata: object | null | undefined): Declared[] {
+function classChain(metadata: object | null | undefined): Declared[] {
   if (metadata === null || metadata === undefined) return [];
   const own = declared.get(metadata);
-  return [...(own ? [own] : []), ...lineage(Object.getPrototypeOf(metadata) as object | null)];
+  return [...(own ? [own] : []), ...classChain(Object.getPrototypeOf(metadata) as object | null)];
 }
 
 /** A subclass's member takes the place of the one that it repeats. */
 function membersOf(metadata: object | undefined): Member[] {
-  const members = lineage(metadata)
+  const members = classChain(metadata)
     .reverse()
     .flatMap((each) => each.members);
-  return [...new Map(members.map((member) => [`${member.role} ${member.name} ${member.half ?? ''}`, member])).values()];
+  return [
+    ...new Map(members.map((member) => [`${member.role} ${member.name} ${member.accessor ?? ''}`, member])).values(),
+  ];
 }
 
 export function declareMember(context: MemberContext, declaration: Declaration): Member {
   let key = String(context.name).replace(/^#/, '');
-  let half: Member['half'] = context.kind === 'getter' ? 'get' : context.kind === 'setter' ? 'set' : undefined;
+  let accessor: Member['accessor'] = context.kind === 'getter' ? 'get' : context.kind === 'setter' ? 'set' : undefined;
   if (declaration.role === 'property' && context.kind === 'method') {
     const [, prefix, rest = ''] = /^(get|is|set)(.+)$/.exec(key) ?? [];
     if (prefix === undefined) throw new MarshalError(`@property: the method ${key} must be named getX, isX or setX`);
-    half = prefix === 'set' ? 'set' : 'get';
+    accessor = prefix === 'set' ? 'set' : 'get';
     key = rest;
   }
   const member = {
     ...declaration,
     name: declaration.name ?? key.charAt(0).toUpperCase() + key.slice(1),
     context,
-    half,
+    accessor,
   };
   const { members } = declaredBy(context.metadata);
-  const isPair = (other: Member): boolean => half !== undefined && other.half !== undefined && other.half !== half;
+  const isPair = (other: Member): boolean =>
+    accessor !== undefined && other.accessor !== undefined && other.accessor !== accessor;
   if (members.some((other) => other.role === member.role && other.name === member.name && !isPair(other))) {
     throw new MarshalError(`the ${member.role} ${member.name} is declared twice`);
   }
@@ -104,7 +107,7 @@ function mergeProperty(members: readonly Member[]): PropertySpec {
   if (new Set(specs.map(({ type }) => signatureOf(type))).size > 1) {
     throw new MarshalError(`the two halves of the property ${members[0]?.name ?? ''} have different types`);
   }
-  const canSet = members.some(({ half }) => half === 'set');
+  const canSet = members.some(({ accessor }) => accessor === 'set');
   const access = !canSet ? 'read' : members.length > 1 ? 'readwrite' : 'write';
   return Object.assign({ access }, ...specs) as PropertySpec;
 }
@@ -121,7 +124,7 @@ function mapGroups<T>(groups: Map<string, Member[]>, make: (members: Member[], n
 }
 
 function definitionFrom(metadata: object | undefined): InterfaceDefinition | undefined {
-  const classes = lineage(metadata);
+  const classes = classChain(metadata);
   const header = classes.find((each) => each.header)?.header;
   if (header === undefined || classes[0] === undefined) return undefined;
   const members = membersOf(metadata);
@@ -163,23 +166,23 @@ function changesOf(instance: object, property: string): Observable<void> {
   });
 }
 
-function sourceOf(instance: object, { context: { kind, access }, half, name }: Member): PropertySource {
+function sourceOf(instance: object, { context: { kind, access }, accessor, name }: Member): PropertySource {
   const own = changesOf(instance, name);
   const read = (): unknown => access.get?.(instance);
   const write = (value: unknown): void => access.set?.(instance, value);
   if (kind === 'method') {
     const call = (...args: unknown[]): unknown => (read() as Handler).apply(instance, args);
-    return half === 'get' ? { get: call } : { set: call, changes: own };
+    return accessor === 'get' ? { get: call } : { set: call, changes: own };
   }
   if (kind === 'getter') return { get: read };
   if (kind === 'setter') return { set: write, changes: own };
-  if (kind === 'accessor') return { peek: read, set: write, changes: own };
+  if (kind === 'accessor') return { current: read, set: write, changes: own };
   const held = toSource(read());
-  return held.changes === undefined ? { peek: read, set: write } : held;
+  return held.changes === undefined ? { current: read, set: write } : held;
 }
 
 /** The parts that the decorators of an instance's class declare. */
-export function partsOfInstance(instance: unknown): Parts {
+export function implementationOfInstance(instance: unknown): CheckedImplementation {
   const { constructor } = Object(instance) as object;
   const definition = definitionOfClass(constructor === Object || constructor === Function ? instance : constructor);
   if (typeof instance !== 'object' || instance === null)
@@ -195,7 +198,7 @@ export function partsOfInstance(instance: unknown): Parts {
           (valueOf(group) as Handler).apply(instance, args),
     ),
     signals: mapGroups(byName(members, 'signal'), (group, name) =>
-      checkFeed(valueOf(group), `${definition.name} signal ${name}`),
+      checkObservable(valueOf(group), `${definition.name} signal ${name}`),
     ),
     properties: mapGroups(byName(members, 'property'), (group, name) => {
       const source = Object.assign({}, ...group.map((member) => sourceOf(instance, member))) as PropertySource;

@@ -30,7 +30,7 @@ function toCredentials({ body }: Message): Credentials {
 }
 
 /** What a handler knows of its call. The costly parts are made when they are first used. */
-export class Context implements CallContext {
+export class HandlerContext implements CallContext {
   readonly message: Message;
   readonly sender: string | undefined;
   readonly path: string;

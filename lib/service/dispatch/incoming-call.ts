@@ -12,12 +12,12 @@ import type { Frame } from '../../wire/frame.js';
 import type { Header, Message, MessageInit } from '../../wire/message.js';
 import { UnreadableBodyError } from '../../wire/reader.js';
 import type { Announcer } from '../changes/announcer.js';
-import type { Binding } from '../objects/exported-interface.js';
+import type { ExportedInterface } from '../objects/exported-interface.js';
 import type { ServedCall } from './call-context.js';
 import type { OpenCall, OpenCalls } from './open-calls.js';
 
 /** What the answers on one socket share. */
-export interface Desk {
+export interface DispatchContext {
   readonly socketState: SocketState;
   readonly open: OpenCalls;
   readonly announcer: Announcer;
@@ -26,24 +26,24 @@ export interface Desk {
 }
 
 /** The one reply that an incoming call is owed. It follows the announcements of whatever the call changed. */
-export class Answer implements OpenCall, ServedCall {
+export class IncomingCall implements OpenCall, ServedCall {
   readonly header: Header;
   readonly path: string;
   readonly size: number;
-  readonly #desk: Desk;
+  readonly #desk: DispatchContext;
   readonly #startedAt: number;
   /** Dropped once the body has been read, so that a slow handler does not keep the socket's buffer. */
   #frame: Frame | undefined;
   #message: Message | undefined;
   #handle: Handle | undefined;
   /** The export whose author hears of a fault, and the member that it is put down to. */
-  #binding: Binding | undefined;
+  #exported: ExportedInterface | undefined;
   #member: string;
   #handling: Promise<void> | undefined;
   #stage: 'handling' | 'announcing' | 'answered' = 'handling';
   #afterwards: (() => void)[] | undefined;
 
-  constructor(desk: Desk, frame: Frame) {
+  constructor(desk: DispatchContext, frame: Frame) {
     this.header = frame.header;
     this.path = frame.header.path ?? '/';
     this.size = frame.size;
@@ -70,7 +70,7 @@ export class Answer implements OpenCall, ServedCall {
   }
 
   get turns(): object | undefined {
-    return this.#binding?.turns;
+    return this.#exported?.turns;
   }
 
   get handling(): Promise<void> | undefined {
@@ -110,27 +110,27 @@ export class Answer implements OpenCall, ServedCall {
   }
 
   /** Puts any fault from now on down to a member of an export. */
-  attributeTo(binding: Binding, member: string = this.#member): void {
-    this.#binding = binding;
+  attributeTo(exported: ExportedInterface, member: string = this.#member): void {
+    this.#exported = exported;
     this.#member = member;
   }
 
   /** Runs `serve`, and answers with what it throws. */
-  attempt(serve: (answer: Answer) => void): void {
+  attempt(serve: (answer: IncomingCall) => void): void {
     try {
-      this.#desk.open.dispatch<Answer>(this, serve);
+      this.#desk.open.dispatch<IncomingCall>(this, serve);
     } catch (error) {
       this.fail(error);
     }
   }
 
   /** Runs `serve` when its export's `order` allows, and answers with what it throws. */
-  inTurn(binding: Binding, serve: (answer: Answer) => void): void {
-    if (binding.turns === undefined) return serve(this);
+  inTurn(exported: ExportedInterface, serve: (answer: IncomingCall) => void): void {
+    if (exported.turns === undefined) return serve(this);
     this.wait();
-    binding.turns.run((done) => {
+    exported.turns.run((done) => {
       this.onAnswered(done);
-      if (binding.isOpen && !this.socketState.lifetime.hasEnded) this.attempt(serve);
+      if (exported.isOpen && !this.socketState.lifetime.hasEnded) this.attempt(serve);
       else this.fail(standardError('UnknownObject', `there is no longer an object at ${show(this.path)}`));
     });
   }
@@ -173,7 +173,7 @@ export class Answer implements OpenCall, ServedCall {
     // The text of an exception may hold anything, so none of it goes to the caller.
     const failure = standardError('Failed', `${this.header.member ?? 'the call'} failed inside the service`);
     this.send(errorReply(this.header, failure));
-    this.#binding?.report(fault, this.path, this.#member);
+    this.#exported?.report(fault, this.path, this.#member);
   }
 
   /** Encodes a reply, and sends it behind the announcements. If this throws, the call is still unanswered. */

@@ -10,18 +10,18 @@ import { overloadsOf } from '../../schema/overloads.js';
 import { checkVariant, encodeProperty, type Variants } from '../../schema/property-values.js';
 import { copyValue } from '../../wire/unwrap.js';
 import type { Variant } from '../../wire/values.js';
-import type { Handler, Parts } from './implementation.js';
+import type { Handler, CheckedImplementation } from './implementation.js';
 import type { PathPattern } from './path-pattern.js';
 import type { PropertySource } from './property-source.js';
 import type { ExportOptions, ObjectContext, ReadContext } from '../service-types.js';
 
-export interface MethodForm {
+export interface MethodOverload {
   readonly args: ArgumentList;
   readonly results: ArgumentList;
 }
 
 export interface BoundMethod {
-  readonly forms: readonly MethodForm[];
+  readonly overloads: readonly MethodOverload[];
   readonly handler: Handler;
 }
 
@@ -29,7 +29,7 @@ export interface BoundMethod {
 export type Reading = () => Variants;
 
 /** One interface that is exported at one path or pattern. */
-export class Binding {
+export class ExportedInterface {
   readonly handle: Handle;
   readonly pattern: PathPattern;
   readonly definition: InterfaceDefinition;
@@ -42,7 +42,7 @@ export class Binding {
   readonly turns: Semaphore | undefined;
   #isOpen = true;
 
-  constructor(handle: Handle, pattern: PathPattern, parts: Parts, options: ExportOptions) {
+  constructor(handle: Handle, pattern: PathPattern, parts: CheckedImplementation, options: ExportOptions) {
     const { definition } = parts;
     this.handle = handle;
     this.pattern = pattern;
@@ -53,11 +53,11 @@ export class Binding {
     this.readable = [...parts.properties.keys()].filter((name) => definition.properties[name]?.access !== 'write');
     for (const [name, method] of Object.entries(definition.methods)) {
       const handler = parts.methods.get(name);
-      const forms = overloadsOf(method).map((form) => ({
-        args: ArgumentList.of(form.in),
-        results: ArgumentList.of(form.out),
+      const overloads = overloadsOf(method).map((overload) => ({
+        args: ArgumentList.of(overload.in),
+        results: ArgumentList.of(overload.out),
       }));
-      if (handler) this.methods.set(name, { forms, handler });
+      if (handler) this.methods.set(name, { overloads, handler });
     }
   }
 
@@ -83,9 +83,9 @@ export class Binding {
     const results = names.map((name) =>
       orElse(
         () => {
-          const { get, peek } = this.sources.get(name) ?? {};
+          const { get, current } = this.sources.get(name) ?? {};
           // The value is copied as the getter returns, since it is encoded only when all the others are there.
-          return peek || !get ? undefined : andThen(get(context), (value) => copyValue(this.#encode(name, value)));
+          return current || !get ? undefined : andThen(get(context), (value) => copyValue(this.#encode(name, value)));
         },
         (error) => void failures.set(name, error),
       ),
@@ -93,10 +93,10 @@ export class Binding {
     return andThen(all(results), (got) => () => {
       const variants: Record<string, Variant> = {};
       names.forEach((name, index) => {
-        const peek = this.sources.get(name)?.peek;
+        const current = this.sources.get(name)?.current;
         try {
           if (failures.has(name)) throw failures.get(name);
-          const variant = peek ? this.#encode(name, peek()) : got[index];
+          const variant = current ? this.#encode(name, current()) : got[index];
           if (variant !== undefined) setOwn(variants, name, variant);
         } catch (error) {
           failed(error, name);

@@ -11,14 +11,14 @@ import { checkSource, type PropertySource, toSource } from './property-source.js
 export type Handler = (...args: unknown[]) => unknown;
 
 /** An interface with its logic, checked against one another. */
-export interface Parts {
+export interface CheckedImplementation {
   readonly definition: InterfaceDefinition;
   readonly methods: ReadonlyMap<string, Handler>;
   readonly properties: ReadonlyMap<string, PropertySource>;
   readonly signals: ReadonlyMap<string, Observable<unknown>>;
 }
 
-export function checkFeed(feed: unknown, place: string): Observable<unknown> {
+export function checkObservable(feed: unknown, place: string): Observable<unknown> {
   if (isObservable(feed)) return feed;
   throw new MarshalError(`${place}: expected an Observable, got ${show(feed)}`);
 }
@@ -46,7 +46,10 @@ function collect<D, T>(
 }
 
 /** Throws `MarshalError` unless the implementation has all that the definition needs. */
-export function partsOf(definition: InterfaceDefinition, implementation: unknown = {}): Parts {
+export function checkImplementation(
+  definition: InterfaceDefinition,
+  implementation: unknown = {},
+): CheckedImplementation {
   const { name: owner } = definition;
   checkKeys(implementation, ['methods', 'properties', 'signals'], `the implementation of ${owner}`);
   const { methods, properties, signals } = implementation as Partial<Record<string, object>>;
@@ -59,12 +62,12 @@ export function partsOf(definition: InterfaceDefinition, implementation: unknown
     properties: collect(definition.properties, properties, `${owner} properties`, (given, place, name, property) => {
       if (given === undefined && property.optional) return undefined;
       const source = checkSource(toSource(given), property, place);
-      const isConstant = source.peek !== undefined && source.changes === undefined;
+      const isConstant = source.current !== undefined && source.changes === undefined;
       if (isConstant) checkProperty(name, property, given);
       return source;
     }),
     signals: collect(definition.signals, signals, `${owner} signals`, (feed, place) =>
-      feed === undefined ? undefined : checkFeed(feed, place),
+      feed === undefined ? undefined : checkObservable(feed, place),
     ),
   };
 }

@@ -2,8 +2,8 @@ import { show } from '../../base/show.js';
 import { standardError } from '../../calls/standard-errors.js';
 import { MarshalError } from '../../errors.js';
 import { childPath } from '../../wire/path-element.js';
-import type { Answer } from '../dispatch/incoming-call.js';
-import type { Binding } from './exported-interface.js';
+import type { IncomingCall } from '../dispatch/incoming-call.js';
+import type { ExportedInterface } from './exported-interface.js';
 import type { PathPattern } from './path-pattern.js';
 import { PathTree } from './path-tree.js';
 
@@ -12,43 +12,43 @@ const MAX_LISTED = 250_000;
 const MAX_LISTED_LENGTH = 2048;
 
 /** All that is served at one path or pattern. */
-export interface Site {
-  readonly bindings: Map<string, Binding>;
+export interface PathEntry {
+  readonly interfaces: Map<string, ExportedInterface>;
   /** Takes the calls that no binding here takes. */
-  raw: ((answer: Answer) => void) | undefined;
+  raw: ((answer: IncomingCall) => void) | undefined;
   isManager: boolean;
 }
 
 /** What one connection serves, by path. */
 export class ObjectTree {
-  readonly #sites = new PathTree<Site>();
+  readonly #entries = new PathTree<PathEntry>();
   #managers = 0;
 
   get isEmpty(): boolean {
-    return this.#sites.isEmpty;
+    return this.#entries.isEmpty;
   }
 
   /** Each of these throws `MarshalError` if its place is taken, and otherwise returns the function that frees it. */
-  addBinding(binding: Binding): () => void {
-    const { name } = binding.definition;
+  addInterface(exported: ExportedInterface): () => void {
+    const { name } = exported.definition;
     return this.#occupy(
-      binding.pattern,
+      exported.pattern,
       name,
-      (site) => site.bindings.has(name),
-      (site, isIn) => {
-        if (isIn) site.bindings.set(name, binding);
-        else site.bindings.delete(name);
+      (entry) => entry.interfaces.has(name),
+      (entry, isIn) => {
+        if (isIn) entry.interfaces.set(name, exported);
+        else entry.interfaces.delete(name);
       },
     );
   }
 
-  addRaw(pattern: PathPattern, raw: (answer: Answer) => void): () => void {
+  addRaw(pattern: PathPattern, raw: (answer: IncomingCall) => void): () => void {
     return this.#occupy(
       pattern,
       'a stream of calls',
-      (site) => site.raw !== undefined,
-      (site, isIn) => {
-        site.raw = isIn ? raw : undefined;
+      (entry) => entry.raw !== undefined,
+      (entry, isIn) => {
+        entry.raw = isIn ? raw : undefined;
       },
     );
   }
@@ -57,30 +57,30 @@ export class ObjectTree {
     return this.#occupy(
       pattern,
       'an ObjectManager',
-      (site) => site.isManager,
-      (site, isIn) => {
-        site.isManager = isIn;
+      (entry) => entry.isManager,
+      (entry, isIn) => {
+        entry.isManager = isIn;
         this.#managers += isIn ? 1 : -1;
       },
     );
   }
 
-  exactSite(path: string): Site | undefined {
-    return this.#sites.exact(path);
+  entryAt(path: string): PathEntry | undefined {
+    return this.#entries.exact(path);
   }
 
   /** Most specific first. */
-  sitesAt(path: string): Site[] {
-    return this.#sites.match(path);
+  entriesAt(path: string): PathEntry[] {
+    return this.#entries.match(path);
   }
 
   /** For each interface that a path has, the most specific binding. */
-  bindingsAt(path: string): Map<string, Binding> {
-    const bindings = new Map<string, Binding>();
-    for (const site of this.sitesAt(path)) {
-      for (const [name, binding] of site.bindings) if (!bindings.has(name)) bindings.set(name, binding);
+  interfacesAt(path: string): Map<string, ExportedInterface> {
+    const interfaces = new Map<string, ExportedInterface>();
+    for (const entry of this.entriesAt(path)) {
+      for (const [name, exported] of entry.interfaces) if (!interfaces.has(name)) interfaces.set(name, exported);
     }
-    return bindings;
+    return interfaces;
   }
 
   /** The paths of the ObjectManagers above a path. */
@@ -88,27 +88,27 @@ export class ObjectTree {
     const managers: string[] = [];
     for (let above = path; this.#managers > 0 && above !== '/';) {
       above = above.slice(0, above.lastIndexOf('/')) || '/';
-      if (this.#sites.exact(above)?.isManager) managers.push(above);
+      if (this.#entries.exact(above)?.isManager) managers.push(above);
     }
     return managers;
   };
 
   /** Whether anything is or could be served below a path. */
   hasChildren(path: string): boolean {
-    return this.#sites.hasBelow(path);
+    return this.#entries.hasBelow(path);
   }
 
   async childrenOf(path: string): Promise<string[]> {
-    const { names, open } = this.#sites.below(path);
-    for (const binding of open.flatMap((site) => [...site.bindings.values()])) {
+    const { names, open } = this.#entries.below(path);
+    for (const exported of open.flatMap((entry) => [...entry.interfaces.values()])) {
       try {
-        for (const child of (await binding.options.children?.(binding.contextAt(path))) ?? []) {
+        for (const child of (await exported.options.children?.(exported.contextAt(path))) ?? []) {
           if (!/^\w+$/.test(String(child)))
             throw new MarshalError(`children: expected one element of a path, got ${show(child)}`);
           names.add(String(child));
         }
       } catch (error) {
-        binding.report(error, path, 'children');
+        exported.report(error, path, 'children');
       }
     }
     return [...names].sort();
@@ -132,15 +132,15 @@ export class ObjectTree {
   #occupy(
     pattern: PathPattern,
     what: string,
-    isTaken: (site: Site) => boolean,
-    set: (site: Site, isIn: boolean) => void,
+    isTaken: (entry: PathEntry) => boolean,
+    set: (entry: PathEntry, isIn: boolean) => void,
   ): () => void {
-    const site = this.#sites.ensure(pattern, () => ({ bindings: new Map(), raw: undefined, isManager: false }));
-    if (isTaken(site)) throw new MarshalError(`${what} is already exported at ${pattern.text}`);
-    set(site, true);
+    const entry = this.#entries.ensure(pattern, () => ({ interfaces: new Map(), raw: undefined, isManager: false }));
+    if (isTaken(entry)) throw new MarshalError(`${what} is already exported at ${pattern.text}`);
+    set(entry, true);
     return () => {
-      set(site, false);
-      if (site.bindings.size === 0 && site.raw === undefined && !site.isManager) this.#sites.delete(pattern);
+      set(entry, false);
+      if (entry.interfaces.size === 0 && entry.raw === undefined && !entry.isManager) this.#entries.delete(pattern);
     };
   }
 }

@@ -10,7 +10,7 @@ export interface PropertySource {
   /** A getter of the user's, which may be async. */
   readonly get?: (context: ReadContext) => unknown;
   /** The value at this instant. It takes the place of `get` where reading has no effect and never waits. */
-  readonly peek?: () => unknown;
+  readonly current?: () => unknown;
   readonly set?: (value: unknown, call: CallContext) => unknown;
   /** Emits at each change, if the source can tell. */
   readonly changes?: Observable<unknown>;
@@ -40,19 +40,19 @@ function changesOf(subject: BehaviorSubject<unknown>): Observable<unknown> {
 export function toSource(given: unknown): PropertySource {
   if (isSubject(given)) {
     return {
-      peek: () => given.getValue(),
+      current: () => given.getValue(),
       set: (value) => given.next(value),
       changes: changesOf(given),
     };
   }
   if (!isPlainObject(given) || (typeof given.get !== 'function' && typeof given.set !== 'function'))
-    return { peek: () => given };
+    return { current: () => given };
   const { get, set } = given as Pick<PropertySource, 'get' | 'set'>;
   return { ...(get && { get: get.bind(given) }), ...(set && { set: set.bind(given) }) };
 }
 
 export function checkSource(source: PropertySource, { access }: PropertyDefinition, place: string): PropertySource {
-  if (access !== 'write' && !source.get && !source.peek)
+  if (access !== 'write' && !source.get && !source.current)
     throw new MarshalError(`${place}: it is readable, and has no get`);
   if (access !== 'read' && !source.set) {
     throw new MarshalError(`${place}: it is writable, so give a BehaviorSubject or a set function`);
