@@ -10,14 +10,16 @@ import { BUS_NAME } from '../wire/names.js';
 import { Backlog, type QueuedMessage } from './backlog.js';
 import type { CallSlots } from './call-slots.js';
 
-/** Once this many bytes are unsent, a user's message is refused. */
-export const MAX_UNSENT = 64 * 1024 * 1024;
+/** Once this many bytes of the user's messages are unsent, the next one is refused. */
+const MAX_UNSENT = 64 * 1024 * 1024;
 
 /** What the queue needs of a socket that is ready for users' messages. */
 export interface ReadySocket {
   readonly outbox: Outbox;
   readonly encoder: MessageEncoder;
   readonly slots: CallSlots;
+  /** The unsent bytes of the user's own messages. Replies do not count, so a caller cannot make a user's send fail. */
+  readonly unsentUserBytes: number;
   /** Whether we own this name, so that a message to it would come back to us. */
   isOurs(name: string | undefined): boolean;
   /** Whether we have requested this name, and the bus has not answered yet. */
@@ -100,7 +102,7 @@ export class SendQueue {
     return sender.promise;
   }
 
-  /** Like `send`, for a signal that must wait until its object has been announced. */
+  /** Like `send`, for a message that must wait behind a service's announcements. */
   prepare(message: MessageInit, serial: number, handle: object): PreparedMessage {
     this.#checkUnsent();
     const sender = { ...createDeferred(), handle };
@@ -181,7 +183,7 @@ export class SendQueue {
   }
 
   #checkUnsent(): void {
-    if ((this.#socket?.outbox.unsent ?? 0) + this.#backlog.bytes + this.#prepared.bytes < MAX_UNSENT) return;
+    if ((this.#socket?.unsentUserBytes ?? 0) + this.#backlog.bytes + this.#prepared.bytes < MAX_UNSENT) return;
     const advice = 'await what you send, so that it can slow you down';
     throw new OverflowError(`${MAX_UNSENT / 2 ** 20} MiB are waiting to be sent; ${advice}`);
   }

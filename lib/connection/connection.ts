@@ -26,11 +26,17 @@ export type ConnectionState = 'connected' | 'reconnecting' | 'closed';
 
 /** Connects to a connection's address again. A connection over a stream, or from a listener, has no dialer. */
 export interface Dialer {
-  /** Opens a second connection with the same settings: for `bus.connectAgain` or for `bus.monitor`. */
-  openSameAddress(role: 'client' | 'monitor', signal: AbortSignal | undefined): Promise<Connection>;
+  /**
+   * Opens a second connection with the same settings: a full one for `bus.connectAgain`, or a passive one that
+   * neither reconnects nor widens rules, such as for `bus.monitor`.
+   */
+  openSameAddress(role: 'client' | 'passive', signal: AbortSignal | undefined): Promise<Connection>;
   /** Starts the attempts to replace a lost socket. It is `undefined` without the `reconnect` option. */
   readonly reconnect: ((connection: Connection) => void) | undefined;
 }
+
+/** How many milliseconds a bus has to accept a second connection and answer on it, to count as alive. */
+const PROBE_TIMEOUT = 5000;
 
 export const restartedError = (): Error =>
   new ConnectionClosedError('the bus was restarted, so the unique name no longer means the same');
@@ -207,11 +213,28 @@ export class Connection {
       isRequested: this.names.isRequested,
       recipientFor: (started) => this.delivery.recipientFor(started),
       onFreeSlot: this.sendQueue.sendFromFront,
+      isBusAlive: () => this.#isBusAlive().catch(() => false),
     });
     this.#lastSocket = socketState;
     this.handles.keepAliveWith(socketState.link);
     socketState.lifetime.onEnd((makeError) => this.#onSocketEnd(socketState, makeError));
     return socketState;
+  }
+
+  /** Asks the bus over a second connection whether we are still connected to it. */
+  async #isBusAlive(): Promise<boolean> {
+    if (this.peer !== undefined || this.dialer === undefined) return false;
+    const signal = AbortSignal.timeout(PROBE_TIMEOUT);
+    const probe = await this.dialer.openSameAddress('passive', signal);
+    try {
+      const call = busCall('NameHasOwner', [this.#uniqueName], 'b');
+      const { body } = await new Promise<Message>((resolve, reject) =>
+        probe.request(call, { signal }, { resolve, reject }, probe),
+      );
+      return body[0] === true && probe.guid === this.guid;
+    } finally {
+      void probe.close();
+    }
   }
 
   #onSocketEnd(socketState: SocketState, makeError: ErrorFactory | undefined): void {

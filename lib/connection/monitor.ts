@@ -149,7 +149,7 @@ export function monitorStream(handle: Handle, rules: readonly MatchRule[]): Stre
     const controller = new AbortController();
     sink.add(() => controller.abort());
     dialer
-      .openSameAddress('monitor', controller.signal)
+      .openSameAddress('passive', controller.signal)
       .then((connection) => becomeMonitor(connection, rules, sink))
       .catch(sink.error);
   };

@@ -101,8 +101,8 @@ function openConnection(addresses: string, settings: Settings, wait: WaitOptions
     connect(getConnection, { timeout: Math.min(wait.timeout, DEFAULT_TIMEOUT), signal }, backoff === undefined);
   const create = {
     client: () => new Connection(settings, dialer),
-    // A monitor does not reconnect. It must not send anything either, and widening would send calls later on.
-    monitor: () => new Connection({ ...settings, widenAfter: Infinity }),
+    // A monitor must not send anything, and widening would send calls later on.
+    passive: () => new Connection({ ...settings, widenAfter: Infinity }),
   };
   const dialer: Dialer = {
     openSameAddress: (role, signal) => connectLater(create[role], signal),

@@ -4,8 +4,8 @@ import { CallSlots } from '../calls/call-slots.js';
 import { callMessage, type MethodCall, NO_OPTIONS, type ReplyHandler } from '../calls/call.js';
 import { publishSent } from '../calls/diagnostics.js';
 import type { PendingCalls } from '../calls/pending-calls.js';
-import { MAX_UNSENT, type ReadySocket } from '../calls/send-queue.js';
-import { ConnectionClosedError, messageOf, OverflowError } from '../errors.js';
+import type { ReadySocket } from '../calls/send-queue.js';
+import { ConnectionClosedError, messageOf } from '../errors.js';
 import type { Recipient } from '../link/inbox.js';
 import { Link } from '../link/link.js';
 import type { Outbox } from '../link/outbox.js';
@@ -16,10 +16,10 @@ import { NameOwners } from '../routing/name-owners.js';
 import type { Credentials } from '../transport/credentials.js';
 import type { AuthenticatedSocket } from '../transport/dial.js';
 import { closeEach } from '../transport/unix-fd.js';
-import { MAX_MESSAGE_SIZE } from '../wire/limits.js';
 import type { MessageInit } from '../wire/message.js';
 import { Loopback } from './loopback.js';
 import type { ConnectionSettings } from './settings.js';
+import { StallGuard } from './stall-guard.js';
 
 /** dbus-daemon disconnects a client that sends more descriptors in one message. Peers have the kernel's limit. */
 const MAX_DESCRIPTORS = { bus: 16, peer: 253 };
@@ -34,6 +34,14 @@ interface SocketStateHost {
   readonly isRequested: (name: string | undefined) => boolean;
   readonly recipientFor: (socketState: SocketState) => Recipient;
   readonly onFreeSlot: () => void;
+  /** Resolves with whether the other side is a bus that still works, although it does not read this socket. */
+  readonly isBusAlive: () => Promise<boolean>;
+}
+
+/** A reply that is encoded already, but is sent only when `send` is called. */
+export interface PreparedReply {
+  readonly size: number;
+  readonly send: () => void;
 }
 
 export const closedError = (): Error => new ConnectionClosedError('the connection was closed');
@@ -65,6 +73,7 @@ export class SocketState implements BusCaller, ReadySocket {
   readonly #calls: PendingCalls;
   readonly #names: ReadonlySet<string>;
   readonly #loopback: Loopback;
+  readonly #stallGuard: StallGuard;
 
   constructor(authenticated: AuthenticatedSocket, address: string | undefined, host: SocketStateHost) {
     const { settings, names } = host;
@@ -86,10 +95,15 @@ export class SocketState implements BusCaller, ReadySocket {
     this.#calls = host.calls;
     this.#names = names;
     this.#loopback = new Loopback(this, copier, (frame) => recipient.deliver(frame));
+    this.#stallGuard = new StallGuard(this.link, host.isBusAlive);
     this.lifetime.onEnd(() => {
       this.slots.clear();
       names.clear();
     });
+  }
+
+  get unsentUserBytes(): number {
+    return this.outbox.unsent - this.#stallGuard.unsent;
   }
 
   isOurs(name: string | undefined): boolean {
@@ -127,20 +141,25 @@ export class SocketState implements BusCaller, ReadySocket {
 
   /** Sends a reply. Unlike other messages, a reply is still accepted after `close`, until the end of that tick. */
   reply(message: MessageInit): void {
-    if (this.#loopback.isReplyToOwnCall(message)) this.prepareReply(message)();
+    if (this.#loopback.isReplyToOwnCall(message)) this.prepareReply(message).send();
     else this.#write(message, this.#calls.nextSerial());
   }
 
-  /** Encodes a reply now, and returns the function that sends it. */
-  prepareReply(message: MessageInit): () => void {
+  prepareReply(message: MessageInit): PreparedReply {
     const serial = this.#calls.nextSerial();
     const encoded = this.encoder.encode(message, serial);
-    return () => {
-      if (this.#loopback.isReplyToOwnCall(message)) this.#loopback.send(encoded, message.destination);
-      else if (this.#checkWritable()) this.outbox.writeEncoded(encoded);
-      else return closeEach(encoded.fds);
+    const size = encoded.bytes.length;
+    const send = (): void => {
+      if (!this.link.socket.writable) return closeEach(encoded.fds);
+      if (this.#loopback.isReplyToOwnCall(message)) {
+        this.#loopback.send(encoded, message.destination);
+      } else {
+        this.outbox.writeEncoded(encoded);
+        this.#stallGuard.add(size);
+      }
       publishSent(this.uniqueName, message, serial);
     };
+    return { size, send };
   }
 
   loopBack(encoded: EncodedMessage, destination: string | undefined): void {
@@ -163,16 +182,10 @@ export class SocketState implements BusCaller, ReadySocket {
   }
 
   #write(message: MessageInit, serial: number): void {
-    if (!this.#checkWritable()) return;
+    if (!this.link.socket.writable) return;
+    const start = this.outbox.position;
     this.outbox.write(message, serial);
+    this.#stallGuard.add(this.outbox.position - start);
     publishSent(this.uniqueName, message, serial);
-  }
-
-  /** Replies and internal messages have no sender to slow down, so we disconnect if the other side stops reading. */
-  #checkWritable(): boolean {
-    const { socket } = this.link;
-    const isStalled = this.outbox.unsent > MAX_UNSENT + MAX_MESSAGE_SIZE;
-    if (isStalled) socket.destroy(new OverflowError('the other side has stopped reading'));
-    return socket.writable;
   }
 }

@@ -8,10 +8,11 @@ import { Framer } from '../wire/framer.js';
 import { Inbox, type Recipient } from './inbox.js';
 import { Outbox } from './outbox.js';
 import type { MessageEncoder } from './message-encoder.js';
-import { PauseCounter } from './pause-counter.js';
+import { type Pausable, PauseCounter } from './pause-counter.js';
 import { ReadPacer } from './read-pacer.js';
+import { SocketWriter } from './socket-writer.js';
 
-/** How many milliseconds `close` waits for the other side to read our last bytes, and then for it to hang up. */
+/** How many milliseconds `close` waits for the other side to read more of our last bytes, and then to hang up. */
 const FLUSH_TIMEOUT = 5000;
 const HANG_UP_TIMEOUT = 1000;
 
@@ -20,6 +21,9 @@ export class Link {
   readonly socket: Socket;
   readonly inbox: Inbox;
   readonly outbox: Outbox;
+  readonly writer: SocketWriter;
+  /** Pauses and resumes reading from the socket. */
+  readonly reading: Pausable;
   /** Resolves when the socket has closed. */
   readonly closed: Promise<void>;
   readonly #pacer: ReadPacer;
@@ -38,11 +42,12 @@ export class Link {
       taken?.close();
       return undefined;
     };
-    const pauses = new PauseCounter(socket);
     this.socket = socket;
-    this.inbox = new Inbox(new Framer(maxMessageSize, takeDescriptors), pauses, recipient);
-    this.#pacer = new ReadPacer(pauses);
-    this.outbox = new Outbox(socket, encoder, () => this.#pacer.onWrite());
+    this.writer = new SocketWriter(socket);
+    this.reading = new PauseCounter(socket);
+    this.inbox = new Inbox(new Framer(maxMessageSize, takeDescriptors), this.reading, recipient);
+    this.#pacer = new ReadPacer(this.reading);
+    this.outbox = new Outbox(socket, this.writer, encoder, () => this.#pacer.onWrite());
     const closed = createDeferred();
     this.closed = closed.promise;
     const onClose = (): void => {
@@ -83,14 +88,16 @@ export class Link {
   close(): void {
     this.#stopReading();
     this.outbox.flush();
-    const destroyAfter = (delay: number): void => {
-      const timer = new Timer(delay, () => this.socket.destroy());
+    const destroy = (): void => void this.socket.destroy();
+    const destroyAfterHangUpTimeout = (): void => {
+      const timer = new Timer(HANG_UP_TIMEOUT, destroy);
       void this.closed.then(() => timer.cancel());
     };
     afterMicrotasks(() => {
       this.outbox.flush();
-      destroyAfter(FLUSH_TIMEOUT);
-      this.socket.once('finish', () => destroyAfter(HANG_UP_TIMEOUT)).end();
+      this.socket.once('finish', destroyAfterHangUpTimeout);
+      this.writer.whenStalled(FLUSH_TIMEOUT, destroy);
+      this.writer.end();
     });
   }
 

@@ -1,9 +1,9 @@
 import { createDeferred, type Deferred } from '../base/deferred.js';
 import { afterTick, afterTurn } from '../base/timers.js';
 import type { Socket } from '../transport/socket.js';
-import { closeEach } from '../transport/unix-fd.js';
 import type { MessageInit } from '../wire/message.js';
 import type { EncodedMessage, MessageEncoder } from './message-encoder.js';
+import type { SocketWriter } from './socket-writer.js';
 
 /** Once this many bytes are unsent, `whenWritable` makes senders wait. */
 const HIGH_WATER_MARK = 64 * 1024;
@@ -14,25 +14,38 @@ export const WRITABLE = Promise.resolve();
 /** Collects the outgoing messages of one tick in one buffer, and writes them to the socket together. */
 export class Outbox {
   readonly #socket: Socket;
+  readonly #socketWriter: SocketWriter;
   readonly #encoder: MessageEncoder;
   readonly #onWrite: () => void;
   /** Set while senders are waiting in `whenWritable`. */
   #writable: Deferred | undefined;
+  /** The `position` after the last waiting sender's message. Replies that follow it do not make senders wait longer. */
+  #awaitedPosition = 0;
   /** Set once the socket has closed. Subscribers can still try to send then, until the inbox is empty. */
   #closedError: Error | undefined;
   /** Bytes written with descriptors since senders last waited. They skip the buffer, so `unsent` misses them. */
   #bytesWithFds = 0;
 
-  constructor(socket: Socket, encoder: MessageEncoder, onWrite: () => void) {
+  constructor(socket: Socket, socketWriter: SocketWriter, encoder: MessageEncoder, onWrite: () => void) {
     this.#socket = socket;
+    this.#socketWriter = socketWriter;
     this.#encoder = encoder;
     this.#onWrite = onWrite;
-    socket.on('drain', this.#wakeSenders).on('finish', this.#wakeSenders);
+  }
+
+  /** The number of bytes that have ever been queued. */
+  get position(): number {
+    return this.#encoder.writer.size + this.#socketWriter.position;
+  }
+
+  /** The number of bytes that the socket has ever sent. */
+  get sentPosition(): number {
+    return this.position - this.unsent;
   }
 
   /** How many bytes are queued here or in the socket. */
   get unsent(): number {
-    return this.#encoder.writer.size + this.#socket.writableLength;
+    return this.#encoder.writer.size + this.#socketWriter.unsent;
   }
 
   /** Queues a message, or throws `MarshalError` and queues nothing. */
@@ -70,8 +83,9 @@ export class Outbox {
     if (this.#writable === undefined) {
       if (this.unsent < HIGH_WATER_MARK && this.#bytesWithFds < HIGH_WATER_MARK) return WRITABLE;
       this.#writable = createDeferred();
-      this.#wakeSenders();
+      afterTurn(this.#wakeSenders);
     }
+    this.#awaitedPosition = this.position;
     return this.#writable.promise;
   }
 
@@ -88,27 +102,19 @@ export class Outbox {
     this.#writable = undefined;
   }
 
-  #writeToSocket({ bytes, fds }: EncodedMessage): void {
-    const socket = this.#socket;
+  #writeToSocket(encoded: EncodedMessage): void {
     this.#onWrite();
-    if (fds.length === 0) {
-      if (bytes.length > 0 && socket.writable) socket.write(bytes);
-    } else if (socket.descriptors === undefined) {
-      closeEach(fds);
-    } else {
-      this.#bytesWithFds += bytes.length;
-      socket.descriptors.writeWith(bytes, fds);
-    }
+    if (encoded.fds.length > 0) this.#bytesWithFds += encoded.bytes.length;
+    this.#socketWriter.write(encoded);
   }
 
-  /** Resolves the waiting senders in the next turn of the event loop, if the socket has drained by then. */
+  /** Resolves the waiting senders once the socket has taken their messages, up to the high-water mark. */
   readonly #wakeSenders = (): void => {
-    if (this.#writable === undefined) return;
-    afterTurn(() => {
-      if (this.#socket.destroyed || this.#socket.writableLength >= HIGH_WATER_MARK) return;
-      this.#bytesWithFds = 0;
-      this.#writable?.resolve();
-      this.#writable = undefined;
-    });
+    if (this.#socket.destroyed) return;
+    if (this.#awaitedPosition - this.sentPosition >= HIGH_WATER_MARK)
+      return this.#socketWriter.afterProgress(this.#wakeSenders);
+    this.#bytesWithFds = 0;
+    this.#writable?.resolve();
+    this.#writable = undefined;
   };
 }

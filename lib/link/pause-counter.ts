@@ -4,8 +4,8 @@ export interface Pausable {
 }
 
 /**
- * Lets `Inbox` and `ReadPacer` pause the same socket without undoing each other's pause. The socket reads again once
- * every `pause` has been followed by a `resume`.
+ * Lets several parts, such as `Inbox` and `ReadPacer`, pause one socket without undoing each other's pause. The socket
+ * reads again once every `pause` has been followed by a `resume`.
  */
 export class PauseCounter implements Pausable {
   readonly #socket: Pausable;

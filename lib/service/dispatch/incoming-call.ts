@@ -179,7 +179,7 @@ export class IncomingCall implements OpenCall, ServedCall {
   /** Encodes a reply, and sends it behind the announcements. If this throws, the call is still unanswered. */
   send(reply: MessageInit): void {
     if (this.#desk.announcer.isQuiet) return this.#sendNow(reply);
-    const release = expectsReply(this.header) ? this.socketState.prepareReply(reply) : undefined;
+    const release = expectsReply(this.header) ? this.socketState.prepareReply(reply).send : undefined;
     this.#stage = 'announcing';
     this.#afterAnnouncements(() => {
       release?.();
