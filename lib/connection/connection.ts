@@ -190,15 +190,18 @@ export class Connection {
 
   /** Closes the connection for good. With `makeError`, streams fail with that error. Without it, they complete. */
   close(makeError?: ErrorFactory): Promise<void> {
-    if (!this.lifetime.hasEnded) {
-      if (isTracing) trace(this.#uniqueName, 'closed');
-      this.sendQueue.sendBeforeClose();
-      this.currentSocket.value?.close();
-      this.lifetime.end(makeError);
-      this.calls.rejectAll(makeError ?? closedError);
-      this.sendQueue.rejectWithoutReply(makeError ?? closedError);
-    }
+    this.#end(makeError, makeError ?? closedError);
     return this.#socketClosed();
+  }
+
+  #end(makeStreamError: ErrorFactory | undefined, makeCallError: ErrorFactory): void {
+    if (this.lifetime.hasEnded) return;
+    if (isTracing) trace(this.#uniqueName, 'closed');
+    this.sendQueue.sendBeforeClose();
+    this.currentSocket.value?.close();
+    this.lifetime.end(makeStreamError);
+    this.calls.rejectAll(makeCallError);
+    this.sendQueue.rejectWithoutReply(makeCallError);
   }
 
   #socketClosed(): Promise<void> {
@@ -244,8 +247,9 @@ export class Connection {
     if (isTracing && wasReady) trace(this.#uniqueName, makeError().message);
     const reconnect = this.dialer?.reconnect;
     if (reconnect === undefined) {
-      void this.close(makeError);
-      return;
+      // Hanging up is how a peer closes in good order. A bus hangs up only when something has gone wrong.
+      const isOrderly = this.peer !== undefined && socketState.hasHungUp;
+      return this.#end(isOrderly ? undefined : makeError, makeError);
     }
     this.names.noteLoss(socketState);
     // A socket that was not ready belongs to an attempt to reconnect, and the next attempt follows by itself.

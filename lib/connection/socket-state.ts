@@ -56,6 +56,8 @@ export class SocketState implements BusCaller, ReadySocket {
   readonly lifetime = new Lifetime();
   /** The connection sets this when the bus answers `Hello`. It stays empty on a direct connection. */
   uniqueName = '';
+  /** Whether the lifetime ended because the other side hung up between two messages, and not because of a fault. */
+  hasHungUp = false;
   /** Identifies the bus. A restarted bus has a new guid. */
   readonly guid: string;
   readonly address: string | undefined;
@@ -170,6 +172,7 @@ export class SocketState implements BusCaller, ReadySocket {
   lose(cause: unknown): void {
     if (this.lifetime.hasEnded) return;
     this.link.destroy();
+    this.hasHungUp = cause === undefined;
     const text = `the connection was lost: ${cause === undefined ? 'the other side hung up' : messageOf(cause)}`;
     this.lifetime.end(() => new ConnectionClosedError(text, cause === undefined ? {} : { cause }));
   }

@@ -1,5 +1,6 @@
 import { Fifo } from '../base/fifo.js';
 import { afterMicrotasks, afterTurn, now } from '../base/timers.js';
+import { ProtocolError } from '../errors.js';
 import type { Frame } from '../wire/frame.js';
 import type { Framer } from '../wire/framer.js';
 import type { MessageType } from '../wire/message.js';
@@ -21,7 +22,7 @@ export interface Recipient {
   /** Inspects a message that is queued behind a waiting one. The message is still delivered later, in order. */
   preview(frame: Frame): void;
   deliver(frame: Frame): void;
-  /** Called after the last message. `error` is `undefined` if the other side simply hung up. */
+  /** Called after the last message. `error` is `undefined` if the other side hung up between two messages. */
   end(error: unknown): void;
 }
 
@@ -104,8 +105,9 @@ export class Inbox {
   /** The end must not overtake the last reply either, so promise callbacks run before it. */
   #onQueueEmpty(): void {
     if (this.#end === undefined) return;
-    if (this.#lastType === undefined) this.#finish(this.#end.error);
-    else this.#yieldToMicrotasks();
+    if (this.#lastType !== undefined) return this.#yieldToMicrotasks();
+    const isCutShort = this.#end.error === undefined && this.#framer.isInMessage;
+    this.#finish(isCutShort ? new ProtocolError('the other side hung up in the middle of a message') : this.#end.error);
   }
 
   /** Previews later messages for as long as `first` must wait. Returns false if it has to wait for more bytes. */

@@ -16,6 +16,9 @@ import { SocketWriter } from './socket-writer.js';
 const FLUSH_TIMEOUT = 5000;
 const HANG_UP_TIMEOUT = 1000;
 
+/** On a Unix socket or a pipe, these errors only mean that the other side closed before it had read all our bytes. */
+const isHangUp = ({ code }: NodeJS.ErrnoException): boolean => code === 'EPIPE' || code === 'ECONNRESET';
+
 /** Joins an authenticated socket to its inbox and its outbox. */
 export class Link {
   readonly socket: Socket;
@@ -50,8 +53,10 @@ export class Link {
     this.outbox = new Outbox(socket, this.writer, encoder, () => this.#pacer.onWrite());
     const closed = createDeferred();
     this.closed = closed.promise;
+    const isTcp = 'remoteAddress' in socket && socket.remoteAddress !== undefined;
     const onClose = (): void => {
-      this.inbox.end(socket.errored ?? undefined);
+      const { errored } = socket;
+      this.inbox.end(errored && (isTcp || !isHangUp(errored)) ? errored : undefined);
       this.outbox.onSocketClosed(new ConnectionClosedError('the connection ended before the message was sent'));
       closed.resolve();
     };

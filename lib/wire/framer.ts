@@ -32,6 +32,11 @@ export class Framer {
     this.#takeDescriptors = takeDescriptors;
   }
 
+  /** Whether only the first part of a message has arrived. */
+  get isInMessage(): boolean {
+    return this.#partial !== undefined && this.#filled > 0;
+  }
+
   push(chunk: Buffer): void {
     this.#chunks.push(chunk);
   }

@@ -9,7 +9,7 @@ import { ConnectError, ConnectionClosedError, defineInterface, listen, MarshalEr
 import { parseAddress } from '../../lib/transport/address.js';
 import { afterTest, setEnv, tempFolder } from '../rigs/cleanup.js';
 import { connectTo } from '../rigs/daemon.js';
-import { record, rejection } from '../rigs/outcomes.js';
+import { drain, record, rejection } from '../rigs/outcomes.js';
 import { launch, need, PYTHON, ROOT, run } from '../rigs/programs.js';
 
 const TCP = 'tcp:host=127.0.0.1';
@@ -108,9 +108,70 @@ print(c.call_sync(None, "/who", "a.Who", "Uid", None, None, 0, -1, None)[0])`;
       if (++served === 2) await server.close();
     }
     for (const log of labels) {
-      expect(await log.ended()).to.be.instanceOf(ConnectionClosedError);
+      expect(await log.ended()).to.equal(undefined);
       expect(log.values).to.eql(['a', 'b']);
     }
+  });
+
+  /** Resolves with the server's side of a raw client that has authenticated. */
+  async function acceptRawClient(address) {
+    const server = await listenForTest(address, { auth: ['ANONYMOUS'] });
+    const { socket, say } = rawClient(server.address);
+    await say('\0AUTH ANONYMOUS 78');
+    socket.write('BEGIN\r\n');
+    const [peer] = await record(server).count(1);
+    afterTest(() => peer.close());
+    return { socket, peer };
+  }
+
+  it('complete every kind of stream when the peer closes, and reject the calls that it left unanswered', async () => {
+    const server = await listenForTest(`unix:dir=${home}`);
+    const client = await connectTo(server.address, { peer: true });
+    const [peer] = await record(server).count(1);
+    const logs = [peer.signals(), peer.messages, peer.calls('/'), peer.state].map((stream) => record(stream));
+    const iterated = drain(peer.signals());
+    const calls = record(client.calls('/'));
+    const unanswered = rejection(peer.call({ path: '/', interface: 'a.b', member: 'Wait' }), ConnectionClosedError);
+    await calls.count(1);
+    calls.values[0].dismiss();
+    await client.close();
+    for (const log of logs) expect(await log.ended()).to.equal(undefined);
+    expect([await iterated, logs[3].values]).to.eql([{ values: [] }, ['connected', 'closed']]);
+    expect((await unanswered).message).to.include('the other side hung up');
+    await rejection(peer.emit({ path: '/', interface: 'a.b', member: 'Late' }), ConnectionClosedError);
+  });
+
+  for (const unixFds of [false, true]) {
+    it(`complete their streams when a GLib client exits with our signals unread (unixFds: ${unixFds})`, async () => {
+      need('python');
+      const server = await listenForTest(`unix:dir=${home}`, { unixFds });
+      const logs = record(server, (peer) => {
+        const flood = setInterval(() => peer.emit({ path: '/', interface: 'a.b', member: 'Tick' }).catch(() => {}));
+        afterTest(() => clearInterval(flood));
+        return record(peer.signals());
+      });
+      const flags = 'F.AUTHENTICATION_CLIENT | F.DELAY_MESSAGE_PROCESSING';
+      const script = `import sys, time; from gi.repository import Gio; F = Gio.DBusConnectionFlags
+c = Gio.DBusConnection.new_for_address_sync(sys.argv[1], ${flags}); time.sleep(0.05); c.close_sync()`;
+      await run(PYTHON, ['-c', script, server.address]);
+      const [signals] = await logs.count(1);
+      expect(await signals.ended()).to.equal(undefined);
+    });
+  }
+
+  it('fail their streams when the peer hangs up in the middle of a message', async () => {
+    const { socket, peer } = await acceptRawClient(`unix:dir=${home}`);
+    const signals = record(peer.signals());
+    socket.end('l\x04\0\x01');
+    expect(await signals.ended()).to.be.instanceOf(ConnectionClosedError);
+    expect(signals.error.message).to.include('in the middle of a message');
+  });
+
+  it('fail their streams when a TCP connection is reset', async () => {
+    const { socket, peer } = await acceptRawClient(TCP);
+    const signals = record(peer.signals());
+    socket.resetAndDestroy();
+    expect((await signals.ended()).cause.code).to.equal('ECONNRESET');
   });
 
   it('deliver what a client sent before it left, however long it waited', async () => {
