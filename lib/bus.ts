@@ -32,11 +32,11 @@ import type { Introspection } from './schema/introspection.js';
 import { implementationOfInstance } from './service/decorators/class-members.js';
 import type { TypesOfClass } from './service/decorators/class-types.js';
 import { type CloseOptions, Closing } from './service/closing.js';
-import { answerCalls } from './service/service.js';
 import { exportManager, exportInterface } from './service/export.js';
 import { checkImplementation } from './service/objects/implementation.js';
 import { type RawCall, rawCalls } from './service/raw-calls.js';
 import type { Exported, ExportOptions, Implementation, Registration } from './service/service-types.js';
+import { Service } from './service/service.js';
 import type { Stream } from './streams/stream.js';
 import { sessionBusAddress, systemBusAddress } from './transport/bus-addresses.js';
 import type { Message, MessageInit } from './wire/message.js';
@@ -57,16 +57,17 @@ export class Bus implements AsyncDisposable {
   /** Emits the present state of the connection, then each change. It completes after `'closed'`, and never errors. */
   readonly state: Stream<ConnectionState>;
   readonly #handle: Handle;
+  readonly #service: Service;
   readonly #closing: Closing;
   #daemon: ProxyOf<Daemon> | undefined;
 
   /** @internal */
   constructor(handle: Handle) {
     this.#handle = handle;
+    this.#service = Service.of(handle.connection);
     this.#closing = new Closing(handle);
     this.messages = messageStream(handle);
     this.state = stateStream(handle);
-    answerCalls(handle.connection);
   }
 
   /** The name that the bus gave this connection, such as `:1.42`. It changes with each reconnection. */
@@ -117,7 +118,7 @@ export class Bus implements AsyncDisposable {
   emit<S extends string = ''>(signal: Signal<S>): Promise<void>;
   emit(signal: Signal): Promise<void> {
     try {
-      return this.#handle.send(signalMessage(signal));
+      return this.#service.announcer.sendInOrder(this.#handle, signalMessage(signal));
     } catch (error) {
       return Promise.reject(error);
     }
@@ -126,7 +127,7 @@ export class Bus implements AsyncDisposable {
   /** Sends a message of any type. The connection picks its serial. It resolves as `emit` does. */
   send(message: MessageInit): Promise<void> {
     try {
-      return this.#handle.send(message);
+      return this.#service.announcer.sendInOrder(this.#handle, message);
     } catch (error) {
       return Promise.reject(error);
     }
@@ -264,12 +265,12 @@ export class Bus implements AsyncDisposable {
    * it rejects with `NameTakenError`.
    */
   requestName(name: string, options: RequestNameOptions = {}): Promise<number> {
-    return this.#handle.connection.names.request(this.#handle, name, options);
+    return this.#service.requestName(this.#handle, name, options);
   }
 
   /** Gives up a name, or our place in its queue, and resolves with a `ReleaseNameReply`. */
   releaseName(name: string): Promise<number> {
-    return this.#handle.connection.names.release(this.#handle, name);
+    return this.#service.releaseName(this.#handle, name);
   }
 
   /** Emits the unique name of a name's present owner, then of each new owner. It emits `undefined` for no owner. */

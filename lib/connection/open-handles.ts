@@ -8,6 +8,7 @@ interface Refable {
 export class OpenHandles {
   readonly #all = new Set<object>();
   readonly #refed = new Set<object>();
+  readonly #closing = new WeakSet<object>();
   readonly #hasPendingCalls: () => boolean;
   /** What keeps the process alive: the socket, or the timer of the next attempt to reconnect. */
   #resource: Refable | undefined;
@@ -19,6 +20,21 @@ export class OpenHandles {
 
   get isEmpty(): boolean {
     return this.#all.size === 0;
+  }
+
+  /** Whether the connection is about to end, because `close` has been called on every handle. */
+  get areAllClosing(): boolean {
+    for (const handle of this.#all) if (!this.#closing.has(handle)) return false;
+    return true;
+  }
+
+  isClosing(handle: object): boolean {
+    return this.#closing.has(handle);
+  }
+
+  /** Records that `close` has been called on a handle, which may still have to wait for a drain. */
+  markClosing(handle: object): void {
+    this.#closing.add(handle);
   }
 
   isOnly(handle: object): boolean {

@@ -5,7 +5,7 @@ const MiB = 1024 * 1024;
 
 /** With more unsent bytes than this, the other side must read some within `STALL_TIMEOUT` milliseconds. */
 const WATCH_ABOVE = 8 * MiB;
-const STALL_TIMEOUT = 15_000;
+const STALL_TIMEOUT = 10_000;
 
 /** With more unsent bytes than this we stop reading, because even the refusal of a call takes memory. */
 const PAUSE_READING_ABOVE = 512 * MiB;

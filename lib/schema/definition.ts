@@ -64,6 +64,8 @@ export interface PropertyDefinition extends Annotated {
   readonly emits: Emits;
   /** Whether a service may lack the property. */
   readonly optional: boolean;
+  /** It is `false` if a service sends each change as a signal of its own, and is otherwise absent. */
+  readonly coalesce?: boolean;
 }
 
 // Argument lists and property types carry their TypeScript types, so `{ ...Base.methods }` keeps those in a new spec.
@@ -265,11 +267,13 @@ export function defineProperty(
 ): PropertyDefinition {
   const place = `${interfaceName} property ${checkName(name, PROPERTY_NAME, `${interfaceName} property`)}`;
   const full: PropertySpec = isSingleType(spec) ? { type: spec } : spec;
-  checkKeys(full, ['type', 'access', 'emits', 'optional', 'annotations'], place);
+  checkKeys(full, ['type', 'access', 'emits', 'optional', 'coalesce', 'annotations'], place);
+  const coalesce = checkChoice(full.coalesce ?? true, [true, false], `${place} coalesce`);
   return {
     type: checkType(full.type, place),
     access: checkChoice(full.access ?? 'read', ACCESS, `${place} access`),
     optional: checkChoice(full.optional ?? false, [true, false], `${place} optional`),
+    ...(!coalesce && { coalesce }),
     ...defineEmits(full, defaultEmits, place),
   };
 }

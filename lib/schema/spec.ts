@@ -60,6 +60,11 @@ export interface PropertySpec extends AnnotatedSpec {
   readonly emits?: Emits | undefined;
   /** Whether the property may be absent, as BlueZ's `RSSI` is. It is then read as `undefined`. */
   readonly optional?: boolean | undefined;
+  /**
+   * With `false`, a service sends each change as a signal of its own, as a GATT characteristic's `Value` needs. By
+   * default the changes of one tick become one signal.
+   */
+  readonly coalesce?: boolean | undefined;
 }
 
 /** The destination and path that `bus.proxy` uses where its target leaves them out. */

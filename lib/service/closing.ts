@@ -1,17 +1,19 @@
 import { createDeferred } from '../base/deferred.js';
 import { checkKeys } from '../base/options.js';
 import { isPlainObject } from '../base/plain-object.js';
-import { afterTurn, Timer } from '../base/timers.js';
 import { checkTimeout } from '../base/timeout.js';
+import { afterTurn } from '../base/timers.js';
 import { busCall } from '../calls/call.js';
-import { Handle } from '../connection/handle.js';
-import { Peer } from '../schema/standard-interfaces.js';
-import type { DispatchContext } from './dispatch/incoming-call.js';
-import { dispatcherIfAny } from './service.js';
-import type { OpenCall } from './dispatch/open-calls.js';
 import { CloseHooks } from '../connection/close-hooks.js';
+import { Handle } from '../connection/handle.js';
+import type { SocketState } from '../connection/socket-state.js';
+import { Peer } from '../schema/standard-interfaces.js';
+import { AwaitedCalls } from './dispatch/awaited-calls.js';
+import { currentCall } from './dispatch/current-call.js';
+import type { DispatchContext } from './dispatch/incoming-call.js';
+import { Service } from './service.js';
 
-/** How many milliseconds a handler has to return after it has closed the bus, at the least. */
+/** The least number of milliseconds that a handler has to return, after it has closed the bus. */
 const LAST_REPLY_TIMEOUT = 5000;
 
 const PING = { ...busCall('Ping', [], ''), interface: Peer.name };
@@ -25,55 +27,28 @@ export interface CloseOptions {
   readonly drain?: number | undefined;
 }
 
-/** `close` is also used as a listener, which is given a signal's name, an error or an event. Those are not options. */
+/** `close` is also used as an event listener, which receives a signal's name or an error. Those are not options. */
 function drainOf(options: unknown): number {
   if (!isPlainObject(options)) return 0;
   checkKeys(options, ['drain'], 'close options');
   return checkTimeout((options as CloseOptions).drain ?? 0, 'drain');
 }
 
-/** Calls whose replies someone waits for. */
-class AwaitedCalls {
-  readonly #calls = new Set<OpenCall>();
-  #wake: (() => void) | undefined;
+const nextTurn = (): Promise<void> => new Promise((resolve) => afterTurn(resolve));
 
-  get isEmpty(): boolean {
-    return this.#calls.size === 0;
-  }
-
-  add(call: OpenCall): void {
-    this.#calls.add(call);
-    call.onAnswered(() => this.delete(call));
-  }
-
-  delete(call: OpenCall): void {
-    if (this.#calls.delete(call) && this.#calls.size === 0) this.#wake?.();
-  }
-
-  /** Resolves when none is left, the time has run out, or the socket that they came over is gone. */
-  async wait({ socketState }: DispatchContext, timeout: number): Promise<void> {
-    if (this.#calls.size === 0) return;
-    const { promise, resolve } = createDeferred();
-    const wake = (this.#wake = () => resolve());
-    const timer = new Timer(timeout, wake);
-    const unbind = socketState.lifetime.onEnd(wake);
-    await promise;
-    timer.cancel();
-    unbind();
-  }
-}
-
-const turn = (): Promise<void> => new Promise((resolve) => afterTurn(resolve));
-
-/** Closes a handle, without losing the replies that must go first. */
+/**
+ * Implements `bus.close`. It refuses new calls, drains the running handlers, runs the `beforeClose` hooks, sends the
+ * queued announcements and then closes the handle. A step with nothing to wait for is synchronous.
+ */
 export class Closing {
   readonly hooks = new CloseHooks();
   readonly #handle: Handle;
-  /** The calls whose handlers asked for the closing, and those that it drains. */
-  readonly #closers = new AwaitedCalls();
-  readonly #others = new AwaitedCalls();
-  /** Resolves if only the socket is left, for the reply of a handler that may be waiting for the closing. */
-  readonly #allButSocket = createDeferred();
+  /** The calls whose handlers have called `close`. */
+  readonly #closingCalls = new AwaitedCalls();
+  /** The other calls that the drain waits for. */
+  readonly #drainedCalls = new AwaitedCalls();
+  /** Resolves when everything but the socket is closed. The socket then stays only for `#closingCalls`. */
+  readonly #closedExceptSocket = createDeferred();
   #closed: Promise<void> | undefined;
 
   constructor(handle: Handle) {
@@ -82,49 +57,61 @@ export class Closing {
 
   async close(options: CloseOptions | undefined): Promise<void> {
     const drain = drainOf(options);
-    const desk = dispatcherIfAny(this.#handle.connection)?.desk;
-    const closer = desk?.open.running(this.#handle);
-    if (closer !== undefined) this.#closers.add(closer);
-    this.#closed ??= desk && (closer || drain > 0) ? this.#closeAfterReplies(desk, drain) : this.#closeAfterHooks();
-    if (closer === undefined) return this.#closed;
+    const handle = this.#handle;
+    const context = Service.of(handle.connection).dispatchContext;
+    const call = currentCall();
+    const closingCall = call?.handle === handle ? call : undefined;
+    if (closingCall !== undefined) this.#closingCalls.add(closingCall);
+    handle.connection.handles.markClosing(handle);
+    this.#closed ??=
+      context && (closingCall || drain > 0) ? this.#closeAfterReplies(context, drain) : this.#closeHandle();
+    if (closingCall === undefined) return this.#closed;
 
-    this.#others.delete(closer);
-    await turn();
-    if (!closer.isHandling) return this.#closed;
-    // The handler may be waiting for this very promise, so the closing can wait neither for it nor for those behind it.
-    for (const call of desk?.open.of(this.#handle) ?? [])
-      if (call.turns && call.turns === closer.turns) this.#others.delete(call);
-    return Promise.race([this.#closed, this.#allButSocket.promise]);
+    this.#drainedCalls.delete(closingCall);
+    await nextTurn();
+    if (!closingCall.isHandling) return this.#closed;
+    // The handler may be awaiting this promise. So the drain must not wait for the serial calls behind that handler,
+    // and this promise must not wait for the socket.
+    const { semaphore } = closingCall;
+    for (const other of context?.openCalls.of(handle) ?? [])
+      if (semaphore !== undefined && other.semaphore === semaphore) this.#drainedCalls.delete(other);
+    return Promise.race([this.#closed, this.#closedExceptSocket.promise]);
   }
 
-  async #closeAfterReplies(desk: DispatchContext, drain: number): Promise<void> {
-    desk.leaving.add(this.#handle);
-    if (drain > 0) for (const call of desk.open.of(this.#handle)) this.#others.add(call);
-    await this.#others.wait(desk, drain);
-    if (!this.#closers.isEmpty) await turn();
-    if (this.#closers.isEmpty) return this.#closeAfterHooks();
-    const released = this.hooks.run(this.#handle);
-    if (released !== undefined) await released;
-
-    // A handle of our own keeps the socket. Once the bus answers, it has taken back our names and all that we sent.
-    const keeper = Handle.of(this.#handle.connection);
-    await this.#closeNow();
-    desk.socketState.request(
-      PING,
-      { resolve: () => this.#allButSocket.resolve(), reject: () => this.#allButSocket.resolve() },
-      LAST_REPLY_TIMEOUT,
-    );
-    await this.#closers.wait(desk, Math.max(drain, LAST_REPLY_TIMEOUT));
-    return keeper.close();
+  async #closeAfterReplies({ openCalls, socketState }: DispatchContext, drain: number): Promise<void> {
+    if (drain > 0) for (const call of openCalls.of(this.#handle)) this.#drainedCalls.add(call);
+    await this.#drainedCalls.wait(socketState.lifetime, drain);
+    // A handler that does not await `close` usually returns within this turn.
+    if (!this.#closingCalls.isEmpty) await nextTurn();
+    if (this.#closingCalls.isEmpty) return this.#closeHandle();
+    return this.#closeHandleBeforeSocket(socketState, Math.max(drain, LAST_REPLY_TIMEOUT));
   }
 
-  #closeAfterHooks(): Promise<void> {
-    return this.hooks.run(this.#handle)?.then(() => this.#closeNow()) ?? this.#closeNow();
+  /** Closes the handle, but keeps the socket open until the handlers that called `close` have replied. */
+  async #closeHandleBeforeSocket(socketState: SocketState, timeout: number): Promise<void> {
+    const { connection } = this.#handle;
+    await this.hooks.run(this.#handle);
+    const socketHandle = Handle.of(connection);
+    connection.handles.markClosing(socketHandle);
+    await this.#closeAfterAnnouncements();
+    // Once the bus has answered a ping, it has also handled the release of our names and all else that we sent.
+    const onPong = (): void => this.#closedExceptSocket.resolve();
+    socketState.request(PING, { resolve: onPong, reject: onPong }, LAST_REPLY_TIMEOUT);
+    await this.#closingCalls.wait(socketState.lifetime, timeout);
+    Service.of(connection).announcer.flushWithoutWaiting();
+    return socketHandle.close();
   }
 
-  #closeNow(): Promise<void> {
-    // The changes of this tick are among what is queued.
-    dispatcherIfAny(this.#handle.connection)?.announcer.flush();
+  #closeHandle(): Promise<void> {
+    return this.hooks.run(this.#handle)?.then(() => this.#closeAfterAnnouncements()) ?? this.#closeAfterAnnouncements();
+  }
+
+  async #closeAfterAnnouncements(): Promise<void> {
+    const { announcer } = Service.of(this.#handle.connection);
+    announcer.flush();
+    if (!announcer.isEmpty) await new Promise<void>((resolve) => announcer.afterQueued(resolve));
+    // What was queued during that wait gets no wait of its own, or a busy service could never close.
+    announcer.flushWithoutWaiting();
     return this.#handle.close();
   }
 }

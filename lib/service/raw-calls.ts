@@ -1,3 +1,4 @@
+import { Lifetime } from '../base/lifetime.js';
 import { show } from '../base/show.js';
 import { afterTurn } from '../base/timers.js';
 import type { Payload } from '../calls/call.js';
@@ -7,11 +8,12 @@ import type { Handle } from '../connection/handle.js';
 import { DBusError, MarshalError } from '../errors.js';
 import type { Source, Stream } from '../streams/stream.js';
 import type { MessageInit } from '../wire/message.js';
-import type { IncomingCall } from './dispatch/incoming-call.js';
 import { HandlerContext } from './dispatch/call-context.js';
-import { dispatcherOf } from './service.js';
+import type { IncomingCall } from './dispatch/incoming-call.js';
+import { ErrorReporter } from './objects/error-reporter.js';
 import { PathPattern } from './objects/path-pattern.js';
 import type { CallContext } from './service-types.js';
+import { Service } from './service.js';
 
 /** A method call from `bus.calls`, which your code answers once, with `reply` or `fail`. */
 export interface RawCall extends CallContext {
@@ -25,57 +27,68 @@ export interface RawCall extends CallContext {
   children(): Promise<string[]>;
 }
 
-/** The calls to a path or pattern. It has one subscriber at a time, and what that leaves unanswered gets an error. */
+/** Implements `bus.calls`. A pattern has one subscriber at a time. The calls that it leaves unanswered get `Failed`. */
 export function rawCalls(handle: Handle, path: string): Stream<RawCall> {
   const pattern = new PathPattern(path);
   const source: Source<RawCall> = (sink) => {
-    const { tree } = dispatcherOf(handle.connection);
+    const { tree } = Service.of(handle.connection);
+    const target = { handle, pattern, interfaceName: undefined, lifetime: new Lifetime(), errors: new ErrorReporter() };
     const unanswered = new Set<IncomingCall>();
-    const take = (answer: IncomingCall): void => {
-      answer.admitTo(handle);
-      const context = new HandlerContext(answer, { handle, pattern }, answer.take());
-      let isAnswered = false;
-      const send = (reply?: MessageInit): void => {
-        if (isAnswered) throw new MarshalError(`the call to ${answer.member} has been answered already`);
-        if (unanswered.has(answer)) {
-          if (reply === undefined) answer.dismiss();
-          else answer.send(reply);
-        }
-        unanswered.delete(answer);
-        isAnswered = true;
-      };
-      const reply = ({ signature = '', body = [] }: Payload<string> = {}): void =>
-        send(methodReturn(answer.header, signature, body));
-      const fail = (error: DBusError): void => {
-        if (!(error instanceof DBusError)) throw new MarshalError(`expected a DBusError, got ${show(error)}`);
-        send(errorReply(answer.header, error));
-      };
-      if (expectsReply(answer.header)) {
-        answer.wait();
-        unanswered.add(answer);
-      } else {
-        answer.send(methodReturn(answer.header, '', []));
-      }
-      sink.next(
-        Object.assign(context, {
-          reply,
-          fail,
-          dismiss: () => send(),
-          children: () => tree.childrenOf(answer.path),
-        }) as RawCall,
-      );
-    };
-    const remove = tree.addRaw(pattern, take);
+    const removeFromTree = tree.addRawHandler(pattern, (call) => {
+      call.assignTo(target);
+      call.checkAdmission();
+      const context = new HandlerContext(call, target, call.readMessage());
+      call.start(() => {
+        const children = (): Promise<string[]> => tree.childrenOf(call.path);
+        sink.next(Object.assign(context, replyFunctions(call, unanswered), { children }));
+      });
+    });
     sink.add(() => {
-      remove();
-      // Later, so that the code which took the last call can still answer it.
+      removeFromTree();
+      target.lifetime.end();
+      // A turn later, so that the code which took the last call can still answer it.
       afterTurn(() => {
-        for (const answer of unanswered)
-          answer.fail(standardError('Failed', 'the service no longer takes these calls'));
+        for (const call of unanswered) {
+          // If we have disconnected, the bus has already told the caller.
+          if (call.socketState.lifetime.hasEnded) call.dismiss();
+          else call.fail(standardError('Failed', 'the service no longer takes these calls'));
+        }
         unanswered.clear();
       });
     });
     sink.ready();
   };
   return handle.stream(source, { describe: () => ({ calls: path }) });
+}
+
+/** Returns the functions that answer a call. A call that expects a reply is in `unanswered` until one is used. */
+function replyFunctions(
+  call: IncomingCall,
+  unanswered: Set<IncomingCall>,
+): Pick<RawCall, 'reply' | 'fail' | 'dismiss'> {
+  const { header } = call;
+  if (expectsReply(header)) {
+    call.keepOpen();
+    unanswered.add(call);
+  } else {
+    call.dismiss();
+  }
+  let isAnswered = false;
+  const answer = (reply?: MessageInit): void => {
+    if (isAnswered) throw new MarshalError(`the call to ${header.member ?? ''} has been answered already`);
+    if (unanswered.has(call)) {
+      if (reply === undefined) call.dismiss();
+      else call.reply(reply);
+    }
+    unanswered.delete(call);
+    isAnswered = true;
+  };
+  return {
+    reply: ({ signature = '', body = [] }: Payload<string> = {}) => answer(methodReturn(header, signature, body)),
+    fail(error) {
+      if (!(error instanceof DBusError)) throw new MarshalError(`expected a DBusError, got ${show(error)}`);
+      answer(errorReply(header, error));
+    },
+    dismiss: () => answer(),
+  } as Pick<RawCall, 'reply' | 'fail' | 'dismiss'>;
 }

@@ -71,9 +71,13 @@ type Sources<P> = { readonly [K in keyof P as P[K] extends { optional: false } ?
   readonly [K in keyof P as P[K] extends { optional: false } ? never : K]?: Source<P[K]>;
 };
 
-type Fed<F> = F extends ArgumentTypes ? (F['written'] extends readonly [] ? unknown : Packed<F['written']>) : never;
+type SignalValue<F> = F extends ArgumentTypes
+  ? F['written'] extends readonly []
+    ? unknown
+    : Packed<F['written']>
+  : never;
 /** For any of the signals, an Observable whose values are emitted as that signal. */
-type Feeds<S> = { readonly [K in keyof S]?: Observable<Fed<Overloads<S[K]>[number]>> };
+type SignalSources<S> = { readonly [K in keyof S]?: Observable<SignalValue<Overloads<S[K]>[number]>> };
 
 /** One key of an implementation, such as `methods`. The key is optional if none of its members is required. */
 type Part<Key extends string, T> = Partial<T> extends T ? Partial<Record<Key, T>> : Record<Key, T>;
@@ -83,7 +87,7 @@ type Part<Key extends string, T> = Partial<T> extends T ? Partial<Record<Key, T>
  * `properties`, and optionally an Observable for each of its `signals`.
  */
 export type Implementation<T = InterfaceTypes> = Part<'methods', Handlers<Members<T, 'methods'>>> &
-  Part<'properties', Sources<Members<T, 'properties'>>> & { readonly signals?: Feeds<Members<T, 'signals'>> };
+  Part<'properties', Sources<Members<T, 'properties'>>> & { readonly signals?: SignalSources<Members<T, 'signals'>> };
 
 /** The implementation for a definition: `ImplementationOf<typeof Counter>`. */
 export type ImplementationOf<D> = D extends InterfaceDefinition<infer T> ? Implementation<T> : never;
@@ -102,8 +106,8 @@ export interface ErrorContext {
 export interface ExportOptions {
   /**
    * Receives each exception from the implementation, except a `DBusError` that is sent to a caller. It also receives an
-   * error for each value that cannot be sent. By default these are process warnings. A caller only gets `Failed`, with
-   * no detail.
+   * error for each value that cannot be sent, and each refusal that cannot reach its caller, such as that of a call
+   * with `noReply`. By default these are process warnings. For an exception, the caller only gets `Failed`.
    */
   readonly onError?: ((error: unknown, context: ErrorContext) => void) | undefined;
   /**
@@ -126,7 +130,7 @@ type SignalArguments<T, K> = K extends keyof Members<T, 'signals'>
 
 /** One exported interface at one path. */
 export interface ExportedObject<T = InterfaceTypes> {
-  /** Emits a signal, and resolves when the socket has room for more. */
+  /** Emits a signal, after the changes that came before it. It resolves when the socket has room for more. */
   emit<K extends keyof Members<T, 'signals'> & string>(signal: K, ...args: SignalArguments<T, K>): Promise<void>;
   /** Emits a signal to one connection only. */
   emitTo<K extends keyof Members<T, 'signals'> & string>(
@@ -151,7 +155,7 @@ export interface PatternObject<T = InterfaceTypes> extends ExportedObject<T> {
 
 /** An export or an ObjectManager, which is served until it is closed or disposed of. */
 export interface Registration extends Disposable {
-  /** Stops serving. The connection stays open. */
+  /** Stops serving. Queued changes and signals are still sent, and the connection stays open. */
   close(): void;
 }
 

@@ -1,20 +1,76 @@
+import { AsyncResource } from 'node:async_hooks';
 import type { Connection } from '../connection/connection.js';
-import { Dispatcher } from './dispatch/dispatcher.js';
+import type { Handle } from '../connection/handle.js';
+import type { RequestNameOptions } from '../connection/own-names.js';
+import { Announcer } from './changes/announcer.js';
+import { ChangeRecorder } from './changes/change-recorder.js';
+import { Backpressure } from './dispatch/backpressure.js';
+import { dispatch } from './dispatch/dispatcher.js';
+import { type DispatchContext, IncomingCall } from './dispatch/incoming-call.js';
+import { OpenCalls } from './dispatch/open-calls.js';
+import { ObjectTree } from './objects/object-tree.js';
 
-const dispatchers = new WeakMap<Connection, Dispatcher>();
+const services = new WeakMap<Connection, Service>();
 
-/** A connection has no dispatcher until it exports something or is called. */
-export function dispatcherIfAny(connection: Connection): Dispatcher | undefined {
-  return dispatchers.get(connection);
-}
+/** The serving side of one connection: what it exports, the calls that it receives and the changes that it sends. */
+export class Service {
+  readonly tree = new ObjectTree();
+  readonly announcer: Announcer;
+  readonly recorder = new ChangeRecorder();
+  #dispatchContext: DispatchContext | undefined;
+  /** How many calls to `releaseName` are waiting in the announcer's queue. */
+  #queuedReleases = 0;
 
-export function dispatcherOf(connection: Connection): Dispatcher {
-  let dispatcher = dispatchers.get(connection);
-  if (dispatcher === undefined) dispatchers.set(connection, (dispatcher = new Dispatcher(connection)));
-  return dispatcher;
-}
+  private constructor(connection: Connection) {
+    const asyncContext = new AsyncResource('DBusConnection');
+    this.announcer = new Announcer(connection, asyncContext, this.tree.managersOf);
+    connection.currentSocket.follow((socketState) => {
+      this.#dispatchContext = socketState && {
+        socketState,
+        openCalls: new OpenCalls(),
+        backpressure: new Backpressure(socketState),
+        handles: connection.handles,
+        announcer: this.announcer,
+        recorder: this.recorder,
+        asyncContext,
+      };
+      return undefined;
+    });
+    connection.delivery.answerWith((frame, socketState) => {
+      const context = this.#dispatchContext;
+      if (context !== undefined && !socketState.lifetime.hasEnded)
+        dispatch(new IncomingCall(context, frame), this.tree);
+    });
+  }
 
-/** Has a connection answer its calls from now on. */
-export function answerCalls(connection: Connection): void {
-  connection.delivery.answerWith((frame, socketState) => dispatcherOf(connection).answer(frame, socketState));
+  /** Returns the service of a connection. From the first call on, the connection answers the calls that it receives. */
+  static of(connection: Connection): Service {
+    let service = services.get(connection);
+    if (service === undefined) services.set(connection, (service = new Service(connection)));
+    return service;
+  }
+
+  /** The context of the current socket, or `undefined` while the connection is reconnecting. */
+  get dispatchContext(): DispatchContext | undefined {
+    return this.#dispatchContext;
+  }
+
+  /** Waits for the queue, because clients that follow the name ignore what we send after we have released it. */
+  releaseName(handle: Handle, name: string): Promise<number> {
+    this.#queuedReleases++;
+    return this.#afterQueued(() => {
+      this.#queuedReleases--;
+      return handle.connection.names.release(handle, name);
+    });
+  }
+
+  /** Waits only if it would otherwise overtake a `releaseName`. */
+  requestName(handle: Handle, name: string, options: RequestNameOptions): Promise<number> {
+    const request = (): Promise<number> => handle.connection.names.request(handle, name, options);
+    return this.#queuedReleases === 0 ? request() : this.#afterQueued(request);
+  }
+
+  #afterQueued<T>(action: () => Promise<T>): Promise<T> {
+    return new Promise((resolve) => this.announcer.afterQueued(() => resolve(action())));
+  }
 }

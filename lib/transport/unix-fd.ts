@@ -100,8 +100,8 @@ class UnsolicitedFd extends OwnedFd {
 export type UnixFd = wire.UnixFd;
 
 /**
- * `new UnixFd(fd)` takes ownership of an open descriptor. If a method's handler returns a `UnixFd`, the library closes
- * it once the reply is sent.
+ * `new UnixFd(fd)` takes ownership of an open descriptor. If a method's handler or a property's getter returns a
+ * `UnixFd`, the library closes it once it is sent.
  */
 export const UnixFd: new (fd: number) => UnixFd = OwnedFd;
 
@@ -145,13 +145,16 @@ export function closeAllFds(value: unknown): void {
   if (OwnedFd.inUse) forEachFd(value, (owned) => owned.close());
 }
 
-/** Closes each `UnixFd` in a handler's result that the reply carries. The handler keeps any other. */
-export function closeSentFds(result: unknown, { signature = '', body = [] }: MessageInit): void {
-  if (!OwnedFd.inUse || !/[hv]/.test(signature)) return;
+/** Finds each `UnixFd` in the result of a handler or getter that is sent in the message made from that result. */
+export function sentFdsOf(
+  result: unknown,
+  { signature = '', body = [] }: Pick<MessageInit, 'signature' | 'body'>,
+): UnixFd[] {
+  if (!OwnedFd.inUse || !/[hv]/.test(signature)) return [];
   const found: OwnedFd[] = [];
   forEachFd([result, body], (owned) => found.push(owned));
   const sent = found.length === 0 ? [] : descriptorsIn(signature, body);
-  closeEach(found.filter(({ fd }) => sent.includes(fd)));
+  return found.filter(({ fd }) => sent.includes(fd));
 }
 
 /** Closes each descriptor in a value or message that the program did not ask for, unless its `fd` has been read. */

@@ -119,7 +119,14 @@ describe('closing', () => {
     const reply = app.Do(7);
     await rig.settle();
     await Promise.all([exported.emit('Said', 1), server.close()]);
-    expect([await reply, heard.values]).to.eql([7, [['Said', 1]]]);
+    const invalidated = ['PropertiesChanged', 'a.App', {}, ['Mode']];
+    expect(await reply).to.equal(7);
+    expect(await heard.count(4)).to.eql([
+      ['InterfacesAdded', '/a', { 'a.App': {} }],
+      invalidated,
+      invalidated,
+      ['Said', 1],
+    ]);
   });
 
   describe('with a drain', () => {

@@ -3,7 +3,7 @@ import { BehaviorSubject } from 'rxjs';
 import { Bus } from '../../lib/bus.js';
 import { openHandle } from '../../lib/connection/open.js';
 import { DBusError, defineInterface, MarshalError, unwrap } from '../../lib/index.js';
-import { dispatcherOf } from '../../lib/service/service.js';
+import { Service } from '../../lib/service/service.js';
 import { afterTest } from '../rigs/cleanup.js';
 import { record, rejection } from '../rigs/outcomes.js';
 import { deferred, NAME, PROPERTIES, startServing } from '../rigs/serving.js';
@@ -106,7 +106,7 @@ describe('paths', () => {
     handle.export('/a/:id/*', Tag, {});
     handle.exportManager('/');
     record(handle.calls('/c'));
-    const { tree } = dispatcherOf(holder.connection);
+    const { tree } = Service.of(holder.connection);
     expect(tree.isEmpty).to.be.false;
     await handle.close();
     expect(tree.isEmpty).to.be.true;

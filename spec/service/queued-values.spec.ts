@@ -1,4 +1,4 @@
-import { closeSync, openSync, readFileSync, writeFileSync } from 'node:fs';
+import { closeSync, fstatSync, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setImmediate as turn } from 'node:timers/promises';
 import { expect } from 'chai';
@@ -8,6 +8,7 @@ import { afterTest } from '../rigs/cleanup.js';
 import { roundTrip, startDaemon } from '../rigs/daemon.js';
 import { record, rejection } from '../rigs/outcomes.js';
 import { deferred } from '../rigs/serving.js';
+import { waitFor } from '../rigs/wait.js';
 
 const Port = defineInterface('a.Port', {
   methods: { Read: { out: 'ay' }, Open: { out: 'h' } },
@@ -158,4 +159,53 @@ describe("a descriptor in a handler's result", () => {
       expect(fd.fd === -1).to.equal(isSent);
     });
   }
+});
+
+describe("a descriptor in a getter's result", () => {
+  const Log = defineInterface('a.Log', { properties: { File: 'h' } });
+  const closeReceived = (value) => {
+    if (value instanceof UnixFd) value.close();
+    else if (typeof value === 'object') Object.values(value).forEach(closeReceived);
+  };
+
+  async function serveLog(returning) {
+    const bus = await (await startDaemon()).connect({ unixFds: true });
+    const opened = [];
+    const open = () => opened[opened.push(new UnixFd(openSync('/dev/null'))) - 1];
+    afterTest(() => opened.forEach((fd) => fd.close()));
+    bus.exportManager('/');
+    const exported = bus.export('/a', Log, { properties: { File: { get: () => returning(open) } } });
+    const log = bus.proxy(Log, { destination: bus.uniqueName, path: '/a' });
+    return { bus, opened, exported, log };
+  }
+
+  for (const [kind, returning] of Object.entries({ 'a plain': (open) => open(), 'an async': async (open) => open() })) {
+    it(`is closed once a reply or an announcement has it, with ${kind} getter`, async () => {
+      const { bus, opened, exported, log } = await serveLog(returning);
+      const file = await log.$properties.File.get();
+      expect(fstatSync(file.fd).isCharacterDevice()).to.equal(true);
+      exported.changed('File');
+      const listing = await bus.getManagedObjects({ destination: bus.uniqueName, path: '/' });
+      closeReceived([file, await log.$getAll(), listing instanceof Map ? [...listing.values()] : listing]);
+      expect(opened.map(({ fd }) => fd)).to.eql([-1, -1, -1, -1, -1]);
+    });
+  }
+
+  it('is closed if it comes too late for its announcement', async () => {
+    const late = deferred();
+    const { bus, opened } = await serveLog((open) => late.promise.then(open));
+    await bus.close();
+    late.resolve();
+    await waitFor('the descriptor to be closed', () => opened[0]?.fd === -1);
+  });
+
+  it('is left open if it is the value of a constant', async () => {
+    const bus = await (await startDaemon()).connect({ unixFds: true });
+    const File = new UnixFd(openSync('/dev/null'));
+    afterTest(() => File.close());
+    bus.export('/a', Log, { properties: { File } });
+    const log = bus.proxy(Log, { destination: bus.uniqueName, path: '/a' });
+    closeReceived([await log.$properties.File.get(), await log.$properties.File.get()]);
+    expect(File.fd).not.to.equal(-1);
+  });
 });

@@ -1,259 +1,204 @@
-import { all, andThen, type MaybePromise, isPromise } from '../../base/maybe-promise.js';
-import { afterMicrotasks, Timer } from '../../base/timers.js';
+import type { AsyncResource } from 'node:async_hooks';
+import { afterMicrotasks } from '../../base/timers.js';
 import type { Connection } from '../../connection/connection.js';
-import type { Variants } from '../../schema/property-values.js';
-import { ObjectManager, Properties } from '../../schema/standard-interfaces.js';
-import type { ExportedInterface, Reading } from '../objects/exported-interface.js';
-
-/** How long a reply or signal waits for the getters of an announcement, so that a stuck one cannot hang other calls. */
-const MAX_WAIT = 1000;
-
-/** What has happened at one path and is not yet announced. */
-interface Batch {
-  readonly path: string;
-  readonly removed: Set<string>;
-  readonly added: Set<ExportedInterface>;
-  readonly changed: Map<ExportedInterface, Set<string>>;
-  /** When something was first and last added to it, by the announcer's clock. */
-  readonly startedAt: number;
-  markedAt: number;
-  /** Whether it has ever had an addition, which signals may be waiting for. */
-  introduces: boolean;
-  /** What must go out behind it. */
-  readonly followers: (() => void)[];
-  timer: Timer | undefined;
-}
+import type { Handle } from '../../connection/handle.js';
+import type { PropertyDefinition } from '../../schema/definition.js';
+import type { MessageInit } from '../../wire/message.js';
+import type { ExportedInterface } from '../objects/exported-interface.js';
+import {
+  Announcement,
+  type AnnouncementHost,
+  InterfacesAdded,
+  InterfacesRemoved,
+  PropertiesChanged,
+} from './announcement.js';
+import { ByObject } from './by-object.js';
+import { OrderedQueue } from './ordered-queue.js';
 
 /**
- * Collects changes, and sends one `PropertiesChanged`, `InterfacesAdded` or `InterfacesRemoved` for them. A path has one
- * batch being read at a time. The next takes all that happens until then, or until the end of the tick.
+ * Sends a connection's property changes, additions, removals and signals in the order in which the program made them.
+ * Each takes a place in one queue. Announcements collect until the end of the tick, so that consecutive changes of one
+ * interface become one signal. An addition, a removal or a signal ends the collecting of the changes before it.
  */
 export class Announcer {
-  readonly #collecting = new Map<string, Batch>();
-  readonly #reading = new Map<string, Batch>();
-  /** Those of both kinds that others still wait for, oldest first. */
-  readonly #awaited = new Set<Batch>();
-  /** For each recording, the last thing that happened to each interface and each property. */
-  readonly #recordings = new Set<Map<string, () => void>>();
   readonly #connection: Connection;
-  readonly #managersOf: (path: string) => string[];
-  #clock = 0;
-  #willFlush = false;
+  readonly #asyncContext: AsyncResource;
+  readonly #host: AnnouncementHost;
+  readonly #queue = new OrderedQueue();
+  /** The announcements since the last `flush`, oldest first. */
+  #unflushed: Announcement[] = [];
+  /** The `PropertiesChanged` that each object's next change joins. */
+  readonly #changes = new ByObject<PropertiesChanged>();
+  /** The `InterfacesAdded` of each object that was added since the last `flush`. */
+  readonly #additions = new ByObject<InterfacesAdded>();
+  #eventCount = 0;
+  #isFlushScheduled = false;
 
-  constructor(connection: Connection, managersOf: (path: string) => string[]) {
+  /** Getters run in `asyncContext`, and not in the context of whichever code causes a flush. */
+  constructor(connection: Connection, asyncContext: AsyncResource, managersOf: (path: string) => string[]) {
     this.#connection = connection;
-    this.#managersOf = managersOf;
+    this.#asyncContext = asyncContext;
+    this.#host = {
+      managersOf,
+      send: (signal) => this.#send(signal),
+      onReady: () => {
+        this.#queue.advance();
+        this.#scheduleFlush();
+      },
+    };
   }
 
-  /** Advances with each change. A call notes it when it starts, to tell the changes that it may have caused. */
-  get clock(): number {
-    return this.#clock;
+  /** Grows whenever something is queued. A call compares it to learn whether anything was queued while it ran. */
+  get eventCount(): number {
+    return this.#eventCount;
   }
 
-  /** Whether there is nothing to announce. */
-  get isQuiet(): boolean {
-    return this.#collecting.size === 0 && this.#reading.size === 0;
+  get isEmpty(): boolean {
+    return this.#queue.size === 0;
   }
 
   changed(exported: ExportedInterface, path: string, name: string): void {
     const property = exported.definition.properties[name];
-    if (property?.access === 'write' || (property?.emits !== true && property?.emits !== 'invalidates')) return;
-    if (this.#recordings.size > 0) this.#record(exported, path, name, () => this.changed(exported, path, name));
-    const { added, changed } = this.#batchAt(path);
-    if (!added.has(exported)) changed.set(exported, (changed.get(exported) ?? new Set<string>()).add(name));
+    const isEvent = property?.coalesce === false;
+    if (isEvent) this.flush();
+    this.#addChange(exported, path, name, property?.emits === true);
+    if (isEvent) this.flush();
+  }
+
+  /** Announces a change again. With `coalesce: false` a second value would count as a second event, so none is sent. */
+  repeatChange(exported: ExportedInterface, path: string, name: string): void {
+    const property = exported.definition.properties[name];
+    this.#addChange(exported, path, name, property?.emits === true && property.coalesce !== false);
   }
 
   added(exported: ExportedInterface, path: string): void {
-    if (this.#managersOf(path).length === 0) return;
-    this.#record(exported, path, '', () => this.added(exported, path));
-    const batch = this.#batchAt(path);
-    batch.added.add(exported);
-    batch.introduces = true;
+    if (!exported.isOpen || !this.#isManaged(path)) return;
+    const addition = this.#managerAnnouncement(InterfacesAdded, path);
+    addition.interfaces.add(exported);
+    this.#additions.set(exported, path, addition);
   }
 
+  /** Announcements about the object that are still collecting are dropped, because its values may be gone already. */
   removed(exported: ExportedInterface, path: string): void {
-    this.#collecting.get(path)?.changed.delete(exported);
-    if (this.#managersOf(path).length === 0) return;
-    this.#record(exported, path, '', () => this.removed(exported, path));
-    const { added, removed } = this.#batchAt(path);
-    if (!added.delete(exported)) removed.add(exported.definition.name);
+    this.#changes.get(exported, path)?.names.clear();
+    const wasNeverAnnounced = this.#additions.get(exported, path)?.interfaces.delete(exported) ?? false;
+    if (wasNeverAnnounced || !this.#isManaged(path)) return;
+    this.#managerAnnouncement(InterfacesRemoved, path).interfaceNames.add(exported.interfaceName);
   }
 
-  /** Notes what is announced from now on. The result stops that, and announces it all once more. */
-  record(): () => void {
-    const recording = new Map<string, () => void>();
-    this.#recordings.add(recording);
-    return () => {
-      this.#recordings.delete(recording);
-      for (const repeat of [...recording.values()]) repeat();
-    };
+  /** Reads the last changes of an export that is about to close. */
+  flushChangesOf(exported: ExportedInterface): void {
+    if (this.#changes.hasInterface(exported)) this.flush();
   }
 
-  /** Whether clients have yet to hear of an object. They would ignore its signals until they have. */
-  isNew(path: string): boolean {
-    return this.#introductionOf(path) !== undefined;
+  /** Like `handle.send`, but behind all that is queued. The message is checked and encoded at once. */
+  sendInOrder(handle: Handle, message: MessageInit): Promise<void> {
+    this.flush();
+    if (this.isEmpty) return handle.send(message);
+    const { sent, send } = handle.prepare(message);
+    this.#eventCount++;
+    this.#queue.add({ isReady: true, send });
+    return sent;
   }
 
-  /** Announces a new object, and then runs `action`. */
-  introduce(path: string, action: () => void): void {
-    this.#flushPath(path);
-    const batch = this.#introductionOf(path);
-    if (batch === undefined) action();
-    else batch.followers.push(action);
+  /** Runs `action` as soon as all that is queued now has been sent, which takes a second at most. */
+  afterQueued(action: () => void): void {
+    this.flush();
+    if (this.isEmpty) action();
+    else this.#queue.add({ isReady: true, send: action });
   }
 
-  /** Sends the changes of a binding that is about to go. */
-  finish(exported: ExportedInterface, path: string): void {
-    if (this.#collecting.get(path)?.changed.has(exported)) this.#flushPath(path);
+  /** Whether the queue has a value of one of these properties that was read earlier, and so may be out of date. */
+  hasValueOf(exported: ExportedInterface, path: string, names: readonly string[]): boolean {
+    for (const entry of this.#queue)
+      if (entry instanceof Announcement && entry.hasRead(exported, path, names)) return true;
+    return false;
   }
 
-  /** Sends what has been collected, as far as getters allow. */
+  /** Reads the values of the announcements that are collecting, and sends all that does not wait for a getter. */
   flush(): void {
-    if (this.#collecting.size > 0) for (const path of [...this.#collecting.keys()]) this.#flushPath(path);
+    if (this.#unflushed.length === 0) return;
+    const announcements = this.#unflushed;
+    this.#unflushed = [];
+    this.#changes.takeAll();
+    this.#additions.takeAll();
+    this.#read(announcements);
+    this.#queue.advance();
   }
 
-  /** Flushes, and runs `action` once all that was marked after `since` has gone out. */
-  after(since: number, action: () => void): void {
+  /** Sends everything at once. The values of getters that are still running are sent as invalidated. */
+  flushWithoutWaiting(): void {
     this.flush();
-    this.#follow(since, this.#clock, action);
+    for (const entry of this.#queue) if (entry instanceof Announcement) entry.stopWaiting();
+    this.#queue.advance();
   }
 
-  /** Lets all go that waits for a getter. */
-  hurry(): void {
-    for (const batch of this.#awaited) this.#letGo(batch);
+  #isManaged(path: string): boolean {
+    return !this.#connection.lifetime.hasEnded && this.#host.managersOf(path).length > 0;
   }
 
-  #introductionOf(path: string): Batch | undefined {
-    if (this.isQuiet) return undefined;
-    return [this.#collecting.get(path), this.#reading.get(path)].find(
-      (batch) => batch?.introduces && this.#awaited.has(batch),
-    );
+  #addChange(exported: ExportedInterface, path: string, name: string, withValue: boolean): void {
+    const property = exported.definition.properties[name];
+    if (property === undefined || !isAnnounced(property) || !exported.isOpen) return;
+    this.#eventCount++;
+    // An `InterfacesAdded` with nothing behind it will carry the new value.
+    const addition = this.#additions.get(exported, path);
+    if (addition?.interfaces.has(exported) && addition === this.#queue.last) return;
+    this.#changeOf(exported, path).names.set(name, withValue);
   }
 
-  /** It waits for one batch at a time, and for the newest first, which tends to go out last. */
-  #follow(since: number, until: number, action: () => void): void {
-    let newest: Batch | undefined;
-    for (const batch of since < until ? this.#awaited : []) {
-      if (batch.startedAt > until) break;
-      if (batch.markedAt > since) newest = batch;
+  #changeOf(exported: ExportedInterface, path: string): PropertiesChanged {
+    let change = this.#changes.get(exported, path);
+    if (change === undefined) {
+      change = this.#enqueue(new PropertiesChanged(this.#host, path, exported));
+      this.#changes.set(exported, path, change);
     }
-    if (newest === undefined) action();
-    else newest.followers.push(() => this.#follow(since, until, action));
+    return change;
   }
 
-  #letGo(batch: Batch): void {
-    this.#awaited.delete(batch);
-    batch.timer?.cancel();
-    for (const action of batch.followers.splice(0)) action();
+  /** Returns the last announcement if it is of this kind and for this path and is still collecting, or else a new one. */
+  #managerAnnouncement<T extends Announcement>(Kind: new (host: AnnouncementHost, path: string) => T, path: string): T {
+    this.#eventCount++;
+    this.#read(this.#changes.takeAll());
+    const { last } = this.#queue;
+    if (last instanceof Kind && last.path === path && last.isCollecting) return last;
+    return this.#enqueue(new Kind(this.#host, path));
   }
 
-  #record(exported: ExportedInterface, path: string, property: string, repeat: () => void): void {
-    const key = `${path} ${exported.definition.name} ${property}`;
-    for (const recording of this.#recordings) {
-      recording.delete(key);
-      recording.set(key, repeat);
-    }
+  #enqueue<T extends Announcement>(announcement: T): T {
+    this.#queue.add(announcement);
+    this.#unflushed.push(announcement);
+    this.#scheduleFlush();
+    return announcement;
   }
 
-  #batchAt(path: string): Batch {
-    if (!this.#willFlush) afterMicrotasks(this.#endTick);
-    this.#willFlush = true;
-    const batch = this.#collecting.get(path) ?? this.#startBatch(path);
-    batch.markedAt = ++this.#clock;
-    return batch;
+  #read(announcements: readonly Announcement[]): void {
+    for (const announcement of announcements) this.#asyncContext.runInAsyncScope(() => announcement.read());
   }
 
-  #startBatch(path: string): Batch {
-    const batch: Batch = {
-      path,
-      removed: new Set(),
-      added: new Set(),
-      changed: new Map(),
-      startedAt: this.#clock + 1,
-      markedAt: 0,
-      introduces: false,
-      followers: [],
-      timer: undefined,
-    };
-    this.#collecting.set(path, batch);
-    this.#awaited.add(batch);
-    return batch;
-  }
-
-  readonly #endTick = (): void => {
-    this.#willFlush = false;
-    this.flush();
-  };
-
-  #flushPath(path: string): void {
-    const batch = this.#collecting.get(path);
-    if (batch === undefined) return;
-    const limitWait = (): void => {
-      if (this.#awaited.has(batch)) batch.timer ??= new Timer(MAX_WAIT, () => this.#letGo(batch)).unref();
-    };
-    if (this.#reading.has(path)) return limitWait();
-    this.#collecting.delete(path);
-    this.#reading.set(path, batch);
-    const sent = (): void => {
-      this.#reading.delete(path);
-      this.#letGo(batch);
-    };
-    const sending = this.#send(batch);
-    if (!isPromise(sending)) return sent();
-    limitWait();
-    void sending.then(() => {
-      sent();
-      this.#flushPath(path);
+  #scheduleFlush(): void {
+    if (this.#isFlushScheduled || this.#unflushed.length === 0) return;
+    this.#isFlushScheduled = true;
+    afterMicrotasks(() => {
+      this.#isFlushScheduled = false;
+      // A single change that waits behind a getter goes on collecting, so a slow getter is not called for every tick.
+      const isWaitingChange =
+        this.#unflushed.length === 1 && this.#unflushed[0] instanceof PropertiesChanged && this.#queue.size > 1;
+      if (!isWaitingChange) this.flush();
     });
   }
 
-  #send({ path, removed, added, changed }: Batch): MaybePromise<void> {
-    const read = (exported: ExportedInterface, names: readonly string[]): MaybePromise<[ExportedInterface, Reading]> =>
-      andThen(exported.readLeniently(names, exported.contextAt(path)), (reading) => [exported, reading]);
-    const additions = Array.from(added, (exported) => read(exported, exported.readable));
-    const changes = [...changed]
-      .filter(([exported]) => exported.isOpen)
-      .map(([exported, names]) =>
-        read(
-          exported,
-          [...names].filter((name) => exported.definition.properties[name]?.emits === true),
-        ),
-      );
-
-    return andThen(all([...additions, ...changes]), (readings) => {
-      const interfaces: Record<string, Variants> = {};
-      for (const [exported, reading] of readings.splice(0, added.size))
-        interfaces[exported.definition.name] = reading();
-      for (const manager of this.#managersOf(path)) {
-        if (removed.size > 0) this.#emit(manager, ObjectManager.name, 'InterfacesRemoved', 'oas', [path, [...removed]]);
-        if (added.size > 0)
-          this.#emit(manager, ObjectManager.name, 'InterfacesAdded', 'oa{sa{sv}}', [path, interfaces]);
-      }
-      for (const [exported, reading] of readings) {
-        const values = reading();
-        const invalidated = [...(changed.get(exported) ?? [])].filter((name) => !Object.hasOwn(values, name));
-        this.#emit(path, Properties.name, 'PropertiesChanged', 'sa{sv}as', [
-          exported.definition.name,
-          values,
-          invalidated,
-        ]);
-      }
-    });
-  }
-
-  #emit(path: string, interfaceName: string, member: string, signature: string, body: unknown[]): void {
+  #send(signal: MessageInit): void {
     try {
-      this.#connection.currentSocket.value?.sendInternal({
-        type: 'signal',
-        path,
-        interface: interfaceName,
-        member,
-        signature,
-        body,
-      });
+      this.#connection.currentSocket.value?.sendInternal(signal);
     } catch (error) {
       // Each value was checked, so only all of them together can be too large.
       process.emitWarning(error as Error);
     }
   }
+}
+
+/** Whether the changes of a property are announced with `PropertiesChanged`. */
+export function isAnnounced({ access, emits }: PropertyDefinition): boolean {
+  return access !== 'write' && (emits === true || emits === 'invalidates');
 }

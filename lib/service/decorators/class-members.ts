@@ -27,7 +27,7 @@ type Declaration = { readonly name: string | undefined } & (
 type Member = Declaration & {
   readonly name: string;
   readonly context: MemberContext;
-  /** For a property that is made of a pair, which half this is. */
+  /** Set if the member is only the getter or only the setter of a property. */
   readonly accessor: 'get' | 'set' | undefined;
 };
 
@@ -37,9 +37,9 @@ interface Declared {
   definition?: InterfaceDefinition;
 }
 
-/** By a class's metadata object, whose prototype is that of its base class. */
+/** What each class declares, by its metadata object. That object's prototype is the metadata of the base class. */
 const declared = new WeakMap<object, Declared>();
-/** By instance and property name. A `Subject` would add two modules of RxJS to the start of every program. */
+/** The exports that follow each property of each instance. A `Subject` would make every program load more of RxJS. */
 const changeSubscribers = new WeakMap<object, Map<string, Set<Subscriber<void>>>>();
 
 function declaredBy(metadata: object | undefined): Declared {
@@ -50,14 +50,14 @@ function declaredBy(metadata: object | undefined): Declared {
   return found;
 }
 
-/** What a class and its bases declare, the class first. */
+/** What a class and its base classes declare, starting with the class itself. */
 function classChain(metadata: object | null | undefined): Declared[] {
   if (metadata === null || metadata === undefined) return [];
   const own = declared.get(metadata);
   return [...(own ? [own] : []), ...classChain(Object.getPrototypeOf(metadata) as object | null)];
 }
 
-/** A subclass's member takes the place of the one that it repeats. */
+/** The members of a class, including the inherited ones that it does not override. */
 function membersOf(metadata: object | undefined): Member[] {
   const members = classChain(metadata)
     .reverse()
@@ -101,7 +101,7 @@ export function declareInterface(
   definitionFrom(metadata);
 }
 
-/** One spec from the one or two members of a property. Access follows from what exists, and a field is read-only. */
+/** Merges the specs of a property's getter and setter. The default access follows from which of the two exist. */
 function mergeProperty(members: readonly Member[]): PropertySpec {
   const specs = members.map(({ spec }) => spec as PropertySpec);
   if (new Set(specs.map(({ type }) => signatureOf(type))).size > 1) {
@@ -166,22 +166,23 @@ function changesOf(instance: object, property: string): Observable<void> {
   });
 }
 
-function sourceOf(instance: object, { context: { kind, access }, accessor, name }: Member): PropertySource {
-  const own = changesOf(instance, name);
+function sourceOf(instance: object, { context: { kind, access }, accessor, name, spec }: Member): PropertySource {
+  const changes = changesOf(instance, name);
   const read = (): unknown => access.get?.(instance);
   const write = (value: unknown): void => access.set?.(instance, value);
   if (kind === 'method') {
     const call = (...args: unknown[]): unknown => (read() as Handler).apply(instance, args);
-    return accessor === 'get' ? { get: call } : { set: call, changes: own };
+    return accessor === 'get' ? { get: call } : { set: call, changes };
   }
   if (kind === 'getter') return { get: read };
-  if (kind === 'setter') return { set: write, changes: own };
-  if (kind === 'accessor') return { current: read, set: write, changes: own };
-  const held = toSource(read());
-  return held.changes === undefined ? { current: read, set: write } : held;
+  if (kind === 'setter') return { set: write, changes };
+  if (kind === 'accessor') return { current: read, set: write, changes };
+  // A field announces its changes only if it holds a `BehaviorSubject`.
+  const source = toSource(read(), spec as PropertySpec);
+  return source.changes === undefined ? { current: read, set: write } : source;
 }
 
-/** The parts that the decorators of an instance's class declare. */
+/** Builds the definition and the implementation of an instance from the decorators of its class. */
 export function implementationOfInstance(instance: unknown): CheckedImplementation {
   const { constructor } = Object(instance) as object;
   const definition = definitionOfClass(constructor === Object || constructor === Function ? instance : constructor);

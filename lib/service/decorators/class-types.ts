@@ -5,7 +5,7 @@ import type { CallContext } from '../service-types.js';
 
 type AnyFunction = (...args: never) => unknown;
 type Both<T> = { read: T; written: T };
-// eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- only this form tells `readonly` apart
+// eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- only this comparison tells `readonly` apart
 type Equal<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
 
 /** A method's parameters without the `CallContext` at their end. */

@@ -16,7 +16,7 @@ import type {
   PropertySpec,
 } from '../../schema/spec.js';
 import { announceChange, declareInterface, declareMember, type MemberContext } from './class-members.js';
-import { mayDiffer } from '../objects/property-source.js';
+import { isChange } from '../objects/property-source.js';
 import type { CallContext, ReadContext } from '../service-types.js';
 
 /** The option that overrides a member's name. */
@@ -67,8 +67,10 @@ export function dbusInterface(
   return (_, context) => declareInterface(checkContext(context, '@dbusInterface', ['class']), name, options);
 }
 
-type MethodArguments<Form> = Form extends unknown ? [...ReadTypes<Get<Form, 'in', ''>>, CallContext] : never;
-type MethodResult<Form> = Form extends unknown ? Returned<Get<Form, 'out', ''>> : never;
+type MethodArguments<Overload> = Overload extends unknown
+  ? [...ReadTypes<Get<Overload, 'in', ''>>, CallContext]
+  : never;
+type MethodResult<Overload> = Overload extends unknown ? Returned<Get<Overload, 'out', ''>> : never;
 
 /** Exports a method of a class. When it is called over D-Bus, it receives a {@link CallContext} after its arguments. */
 export function method<const Spec extends MethodSpec & Named = object>(
@@ -118,7 +120,7 @@ export function property(type: SingleType, { name, ...rest }: Omit<PropertySpec,
     checkContext(context, '@property', ['field', 'accessor', 'getter', 'setter', 'method']);
     const member = declareMember(context, { role: 'property', name, spec: { type, ...rest } });
     if (context.kind === 'accessor')
-      return announcingAccessor(value as ClassAccessorDecoratorTarget<object, unknown>, member.name);
+      return announcingAccessor(value as ClassAccessorDecoratorTarget<object, unknown>, member.name, rest.coalesce);
     return member.accessor === 'set' ? announcingSetter(value as Setter, member.name) : undefined;
   };
 }
@@ -128,12 +130,13 @@ type Setter = (this: object, ...args: unknown[]) => unknown;
 function announcingAccessor(
   target: ClassAccessorDecoratorTarget<object, unknown>,
   name: string,
+  coalesce: boolean | undefined,
 ): ClassAccessorDecoratorResult<object, unknown> {
   return {
     set(value) {
       const before = target.get.call(this);
       target.set.call(this, value);
-      if (mayDiffer(before, value)) announceChange(this, name);
+      if (isChange(before, value, coalesce)) announceChange(this, name);
     },
   };
 }

@@ -7,19 +7,20 @@ import type { Credentials } from '../../transport/credentials.js';
 import { closeAllFds } from '../../transport/unix-fd.js';
 import type { Message } from '../../wire/message.js';
 import type { Variant } from '../../wire/values.js';
-import type { PathParams, PathPattern } from '../objects/path-pattern.js';
+import type { CallTarget } from '../objects/call-target.js';
+import type { PathParams } from '../objects/path-pattern.js';
 import type { CallContext } from '../service-types.js';
 
-/** An incoming call, as its contexts see it. */
-export interface ServedCall {
-  /** The socket that it came over. Its sender's name means nothing on any other. */
+/** The part of `IncomingCall` that a context uses. */
+interface ServedCall {
+  /** The socket that the call came over. The sender's unique name means nothing on a later socket. */
   readonly socketState: SocketState;
   readonly isAnswered: boolean;
   onAnswered(callback: () => void): void;
 }
 
 function toCredentials({ body }: Message): Credentials {
-  // It may hold a descriptor of the caller's process, which nobody is given.
+  // The reply may have a descriptor of the caller's process, which we do not pass on.
   closeAllFds(body);
   const found = body[0] as Partial<Record<string, Variant>>;
   return {
@@ -29,7 +30,7 @@ function toCredentials({ body }: Message): Credentials {
   };
 }
 
-/** What a handler knows of its call. The costly parts are made when they are first used. */
+/** The last argument of a handler. Its `signal` and `credentials` cost nothing until they are used. */
 export class HandlerContext implements CallContext {
   readonly message: Message;
   readonly sender: string | undefined;
@@ -39,9 +40,9 @@ export class HandlerContext implements CallContext {
   readonly #handle: Handle;
   #controller: AbortController | undefined;
 
-  constructor(call: ServedCall, { handle, pattern }: { handle: Handle; pattern: PathPattern }, message: Message) {
+  constructor(call: ServedCall, { handle, pattern }: CallTarget, message: Message) {
     this.message = message;
-    // With no bus to stamp it, a sender is only the peer's own claim.
+    // On a direct connection no bus has checked the sender field, so it is only the peer's own claim.
     this.sender = call.socketState.peer === undefined ? message.sender : undefined;
     this.path = message.path ?? '/';
     this.params = pattern.paramsOf(this.path);
@@ -56,7 +57,7 @@ export class HandlerContext implements CallContext {
     if (call.isAnswered) return controller.signal;
     const { lifetime, owners } = call.socketState;
     const abort = (reason: string): void => controller.abort(new ConnectionClosedError(reason));
-    // Not in the tick of the closing, in which a reply still goes out.
+    // A reply is still sent in the tick in which the connection closes, so the abort waits for the end of that tick.
     const ended = (): void => afterMicrotasks(() => (call.isAnswered ? undefined : abort('the connection has ended')));
     const changed = (owner: string | undefined): void =>
       owner === undefined ? abort('the caller has left the bus') : undefined;
@@ -69,7 +70,7 @@ export class HandlerContext implements CallContext {
     return controller.signal;
   }
 
-  /** A property, so that it still works when it is taken off the context. */
+  /** A getter, so that the function still works after `const { credentials } = context`. */
   get credentials(): () => Promise<Credentials> {
     return async () => {
       const { socketState } = this.#call;

@@ -1,9 +1,6 @@
 import { show } from '../../base/show.js';
 import { standardError } from '../../calls/standard-errors.js';
-import type { Connection } from '../../connection/connection.js';
 import { defaultReply } from '../../connection/default-reply.js';
-import type { Handle } from '../../connection/handle.js';
-import type { SocketState } from '../../connection/socket-state.js';
 import {
   Introspectable,
   ObjectManager,
@@ -11,123 +8,95 @@ import {
   Properties,
   STANDARD_INTERFACES,
 } from '../../schema/standard-interfaces.js';
-import type { Frame } from '../../wire/frame.js';
-import { Announcer } from '../changes/announcer.js';
-import { IncomingCall, decodeArguments, type DispatchContext } from './incoming-call.js';
-import type { ExportedInterface, BoundMethod, MethodOverload } from '../objects/exported-interface.js';
+import type { Header } from '../../wire/message.js';
+import type { ExportedInterface, ExportedMethod, MethodOverload } from '../objects/exported-interface.js';
+import type { ObjectTree } from '../objects/object-tree.js';
 import { HandlerContext } from './call-context.js';
-import { ObjectTree, type PathEntry } from '../objects/object-tree.js';
-import { OpenCalls } from './open-calls.js';
+import { decodeArguments, type IncomingCall } from './incoming-call.js';
 import { getAllProperties, getProperty, setProperty } from './serve-properties.js';
 import { getManagedObjects, introspect } from './serve-tree.js';
 
-function unknownMethod({ header }: IncomingCall, interfaceName = header.interface): Error {
-  return standardError('UnknownMethod', `${interfaceName ?? show(header.path)} has no method ${show(header.member)}`);
+/** Passes a call to the handler, raw stream or standard interface that serves it, or else refuses it. */
+export function dispatch(call: IncomingCall, tree: ObjectTree): void {
+  const { header, path } = call;
+  try {
+    // The usual call names an interface that is exported at exactly its path, and needs no search.
+    const exported = tree.entryAt(path)?.interfaces.get(header.interface ?? '');
+    if (exported === undefined) search(call, tree);
+    else callMethod(call, exported);
+  } catch (error) {
+    call.fail(error);
+  }
 }
 
-function overloadFor({ header, member }: IncomingCall, { overloads }: BoundMethod): MethodOverload {
-  for (const overload of overloads) if (overload.args.signature === header.signature) return overload;
-  const taken = overloads.map(({ args }) => show(args.signature)).join(' or ');
-  throw standardError('InvalidArgs', `${member} takes ${taken}, got ${show(header.signature)}`);
+function search(call: IncomingCall, tree: ObjectTree): void {
+  const name = call.header.interface ?? inferInterface(call, tree);
+  if (name === Peer.name) return call.reply(defaultReply(call.header));
+
+  // A raw stream receives calls to the standard interfaces only at paths where nothing is exported.
+  let hasExport = false;
+  for (const { interfaces, manager, rawHandler } of tree.entriesAt(call.path)) {
+    const exported = interfaces.get(name);
+    if (exported !== undefined) return callMethod(call, exported);
+    hasExport ||= interfaces.size > 0 || manager !== undefined;
+    if (rawHandler !== undefined && !(hasExport && STANDARD_INTERFACES.has(name))) return rawHandler(call);
+  }
+  serveStandardInterface(call, tree, name);
 }
 
-function callMethod(answer: IncomingCall, exported: ExportedInterface): void {
-  const method = exported.methods.get(answer.member);
-  if (method === undefined) throw unknownMethod(answer);
-  const { args, results } = overloadFor(answer, method);
+/** For a call that names no interface, finds the one interface that has its method. Returns `''` if there is none. */
+function inferInterface({ path, header: { member = '' } }: IncomingCall, tree: ObjectTree): string {
+  const names = [...tree.interfacesAt(path)].filter(([, { methods }]) => methods.has(member)).map(([name]) => name);
+  if (names.length > 1) throw standardError('UnknownMethod', `${member} is ambiguous: name one of ${names.join(', ')}`);
+  return names[0] ?? [...STANDARD_INTERFACES.values()].find(({ methods }) => member in methods)?.name ?? '';
+}
+
+function callMethod(call: IncomingCall, exported: ExportedInterface): void {
+  call.assignTo(exported);
+  const method = exported.methods.get(call.header.member ?? '');
+  if (method === undefined) throw unknownMethod(call.header);
+  const { args, results } = overloadFor(call.header, method);
   const { handler } = method;
-  answer.admitTo(exported.handle);
-  answer.attributeTo(exported);
-  const message = answer.take();
+  call.checkAdmission();
+  const message = call.readMessage();
   const values = args.isMapped ? decodeArguments(() => args.decode(message.body, true)) : message.body;
-  answer.inTurn(exported, () =>
-    answer.give(handler(...values, new HandlerContext(answer, exported, message)), results),
-  );
+  const context = new HandlerContext(call, exported, message);
+  call.start(() => call.replyWith(handler(...values, context), results), exported.semaphore);
 }
 
-/** Takes each incoming call of one connection to whatever answers it. */
-export class Dispatcher {
-  readonly tree = new ObjectTree();
-  readonly announcer: Announcer;
-  #desk: DispatchContext | undefined;
+function overloadFor({ member = '', signature }: Header, { overloads }: ExportedMethod): MethodOverload {
+  for (const overload of overloads) if (overload.args.signature === signature) return overload;
+  const accepted = overloads.map(({ args }) => show(args.signature)).join(' or ');
+  throw standardError('InvalidArgs', `${member} takes ${accepted}, got ${show(signature)}`);
+}
 
-  constructor(connection: Connection) {
-    const announcer = (this.announcer = new Announcer(connection, this.tree.managersOf));
-    const leaving = new WeakSet<Handle>();
-    connection.currentSocket.follow((socketState) => {
-      this.#desk = socketState && { socketState, open: new OpenCalls(), announcer, leaving };
-      return socketState?.lifetime.onEnd(() => announcer.hurry());
-    });
+function serveStandardInterface(call: IncomingCall, tree: ObjectTree, name: string): void {
+  const { header, path } = call;
+  const { member } = header;
+  // Tools walk down from `/`, so the paths above an object must answer these two interfaces too.
+  const isAncestor =
+    (name === Introspectable.name || name === Properties.name) && (path === '/' || tree.hasChildren(path));
+  if (tree.entriesAt(path).length === 0 && !isAncestor)
+    throw standardError('UnknownObject', `there is no object at ${show(path)}`);
+
+  const manager = tree.entryAt(path)?.manager;
+  if (name === Introspectable.name) {
+    if (member === 'Introspect') return introspect(call, tree);
+  } else if (name === Properties.name) {
+    if (member === 'Get') return getProperty(call, tree.interfacesAt(path));
+    if (member === 'GetAll') return getAllProperties(call, tree.interfacesAt(path));
+    if (member === 'Set') return setProperty(call, tree.interfacesAt(path));
+  } else if (name === ObjectManager.name && manager !== undefined) {
+    if (member === 'GetManagedObjects') return getManagedObjects(call, tree, manager);
+  } else if (header.interface !== undefined) {
+    throw standardError('UnknownInterface', `${show(path)} has no interface ${name}`);
   }
+  throw unknownMethod(header);
+}
 
-  /** That of the present socket. */
-  get desk(): DispatchContext | undefined {
-    return this.#desk;
-  }
-
-  answer(frame: Frame, socketState: SocketState): void {
-    if (this.#desk && !socketState.lifetime.hasEnded) new IncomingCall(this.#desk, frame).attempt(this.#dispatch);
-  }
-
-  readonly #dispatch = (answer: IncomingCall): void => {
-    const { header, path } = answer;
-    if (header.interface === Peer.name) return answer.send(defaultReply(header));
-    if (this.#desk?.open.isFull) throw standardError('LimitsExceeded', 'the service has too many calls in progress');
-    const exported = this.tree.entryAt(path)?.interfaces.get(header.interface ?? '');
-    if (exported === undefined) this.#search(answer);
-    else callMethod(answer, exported);
-  };
-
-  #search(answer: IncomingCall): void {
-    const { header, member, path } = answer;
-    const entries = this.tree.entriesAt(path);
-    const standard =
-      header.interface === undefined
-        ? [...STANDARD_INTERFACES.values()].find(({ methods }) => member in methods)
-        : STANDARD_INTERFACES.get(header.interface);
-    const name = header.interface ?? this.#interfaceWith(answer) ?? standard?.name ?? '';
-    if (name === Peer.name) return answer.send(defaultReply(header));
-
-    // The standard interfaces belong to exports, so they go to a stream of calls only where that is alone.
-    let hasExport = false;
-    for (const entry of entries) {
-      const exported = entry.interfaces.get(name);
-      if (exported !== undefined) return callMethod(answer, exported);
-      hasExport ||= entry.interfaces.size > 0 || entry.isManager;
-      if (entry.raw !== undefined && !(hasExport && STANDARD_INTERFACES.has(name))) return entry.raw(answer);
-    }
-    this.#serveStandard(answer, name, entries);
-  }
-
-  /** For a call that names no interface, the one exported interface that has its member. */
-  #interfaceWith({ path, member }: IncomingCall): string | undefined {
-    const names = [...this.tree.interfacesAt(path)]
-      .filter(([, exported]) => exported.methods.has(member))
-      .map(([name]) => name);
-    if (names.length > 1)
-      throw standardError('UnknownMethod', `${member} is ambiguous: name one of ${names.join(', ')}`);
-    return names[0];
-  }
-
-  #serveStandard(answer: IncomingCall, name: string, entries: readonly PathEntry[]): void {
-    const { tree } = this;
-    const { path, member } = answer;
-    const isOnTheWay =
-      (name === Introspectable.name || name === Properties.name) && (path === '/' || tree.hasChildren(path));
-    if (entries.length === 0 && !isOnTheWay)
-      throw standardError('UnknownObject', `there is no object at ${show(path)}`);
-
-    if (name === Introspectable.name) {
-      if (member === 'Introspect') return introspect(answer, tree);
-    } else if (name === Properties.name) {
-      if (member === 'Get') return getProperty(answer, tree.interfacesAt(path));
-      if (member === 'GetAll') return getAllProperties(answer, tree.interfacesAt(path));
-      if (member === 'Set') return setProperty(answer, tree.interfacesAt(path), this.announcer);
-    } else if (name === ObjectManager.name && tree.entryAt(path)?.isManager) {
-      if (member === 'GetManagedObjects') return getManagedObjects(answer, tree, this.announcer);
-    } else if (answer.header.interface !== undefined) {
-      throw standardError('UnknownInterface', `${show(path)} has no interface ${name}`);
-    }
-    throw unknownMethod(answer);
-  }
+function unknownMethod(header: Header): Error {
+  return standardError(
+    'UnknownMethod',
+    `${header.interface ?? show(header.path)} has no method ${show(header.member)}`,
+  );
 }

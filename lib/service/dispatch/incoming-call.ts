@@ -1,80 +1,81 @@
-import { type MaybePromise, isPromise } from '../../base/maybe-promise.js';
+import type { AsyncResource } from 'node:async_hooks';
+import { isPromise, type MaybePromise } from '../../base/maybe-promise.js';
+import type { Semaphore } from '../../base/semaphore.js';
 import { show } from '../../base/show.js';
 import { errorReply, expectsReply, methodReturn } from '../../calls/replies.js';
 import { standardError } from '../../calls/standard-errors.js';
 import type { Handle } from '../../connection/handle.js';
+import type { OpenHandles } from '../../connection/open-handles.js';
 import type { SocketState } from '../../connection/socket-state.js';
 import { DBusError } from '../../errors.js';
 import type { ArgumentList } from '../../schema/argument-list.js';
 import { WrongVariantError } from '../../schema/in-variant.js';
-import { closeSentFds, closeUnreadFds } from '../../transport/unix-fd.js';
+import { closeEach, closeUnreadFds, sentFdsOf } from '../../transport/unix-fd.js';
 import type { Frame } from '../../wire/frame.js';
 import type { Header, Message, MessageInit } from '../../wire/message.js';
 import { UnreadableBodyError } from '../../wire/reader.js';
 import type { Announcer } from '../changes/announcer.js';
-import type { ExportedInterface } from '../objects/exported-interface.js';
-import type { ServedCall } from './call-context.js';
+import type { ChangeRecorder } from '../changes/change-recorder.js';
+import type { CallTarget } from '../objects/call-target.js';
+import type { ErrorContext } from '../service-types.js';
+import type { Backpressure } from './backpressure.js';
+import { runInCallContext } from './current-call.js';
 import type { OpenCall, OpenCalls } from './open-calls.js';
 
-/** What the answers on one socket share. */
+/** What the incoming calls of one socket share. */
 export interface DispatchContext {
   readonly socketState: SocketState;
-  readonly open: OpenCalls;
+  readonly openCalls: OpenCalls;
+  readonly backpressure: Backpressure;
+  readonly handles: OpenHandles;
   readonly announcer: Announcer;
-  /** The handles that are closing, and take no new calls. */
-  readonly leaving: WeakSet<Handle>;
+  readonly recorder: ChangeRecorder;
+  /** The async context in which the connection was opened. */
+  readonly asyncContext: AsyncResource;
 }
 
-/** The one reply that an incoming call is owed. It follows the announcements of whatever the call changed. */
-export class IncomingCall implements OpenCall, ServedCall {
+const closingError = (): DBusError => standardError('ServiceUnknown', 'the service is closing');
+
+/** A reply with one of these types can be large. Any other reply is as small as the error that could replace it. */
+const VARIABLE_SIZE = /[asov]/;
+
+/** A method call that has arrived, and that gets exactly one reply. */
+export class IncomingCall implements OpenCall {
   readonly header: Header;
   readonly path: string;
   readonly size: number;
-  readonly #desk: DispatchContext;
-  readonly #startedAt: number;
+  readonly context: DispatchContext;
+  semaphore: Semaphore | undefined;
   /** Dropped once the body has been read, so that a slow handler does not keep the socket's buffer. */
   #frame: Frame | undefined;
   #message: Message | undefined;
-  #handle: Handle | undefined;
-  /** The export whose author hears of a fault, and the member that it is put down to. */
-  #exported: ExportedInterface | undefined;
+  #target: CallTarget | undefined;
+  /** The method or property that errors are reported under. */
   #member: string;
-  #handling: Promise<void> | undefined;
-  #stage: 'handling' | 'announcing' | 'answered' = 'handling';
-  #afterwards: (() => void)[] | undefined;
+  #stage: 'waiting' | 'handling' | 'replying' | 'answered' = 'waiting';
+  /** The announcer's `eventCount` when the handler started. The reply follows whatever is queued after that. */
+  #eventCountAtStart = Infinity;
+  #answerCallbacks: (() => void)[] | undefined;
 
-  constructor(desk: DispatchContext, frame: Frame) {
+  constructor(context: DispatchContext, frame: Frame) {
     this.header = frame.header;
     this.path = frame.header.path ?? '/';
     this.size = frame.size;
-    this.#desk = desk;
-    this.#startedAt = desk.announcer.clock;
+    this.context = context;
     this.#frame = frame;
     this.#member = frame.header.member ?? '';
   }
 
   get socketState(): SocketState {
-    return this.#desk.socketState;
+    return this.context.socketState;
   }
 
   get isOwn(): boolean {
     return this.socketState.peer === undefined && this.header.sender === this.socketState.uniqueName;
   }
 
-  get member(): string {
-    return this.#member;
-  }
-
   get handle(): Handle | undefined {
-    return this.#handle;
-  }
-
-  get turns(): object | undefined {
-    return this.#exported?.turns;
-  }
-
-  get handling(): Promise<void> | undefined {
-    return this.#handling;
+    return this.#target?.handle;
   }
 
   get isHandling(): boolean {
@@ -85,8 +86,23 @@ export class IncomingCall implements OpenCall, ServedCall {
     return this.#stage === 'answered';
   }
 
-  /** The call's message, for one handler. Throws `InvalidArgs` if it has another signature than the given one. */
-  take(signature: string = this.header.signature): Message {
+  /** Sets the export that serves the call, and that is told of the call's errors under the name `member`. */
+  assignTo(target: CallTarget, member: string = this.#member): void {
+    this.#target = target;
+    this.#member = member;
+  }
+
+  /** Throws if the service is closing or has too many calls. Our own calls pass, because a handler may await them. */
+  checkAdmission(): void {
+    const { handles, openCalls } = this.context;
+    const isClosing = this.handle === undefined ? handles.areAllClosing : handles.isClosing(this.handle);
+    if (isClosing && !this.isOwn) throw closingError();
+    if (!openCalls.hasRoomFor(this.header.sender) && !this.isOwn)
+      throw standardError('LimitsExceeded', 'the service has too many calls in progress');
+  }
+
+  /** Decodes the message. Call this only once. It throws `InvalidArgs` if the message has another signature. */
+  readMessage(signature: string = this.header.signature): Message {
     const frame = this.#frame as Frame;
     this.#frame = undefined;
     if (this.header.signature !== signature) {
@@ -103,88 +119,96 @@ export class IncomingCall implements OpenCall, ServedCall {
     }
   }
 
-  /** Gives the call to a handle. One that is closing throws, unless the call is our own, which a handler may await. */
-  admitTo(handle: Handle): void {
-    if (this.#desk.leaving.has(handle) && !this.isOwn) throw standardError('ServiceUnknown', 'the service is closing');
-    this.#handle = handle;
-  }
+  /**
+   * Runs `handler` once the socket has room for a reply, and after the earlier calls of `semaphore` if there is one.
+   * If the export or the socket closes while the call waits, the call is refused.
+   */
+  start(handler: () => void, semaphore?: Semaphore): void {
+    const { backpressure, socketState } = this.context;
+    if (semaphore === undefined && !backpressure.isBlocked) return this.#run(handler);
 
-  /** Puts any fault from now on down to a member of an export. */
-  attributeTo(exported: ExportedInterface, member: string = this.#member): void {
-    this.#exported = exported;
-    this.#member = member;
-  }
+    this.semaphore = semaphore;
+    this.keepOpen();
+    const refuseWith = (makeError: () => DBusError) => (): void => {
+      if (this.#stage === 'waiting') this.fail(makeError());
+    };
+    const objectGone = (): DBusError =>
+      standardError('UnknownObject', `there is no longer an object at ${show(this.path)}`);
+    this.onAnswered(socketState.lifetime.onEnd(refuseWith(closingError)));
+    if (this.#target !== undefined) this.onAnswered(this.#target.lifetime.onEnd(refuseWith(objectGone)));
 
-  /** Runs `serve`, and answers with what it throws. */
-  attempt(serve: (answer: IncomingCall) => void): void {
-    try {
-      this.#desk.open.dispatch<IncomingCall>(this, serve);
-    } catch (error) {
-      this.fail(error);
-    }
-  }
-
-  /** Runs `serve` when its export's `order` allows, and answers with what it throws. */
-  inTurn(exported: ExportedInterface, serve: (answer: IncomingCall) => void): void {
-    if (exported.turns === undefined) return serve(this);
-    this.wait();
-    exported.turns.run((done) => {
-      this.onAnswered(done);
-      if (exported.isOpen && !this.socketState.lifetime.hasEnded) this.attempt(serve);
-      else this.fail(standardError('UnknownObject', `there is no longer an object at ${show(this.path)}`));
+    const runWhenThereIsRoom = (): void => {
+      if (backpressure.isBlocked) backpressure.wait(this.header.sender, () => this.#run(handler));
+      else this.#run(handler);
+    };
+    if (semaphore === undefined) return runWhenThereIsRoom();
+    semaphore.run((release) => {
+      this.onAnswered(release);
+      runWhenThereIsRoom();
     });
   }
 
-  /** Counts the call as one in flight, until it is answered. */
-  wait(): void {
-    this.#desk.open.add(this);
+  /** Counts the call as open until it is answered. A call needs this if it is not answered as it arrives. */
+  keepOpen(): void {
+    this.context.openCalls.add(this);
   }
 
   onAnswered(callback: () => void): void {
     if (this.isAnswered) callback();
-    else (this.#afterwards ??= []).push(callback);
+    else (this.#answerCallbacks ??= []).push(callback);
   }
 
-  /** Replies with a handler's result, which is encoded as soon as it is there. */
-  give(result: MaybePromise<unknown>, results: ArgumentList): void {
-    if (isPromise(result)) return this.#await(result, (value) => this.give(value, results));
-    const reply = methodReturn(this.header, results.signature, results.encodeResult(result));
-    this.send(reply);
-    closeSentFds(result, reply);
-  }
-
-  /** Replies with state that must be no older than any signal before it, so `toBody` runs at the last moment. */
-  giveLatest<T>(state: MaybePromise<T>, signature: string, toBody: (state: T) => readonly unknown[]): void {
-    if (isPromise(state)) return this.#await(state, (value) => this.giveLatest(value, signature, toBody));
-    this.#afterAnnouncements(() =>
-      this.attempt(() => this.#sendNow(methodReturn(this.header, signature, toBody(state)))),
+  /** Calls `next` with a value, at once or when its promise resolves. A rejection or an exception fails the call. */
+  whenResolved<T>(value: MaybePromise<T>, next: (value: T) => void): void {
+    if (!isPromise(value)) return next(value);
+    this.keepOpen();
+    Promise.resolve(value).then(
+      (resolved) => this.#attempt(() => next(resolved)),
+      (error: unknown) => this.fail(error),
     );
   }
 
-  fail(error: unknown): void {
-    let fault = error;
-    if (error instanceof DBusError) {
-      try {
-        return this.send(errorReply(this.header, error));
-      } catch (unsendable) {
-        fault = unsendable;
-      }
-    }
-    // The text of an exception may hold anything, so none of it goes to the caller.
-    const failure = standardError('Failed', `${this.header.member ?? 'the call'} failed inside the service`);
-    this.send(errorReply(this.header, failure));
-    this.#exported?.report(fault, this.path, this.#member);
+  /** Replies with a handler's result. */
+  replyWith(result: MaybePromise<unknown>, results: ArgumentList): void {
+    this.whenResolved(result, (value) => {
+      const reply = methodReturn(this.header, results.signature, results.encodeResult(value));
+      this.reply(reply);
+      closeEach(sentFdsOf(value, reply));
+    });
   }
 
-  /** Encodes a reply, and sends it behind the announcements. If this throws, the call is still unanswered. */
-  send(reply: MessageInit): void {
-    if (this.#desk.announcer.isQuiet) return this.#sendNow(reply);
-    const release = expectsReply(this.header) ? this.socketState.prepareReply(reply).send : undefined;
-    this.#stage = 'announcing';
-    this.#afterAnnouncements(() => {
-      release?.();
+  /**
+   * Encodes a reply at once. If anything was queued while the handler ran, or if `followsQueue` is set, the reply is
+   * sent behind the announcer's queue. If this throws, the call is still unanswered.
+   */
+  reply(reply: MessageInit, followsQueue = false): void {
+    const { announcer, backpressure } = this.context;
+    if (this.#isRefusedForItsSize(reply))
+      return this.fail(standardError('LimitsExceeded', 'the service has too many unsent replies for this caller'));
+    const isWanted = expectsReply(this.header);
+    if (announcer.isEmpty || !(followsQueue || announcer.eventCount > this.#eventCountAtStart)) {
+      if (isWanted) backpressure.reply(reply);
+      return this.#finish(reply);
+    }
+    const send = isWanted ? backpressure.prepareReply(reply) : undefined;
+    this.#stage = 'replying';
+    this.keepOpen();
+    announcer.afterQueued(() => {
+      send?.();
       this.#finish(reply);
     });
+  }
+
+  /** Replies with a `DBusError`. Any other exception goes to the export's `onError`, and the caller gets `Failed`. */
+  fail(error: unknown): void {
+    if (!(error instanceof DBusError)) return this.#failInternally(error);
+    try {
+      this.reply(errorReply(this.header, error));
+    } catch (encodingError) {
+      return this.#failInternally(encodingError);
+    }
+    const reachesCaller = expectsReply(this.header) && this.socketState.link.socket.writable;
+    if (!reachesCaller) this.#target?.errors.reportUndelivered(error, this.#errorContext());
   }
 
   /** Ends the call without a reply. */
@@ -192,32 +216,46 @@ export class IncomingCall implements OpenCall, ServedCall {
     this.#finish();
   }
 
-  #await<T>(result: PromiseLike<T>, next: (value: T) => void): void {
-    this.wait();
-    this.#handling = Promise.resolve(result).then(
-      (value) => this.attempt(() => next(value)),
-      (error: unknown) => this.fail(error),
-    );
+  #run(handler: () => void): void {
+    if (this.#stage !== 'waiting') return;
+    this.#stage = 'handling';
+    this.#eventCountAtStart = this.context.announcer.eventCount;
+    runInCallContext(this.context.asyncContext, this, () => this.#attempt(handler));
   }
 
-  #afterAnnouncements(action: () => void): void {
-    this.#desk.announcer.after(this.#startedAt, action);
-    if (!this.isAnswered) this.wait();
+  #attempt(action: () => void): void {
+    try {
+      action();
+    } catch (error) {
+      this.fail(error);
+    }
   }
 
-  #sendNow(reply: MessageInit): void {
-    if (expectsReply(this.header)) this.socketState.reply(reply);
-    this.#finish(reply);
+  #isRefusedForItsSize({ type, signature = '' }: MessageInit): boolean {
+    if (this.context.backpressure.hasRoomForReply(this.header.sender)) return false;
+    return type === 'method_return' && VARIABLE_SIZE.test(signature) && expectsReply(this.header) && !this.isOwn;
+  }
+
+  #failInternally(error: unknown): void {
+    // The text of an exception may hold anything, so none of it goes to the caller.
+    const failure = standardError('Failed', `${this.header.member ?? 'the call'} failed inside the service`);
+    this.reply(errorReply(this.header, failure));
+    this.#target?.errors.report(error, this.#errorContext());
+  }
+
+  #errorContext(): ErrorContext {
+    const interfaceName = this.#target?.interfaceName ?? this.header.interface ?? '';
+    return { path: this.path, interface: interfaceName, member: this.#member };
   }
 
   #finish(reply?: MessageInit): void {
     this.#stage = 'answered';
     if (reply?.type === 'error') closeUnreadFds(this.#message);
-    if (this.#afterwards !== undefined) for (const callback of this.#afterwards.splice(0)) callback();
+    if (this.#answerCallbacks !== undefined) for (const callback of this.#answerCallbacks.splice(0)) callback();
   }
 }
 
-/** Runs the decoding of a caller's values. What a mapping refuses is the caller's fault. */
+/** Runs `decode` on a caller's values. If a user type's `decode` throws, the caller gets `InvalidArgs`. */
 export function decodeArguments<T>(decode: () => T): T {
   try {
     return decode();

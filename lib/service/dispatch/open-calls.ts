@@ -1,76 +1,66 @@
-import { findWaitingPromise } from '../../base/waiting-promise.js';
+import type { Semaphore } from '../../base/semaphore.js';
 import type { Handle } from '../../connection/handle.js';
+import type { Header } from '../../wire/message.js';
+import { BYTE_QUOTA, CALL_QUOTA, isWithinQuota } from './quota.js';
 
-/** Calls that may wait for their handlers at once, and the bytes of their messages. More get `LimitsExceeded`. */
-const MAX_CALLS = 10_000;
-const MAX_BYTES = 256 * 1024 * 1024;
-
-/** An incoming call, until its reply is on its way. */
+/** An incoming call, as the code that counts, drains and closes sees it. */
 export interface OpenCall {
-  /** Its bytes. */
+  readonly header: Header;
+  /** The size of its message in bytes. */
   readonly size: number;
-  /** Whether we made it ourselves. Such calls count against no limit, since the program holds them anyway. */
+  /** Whether this connection made the call. Such a call counts towards no limit, since the program holds it anyway. */
   readonly isOwn: boolean;
-  /** Whose export serves it, unless the library does. */
+  /** The handle whose export serves the call. It is `undefined` if the library serves it, as for `Introspect`. */
   readonly handle: Handle | undefined;
-  /** The queue that it is in, if its export is serial. */
-  readonly turns: object | undefined;
-  /** Whether what serves it has yet to give a result. */
+  /** The queue that the call is in, if its export is serial. */
+  readonly semaphore: Semaphore | undefined;
+  /** Whether its handler has started, and has not yet produced a result. */
   readonly isHandling: boolean;
-  /** Follows the promise that its handler returned, if it did. */
-  readonly handling: Promise<void> | undefined;
-  /** Calls back once the reply is on its way, or at once if it is. */
+  /** Calls back once the reply is in the outbox, or at once if the call has been answered. */
   onAnswered(callback: () => void): void;
 }
 
-/** The calls that came over one socket and are owed a reply. */
-export class OpenCalls {
-  /** Those that outlast their dispatch. The usual call does not, and is never added. */
-  readonly #waiting = new Set<OpenCall>();
-  #count = 0;
-  #bytes = 0;
-  #dispatching: OpenCall | undefined;
+interface Usage {
+  calls: number;
+  bytes: number;
+}
 
-  get isFull(): boolean {
-    return this.#count >= MAX_CALLS || this.#bytes >= MAX_BYTES;
+/** The calls of one socket that have no reply yet. A call that is answered as it arrives is never added. */
+export class OpenCalls {
+  readonly #calls = new Set<OpenCall>();
+  readonly #total: Usage = { calls: 0, bytes: 0 };
+  readonly #bySender = new Map<string | undefined, Usage>();
+
+  hasRoomFor(sender: string | undefined): boolean {
+    if (this.#total.calls === 0) return true;
+    const { calls = 0, bytes = 0 } = this.#bySender.get(sender) ?? {};
+    return isWithinQuota(CALL_QUOTA, this.#total.calls, calls) && isWithinQuota(BYTE_QUOTA, this.#total.bytes, bytes);
   }
 
+  /** Adds a call until it is answered. Adding it again does nothing. */
   add(call: OpenCall): void {
-    if (this.#waiting.has(call)) return;
+    if (this.#calls.has(call)) return;
     const weight = call.isOwn ? 0 : 1;
-    const count = (calls: number): void => {
-      this.#count += calls;
-      this.#bytes += calls * call.size;
-    };
-    this.#waiting.add(call);
-    count(weight);
+    this.#calls.add(call);
+    this.#count(call, weight);
     call.onAnswered(() => {
-      this.#waiting.delete(call);
-      count(-weight);
+      this.#calls.delete(call);
+      this.#count(call, -weight);
     });
   }
 
-  /** Runs what serves a call, so that `running` knows of it. */
-  dispatch<T extends OpenCall>(call: T, serve: (call: T) => void): void {
-    const outer = this.#dispatching;
-    this.#dispatching = call;
-    try {
-      serve(call);
-    } finally {
-      this.#dispatching = outer;
-    }
-  }
-
-  /** Those that a handle serves, or that the library serves for every handle. */
+  /** The calls that a handle serves, and those that the library serves for all handles. */
   of(handle: Handle): OpenCall[] {
-    return [...this.#waiting].filter((call) => (call.handle ?? handle) === handle);
+    return [...this.#calls].filter((call) => (call.handle ?? handle) === handle);
   }
 
-  /** The call of a handle whose handler is the code that runs now, also after an `await`. */
-  running(handle: Handle): OpenCall | undefined {
-    if (this.#dispatching?.handle === handle) return this.#dispatching;
-    const calls = this.of(handle);
-    const waiting = findWaitingPromise(calls.flatMap(({ handling }) => handling ?? []));
-    return waiting && calls.find(({ handling }) => handling === waiting);
+  #count({ header: { sender }, size }: OpenCall, calls: number): void {
+    const share = this.#bySender.get(sender) ?? { calls: 0, bytes: 0 };
+    for (const usage of [this.#total, share]) {
+      usage.calls += calls;
+      usage.bytes += calls * size;
+    }
+    if (share.calls === 0) this.#bySender.delete(sender);
+    else this.#bySender.set(sender, share);
   }
 }

@@ -1,4 +1,4 @@
-import { all, andThen, type MaybePromise } from '../../base/maybe-promise.js';
+import { andThen } from '../../base/maybe-promise.js';
 import { show } from '../../base/show.js';
 import { isStandardError, standardError } from '../../calls/standard-errors.js';
 import { ArgumentList } from '../../schema/argument-list.js';
@@ -8,94 +8,126 @@ import type { Variants } from '../../schema/property-values.js';
 import { STANDARD_INTERFACES } from '../../schema/standard-interfaces.js';
 import type { Message } from '../../wire/message.js';
 import type { Variant } from '../../wire/values.js';
-import type { Announcer } from '../changes/announcer.js';
-import { type IncomingCall, decodeArguments } from './incoming-call.js';
-import type { ExportedInterface, Reading } from '../objects/exported-interface.js';
+import { objectEmitter } from '../changes/object-emitter.js';
+import type { ExportedInterface } from '../objects/exported-interface.js';
+import { PropertyRead } from '../objects/property-read.js';
 import { HandlerContext } from './call-context.js';
+import { decodeArguments, type IncomingCall } from './incoming-call.js';
+import { replyWithState, whenFinished } from './state-reply.js';
 
 const NO_RESULTS = ArgumentList.of([]);
 
+/** The interfaces of the called object, by name. */
 type Interfaces = ReadonlyMap<string, ExportedInterface>;
 
-/** An empty name means every interface of the object. */
-function select(answer: IncomingCall, interfaces: Interfaces, interfaceName: string): ExportedInterface[] {
+export function getProperty(call: IncomingCall, interfaces: Interfaces): void {
+  const message = call.readMessage('ss');
+  const { exported, name, property } = findProperty(call, interfaces, message);
+  if (property.access === 'write') throw standardError('AccessDenied', `the property ${name} is write-only`);
+  readAndReply(call, message, new Map([[exported, [name]]]), {
+    signature: 'v',
+    isLeftOut: () => false,
+    toValue(values) {
+      if (!Object.hasOwn(values, name)) throw unknownProperty(call, name);
+      return values[name];
+    },
+  });
+}
+
+export function getAllProperties(call: IncomingCall, interfaces: Interfaces): void {
+  const message = call.readMessage('s');
+  const selected = selectInterfaces(call, interfaces, message.body[0] as string);
+  for (const exported of selected.toReversed()) {
+    call.assignTo(exported);
+    call.checkAdmission();
+  }
+  readAndReply(call, message, new Map(selected.map((exported) => [exported, exported.readableProperties])), {
+    signature: 'a{sv}',
+    isLeftOut: (error) => isStandardError(error, 'AccessDenied'),
+    toValue: (values) => values,
+  });
+}
+
+export function setProperty(call: IncomingCall, interfaces: Interfaces): void {
+  const message = call.readMessage('ssv');
+  const { exported, name, property } = findProperty(call, interfaces, message);
+  if (property.access === 'read') throw standardError('PropertyReadOnly', `the property ${name} is read-only`);
+  const value = decodeArguments(() => readStrictly(name, property.type, message.body[2] as Variant));
+  const { set, changes, current } = exported.sources.get(name) ?? {};
+  // A subject or an accessor announces its own changes. So does a decorated setter, unless a subclass overrides it, so
+  // we announce that change too where the two announcements become one.
+  const announcesItself = changes !== undefined && (current !== undefined || property.coalesce === false);
+  const announce = (): void => {
+    if (!announcesItself) objectEmitter(call.context, exported, () => call.path).changed(name);
+  };
+  const context = new HandlerContext(call, exported, message);
+  call.start(() => call.replyWith(andThen(set?.(value, context), announce), NO_RESULTS), exported.semaphore);
+}
+
+/** An empty name selects every interface of the object. */
+function selectInterfaces(call: IncomingCall, interfaces: Interfaces, interfaceName: string): ExportedInterface[] {
   if (interfaceName === '') return [...interfaces.values()];
   const exported = interfaces.get(interfaceName);
   if (exported !== undefined) return [exported];
   if (STANDARD_INTERFACES.has(interfaceName)) return [];
-  throw standardError('UnknownInterface', `${show(answer.path)} has no interface ${show(interfaceName)}`);
+  throw standardError('UnknownInterface', `${show(call.path)} has no interface ${show(interfaceName)}`);
 }
 
-function unknownProperty(answer: IncomingCall, name: string): Error {
-  return standardError('UnknownProperty', `${show(answer.path)} has no property ${show(name)}`);
-}
-
-function find(
-  answer: IncomingCall,
+/** Finds the property that a `Get` or `Set` names, and assigns the call to its export. */
+function findProperty(
+  call: IncomingCall,
   interfaces: Interfaces,
   { body }: Message,
-): [ExportedInterface, string, PropertyDefinition] {
+): { exported: ExportedInterface; name: string; property: PropertyDefinition } {
   const [interfaceName, name] = body as [string, string];
-  const exported = select(answer, interfaces, interfaceName).find(({ sources }) => sources.has(name));
+  const exported = selectInterfaces(call, interfaces, interfaceName).find(({ sources }) => sources.has(name));
   const property = exported?.definition.properties[name];
-  if (exported === undefined || property === undefined) throw unknownProperty(answer, name);
-  answer.admitTo(exported.handle);
-  answer.attributeTo(exported, name);
-  return [exported, name, property];
+  if (exported === undefined || property === undefined) throw unknownProperty(call, name);
+  call.assignTo(exported, name);
+  call.checkAdmission();
+  return { exported, name, property };
 }
 
-function read(
-  answer: IncomingCall,
-  exported: ExportedInterface,
-  names: readonly string[],
+function unknownProperty(call: IncomingCall, name: string): Error {
+  return standardError('UnknownProperty', `${show(call.path)} has no property ${show(name)}`);
+}
+
+/** How `Get` and `GetAll` differ. */
+interface ReplyFormat {
+  readonly signature: string;
+  /** Whether a getter's error leaves its property out. Any other error fails the call. */
+  isLeftOut(error: unknown): boolean;
+  toValue(values: Variants): unknown;
+}
+
+function readAndReply(
+  call: IncomingCall,
   message: Message,
-  omits: (error: unknown) => boolean = () => false,
-): MaybePromise<Reading> {
-  return exported.read(names, new HandlerContext(answer, exported, message), (error, name) => {
-    if (omits(error)) return;
-    answer.attributeTo(exported, name);
-    throw error;
-  });
-}
-
-export function getProperty(answer: IncomingCall, interfaces: Interfaces): void {
-  const message = answer.take('ss');
-  const [exported, name, { access }] = find(answer, interfaces, message);
-  if (access === 'write') throw standardError('AccessDenied', `the property ${name} is write-only`);
-  answer.giveLatest(read(answer, exported, [name], message), 'v', (reading) => {
-    const values = Object.values(reading());
-    if (values.length === 0) throw unknownProperty(answer, name);
-    return values;
-  });
-}
-
-export function getAllProperties(answer: IncomingCall, interfaces: Interfaces): void {
-  const message = answer.take('s');
-  const selected = select(answer, interfaces, message.body[0] as string);
-  for (const exported of selected.toReversed()) {
-    answer.admitTo(exported.handle);
-    answer.attributeTo(exported);
-  }
-  const readings = selected.map((exported) =>
-    read(answer, exported, exported.readable, message, (error) => isStandardError(error, 'AccessDenied')),
-  );
-  // Where interfaces share a name the first wins, as it does for Get.
-  answer.giveLatest(all(readings), 'a{sv}', (each) => [
-    each.reduceRight<Variants>((merged, reading) => ({ ...merged, ...reading() }), {}),
-  ]);
-}
-
-export function setProperty(answer: IncomingCall, interfaces: Interfaces, announcer: Announcer): void {
-  const message = answer.take('ssv');
-  const [exported, name, { access, type }] = find(answer, interfaces, message);
-  if (access === 'read') throw standardError('PropertyReadOnly', `the property ${name} is read-only`);
-  const value = decodeArguments(() => readStrictly(name, type, message.body[2] as Variant));
-  const source = exported.sources.get(name);
-  const announce = (): void => {
-    // A subject or an accessor knows best whether its value has changed.
-    if (source?.changes === undefined || source.current === undefined) announcer.changed(exported, answer.path, name);
+  wanted: ReadonlyMap<ExportedInterface, readonly string[]>,
+  format: ReplyFormat,
+): void {
+  const { path } = call;
+  let firstFailure: { error: unknown; exported: ExportedInterface; name: string } | undefined;
+  const startRead = ([exported, names]: [ExportedInterface, readonly string[]]): PropertyRead =>
+    new PropertyRead(exported, names, new HandlerContext(call, exported, message), (error, name) => {
+      if (!format.isLeftOut(error)) firstFailure ??= { error, exported, name };
+    });
+  const toValue = (reads: readonly PropertyRead[]): unknown => {
+    if (firstFailure !== undefined) {
+      call.assignTo(firstFailure.exported, firstFailure.name);
+      throw firstFailure.error;
+    }
+    // If two interfaces have a property of the same name, the first wins, as it does for `Get`.
+    return format.toValue(reads.reduceRight<Variants>((merged, { values }) => ({ ...merged, ...values }), {}));
   };
-  answer.inTurn(exported, () =>
-    answer.give(andThen(source?.set?.(value, new HandlerContext(answer, exported, message)), announce), NO_RESULTS),
+  call.start(() =>
+    replyWithState(call, whenFinished(Array.from(wanted, startRead)), {
+      signature: format.signature,
+      toValue,
+      isOlderStateQueued: () =>
+        [...wanted].some(([exported, names]) => call.context.announcer.hasValueOf(exported, path, names)),
+      isAffectedBy: (change) =>
+        change.path === path && (wanted.get(change.exported)?.includes(change.property ?? '') ?? false),
+    }),
   );
 }

@@ -1,47 +1,63 @@
+import { methodReturn } from '../../calls/replies.js';
+import { DBusError } from '../../errors.js';
 import type { Variants } from '../../schema/property-values.js';
 import { Introspectable, ObjectManager, Peer, Properties } from '../../schema/standard-interfaces.js';
 import { writeIntrospection } from '../../schema/write-introspection.js';
-import type { Announcer } from '../changes/announcer.js';
-import type { IncomingCall } from './incoming-call.js';
-import type { ExportedInterface, Reading } from '../objects/exported-interface.js';
-import { HandlerContext } from './call-context.js';
+import type { CallTarget } from '../objects/call-target.js';
+import type { ExportedInterface } from '../objects/exported-interface.js';
 import type { ObjectTree } from '../objects/object-tree.js';
+import { PropertyRead } from '../objects/property-read.js';
+import { HandlerContext } from './call-context.js';
+import type { IncomingCall } from './incoming-call.js';
+import { replyWithState, whenFinished } from './state-reply.js';
 
-export function introspect(answer: IncomingCall, tree: ObjectTree): void {
-  answer.take('');
-  const { path } = answer;
-  answer.giveLatest(tree.childrenOf(path), 's', (children) => {
-    const own = Array.from(tree.interfacesAt(path).values(), ({ definition }) => definition);
-    const manager = tree.entryAt(path)?.isManager ? [ObjectManager] : [];
-    return [writeIntrospection([Peer, Introspectable, Properties, ...manager, ...own], children)];
-  });
+export function introspect(call: IncomingCall, tree: ObjectTree): void {
+  const { path } = call;
+  call.checkAdmission();
+  call.readMessage('');
+  const reply = (children: string[]): void => {
+    const exported = Array.from(tree.interfacesAt(path).values(), ({ definition }) => definition);
+    const manager = tree.entryAt(path)?.manager === undefined ? [] : [ObjectManager];
+    const xml = writeIntrospection([Peer, Introspectable, Properties, ...manager, ...exported], children);
+    call.reply(methodReturn(call.header, 's', [xml]));
+  };
+  call.start(() => call.whenResolved(tree.childrenOf(path), reply));
 }
 
-export function getManagedObjects(answer: IncomingCall, tree: ObjectTree, announcer: Announcer): void {
-  const message = answer.take('');
-  const readObject = async (path: string): Promise<[string, [ExportedInterface, Reading][]]> => {
-    const readings = Array.from(
-      tree.interfacesAt(path).values(),
-      async (exported): Promise<[ExportedInterface, Reading]> => {
-        // The getters learn who is calling, so that they can refuse here as they would for Get.
-        const context = new HandlerContext(answer, exported, { ...message, path });
-        return [exported, await exported.readLeniently(exported.readable, context)];
-      },
-    );
-    return [path, await Promise.all(readings)];
+export function getManagedObjects(call: IncomingCall, tree: ObjectTree, manager: CallTarget): void {
+  call.assignTo(manager);
+  call.checkAdmission();
+  const message = call.readMessage('');
+  const startRead = (exported: ExportedInterface, path: string): PropertyRead => {
+    // The getters learn who is calling, so that they can refuse this caller as they would for `Get`.
+    const context = new HandlerContext(call, exported, { ...message, path });
+    // A property that fails is left out, so that one bad getter does not hide every object.
+    return new PropertyRead(exported, exported.readableProperties, context, (error, name) => {
+      if (!(error instanceof DBusError)) exported.report(error, path, name);
+    });
   };
+  const readAll = async (): Promise<readonly PropertyRead[]> => {
+    const paths = await tree.descendantsOf(call.path);
+    return whenFinished(
+      paths.flatMap((path) => Array.from(tree.interfacesAt(path).values(), (exported) => startRead(exported, path))),
+    );
+  };
+  call.start(() =>
+    replyWithState(call, readAll(), {
+      signature: 'a{oa{sa{sv}}}',
+      toValue: groupByPath,
+      isOlderStateQueued: () => true,
+      isAffectedBy: ({ path }) => tree.managersOf(path).includes(call.path),
+    }),
+  );
+}
 
-  // Clients take the reply to be newer than the signals before it. What changed while getters were awaited may not be
-  // in it, so that is announced again behind it.
-  answer.onAnswered(announcer.record());
-  const reading = tree.descendantsOf(answer.path).then((paths) => Promise.all(paths.map(readObject)));
-  answer.giveLatest(reading, 'a{oa{sa{sv}}}', (readings) => {
-    const objects = new Map<string, Map<string, Variants>>();
-    for (const [path, object] of readings) {
-      const open = object.filter(([exported]) => exported.isOpen);
-      if (open.length > 0)
-        objects.set(path, new Map(open.map(([exported, read]) => [exported.definition.name, read()])));
-    }
-    return [objects];
-  });
+/** Leaves out the exports that were closed while their getters ran. */
+function groupByPath(reads: readonly PropertyRead[]): Map<string, Map<string, Variants>> {
+  const objects = new Map<string, Map<string, Variants>>();
+  for (const { exported, path, values } of reads) {
+    if (exported.isOpen)
+      objects.set(path, (objects.get(path) ?? new Map<string, Variants>()).set(exported.interfaceName, values));
+  }
+  return objects;
 }

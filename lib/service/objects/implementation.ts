@@ -10,7 +10,7 @@ import { checkSource, type PropertySource, toSource } from './property-source.js
 
 export type Handler = (...args: unknown[]) => unknown;
 
-/** An interface with its logic, checked against one another. */
+/** A definition together with an implementation that has been checked against it. */
 export interface CheckedImplementation {
   readonly definition: InterfaceDefinition;
   readonly methods: ReadonlyMap<string, Handler>;
@@ -18,12 +18,15 @@ export interface CheckedImplementation {
   readonly signals: ReadonlyMap<string, Observable<unknown>>;
 }
 
-export function checkObservable(feed: unknown, place: string): Observable<unknown> {
-  if (isObservable(feed)) return feed;
-  throw new MarshalError(`${place}: expected an Observable, got ${show(feed)}`);
+export function checkObservable(given: unknown, place: string): Observable<unknown> {
+  if (isObservable(given)) return given;
+  throw new MarshalError(`${place}: expected an Observable, got ${show(given)}`);
 }
 
-/** Reads each declared member from one part of an implementation. What every object inherits does not count. */
+/**
+ * Converts each declared member of `methods`, `properties` or `signals`. Members of `Object.prototype`, such as
+ * `toString`, count as missing.
+ */
 function collect<D, T>(
   declared: Readonly<Record<string, D>>,
   given: object = {},
@@ -61,13 +64,13 @@ export function checkImplementation(
     }),
     properties: collect(definition.properties, properties, `${owner} properties`, (given, place, name, property) => {
       if (given === undefined && property.optional) return undefined;
-      const source = checkSource(toSource(given), property, place);
+      const source = checkSource(toSource(given, property), property, place);
       const isConstant = source.current !== undefined && source.changes === undefined;
       if (isConstant) checkProperty(name, property, given);
       return source;
     }),
-    signals: collect(definition.signals, signals, `${owner} signals`, (feed, place) =>
-      feed === undefined ? undefined : checkObservable(feed, place),
+    signals: collect(definition.signals, signals, `${owner} signals`, (given, place) =>
+      given === undefined ? undefined : checkObservable(given, place),
     ),
   };
 }

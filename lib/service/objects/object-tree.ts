@@ -3,78 +3,80 @@ import { standardError } from '../../calls/standard-errors.js';
 import { MarshalError } from '../../errors.js';
 import { childPath } from '../../wire/path-element.js';
 import type { IncomingCall } from '../dispatch/incoming-call.js';
+import type { CallTarget } from './call-target.js';
 import type { ExportedInterface } from './exported-interface.js';
 import type { PathPattern } from './path-pattern.js';
 import { PathTree } from './path-tree.js';
 
-/** Bounds on a listing, which `children` functions could otherwise make endless: paths, and characters in one. */
-const MAX_LISTED = 250_000;
+/** A `children` function could make a listing endless, so the number of paths and the length of a path are limited. */
+const MAX_LISTED_PATHS = 250_000;
 const MAX_LISTED_LENGTH = 2048;
 
 /** All that is served at one path or pattern. */
 export interface PathEntry {
   readonly interfaces: Map<string, ExportedInterface>;
-  /** Takes the calls that no binding here takes. */
-  raw: ((answer: IncomingCall) => void) | undefined;
-  isManager: boolean;
+  /** The subscriber of `bus.calls`, which receives the calls that none of `interfaces` takes. */
+  rawHandler: ((call: IncomingCall) => void) | undefined;
+  manager: CallTarget | undefined;
 }
 
-/** What one connection serves, by path. */
+/**
+ * What one connection serves, by path. Each `add` method throws `MarshalError` if its place is taken, and otherwise
+ * returns the function that undoes it.
+ */
 export class ObjectTree {
   readonly #entries = new PathTree<PathEntry>();
-  #managers = 0;
+  #managerCount = 0;
 
   get isEmpty(): boolean {
     return this.#entries.isEmpty;
   }
 
-  /** Each of these throws `MarshalError` if its place is taken, and otherwise returns the function that frees it. */
   addInterface(exported: ExportedInterface): () => void {
-    const { name } = exported.definition;
-    return this.#occupy(
-      exported.pattern,
-      name,
-      (entry) => entry.interfaces.has(name),
-      (entry, isIn) => {
-        if (isIn) entry.interfaces.set(name, exported);
-        else entry.interfaces.delete(name);
-      },
-    );
+    const { pattern, interfaceName } = exported;
+    const entry = this.#ensureEntry(pattern);
+    if (entry.interfaces.has(interfaceName)) throw alreadyExported(interfaceName, pattern);
+    entry.interfaces.set(interfaceName, exported);
+    return () => {
+      entry.interfaces.delete(interfaceName);
+      this.#deleteIfEmpty(pattern, entry);
+    };
   }
 
-  addRaw(pattern: PathPattern, raw: (answer: IncomingCall) => void): () => void {
-    return this.#occupy(
-      pattern,
-      'a stream of calls',
-      (entry) => entry.raw !== undefined,
-      (entry, isIn) => {
-        entry.raw = isIn ? raw : undefined;
-      },
-    );
+  addRawHandler(pattern: PathPattern, handler: (call: IncomingCall) => void): () => void {
+    const entry = this.#ensureEntry(pattern);
+    if (entry.rawHandler !== undefined) throw alreadyExported('a stream of calls', pattern);
+    entry.rawHandler = handler;
+    return () => {
+      entry.rawHandler = undefined;
+      this.#deleteIfEmpty(pattern, entry);
+    };
   }
 
-  addManager(pattern: PathPattern): () => void {
-    return this.#occupy(
-      pattern,
-      'an ObjectManager',
-      (entry) => entry.isManager,
-      (entry, isIn) => {
-        entry.isManager = isIn;
-        this.#managers += isIn ? 1 : -1;
-      },
-    );
+  addManager(manager: CallTarget): () => void {
+    const { pattern } = manager;
+    const entry = this.#ensureEntry(pattern);
+    if (entry.manager !== undefined) throw alreadyExported('an ObjectManager', pattern);
+    entry.manager = manager;
+    this.#managerCount++;
+    return () => {
+      entry.manager = undefined;
+      this.#managerCount--;
+      this.#deleteIfEmpty(pattern, entry);
+    };
   }
 
+  /** The entry of exactly this path, without regard to patterns. */
   entryAt(path: string): PathEntry | undefined {
     return this.#entries.exact(path);
   }
 
-  /** Most specific first. */
+  /** The entries of the path and of the patterns that match it, most specific first. */
   entriesAt(path: string): PathEntry[] {
     return this.#entries.match(path);
   }
 
-  /** For each interface that a path has, the most specific binding. */
+  /** For each interface that a path has, the most specific export. */
   interfacesAt(path: string): Map<string, ExportedInterface> {
     const interfaces = new Map<string, ExportedInterface>();
     for (const entry of this.entriesAt(path)) {
@@ -86,9 +88,9 @@ export class ObjectTree {
   /** The paths of the ObjectManagers above a path. */
   readonly managersOf = (path: string): string[] => {
     const managers: string[] = [];
-    for (let above = path; this.#managers > 0 && above !== '/';) {
+    for (let above = path; this.#managerCount > 0 && above !== '/';) {
       above = above.slice(0, above.lastIndexOf('/')) || '/';
-      if (this.#entries.exact(above)?.isManager) managers.push(above);
+      if (this.#entries.exact(above)?.manager !== undefined) managers.push(above);
     }
     return managers;
   };
@@ -98,11 +100,12 @@ export class ObjectTree {
     return this.#entries.hasBelow(path);
   }
 
+  /** The sorted names directly below a path: those that exports spell out, and those from `children` functions. */
   async childrenOf(path: string): Promise<string[]> {
-    const { names, open } = this.#entries.below(path);
-    for (const exported of open.flatMap((entry) => [...entry.interfaces.values()])) {
+    const { names, wildcards } = this.#entries.below(path);
+    for (const exported of wildcards.flatMap((entry) => [...entry.interfaces.values()])) {
       try {
-        for (const child of (await exported.options.children?.(exported.contextAt(path))) ?? []) {
+        for (const child of (await exported.children?.(exported.contextAt(path))) ?? []) {
           if (!/^\w+$/.test(String(child)))
             throw new MarshalError(`children: expected one element of a path, got ${show(child)}`);
           names.add(String(child));
@@ -118,7 +121,7 @@ export class ObjectTree {
   async descendantsOf(path: string): Promise<string[]> {
     const paths = [path];
     for (const parent of paths) {
-      if (paths.length > MAX_LISTED || parent.length > path.length + MAX_LISTED_LENGTH) {
+      if (paths.length > MAX_LISTED_PATHS || parent.length > path.length + MAX_LISTED_LENGTH) {
         throw standardError(
           'LimitsExceeded',
           `the objects below ${path} do not end; a "children" function must list none for a leaf`,
@@ -129,18 +132,15 @@ export class ObjectTree {
     return paths.slice(1);
   }
 
-  #occupy(
-    pattern: PathPattern,
-    what: string,
-    isTaken: (entry: PathEntry) => boolean,
-    set: (entry: PathEntry, isIn: boolean) => void,
-  ): () => void {
-    const entry = this.#entries.ensure(pattern, () => ({ interfaces: new Map(), raw: undefined, isManager: false }));
-    if (isTaken(entry)) throw new MarshalError(`${what} is already exported at ${pattern.text}`);
-    set(entry, true);
-    return () => {
-      set(entry, false);
-      if (entry.interfaces.size === 0 && entry.raw === undefined && !entry.isManager) this.#entries.delete(pattern);
-    };
+  #ensureEntry(pattern: PathPattern): PathEntry {
+    return this.#entries.ensure(pattern, () => ({ interfaces: new Map(), rawHandler: undefined, manager: undefined }));
   }
+
+  #deleteIfEmpty(pattern: PathPattern, { interfaces, rawHandler, manager }: PathEntry): void {
+    if (interfaces.size === 0 && rawHandler === undefined && manager === undefined) this.#entries.delete(pattern);
+  }
+}
+
+function alreadyExported(what: string, pattern: PathPattern): MarshalError {
+  return new MarshalError(`${what} is already exported at ${pattern.text}`);
 }

@@ -16,7 +16,7 @@ export function segmentsOf(path: string): string[] {
 export class PathPattern {
   readonly text: string;
   readonly segments: readonly string[];
-  /** Whether it is a plain path. */
+  /** Whether the pattern is a plain path, without `:name` or `*`. */
   readonly isExact: boolean;
 
   constructor(text: string) {
@@ -33,7 +33,7 @@ export class PathPattern {
     if (new Set(names).size < names.length) throw new MarshalError(`path: ${show(text)} uses a name twice`);
   }
 
-  /** The params of a path that matches the pattern, or a start of it. */
+  /** The params of a path that matches the pattern. A path that matches only the pattern's start has fewer. */
   paramsOf(path: string): PathParams {
     if (this.isExact) return NO_PARAMS;
     const parts = segmentsOf(path);
@@ -45,7 +45,7 @@ export class PathPattern {
     return params;
   }
 
-  /** Returns `path` if it matches. */
+  /** Returns `path` if it matches the pattern, and otherwise throws `MarshalError`. */
   check(path: string): string {
     const parts = segmentsOf(checkName(path, OBJECT_PATH, 'path'));
     const { segments } = this;

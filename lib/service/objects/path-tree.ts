@@ -9,12 +9,12 @@ interface Node<T> {
   value: T | undefined;
 }
 
-/** What lies directly below a path. */
+/** What the patterns have as their next element after a path. */
 export interface Below<T> {
-  /** The elements that patterns spell out. */
+  /** The plain elements. */
   readonly names: Set<string>;
-  /** The values of the patterns that take any element there. */
-  readonly open: T[];
+  /** The values of the patterns whose next element is `:name` or `*`. */
+  readonly wildcards: T[];
 }
 
 const keyOf = (segment: string): string => (segment.startsWith(ANY) ? ANY : segment);
@@ -28,7 +28,7 @@ function* valuesUnder<T>(node: Node<T> | undefined): Generator<T> {
 /** One value for each path pattern. Patterns that differ only in the names of their params are the same. */
 export class PathTree<T> {
   readonly #root: Node<T> = { children: new Map(), value: undefined };
-  /** The values of plain paths again, so that the usual call needs no walk. */
+  /** An index of the values of plain paths, so that the usual call needs no walk through the tree. */
   readonly #exact = new Map<string, T>();
 
   get isEmpty(): boolean {
@@ -39,7 +39,7 @@ export class PathTree<T> {
     return this.#exact.get(path);
   }
 
-  /** The value of a pattern, which is made if there is none. */
+  /** Returns the value of a pattern. If the pattern has none yet, it gets the result of `make`. */
   ensure(pattern: PathPattern, make: () => T): T {
     let node = this.#root;
     for (const key of pattern.segments.map(keyOf)) {
@@ -74,17 +74,18 @@ export class PathTree<T> {
   }
 
   below(path: string): Below<T> {
-    const below: Below<T> = { names: new Set(), open: [] };
+    const below: Below<T> = { names: new Set(), wildcards: [] };
     for (const { node, isRest } of this.#reach(path)) {
-      if (isRest) below.open.push(...valuesUnder(node));
+      if (isRest) below.wildcards.push(...valuesUnder(node));
       for (const [key, child] of node.children) {
-        if (key === ANY || key === REST) below.open.push(...valuesUnder(child));
+        if (key === ANY || key === REST) below.wildcards.push(...valuesUnder(child));
         else below.names.add(key);
       }
     }
     return below;
   }
 
+  /** The nodes that match a path, most specific first. `isRest` marks a `*`, which also matches every path below. */
   #reach(path: string): { node: Node<T>; isRest: boolean }[] {
     const segments = segmentsOf(path);
     const reached: { node: Node<T>; isRest: boolean }[] = [];
