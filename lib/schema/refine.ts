@@ -35,7 +35,7 @@ export interface Refinement<T = InterfaceTypes> {
   readonly methods?: PerMember<T, 'methods', { readonly in?: ArgumentsSpec; readonly out?: ArgumentsSpec }>;
   /** New types or names for the arguments of signals. */
   readonly signals?: PerMember<T, 'signals', ArgumentsSpec>;
-  /** For each property, a new type, or new values for `type`, `access`, `emits` and `optional`. */
+  /** For each property, a new type, or new values for `type`, `access`, `emits`, `optional` and `coalesce`. */
   readonly properties?: PerMember<T, 'properties', SingleType | Partial<Omit<PropertySpec, 'annotations'>>>;
 }
 
@@ -126,10 +126,10 @@ export function refine(definition: InterfaceDefinition<unknown>, refinement: Ref
     })),
     properties: refineMembers(base.properties, refinement.properties, `${name} properties`, (old, given, place) => {
       const change = isSingleType(given) ? { type: given } : given;
-      checkKeys(change, ['type', 'access', 'emits', 'optional'], place);
+      checkKeys(change, ['type', 'access', 'emits', 'optional', 'coalesce'], place);
       const { type = old.type, access = old.access, emits = old.emits, optional = old.optional } = change;
       checkSameSignature(signatureOf(old.type), signatureOf(checkType(type, place)), place);
-      return { ...old, type, access, emits, optional };
+      return { ...old, type, access, emits, optional, coalesce: change.coalesce ?? old.coalesce };
     }),
   });
 }

@@ -1,7 +1,7 @@
 import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { BehaviorSubject } from 'rxjs';
-import { dbusInterface, defineInterface, MarshalError, property } from '../../lib/index.js';
+import { dbusInterface, defineInterface, MarshalError, property, refine } from '../../lib/index.js';
 import { record, recordWarnings } from '../rigs/outcomes.js';
 import { launch, need } from '../rigs/programs.js';
 import { deferred, NAME, PROPERTIES, startServing } from '../rigs/serving.js';
@@ -270,6 +270,12 @@ describe('a property with coalesce: false', () => {
       [{ Value: 1 }, []],
       [{}, ['Value']],
     ]);
+  });
+
+  it('can be made by refine, and survives another refinement and a spread', () => {
+    const refined = refine(Sensor, { properties: { Level: { coalesce: false }, Value: { access: 'read' } } });
+    const { properties } = defineInterface('a.b', { properties: { ...refined.properties } });
+    expect([properties.Level.coalesce, properties.Value.coalesce]).to.eql([false, false]);
   });
 
   it('is refused unless the option is a boolean', () => {
