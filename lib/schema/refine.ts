@@ -129,7 +129,7 @@ export function refine(definition: InterfaceDefinition<unknown>, refinement: Ref
       checkKeys(change, ['type', 'access', 'emits', 'optional', 'coalesce'], place);
       const { type = old.type, access = old.access, emits = old.emits, optional = old.optional } = change;
       checkSameSignature(signatureOf(old.type), signatureOf(checkType(type, place)), place);
-      return { ...old, type, access, emits, optional, coalesce: change.coalesce ?? old.coalesce };
+      return { ...old, type, access, emits, optional, coalesce: change.coalesce ?? old.coalesce ?? true };
     }),
   });
 }
