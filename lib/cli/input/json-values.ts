@@ -25,12 +25,19 @@ function parseExactly(text: string): unknown {
   }
 }
 
+/** Whether JSON has a variant's notation, `{"type":"u","data":5}`. An object with another word as `type` is a dict. */
+function isTypedValue(json: Record<string, unknown>): boolean {
+  const { type } = json;
+  const isOneType = typeof type === 'string' && isValidSignature(type) && parseSignature(type).length === 1;
+  return isOneType && 'data' in json && Object.keys(json).length === 2;
+}
+
 function convertVariant(json: unknown): unknown {
   if (typeof json === 'number' || typeof json === 'bigint') {
     throw new UsageError(`a number in a variant needs its type, as in {"type":"u","data":${json}}`);
   }
   if (!isPlainObject(json)) return json;
-  const isTyped = typeof json.type === 'string' && 'data' in json && Object.keys(json).length === 2;
+  const isTyped = isTypedValue(json);
   const type = parseSingleType(isTyped ? json.type : 'a{sv}');
   return new Variant(type.signature, convert(type, isTyped ? json.data : json));
 }
@@ -62,16 +69,32 @@ function convertEach(types: readonly Type[], json: unknown): unknown {
     : json;
 }
 
+/** JSON that has the shape of a reply, a property or a message as `--json` prints it. */
+export interface PrintedJson {
+  readonly signature: string;
+  /** The name, if this is a property. */
+  readonly name: string | undefined;
+  /** The keys of the JSON object. */
+  readonly keys: readonly string[];
+  /** Converts the values to the signature's types. Throws if one cannot be converted. */
+  readonly readValues: () => unknown[];
+}
+
 /**
  * Parses a reply, a property or a message as `--json` prints it. Returns `undefined` for other text, but throws
- * `UsageError` if the text looks like such output and is invalid.
+ * `UsageError` if the text looks like such output and is not valid JSON.
  */
-export function parsePrintedJson(text: string): { signature: string; values: unknown[]; name?: unknown } | undefined {
+export function parsePrintedJson(text: string): PrintedJson | undefined {
   if (!/^\s*\{.*"(?:data|body)"/s.test(text)) return undefined;
   const json = parseExactly(text) as Record<string, unknown>;
   const { name, signature = json.type, body = name === undefined ? json.data : [json.data] } = json;
   if (typeof signature !== 'string' || !isValidSignature(signature) || !Array.isArray(body)) return undefined;
-  return { signature, values: convertEach(parseSignature(signature), body) as unknown[], name };
+  return {
+    signature,
+    name: typeof name === 'string' ? name : undefined,
+    keys: Object.keys(json),
+    readValues: () => convertEach(parseSignature(signature), body) as unknown[],
+  };
 }
 
 /** Parses a JSON array of arguments. It is the inverse of `jsonText`. */

@@ -5,7 +5,7 @@ import { checkBody } from '../../wire/check-encoding.js';
 import { isValidSignature, parseSingleType } from '../../wire/signature.js';
 import { Variant } from '../../wire/values.js';
 import { type FlagValues, UsageError } from '../command.js';
-import { parsePrintedJson, signatureForJson, valueFromJson, valuesFromJson } from './json-values.js';
+import { parsePrintedJson, type PrintedJson, signatureForJson, valueFromJson, valuesFromJson } from './json-values.js';
 import { valuesFromWords } from './word-values.js';
 
 export const VALUES_HELP = `\
@@ -55,7 +55,7 @@ export async function readPayload(
   }
   if (flags.signature !== undefined) throw new UsageError('--signature goes with one JSON array of arguments');
   const printed = rest.length === 0 ? parsePrintedJson(first) : undefined;
-  if (printed) return { signature: printed.signature, body: printed.values };
+  if (printed) return { signature: printed.signature, body: printed.readValues() };
 
   const withSignature = tryPayload(first, () => valuesFromWords(first, rest));
   if (!(withSignature instanceof Error)) return withSignature;
@@ -72,9 +72,25 @@ export async function readPayload(
   throw new UsageError(`${expected}: ${(attempts[0] as Error).message}`);
 }
 
+/** The keys of the lines in which `get`, `watch` and `call` print a value. */
+const PRINTED_KEYS = ['interface', 'name', 'type', 'data'];
+
+/**
+ * Whether this property could have printed the line. That decides about a JSON object which is valid both as a printed
+ * line and as the property's value, as happens with `a{ss}`, `a{sv}` and `v`.
+ */
+function isPrintedByProperty(printed: PrintedJson, key: string, signature: string): boolean {
+  if (!printed.keys.every((each) => PRINTED_KEYS.includes(each))) return false;
+  if (printed.signature === signature) return true;
+  // Some services send another type than they declare: a variant's content, or another kind of dict.
+  return printed.name === key && (signature === 'v' || printed.signature.startsWith('a{'));
+}
+
+const toVariant = ({ signature, body }: Payload): Variant => new Variant(signature, body[0]);
+
 /**
  * Reads the value for `set`. It may be a signature and words, a line that `--json` printed, JSON, or words alone.
- * `introspect` finds the signature of the property, and is only called if a signature is missing.
+ * `introspect` finds the signature of the property, and is only called if no signature is in front of the words.
  */
 export async function readPropertyValue(
   key: string,
@@ -86,14 +102,22 @@ export async function readPropertyValue(
     return new Variant(parseSingleType(first).signature, valuesFromWords(first, rest)[0]);
   }
   const printed = rest.length === 0 ? parsePrintedJson(first) : undefined;
-  if (typeof printed?.name === 'string') return new Variant(printed.signature, printed.values[0]);
+  const line = printed && tryPayload(printed.signature, printed.readValues);
+  const isValidLine = printed !== undefined && line !== undefined && !(line instanceof Error);
 
-  const signature = await introspect();
-  if (printed?.signature === signature) return new Variant(signature, printed.values[0]);
-  if (first === signature) throw new UsageError(`too few arguments for the signature ${show(signature)}`);
+  // A dict can have the same keys as a printed line, so only the property's type tells the two apart.
+  const signature = await introspect().catch((error: unknown) => {
+    if (isValidLine && printed.name !== undefined) return printed.signature;
+    throw error;
+  });
   const json = tryPayload(signature, () => [valueFromJson(signature, words.join(' '))]);
-  if (!(json instanceof Error)) return new Variant(signature, json.body[0]);
+  if (isValidLine && isPrintedByProperty(printed, key, signature)) return toVariant(line);
+  if (!(json instanceof Error)) return toVariant(json);
+  if (isValidLine && (printed.name !== undefined || printed.signature === signature)) return toVariant(line);
+  if (line instanceof Error && printed?.signature === signature) throw line;
+
+  if (first === signature) throw new UsageError(`too few arguments for the signature ${show(signature)}`);
   const word = tryBareWords(signature, words);
-  if (!(word instanceof Error)) return new Variant(signature, word.body[0]);
+  if (!(word instanceof Error)) return toVariant(word);
   throw new UsageError(`${key} has the type ${show(signature)}: as a word, ${word.message}; as JSON, ${json.message}`);
 }
