@@ -29,6 +29,7 @@ export class NativeSocket extends Duplex implements Socket, FdChannel {
   #pendingWrite: PendingWrite | undefined;
   #wantsData = false;
   #keepsReceived = false;
+  #isReferenced = true;
 
   constructor(libc: Libc, fd: number) {
     super({ allowHalfOpen: false });
@@ -41,11 +42,13 @@ export class NativeSocket extends Duplex implements Socket, FdChannel {
   }
 
   ref(): void {
-    this.#poll.setReferenced(true);
+    this.#isReferenced = true;
+    this.#watch();
   }
 
   unref(): void {
-    this.#poll.setReferenced(false);
+    this.#isReferenced = false;
+    this.#watch();
   }
 
   readonly duplicate = (fd: number): OpenFd => {
@@ -105,7 +108,10 @@ export class NativeSocket extends Duplex implements Socket, FdChannel {
   }
 
   #watch(): void {
-    this.#poll.watch(this.#wantsData, this.#pendingWrite !== undefined);
+    const isWriting = this.#pendingWrite !== undefined;
+    this.#poll.watch(this.#wantsData, isWriting);
+    // As with a `net.Socket`, a pending write keeps the process alive even after `unref`.
+    this.#poll.setReferenced(this.#isReferenced || isWriting);
   }
 
   #onReady(): void {
