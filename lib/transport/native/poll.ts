@@ -19,12 +19,29 @@ export function startPoll(libc: Libc, fd: number, onReady: () => void): Poll {
   return isMainThread ? new EventLoopPoll(libc, fd, onReady) : new TimerPoll(libc, fd, onReady);
 }
 
-/** Polls on Node's event loop, through koffi. */
+/**
+ * Polls on Node's event loop, through koffi.
+ *
+ * After the `exit` event, Node turns the loop again to close its own handles, and no longer runs JavaScript. If koffi
+ * tried to call us then, the process would abort. So every poll stops at that event, and none starts after it.
+ */
 class EventLoopPoll implements Poll {
+  static readonly #open = new Set<EventLoopPoll>();
+  static #isExiting = false;
+
+  static {
+    // This goes before the program's own listeners, because one that throws keeps the later ones from running.
+    process.prependListener('exit', () => {
+      EventLoopPoll.#isExiting = true;
+      for (const poll of EventLoopPoll.#open) poll.#handle.stop();
+    });
+  }
+
   readonly #closeFd: () => void;
   readonly #handle: PollHandle;
   readonly #onReady: () => void;
   #watching = { readable: true, writable: false };
+  #isReferenced = true;
   #isScheduled = false;
   #isClosed = false;
 
@@ -32,24 +49,28 @@ class EventLoopPoll implements Poll {
     this.#closeFd = () => libc.close(fd);
     this.#onReady = onReady;
     this.#handle = libc.koffi.node.poll(fd, this.#watching, this.#schedule);
+    EventLoopPoll.#open.add(this);
+    if (EventLoopPoll.#isExiting) this.#handle.stop();
   }
 
   watch(readable: boolean, writable: boolean): void {
     if (this.#isClosed || (readable === this.#watching.readable && writable === this.#watching.writable)) return;
     this.#watching = { readable, writable };
-    if (readable || writable) this.#handle.start(this.#watching, this.#schedule);
+    if ((readable || writable) && !EventLoopPoll.#isExiting) this.#handle.start(this.#watching, this.#schedule);
     else this.#handle.stop();
   }
 
   /** A closed handle must never be touched again: koffi would pass libuv a null pointer. */
   setReferenced(referenced: boolean): void {
-    if (this.#isClosed) return;
+    if (this.#isClosed || referenced === this.#isReferenced) return;
+    this.#isReferenced = referenced;
     if (referenced) this.#handle.ref();
     else this.#handle.unref();
   }
 
   close(): void {
     this.#isClosed = true;
+    EventLoopPoll.#open.delete(this);
     this.#handle.close();
     this.#closeFd();
   }
