@@ -17,7 +17,7 @@ import { show } from '../base/show.js';
 import { ConnectError } from '../errors.js';
 import { type Address, escapeValue, requireParameter } from './address.js';
 import { type Credentials, UNKNOWN_CREDENTIALS } from './credentials.js';
-import type { Socket } from './socket.js';
+import { LISTEN_BACKLOG, type Socket } from './socket.js';
 import { familyOf, parsePort } from './tcp.js';
 import { checkSocketPath, featureNeedingKoffi, fitsSocket } from './unix.js';
 
@@ -37,7 +37,7 @@ async function serve(options: ListenOptions, onClient: OnClient): Promise<Server
   // Keep listening when one client cannot be accepted, as happens when the process runs out of descriptors.
   server.on('error', () => undefined);
   // Without `exclusive`, the processes of a cluster would share one socket, and answer with one another's GUID.
-  await once(server.listen({ ...options, exclusive: true }), 'listening');
+  await once(server.listen({ ...options, backlog: LISTEN_BACKLOG, exclusive: true }), 'listening');
   return server;
 }
 

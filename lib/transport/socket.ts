@@ -34,7 +34,6 @@ const ADVICE: Readonly<Record<string, string>> = {
   ECONNREFUSED: 'nothing is listening there; check that the bus is running and that the address is current',
   EACCES: 'permission denied; check that this user may open the socket and the folders above it',
   ENOTFOUND: 'the host name is unknown; check its spelling',
-  EAGAIN: 'the server has too many connections waiting; try again later',
 };
 
 /** Turns a system error from connecting into one that says what to do. */
@@ -43,6 +42,9 @@ export function explainFailure(error: unknown): ConnectError {
   const advice = ADVICE[code];
   return new ConnectError(advice === undefined ? messageOf(error) || code : `${advice} (${code})`, { cause: error });
 }
+
+/** How many clients the kernel may queue until a listener accepts them. The system's own limit may be lower. */
+export const LISTEN_BACKLOG = 4096;
 
 /** Every socket reads into this buffer, and copies the bytes out at once. */
 export const readBuffer: Buffer = Buffer.allocUnsafeSlow(64 * 1024);

@@ -2,6 +2,7 @@ import { endianness } from 'node:os';
 import { getSystemErrorName } from 'node:util';
 import type { OpenFd } from '../../wire/descriptors.js';
 import type { Credentials } from '../credentials.js';
+import { LISTEN_BACKLOG } from '../socket.js';
 import { type Koffi, loadKoffi } from './koffi.js';
 
 // Linux's values. MIPS has others, and is refused when koffi is loaded.
@@ -90,7 +91,7 @@ export class Libc {
   listen(name: string): number {
     return this.#open((fd) => {
       this.#call('bind', fd, ...socketAddress(name));
-      this.#call('listen', fd, 511);
+      this.#call('listen', fd, LISTEN_BACKLOG);
     });
   }
 
