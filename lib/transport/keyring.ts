@@ -2,6 +2,7 @@ import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
 import { mkdir, readFile, rm, stat, writeFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
+import { Semaphore } from '../base/semaphore.js';
 import { show } from '../base/show.js';
 import { ConnectError } from '../errors.js';
 
@@ -10,6 +11,13 @@ const CONTEXT = /^[^/\\.\0- \x7f-\uffff]+$/;
 
 const keyringFolder = (): string => join(homedir(), '.dbus-keyrings');
 const randomHex = (): string => randomBytes(16).toString('hex');
+
+/** Without this limit, a burst of handshakes would open all its cookie files at once, and double its descriptors. */
+const openFiles = new Semaphore(32);
+
+function withOpenFile<T>(use: () => Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => openFiles.run((done) => void use().then(resolve, reject).finally(done)));
+}
 
 function digest(serverChallenge: string, clientChallenge: string, cookie: string): string {
   return createHash('sha1').update(`${serverChallenge}:${clientChallenge}:${cookie}`).digest('hex');
@@ -26,7 +34,7 @@ async function keyringFile(context: string): Promise<string> {
 
 async function readCookie(context: string, id: string): Promise<string> {
   const file = await keyringFile(context);
-  for (const line of (await readFile(file, 'latin1')).split('\n')) {
+  for (const line of (await withOpenFile(() => readFile(file, 'latin1'))).split('\n')) {
     const [cookieId, , cookie] = line.trim().split(' ');
     if (cookieId === id && cookie !== undefined) return cookie;
   }
@@ -51,7 +59,8 @@ export async function challengeForCookie(send: (challenge: string) => Promise<st
   try {
     await mkdir(keyringFolder(), { recursive: true, mode: 0o700 });
     file = await keyringFile(context);
-    await writeFile(file, `1 ${Math.floor(Date.now() / 1000)} ${cookie}\n`, { mode: 0o600, flag: 'wx' });
+    const line = `1 ${Math.floor(Date.now() / 1000)} ${cookie}\n`;
+    await withOpenFile(() => writeFile(file, line, { mode: 0o600, flag: 'wx' }));
   } catch {
     // Without a private keyring the cookie proves nothing. The client may still try another mechanism.
     return false;
