@@ -7,11 +7,9 @@ import { bind, type ListeningSocket } from './bind.js';
 import type { Credentials } from './credentials.js';
 import type { AuthenticatedSocket } from './dial.js';
 import type { AuthMechanism } from './mechanisms.js';
+import { PendingHandshakes } from './pending-handshakes.js';
 import { authenticateAsServer } from './server-auth.js';
 import type { Socket } from './socket.js';
-
-/** The limit on handshakes in progress. Beyond it the oldest is dropped, so idle clients cannot lock others out. */
-const MAX_HANDSHAKES = 128;
 
 export interface AcceptSettings {
   readonly auth: readonly AuthMechanism[];
@@ -32,7 +30,7 @@ export class Acceptor {
   /** The address for clients, with the GUID. */
   address = '';
   readonly #guid = randomBytes(16).toString('hex');
-  readonly #handshakes = new Set<Socket>();
+  readonly #handshakes = new PendingHandshakes();
   readonly #settings: AcceptSettings;
   readonly #onAccepted: OnAccepted;
   #listening: ListeningSocket | undefined;
@@ -60,7 +58,7 @@ export class Acceptor {
   close(): void {
     this.#listening?.close();
     this.#listening = undefined;
-    for (const socket of this.#handshakes) socket.destroy();
+    this.#handshakes.disconnectAll();
   }
 
   async #listen(address: string): Promise<void> {
@@ -74,19 +72,14 @@ export class Acceptor {
 
   async #accept(socket: Socket, peerCredentials: Credentials | undefined): Promise<void> {
     const { auth, timeout, unixFds } = this.#settings;
-    const [oldest] = this.#handshakes;
-    if (oldest !== undefined && this.#handshakes.size >= MAX_HANDSHAKES) {
-      this.#handshakes.delete(oldest);
-      oldest.destroy();
-    }
-    this.#handshakes.add(socket);
-    const timer = new Timer(timeout, () => socket.destroy());
     const lines = new AuthLines(socket);
+    this.#handshakes.add(lines);
+    const timer = new Timer(timeout, () => lines.disconnect());
     const canPassDescriptors = unixFds && socket.descriptors !== undefined;
     const settings = { guid: this.#guid, mechanisms: auth, peerCredentials, canPassDescriptors };
     const client = await authenticateAsServer(lines, settings).catch(() => undefined);
     timer.cancel();
-    this.#handshakes.delete(socket);
+    this.#handshakes.delete(lines);
     if (client === undefined || this.#listening === undefined) socket.destroy();
     else this.#onAccepted({ socket, received: lines.release(), guid: this.#guid, ...client });
   }

@@ -22,6 +22,11 @@ export class AuthLines {
     socket.on('data', this.#onData).on('end', this.#onChange).on('close', this.#onChange);
   }
 
+  /** Whether `read` is waiting for the other side to send more. */
+  get isWaiting(): boolean {
+    return this.#wake !== undefined;
+  }
+
   /** Writes a line. Any `data` is appended in hexadecimal. */
   write(text: string, data = ''): void {
     const line = data === '' ? text : `${text} ${Buffer.from(data).toString('hex')}`;
@@ -37,8 +42,11 @@ export class AuthLines {
       }
       if (end !== -1) return this.#takeLine(end);
       if (this.#socket.destroyed || this.#socket.readableEnded) throw this.#hungUp();
+      // Every byte so far belongs to the handshake, so no message will take the descriptors that came with them.
+      if (this.#socket.readableLength === 0) this.#socket.descriptors?.discardReceived();
       this.#socket.resume();
       await new Promise<void>((resolve) => (this.#wake = resolve));
+      this.#wake = undefined;
     }
   }
 
@@ -46,6 +54,12 @@ export class AuthLines {
   release(): Buffer {
     this.#socket.pause().off('data', this.#onData).off('end', this.#onChange).off('close', this.#onChange);
     return this.#unread;
+  }
+
+  /** Destroys the socket and drops its unread lines, so that the next `read` rejects. */
+  disconnect(): void {
+    this.#unread = Buffer.alloc(0);
+    this.#socket.destroy();
   }
 
   #takeLine(end: number): AuthLine {
