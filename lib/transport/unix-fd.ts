@@ -11,8 +11,9 @@ import { Variant } from '../wire/values.js';
 
 /** The implementation of `UnixFd`. */
 export class OwnedFd implements wire.UnixFd {
-  /** Whether the process has ever created an `OwnedFd`. Until it does, values need no search for descriptors. */
-  static inUse = false;
+  /** How many the process has created. While it is 0, values need no search for descriptors. */
+  static count = 0;
+  readonly #index = OwnedFd.count++;
   #fd: number;
   readonly #close: () => void;
 
@@ -20,7 +21,11 @@ export class OwnedFd implements wire.UnixFd {
     if (!Number.isInteger(fd) || fd < 0) throw new MarshalError(`expected the number of a descriptor, got ${show(fd)}`);
     this.#fd = fd;
     this.#close = close;
-    OwnedFd.inUse = true;
+  }
+
+  /** Whether `owned` was created since `OwnedFd.count` had the value `count`. */
+  static isNewSince(count: number, owned: OwnedFd): boolean {
+    return owned.#index >= count;
   }
 
   get fd(): number {
@@ -100,8 +105,8 @@ class UnsolicitedFd extends OwnedFd {
 export type UnixFd = wire.UnixFd;
 
 /**
- * `new UnixFd(fd)` takes ownership of an open descriptor. If a method's handler or a property's getter returns a
- * `UnixFd`, the library closes it once it is sent.
+ * `new UnixFd(fd)` takes ownership of an open descriptor. If a method's handler returns a `UnixFd`, or a
+ * property's getter creates one and returns it, the library closes it once it is sent.
  */
 export const UnixFd: new (fd: number) => UnixFd = OwnedFd;
 
@@ -142,15 +147,15 @@ function forEachFd(value: unknown, action: (owned: OwnedFd) => void, seen = new 
 
 /** Closes every `UnixFd` in a value or message. */
 export function closeAllFds(value: unknown): void {
-  if (OwnedFd.inUse) forEachFd(value, (owned) => owned.close());
+  if (OwnedFd.count > 0) forEachFd(value, (owned) => owned.close());
 }
 
 /** Finds each `UnixFd` in the result of a handler or getter that is sent in the message made from that result. */
 export function sentFdsOf(
   result: unknown,
   { signature = '', body = [] }: Pick<MessageInit, 'signature' | 'body'>,
-): UnixFd[] {
-  if (!OwnedFd.inUse || !/[hv]/.test(signature)) return [];
+): OwnedFd[] {
+  if (OwnedFd.count === 0 || !/[hv]/.test(signature)) return [];
   const found: OwnedFd[] = [];
   forEachFd([result, body], (owned) => found.push(owned));
   const sent = found.length === 0 ? [] : descriptorsIn(signature, body);
@@ -159,5 +164,5 @@ export function sentFdsOf(
 
 /** Closes each descriptor in a value or message that the program did not ask for, unless its `fd` has been read. */
 export function closeUnreadFds(value: unknown): void {
-  if (OwnedFd.inUse) forEachFd(value, (owned) => UnsolicitedFd.closeIfUnread(owned));
+  if (OwnedFd.count > 0) forEachFd(value, (owned) => UnsolicitedFd.closeIfUnread(owned));
 }

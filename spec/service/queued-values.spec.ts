@@ -199,13 +199,14 @@ describe("a descriptor in a getter's result", () => {
     await waitFor('the descriptor to be closed', () => opened[0]?.fd === -1);
   });
 
-  it('is left open if it is the value of a constant', async () => {
+  it('is left open if the program stores it', async () => {
     const bus = await (await startDaemon()).connect({ unixFds: true });
     const File = new UnixFd(openSync('/dev/null'));
     afterTest(() => File.close());
-    bus.export('/a', Log, { properties: { File } });
-    const log = bus.proxy(Log, { destination: bus.uniqueName, path: '/a' });
-    closeReceived([await log.$properties.File.get(), await log.$properties.File.get()]);
+    bus.export('/constant', Log, { properties: { File } });
+    bus.export('/getter', Log, { properties: { File: { get: async () => File } } });
+    for (const path of ['/constant', '/getter', '/getter'])
+      closeReceived(await bus.proxy(Log, { destination: bus.uniqueName, path }).$properties.File.get());
     expect(File.fd).not.to.equal(-1);
   });
 });

@@ -1,7 +1,7 @@
 import { all, andThen, type MaybePromise, orElse } from '../../base/maybe-promise.js';
 import { setOwn } from '../../base/plain-object.js';
 import { checkVariant, encodeProperty, type Variants } from '../../schema/property-values.js';
-import { closeEach, sentFdsOf } from '../../transport/unix-fd.js';
+import { closeEach, OwnedFd, sentFdsOf } from '../../transport/unix-fd.js';
 import type { OpenFd } from '../../wire/descriptors.js';
 import { copyValue } from '../../wire/unwrap.js';
 import type { Variant } from '../../wire/values.js';
@@ -24,7 +24,7 @@ export class PropertyRead {
   readonly #onFailure: ReadFailureHandler;
   readonly #values = new Map<string, Variant>();
   readonly #pending = new Set<string>();
-  /** The descriptors that getters have returned, which are ours to close. */
+  /** The descriptors that getters have opened and returned, which are ours to close. */
   readonly #fds: OpenFd[] = [];
   #isReleased = false;
 
@@ -80,10 +80,13 @@ export class PropertyRead {
   #callGetter(name: string, context: ReadContext): MaybePromise<unknown> {
     const get = this.exported.sources.get(name)?.get;
     if (get === undefined) return undefined;
+    const fdCount = OwnedFd.count;
     const onValue = (value: unknown): void => {
       const variant = this.#store(name, value);
       this.#pending.delete(name);
-      if (variant !== undefined) this.#fds.push(...sentFdsOf(value, { signature: 'v', body: [variant] }));
+      const sent = variant === undefined ? [] : sentFdsOf(value, { signature: 'v', body: [variant] });
+      // A descriptor from before the read is one that the program stores, and will return again.
+      this.#fds.push(...sent.filter((fd) => OwnedFd.isNewSince(fdCount, fd)));
       if (this.#isReleased) this.release();
     };
     const onError = (error: unknown): void => {
