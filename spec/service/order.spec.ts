@@ -148,6 +148,43 @@ describe('what a service sends', () => {
     expect(messages.values.filter(Boolean)).to.eql(['free', 'new', 'newer']);
   });
 
+  it("does not follow the reply of Get with a value of the object's earlier export", async () => {
+    const messages = record(rig.client.messages, ({ member, body }) => (member ? body[1]?.State : body[0])?.value);
+    await rig.recordSignals();
+    const blocker = deferred();
+    exportJob('/blocker', () => blocker.promise).changed('State');
+    const job = exportJob('/job', () => 'first');
+    job.changed('State');
+    job.close();
+    exportJob('/job', () => 'second');
+    const reply = rig.call('/job', PROPERTIES, 'Get', 'ss', Job.name, 'State');
+    await rig.settle();
+    blocker.resolve('free');
+    await reply;
+    expect(messages.values.filter(Boolean)).to.eql(['free', 'first', 'second']);
+  });
+
+  it('goes on when a getter changes another property', async () => {
+    const signals = await rig.recordSignals();
+    const Size = new BehaviorSubject(1);
+    const State = { get: () => (Size.next(2), 'done') };
+    const job = rig.server.export('/job', Job, { properties: { State, Size } });
+    job.changed('State');
+    await job.emit('Done', 1);
+    expect(await signals.count(3)).to.eql([changed({ State: 'done' }), changed({ Size: 2 }), ['Done', 1]]);
+  });
+
+  it("includes the removal of a pattern's object that was added again just before", async () => {
+    const signals = await rig.recordSignals();
+    rig.server.exportManager('/');
+    const job = exportJob('/jobs/:id', () => state).at('/jobs/1');
+    job.added();
+    await signals.count(1);
+    job.added();
+    job.removed();
+    expect((await signals.count(2))[1]).to.eql(['InterfacesRemoved', '/jobs/1', [Job.name]]);
+  });
+
   it('does not delay the reply of a call that changed nothing', async () => {
     const signals = await rig.recordSignals();
     const job = exportJob('/job', never);

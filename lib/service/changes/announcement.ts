@@ -67,12 +67,11 @@ export abstract class Announcement implements QueueEntry {
     this.#stage = 'ready';
   }
 
-  /** Whether this has read, or is reading, one of the given properties. */
-  hasRead(exported: ExportedInterface, path: string, names: readonly string[]): boolean {
-    return (
-      this.path === path &&
-      this.reads.some((read) => read.exported === exported && names.some((name) => read.includes(name)))
-    );
+  /** Whether this has read, or is reading, one of the given properties, even from an earlier export of their interface. */
+  hasRead({ interfaceName }: ExportedInterface, path: string, names: readonly string[]): boolean {
+    const isOfThem = (read: PropertyRead): boolean =>
+      read.exported.interfaceName === interfaceName && names.some((name) => read.includes(name));
+    return this.path === path && this.reads.some(isOfThem);
   }
 
   send(): void {

@@ -81,8 +81,9 @@ export class Announcer {
   /** Announcements about the object that are still collecting are dropped, because its values may be gone already. */
   removed(exported: ExportedInterface, path: string): void {
     this.#changes.get(exported, path)?.names.clear();
-    const wasNeverAnnounced = this.#additions.get(exported, path)?.interfaces.delete(exported) ?? false;
-    if (wasNeverAnnounced || !this.#isManaged(path)) return;
+    const wasBeingAdded = this.#additions.get(exported, path)?.interfaces.delete(exported) ?? false;
+    // Clients may know a pattern's object from before this `added`, so they always need its removal.
+    if ((wasBeingAdded && exported.pattern.isExact) || !this.#isManaged(path)) return;
     this.#managerAnnouncement(InterfacesRemoved, path).interfaceNames.add(exported.interfaceName);
   }
 
@@ -182,8 +183,8 @@ export class Announcer {
     afterMicrotasks(() => {
       this.#isFlushScheduled = false;
       // A single change that waits behind a getter goes on collecting, so a slow getter is not called for every tick.
-      const isWaitingChange =
-        this.#unflushed.length === 1 && this.#unflushed[0] instanceof PropertiesChanged && this.#queue.size > 1;
+      const { last, size } = this.#queue;
+      const isWaitingChange = last instanceof PropertiesChanged && last === this.#unflushed[0] && size > 1;
       if (!isWaitingChange) this.flush();
     });
   }
