@@ -106,6 +106,23 @@ describe('a service under load', function () {
     expect(await Promise.all(outcomes)).to.eql([...Array(86).fill('sent'), ...Array(14).fill('LimitsExceeded')]);
   });
 
+  it('counts the objects of its unfinished listings, and refuses the listings that do not fit', async () => {
+    const { server, client, call } = await startServing();
+    const names = times(50_000, String);
+    const isListed = deferred();
+    // Each listing stops at its first leaf, and the objects are gone when it goes on.
+    const children = ({ path }) => (path === '/' ? names : isListed.promise);
+    const exported = server.export('/*', defineInterface('a.b', {}), {}, { children });
+    server.exportManager('/');
+    const list = () => call('/', 'org.freedesktop.DBus.ObjectManager', 'GetManagedObjects');
+    const listings = times(5, list);
+    expect(await list().catch(shortName)).to.equal('LimitsExceeded');
+    exported.close();
+    isListed.resolve([]);
+    await Promise.all(listings);
+    expect((await client.getManagedObjects({ destination: NAME, path: '/' })).size).to.equal(0);
+  });
+
   it('refuses the calls that wait for room when their export closes', async () => {
     const rig = await servePhotos(() => {
       if (rig.served.loads === 10) rig.exported.close();

@@ -94,11 +94,17 @@ export class IncomingCall implements OpenCall {
 
   /** Throws if the service is closing or has too many calls. Our own calls pass, because a handler may await them. */
   checkAdmission(): void {
-    const { handles, openCalls } = this.context;
+    const { handles } = this.context;
     const isClosing = this.handle === undefined ? handles.areAllClosing : handles.isClosing(this.handle);
     if (isClosing && !this.isOwn) throw closingError();
-    if (!openCalls.hasRoomFor(this.header.sender) && !this.isOwn)
-      throw standardError('LimitsExceeded', 'the service has too many calls in progress');
+    this.#checkRoom();
+  }
+
+  /** Counts memory that the library holds for the reply. It throws `LimitsExceeded` if the service has no room left. */
+  reserve(bytes: number): void {
+    this.keepOpen();
+    this.context.openCalls.addBytes(this, bytes);
+    this.#checkRoom();
   }
 
   /** Decodes the message. Call this only once. It throws `InvalidArgs` if the message has another signature. */
@@ -214,6 +220,11 @@ export class IncomingCall implements OpenCall {
   /** Ends the call without a reply. */
   dismiss(): void {
     this.#finish();
+  }
+
+  #checkRoom(): void {
+    if (!this.context.openCalls.hasRoomFor(this.header.sender) && !this.isOwn)
+      throw standardError('LimitsExceeded', 'the service has too many calls in progress');
   }
 
   #run(handler: () => void): void {

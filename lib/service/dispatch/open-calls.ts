@@ -27,7 +27,8 @@ interface Usage {
 
 /** The calls of one socket that have no reply yet. A call that is answered as it arrives is never added. */
 export class OpenCalls {
-  readonly #calls = new Set<OpenCall>();
+  /** The bytes that each call counts for. */
+  readonly #calls = new Map<OpenCall, number>();
   readonly #total: Usage = { calls: 0, bytes: 0 };
   readonly #bySender = new Map<string | undefined, Usage>();
 
@@ -40,25 +41,31 @@ export class OpenCalls {
   /** Adds a call until it is answered. Adding it again does nothing. */
   add(call: OpenCall): void {
     if (this.#calls.has(call)) return;
-    const weight = call.isOwn ? 0 : 1;
-    this.#calls.add(call);
-    this.#count(call, weight);
+    this.#calls.set(call, call.size);
+    this.#count(call, 1, call.size);
     call.onAnswered(() => {
+      this.#count(call, -1, -(this.#calls.get(call) ?? 0));
       this.#calls.delete(call);
-      this.#count(call, -weight);
     });
+  }
+
+  /** Counts memory that an open call holds besides its message. */
+  addBytes(call: OpenCall, bytes: number): void {
+    this.#calls.set(call, (this.#calls.get(call) ?? 0) + bytes);
+    this.#count(call, 0, bytes);
   }
 
   /** The calls that a handle serves, and those that the library serves for all handles. */
   of(handle: Handle): OpenCall[] {
-    return [...this.#calls].filter((call) => (call.handle ?? handle) === handle);
+    return [...this.#calls.keys()].filter((call) => (call.handle ?? handle) === handle);
   }
 
-  #count({ header: { sender }, size }: OpenCall, calls: number): void {
+  #count({ header: { sender }, isOwn }: OpenCall, calls: number, bytes: number): void {
+    if (isOwn) return;
     const share = this.#bySender.get(sender) ?? { calls: 0, bytes: 0 };
     for (const usage of [this.#total, share]) {
       usage.calls += calls;
-      usage.bytes += calls * size;
+      usage.bytes += bytes;
     }
     if (share.calls === 0) this.#bySender.delete(sender);
     else this.#bySender.set(sender, share);

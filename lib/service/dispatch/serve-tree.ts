@@ -11,6 +11,9 @@ import { HandlerContext } from './call-context.js';
 import type { IncomingCall } from './incoming-call.js';
 import { replyWithState, whenFinished } from './state-reply.js';
 
+/** About what a listing holds for each path, as measured with two small properties. */
+const BYTES_PER_LISTED_PATH = 1000;
+
 export function introspect(call: IncomingCall, tree: ObjectTree): void {
   const { path } = call;
   call.checkAdmission();
@@ -37,7 +40,7 @@ export function getManagedObjects(call: IncomingCall, tree: ObjectTree, manager:
     });
   };
   const readAll = async (): Promise<readonly PropertyRead[]> => {
-    const paths = await tree.descendantsOf(call.path);
+    const paths = await tree.descendantsOf(call.path, (count) => call.reserve(count * BYTES_PER_LISTED_PATH));
     return whenFinished(
       paths.flatMap((path) => Array.from(tree.interfacesAt(path).values(), (exported) => startRead(exported, path))),
     );

@@ -117,17 +117,19 @@ export class ObjectTree {
     return [...names].sort();
   }
 
-  /** Every path below a path, parents first. */
-  async descendantsOf(path: string): Promise<string[]> {
+  /** Every path below a path, parents first. `onFound` is told how many each step has found, and may throw to stop. */
+  async descendantsOf(path: string, onFound: (count: number) => void): Promise<string[]> {
     const paths = [path];
     for (const parent of paths) {
-      if (paths.length > MAX_LISTED_PATHS || parent.length > path.length + MAX_LISTED_LENGTH) {
+      if (paths.length - 1 > MAX_LISTED_PATHS || parent.length > path.length + MAX_LISTED_LENGTH) {
         throw standardError(
           'LimitsExceeded',
           `the objects below ${path} do not end; a "children" function must list none for a leaf`,
         );
       }
-      for (const child of await this.childrenOf(parent)) paths.push(childPath(parent, child));
+      const children = await this.childrenOf(parent);
+      if (children.length > 0) onFound(children.length);
+      for (const child of children) paths.push(childPath(parent, child));
     }
     return paths.slice(1);
   }
