@@ -216,7 +216,7 @@ export class Connection {
       isRequested: this.names.isRequested,
       recipientFor: (started) => this.delivery.recipientFor(started),
       onFreeSlot: this.sendQueue.sendFromFront,
-      isBusAlive: () => this.#isBusAlive().catch(() => false),
+      isBusAlive: () => this.#isBusAlive(),
     });
     this.#lastSocket = socketState;
     this.handles.keepAliveWith(socketState.link);
@@ -228,7 +228,12 @@ export class Connection {
   async #isBusAlive(): Promise<boolean> {
     if (this.peer !== undefined || this.dialer === undefined) return false;
     const signal = AbortSignal.timeout(PROBE_TIMEOUT);
-    const probe = await this.dialer.openSameAddress('passive', signal);
+    // A bus that turns the probe away, such as at its limit on connections, is not frozen.
+    return this.#askIfConnected(this.dialer, signal).catch(() => !signal.aborted);
+  }
+
+  async #askIfConnected(dialer: Dialer, signal: AbortSignal): Promise<boolean> {
+    const probe = await dialer.openSameAddress('passive', signal);
     try {
       const call = busCall('NameHasOwner', [this.#uniqueName], 'b');
       const { body } = await new Promise<Message>((resolve, reject) =>
