@@ -31,7 +31,7 @@ import { checkDefinition, type InterfaceDefinition, isDefinition } from './schem
 import type { Introspection } from './schema/introspection.js';
 import { implementationOfInstance } from './service/decorators/class-members.js';
 import type { TypesOfClass } from './service/decorators/class-types.js';
-import { type CloseOptions, Closing } from './service/closing.js';
+import { type CloseOptions, BusCloser } from './service/closing.js';
 import { exportManager, exportInterface } from './service/export.js';
 import { checkImplementation } from './service/objects/implementation.js';
 import { type RawCall, rawCalls } from './service/raw-calls.js';
@@ -58,14 +58,14 @@ export class Bus implements AsyncDisposable {
   readonly state: Stream<ConnectionState>;
   readonly #handle: Handle;
   readonly #service: Service;
-  readonly #closing: Closing;
+  readonly #closer: BusCloser;
   #daemon: ProxyOf<Daemon> | undefined;
 
   /** @internal */
   constructor(handle: Handle) {
     this.#handle = handle;
     this.#service = Service.of(handle.connection);
-    this.#closing = new Closing(handle);
+    this.#closer = new BusCloser(handle);
     this.messages = messageStream(handle);
     this.state = stateStream(handle);
   }
@@ -308,7 +308,7 @@ export class Bus implements AsyncDisposable {
    * const unregister = bus.beforeClose(() => adapter.StopDiscovery());
    */
   beforeClose(cleanup: () => unknown): () => void {
-    return this.#closing.hooks.add(cleanup);
+    return this.#closer.hooks.add(cleanup);
   }
 
   /**
@@ -322,7 +322,7 @@ export class Bus implements AsyncDisposable {
   /** Closes at once. This overload lets `bus.close.bind(bus)` serve as an event listener of any type. */
   close(): Promise<void>;
   close(options?: CloseOptions): Promise<void> {
-    return this.#closing.close(options);
+    return this.#closer.close(options);
   }
 
   /** @internal */

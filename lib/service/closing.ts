@@ -40,14 +40,14 @@ const nextTurn = (): Promise<void> => new Promise((resolve) => afterTurn(resolve
  * Implements `bus.close`. It refuses new calls, drains the running handlers, runs the `beforeClose` hooks, sends the
  * queued announcements and then closes the handle. A step with nothing to wait for is synchronous.
  */
-export class Closing {
+export class BusCloser {
   readonly hooks = new CloseHooks();
   readonly #handle: Handle;
   /** The calls whose handlers have called `close`. */
-  readonly #closingCalls = new AwaitedCalls();
+  readonly #callsThatCalledClose = new AwaitedCalls();
   /** The other calls that the drain waits for. */
   readonly #drainedCalls = new AwaitedCalls();
-  /** Resolves when everything but the socket is closed. The socket then stays only for `#closingCalls`. */
+  /** Resolves when everything but the socket is closed. The socket then stays only for `#callsThatCalledClose`. */
   readonly #closedExceptSocket = createDeferred();
   #closed: Promise<void> | undefined;
 
@@ -61,7 +61,7 @@ export class Closing {
     const context = Service.of(handle.connection).dispatchContext;
     const call = currentCall();
     const closingCall = call?.handle === handle ? call : undefined;
-    if (closingCall !== undefined) this.#closingCalls.add(closingCall);
+    if (closingCall !== undefined) this.#callsThatCalledClose.add(closingCall);
     handle.connection.handles.markClosing(handle);
     this.#closed ??=
       context && (closingCall || drain > 0) ? this.#closeAfterReplies(context, drain) : this.#closeHandle();
@@ -73,17 +73,17 @@ export class Closing {
     // The handler may be awaiting this promise. So the drain must not wait for the serial calls behind that handler,
     // and this promise must not wait for the socket.
     const { semaphore } = closingCall;
-    for (const other of context?.openCalls.of(handle) ?? [])
+    for (const other of context?.openCalls.servedBy(handle) ?? [])
       if (semaphore !== undefined && other.semaphore === semaphore) this.#drainedCalls.delete(other);
     return Promise.race([this.#closed, this.#closedExceptSocket.promise]);
   }
 
   async #closeAfterReplies({ openCalls, socketState }: DispatchContext, drain: number): Promise<void> {
-    if (drain > 0) for (const call of openCalls.of(this.#handle)) this.#drainedCalls.add(call);
+    if (drain > 0) for (const call of openCalls.servedBy(this.#handle)) this.#drainedCalls.add(call);
     await this.#drainedCalls.wait(socketState.lifetime, drain);
     // A handler that does not await `close` usually returns within this turn.
-    if (!this.#closingCalls.isEmpty) await nextTurn();
-    if (this.#closingCalls.isEmpty) return this.#closeHandle();
+    if (!this.#callsThatCalledClose.isEmpty) await nextTurn();
+    if (this.#callsThatCalledClose.isEmpty) return this.#closeHandle();
     return this.#closeHandleBeforeSocket(socketState, Math.max(drain, LAST_REPLY_TIMEOUT));
   }
 
@@ -91,15 +91,15 @@ export class Closing {
   async #closeHandleBeforeSocket(socketState: SocketState, timeout: number): Promise<void> {
     const { connection } = this.#handle;
     await this.hooks.run(this.#handle);
-    const socketHandle = Handle.of(connection);
-    connection.handles.markClosing(socketHandle);
+    const keepsSocketOpen = Handle.of(connection);
+    connection.handles.markClosing(keepsSocketOpen);
     await this.#closeAfterAnnouncements();
     // Once the bus has answered a ping, it has also handled the release of our names and all else that we sent.
     const onPong = (): void => this.#closedExceptSocket.resolve();
     socketState.request(PING, { resolve: onPong, reject: onPong }, LAST_REPLY_TIMEOUT);
-    await this.#closingCalls.wait(socketState.lifetime, timeout);
+    await this.#callsThatCalledClose.wait(socketState.lifetime, timeout);
     Service.of(connection).announcer.flushWithoutWaiting();
-    return socketHandle.close();
+    return keepsSocketOpen.close();
   }
 
   #closeHandle(): Promise<void> {

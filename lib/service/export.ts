@@ -8,7 +8,7 @@ import type { ArgumentList } from '../schema/argument-list.js';
 import { ObjectManager, STANDARD_INTERFACES } from '../schema/standard-interfaces.js';
 import { checkName, OBJECT_PATH } from '../wire/names.js';
 import { isAnnounced } from './changes/announcer.js';
-import { objectEmitter, signalArguments } from './changes/object-emitter.js';
+import { objectEmitter, pickSignalOverload } from './changes/object-emitter.js';
 import { ErrorReporter } from './objects/error-reporter.js';
 import { ExportedInterface } from './objects/exported-interface.js';
 import type { CheckedImplementation } from './objects/implementation.js';
@@ -100,7 +100,7 @@ function subscribeToSources(
       // A signal without arguments ignores the value. If it has other overloads, only `undefined` may choose it.
       const toArguments = (args: ArgumentList): readonly unknown[] =>
         args.length === 0 && value !== undefined && definition.signals[name]?.overloads ? [value] : args.spread(value);
-      await emitter.emit(name, ...toArguments(signalArguments(definition, name, toArguments)));
+      await emitter.emit(name, ...toArguments(pickSignalOverload(definition, name, toArguments)));
     };
     const next = (value: unknown): void => void emit(value).catch(reportAs(name));
     subscription.add(observable.subscribe({ next, error: reportAs(name) }));

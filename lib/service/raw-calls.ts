@@ -38,7 +38,7 @@ export function rawCalls(handle: Handle, path: string): Stream<RawCall> {
       call.assignTo(target);
       call.checkAdmission();
       const context = new HandlerContext(call, target, call.readMessage());
-      call.start(() => {
+      call.runWhenAllowed(() => {
         const children = (): Promise<string[]> => tree.childrenOf(call.path);
         sink.next(Object.assign(context, replyFunctions(call, unanswered), { children }));
       });
@@ -68,7 +68,7 @@ function replyFunctions(
 ): Pick<RawCall, 'reply' | 'fail' | 'dismiss'> {
   const { header } = call;
   if (expectsReply(header)) {
-    call.keepOpen();
+    call.countAsOpen();
     unanswered.add(call);
   } else {
     call.dismiss();

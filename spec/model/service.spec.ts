@@ -73,7 +73,7 @@ const BUGS = {
     inject: () =>
       plant(
         IncomingCall,
-        'start',
+        'runWhenAllowed',
         (original) =>
           function (handler) {
             original.call(this, handler);

@@ -110,7 +110,7 @@ function managerSignals(
 
 export class PropertiesChanged extends Announcement {
   /** The changed properties, each with whether its value is sent. */
-  readonly names = new Map<string, boolean>();
+  readonly sendsValueByName = new Map<string, boolean>();
   readonly #exported: ExportedInterface;
 
   constructor(host: AnnouncementHost, path: string, exported: ExportedInterface) {
@@ -119,14 +119,14 @@ export class PropertiesChanged extends Announcement {
   }
 
   protected startReads(): PropertyRead[] {
-    const withValue = [...this.names.keys()].filter((name) => this.names.get(name));
+    const withValue = [...this.sendsValueByName.keys()].filter((name) => this.sendsValueByName.get(name));
     return [this.readProperties(this.#exported, withValue)];
   }
 
   protected signals(): MessageInit[] {
-    if (this.names.size === 0) return [];
+    if (this.sendsValueByName.size === 0) return [];
     const values = this.reads[0]?.values ?? {};
-    const invalidated = [...this.names.keys()].filter((name) => !Object.hasOwn(values, name));
+    const invalidated = [...this.sendsValueByName.keys()].filter((name) => !Object.hasOwn(values, name));
     return [propertiesChanged(this.path, this.#exported, values, invalidated)];
   }
 }

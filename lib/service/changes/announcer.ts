@@ -26,12 +26,12 @@ export class Announcer {
   readonly #host: AnnouncementHost;
   readonly #queue = new OrderedQueue();
   /** The announcements since the last `flush`, oldest first. */
-  #unflushed: Announcement[] = [];
+  #collecting: Announcement[] = [];
   /** The `PropertiesChanged` that each object's next change joins. */
   readonly #changes = new ByObject<PropertiesChanged>();
   /** The `InterfacesAdded` of each object that was added since the last `flush`. */
   readonly #additions = new ByObject<InterfacesAdded>();
-  #eventCount = 0;
+  #queuedCount = 0;
   #isFlushScheduled = false;
 
   /** Getters run in `asyncContext`, and not in the context of whichever code causes a flush. */
@@ -49,8 +49,8 @@ export class Announcer {
   }
 
   /** Grows whenever something is queued. A call compares it to learn whether anything was queued while it ran. */
-  get eventCount(): number {
-    return this.#eventCount;
+  get queuedCount(): number {
+    return this.#queuedCount;
   }
 
   get isEmpty(): boolean {
@@ -73,18 +73,18 @@ export class Announcer {
 
   added(exported: ExportedInterface, path: string): void {
     if (!exported.isOpen || !this.#isManaged(path)) return;
-    const addition = this.#managerAnnouncement(InterfacesAdded, path);
+    const addition = this.#joinOrEnqueueManagerSignal(InterfacesAdded, path);
     addition.interfaces.add(exported);
     this.#additions.set(exported, path, addition);
   }
 
   /** Announcements about the object that are still collecting are dropped, because its values may be gone already. */
   removed(exported: ExportedInterface, path: string): void {
-    this.#changes.get(exported, path)?.names.clear();
+    this.#changes.get(exported, path)?.sendsValueByName.clear();
     const wasBeingAdded = this.#additions.get(exported, path)?.interfaces.delete(exported) ?? false;
     // Clients may know a pattern's object from before this `added`, so they always need its removal.
     if ((wasBeingAdded && exported.pattern.isExact) || !this.#isManaged(path)) return;
-    this.#managerAnnouncement(InterfacesRemoved, path).interfaceNames.add(exported.interfaceName);
+    this.#joinOrEnqueueManagerSignal(InterfacesRemoved, path).interfaceNames.add(exported.interfaceName);
   }
 
   /** Reads the last changes of an export that is about to close. */
@@ -97,7 +97,7 @@ export class Announcer {
     this.flush();
     if (this.isEmpty) return handle.send(message);
     const { sent, send } = handle.prepare(message);
-    this.#eventCount++;
+    this.#queuedCount++;
     this.#queue.add({ isReady: true, send });
     return sent;
   }
@@ -110,7 +110,7 @@ export class Announcer {
   }
 
   /** Whether the queue has a value of one of these properties that was read earlier, and so may be out of date. */
-  hasValueOf(exported: ExportedInterface, path: string, names: readonly string[]): boolean {
+  hasQueuedValueOf(exported: ExportedInterface, path: string, names: readonly string[]): boolean {
     for (const entry of this.#queue)
       if (entry instanceof Announcement && entry.hasRead(exported, path, names)) return true;
     return false;
@@ -118,9 +118,9 @@ export class Announcer {
 
   /** Reads the values of the announcements that are collecting, and sends all that does not wait for a getter. */
   flush(): void {
-    if (this.#unflushed.length === 0) return;
-    const announcements = this.#unflushed;
-    this.#unflushed = [];
+    if (this.#collecting.length === 0) return;
+    const announcements = this.#collecting;
+    this.#collecting = [];
     this.#changes.takeAll();
     this.#additions.takeAll();
     this.#read(announcements);
@@ -141,11 +141,11 @@ export class Announcer {
   #addChange(exported: ExportedInterface, path: string, name: string, withValue: boolean): void {
     const property = exported.definition.properties[name];
     if (property === undefined || !isAnnounced(property) || !exported.isOpen) return;
-    this.#eventCount++;
+    this.#queuedCount++;
     // An `InterfacesAdded` with nothing behind it will carry the new value.
     const addition = this.#additions.get(exported, path);
     if (addition?.interfaces.has(exported) && addition === this.#queue.last) return;
-    this.#changeOf(exported, path).names.set(name, withValue);
+    this.#changeOf(exported, path).sendsValueByName.set(name, withValue);
   }
 
   #changeOf(exported: ExportedInterface, path: string): PropertiesChanged {
@@ -158,8 +158,11 @@ export class Announcer {
   }
 
   /** Returns the last announcement if it is of this kind and for this path and is still collecting, or else a new one. */
-  #managerAnnouncement<T extends Announcement>(Kind: new (host: AnnouncementHost, path: string) => T, path: string): T {
-    this.#eventCount++;
+  #joinOrEnqueueManagerSignal<T extends Announcement>(
+    Kind: new (host: AnnouncementHost, path: string) => T,
+    path: string,
+  ): T {
+    this.#queuedCount++;
     this.#read(this.#changes.takeAll());
     const { last } = this.#queue;
     if (last instanceof Kind && last.path === path && last.isCollecting) return last;
@@ -168,7 +171,7 @@ export class Announcer {
 
   #enqueue<T extends Announcement>(announcement: T): T {
     this.#queue.add(announcement);
-    this.#unflushed.push(announcement);
+    this.#collecting.push(announcement);
     this.#scheduleFlush();
     return announcement;
   }
@@ -178,13 +181,13 @@ export class Announcer {
   }
 
   #scheduleFlush(): void {
-    if (this.#isFlushScheduled || this.#unflushed.length === 0) return;
+    if (this.#isFlushScheduled || this.#collecting.length === 0) return;
     this.#isFlushScheduled = true;
     afterMicrotasks(() => {
       this.#isFlushScheduled = false;
       // A single change that waits behind a getter goes on collecting, so a slow getter is not called for every tick.
       const { last, size } = this.#queue;
-      const isWaitingChange = last instanceof PropertiesChanged && last === this.#unflushed[0] && size > 1;
+      const isWaitingChange = last instanceof PropertiesChanged && last === this.#collecting[0] && size > 1;
       if (!isWaitingChange) this.flush();
     });
   }

@@ -9,7 +9,7 @@ import type { Announcer } from './announcer.js';
 import type { ChangeRecorder } from './change-recorder.js';
 
 /** Returns the arguments of the first overload of a signal that the values from `valuesFor` fit. */
-export function signalArguments(
+export function pickSignalOverload(
   { name, signals }: InterfaceDefinition,
   member: string,
   valuesFor: (args: ArgumentList) => readonly unknown[],
@@ -32,7 +32,7 @@ export function objectEmitter(
   const { definition, handle } = exported;
   const emitTo = (destination: string | undefined, member: string, values: readonly unknown[]): Promise<void> => {
     try {
-      const args = signalArguments(definition, member, () => values);
+      const args = pickSignalOverload(definition, member, () => values);
       const path = getPath();
       handle.checkOpen();
       if (!exported.isOpen) throw new MarshalError(`${definition.name} is no longer exported at ${path}`);

@@ -28,12 +28,12 @@ type Member = Declaration & {
   readonly name: string;
   readonly context: MemberContext;
   /** Set if the member is only the getter or only the setter of a property. */
-  readonly accessor: 'get' | 'set' | undefined;
+  readonly half: 'get' | 'set' | undefined;
 };
 
 interface Declared {
   readonly members: Member[];
-  header?: { readonly name: string; readonly options: InterfaceSpec };
+  interfaceDeclaration?: { readonly name: string; readonly options: InterfaceSpec };
   definition?: InterfaceDefinition;
 }
 
@@ -62,29 +62,26 @@ function membersOf(metadata: object | undefined): Member[] {
   const members = classChain(metadata)
     .reverse()
     .flatMap((each) => each.members);
-  return [
-    ...new Map(members.map((member) => [`${member.role} ${member.name} ${member.accessor ?? ''}`, member])).values(),
-  ];
+  return [...new Map(members.map((member) => [`${member.role} ${member.name} ${member.half ?? ''}`, member])).values()];
 }
 
 export function declareMember(context: MemberContext, declaration: Declaration): Member {
   let key = String(context.name).replace(/^#/, '');
-  let accessor: Member['accessor'] = context.kind === 'getter' ? 'get' : context.kind === 'setter' ? 'set' : undefined;
+  let half: Member['half'] = context.kind === 'getter' ? 'get' : context.kind === 'setter' ? 'set' : undefined;
   if (declaration.role === 'property' && context.kind === 'method') {
     const [, prefix, rest = ''] = /^(get|is|set)(.+)$/.exec(key) ?? [];
     if (prefix === undefined) throw new MarshalError(`@property: the method ${key} must be named getX, isX or setX`);
-    accessor = prefix === 'set' ? 'set' : 'get';
+    half = prefix === 'set' ? 'set' : 'get';
     key = rest;
   }
   const member = {
     ...declaration,
     name: declaration.name ?? key.charAt(0).toUpperCase() + key.slice(1),
     context,
-    accessor,
+    half,
   };
   const { members } = declaredBy(context.metadata);
-  const isPair = (other: Member): boolean =>
-    accessor !== undefined && other.accessor !== undefined && other.accessor !== accessor;
+  const isPair = (other: Member): boolean => half !== undefined && other.half !== undefined && other.half !== half;
   if (members.some((other) => other.role === member.role && other.name === member.name && !isPair(other))) {
     throw new MarshalError(`the ${member.role} ${member.name} is declared twice`);
   }
@@ -97,7 +94,7 @@ export function declareInterface(
   name: string,
   options: InterfaceSpec,
 ): void {
-  declaredBy(metadata).header = { name, options };
+  declaredBy(metadata).interfaceDeclaration = { name, options };
   definitionFrom(metadata);
 }
 
@@ -107,7 +104,7 @@ function mergeProperty(members: readonly Member[]): PropertySpec {
   if (new Set(specs.map(({ type }) => signatureOf(type))).size > 1) {
     throw new MarshalError(`the two halves of the property ${members[0]?.name ?? ''} have different types`);
   }
-  const canSet = members.some(({ accessor }) => accessor === 'set');
+  const canSet = members.some(({ half }) => half === 'set');
   const access = !canSet ? 'read' : members.length > 1 ? 'readwrite' : 'write';
   return Object.assign({ access }, ...specs) as PropertySpec;
 }
@@ -125,13 +122,13 @@ function mapGroups<T>(groups: Map<string, Member[]>, make: (members: Member[], n
 
 function definitionFrom(metadata: object | undefined): InterfaceDefinition | undefined {
   const classes = classChain(metadata);
-  const header = classes.find((each) => each.header)?.header;
-  if (header === undefined || classes[0] === undefined) return undefined;
+  const interfaceDeclaration = classes.find((each) => each.interfaceDeclaration)?.interfaceDeclaration;
+  if (interfaceDeclaration === undefined || classes[0] === undefined) return undefined;
   const members = membersOf(metadata);
   const specs = <T>(role: Member['role'], make: (group: Member[]) => T): Record<string, T> =>
     Object.fromEntries(mapGroups(byName(members, role), make));
-  return (classes[0].definition ??= defineInterface(header.name, {
-    ...header.options,
+  return (classes[0].definition ??= defineInterface(interfaceDeclaration.name, {
+    ...interfaceDeclaration.options,
     methods: specs('method', ([member]) => member?.spec as MethodSpec),
     signals: specs('signal', ([member]) => member?.spec as SignalSpec),
     properties: specs('property', mergeProperty),
@@ -166,13 +163,13 @@ function changesOf(instance: object, property: string): Observable<void> {
   });
 }
 
-function sourceOf(instance: object, { context: { kind, access }, accessor, name, spec }: Member): PropertySource {
+function sourceOf(instance: object, { context: { kind, access }, half, name, spec }: Member): PropertySource {
   const changes = changesOf(instance, name);
   const read = (): unknown => access.get?.(instance);
   const write = (value: unknown): void => access.set?.(instance, value);
   if (kind === 'method') {
     const call = (...args: unknown[]): unknown => (read() as Handler).apply(instance, args);
-    return accessor === 'get' ? { get: call } : { set: call, changes };
+    return half === 'get' ? { get: call } : { set: call, changes };
   }
   if (kind === 'getter') return { get: read };
   if (kind === 'setter') return { set: write, changes };

@@ -121,7 +121,7 @@ export function property(type: SingleType, { name, ...rest }: Omit<PropertySpec,
     const member = declareMember(context, { role: 'property', name, spec: { type, ...rest } });
     if (context.kind === 'accessor')
       return announcingAccessor(value as ClassAccessorDecoratorTarget<object, unknown>, member.name, rest.coalesce);
-    return member.accessor === 'set' ? announcingSetter(value as Setter, member.name) : undefined;
+    return member.half === 'set' ? announcingSetter(value as Setter, member.name) : undefined;
   };
 }
 

@@ -61,7 +61,7 @@ function callMethod(call: IncomingCall, exported: ExportedInterface): void {
   const message = call.readMessage();
   const values = args.isMapped ? decodeArguments(() => args.decode(message.body, true)) : message.body;
   const context = new HandlerContext(call, exported, message);
-  call.start(() => call.replyWith(handler(...values, context), results), exported.semaphore);
+  call.runWhenAllowed(() => call.replyWith(handler(...values, context), results), exported.semaphore);
 }
 
 function overloadFor({ member = '', signature }: Header, { overloads }: ExportedMethod): MethodOverload {

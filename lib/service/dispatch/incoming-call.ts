@@ -53,8 +53,8 @@ export class IncomingCall implements OpenCall {
   /** The method or property that errors are reported under. */
   #member: string;
   #stage: 'waiting' | 'handling' | 'replying' | 'answered' = 'waiting';
-  /** The announcer's `eventCount` when the handler started. The reply follows whatever is queued after that. */
-  #eventCountAtStart = Infinity;
+  /** The announcer's `queuedCount` when the handler started. The reply follows whatever is queued after that. */
+  #queuedCountAtStart = Infinity;
   #answerCallbacks: (() => void)[] | undefined;
 
   constructor(context: DispatchContext, frame: Frame) {
@@ -102,7 +102,7 @@ export class IncomingCall implements OpenCall {
 
   /** Counts memory that the library holds for the reply. It throws `LimitsExceeded` if the service has no room left. */
   reserve(bytes: number): void {
-    this.keepOpen();
+    this.countAsOpen();
     this.context.openCalls.addBytes(this, bytes);
     this.#checkRoom();
   }
@@ -129,12 +129,12 @@ export class IncomingCall implements OpenCall {
    * Runs `handler` once the socket has room for a reply, and after the earlier calls of `semaphore` if there is one.
    * If the export or the socket closes while the call waits, the call is refused.
    */
-  start(handler: () => void, semaphore?: Semaphore): void {
+  runWhenAllowed(handler: () => void, semaphore?: Semaphore): void {
     const { backpressure, socketState } = this.context;
     if (semaphore === undefined && !backpressure.isBlocked) return this.#run(handler);
 
     this.semaphore = semaphore;
-    this.keepOpen();
+    this.countAsOpen();
     const refuseWith = (makeError: () => DBusError) => (): void => {
       if (this.#stage === 'waiting') this.fail(makeError());
     };
@@ -155,7 +155,7 @@ export class IncomingCall implements OpenCall {
   }
 
   /** Counts the call as open until it is answered. A call needs this if it is not answered as it arrives. */
-  keepOpen(): void {
+  countAsOpen(): void {
     this.context.openCalls.add(this);
   }
 
@@ -167,7 +167,7 @@ export class IncomingCall implements OpenCall {
   /** Calls `next` with a value, at once or when its promise resolves. A rejection or an exception fails the call. */
   whenResolved<T>(value: MaybePromise<T>, next: (value: T) => void): void {
     if (!isPromise(value)) return next(value);
-    this.keepOpen();
+    this.countAsOpen();
     Promise.resolve(value).then(
       (resolved) => this.#attempt(() => next(resolved)),
       (error: unknown) => this.fail(error),
@@ -192,13 +192,13 @@ export class IncomingCall implements OpenCall {
     if (this.#isRefusedForItsSize(reply))
       return this.fail(standardError('LimitsExceeded', 'the service has too many unsent replies for this caller'));
     const isWanted = expectsReply(this.header);
-    if (announcer.isEmpty || !(followsQueue || announcer.eventCount > this.#eventCountAtStart)) {
+    if (announcer.isEmpty || !(followsQueue || announcer.queuedCount > this.#queuedCountAtStart)) {
       if (isWanted) backpressure.reply(reply);
       return this.#finish(reply);
     }
     const send = isWanted ? backpressure.prepareReply(reply) : undefined;
     this.#stage = 'replying';
-    this.keepOpen();
+    this.countAsOpen();
     announcer.afterQueued(() => {
       send?.();
       this.#finish(reply);
@@ -230,7 +230,7 @@ export class IncomingCall implements OpenCall {
   #run(handler: () => void): void {
     if (this.#stage !== 'waiting') return;
     this.#stage = 'handling';
-    this.#eventCountAtStart = this.context.announcer.eventCount;
+    this.#queuedCountAtStart = this.context.announcer.queuedCount;
     runInCallContext(this.context.asyncContext, this, () => this.#attempt(handler));
   }
 

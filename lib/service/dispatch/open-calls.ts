@@ -56,7 +56,7 @@ export class OpenCalls {
   }
 
   /** The calls that a handle serves, and those that the library serves for all handles. */
-  of(handle: Handle): OpenCall[] {
+  servedBy(handle: Handle): OpenCall[] {
     return [...this.#calls.keys()].filter((call) => (call.handle ?? handle) === handle);
   }
 

@@ -61,7 +61,7 @@ export function setProperty(call: IncomingCall, interfaces: Interfaces): void {
     if (!announcesItself) objectEmitter(call.context, exported, () => call.path).changed(name);
   };
   const context = new HandlerContext(call, exported, message);
-  call.start(() => call.replyWith(andThen(set?.(value, context), announce), NO_RESULTS), exported.semaphore);
+  call.runWhenAllowed(() => call.replyWith(andThen(set?.(value, context), announce), NO_RESULTS), exported.semaphore);
 }
 
 /** An empty name selects every interface of the object. */
@@ -120,12 +120,12 @@ function readAndReply(
     // If two interfaces have a property of the same name, the first wins, as it does for `Get`.
     return format.toValue(reads.reduceRight<Variants>((merged, { values }) => ({ ...merged, ...values }), {}));
   };
-  call.start(() =>
+  call.runWhenAllowed(() =>
     replyWithState(call, whenFinished(Array.from(wanted, startRead)), {
       signature: format.signature,
       toValue,
       isOlderStateQueued: () =>
-        [...wanted].some(([exported, names]) => call.context.announcer.hasValueOf(exported, path, names)),
+        [...wanted].some(([exported, names]) => call.context.announcer.hasQueuedValueOf(exported, path, names)),
       isAffectedBy: (change) =>
         change.path === path && (wanted.get(change.exported)?.includes(change.property ?? '') ?? false),
     }),

@@ -24,7 +24,7 @@ export function introspect(call: IncomingCall, tree: ObjectTree): void {
     const xml = writeIntrospection([Peer, Introspectable, Properties, ...manager, ...exported], children);
     call.reply(methodReturn(call.header, 's', [xml]));
   };
-  call.start(() => call.whenResolved(tree.childrenOf(path), reply));
+  call.runWhenAllowed(() => call.whenResolved(tree.childrenOf(path), reply));
 }
 
 export function getManagedObjects(call: IncomingCall, tree: ObjectTree, manager: CallTarget): void {
@@ -45,7 +45,7 @@ export function getManagedObjects(call: IncomingCall, tree: ObjectTree, manager:
       paths.flatMap((path) => Array.from(tree.interfacesAt(path).values(), (exported) => startRead(exported, path))),
     );
   };
-  call.start(() =>
+  call.runWhenAllowed(() =>
     replyWithState(call, readAll(), {
       signature: 'a{oa{sa{sv}}}',
       toValue: groupByPath,
