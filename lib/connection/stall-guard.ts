@@ -11,7 +11,7 @@ const STALL_TIMEOUT = 10_000;
 const PAUSE_READING_ABOVE = 512 * MiB;
 
 /**
- * Counts the unsent bytes of replies and announcements, which have no sender that could be slowed down. It disconnects
+ * Counts the unsent bytes of replies and announcements, which no user code awaits. It disconnects
  * if many are unsent and the other side has stopped reading.
  */
 export class StallGuard {
@@ -27,7 +27,7 @@ export class StallGuard {
     this.#isBusAlive = isBusAlive;
   }
 
-  /** An upper bound, since the outbox does not record whose bytes it has sent. */
+  /** An upper bound, since the outbox does not record which of the sent bytes were replies. */
   get unsent(): number {
     if (this.#bytes > 0) this.#bytes = Math.min(this.#bytes, this.#link.outbox.unsent);
     return this.#bytes;

@@ -50,7 +50,7 @@ export class SocketWriter {
     this.#writeChunks();
   }
 
-  /** Calls `callback` once, in the turn of the event loop after `unsent` may next have fallen. */
+  /** Calls `callback` once, a turn after the next write, drain or close. `unsent` may be unchanged by then. */
   afterProgress(callback: () => void): void {
     this.#progressCallbacks.add(callback);
   }

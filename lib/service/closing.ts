@@ -27,7 +27,7 @@ export interface CloseOptions {
   readonly drain?: number | undefined;
 }
 
-/** `close` is also used as an event listener, which receives a signal's name or an error. Those are not options. */
+/** `process.on('SIGTERM', close)` passes a string, so anything but a plain object is ignored. */
 function drainOf(options: unknown): number {
   if (!isPlainObject(options)) return 0;
   checkKeys(options, ['drain'], 'close options');

@@ -97,7 +97,7 @@ function subscribeToSources(
   }
   for (const [name, observable] of signals) {
     const emit = async (value: unknown): Promise<void> => {
-      // A signal without arguments ignores the value. If it has other overloads, only `undefined` may choose it.
+      // A signal without arguments ignores the value. If it is overloaded, only `undefined` selects that overload.
       const toArguments = (args: ArgumentList): readonly unknown[] =>
         args.length === 0 && value !== undefined && definition.signals[name]?.overloads ? [value] : args.spread(value);
       await emitter.emit(name, ...toArguments(pickSignalOverload(definition, name, toArguments)));

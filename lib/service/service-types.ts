@@ -21,8 +21,8 @@ export interface CallContext extends ObjectContext {
   /** The caller's unique name. It is `undefined` on a direct connection, which has no names. */
   readonly sender: string | undefined;
   /**
-   * Aborts when the reply can no longer be delivered: the caller has left the bus, or the connection has ended or lost
-   * its socket.
+   * Aborts when the handler should give up: the caller has left the bus, our `Bus` has been closed, or its socket has
+   * been lost.
    */
   readonly signal: AbortSignal;
   /**
@@ -105,9 +105,9 @@ export interface ErrorContext {
 /** The options of `bus.export`. */
 export interface ExportOptions {
   /**
-   * Receives each exception from the implementation, except a `DBusError` that is sent to a caller. It also receives an
-   * error for each value that cannot be sent, and each refusal that cannot reach its caller, such as that of a call
-   * with `noReply`. By default these are process warnings. For an exception, the caller only gets `Failed`.
+   * Receives each exception from the implementation, except a `DBusError` that is sent to a caller. The caller only
+   * gets `Failed`. It also receives an error for each value that cannot be sent, and each error reply that cannot reach
+   * its caller, such as that of a call with `noReply`. By default these are process warnings.
    */
   readonly onError?: ((error: unknown, context: ErrorContext) => void) | undefined;
   /**

@@ -43,7 +43,7 @@ export class Service {
     });
   }
 
-  /** Returns the service of a connection. From the first call on, the connection answers the calls that it receives. */
+  /** Returns the service of a connection, and creates it on first use. From then on, incoming calls are answered. */
   static of(connection: Connection): Service {
     let service = services.get(connection);
     if (service === undefined) services.set(connection, (service = new Service(connection)));

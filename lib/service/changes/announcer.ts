@@ -157,7 +157,10 @@ export class Announcer {
     return change;
   }
 
-  /** Returns the last announcement if it is of this kind and for this path and is still collecting, or else a new one. */
+  /**
+   * Reads the changes that are collecting, since they came first. Then returns the last announcement if it is of this
+   * kind, is for this path and is still collecting, or else a new one.
+   */
   #joinOrEnqueueManagerSignal<T extends Announcement>(
     Kind: new (host: AnnouncementHost, path: string) => T,
     path: string,

@@ -33,7 +33,7 @@ function search(call: IncomingCall, tree: ObjectTree): void {
   const name = call.header.interface ?? inferInterface(call, tree);
   if (name === Peer.name) return call.reply(defaultReply(call.header));
 
-  // A raw stream receives calls to the standard interfaces only at paths where nothing is exported.
+  // A raw stream also receives calls to the standard interfaces, unless an export is at least as specific.
   let hasExport = false;
   for (const { interfaces, manager, rawHandler } of tree.entriesAt(call.path)) {
     const exported = interfaces.get(name);

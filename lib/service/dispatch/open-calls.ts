@@ -8,7 +8,7 @@ export interface OpenCall {
   readonly header: Header;
   /** The size of its message in bytes. */
   readonly size: number;
-  /** Whether this connection made the call. Such a call counts towards no limit, since the program holds it anyway. */
+  /** Whether this connection made the call. Such a call is exempt from the limits, because a handler may await it. */
   readonly isOwn: boolean;
   /** The handle whose export serves the call. It is `undefined` if the library serves it, as for `Introspect`. */
   readonly handle: Handle | undefined;

@@ -37,6 +37,7 @@ export function getProperty(call: IncomingCall, interfaces: Interfaces): void {
 export function getAllProperties(call: IncomingCall, interfaces: Interfaces): void {
   const message = call.readMessage('s');
   const selected = selectInterfaces(call, interfaces, message.body[0] as string);
+  // Reversed, so that the call ends up assigned to the first interface.
   for (const exported of selected.toReversed()) {
     call.assignTo(exported);
     call.checkAdmission();
@@ -54,8 +55,8 @@ export function setProperty(call: IncomingCall, interfaces: Interfaces): void {
   if (property.access === 'read') throw standardError('PropertyReadOnly', `the property ${name} is read-only`);
   const value = decodeArguments(() => readStrictly(name, property.type, message.body[2] as Variant));
   const { set, changes, current } = exported.sources.get(name) ?? {};
-  // A subject or an accessor announces its own changes. So does a decorated setter, unless a subclass overrides it, so
-  // we announce that change too where the two announcements become one.
+  // A subject or an accessor announces its own changes. A decorated setter does too, but a subclass may override it, so
+  // we announce as well. The two announcements merge, except with `coalesce: false`, where we skip ours.
   const announcesItself = changes !== undefined && (current !== undefined || property.coalesce === false);
   const announce = (): void => {
     if (!announcesItself) objectEmitter(call.context, exported, () => call.path).changed(name);
