@@ -17,7 +17,7 @@ const LAYERS = [
   ['routing/'],
   ['connection/'],
   ['proxy/', 'service/'],
-  ['bus.ts', 'index.ts'],
+  ['bus.ts', 'run-service.ts', 'index.ts'],
   ['testing/', 'cli/', 'dbus-next/', 'clients/'],
 ];
 

@@ -38,7 +38,7 @@ import { type RawCall, rawCalls } from './service/raw-calls.js';
 import type { Exported, ExportOptions, Implementation, Registration } from './service/service-types.js';
 import { Service } from './service/service.js';
 import type { Stream } from './streams/stream.js';
-import { sessionBusAddress, systemBusAddress } from './transport/bus-addresses.js';
+import { sessionBusAddress, starterBusOf, systemBusAddress } from './transport/bus-addresses.js';
 import type { Message, MessageInit } from './wire/message.js';
 import { BUS_NAME, BUS_PATH } from './wire/names.js';
 import type { Values } from './wire/values.js';
@@ -68,6 +68,11 @@ export class Bus implements AsyncDisposable {
     this.#closer = new BusCloser(handle);
     this.messages = messageStream(handle);
     this.state = stateStream(handle);
+  }
+
+  /** @internal */
+  static handleOf(bus: Bus): Handle {
+    return bus.#handle;
   }
 
   /** The name that the bus gave this connection, such as `:1.42`. It changes with each reconnection. */
@@ -359,6 +364,15 @@ export async function sessionBus(options: ConnectOptions = {}): Promise<Bus> {
 /** Connects to the system bus: `$DBUS_SYSTEM_BUS_ADDRESS`, or else `/var/run/dbus/system_bus_socket`. */
 export async function systemBus(options: ConnectOptions = {}): Promise<Bus> {
   return new Bus(await openHandle(systemBusAddress(), options, SYSTEM_BUS_LIMITS));
+}
+
+/**
+ * Connects to the bus that started this process, as `$DBUS_STARTER_ADDRESS` and `$DBUS_STARTER_BUS_TYPE` say. If that
+ * is the system bus, the connection has the same limits as one from `systemBus`.
+ */
+export async function starterBus(options: ConnectOptions = {}): Promise<Bus> {
+  const { address, isSystem } = starterBusOf();
+  return new Bus(await openHandle(address, options, isSystem ? SYSTEM_BUS_LIMITS : undefined));
 }
 
 /**

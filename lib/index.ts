@@ -8,7 +8,7 @@
  * @module
  */
 
-export { type Bus, connect, listen, sessionBus, systemBus } from './bus.js';
+export { type Bus, connect, listen, sessionBus, starterBus, systemBus } from './bus.js';
 export type { CallOptions, MethodCall, Signal } from './calls/call.js';
 export type { ConnectionState } from './connection/connection.js';
 export type { Listener, ListenOptions } from './connection/listener.js';
@@ -53,6 +53,7 @@ export type {
 } from './proxy/proxy-types.js';
 export type { RemoteObject } from './proxy/remote-object.js';
 export type { ObjectTarget } from './proxy/remote.js';
+export { type KeepAlive, runService, type ServiceContext, type ServiceOptions } from './run-service.js';
 export {
   type ConnectionCredentials,
   NameFlags,

@@ -2,6 +2,8 @@ import { AsyncResource } from 'node:async_hooks';
 import type { Connection } from '../connection/connection.js';
 import type { Handle } from '../connection/handle.js';
 import type { RequestNameOptions } from '../connection/own-names.js';
+import { RequestNameReply } from '../schema/daemon-interface.js';
+import { isStartedByBus } from '../transport/bus-addresses.js';
 import { Announcer } from './changes/announcer.js';
 import { ChangeRecorder } from './changes/change-recorder.js';
 import { Backpressure } from './dispatch/backpressure.js';
@@ -17,6 +19,7 @@ export class Service {
   readonly tree = new ObjectTree();
   readonly announcer: Announcer;
   readonly recorder = new ChangeRecorder();
+  readonly #callObservers = new Set<(call: IncomingCall) => void>();
   #dispatchContext: DispatchContext | undefined;
   /** How many calls to `releaseName` are waiting in the announcer's queue. */
   #queuedReleases = 0;
@@ -38,8 +41,10 @@ export class Service {
     });
     connection.delivery.answerWith((frame, socketState) => {
       const context = this.#dispatchContext;
-      if (context !== undefined && !socketState.lifetime.hasEnded)
-        dispatch(new IncomingCall(context, frame), this.tree);
+      if (context === undefined || socketState.lifetime.hasEnded) return;
+      const call = new IncomingCall(context, frame);
+      if (this.#callObservers.size > 0) for (const observer of this.#callObservers) observer(call);
+      dispatch(call, this.tree);
     });
   }
 
@@ -55,6 +60,12 @@ export class Service {
     return this.#dispatchContext;
   }
 
+  /** Shows `observer` each incoming call before it is dispatched. Returns the function that stops that. */
+  observeCalls(observer: (call: IncomingCall) => void): () => void {
+    this.#callObservers.add(observer);
+    return () => this.#callObservers.delete(observer);
+  }
+
   /** Waits for the queue, because clients that follow the name ignore what we send after we have released it. */
   releaseName(handle: Handle, name: string): Promise<number> {
     this.#queuedReleases++;
@@ -66,8 +77,21 @@ export class Service {
 
   /** Waits only if it would otherwise overtake a `releaseName`. */
   requestName(handle: Handle, name: string, options: RequestNameOptions): Promise<number> {
-    const request = (): Promise<number> => handle.connection.names.request(handle, name, options);
+    const request = (): Promise<number> => this.#requestAndWarn(handle, name, options);
     return this.#queuedReleases === 0 ? request() : this.#afterQueued(request);
+  }
+
+  /** Warns a process that the bus has started for a call, if that call is going to find nothing exported. */
+  async #requestAndWarn(handle: Handle, name: string, options: RequestNameOptions): Promise<number> {
+    // If systemd has started the process there is no variable, but the waiting call arrives ahead of the bus's reply.
+    let isAwaited = isStartedByBus();
+    const stopObserving = this.observeCalls(({ header }) => (isAwaited ||= header.destination === name));
+    const reply = await handle.connection.names.request(handle, name, options).finally(stopObserving);
+    if (isAwaited && this.tree.isEmpty && reply === RequestNameReply.PrimaryOwner) {
+      const text = `${name} was requested before anything was exported, so the call that started this process will fail`;
+      process.emitWarning(`${text}; export first, or use runService`, 'DBusServiceWarning');
+    }
+    return reply;
   }
 
   #afterQueued<T>(action: () => Promise<T>): Promise<T> {

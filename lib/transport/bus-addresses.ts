@@ -19,3 +19,20 @@ export function sessionBusAddress(env: Environment = process.env, platform: stri
 export function systemBusAddress(env: Environment = process.env): string {
   return env.DBUS_SYSTEM_BUS_ADDRESS || 'unix:path=/var/run/dbus/system_bus_socket';
 }
+
+/** Whether a bus started this process, or one of its ancestors. A bus that leaves that to systemd sets no variable. */
+export function isStartedByBus(env: Environment = process.env): boolean {
+  return Boolean(env.DBUS_STARTER_ADDRESS || env.DBUS_STARTER_BUS_TYPE);
+}
+
+export function starterBusOf(env: Environment = process.env): { address: string; isSystem: boolean } {
+  const type = env.DBUS_STARTER_BUS_TYPE;
+  const isSystem = type === 'system';
+  if (env.DBUS_STARTER_ADDRESS) return { address: env.DBUS_STARTER_ADDRESS, isSystem };
+  if (isSystem) return { address: systemBusAddress(env), isSystem };
+  if (type === 'session') return { address: sessionBusAddress(env), isSystem };
+  throw new ConnectError(
+    'cannot find the bus that started this process, because DBUS_STARTER_ADDRESS is not set, and ' +
+      'DBUS_STARTER_BUS_TYPE is neither "system" nor "session"; systemd sets neither, so use systemBus or sessionBus',
+  );
+}

@@ -10,6 +10,8 @@ if (process.env.IN_BOX !== 'true') {
   process.env.DBUS_SYSTEM_BUS_ADDRESS = 'unix:path=/nonexistent/system';
   delete process.env.XDG_RUNTIME_DIR;
   delete process.env.DISPLAY;
+  delete process.env.DBUS_STARTER_ADDRESS;
+  delete process.env.DBUS_STARTER_BUS_TYPE;
 }
 
 fc.configureGlobal({ seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 200) });
@@ -26,8 +28,8 @@ function printSkipped() {
 }
 
 function printBoxed() {
-  const { length } = readdirSync(join(ROOT, 'spec/clients')).filter((file) => file.endsWith('.box.ts'));
-  console.log(`\n  ${length} files in spec/clients need root and real daemons. "npm run test:boxed" runs them.`);
+  const { length } = readdirSync(join(ROOT, 'spec'), { recursive: true }).filter((file) => file.endsWith('.box.ts'));
+  console.log(`\n  ${length} files in spec/ need root and real daemons. "npm run test:boxed" runs them.`);
 }
 
 export const mochaHooks = {
