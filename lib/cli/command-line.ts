@@ -36,12 +36,14 @@ function separateFlags(words: readonly string[]): { positionals: string[]; flags
   // parseArgs would read -5 as an option, so it gets a placeholder, and the real words are looked up by index.
   const args = words.map((word) => (NEGATIVE_NUMBER.test(word) ? '0' : word));
   const positionals: string[] = [];
-  const flags: Record<string, string | true | undefined> = {};
+  const flags: Record<string, FlagValues[string]> = {};
   try {
     for (const token of parseArgs({ args, options, allowPositionals: true, tokens: true }).tokens) {
       if (token.kind === 'positional') positionals.push(words[token.index] ?? '');
       if (token.kind !== 'option') continue;
-      flags[token.name] = token.inlineValue === false ? words[token.index + 1] : (token.value ?? true);
+      const value = token.inlineValue === false ? words[token.index + 1] : (token.value ?? true);
+      const earlier = (flags[token.name] ?? []) as readonly string[];
+      flags[token.name] = options[token.name]?.multiple ? [...earlier, String(value)] : value;
     }
   } catch (error) {
     const [firstSentence] = messageOf(error).split('. ');

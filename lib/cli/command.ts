@@ -21,12 +21,14 @@ export interface Command {
 export interface Flag {
   readonly type: 'boolean' | 'string';
   readonly short?: string;
+  /** Whether the option may be repeated. Its value is then an array. */
+  readonly multiple?: boolean;
   /** What the help calls the value, such as `FILE`. */
   readonly value?: string;
   readonly help: string;
 }
 
-export type FlagValues = Readonly<Record<string, string | true | undefined>>;
+export type FlagValues = Readonly<Record<string, string | readonly string[] | true | undefined>>;
 
 export interface CommandContext {
   readonly flags: FlagValues;

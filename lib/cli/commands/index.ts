@@ -6,11 +6,26 @@ import { introspect, tree } from './introspect.js';
 import { list } from './list.js';
 import { monitor } from './monitor.js';
 import { get, set, watch } from './properties.js';
+import { serviceFiles } from './service-files.js';
 import { wait } from './wait.js';
 
 /** Every subcommand, in the order of the help. Adding one here is all that parsing, help and completion need. */
 export const COMMANDS = new Map<string, Command>(
-  Object.entries({ list, tree, introspect, call, get, set, emit, wait, monitor, generate, watch, completion }),
+  Object.entries({
+    list,
+    tree,
+    introspect,
+    call,
+    get,
+    set,
+    emit,
+    wait,
+    monitor,
+    generate,
+    watch,
+    'service-files': serviceFiles,
+    completion,
+  }),
 );
 
 /** The options that every subcommand has. */
