@@ -61,6 +61,8 @@ function warningsAbout({ command: [program, first = ''], actions }: ServiceDescr
   const warnings = actions
     .filter(({ id }) => !/^[A-Za-z\d.-]+$/.test(id))
     .map(({ id }) => `polkit's manual allows only letters, digits, dots and hyphens in an action, unlike ${show(id)}`);
+  for (const { message } of actions.filter((action) => /[\n\r]|]]>/.test(action.message)))
+    warnings.push(`polkit shows only the part of a message after its last line break or "]]>", as in ${show(message)}`);
   if (program === '/usr/bin/env' && !first.startsWith('/'))
     warnings.push(`the bus may have a shorter PATH than you, so prefer an absolute path to ${show(first)}`);
   return warnings;

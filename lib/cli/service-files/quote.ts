@@ -4,8 +4,9 @@ const PLAIN_WORD = /^[\w@+=:,./-]+$/;
 
 const C_ESCAPES: Readonly<Record<string, string>> = { '\\': '\\\\', '\n': '\\n', '\t': '\\t', '\r': '\\r' };
 
+/** A single quote is put in double quotes, because dbus-broker and dbus-daemon read a backslash before it differently. */
 export function quoteForShell(word: string): string {
-  return PLAIN_WORD.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+  return PLAIN_WORD.test(word) ? word : `'${word.replaceAll("'", `'"'"'`)}'`;
 }
 
 /** For `Exec=` in an activation file. The bus removes the file's own escapes, and then splits the value as a shell does. */
@@ -26,7 +27,16 @@ export function quoteForSystemd(word: string): string {
 
 const XML_ENTITIES: Readonly<Record<string, string>> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;' };
 
-/** For text or an attribute in XML. A parser would turn a bare newline or tab in an attribute into a space. */
+/** For an attribute in XML, where a parser would turn a bare newline or tab into a space. */
 export function escapeXml(text: string): string {
   return text.replace(/[&<>"\n\r\t]/g, (character) => XML_ENTITIES[character] ?? `&#${character.charCodeAt(0)};`);
+}
+
+/**
+ * For the text of an element in a polkit policy. polkit keeps only the last piece of text that its XML parser reports,
+ * and each reference such as `&amp;` starts a new piece. A CDATA section needs no references.
+ */
+export function quoteForPolkit(text: string): string {
+  if (!/[&<>\r]/.test(text)) return text;
+  return `<![CDATA[${text.replaceAll(']]>', ']]]]><![CDATA[>').replaceAll('\r', ']]>&#13;<![CDATA[')}]]>`;
 }

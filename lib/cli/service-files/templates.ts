@@ -1,4 +1,4 @@
-import { escapeXml, quoteForActivationFile, quoteForSystemd } from './quote.js';
+import { escapeXml, quoteForActivationFile, quoteForPolkit, quoteForSystemd } from './quote.js';
 
 export interface PolkitAction {
   readonly id: string;
@@ -66,8 +66,8 @@ function busPolicy(name: string, user: string): string {
 function polkitPolicy(actions: readonly PolkitAction[], user: string): string {
   const actionLines = ({ id, message }: PolkitAction): (string | false)[] => [
     `  <action id="${escapeXml(id)}">`,
-    `    <description>${escapeXml(id)}</description>`,
-    `    <message>${escapeXml(message)}</message>`,
+    `    <description>${quoteForPolkit(id)}</description>`,
+    `    <message>${quoteForPolkit(message)}</message>`,
     '    <defaults>',
     '      <allow_any>auth_admin</allow_any>',
     '      <allow_inactive>auth_admin</allow_inactive>',
