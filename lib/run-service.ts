@@ -6,6 +6,7 @@ import { show } from './base/show.js';
 import { checkTimeout } from './base/timeout.js';
 import { Timer } from './base/timers.js';
 import { Bus, sessionBus, starterBus, systemBus } from './bus.js';
+import type { SocketState } from './connection/socket-state.js';
 import { ConnectionClosedError, MarshalError, NameTakenError } from './errors.js';
 import { Activity } from './service/activity.js';
 import { requestServiceName } from './service/service-name.js';
@@ -123,14 +124,17 @@ class RunningService {
 
   async run(setUp: (context: ServiceContext) => unknown): Promise<void> {
     const bus = this.#bus;
+    const { currentSocket } = Bus.handleOf(bus).connection;
+    let lastSocket: SocketState | undefined;
     try {
       await Promise.race([this.#ended.promise, this.#serve(setUp)]);
     } finally {
       this.#cleanup.unsubscribe();
+      lastSocket = currentSocket.value;
       await bus.close({ drain: this.#settings.drain });
     }
     // The bus may also be lost during the drain.
-    const { makeError } = Bus.handleOf(bus).lifetime;
+    const makeError = lastSocket?.lifetime.makeError;
     if (makeError !== undefined) throw makeError();
   }
 
