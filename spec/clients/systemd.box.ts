@@ -6,7 +6,7 @@ import * as client from '../../lib/clients/systemd/index.js';
 import { CallTimeoutError, ConnectionClosedError, DBusError, MarshalError, Variant } from '../../lib/index.js';
 import { tempFolder } from '../rigs/cleanup.js';
 import { connectTo, roundTrip, rulesOnBus } from '../rigs/daemon.js';
-import { definitionsIn, expectSameMembers } from '../rigs/definitions.js';
+import { definitionsIn, expectDebian12Members, expectSameEmits } from '../rigs/definitions.js';
 import { ownerOf, session, system } from '../rigs/in-box.js';
 import { record, rejection } from '../rigs/outcomes.js';
 import { launch, run } from '../rigs/programs.js';
@@ -16,6 +16,16 @@ const { JobError, Manager, reloadUnit, restartUnit, runTransient, Service, start
 const { subscription, unit, unitState } = client;
 const NAME = Manager.at.destination;
 const UNITS = '/etc/systemd/user';
+const NEWER_METHODS = [
+  'GetUnitByPIDFD',
+  'QueueSignalUnit',
+  'SoftReboot',
+  'DisableUnitFilesWithFlagsAndInstallInfo',
+  'DumpUnitFileDescriptorStore',
+  'StartAuxiliaryScope',
+  'DumpFileDescriptorStore',
+  'QueueSignal',
+];
 const AWKWARD_WORDS = ['%h', '%%', '100%', 'a b', '', '*', '\\n', '"\'', 'é\n'];
 
 let count = 0;
@@ -85,15 +95,27 @@ for (const [kind, open, flags, socket] of [
       const paths = [Manager.at.path, jobPath, ...types.map((type) => unit(bus, `a.${type}`).$path)];
       const nodes = await Promise.all(paths.map((path) => bus.introspect({ destination: NAME, path })));
       const real = nodes.flatMap(({ interfaces }) => interfaces);
-      const emitsOf = ({ properties }) =>
-        Object.fromEntries(Object.entries(properties).map(([key, { emits }]) => [key, emits]));
       expect(definitionsIn(client)).to.have.length(14);
       for (const definition of definitionsIn(client)) {
-        expectSameMembers(definition, real);
-        expect(emitsOf(definition)).to.eql(emitsOf(real.find(({ name }) => name === definition.name)));
+        expectDebian12Members(definition, real, NEWER_METHODS);
+        // NotifyAccess is constant in systemd 252, and can change in 257.
+        expectSameEmits(definition, real, { NotifyAccess: true });
       }
       await finish(0);
       await job;
+    });
+
+    it('takes a preset mode or a status mode where those are defined, and refuses a job mode there', async () => {
+      const name = install(['ExecStart=true']);
+      for (const mode of ['full', 'enable-only', 'disable-only'])
+        await manager.PresetUnitFilesWithMode([name], mode, true, false);
+      for (const mode of ['yes', 'no', 'auto', 'error', '']) await manager.SetShowStatus(mode);
+      const refusals = await Promise.all([
+        rejection(manager.PresetUnitFilesWithMode([name], 'replace', true, false)),
+        rejection(manager.PresetAllUnitFiles('replace', true, false)),
+        rejection(manager.SetShowStatus('replace')),
+      ]);
+      for (const { errorName } of refusals) expect(errorName).to.equal('org.freedesktop.DBus.Error.InvalidArgs');
     });
 
     it('starts, reloads, restarts and stops a unit, and is left with no subscription or rule', async () => {

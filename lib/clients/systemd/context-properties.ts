@@ -1,6 +1,6 @@
 // Groups of properties that several types of unit share. They are spread into interfaces whose `emits` is 'const'.
 
-/** The limits and accounts of a control group. */
+/** The resource limits and usage counters of a unit's control group. */
 export const CGROUP = {
   Slice: { type: 's', emits: false },
   ControlGroup: { type: 's', emits: false },
@@ -21,11 +21,8 @@ export const CGROUP = {
   IOWriteOperations: { type: 't', emits: false },
   Delegate: { type: 'b', emits: false },
   DelegateControllers: { type: 'as', emits: false },
-  CPUAccounting: { type: 'b', emits: false },
   CPUWeight: { type: 't', emits: false },
   StartupCPUWeight: { type: 't', emits: false },
-  CPUShares: { type: 't', emits: false },
-  StartupCPUShares: { type: 't', emits: false },
   CPUQuotaPerSecUSec: { type: 't', emits: false },
   CPUQuotaPeriodUSec: { type: 't', emits: false },
   AllowedCPUs: { type: 'ay', emits: false },
@@ -41,12 +38,6 @@ export const CGROUP = {
   IOReadIOPSMax: { type: 'a(st)', emits: false },
   IOWriteIOPSMax: { type: 'a(st)', emits: false },
   IODeviceLatencyTargetUSec: { type: 'a(st)', emits: false },
-  BlockIOAccounting: { type: 'b', emits: false },
-  BlockIOWeight: { type: 't', emits: false },
-  StartupBlockIOWeight: { type: 't', emits: false },
-  BlockIODeviceWeight: { type: 'a(st)', emits: false },
-  BlockIOReadBandwidth: { type: 'a(st)', emits: false },
-  BlockIOWriteBandwidth: { type: 'a(st)', emits: false },
   MemoryAccounting: { type: 'b', emits: false },
   DefaultMemoryLow: { type: 't', emits: false },
   DefaultMemoryMin: { type: 't', emits: false },
@@ -55,7 +46,6 @@ export const CGROUP = {
   MemoryHigh: { type: 't', emits: false },
   MemoryMax: { type: 't', emits: false },
   MemorySwapMax: { type: 't', emits: false },
-  MemoryLimit: { type: 't', emits: false },
   DevicePolicy: { type: 's', emits: false },
   DeviceAllow: { type: 'a(ss)', emits: false },
   TasksAccounting: { type: 'b', emits: false },
@@ -74,9 +64,42 @@ export const CGROUP = {
   SocketBindAllow: { type: 'a(iiqq)', emits: false },
   SocketBindDeny: { type: 'a(iiqq)', emits: false },
   RestrictNetworkInterfaces: { type: '(bas)', emits: false },
+  // Added after systemd 252.
+  MemoryPeak: { type: 't', emits: false, optional: true },
+  MemorySwapCurrent: { type: 't', emits: false, optional: true },
+  MemorySwapPeak: { type: 't', emits: false, optional: true },
+  MemoryZSwapCurrent: { type: 't', emits: false, optional: true },
+  EffectiveMemoryMax: { type: 't', emits: false, optional: true },
+  EffectiveMemoryHigh: { type: 't', emits: false, optional: true },
+  EffectiveTasksMax: { type: 't', emits: false, optional: true },
+  DelegateSubgroup: { type: 's', emits: false, optional: true },
+  DefaultStartupMemoryLow: { type: 't', emits: false, optional: true },
+  StartupMemoryLow: { type: 't', emits: false, optional: true },
+  StartupMemoryHigh: { type: 't', emits: false, optional: true },
+  StartupMemoryMax: { type: 't', emits: false, optional: true },
+  StartupMemorySwapMax: { type: 't', emits: false, optional: true },
+  MemoryZSwapMax: { type: 't', emits: false, optional: true },
+  StartupMemoryZSwapMax: { type: 't', emits: false, optional: true },
+  MemoryZSwapWriteback: { type: 'b', emits: false, optional: true },
+  ManagedOOMMemoryPressureDurationUSec: { type: 't', emits: false, optional: true },
+  MemoryPressureWatch: { type: 's', emits: false, optional: true },
+  MemoryPressureThresholdUSec: { type: 't', emits: false, optional: true },
+  NFTSet: { type: 'a(iiss)', emits: false, optional: true },
+  CoredumpReceive: { type: 'b', emits: false, optional: true },
+  // systemd 259 no longer has these settings, which belong to version 1 of control groups.
+  CPUAccounting: { type: 'b', emits: false, optional: true },
+  CPUShares: { type: 't', emits: false, optional: true },
+  StartupCPUShares: { type: 't', emits: false, optional: true },
+  BlockIOAccounting: { type: 'b', emits: false, optional: true },
+  BlockIOWeight: { type: 't', emits: false, optional: true },
+  StartupBlockIOWeight: { type: 't', emits: false, optional: true },
+  BlockIODeviceWeight: { type: 'a(st)', emits: false, optional: true },
+  BlockIOReadBandwidth: { type: 'a(st)', emits: false, optional: true },
+  BlockIOWriteBandwidth: { type: 'a(st)', emits: false, optional: true },
+  MemoryLimit: { type: 't', emits: false, optional: true },
 } as const;
 
-/** The surroundings that processes are started in. */
+/** The environment that a unit's processes run in: user, limits, directories, logging and sandboxing. */
 export const EXECUTION = {
   Environment: 'as',
   EnvironmentFiles: 'a(sb)',
@@ -243,9 +266,24 @@ export const EXECUTION = {
   ProtectHostname: 'b',
   NetworkNamespacePath: 's',
   IPCNamespacePath: 's',
+  // Added after systemd 252.
+  RootEphemeral: { type: 'b', optional: true },
+  LogFilterPatterns: { type: 'a(bs)', optional: true },
+  SetLoginEnvironment: { type: 'b', optional: true },
+  ImportCredential: { type: 'as', optional: true },
+  ImportCredentialEx: { type: 'a(ss)', optional: true },
+  PrivateTmpEx: { type: 's', optional: true },
+  ProtectControlGroupsEx: { type: 's', optional: true },
+  PrivateUsersEx: { type: 's', optional: true },
+  PrivatePIDs: { type: 's', optional: true },
+  BindLogSockets: { type: 'b', optional: true },
+  MemoryKSM: { type: 'b', optional: true },
+  RootImagePolicy: { type: 's', optional: true },
+  MountImagePolicy: { type: 's', optional: true },
+  ExtensionImagePolicy: { type: 's', optional: true },
 } as const;
 
-/** How processes are ended. */
+/** How systemd kills a unit's processes when the unit stops. */
 export const KILLING = {
   KillMode: 's',
   KillSignal: 'i',

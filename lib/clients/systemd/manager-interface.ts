@@ -1,7 +1,13 @@
 import { defineInterface, types } from '../../index.js';
 import { JobMode, JobResult, ListedJobs, ListedUnits, SYSTEMD, UnitProperties } from './values.js';
 
-/** The service manager: the system's on the system bus, and the user's on the session bus. */
+/** Whether applying presets may enable units, disable units, or do both. */
+const PresetMode = types.enum('s', { full: 'full', 'enable-only': 'enable-only', 'disable-only': 'disable-only' });
+
+/** When systemd prints status messages on the console. An empty string restores the configured value. */
+const ShowStatus = types.enum('s', { yes: 'yes', no: 'no', auto: 'auto', error: 'error' });
+
+/** systemd's service manager. The system bus has the system's manager, and the session bus has the user's. */
 export const Manager = defineInterface('org.freedesktop.systemd1.Manager', {
   at: { destination: SYSTEMD, path: '/org/freedesktop/systemd1' },
   emits: 'const',
@@ -44,7 +50,7 @@ export const Manager = defineInterface('org.freedesktop.systemd1.Manager', {
     CancelJob: { in: 'u' },
     ClearJobs: {},
     ResetFailed: {},
-    SetShowStatus: { in: [JobMode] },
+    SetShowStatus: { in: [ShowStatus] },
     ListUnits: { out: [ListedUnits] },
     ListUnitsFiltered: { in: 'as', out: [ListedUnits] },
     ListUnitsByPatterns: { in: 'asas', out: [ListedUnits] },
@@ -78,19 +84,26 @@ export const Manager = defineInterface('org.freedesktop.systemd1.Manager', {
     ReenableUnitFiles: { in: 'asbb', out: 'ba(sss)' },
     LinkUnitFiles: { in: 'asbb', out: 'a(sss)' },
     PresetUnitFiles: { in: 'asbb', out: 'ba(sss)' },
-    PresetUnitFilesWithMode: { in: ['as', JobMode, 'b', 'b'], out: 'ba(sss)' },
+    PresetUnitFilesWithMode: { in: ['as', PresetMode, 'b', 'b'], out: 'ba(sss)' },
     MaskUnitFiles: { in: 'asbb', out: 'a(sss)' },
     UnmaskUnitFiles: { in: 'asb', out: 'a(sss)' },
     RevertUnitFiles: { in: 'as', out: 'a(sss)' },
     SetDefaultTarget: { in: 'sb', out: 'a(sss)' },
     GetDefaultTarget: { out: 's' },
-    PresetAllUnitFiles: { in: [JobMode, 'b', 'b'], out: 'a(sss)' },
+    PresetAllUnitFiles: { in: [PresetMode, 'b', 'b'], out: 'a(sss)' },
     AddDependencyUnitFiles: { in: 'asssbb', out: 'a(sss)' },
     GetUnitFileLinks: { in: 'sb', out: 'as' },
     SetExitCode: { in: 'y' },
     LookupDynamicUserByName: { in: 's', out: 'u' },
     LookupDynamicUserByUID: { in: 'u', out: 's' },
     GetDynamicUsers: { out: 'a(us)' },
+    // Added after systemd 252.
+    GetUnitByPIDFD: { in: 'h', out: 'osay' },
+    QueueSignalUnit: { in: 'ssii' },
+    SoftReboot: { in: 's' },
+    DisableUnitFilesWithFlagsAndInstallInfo: { in: 'ast', out: 'ba(sss)' },
+    DumpUnitFileDescriptorStore: { in: 's', out: 'a(suuutuusu)' },
+    StartAuxiliaryScope: { in: ['s', 'ah', 't', UnitProperties], out: 'o' },
   },
   signals: {
     UnitNew: 'so',
@@ -220,5 +233,14 @@ export const Manager = defineInterface('org.freedesktop.systemd1.Manager', {
     DefaultOOMPolicy: 's',
     DefaultOOMScoreAdjust: 'i',
     CtrlAltDelBurstAction: 's',
+    // Added after systemd 252.
+    ConfidentialVirtualization: { type: 's', optional: true },
+    ShutdownStartTimestamp: { type: 't', optional: true },
+    ShutdownStartTimestampMonotonic: { type: 't', optional: true },
+    DefaultIOAccounting: { type: 'b', optional: true },
+    DefaultIPAccounting: { type: 'b', optional: true },
+    DefaultMemoryPressureThresholdUSec: { type: 't', emits: false, optional: true },
+    DefaultMemoryPressureWatch: { type: 's', emits: false, optional: true },
+    SoftRebootsCount: { type: 'u', optional: true },
   },
 });

@@ -11,6 +11,8 @@ export const Service = defineInterface('org.freedesktop.systemd1.Service', {
     MountImage: { in: 'ssbba(ss)' },
     GetProcesses: { out: 'a(sus)' },
     AttachProcesses: { in: 'sau' },
+    // Added after systemd 252.
+    DumpFileDescriptorStore: { out: 'a(suuutuusu)' },
   },
   properties: {
     ...CGROUP,
@@ -20,7 +22,7 @@ export const Service = defineInterface('org.freedesktop.systemd1.Service', {
     ExitType: 's',
     Restart: 's',
     PIDFile: 's',
-    NotifyAccess: 's',
+    NotifyAccess: { type: 's', emits: true },
     RestartUSec: 't',
     TimeoutStartUSec: 't',
     TimeoutStopUSec: 't',
@@ -75,6 +77,20 @@ export const Service = defineInterface('org.freedesktop.systemd1.Service', {
     ExecStopEx: { type: 'a(sasasttttuii)', emits: 'invalidates' },
     ExecStopPost: { type: 'a(sasbttttuii)', emits: 'invalidates' },
     ExecStopPostEx: { type: 'a(sasasttttuii)', emits: 'invalidates' },
+    // Added after systemd 252.
+    RestartMode: { type: 's', optional: true },
+    RestartSteps: { type: 'u', optional: true },
+    RestartMaxDelayUSec: { type: 't', optional: true },
+    RestartUSecNext: { type: 't', emits: false, optional: true },
+    FileDescriptorStorePreserve: { type: 's', emits: false, optional: true },
+    StatusBusError: { type: 's', emits: true, optional: true },
+    StatusVarlinkError: { type: 's', emits: true, optional: true },
+    LiveMountResult: { type: 's', emits: true, optional: true },
+    OpenFile: { type: 'a(sst)', optional: true },
+    ExtraFileDescriptorNames: { type: 'as', optional: true },
+    ReloadSignal: { type: 'i', optional: true },
+    ExecMainHandoffTimestamp: { type: 't', emits: true, optional: true },
+    ExecMainHandoffTimestampMonotonic: { type: 't', emits: true, optional: true },
   },
 });
 
@@ -148,6 +164,10 @@ export const Socket = defineInterface('org.freedesktop.systemd1.Socket', {
     ExecStartPost: { type: 'a(sasbttttuii)', emits: 'invalidates' },
     ExecStopPre: { type: 'a(sasbttttuii)', emits: 'invalidates' },
     ExecStopPost: { type: 'a(sasbttttuii)', emits: 'invalidates' },
+    // Added after systemd 252.
+    PassFileDescriptorsToExec: { type: 'b', optional: true },
+    PollLimitIntervalUSec: { type: 't', optional: true },
+    PollLimitBurst: { type: 'u', optional: true },
   },
 });
 

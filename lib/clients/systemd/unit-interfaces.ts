@@ -22,6 +22,8 @@ export const Unit = defineInterface('org.freedesktop.systemd1.Unit', {
     Clean: { in: 'as' },
     Freeze: {},
     Thaw: {},
+    // Added after systemd 252.
+    QueueSignal: { in: 'sii' },
   },
   properties: {
     Id: 's',
@@ -122,10 +124,15 @@ export const Unit = defineInterface('org.freedesktop.systemd1.Unit', {
     CollectMode: 's',
     Refs: { type: 'as', emits: false },
     ActivationDetails: { type: 'a(ss)', emits: true },
+    // Added after systemd 252.
+    WantsMountsFor: { type: 'as', optional: true },
+    CanLiveMount: { type: 'b', optional: true },
+    SurviveFinalKillSignal: { type: 'b', optional: true },
+    DebugInvocation: { type: 'b', emits: false, optional: true },
   },
 });
 
-/** A change to a unit that is queued or under way. */
+/** A queued or running operation on a unit, such as a start or a stop. */
 export const Job = defineInterface('org.freedesktop.systemd1.Job', {
   at: { destination: SYSTEMD },
   emits: 'const',
@@ -137,7 +144,7 @@ export const Job = defineInterface('org.freedesktop.systemd1.Job', {
   properties: { Id: 'u', Unit: '(so)', JobType: 's', State: { type: 's', emits: true }, ActivationDetails: 'a(ss)' },
 });
 
-/** A unit that starts another at set times. */
+/** A unit that starts another unit at set times. */
 export const Timer = defineInterface('org.freedesktop.systemd1.Timer', {
   at: { destination: SYSTEMD },
   emits: 'const',
@@ -158,10 +165,12 @@ export const Timer = defineInterface('org.freedesktop.systemd1.Timer', {
     Persistent: 'b',
     WakeSystem: 'b',
     RemainAfterElapse: 'b',
+    // Added after systemd 252.
+    DeferReactivation: { type: 'b', optional: true },
   },
 });
 
-/** A unit that starts another when a file changes. */
+/** A unit that starts another unit when a file changes. */
 export const Path = defineInterface('org.freedesktop.systemd1.Path', {
   at: { destination: SYSTEMD },
   emits: 'const',
