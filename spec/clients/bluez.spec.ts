@@ -13,7 +13,7 @@ import {
 } from '../../lib/index.js';
 import { documentedInterfaces, withoutDictContents } from '../rigs/bluez-documents.js';
 import { connectTo, roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
-import { definitionsIn, membersOf } from '../rigs/definitions.js';
+import { definitionsIn, memberName, membersOf } from '../rigs/definitions.js';
 import { driveNodeBle } from '../rigs/drive-node-ble.js';
 import { bothBuses, TEMPLATES } from '../rigs/mock.js';
 import { record, rejection } from '../rigs/outcomes.js';
@@ -469,12 +469,16 @@ describe("the BlueZ client's Advertisement", () => {
 describe("the BlueZ client's definitions", () => {
   suiteNeeds('BlueZ documents');
 
-  it('have just the members of the documents, and allow for what those call optional', async () => {
+  it('have the documented members, require no others, and allow for what the documents call optional', async () => {
     const documented = await documentedInterfaces();
     expect(definitionsIn(bluez)).to.have.length(12);
     for (const definition of definitionsIn(bluez)) {
       const { members, properties } = documented[definition.name];
-      expect(membersOf(definition).map(withoutDictContents), definition.name).to.eql(members);
+      const isNewer = (name) =>
+        ['GetServiceRecords', 'Disconnected'].includes(name) ||
+        (definition.properties[name]?.optional && !properties.some(({ member }) => member === name));
+      const ours = membersOf(definition).filter((line) => !isNewer(memberName(line)));
+      expect(ours.map(withoutDictContents), definition.name).to.eql(members);
       for (const { member } of properties.filter(({ optional }) => optional))
         expect(definition.properties[member].optional, member).to.equal(true);
     }

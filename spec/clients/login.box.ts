@@ -5,7 +5,7 @@ import * as client from '../../lib/clients/login/index.js';
 import { CallTimeoutError, DBusError, MarshalError } from '../../lib/index.js';
 import { afterTest } from '../rigs/cleanup.js';
 import { roundTrip, rulesOnBus } from '../rigs/daemon.js';
-import { definitionsIn, expectSameMembers } from '../rigs/definitions.js';
+import { definitionsIn, expectDebian12Members, expectSameEmits } from '../rigs/definitions.js';
 import { stopService, system } from '../rigs/in-box.js';
 import { record, recordWarnings, rejection } from '../rigs/outcomes.js';
 import { launch, run } from '../rigs/programs.js';
@@ -71,12 +71,21 @@ describe('logind', () => {
     const paths = [Manager.at.path, (await logIn()).path, await manager.GetUser(0), await manager.GetSeat('seat0')];
     const nodes = await Promise.all(paths.map((path) => bus.introspect({ destination: NAME, path })));
     const real = nodes.flatMap(({ interfaces }) => interfaces);
-    const emitsOf = ({ properties }) =>
-      Object.fromEntries(Object.entries(properties).map(([key, { emits }]) => [key, emits]));
+    const newer = [
+      'ListSessionsEx',
+      'CreateSessionWithPIDFD',
+      'Sleep',
+      'CanSleep',
+      'SecureAttentionKey',
+      'PrepareForShutdownWithMetadata',
+      'SetClass',
+      'SetTTY',
+    ];
     expect(definitionsIn(client)).to.have.length(4);
     for (const definition of definitionsIn(client)) {
-      expectSameMembers(definition, real);
-      expect(emitsOf(definition)).to.eql(emitsOf(real.find(({ name }) => name === definition.name)));
+      expectDebian12Members(definition, real, newer);
+      // A session's TTY and Class are constant in systemd 252, and can change in 257.
+      expectSameEmits(definition, real, { TTY: true, Class: true });
     }
   });
 

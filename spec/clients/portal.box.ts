@@ -14,7 +14,7 @@ import {
 } from '../../lib/index.js';
 import { afterTest, tempFolder } from '../rigs/cleanup.js';
 import { roundTrip, rulesOnBus } from '../rigs/daemon.js';
-import { definitionsIn, expectSameMembers } from '../rigs/definitions.js';
+import { definitionsIn, expectDebian12Members } from '../rigs/definitions.js';
 import { session, stopService } from '../rigs/in-box.js';
 import { record, rejection } from '../rigs/outcomes.js';
 import { interfaceFiles, suiteNeeds, run } from '../rigs/programs.js';
@@ -52,7 +52,8 @@ describe('the real portal', () => {
       const real = parsed.flatMap(({ interfaces }) => interfaces);
       const ours = definitionsIn(portal);
       expect(ours.map(({ name }) => name)).to.have.members(real.map(({ name }) => name));
-      for (const definition of ours) expectSameMembers(definition, real, { onlyOurs: ['ReadOne'] });
+      const newer = ['ReadOne', 'SchemeSupported', 'GetHostPaths', 'ConnectToEIS'];
+      for (const definition of ours) expectDebian12Members(definition, real, newer);
     });
   });
 

@@ -6,7 +6,7 @@ import * as client from '../../lib/clients/upower/index.js';
 import { parseIntrospection } from '../../lib/index.js';
 import { afterTest } from '../rigs/cleanup.js';
 import { rulesOnBus } from '../rigs/daemon.js';
-import { definitionsIn, expectSameMembers } from '../rigs/definitions.js';
+import { definitionsIn, expectDebian12Members, expectSameMembers } from '../rigs/definitions.js';
 import { ownerOf, system } from '../rigs/in-box.js';
 import { record, recordWarnings } from '../rigs/outcomes.js';
 
@@ -48,7 +48,8 @@ describe('UPower, on upowerd,', () => {
   it('is defined as the daemon has it, and the backlight as its XML does', async () => {
     await start(LAPTOP);
     expect(definitionsIn(client)).to.have.length(3);
-    for (const each of [UPower, Device]) expectSameMembers(each, (await bus.introspect(each.at)).interfaces);
+    for (const each of [UPower, Device])
+      expectDebian12Members(each, (await bus.introspect(each.at)).interfaces, ['EnableChargeThreshold']);
     const xml = readFileSync(`/usr/share/dbus-1/interfaces/${KbdBacklight.name}.xml`);
     expectSameMembers(KbdBacklight, (await parseIntrospection(xml)).interfaces);
   });

@@ -1,7 +1,7 @@
 import { defineInterface, types } from '../../index.js';
 import { BLUEZ, optional } from './interfaces.js';
 
-/** What BlueZ tells a server about a request. */
+/** The options that tell a GATT server where a request came from. */
 const ORIGIN = { mtu: 'q', device: 'o', link: 's' } as const;
 
 const Reading = types.vardict({ offset: 'q', ...ORIGIN });
@@ -34,7 +34,7 @@ export const GattCharacteristic = defineInterface('org.bluez.GattCharacteristic1
     Notifying: optional('b'),
     Flags: 'as',
     Handle,
-    // A server has none, and neither has a device that is not connected.
+    // MTU is absent on your own server's characteristics, and while a device is disconnected.
     MTU: optional('q'),
   },
 });
@@ -42,17 +42,17 @@ export const GattCharacteristic = defineInterface('org.bluez.GattCharacteristic1
 /** A GATT descriptor, of a device or of your own server. */
 export const GattDescriptor = defineInterface('org.bluez.GattDescriptor1', {
   methods: { ReadValue: { in: [Reading], out: 'ay' }, WriteValue: { in: ['ay', Writing] } },
-  // Only a server has flags.
+  // Only your own server's descriptors have Flags.
   properties: { UUID: 's', Characteristic: 'o', Value: optional('ay'), Flags: optional('as'), Handle },
 });
 
-/** The interface to export to have BlueZ connect to devices that have certain services. */
+/** Export this interface to make BlueZ connect to the devices that offer the services in `UUIDs`. */
 export const GattProfile = defineInterface('org.bluez.GattProfile1', {
   methods: { Release: {} },
   properties: { UUIDs: 'as' },
 });
 
-/** Where a GATT server or a `GattProfile` is registered: on `hci0` unless a path is given. */
+/** Registers a GATT server or a `GattProfile` with an adapter. The default path is that of `hci0`. */
 export const GattManager = defineInterface('org.bluez.GattManager1', {
   at: { destination: BLUEZ, path: '/org/bluez/hci0' },
   methods: { RegisterApplication: { in: 'oa{sv}' }, UnregisterApplication: { in: 'o' } },

@@ -2,7 +2,7 @@ import { defineInterface, type PropertiesOf, type SingleType, types } from '../.
 
 export const BLUEZ = 'org.bluez';
 
-/** Where BlueZ lists its objects. */
+/** BlueZ's ObjectManager, which lists every adapter, device and GATT object. */
 export const ROOT = { destination: BLUEZ, path: '/' } as const;
 
 const FIRST_ADAPTER = { destination: BLUEZ, path: '/org/bluez/hci0' } as const;
@@ -25,7 +25,7 @@ export const ScanFilter = types.vardict({
   Pattern: 's',
 });
 
-/** A Bluetooth controller of this machine: `hci0` unless a path is given. */
+/** A Bluetooth controller of this machine. The default path is that of `hci0`. */
 export const Adapter = defineInterface('org.bluez.Adapter1', {
   at: FIRST_ADAPTER,
   methods: {
@@ -51,9 +51,13 @@ export const Adapter = defineInterface('org.bluez.Adapter1', {
     Discovering: 'b',
     UUIDs: 'as',
     Modalias: optional('s'),
-    // Older versions lack it.
+    // BlueZ documents Roles as required, but older versions lack it.
     Roles: optional('as'),
     ExperimentalFeatures: optional('as'),
+    // Added after BlueZ 5.66.
+    Connectable: { type: 'b', access: 'readwrite', optional: true },
+    Manufacturer: optional('q'),
+    Version: optional('y'),
   },
 });
 
@@ -66,7 +70,11 @@ export const Device = defineInterface('org.bluez.Device1', {
     DisconnectProfile: { in: 's' },
     Pair: {},
     CancelPairing: {},
+    // Added after BlueZ 5.66.
+    GetServiceRecords: { out: 'aay' },
   },
+  // Added after BlueZ 5.82. The reason is a name such as 'org.bluez.Reason.Timeout'.
+  signals: { Disconnected: types.named({ reason: 's', message: 's' }) },
   properties: {
     Address: 's',
     AddressType: 's',
@@ -76,7 +84,7 @@ export const Device = defineInterface('org.bluez.Device1', {
     Appearance: optional('q'),
     UUIDs: optional('as'),
     Paired: 'b',
-    // Older versions lack it.
+    // BlueZ documents Bonded as required, but older versions lack it.
     Bonded: optional('b'),
     Connected: 'b',
     Trusted: writable('b'),
@@ -93,24 +101,27 @@ export const Device = defineInterface('org.bluez.Device1', {
     ServicesResolved: 'b',
     AdvertisingFlags: optional('ay'),
     AdvertisingData: DataByType,
+    // Added after BlueZ 5.66.
+    Sets: optional(types.dict('o', types.vardict({ Rank: 'y' }))),
+    PreferredBearer: { type: 's', access: 'readwrite', optional: true },
   },
 });
 
 /** The properties of a device. */
 export type DeviceState = PropertiesOf<typeof Device>;
 
-/** The charge of a device, at that device's path. */
+/** The battery level of a remote device. Use the device's path. */
 export const Battery = defineInterface('org.bluez.Battery1', {
   properties: { Percentage: 'y', Source: optional('s') },
 });
 
-/** Where an `Agent` is registered. */
+/** Registers an `Agent` with BlueZ. */
 export const AgentManager = defineInterface('org.bluez.AgentManager1', {
   at: { destination: BLUEZ, path: '/org/bluez' },
   methods: { RegisterAgent: { in: 'os' }, UnregisterAgent: { in: 'o' }, RequestDefaultAgent: { in: 'o' } },
 });
 
-/** The interface to export to answer the questions that come up in pairing, such as a passkey. */
+/** Export this interface to answer BlueZ's requests during pairing, such as for a passkey. */
 export const Agent = defineInterface('org.bluez.Agent1', {
   methods: {
     Release: {},
@@ -125,7 +136,7 @@ export const Agent = defineInterface('org.bluez.Agent1', {
   },
 });
 
-/** Where an `Advertisement` is registered: on `hci0` unless a path is given. */
+/** Registers an `Advertisement` with an adapter. The default path is that of `hci0`. */
 export const AdvertisingManager = defineInterface('org.bluez.LEAdvertisingManager1', {
   at: FIRST_ADAPTER,
   methods: { RegisterAdvertisement: { in: 'oa{sv}' }, UnregisterAdvertisement: { in: 'o' } },
@@ -141,7 +152,7 @@ export const AdvertisingManager = defineInterface('org.bluez.LEAdvertisingManage
   },
 });
 
-/** The interface to export to describe a Low Energy advertisement, which an adapter then broadcasts. */
+/** Export this interface to describe a Low Energy advertisement, and register it with `AdvertisingManager`. */
 export const Advertisement = defineInterface('org.bluez.LEAdvertisement1', {
   methods: { Release: { annotations: { 'org.freedesktop.DBus.Method.NoReply': 'true' } } },
   properties: {
@@ -162,5 +173,11 @@ export const Advertisement = defineInterface('org.bluez.LEAdvertisement1', {
     MinInterval: optional('u'),
     MaxInterval: optional('u'),
     TxPower: optional('n'),
+    // Added after BlueZ 5.66.
+    ScanResponseServiceUUIDs: optional('as'),
+    ScanResponseManufacturerData: ManufacturerData,
+    ScanResponseSolicitUUIDs: optional('as'),
+    ScanResponseServiceData: ServiceData,
+    ScanResponseData: DataByType,
   },
 });

@@ -3,8 +3,27 @@ import { defineInterface, types } from '../../index.js';
 const LOGIND = 'org.freedesktop.login1';
 
 const Ability = types.enum('s', { yes: 'yes', no: 'no', challenge: 'challenge', na: 'na' });
-const PowerFlags = types.flags('t', { rootCheckInhibitors: 1, kexec: 2 });
+const PowerFlags = types.flags('t', {
+  rootCheckInhibitors: 0x1,
+  kexec: 0x2,
+  softReboot: 0x4,
+  softRebootIfNextRootSetUp: 0x8,
+  skipInhibitors: 0x10,
+});
+const InhibitMode = types.enum('s', { block: 'block', 'block-weak': 'block-weak', delay: 'delay' });
 const SessionState = types.enum('s', { opening: 'opening', online: 'online', active: 'active', closing: 'closing' });
+const SessionDetails = types.struct({
+  id: 's',
+  uid: 'u',
+  user: 's',
+  seat: 's',
+  leader: 'u',
+  class: 's',
+  tty: 's',
+  idleHint: 'b',
+  idleSinceHintMonotonic: 't',
+  path: 'o',
+});
 
 /** The machine's sessions, seats, users and power state. */
 export const Manager = defineInterface('org.freedesktop.login1.Manager', {
@@ -20,7 +39,7 @@ export const Manager = defineInterface('org.freedesktop.login1.Manager', {
     ListUsers: { out: [types.array(types.struct({ uid: 'u', name: 's', path: 'o' }))] },
     ListSeats: { out: [types.array(types.struct({ id: 's', path: 'o' }))] },
     ListInhibitors: {
-      out: [types.array(types.struct({ what: 's', who: 's', why: 's', mode: 's', uid: 'u', pid: 'u' }))],
+      out: [types.array(types.struct({ what: 's', who: 's', why: 's', mode: InhibitMode, uid: 'u', pid: 'u' }))],
     },
     CreateSession: { in: 'uusssssussbssa(sv)', out: 'soshusub' },
     ReleaseSession: { in: 's' },
@@ -61,7 +80,7 @@ export const Manager = defineInterface('org.freedesktop.login1.Manager', {
     CanSuspendThenHibernate: { out: [Ability] },
     ScheduleShutdown: { in: 'st' },
     CancelScheduledShutdown: { out: 'b' },
-    Inhibit: { in: 'ssss', out: 'h' },
+    Inhibit: { in: ['s', 's', 's', InhibitMode], out: 'h' },
     CanRebootParameter: { out: [Ability] },
     SetRebootParameter: { in: 's' },
     CanRebootToFirmwareSetup: { out: [Ability] },
@@ -71,6 +90,11 @@ export const Manager = defineInterface('org.freedesktop.login1.Manager', {
     CanRebootToBootLoaderEntry: { out: [Ability] },
     SetRebootToBootLoaderEntry: { in: 's' },
     SetWallMessage: { in: 'sb' },
+    // Added after systemd 252.
+    ListSessionsEx: { out: [types.array(SessionDetails)] },
+    CreateSessionWithPIDFD: { in: 'uhsssssussbssta(sv)', out: 'soshusub' },
+    Sleep: { in: [PowerFlags] },
+    CanSleep: { out: [Ability] },
   },
   signals: {
     SessionNew: 'so',
@@ -81,6 +105,9 @@ export const Manager = defineInterface('org.freedesktop.login1.Manager', {
     SeatRemoved: 'so',
     PrepareForShutdown: 'b',
     PrepareForSleep: 'b',
+    // Added after systemd 252.
+    SecureAttentionKey: 'so',
+    PrepareForShutdownWithMetadata: ['b', types.vardict({ type: 's' })],
   },
   properties: {
     EnableWallMessages: { type: 'b', access: 'readwrite', emits: false },
@@ -117,6 +144,7 @@ export const Manager = defineInterface('org.freedesktop.login1.Manager', {
     IdleActionUSec: 't',
     PreparingForShutdown: { type: 'b', emits: false },
     PreparingForSleep: { type: 'b', emits: false },
+    // systemd 257 announces changes of ScheduledShutdown and LidClosed. systemd 252 does not, so neither may be cached.
     ScheduledShutdown: { type: '(st)', emits: false },
     Docked: { type: 'b', emits: false },
     LidClosed: { type: 'b', emits: false },
@@ -129,6 +157,16 @@ export const Manager = defineInterface('org.freedesktop.login1.Manager', {
     SessionsMax: 't',
     NCurrentSessions: { type: 't', emits: false },
     StopIdleSessionUSec: 't',
+    // Added after systemd 252.
+    BlockWeakInhibited: { type: 's', emits: true, optional: true },
+    SleepOperation: { type: 'as', optional: true },
+    HandleSecureAttentionKey: { type: 's', optional: true },
+    PreparingForShutdownWithMetadata: {
+      type: types.vardict({ preparing: 'b', type: 's' }),
+      emits: false,
+      optional: true,
+    },
+    DesignatedMaintenanceTime: { type: 's', optional: true },
   },
 });
 
@@ -152,6 +190,9 @@ export const Session = defineInterface('org.freedesktop.login1.Session', {
     ReleaseDevice: { in: 'uu' },
     PauseDeviceComplete: { in: 'uu' },
     SetBrightness: { in: 'ssu' },
+    // Added after systemd 252.
+    SetClass: { in: 's' },
+    SetTTY: { in: 'h' },
   },
   signals: { PauseDevice: 'uus', ResumeDevice: 'uuh', Lock: '', Unlock: '' },
   properties: {
@@ -162,7 +203,7 @@ export const Session = defineInterface('org.freedesktop.login1.Session', {
     TimestampMonotonic: 't',
     VTNr: 'u',
     Seat: '(so)',
-    TTY: 's',
+    TTY: { type: 's', emits: true },
     Display: { type: 's', emits: true },
     Remote: 'b',
     RemoteHost: 's',
@@ -173,13 +214,16 @@ export const Session = defineInterface('org.freedesktop.login1.Session', {
     Leader: 'u',
     Audit: 'u',
     Type: { type: 's', emits: true },
-    Class: 's',
+    Class: { type: 's', emits: true },
     Active: { type: 'b', emits: true },
     State: { type: SessionState, emits: true },
     IdleHint: { type: 'b', emits: true },
     IdleSinceHint: { type: 't', emits: true },
     IdleSinceHintMonotonic: { type: 't', emits: true },
     LockedHint: { type: 'b', emits: true },
+    // Added after systemd 252.
+    CanIdle: { type: 'b', optional: true },
+    CanLock: { type: 'b', optional: true },
   },
 });
 

@@ -1,15 +1,15 @@
 import { defineInterface, types } from '../../index.js';
 
-/** Where nearly every portal is. */
+/** The bus name and path of every portal except `Documents` and `FileTransfer`. */
 export const at = { destination: 'org.freedesktop.portal.Desktop', path: '/org/freedesktop/portal/desktop' } as const;
 
 /** The property that tells which revision of its interface a portal has. */
 export const version = { type: 'u', emits: 'const' } as const;
 
-/** The key that every method which answers by a request takes. */
+/** The option of every method that returns a `Request`. It sets the last part of the request's path. */
 export const token = { handle_token: 's' } as const;
 
-/** The options of a method that takes no other key. */
+/** The options of a method whose only option is `handle_token`. */
 export const RequestOnly = types.vardict(token);
 
 /** The options of a method that creates a session. */

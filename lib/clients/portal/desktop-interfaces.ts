@@ -69,6 +69,7 @@ export const Email = defineInterface('org.freedesktop.portal.Email', {
           subject: 's',
           body: 's',
           attachment_fds: 'ah',
+          activation_token: 's',
         }),
       ],
       out: 'o',
@@ -114,18 +115,25 @@ export const Notification = defineInterface('org.freedesktop.portal.Notification
         types.vardict({
           title: 's',
           body: 's',
+          'markup-body': 's',
           icon: 'v',
+          sound: 'v',
           priority: 's',
           'default-action': 's',
           'default-action-target': 'v',
-          buttons: types.array(types.vardict({ label: 's', action: 's', target: 'v' })),
+          buttons: types.array(types.vardict({ label: 's', action: 's', target: 'v', purpose: 's' })),
+          'display-hint': 'as',
+          category: 's',
         }),
       ],
     },
     RemoveNotification: { in: 's' },
   },
   signals: { ActionInvoked: 'ssav' },
-  properties: { version },
+  properties: {
+    SupportedOptions: { type: types.vardict({ category: 'as', 'button-purpose': 'as' }), optional: true },
+    version,
+  },
 });
 
 /** Retrieves a secret that belongs to the application, such as a key to encrypt its data with. */

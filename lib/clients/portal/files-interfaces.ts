@@ -20,6 +20,7 @@ const dialog = {
 } as const;
 const filtering = { filters: types.array(Filter), current_filter: Filter };
 const Opening = types.vardict({ ...token, writable: 'b', ask: 'b', activation_token: 's' });
+const printing = { ...token, modal: 'b', supported_output_file_formats: 'as' } as const;
 const AddFlags = types.flags('u', { 'reuse-existing': 1, persistent: 2, 'as-needed-by-app': 4, 'export-directory': 8 });
 
 /** The types of the results of `FileChooser`. Pass this as the option `results` of `request`. */
@@ -39,18 +40,19 @@ export const FileChooser = defineInterface('org.freedesktop.portal.FileChooser',
   properties: { version },
 });
 
-/** Opens links and files in the user's applications. */
+/** Opens links and files in the user's applications. `SchemeSupported` needs version 5. */
 export const OpenURI = defineInterface('org.freedesktop.portal.OpenURI', {
   at,
   methods: {
     OpenURI: { in: ['s', 's', Opening], out: 'o' },
     OpenFile: { in: ['s', 'h', Opening], out: 'o' },
     OpenDirectory: { in: ['s', 'h', types.vardict({ ...token, activation_token: 's' })], out: 'o' },
+    SchemeSupported: { in: 'sa{sv}', out: 'b' },
   },
   properties: { version },
 });
 
-/** Makes files visible inside sandboxes. */
+/** Makes files visible inside sandboxes. `GetHostPaths` needs version 5. */
 export const Documents = defineInterface('org.freedesktop.portal.Documents', {
   at: atDocuments,
   methods: {
@@ -65,6 +67,7 @@ export const Documents = defineInterface('org.freedesktop.portal.Documents', {
     Lookup: { in: [types.byteString], out: 's' },
     Info: { in: 's', out: [types.byteString, 'a{sas}'] },
     List: { in: 's', out: [types.dict('s', types.byteString)] },
+    GetHostPaths: { in: 'as', out: [types.dict('s', types.byteString)] },
   },
   properties: { version },
 });
@@ -93,8 +96,8 @@ export const Trash = defineInterface('org.freedesktop.portal.Trash', {
 export const Print = defineInterface('org.freedesktop.portal.Print', {
   at,
   methods: {
-    Print: { in: ['s', 's', 'h', types.vardict({ ...token, modal: 'b', token: 'u' })], out: 'o' },
-    PreparePrint: { in: ['s', 's', 'a{sv}', 'a{sv}', types.vardict({ ...token, modal: 'b' })], out: 'o' },
+    Print: { in: ['s', 's', 'h', types.vardict({ ...printing, token: 'u' })], out: 'o' },
+    PreparePrint: { in: ['s', 's', 'a{sv}', 'a{sv}', types.vardict({ ...printing, accept_label: 's' })], out: 'o' },
   },
   properties: { version },
 });

@@ -10,7 +10,7 @@ export const Camera = defineInterface('org.freedesktop.portal.Camera', {
   properties: { IsCameraPresent: 'b', version },
 });
 
-/** Asks for a microphone, speakers or a camera on behalf of a process. */
+/** Asks for a microphone, speakers or a camera on behalf of a process. xdg-desktop-portal 1.20 lacks this portal. */
 export const Device = defineInterface('org.freedesktop.portal.Device', {
   at,
   methods: { AccessDevice: { in: ['u', 'as', RequestOnly], out: 'o' } },

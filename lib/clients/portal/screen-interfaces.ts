@@ -11,6 +11,10 @@ const Shortcuts = types.array(
     details: types.vardict({ description: 's', preferred_trigger: 's', trigger_description: 's' }),
   }),
 );
+const persistence = {
+  restore_token: 's',
+  persist_mode: types.enum('u', { never: 0, 'while-running': 1, 'until-revoked': 2 }),
+} as const;
 const Placement = types.vardict({ ...token, 'show-preview': 'b', 'set-on': 's' });
 
 /** Takes a picture of the screen, or picks a colour from it. */
@@ -36,8 +40,7 @@ export const ScreenCast = defineInterface('org.freedesktop.portal.ScreenCast', {
           types: SourceTypes,
           multiple: 'b',
           cursor_mode: types.enum('u', cursorModes),
-          restore_token: 's',
-          persist_mode: types.enum('u', { never: 0, 'while-running': 1, 'until-revoked': 2 }),
+          ...persistence,
         }),
       ],
       out: 'o',
@@ -48,12 +51,12 @@ export const ScreenCast = defineInterface('org.freedesktop.portal.ScreenCast', {
   properties: { AvailableSourceTypes: SourceTypes, AvailableCursorModes: types.flags('u', cursorModes), version },
 });
 
-/** Sends keyboard, pointer and touch input to the desktop. */
+/** Sends keyboard, pointer and touch input to the desktop. `ConnectToEIS` needs version 2. */
 export const RemoteDesktop = defineInterface('org.freedesktop.portal.RemoteDesktop', {
   at,
   methods: {
     CreateSession: { in: [NewSession], out: 'o' },
-    SelectDevices: { in: ['o', types.vardict({ ...token, types: DeviceTypes })], out: 'o' },
+    SelectDevices: { in: ['o', types.vardict({ ...token, types: DeviceTypes, ...persistence })], out: 'o' },
     Start: { in: ['o', 's', RequestOnly], out: 'o' },
     NotifyPointerMotion: { in: 'oa{sv}dd' },
     NotifyPointerMotionAbsolute: { in: 'oa{sv}udd' },
@@ -65,6 +68,7 @@ export const RemoteDesktop = defineInterface('org.freedesktop.portal.RemoteDeskt
     NotifyTouchDown: { in: 'oa{sv}uudd' },
     NotifyTouchMotion: { in: 'oa{sv}uudd' },
     NotifyTouchUp: { in: 'oa{sv}u' },
+    ConnectToEIS: { in: 'oa{sv}', out: 'h' },
   },
   properties: { AvailableDeviceTypes: DeviceTypes, version },
 });

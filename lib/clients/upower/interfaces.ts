@@ -2,7 +2,7 @@ import { defineInterface, types } from '../../index.js';
 
 export const destination = 'org.freedesktop.UPower';
 
-/** The device that stands for all the machine's batteries together. */
+/** The path of the display device, which combines all the machine's batteries. */
 export const DISPLAY_DEVICE = '/org/freedesktop/UPower/devices/DisplayDevice';
 
 const Type = types.enum('u', {
@@ -75,7 +75,13 @@ export const UPower = defineInterface('org.freedesktop.UPower', {
 /** A power source. The default path is the display device, which combines all the machine's batteries. */
 export const Device = defineInterface('org.freedesktop.UPower.Device', {
   at: { destination, path: DISPLAY_DEVICE },
-  methods: { Refresh: {}, GetHistory: { in: 'suu', out: [History] }, GetStatistics: { in: 's', out: [Statistics] } },
+  methods: {
+    Refresh: {},
+    GetHistory: { in: 'suu', out: [History] },
+    GetStatistics: { in: 's', out: [Statistics] },
+    // Added after UPower 0.99.20.
+    EnableChargeThreshold: { in: 'b' },
+  },
   properties: {
     NativePath: 's',
     Vendor: 's',
@@ -107,6 +113,11 @@ export const Device = defineInterface('org.freedesktop.UPower.Device', {
     WarningLevel,
     BatteryLevel,
     IconName: 's',
+    // Added after UPower 0.99.20.
+    ChargeStartThreshold: { type: 'u', optional: true },
+    ChargeEndThreshold: { type: 'u', optional: true },
+    ChargeThresholdEnabled: { type: 'b', optional: true },
+    ChargeThresholdSupported: { type: 'b', optional: true },
   },
 });
 
