@@ -5,7 +5,7 @@ import * as client from '../../lib/clients/networkmanager/index.js';
 import { parseIntrospection } from '../../lib/index.js';
 import { afterTest } from '../rigs/cleanup.js';
 import { rulesOnBus } from '../rigs/daemon.js';
-import { definitionsIn, expectSameMembers } from '../rigs/definitions.js';
+import { definitionsIn, expectDebian12Members } from '../rigs/definitions.js';
 import { stopService, system } from '../rigs/in-box.js';
 import { record, recordWarnings } from '../rigs/outcomes.js';
 import { run } from '../rigs/programs.js';
@@ -38,7 +38,7 @@ describe('NetworkManager, on the real daemon,', () => {
         ? bus.introspect({ destination: NAME, path })
         : parseIntrospection(readFileSync(`/usr/share/dbus-1/interfaces/${definition.name}.xml`)));
       if (!path) notLive.push(definition);
-      expectSameMembers(definition, interfaces);
+      expectDebian12Members(definition, interfaces);
     }
     expect(definitionsIn(client)).to.have.length(10);
     expect(notLive).to.have.members([client.AccessPoint, client.WirelessDevice]);

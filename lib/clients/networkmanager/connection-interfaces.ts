@@ -46,11 +46,12 @@ const UpdateFlags = types.flags('u', {
   'no-reapply': 0x40,
 });
 
-const StorageOptions = types.vardict({ plugin: 's' });
+const AddOptions = types.vardict({ plugin: 's' });
+const UpdateOptions = types.vardict({ plugin: 's', 'version-id': 't' });
 const AddressData = types.array(types.vardict({ address: 's', prefix: 'u', peer: 's', label: 's' }));
 const RouteData = types.array(types.vardict({ dest: 's', prefix: 'u', 'next-hop': 's', metric: 'u', table: 'u' }));
 
-/** A profile in use on a device. */
+/** A connection profile that is active on a device. */
 export const ActiveConnection = defineInterface('org.freedesktop.NetworkManager.Connection.Active', {
   at: { destination },
   signals: { StateChanged: types.named({ state: State, reason: Reason }) },
@@ -83,7 +84,7 @@ export const Settings = defineInterface('org.freedesktop.NetworkManager.Settings
     GetConnectionByUuid: { in: 's', out: 'o' },
     AddConnection: { in: 'a{sa{sv}}', out: 'o' },
     AddConnectionUnsaved: { in: 'a{sa{sv}}', out: 'o' },
-    AddConnection2: { in: ['a{sa{sv}}', AddFlags, StorageOptions], out: types.named({ path: 'o', result: 'a{sv}' }) },
+    AddConnection2: { in: ['a{sa{sv}}', AddFlags, AddOptions], out: types.named({ path: 'o', result: 'a{sv}' }) },
     LoadConnections: { in: 'as', out: types.named({ status: 'b', failures: 'as' }) },
     ReloadConnections: { out: 'b' },
     SaveHostname: { in: 's' },
@@ -92,7 +93,7 @@ export const Settings = defineInterface('org.freedesktop.NetworkManager.Settings
   properties: { Connections: 'ao', Hostname: 's', CanModify: 'b' },
 });
 
-/** One stored profile. */
+/** One stored connection profile. */
 export const SettingsConnection = defineInterface('org.freedesktop.NetworkManager.Settings.Connection', {
   at: { destination },
   methods: {
@@ -103,10 +104,16 @@ export const SettingsConnection = defineInterface('org.freedesktop.NetworkManage
     GetSecrets: { in: 's', out: 'a{sa{sv}}' },
     ClearSecrets: {},
     Save: {},
-    Update2: { in: ['a{sa{sv}}', UpdateFlags, StorageOptions], out: 'a{sv}' },
+    Update2: { in: ['a{sa{sv}}', UpdateFlags, UpdateOptions], out: 'a{sv}' },
   },
   signals: { Updated: '', Removed: '' },
-  properties: { Unsaved: 'b', Flags, Filename: 's' },
+  properties: {
+    Unsaved: 'b',
+    Flags,
+    Filename: 's',
+    // NetworkManager 1.52 serves this property here, although its interface files list it under Settings.
+    VersionId: { type: 't', optional: true },
+  },
 });
 
 /** The IPv4 addresses, routes and name servers of a device or connection. */

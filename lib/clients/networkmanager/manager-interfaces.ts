@@ -29,6 +29,7 @@ const CheckpointFlags = types.flags('u', {
   'disconnect-new-devices': 0x4,
   'allow-overlapping': 0x8,
   'no-preserve-external-ports': 0x10,
+  'track-internal-global-dns': 0x20,
 });
 
 const ActivationOptions = types.vardict({ persist: 's', 'bind-activation': 's' });

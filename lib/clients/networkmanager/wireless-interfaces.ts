@@ -59,7 +59,7 @@ export const WirelessDevice = defineInterface('org.freedesktop.NetworkManager.De
   },
 });
 
-/** A Wi-Fi access point, whose `Ssid` is bytes that need not be text. */
+/** A Wi-Fi access point. Its `Ssid` is a `Buffer`, because a network's name may be any bytes. */
 export const AccessPoint = defineInterface('org.freedesktop.NetworkManager.AccessPoint', {
   at: { destination },
   properties: {
@@ -73,5 +73,6 @@ export const AccessPoint = defineInterface('org.freedesktop.NetworkManager.Acces
     MaxBitrate: 'u',
     Strength: 'y',
     LastSeen: 'i',
+    Bandwidth: { type: 'u', optional: true },
   },
 });
