@@ -126,7 +126,7 @@ export const IP4Config = defineInterface('org.freedesktop.NetworkManager.IP4Conf
     Routes: 'aau',
     RouteData,
     Nameservers: 'au',
-    NameserverData: types.array(types.vardict({ address: 's' })),
+    NameserverData: types.array(types.vardict({ address: 's', uri: 's' })),
     Domains: 'as',
     Searches: 'as',
     DnsOptions: 'as',

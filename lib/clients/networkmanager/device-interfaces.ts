@@ -33,6 +33,8 @@ const DeviceType = types.enum('u', {
   'wifi-p2p': 30,
   vrf: 31,
   loopback: 32,
+  hsr: 33,
+  ipvlan: 34,
 });
 
 const State = types.enum('u', {
@@ -120,6 +122,16 @@ const Reason = types.enum('u', {
   'ip-method-unsupported': 65,
   'sriov-configuration-failed': 66,
   'peer-not-found': 67,
+  'device-handler-failed': 68,
+  'unmanaged-by-default': 69,
+  'unmanaged-external-down': 70,
+  'unmanaged-link-not-init': 71,
+  'unmanaged-quitting': 72,
+  'unmanaged-sleeping': 73,
+  'unmanaged-user-conf': 74,
+  'unmanaged-user-explicit': 75,
+  'unmanaged-user-settings': 76,
+  'unmanaged-user-udev': 77,
 });
 
 const Capabilities = types.flags('u', { 'nm-supported': 0x1, 'carrier-detect': 0x2, 'is-software': 0x4, sriov: 0x8 });

@@ -15,6 +15,7 @@ const WirelessCapabilities = types.flags('u', {
   'freq-valid': 0x100,
   'freq-2ghz': 0x200,
   'freq-5ghz': 0x400,
+  'freq-6ghz': 0x800,
   mesh: 0x1000,
   'ibss-rsn': 0x2000,
 });
