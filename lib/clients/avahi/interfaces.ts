@@ -2,7 +2,7 @@ import { defineInterface, types } from '../../index.js';
 
 export const AVAHI = 'org.freedesktop.Avahi';
 
-/** The index that stands for every network interface. */
+/** The interface index that selects every network interface. */
 export const ALL_INTERFACES = -1;
 
 const Protocol = types.enum('i', { any: -1, ipv4: 0, ipv6: 1 });

@@ -1,12 +1,12 @@
 import { defineInterface, types } from '../../index.js';
 
-/** What every player's bus name starts with, before a dot. */
+/** The prefix of every player's bus name, as in `org.mpris.MediaPlayer2.vlc`. */
 export const NAMESPACE = 'org.mpris.MediaPlayer2';
 
-/** Where every player has its interfaces. */
+/** The path of every player's object. */
 export const PATH = '/org/mpris/MediaPlayer2';
 
-/** The id that stands for no track. */
+/** The track ID that means "no track". */
 export const NO_TRACK = '/org/mpris/MediaPlayer2/TrackList/NoTrack';
 
 const at = { path: PATH };

@@ -82,7 +82,7 @@ const ItemProperties = types.vardict({
   'accessible-desc': 's',
 });
 
-/** What is sent of one item of a menu. */
+/** The properties of one menu item, as a program sends them. */
 export type ItemProperties = Written<typeof ItemProperties>;
 
 /** A menu item together with the items below it, as `GetLayout` returns them. */
