@@ -1,4 +1,6 @@
-// Reads the API documents in BlueZ's source, to check our definitions and our mock against them.
+// Reads BlueZ's API documents, to check our definitions and our mock against them.
+import { readFileSync } from 'node:fs';
+import { gunzipSync } from 'node:zlib';
 import { BLUEZ_SOURCE, run } from './programs.js';
 
 const FILES = ['adapter', 'device', 'gatt', 'agent', 'advertising', 'battery'];
@@ -17,13 +19,14 @@ const SIGNATURES = {
   object: 'o',
   fd: 'h',
   dict: 'a{}',
+  'array{object, dict}': 'a{oa{}}',
 };
 
 function signatureOf(type) {
-  const element = /^array\{(\w+)\}$/.exec(type)?.[1];
-  const signature = SIGNATURES[element ?? type];
-  if (signature === undefined) throw new Error(`the documents have the unknown type ${type}`);
-  return element ? `a${signature}` : signature;
+  if (type in SIGNATURES) return SIGNATURES[type];
+  const element = /^array\{(.+)\}$/.exec(type)?.[1];
+  if (element === undefined) throw new Error(`the documents have the unknown type ${type}`);
+  return `a${signatureOf(element)}`;
 }
 
 const signatureOfAll = (list) =>
@@ -32,13 +35,12 @@ const signatureOfAll = (list) =>
     .map((each) => signatureOf(each.trim().split(/\s/)[0] || 'void'))
     .join('');
 
-function parseInterface(section) {
-  const [name] = section.split(/\s/, 1);
-  const text = section.replace(/^(Methods|Properties)\t+/gm, '\t\t');
+/** Parses the declarations in `text`, which each start a line with two tabs. */
+function parseMembers(text) {
   const methods = [...text.matchAll(/^\t\t(?:([a-z][\w{}, ]*) )?([A-Z]\w+)\(([^)]*)\)/gm)].map(
     ([, out = '', member, args]) => `${member}(${signatureOfAll(args)}) ${signatureOfAll(out)}`,
   );
-  const properties = [...text.matchAll(/^\t\t([a-z][\w{}]*) ([A-Z]\w+)( \[.*)?$/gm)].map(
+  const properties = [...text.matchAll(/^\t\t([a-z][\w{}]*|array\{[\w, ]+\}) ([A-Z]\w+)( \[.*)?$/gm)].map(
     ([, type, member, notes = '']) => ({
       member,
       signature: signatureOf(type),
@@ -47,7 +49,18 @@ function parseInterface(section) {
     }),
   );
   const lines = properties.map(({ member, signature, access }) => `property ${member} ${signature} ${access}`);
-  return [name, { properties, members: [...methods, ...lines].sort() }];
+  return { properties, members: [...methods, ...lines].sort() };
+}
+
+function parseInterface(section) {
+  const [name] = section.split(/\s/, 1);
+  return [name, parseMembers(section.replace(/^(Methods|Properties)\t+/gm, '\t\t'))];
+}
+
+/** Reads one interface from its manual page, which newer versions of BlueZ have in place of the text documents. */
+export function readManualPage(file) {
+  const page = gunzipSync(readFileSync(file)).toString();
+  return parseMembers(page.replaceAll('\\-', '-').replace(/^\.SS /gm, '\t\t'));
 }
 
 /** Turns `a{sv}` and the like into `a{}`, so that a signature can be compared with a documented one. */
