@@ -25,7 +25,7 @@ describe('the command line', () => {
   });
 
   it('has help with an example for each subcommand', async () => {
-    const names = (await inProcess().text('--help')).match(/(?<=^ {2})[a-z]+/gm);
+    const names = (await inProcess().text('--help')).match(/(?<=^ {2})[a-z][a-z-]*/gm);
     expect(names).to.eql([
       'list',
       'tree',
@@ -38,6 +38,7 @@ describe('the command line', () => {
       'monitor',
       'generate',
       'watch',
+      'service-files',
       'completion',
     ]);
     for (const name of names)
