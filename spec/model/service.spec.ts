@@ -90,6 +90,9 @@ const BUGS = {
   },
 };
 
+// dbus-broker drops a second reply, so no client could see that bug.
+if (process.env.TEST_BUS === 'dbus-broker') delete BUGS['a call with two replies'];
+
 describe('fuzzing a service against a model', function () {
   this.timeout(0);
 
