@@ -44,6 +44,8 @@ export interface MethodDefinition extends Annotated {
   readonly out: readonly ArgumentDefinition[];
   /** The further overloads, if the method has more than one. */
   readonly overloads?: readonly MethodDefinition[];
+  /** It is `true` if a service may lack the method, and is otherwise absent. */
+  readonly optional?: boolean;
 }
 
 /** One signal in an `InterfaceDefinition`. */
@@ -79,7 +81,8 @@ type TypedMethod<M> = {
   readonly annotations: Annotations;
 } & (M extends { overloads: infer O }
   ? { readonly overloads: { readonly [I in keyof O]: TypedMethod<O[I]> } }
-  : Pick<MethodDefinition, 'overloads'>);
+  : Pick<MethodDefinition, 'overloads'>) &
+  (M extends { optional: true } ? { readonly optional: true } : unknown);
 type TypedSignal<S> = {
   readonly args: TypedArguments<Omit<S, 'overloads'>>;
   readonly annotations: Annotations;
@@ -239,8 +242,9 @@ function defineMethodOverload(spec: MethodSpec, place: string, moreKeys: string[
 
 export function defineMethod(name: string, spec: MethodSpec, interfaceName: string): MethodDefinition {
   const place = `${interfaceName} method ${checkName(name, MEMBER_NAME, `${interfaceName} method`)}`;
-  const first = defineMethodOverload(spec, place, ['overloads']);
-  return withOverloads(first, spec.overloads, place, defineMethodOverload);
+  const first = defineMethodOverload(spec, place, ['overloads', 'optional']);
+  const isOptional = checkChoice(spec.optional ?? false, [true, false], `${place} optional`);
+  return withOverloads(isOptional ? { ...first, optional: true } : first, spec.overloads, place, defineMethodOverload);
 }
 
 function defineSignalOverload(

@@ -39,7 +39,9 @@ export interface MethodSpec extends AnnotatedSpec {
   /** The results that the reply carries. There are none by default. */
   readonly out?: ArgumentsSpec | undefined;
   /** Further overloads, which Qt and Java services have. Each needs a different `in` signature. */
-  readonly overloads?: readonly Omit<MethodSpec, 'overloads'>[] | undefined;
+  readonly overloads?: readonly Omit<MethodSpec, 'overloads' | 'optional'>[] | undefined;
+  /** Whether a service may lack the method, as an older version does. An export then needs no handler for it. */
+  readonly optional?: boolean | undefined;
 }
 
 /** A signal that is declared with annotations or overloads. Otherwise its argument list is enough. */
@@ -157,7 +159,11 @@ type SignalTypes<S> = S extends { readonly overloads: infer O extends readonly u
 /** Drops the index signature that spreading another definition's members brings along. */
 type DeclaredKey<Table, K extends keyof Table> = string extends K ? ('~types' extends keyof Table[K] ? never : K) : K;
 
-type MethodTypesOf<M> = { -readonly [K in keyof M as DeclaredKey<M, K>]: MethodTypes<M[K]> };
+type MethodTypesOf<M> = {
+  -readonly [K in keyof M as DeclaredKey<M, K>]: M[K] extends { readonly optional: true }
+    ? MethodTypes<M[K]> & { optional: true }
+    : MethodTypes<M[K]>;
+};
 type SignalTypesOf<S> = { -readonly [K in keyof S as DeclaredKey<S, K>]: SignalTypes<S[K]> };
 
 /** The types of each overload of a method or signal, as a tuple. */

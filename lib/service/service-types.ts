@@ -45,12 +45,16 @@ type Result<Out extends ArgumentTypes> = Out['written'] extends readonly []
 type HandlerArguments<F> = F extends { in: infer In extends ArgumentTypes } ? [...In['read'], CallContext] : never;
 type HandlerResult<F> = F extends { out: infer Out extends ArgumentTypes } ? Result<Out> : never;
 
-/** The handler of each method. One handler serves all the overloads of its method. */
-type Handlers<M> = {
-  readonly [K in keyof M]: (
-    ...args: HandlerArguments<Overloads<M[K]>[number]>
-  ) => HandlerResult<Overloads<M[K]>[number]>;
-};
+/** The handler of a method. One handler serves all the overloads of its method. */
+type Handler<F> = (...args: HandlerArguments<Overloads<F>[number]>) => HandlerResult<Overloads<F>[number]>;
+
+type OptionalKeys<M> = { [K in keyof M]: M[K] extends { optional: true } ? K : never }[keyof M];
+type EveryHandler<M> = { readonly [K in keyof M]: Handler<M[K]> };
+
+/** The handler of each method. An optional method needs none. */
+type Handlers<M> = [OptionalKeys<M>] extends [never]
+  ? EveryHandler<M>
+  : EveryHandler<Omit<M, OptionalKeys<M>>> & Partial<EveryHandler<M>>;
 
 /** The reading half of a `BehaviorSubject`. Without `next`, a subject of a narrower type is accepted too. */
 type Watchable<T> = Observable<T> & { getValue(): T };

@@ -124,3 +124,11 @@ export class Overloaded {
     return what;
   }
 }
+
+// An optional method needs no handler, also after a spread, and its handler is typed.
+const Lamp = defineInterface('a.Lamp', { methods: { On: {}, Dim: { in: 'd', optional: true } } });
+bus.export('/a', Lamp, { methods: { On() {} } });
+bus.export('/a', defineInterface('a.Copy', { methods: { ...Lamp.methods } }), { methods: { On() {} } });
+bus.export('/a', Lamp, { methods: { On() {}, Dim: (level) => typeOf(level).is<number>() } });
+// @ts-expect-error -- On is required
+bus.export('/a', Lamp, { methods: {} });

@@ -71,7 +71,7 @@ export const Device = defineInterface('org.bluez.Device1', {
     Pair: {},
     CancelPairing: {},
     // Added after BlueZ 5.66.
-    GetServiceRecords: { out: 'aay' },
+    GetServiceRecords: { out: 'aay', optional: true },
   },
   // Added after BlueZ 5.82. The reason is a name such as 'org.bluez.Reason.Timeout'.
   signals: { Disconnected: types.named({ reason: 's', message: 's' }) },

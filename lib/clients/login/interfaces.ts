@@ -91,10 +91,10 @@ export const Manager = defineInterface('org.freedesktop.login1.Manager', {
     SetRebootToBootLoaderEntry: { in: 's' },
     SetWallMessage: { in: 'sb' },
     // Added after systemd 252.
-    ListSessionsEx: { out: [types.array(SessionDetails)] },
-    CreateSessionWithPIDFD: { in: 'uhsssssussbssta(sv)', out: 'soshusub' },
-    Sleep: { in: [PowerFlags] },
-    CanSleep: { out: [Ability] },
+    ListSessionsEx: { out: [types.array(SessionDetails)], optional: true },
+    CreateSessionWithPIDFD: { in: 'uhsssssussbssta(sv)', out: 'soshusub', optional: true },
+    Sleep: { in: [PowerFlags], optional: true },
+    CanSleep: { out: [Ability], optional: true },
   },
   signals: {
     SessionNew: 'so',
@@ -191,8 +191,8 @@ export const Session = defineInterface('org.freedesktop.login1.Session', {
     PauseDeviceComplete: { in: 'uu' },
     SetBrightness: { in: 'ssu' },
     // Added after systemd 252.
-    SetClass: { in: 's' },
-    SetTTY: { in: 'h' },
+    SetClass: { in: 's', optional: true },
+    SetTTY: { in: 'h', optional: true },
   },
   signals: { PauseDevice: 'uus', ResumeDevice: 'uuh', Lock: '', Unlock: '' },
   properties: {

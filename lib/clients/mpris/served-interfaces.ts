@@ -9,7 +9,7 @@ import type { ServedState, Snapshot } from './served-state.js';
 
 const refusal = (name: string, text: string): DBusError => new DBusError(`org.freedesktop.DBus.Error.${name}`, text);
 
-/** The handler, or else an error for the caller. */
+/** Returns the handler. If there is none, it throws the error for the caller. */
 function required<T>(handler: T | undefined, what: string): T {
   if (handler === undefined) throw refusal('NotSupported', `this player cannot ${what}`);
   return handler;
@@ -126,9 +126,14 @@ function playback(state: ServedState, options: ServePlayerOptions): Implementati
 
 /** Exports both interfaces of a player, or neither, and returns the function that removes them. */
 export function exportPlayer(bus: Bus, state: ServedState, options: ServePlayerOptions): () => void {
-  const root = bus.export(PATH, MediaPlayer2, application(state, options));
+  const root = bus.export(PATH, MediaPlayer2, application(state, options), { onError: options.onError });
   try {
-    const player = bus.export(PATH, Player, { ...playback(state, options), signals: { Seeked: state.seeks } });
+    const player = bus.export(
+      PATH,
+      Player,
+      { ...playback(state, options), signals: { Seeked: state.seeks } },
+      { onError: options.onError },
+    );
     // A writable property has a setter, and so cannot be a subject that announces itself.
     const announce = (key: keyof Snapshot, changed: () => void): unknown =>
       state

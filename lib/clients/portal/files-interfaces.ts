@@ -47,7 +47,7 @@ export const OpenURI = defineInterface('org.freedesktop.portal.OpenURI', {
     OpenURI: { in: ['s', 's', Opening], out: 'o' },
     OpenFile: { in: ['s', 'h', Opening], out: 'o' },
     OpenDirectory: { in: ['s', 'h', types.vardict({ ...token, activation_token: 's' })], out: 'o' },
-    SchemeSupported: { in: 'sa{sv}', out: 'b' },
+    SchemeSupported: { in: 'sa{sv}', out: 'b', optional: true },
   },
   properties: { version },
 });
@@ -67,7 +67,7 @@ export const Documents = defineInterface('org.freedesktop.portal.Documents', {
     Lookup: { in: [types.byteString], out: 's' },
     Info: { in: 's', out: [types.byteString, 'a{sas}'] },
     List: { in: 's', out: [types.dict('s', types.byteString)] },
-    GetHostPaths: { in: 'as', out: [types.dict('s', types.byteString)] },
+    GetHostPaths: { in: 'as', out: [types.dict('s', types.byteString)], optional: true },
   },
   properties: { version },
 });

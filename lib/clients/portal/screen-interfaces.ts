@@ -68,7 +68,7 @@ export const RemoteDesktop = defineInterface('org.freedesktop.portal.RemoteDeskt
     NotifyTouchDown: { in: 'oa{sv}uudd' },
     NotifyTouchMotion: { in: 'oa{sv}uudd' },
     NotifyTouchUp: { in: 'oa{sv}u' },
-    ConnectToEIS: { in: 'oa{sv}', out: 'h' },
+    ConnectToEIS: { in: 'oa{sv}', out: 'h', optional: true },
   },
   properties: { AvailableDeviceTypes: DeviceTypes, version },
 });

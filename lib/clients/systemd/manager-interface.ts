@@ -98,12 +98,12 @@ export const Manager = defineInterface('org.freedesktop.systemd1.Manager', {
     LookupDynamicUserByUID: { in: 'u', out: 's' },
     GetDynamicUsers: { out: 'a(us)' },
     // Added after systemd 252.
-    GetUnitByPIDFD: { in: 'h', out: 'osay' },
-    QueueSignalUnit: { in: 'ssii' },
-    SoftReboot: { in: 's' },
-    DisableUnitFilesWithFlagsAndInstallInfo: { in: 'ast', out: 'ba(sss)' },
-    DumpUnitFileDescriptorStore: { in: 's', out: 'a(suuutuusu)' },
-    StartAuxiliaryScope: { in: ['s', 'ah', 't', UnitProperties], out: 'o' },
+    GetUnitByPIDFD: { in: 'h', out: 'osay', optional: true },
+    QueueSignalUnit: { in: 'ssii', optional: true },
+    SoftReboot: { in: 's', optional: true },
+    DisableUnitFilesWithFlagsAndInstallInfo: { in: 'ast', out: 'ba(sss)', optional: true },
+    DumpUnitFileDescriptorStore: { in: 's', out: 'a(suuutuusu)', optional: true },
+    StartAuxiliaryScope: { in: ['s', 'ah', 't', UnitProperties], out: 'o', optional: true },
   },
   signals: {
     UnitNew: 'so',

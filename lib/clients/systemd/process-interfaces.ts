@@ -12,7 +12,7 @@ export const Service = defineInterface('org.freedesktop.systemd1.Service', {
     GetProcesses: { out: 'a(sus)' },
     AttachProcesses: { in: 'sau' },
     // Added after systemd 252.
-    DumpFileDescriptorStore: { out: 'a(suuutuusu)' },
+    DumpFileDescriptorStore: { out: 'a(suuutuusu)', optional: true },
   },
   properties: {
     ...CGROUP,

@@ -23,7 +23,7 @@ export const Unit = defineInterface('org.freedesktop.systemd1.Unit', {
     Freeze: {},
     Thaw: {},
     // Added after systemd 252.
-    QueueSignal: { in: 'sii' },
+    QueueSignal: { in: 'sii', optional: true },
   },
   properties: {
     Id: 's',

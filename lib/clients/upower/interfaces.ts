@@ -80,7 +80,7 @@ export const Device = defineInterface('org.freedesktop.UPower.Device', {
     GetHistory: { in: 'suu', out: [History] },
     GetStatistics: { in: 's', out: [Statistics] },
     // Added after UPower 0.99.20.
-    EnableChargeThreshold: { in: 'b' },
+    EnableChargeThreshold: { in: 'b', optional: true },
   },
   properties: {
     NativePath: 's',

@@ -40,7 +40,12 @@ export class ExportedInterface implements CallTarget {
     const { definition, methods, properties } = implementation;
     this.handle = handle;
     this.pattern = pattern;
-    this.definition = definition;
+    // Introspection must not list an optional method that has no handler.
+    const served = Object.entries(definition.methods).filter(([name]) => methods.has(name));
+    this.definition =
+      served.length < Object.keys(definition.methods).length
+        ? { ...definition, methods: Object.fromEntries(served) }
+        : definition;
     this.interfaceName = definition.name;
     this.errors = new ErrorReporter(options.onError);
     this.children = options.children?.bind(options);

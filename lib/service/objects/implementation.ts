@@ -58,7 +58,8 @@ export function checkImplementation(
   const { methods, properties, signals } = implementation as Partial<Record<string, object>>;
   return {
     definition,
-    methods: collect(definition.methods, methods, `${owner} methods`, (handler, place) => {
+    methods: collect(definition.methods, methods, `${owner} methods`, (handler, place, _name, { optional }) => {
+      if (handler === undefined && optional) return undefined;
       if (typeof handler !== 'function') throw new MarshalError(`${place}: expected a function, got ${show(handler)}`);
       return (handler as Handler).bind(methods);
     }),
