@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { inspect, type InspectOptions } from 'node:util';
+import type { Observable } from 'rxjs';
 import { show } from './base/show.js';
 import {
   type CallOptions,
@@ -11,6 +12,7 @@ import {
 } from './calls/call.js';
 import { promiseCall } from './calls/promise-call.js';
 import type { ConnectionState } from './connection/connection.js';
+import { followService, type FollowServiceOptions } from './connection/follow-service.js';
 import type { Handle } from './connection/handle.js';
 import type { Listener, ListenOptions } from './connection/listener.js';
 import { type MonitorEvent, monitorStream } from './connection/monitor.js';
@@ -281,6 +283,24 @@ export class Bus implements AsyncDisposable {
   /** Emits the unique name of a name's present owner, then of each new owner. It emits `undefined` for no owner. */
   watchName(name: string): Stream<string | undefined> {
     return ownerStream(this.#handle, name);
+  }
+
+  /**
+   * Subscribes to `each(owner)` for every owner of a name in turn, and emits its values. Emits `undefined` while the
+   * name has no owner. If the Observable fails because the service is gone or not ready, the stream emits `undefined`
+   * and subscribes again after a delay. Any other error ends the stream.
+   *
+   * @example
+   * bus.followService('org.example.Counter', (destination) =>
+   *   bus.proxy(Counter, { destination, path: '/org/example/Counter' }).$properties.Count.watch(),
+   * );
+   */
+  followService<T>(
+    name: string,
+    each: (owner: string) => Observable<T>,
+    options: FollowServiceOptions = {},
+  ): Stream<T | undefined> {
+    return followService(this.#handle, name, each, options);
   }
 
   /**

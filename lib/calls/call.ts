@@ -100,3 +100,7 @@ export function busCall(member: string, body: readonly string[], returns: string
   const signature = 's'.repeat(body.length);
   return { destination: BUS_NAME, path: BUS_PATH, interface: BUS_INTERFACE, member, signature, body, returns };
 }
+
+export function startServiceCall(name: string): MethodCall {
+  return { ...busCall('StartServiceByName', [], 'u'), signature: 'su', body: [name, 0] };
+}

@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { setOwn } from '../base/plain-object.js';
 import { rejectUnsent } from '../calls/call-errors.js';
-import { busCall, type CallOptions, checkCallOptions } from '../calls/call.js';
+import { busCall, startServiceCall, type CallOptions, checkCallOptions } from '../calls/call.js';
 import { promiseCall } from '../calls/promise-call.js';
 import { isStandardError } from '../calls/standard-errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
@@ -14,7 +14,7 @@ import { PropertyCache } from './property-cache.js';
 import { watchAllProperties } from './property-watch.js';
 import { type AnyProperty, getAllProperties, remoteProperty } from './remote-properties.js';
 import { remoteSignal } from './remote-signal.js';
-import { type Remote, startServiceCall } from './remote.js';
+import type { Remote } from './remote.js';
 
 type Method = (...values: unknown[]) => Promise<unknown>;
 

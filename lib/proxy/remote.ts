@@ -1,7 +1,7 @@
 import { checkKeys } from '../base/options.js';
 import { getOwn } from '../base/plain-object.js';
 import { show } from '../base/show.js';
-import { busCall, type CallOptions, type MethodCall } from '../calls/call.js';
+import { type CallOptions, type MethodCall } from '../calls/call.js';
 import type { Handle } from '../connection/handle.js';
 import { errorOnOwnerLoss } from '../connection/bus-streams.js';
 import { ProtocolError } from '../errors.js';
@@ -82,8 +82,4 @@ export function wrongSignature(signal: Message, expected: string): ProtocolError
   return new ProtocolError(
     `the signal ${what} has the signature ${show(signal.signature)}, expected ${show(expected)}`,
   );
-}
-
-export function startServiceCall(name: string): MethodCall {
-  return { ...busCall('StartServiceByName', [], 'u'), signature: 'su', body: [name, 0] };
 }

@@ -1,3 +1,4 @@
+import { startServiceCall } from '../../calls/call.js';
 import { standardError } from '../../calls/standard-errors.js';
 import type { SocketState } from '../../connection/socket-state.js';
 import type { MatchRuleFields } from '../../match/rule-fields.js';
@@ -6,7 +7,7 @@ import type { RuleListener } from '../../routing/rule-group.js';
 import type { Sink } from '../../streams/stream.js';
 import type { Message } from '../../wire/message.js';
 import { canChangeOwner, isUniqueName } from '../../wire/names.js';
-import { type Remote, ruleFrom, startServiceCall } from '../remote.js';
+import { type Remote, ruleFrom } from '../remote.js';
 
 /** A local copy of what one owner of a name exports. It is closed when that owner loses the name. */
 export interface Mirror {
