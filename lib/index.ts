@@ -20,6 +20,7 @@ export type { AfterOptions } from './streams/after.js';
 export { createStream } from './streams/create-stream.js';
 export { iterate, type QueueOptions, type StreamQueue } from './streams/stream-queue.js';
 export type { Stream } from './streams/stream.js';
+export type { FollowServiceOptions } from './connection/follow-service.js';
 export type { SignalOptions } from './connection/bus-streams.js';
 export {
   CallTimeoutError,
@@ -53,7 +54,8 @@ export type {
 } from './proxy/proxy-types.js';
 export type { RemoteObject } from './proxy/remote-object.js';
 export type { ObjectTarget } from './proxy/remote.js';
-export { type KeepAlive, runService, type ServiceContext, type ServiceOptions } from './run-service.js';
+export { runService, type ServiceOptions } from './run-service.js';
+export type { KeepAlive, ServiceContext } from './running-service.js';
 export {
   type ConnectionCredentials,
   NameFlags,

@@ -5,7 +5,7 @@ export class Activity {
   #count = 0;
   #lastEndTime = now();
   /** Set while `whenIdleFor` waits for the count to reach 0. */
-  #onLastEnd: (() => void) | undefined;
+  #onIdle: (() => void) | undefined;
   #timer: Timer | undefined;
 
   /** Counts one piece of work, until the returned function is called. Calling that again does nothing. */
@@ -16,18 +16,18 @@ export class Activity {
       if (hasEnded) return;
       hasEnded = true;
       this.#lastEndTime = now();
-      if (--this.#count === 0) this.#onLastEnd?.();
+      if (--this.#count === 0) this.#onIdle?.();
     };
   }
 
-  /** Resolves once there has been no work for `duration` milliseconds, from now on. It replaces an earlier wait. */
+  /** Resolves after `duration` milliseconds without work. Earlier idle time does not count, and an earlier wait ends. */
   whenIdleFor(duration: number): Promise<void> {
     this.stopWaiting();
     this.#lastEndTime = now();
     return new Promise((resolve) => {
       const check = (): void => {
         const remaining = this.#lastEndTime + duration - now();
-        this.#onLastEnd = this.#count > 0 ? check : undefined;
+        this.#onIdle = this.#count > 0 ? check : undefined;
         if (this.#count > 0) return;
         if (remaining > 0) this.#timer = new Timer(remaining, check);
         else resolve();
@@ -39,6 +39,6 @@ export class Activity {
   /** Cancels the wait of `whenIdleFor`, whose promise then never settles. */
   stopWaiting(): void {
     this.#timer?.cancel();
-    this.#onLastEnd = undefined;
+    this.#onIdle = undefined;
   }
 }

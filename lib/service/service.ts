@@ -83,11 +83,11 @@ export class Service {
 
   /** Warns a process that the bus has started for a call, if that call is going to find nothing exported. */
   async #requestAndWarn(handle: Handle, name: string, options: RequestNameOptions): Promise<number> {
-    // If systemd has started the process there is no variable, but the waiting call arrives ahead of the bus's reply.
-    let isAwaited = isStartedByBus();
-    const stopObserving = this.observeCalls(({ header }) => (isAwaited ||= header.destination === name));
+    // systemd sets no `DBUS_STARTER_*` variable, so also watch for a call to `name` that arrives before the bus's reply.
+    let hasWaitingCall = isStartedByBus();
+    const stopObserving = this.observeCalls(({ header }) => (hasWaitingCall ||= header.destination === name));
     const reply = await handle.connection.names.request(handle, name, options).finally(stopObserving);
-    if (isAwaited && this.tree.isEmpty && reply === RequestNameReply.PrimaryOwner) {
+    if (hasWaitingCall && this.tree.isEmpty && reply === RequestNameReply.PrimaryOwner) {
       const text = `${name} was requested before anything was exported, so the call that started this process will fail`;
       process.emitWarning(`${text}; export first, or use runService`, 'DBusServiceWarning');
     }

@@ -20,7 +20,7 @@ export function systemBusAddress(env: Environment = process.env): string {
   return env.DBUS_SYSTEM_BUS_ADDRESS || 'unix:path=/var/run/dbus/system_bus_socket';
 }
 
-/** Whether a bus started this process, or one of its ancestors. A bus that leaves that to systemd sets no variable. */
+/** Whether a bus started this process, or one of its ancestors. It is false under systemd, which sets neither variable. */
 export function isStartedByBus(env: Environment = process.env): boolean {
   return Boolean(env.DBUS_STARTER_ADDRESS || env.DBUS_STARTER_BUS_TYPE);
 }

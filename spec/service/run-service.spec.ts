@@ -78,11 +78,13 @@ describe('runService', () => {
 
   it('waits for a handler no longer than its drain, and not for a keepAlive', async () => {
     const { done, keepAlive } = await start({ drain: 20 }, () => new Promise(() => {}));
+    const warnings = recordWarnings();
     keepAlive();
     const call = rejection(work.Do(), DBusError);
     await roundTrip(client);
     stop.abort();
     await Promise.all([done, call]);
+    expect((await warnings.count(1))[0].message).to.include('unanswered calls: 1');
   });
 
   for (const signal of ['SIGTERM', 'SIGINT']) {
@@ -151,15 +153,51 @@ describe('runService', () => {
     expect(await Promise.all([work.Do(), done])).to.eql(['bye', undefined]);
   });
 
-  it('resolves without taking the name if it is stopped before or during its set-up', async () => {
-    await run({}, () => {
-      stop.abort();
-      return new Promise(() => {});
-    });
+  it('does nothing if it is stopped before it starts', async () => {
     let setUps = 0;
+    stop.abort();
     await run({}, () => setUps++);
     await roundTrip(client);
     expect([setUps, owners.values]).to.eql([0, [undefined]]);
+  });
+
+  it('finishes its set-up after a stop, and takes the name for a call that may be waiting for it', async () => {
+    await run({}, () => (stop.abort(), roundTrip(client)));
+    await hasNoOwner();
+  });
+
+  for (const [what, wait] of Object.entries({
+    'outlasts the drain': () => new Promise(() => {}),
+    'ends with its signal': (signal) => sleep(60_000, undefined, { signal }),
+  })) {
+    it(`resolves without the name if it is stopped, and its set-up ${what}`, async () => {
+      await run({ drain: 20 }, ({ signal }) => (stop.abort(), wait(signal)));
+      await roundTrip(client);
+      expect(owners.values).to.eql([undefined]);
+    });
+  }
+
+  it('runs its cleanups last to first, with the bus closed and SIGTERM still handled, and rejects if one throws', async () => {
+    const seen = [];
+    const setUp = ({ bus, signal, afterClose }) => {
+      const states = record(bus.state);
+      afterClose(() => seen.push([states.values.at(-1), signal.aborted, countListeners()[0] - listeners[0]]));
+      afterClose(() => roundTrip(client).then(() => (seen.push('last'), Promise.reject(new RangeError('no disk')))));
+    };
+    await rejection(run({ idleExit: 1 }, setUp), RangeError, 'no disk');
+    expect(seen).to.eql(['last', ['closed', true, 1]]);
+  });
+
+  it('releases a second name before its drain too', async () => {
+    const finish = deferred();
+    const { bus, done } = await start({}, () => finish.promise.then(() => 'done'));
+    await bus.requestName('a.Second');
+    const call = work.Do();
+    await roundTrip(client);
+    stop.abort();
+    await record(client.watchName('a.Second')).until((values) => values.includes(undefined));
+    finish.resolve();
+    expect(await Promise.all([call, done])).to.eql(['done', undefined]);
   });
 
   it("rejects with its set-up's error, and closes the bus", async () => {
