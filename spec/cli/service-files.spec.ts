@@ -92,7 +92,7 @@ describe('dbus-rx service-files', () => {
   }
 
   it('splits a command as sh does, where sh expands nothing', async () => {
-    const command = `a\\ b 'c "d'"e 'f \\" \\\\ \\$ \\x"g '' \t ${commandOf(AWKWARD_WORDS)}`;
+    const command = `a\\ b 'c "d'"e 'f \\" \\\\ \\$ \\x"g '' \\\n h\\\ni "j\\\nk" \t ${commandOf(AWKWARD_WORDS)}`;
     const fromShell = await run('sh', ['-c', `printf '%s\\0' ${command}`]);
     expect(splitCommand(command)).to.eql(fromShell.split('\0').slice(0, -1));
   });

@@ -1,5 +1,5 @@
 import { lstatSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { dirname, isAbsolute, join, resolve } from 'node:path';
 import { show } from '../../base/show.js';
 import { type Command, UsageError } from '../command.js';
 import { describeService } from '../service-files/describe-service.js';
@@ -19,7 +19,7 @@ export const serviceFiles: Command = {
   arity: [1, 1],
   flags: {
     exec: { type: 'string', value: 'COMMAND', help: 'the command that runs the service' },
-    out: { type: 'string', value: 'DIR', help: 'the folder to write below' },
+    out: { type: 'string', value: 'DIR', help: 'the output folder; files go to DIR/usr/…' },
     'run-as': { type: 'string', value: 'USER', help: 'the user of a system service: root unless given' },
     action: { type: 'string', multiple: true, value: 'ID[=MESSAGE]', help: 'declare a polkit action; may be repeated' },
     force: { type: 'boolean', help: 'replace files that exist' },
@@ -42,12 +42,12 @@ export const serviceFiles: Command = {
   },
 };
 
-/** Without `replaces`, it writes nothing if any of the files exists. */
-function writeFiles(root: string, files: ReadonlyMap<string, string>, replaces: boolean): void {
+/** Without `force`, it writes nothing if any of the files exists. */
+function writeFiles(root: string, files: ReadonlyMap<string, string>, force: boolean): void {
   const existing = Array.from(files.keys(), (path) => join(root, path)).filter((file) =>
     lstatSync(file, { throwIfNoEntry: false }),
   );
-  if (existing.length > 0 && !replaces)
+  if (existing.length > 0 && !force)
     throw new Error(`nothing was written, because ${existing.join(', ')} would be replaced; --force allows that`);
   // A file is removed first, so that a symbolic link is replaced and not followed.
   for (const file of existing) rmSync(file);
@@ -57,14 +57,17 @@ function writeFiles(root: string, files: ReadonlyMap<string, string>, replaces: 
   }
 }
 
-function warningsAbout({ command: [program, first = ''], actions }: ServiceDescription): string[] {
+function warningsAbout({ command, actions }: ServiceDescription): string[] {
+  const [program, first = ''] = command;
   const warnings = actions
     .filter(({ id }) => !/^[A-Za-z\d.-]+$/.test(id))
-    .map(({ id }) => `polkit's manual allows only letters, digits, dots and hyphens in an action, unlike ${show(id)}`);
+    .map(({ id }) => `the action ${show(id)} should have only letters, digits, dots and hyphens, says polkit's manual`);
   for (const { message } of actions.filter((action) => /[\n\r]|]]>/.test(action.message)))
     warnings.push(`polkit shows only the part of a message after its last line break or "]]>", as in ${show(message)}`);
   if (program === '/usr/bin/env' && !first.startsWith('/'))
     warnings.push(`the bus may have a shorter PATH than you, so prefer an absolute path to ${show(first)}`);
+  for (const word of command.slice(1).filter((each) => !isAbsolute(each) && /\.[cm]?[jt]s$/.test(each)))
+    warnings.push(`the service does not start in this folder, so give ${show(word)} as an absolute path`);
   return warnings;
 }
 

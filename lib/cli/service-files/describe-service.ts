@@ -23,8 +23,9 @@ export function describeService(name: string, flags: FlagValues): ServiceDescrip
   checkName(name, WELL_KNOWN_BUS_NAME, 'NAME');
   if (name.length > MAX_NAME_LENGTH) throw new UsageError(`NAME may have at most ${MAX_NAME_LENGTH} characters`);
   if (typeof exec !== 'string') throw new UsageError('give the command that runs the service, with --exec');
-  if (flags.address !== undefined || (system && flags.session))
-    throw new UsageError('the files are for the session bus, or with --system for the system bus');
+  if (flags.address !== undefined)
+    throw new UsageError('the files are for the session bus or the system bus, so --address does not apply');
+  if (system && flags.session) throw new UsageError('give only one of --system and --session');
   const needsSystem = ['run-as', 'action'].find((flag) => flag in flags);
   if (needsSystem !== undefined && !system) throw new UsageError(`--${needsSystem} needs --system`);
   if (typeof user !== 'string' || !/^[A-Za-z_][\w.-]*$/.test(user))

@@ -4,7 +4,7 @@ const PLAIN_WORD = /^[\w@+=:,./-]+$/;
 
 const C_ESCAPES: Readonly<Record<string, string>> = { '\\': '\\\\', '\n': '\\n', '\t': '\\t', '\r': '\\r' };
 
-/** A single quote is put in double quotes, because dbus-broker and dbus-daemon read a backslash before it differently. */
+/** Writes `'` as `'"'"'`, because dbus-broker and dbus-daemon disagree about `\'`. */
 export function quoteForShell(word: string): string {
   return PLAIN_WORD.test(word) ? word : `'${word.replaceAll("'", `'"'"'`)}'`;
 }

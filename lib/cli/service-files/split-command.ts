@@ -9,14 +9,15 @@ const unquote = (word: string): string =>
   word.replace(
     PART,
     (plain, single?: string, double?: string, escaped?: string) =>
-      single ?? double?.replace(/\\(["\\$`])/g, '$1') ?? escaped ?? plain,
+      single ?? double?.replace(/\\(["\\$`])|\\\n/g, '$1') ?? escaped?.replace('\n', '') ?? plain,
   );
 
 /** Splits a command into words with a shell's rules for quotes and backslashes. Nothing is expanded. */
 export function splitCommand(command: string): string[] {
   if (command.replace(WORD, '').trim() !== '')
     throw new UsageError(`--exec has a quote that is not closed, or ends in a backslash: ${show(command)}`);
-  return (command.match(WORD) ?? []).map(unquote);
+  // A backslash before a newline continues the line, and is no word by itself.
+  return (command.match(WORD) ?? []).filter((word) => !/^(\\\n)+$/.test(word)).map(unquote);
 }
 
 /** Returns words that start with an absolute path, since neither the system bus nor systemd searches as a shell does. */
