@@ -17,7 +17,7 @@ const LAYERS = [
   ['routing/'],
   ['connection/'],
   ['proxy/', 'service/'],
-  ['bus.ts', 'run-service.ts', 'index.ts'],
+  ['bus.ts', 'run-service.ts', 'running-service.ts', 'index.ts'],
   ['testing/', 'cli/', 'dbus-next/', 'clients/'],
 ];
 
@@ -76,13 +76,13 @@ export default defineConfig(
   },
   {
     files: ['lib/**/*.ts'],
-    ignores: ['lib/base/timers.ts', 'lib/clients/**'],
+    ignores: ['lib/base/timers.ts'],
     rules: {
       'no-restricted-globals': ['error', ...TIMER_GLOBALS.map((name) => ({ name, message: USE_TIMERS }))],
       'no-restricted-properties': [
         'error',
         { object: 'process', property: 'nextTick', message: USE_TIMERS },
-        { property: 'throwIfAborted', message: 'Use checkSignal.' },
+        { property: 'throwIfAborted', message: 'Use checkAbortSignal.' },
       ],
       'no-restricted-syntax': [
         'error',

@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import { browse, publish, Server } from '../../lib/clients/avahi/index.js';
 import { DBusError, MarshalError } from '../../lib/index.js';
 import { rulesOnBus, startDaemon } from '../rigs/daemon.js';
-import { record, rejection } from '../rigs/outcomes.js';
+import { record, recordWarnings, rejection } from '../rigs/outcomes.js';
 import { deferred } from '../rigs/serving.js';
 
 const AVAHI = Server.at.destination;
@@ -100,6 +100,35 @@ describe('the Avahi client, with a daemon that the real one cannot play,', () =>
     expect(await calls.count(2)).to.have.members(['Free /ServiceBrowser/1', 'Free /ServiceResolver/a1']);
   });
 
+  it('asks for the other address family while the first does not resolve, and frees that resolver when it does', async () => {
+    const families = [];
+    handlers.ServiceResolverNew = async (_index, _protocol, name, _type, _domain, family) => {
+      families.push(family);
+      return families.length === 1 ? `/ServiceResolver/${name}1` : resolver(2, 0, name);
+    };
+    handlers.GetNetworkInterfaceNameByIndex = () => 'eth0';
+    const lists = browsing('a');
+    await emit('/ServiceResolver/a1', 'Failure', 's', 'Timeout reached');
+    await lists.count(2);
+    await found('a');
+    const addresses = (await lists.count(3)).slice(1).map(([a]) => a.addresses);
+    expect([addresses, families]).to.eql([
+      [['192.0.2.2'], ['192.0.2.1']],
+      ['ipv4', 'ipv6'],
+    ]);
+    expect(await calls.count(1)).to.eql(['Free /ServiceResolver/a2']);
+  });
+
+  it('warns of a TXT record that is too large for one frame, on publishing and on an update', async () => {
+    const warnings = recordWarnings();
+    const txtOf = (count) => Object.fromEntries(Array.from({ length: count }, (_, at) => [`k${at}`, 'x'.repeat(246)]));
+    const publishing = publish(bus, { name: 'a', type, port: 1, txt: txtOf(6) });
+    await calls.count(2);
+    await emit('/EntryGroup/1', 'StateChanged', 'is', 2, '');
+    for (const count of [5, 7]) await (await publishing).setTxt(txtOf(count));
+    expect(warnings.values.map(({ message }) => /\d+ bytes/.exec(message)[0])).to.eql(['1500 bytes', '1750 bytes']);
+  });
+
   it('errors when the browser fails', async () => {
     const lists = browsing('a');
     await lists.count(2);
@@ -109,6 +138,7 @@ describe('the Avahi client, with a daemon that the real one cannot play,', () =>
   });
 
   it('errors the state of a publication whose group fails, and frees the group', async () => {
+    recordWarnings();
     const publishing = publish(bus, { name: 'a', type, port: 1 });
     await calls.count(2);
     await emit('/EntryGroup/1', 'StateChanged', 'is', 2, '');

@@ -1,5 +1,5 @@
 // box: systemd logind
-import { readdirSync, readlinkSync } from 'node:fs';
+import { readdirSync, readlinkSync, rmSync } from 'node:fs';
 import { expect } from 'chai';
 import * as client from '../../lib/clients/login/index.js';
 import { CallTimeoutError, DBusError, MarshalError } from '../../lib/index.js';
@@ -242,6 +242,16 @@ describe('logind', () => {
       expect((await requests.next()).done).to.equal(true);
       await roundTrip(bus);
       expect(await rulesOnBus(bus)).to.eql([]);
+    });
+
+    it('completes for a session that ends while logind is away', async () => {
+      const { id } = await logIn();
+      const requests = await lockRequests(bus, { session: id }).open();
+      const start = await stopService(bus, NAME);
+      // logind keeps its sessions in these files.
+      for (const file of [id, `${id}.ref`]) rmSync(`/run/systemd/sessions/${file}`);
+      await start();
+      expect((await requests.next()).done).to.equal(true);
     });
 
     it('errors for a session that is not there', async () => {

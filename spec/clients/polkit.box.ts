@@ -2,6 +2,7 @@
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
+import { filter } from 'rxjs';
 import { Authority, authorize } from '../../lib/clients/polkit/index.js';
 import { DBusError, defineInterface, listen, Variant } from '../../lib/index.js';
 import { afterTest, tempFolder } from '../rigs/cleanup.js';
@@ -152,6 +153,22 @@ except GLib.Error as error: print(Gio.DBusError.get_remote_error(error).split('.
     await Promise.all([agent.cancelled.promise, cancellations.count(1), waitFor('the handler', () => finished === 1)]);
     await roundTrip(bus);
     expect([opened, errors]).to.eql([0, []]);
+  });
+
+  it('lets one user have only eight prompts open, so that 130 of them do not keep root waiting', async () => {
+    const script = `import sys; from gi.repository import Gio, GLib
+print('ready', flush=True); sys.stdin.readline()
+buses = [Gio.DBusConnection.new_for_address_sync('${process.env.DBUS_SYSTEM_BUS_ADDRESS}', 9, None, None) for _ in range(2)]
+for bus in buses * 65: bus.call('${NAME}', '/', '${NAME}', 'Open', GLib.Variant('(ss)', ('${ACTION}', '')), None, Gio.DBusCallFlags.${INTERACTIVE}, -1)
+GLib.MainLoop().run()`;
+    const caller = launch('setpriv', [...AS_NOBODY, '/usr/bin/python3', '-c', script]);
+    const agent = await registerAgent({ ...caller, ready: caller.nextLine() }, () => new Promise(() => {}));
+    const calls = record(bus.messages.pipe(filter(({ member }) => member === 'Open')));
+    caller.child.stdin.end('\n');
+    await calls.count(130);
+    await waitFor('eight prompts', () => agent.prompts.length >= 8);
+    const root = (await system()).proxy(Vault, { destination: NAME, path: '/' }).$with({ interactiveAuth: true });
+    expect([await root.Open(ACTION, ''), agent.prompts.length]).to.eql(['open', 8]);
   });
 
   describe('fails closed, and tells the author,', () => {

@@ -54,6 +54,11 @@ describe('a job, with a manager that systemd cannot play,', () => {
     expect(await failure).to.include({ result: 'lost', unit: 'a.service' });
   });
 
+  it("resolves for the result 'skipped', as systemctl does", async () => {
+    const { end } = await serve({ StartUnit: () => end(7, 'a.service', 'skipped').then(() => '/job/7') });
+    expect(await startUnit(bus, 'a.service')).to.equal(undefined);
+  });
+
   it('is not queued if Subscribe is refused', async () => {
     const started = [];
     await serve({

@@ -13,12 +13,11 @@ import {
   Subject,
   switchMap,
   takeUntil,
-  throwError,
 } from '../../base/rx.js';
 import { type Bus, createStream, DBusError, type Message, type Stream } from '../../index.js';
-import { withEachOwner } from '../shared/owners.js';
-import { DaemonRun, isSignal, untilGone } from './daemon-run.js';
+import { afterDelay } from '../shared/observables.js';
 import { ALL_INTERFACES, AVAHI, ServiceBrowser, ServiceResolver } from './interfaces.js';
+import { isSignal, RunningDaemon } from './running-daemon.js';
 import { checkType } from './service-type.js';
 import { decodeTxt } from './txt.js';
 
@@ -45,8 +44,8 @@ export interface Service {
   readonly txtBytes: Readonly<Record<string, Buffer | true>>;
 }
 
-/** A service's name on one interface and protocol, as it comes or goes. */
-interface Sighting {
+/** An `ItemNew` or `ItemRemove` signal: a service's name on one network interface and protocol. */
+interface BrowsedItem {
   readonly present: boolean;
   readonly index: number;
   readonly protocol: number;
@@ -55,14 +54,17 @@ interface Sighting {
   readonly domain: string;
 }
 
-const IPV6 = 1;
+const [IPV4, IPV6] = [0, 1];
 
-// DNS ignores the case of ASCII letters alone.
-const keyOf = ({ name, domain }: Sighting): string => `${name}\0${domain}`.replace(/[A-Z]/g, (c) => c.toLowerCase());
-const linkOf = ({ index, protocol }: Sighting): string => `${index} ${protocol}`;
+/** Milliseconds. Most devices answer sooner, so they take only one of the daemon's limited number of objects. */
+const OTHER_FAMILY_DELAY = 1000;
+
+// DNS ignores case, but only that of ASCII letters.
+const keyOf = ({ name, domain }: BrowsedItem): string => `${name}\0${domain}`.replace(/[A-Z]/g, (c) => c.toLowerCase());
+const linkOf = ({ index, protocol }: BrowsedItem): string => `${index} ${protocol}`;
 const rankOf = (address: string): number => (/^(127\.|::1$)/.test(address) ? 2 : 0) + (address.includes(':') ? 1 : 0);
 
-function sightingsIn(message: Message): Sighting[] {
+function itemsIn(message: Message): BrowsedItem[] {
   if (isSignal(message, 'Failure', 's')) throw new DBusError(`${AVAHI}.Failure`, `browsing failed: ${message.body[0]}`);
   if (!isSignal(message, 'ItemNew', 'iisssu') && !isSignal(message, 'ItemRemove', 'iisssu')) return [];
   const [index, protocol, name, type, domain] = message.body;
@@ -79,31 +81,44 @@ function serviceIn(message: Message, zone: string): Service | undefined {
   return { name, type, domain, host, port, addresses, txt, txtBytes };
 }
 
-/** Gives `undefined` when a service stops answering. The resolver stays, and finds it again if it returns. */
-function resolve(run: DaemonRun, { index, protocol, name, type, domain }: Sighting): Observable<Service | undefined> {
-  const zones = protocol === IPV6 ? defer(() => run.server.GetNetworkInterfaceNameByIndex(index)) : of('');
+/** Emits `undefined` when a service stops answering. The resolver stays, and finds the service again if it returns. */
+function resolveTo(family: number, daemon: RunningDaemon, item: BrowsedItem): Observable<Service | undefined> {
+  const { index, protocol, name, type, domain } = item;
+  const zones = family === IPV6 ? defer(() => daemon.server.GetNetworkInterfaceNameByIndex(index)) : of('');
+  const signals = daemon.createObject(ServiceResolver, (server) =>
+    server.ServiceResolverNew(index, protocol, name, type, domain, family, []),
+  );
   return zones.pipe(
-    switchMap((zone) =>
-      run
-        .hold(ServiceResolver, (server) => server.ServiceResolverNew(index, protocol, name, type, domain, protocol, []))
-        .pipe(map((message) => serviceIn(message, zone))),
-    ),
-    // An interface that has just gone, or a neighbour's malformed name, is no reason to lose all the other services.
-    catchError((error: unknown) =>
-      error instanceof DBusError && /^org\.freedesktop\.Avahi\.(Invalid|OSError)/.test(error.errorName)
-        ? EMPTY
-        : throwError(() => error),
-    ),
+    switchMap((zone) => signals.pipe(map((message) => serviceIn(message, zone)))),
+    catchError((error: unknown) => {
+      // An interface that has just gone, or a neighbour's malformed name, is no reason to lose all the other services.
+      if (error instanceof DBusError && /^org\.freedesktop\.Avahi\.(Invalid|OSError)/.test(error.errorName))
+        return EMPTY;
+      throw error;
+    }),
   );
 }
 
-/** Joins what is resolved on each link into one entry for each service. */
+/** Looks for an address of the family that the service was announced on, and while it finds none, of the other too. */
+function resolve(daemon: RunningDaemon, item: BrowsedItem): Observable<Service | undefined> {
+  const inOtherFamily = afterDelay(OTHER_FAMILY_DELAY).pipe(
+    switchMap(() => resolveTo(item.protocol === IPV6 ? IPV4 : IPV6, daemon, item)),
+    startWith(undefined),
+  );
+  return resolveTo(item.protocol, daemon, item).pipe(
+    startWith(undefined),
+    distinctUntilChanged(),
+    switchMap((service) => (service === undefined ? inOtherFamily : of(service))),
+  );
+}
+
+/** Joins the results of each link, which is a network interface and a protocol, into one entry for each service. */
 class ServiceList {
   readonly #entries = new Map<string, { links: Map<string, Service>; joined: Service }>();
 
-  /** Gives the list afterwards, in which a service that did not change is the same object. */
-  set(sighting: Sighting, service: Service | undefined): Service[] {
-    const [key, link] = [keyOf(sighting), linkOf(sighting)];
+  /** Returns the new list, in which a service that did not change is the same object as before. */
+  set(item: BrowsedItem, service: Service | undefined): Service[] {
+    const [key, link] = [keyOf(item), linkOf(item)];
     const before = this.#entries.get(key);
     const links = before?.links ?? new Map<string, Service>();
     links.delete(link);
@@ -120,20 +135,20 @@ class ServiceList {
   }
 }
 
-function servicesOf(run: DaemonRun, type: string): Observable<Service[]> {
+function servicesOf(daemon: RunningDaemon, type: string): Observable<Service[]> {
   const list = new ServiceList();
   const replaced = new Subject<string>();
-  const follow = (sighting: Sighting): Observable<Service[]> => {
-    const id = `${linkOf(sighting)} ${keyOf(sighting)}`;
+  const follow = (item: BrowsedItem): Observable<Service[]> => {
+    const id = `${linkOf(item)} ${keyOf(item)}`;
     replaced.next(id);
-    return (sighting.present ? resolve(run, sighting) : of(undefined)).pipe(
-      map((found) => list.set(sighting, found)),
+    return (item.present ? resolve(daemon, item) : of(undefined)).pipe(
+      map((found) => list.set(item, found)),
       takeUntil(replaced.pipe(filter((each) => each === id))),
     );
   };
-  return run
-    .hold(ServiceBrowser, (server) => server.ServiceBrowserNew(ALL_INTERFACES, 'any', type, '', []))
-    .pipe(mergeMap(sightingsIn), mergeMap(follow), untilGone());
+  return daemon
+    .createObject(ServiceBrowser, (server) => server.ServiceBrowserNew(ALL_INTERFACES, 'any', type, '', []))
+    .pipe(mergeMap(itemsIn), mergeMap(follow));
 }
 
 /**
@@ -145,11 +160,12 @@ function servicesOf(run: DaemonRun, type: string): Observable<Service[]> {
  */
 export function browse(bus: Bus, type: string): Stream<readonly Service[]> {
   checkType(type, { subtypes: true });
-  return createStream(() => {
-    // If the bus cannot start the daemon, the list is empty until something else does.
-    bus.daemon.StartServiceByName(AVAHI, 0).catch(() => undefined);
-    return withEachOwner(bus, AVAHI, (owner) =>
-      (owner === undefined ? EMPTY : servicesOf(new DaemonRun(bus, owner), type)).pipe(startWith<Service[]>([])),
-    ).pipe(distinctUntilChanged((a, b) => a.length === b.length && a.every((service, at) => service === b[at])));
-  });
+  const listsOf = (owner: string): Observable<Service[]> =>
+    servicesOf(new RunningDaemon(bus, owner), type).pipe(startWith<Service[]>([]));
+  return createStream(() =>
+    bus.followService(AVAHI, listsOf, { start: true }).pipe(
+      map((list) => list ?? []),
+      distinctUntilChanged((a, b) => a.length === b.length && a.every((service, at) => service === b[at])),
+    ),
+  );
 }

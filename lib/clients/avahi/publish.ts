@@ -1,6 +1,10 @@
-import { ReplaySubject, Subscription } from '../../base/rx.js';
-import { type Bus, ConnectionClosedError, createStream, DBusError, MarshalError, type Stream } from '../../index.js';
-import { checkOptions } from '../shared/options.js';
+import { onAbort } from '../../base/abort.js';
+import { checkOptions, is, required } from '../../base/checks.js';
+import { reporter } from '../../base/report.js';
+import { filter, ReplaySubject, tap } from '../../base/rx.js';
+import { type Bus, createStream, DBusError, MarshalError, type Stream } from '../../index.js';
+import { closable } from '../shared/cleanup.js';
+import { type ServiceInfo, startInBackground, WAIT_CHECKS, waitFor } from '../shared/wait.js';
 import { AVAHI, Server } from './interfaces.js';
 import { type PublicationState, Registration } from './registration.js';
 import { checkType } from './service-type.js';
@@ -20,6 +24,10 @@ export interface PublishOptions {
   readonly txt?: Txt | undefined;
   /** Aborting withdraws the service. If `publish` is still pending, it rejects with the signal's reason. */
   readonly signal?: AbortSignal | undefined;
+  /** Milliseconds to wait until the service is published. By default there is no limit. */
+  readonly timeout?: number | undefined;
+  /** Receives the error if Avahi later fails to keep the service published. By default that is a process warning. */
+  readonly onError?: ((error: unknown) => void) | undefined;
 }
 
 /** A published service. It is published again after Avahi restarts, until it is closed or disposed of. */
@@ -37,16 +45,24 @@ export interface Publication extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-const LONGEST_NAME = 63;
+const DAEMON: ServiceInfo = {
+  name: AVAHI,
+  provider: 'avahi-daemon, on the system bus',
+  permission: `--system-talk-name=${AVAHI}`,
+  defaultTimeout: Infinity,
+};
 
-function registrationOf({ name, type, port, txt = {} }: PublishOptions): Registration {
-  if (typeof name !== 'string' || name === '' || Buffer.byteLength(name) > LONGEST_NAME)
-    throw new MarshalError(`name: expected a string of 1 to ${LONGEST_NAME} bytes`);
-  checkType(type, { subtypes: false });
-  if (!Number.isInteger(port) || port < 0 || port > 0xffff)
-    throw new MarshalError(`port: expected a whole number from 0 to 65535, got the ${typeof port} ${String(port)}`);
-  return new Registration(name, type, port, encodeTxt(txt));
-}
+const CHECKS = {
+  name: required({
+    expected: 'a string of 1 to 63 bytes',
+    accepts: (name) => typeof name === 'string' && name !== '' && Buffer.byteLength(name) <= 63,
+  }),
+  type: is.checkedLater,
+  port: is.checkedLater,
+  txt: is.checkedLater,
+  onError: is.function,
+  ...WAIT_CHECKS,
+};
 
 /**
  * Publishes a service on the local network. Resolves once the service has a name that no other service uses. Rejects if
@@ -56,51 +72,45 @@ function registrationOf({ name, type, port, txt = {} }: PublishOptions): Registr
  * await using site = await publish(bus, { name: 'Wiki', type: '_http._tcp', port: 8080, txt: { path: '/' } });
  */
 export async function publish(bus: Bus, options: PublishOptions): Promise<Publication> {
-  checkOptions(options, ['name', 'type', 'port', 'txt', 'signal'], 'publish');
-  const registration = registrationOf(options);
-  const { signal } = options;
-  // This starts the daemon if the bus can, and rejects otherwise.
-  await bus.proxy(Server).$with({ signal }).GetState();
-  signal?.throwIfAborted();
+  checkOptions(options, CHECKS, 'publish');
+  const { type, port, txt = {}, signal } = options;
+  checkType(type, { subtypes: false });
+  if (!Number.isInteger(port) || port < 0 || port > 0xffff)
+    throw new MarshalError(`port: expected a whole number from 0 to 65535, got the ${typeof port} ${String(port)}`);
+  let { name } = options;
+  const registration = new Registration(name, type, port, encodeTxt(txt));
+  const states = new ReplaySubject<PublicationState>(1);
+  let wasEstablished = false;
+  const onState = (state: PublicationState): void => {
+    if (state.status === 'offline' && !wasEstablished)
+      throw new DBusError('org.freedesktop.DBus.Error.ServiceUnknown', `${AVAHI} left before "${name}" was published`);
+    wasEstablished ||= state.status === 'established';
+    ({ name } = state);
+  };
+  const publishing = registration.keep(bus).pipe(
+    tap(onState),
+    tap({ next: (state) => states.next(state), error: (error) => states.error(error) }),
+    filter(() => wasEstablished),
+  );
+  const report = reporter(`the published service "${name}"`, options.onError);
 
-  return new Promise((resolve, reject) => {
-    const states = new ReplaySubject<PublicationState>(1);
-    const keeping = new Subscription(() => signal?.removeEventListener('abort', abort));
-    let { name } = options;
-    let established = false;
-    const end = (reason?: unknown): void => {
-      reject(reason);
-      keeping.unsubscribe();
-      states.complete();
-    };
-    const abort = (): void => end(signal?.reason);
-    const close = (): Promise<void> => {
-      end();
-      return registration.withdrawn();
-    };
-    const publication: Publication = {
-      get name() {
-        return name;
-      },
-      state: createStream(() => states),
-      setTxt: async (txt) => registration.setTxt(encodeTxt(txt)),
-      close,
-      [Symbol.asyncDispose]: close,
-    };
-    const next = (state: PublicationState): void => {
-      ({ name } = state);
-      states.next(state);
-      established ||= state.status === 'established';
-      if (established) resolve(publication);
-      else if (state.status === 'offline')
-        end(new DBusError('org.freedesktop.DBus.Error.ServiceUnknown', `${AVAHI} left before "${name}" was published`));
-    };
-    const error = (cause: unknown): void => {
-      states.error(cause);
-      end(cause);
-    };
-    const complete = (): void => end(new ConnectionClosedError(`the bus was closed before "${name}" was published`));
-    signal?.addEventListener('abort', abort);
-    keeping.add(registration.keep(bus).subscribe({ next, error, complete }));
+  const running = await waitFor(DAEMON, options, async (wait) => {
+    // This starts the daemon if the bus can, and rejects otherwise.
+    await bus.proxy(Server).$with(wait).GetState();
+    return startInBackground(publishing, wait, report);
   });
+  running.add(() => states.complete());
+  if (signal?.aborted === true) running.unsubscribe();
+  else running.add(signal && onAbort(signal, () => running.unsubscribe()));
+  return {
+    get name() {
+      return name;
+    },
+    state: createStream(() => states),
+    setTxt: async (txt) => registration.setTxt(encodeTxt(txt)),
+    ...closable(() => {
+      running.unsubscribe();
+      return registration.withdrawn();
+    }),
+  };
 }

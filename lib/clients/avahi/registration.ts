@@ -10,10 +10,12 @@ import {
   switchMap,
   throwError,
 } from '../../base/rx.js';
+import { isServiceGone } from '../../base/service-errors.js';
+import { DEFAULT_TIMEOUT } from '../../base/timeout.js';
 import { type Bus, DBusError, type ProxyOf } from '../../index.js';
-import { withEachOwner } from '../shared/owners.js';
-import { DaemonRun, isGone, isSignal, untilGone } from './daemon-run.js';
+import { skipRepeats } from '../shared/observables.js';
 import { ALL_INTERFACES, AVAHI, EntryGroup, GROUP_STATES } from './interfaces.js';
+import { isSignal, RunningDaemon } from './running-daemon.js';
 
 /** The state of a published service. */
 export interface PublicationState {
@@ -27,13 +29,13 @@ type Status = PublicationState['status'];
 
 const COLLISION = `${AVAHI}.CollisionError`;
 
-/** One service's records, which it enters anew for each run of the daemon, each host name and each name of its own. */
+/** One service's records. They are added again after a restart of the daemon, a new host name or a name collision. */
 export class Registration {
   readonly #type: string;
   readonly #port: number;
   #name: string;
   #txt: Buffer[];
-  #run: DaemonRun | undefined;
+  #daemon: RunningDaemon | undefined;
   #group: ProxyOf<typeof EntryGroup> | undefined;
 
   constructor(name: string, type: string, port: number, txt: Buffer[]) {
@@ -45,67 +47,67 @@ export class Registration {
 
   /** Keeps the service published while subscribed. */
   keep(bus: Bus): Observable<PublicationState> {
-    return withEachOwner(bus, AVAHI, (owner) => {
-      this.#run = owner === undefined ? undefined : new DaemonRun(bus, owner);
-      return this.#run === undefined ? of<Status>('offline') : this.#keepIn(this.#run);
-    }).pipe(
-      map((status) => ({ status, name: this.#name })),
-      distinctUntilChanged((a, b) => a.status === b.status && a.name === b.name),
-    );
+    return bus
+      .followService(AVAHI, (owner) => this.#keepIn((this.#daemon = new RunningDaemon(bus, owner))))
+      .pipe(
+        map((status = 'offline') => ({ status, name: this.#name })),
+        skipRepeats(),
+      );
   }
 
   async setTxt(txt: Buffer[]): Promise<void> {
     const group = this.#group;
     this.#txt = txt;
     await group
-      ?.UpdateServiceTxt(ALL_INTERFACES, 'any', [], this.#name, this.#type, '', txt)
+      ?.$with({ timeout: DEFAULT_TIMEOUT })
+      .UpdateServiceTxt(ALL_INTERFACES, 'any', [], this.#name, this.#type, '', txt)
       .catch((error: unknown) => {
-        // The group that follows this one is filled with the new record.
-        if (group === this.#group && !isGone(error)) throw error;
+        // If this group has been replaced or lost, the next group gets the new record.
+        if (group === this.#group && !isServiceGone(error)) throw error;
       });
   }
 
-  /** Resolves when the daemon has dropped the groups that we have let go. */
+  /** Resolves when the daemon has freed the entry groups that we have closed. */
   async withdrawn(): Promise<void> {
-    await this.#run?.freed();
+    await this.#daemon?.freed();
   }
 
-  // Records name their host, so they are entered only while the daemon is sure of that name.
-  #keepIn(run: DaemonRun): Observable<Status> {
-    const changes = run.server.$signals.StateChanged.pipe(map(([state]) => state));
+  // The records contain the host's name, so they are added only while the daemon has established that name.
+  #keepIn(daemon: RunningDaemon): Observable<Status> {
+    const changes = daemon.server.$signals.StateChanged.pipe(map(([state]) => state));
     return merge(
       changes,
-      defer(() => run.server.GetState()),
+      defer(() => daemon.server.$with({ timeout: Infinity }).GetState()),
     ).pipe(
       distinctUntilChanged(),
       switchMap((state) => {
         if (state === 'failure') throw new DBusError(`${AVAHI}.Failure`, 'the Avahi daemon has failed');
-        return state === 'running' ? this.#underFreeName(run) : of<Status>('registering');
+        return state === 'running' ? this.#addUnderFreeName(daemon) : of<Status>('registering');
       }),
-      untilGone(),
     );
   }
 
-  #underFreeName(run: DaemonRun): Observable<Status> {
+  #addUnderFreeName(daemon: RunningDaemon): Observable<Status> {
     const rename = (error: unknown): Observable<unknown> =>
       error instanceof DBusError && error.errorName === COLLISION
-        ? defer(() => run.server.GetAlternativeServiceName(this.#name)).pipe(map((name) => (this.#name = name)))
+        ? defer(() => daemon.server.GetAlternativeServiceName(this.#name)).pipe(map((name) => (this.#name = name)))
         : throwError(() => error);
-    return this.#enter(run).pipe(startWith<Status>('registering'), retry({ delay: rename }));
+    return this.#addRecords(daemon).pipe(startWith<Status>('registering'), retry({ delay: rename }));
   }
 
-  /** Errors at a collision: a local one fails `AddService`, and a remote one is told by a signal at any time. */
-  #enter(run: DaemonRun): Observable<Status> {
+  /** Errors if the name collides. A local collision fails `AddService`, and a remote one comes as a signal at any time. */
+  #addRecords(daemon: RunningDaemon): Observable<Status> {
     return new Observable((subscriber) => {
       const fail = (error: unknown): void => subscriber.error(error);
       const fill = async (path: string): Promise<void> => {
-        const group = (this.#group = run.bus.proxy(EntryGroup, { destination: run.owner, path }));
+        const group = daemon.bus.proxy(EntryGroup, { destination: daemon.owner, path }).$with({ timeout: Infinity });
+        this.#group = group;
         await group.AddService(ALL_INTERFACES, 'any', [], this.#name, this.#type, '', '', this.#port, this.#txt);
         if (!subscriber.closed) await group.Commit();
       };
       subscriber.add(() => (this.#group = undefined));
-      return run
-        .hold(
+      return daemon
+        .createObject(
           EntryGroup,
           (server) => server.EntryGroupNew(),
           (path) => void fill(path).catch(fail),
@@ -121,6 +123,7 @@ export class Registration {
               fail(new DBusError(`${AVAHI}.Failure`, `publishing "${this.#name}" failed: ${errorName}`));
           },
           error: fail,
+          complete: () => subscriber.complete(),
         });
     });
   }

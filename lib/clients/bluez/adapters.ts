@@ -1,18 +1,18 @@
-import { inspect, isDeepStrictEqual } from 'node:util';
-import { distinctUntilChanged, map, type Observable, of } from '../../base/rx.js';
-import { type Bus, createStream, MarshalError, type PropertiesOf, type Stream } from '../../index.js';
-import { withEachOwner } from '../shared/owners.js';
+import { wrongValue } from '../../base/checks.js';
+import { map, type Observable } from '../../base/rx.js';
+import { type Bus, createStream, type PropertiesOf, type Stream } from '../../index.js';
+import { skipRepeats } from '../shared/observables.js';
 import { Adapter, BLUEZ, ROOT } from './interfaces.js';
 
 /** The properties of an adapter, and its object path. */
 export type AdapterState = PropertiesOf<typeof Adapter> & { readonly path: string };
 
-/** The path of an adapter that is given by its name or its path. */
+/** Returns the path of an adapter that the user has given by name or by path. */
 export function adapterPath(adapter: string | undefined): string | undefined {
   if (adapter === undefined) return undefined;
   const name = typeof adapter === 'string' ? /^(?:\/org\/bluez\/)?(hci\d+)$/.exec(adapter)?.[1] : undefined;
   if (name !== undefined) return `/org/bluez/${name}`;
-  throw new MarshalError(`adapter: expected a name such as 'hci0', or its path, got ${inspect(adapter)}`);
+  throw wrongValue(adapter, "a name such as 'hci0', or its path", 'adapter');
 }
 
 /** The adapters of the bluetoothd that is running, in the order of their numbers. */
@@ -31,8 +31,11 @@ export function adapterLists(bus: Bus): Observable<AdapterState[]> {
 /** Emits the list of Bluetooth adapters, and again after each change. It is empty while bluetoothd is not running. */
 export function adapters(bus: Bus): Stream<AdapterState[]> {
   return createStream(() =>
-    withEachOwner(bus, BLUEZ, (owner) => (owner === undefined ? of([]) : adapterLists(bus))).pipe(
-      distinctUntilChanged((a, b) => isDeepStrictEqual(a, b)),
-    ),
+    bus
+      .followService(BLUEZ, () => adapterLists(bus))
+      .pipe(
+        map((list) => list ?? []),
+        skipRepeats(),
+      ),
   );
 }

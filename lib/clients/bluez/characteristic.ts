@@ -1,24 +1,24 @@
-import { inspect } from 'node:util';
+import { checkOptions, is } from '../../base/checks.js';
 import { EMPTY, ignoreElements, merge, mergeMap, of, tap } from '../../base/rx.js';
 import {
   type Bus,
   createStream,
   type Input,
-  MarshalError,
   type Message,
   type ProxyOf,
   type Stream,
   type Value,
   Variant,
 } from '../../index.js';
-import { type Abortable, checkOptions } from '../shared/options.js';
-import { holding } from '../shared/owners.js';
+import { refCounted } from '../shared/ref-counted.js';
+import { type Wait, WAIT_CHECKS, waitFor, type WaitOptions } from '../shared/wait.js';
+import { BLUETOOTHD } from './bluetoothd.js';
 import type { DeviceLink } from './device-link.js';
 import { GattCharacteristic, GattService } from './gatt-interfaces.js';
 import { ROOT } from './interfaces.js';
 
 /** How to read a characteristic. */
-export interface ReadOptions extends Abortable {
+export interface ReadOptions extends WaitOptions {
   /** The position in the value to start at, in bytes. The default is 0. */
   readonly offset?: number | undefined;
 }
@@ -59,7 +59,7 @@ function valueIn({ signature, body }: Message): Value<'ay'> | undefined {
 }
 
 function valuesOf(bus: Bus, link: DeviceLink, proxy: Characteristic['proxy']): Characteristic['values'] {
-  // A watch of the property would begin with the cached value, and pass over one that equals the last.
+  // A watch of the property would begin with the cached value, and would skip a value that equals the previous one.
   const announced = bus
     .signals({
       sender: link.owner,
@@ -74,7 +74,7 @@ function valuesOf(bus: Bus, link: DeviceLink, proxy: Characteristic['proxy']): C
         return value === undefined ? EMPTY : of(value);
       }),
     );
-  const notifying = holding(bus, link.owner, {
+  const notifying = refCounted(bus, link.owner, {
     key: `notify ${proxy.$path}`,
     start: () => proxy.StartNotify(),
     stop: () => proxy.StopNotify(),
@@ -85,28 +85,26 @@ function valuesOf(bus: Bus, link: DeviceLink, proxy: Characteristic['proxy']): C
 function operationsOf(link: DeviceLink, proxy: Characteristic['proxy']): Pick<Characteristic, 'read' | 'write'> {
   return {
     async read(options = {}) {
-      checkOptions(options, ['offset', 'signal'], 'read');
-      const { offset, signal } = options;
+      checkOptions(options, { offset: is.checkedLater, ...WAIT_CHECKS }, 'read');
       link.check();
-      return proxy.$with({ signal }).ReadValue({ offset });
+      return waitFor(BLUETOOTHD, options, (wait) => proxy.$with(wait).ReadValue({ offset: options.offset }));
     },
     async write(value, options = {}) {
-      checkOptions(options, ['offset', 'type', 'signal'], 'write');
-      const { offset, type, signal } = options;
-      if (![undefined, 'request', 'command', 'reliable'].includes(type))
-        throw new MarshalError(`type: expected 'request', 'command' or 'reliable', got ${inspect(type)}`);
+      const types = is.oneOf(['request', 'command', 'reliable']);
+      checkOptions(options, { offset: is.checkedLater, type: types, ...WAIT_CHECKS }, 'write');
+      const { offset, type } = options;
       link.check();
-      await proxy.$with({ signal }).WriteValue(value, { offset, type });
+      await waitFor(BLUETOOTHD, options, (wait) => proxy.$with(wait).WriteValue(value, { offset, type }));
     },
   };
 }
 
 /** The characteristics that a device has now, in the order of their handles. */
-export async function characteristicsOf(bus: Bus, link: DeviceLink): Promise<Characteristic[]> {
+export async function characteristicsOf(bus: Bus, link: DeviceLink, wait: Wait): Promise<Characteristic[]> {
   const root = { ...ROOT, destination: link.owner };
   const [services, all] = await Promise.all([
-    bus.getManagedObjects(root, GattService),
-    bus.getManagedObjects(root, GattCharacteristic),
+    bus.getManagedObjects(root, GattService, wait),
+    bus.getManagedObjects(root, GattCharacteristic, wait),
   ]);
   return [...all]
     .sort(([a], [b]) => (a < b ? -1 : 1))

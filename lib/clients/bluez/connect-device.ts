@@ -1,16 +1,11 @@
-import { inspect } from 'node:util';
-import { defer, filter, map, type Observable, of, switchMap, take } from '../../base/rx.js';
-import {
-  type Bus,
-  CallTimeoutError,
-  createStream,
-  DBusError,
-  MarshalError,
-  type ProxyOf,
-  type Stream,
-} from '../../index.js';
-import { type Abortable, checkOptions } from '../shared/options.js';
+import { checkOptions, is, wrongValue } from '../../base/checks.js';
+import { filter } from '../../base/rx.js';
+import { type Bus, createStream, DBusError, MarshalError, type ProxyOf, type Stream } from '../../index.js';
+import { closable } from '../shared/cleanup.js';
+import { fromAsync } from '../shared/observables.js';
+import { firstValue, type Wait, WAIT_CHECKS, waitFor, type WaitOptions } from '../shared/wait.js';
 import { adapterPath } from './adapters.js';
+import { BLUETOOTHD } from './bluetoothd.js';
 import { type Characteristic, characteristicsOf } from './characteristic.js';
 import { DeviceLink } from './device-link.js';
 import { discover } from './discover.js';
@@ -18,7 +13,7 @@ import { Adapter, BLUEZ, Device, type DeviceState, ROOT } from './interfaces.js'
 import { fullUuid, type Uuid } from './uuid.js';
 
 /** How to connect to a device. */
-export interface ConnectDeviceOptions extends Abortable {
+export interface ConnectDeviceOptions extends WaitOptions {
   /** An adapter's name, such as `'hci1'`, or its path. By default any powered adapter that knows the device is used. */
   readonly adapter?: string | undefined;
   /**
@@ -47,38 +42,32 @@ export interface ConnectedDevice extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-const DEFAULT_TIMEOUT = 60_000;
-
-/** Emits the path of a device, after scanning for it if BlueZ does not know it. */
-function find(bus: Bus, address: string, adapter: string | undefined): Observable<string> {
-  return defer(() => Promise.all([bus.getManagedObjects(ROOT, Adapter), bus.getManagedObjects(ROOT, Device)])).pipe(
-    switchMap(([adapters, devices]) => {
-      const usable = (path: string): boolean => adapters.get(path)?.Powered === true && path === (adapter ?? path);
-      if (![...adapters.keys()].some(usable)) {
-        const why = adapter === undefined ? 'no Bluetooth adapter is powered' : `${adapter} is absent or not powered`;
-        throw new DBusError('org.bluez.Error.NotReady', why);
-      }
-      const fits = (device: DeviceState): boolean => device.Address === address && usable(device.Adapter);
-      const known = [...devices].filter(([, device]) => fits(device));
-      const [path] = known.find(([, { Connected }]) => Connected) ?? known[0] ?? [];
-      if (path !== undefined) return of(path);
-      return discover(bus, { adapter }).pipe(
-        filter(({ device }) => fits(device)),
-        map((found) => found.path),
-        take(1),
-      );
-    }),
+/** Resolves with the path of a device, after scanning for the device if BlueZ does not know it. */
+async function find(bus: Bus, address: string, adapter: string | undefined, wait: Wait): Promise<string> {
+  const [adapters, devices] = await Promise.all([
+    bus.getManagedObjects(ROOT, Adapter, wait),
+    bus.getManagedObjects(ROOT, Device, wait),
+  ]);
+  const isUsable = (path: string): boolean => adapters.get(path)?.Powered === true && path === (adapter ?? path);
+  if (![...adapters.keys()].some(isUsable)) {
+    const why = adapter === undefined ? 'no Bluetooth adapter is powered' : `${adapter} is absent or not powered`;
+    throw new DBusError('org.bluez.Error.NotReady', why);
+  }
+  const matches = (device: DeviceState): boolean => device.Address === address && isUsable(device.Adapter);
+  const known = [...devices].filter(([, device]) => matches(device));
+  const [path] = known.find(([, { Connected }]) => Connected) ?? known[0] ?? [];
+  return (
+    path ?? (await firstValue(discover(bus, { adapter }).pipe(filter(({ device }) => matches(device))), wait)).path
   );
 }
 
 function connected(link: DeviceLink, characteristics: readonly Characteristic[]): ConnectedDevice {
-  const close = (): Promise<void> => link.close();
   return {
     proxy: link.proxy,
     state: createStream(() => link.states),
     characteristics,
     characteristic(given, options = {}) {
-      checkOptions(options, ['service'], 'characteristic');
+      checkOptions(options, { service: is.checkedLater }, 'characteristic');
       const uuid = fullUuid(given);
       const service = options.service === undefined ? undefined : fullUuid(options.service);
       const found = characteristics.filter((each) => each.uuid === uuid && each.service === (service ?? each.service));
@@ -88,8 +77,7 @@ function connected(link: DeviceLink, characteristics: readonly Characteristic[])
       if (found.length === 1) return found[0];
       throw new MarshalError(`there is more than one ${what}; give its "service", or choose from "characteristics"`);
     },
-    close,
-    [Symbol.asyncDispose]: close,
+    ...closable(() => link.close()),
   };
 }
 
@@ -106,30 +94,23 @@ export async function connectDevice(
   address: string,
   options: ConnectDeviceOptions = {},
 ): Promise<ConnectedDevice> {
-  checkOptions(options, ['adapter', 'timeout', 'signal'], 'connectDevice');
+  checkOptions(options, { adapter: is.checkedLater, ...WAIT_CHECKS }, 'connectDevice');
   if (typeof address !== 'string' || !/^[\da-f]{2}(:[\da-f]{2}){5}$/i.test(address))
-    throw new MarshalError(`address: expected one such as 'AA:BB:CC:DD:EE:01', got ${inspect(address)}`);
-  const { timeout = DEFAULT_TIMEOUT, signal } = options;
+    throw wrongValue(address, "one such as 'AA:BB:CC:DD:EE:01'", 'address');
   const adapter = adapterPath(options.adapter);
-
   let started: DeviceLink | undefined;
-  const steps = find(bus, address.toUpperCase(), adapter).pipe(
-    switchMap(async (path) => ({ path, owner: await bus.daemon.GetNameOwner(BLUEZ) })),
-    switchMap(({ path, owner }) => {
-      const link = (started = new DeviceLink(bus, owner, path));
-      return link.connect().pipe(
-        switchMap(() => link.during(defer(() => characteristicsOf(bus, link)))),
-        map((characteristics) => connected(link, characteristics)),
-      );
-    }),
-  );
+  const connect = async (wait: Wait): Promise<ConnectedDevice> => {
+    const path = await find(bus, address.toUpperCase(), adapter, wait);
+    const link = (started = new DeviceLink(bus, await bus.daemon.$with(wait).GetNameOwner(BLUEZ), path));
+    await firstValue(link.connect(), wait);
+    return connected(link, await firstValue(link.during(fromAsync(() => characteristicsOf(bus, link, wait))), wait));
+  };
+  const describeTimeout = (): string =>
+    `${address} ${started ? 'did not connect and resolve its services' : 'was not found'} in time`;
   try {
-    return await createStream(() => steps).after(() => undefined, { timeout, signal });
+    return await waitFor({ ...BLUETOOTHD, defaultTimeout: 60_000 }, options, connect, describeTimeout);
   } catch (error) {
-    const isLate = error instanceof CallTimeoutError && error !== signal?.reason;
     await started?.close();
-    if (!isLate) throw error;
-    const step = started === undefined ? 'was not found' : 'did not connect and resolve its services';
-    throw new CallTimeoutError(`${address} ${step} in time`, { cause: error });
+    throw error;
   }
 }

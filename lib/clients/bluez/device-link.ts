@@ -1,20 +1,21 @@
+import { checkAbortSignal } from '../../base/abort.js';
 import { defer, first, type Observable, ReplaySubject, Subscription, switchMap, takeUntil } from '../../base/rx.js';
 import { type Bus, ConnectionClosedError, DBusError, type ObjectEvent, type ProxyOf } from '../../index.js';
 import { Groups } from './groups.js';
 import { Device, type DeviceState, ROOT } from './interfaces.js';
 
-/** BlueZ gives a device's profiles two seconds to let go before it disconnects. */
+/** Milliseconds. BlueZ waits up to two seconds for a device's profiles before it disconnects. */
 const DISCONNECT_TIMEOUT = 5000;
 
 const links = new Groups<DeviceLink>();
 
-/** Whether `Connect` failed only because someone else was first. */
+/** Whether `Connect` failed only because another attempt has connected the device, or is connecting it. */
 function isUnderWay(error: unknown): boolean {
   if (!(error instanceof DBusError)) return false;
   return /\.(AlreadyConnected|InProgress)$/.test(error.errorName) || error.message.includes('already in progress');
 }
 
-/** One user's hold on the connection to a device, until that drops or is closed. The last to close disconnects. */
+/** One `connectDevice`'s use of a device, until the device disconnects or this is closed. The last to close disconnects. */
 export class DeviceLink {
   readonly proxy: ProxyOf<typeof Device>;
   /** The unique name of the bluetoothd that has the connection. */
@@ -22,10 +23,10 @@ export class DeviceLink {
   readonly #bus: Bus;
   readonly #key: string;
   readonly #states = new ReplaySubject<DeviceState>(1);
-  /** Emits when it is closed, and errors when it drops. */
+  /** Emits when the link is closed, and errors when the device disconnects. */
   readonly #end = new ReplaySubject<void>(1);
-  readonly #over = new AbortController();
-  readonly #held = new Subscription();
+  readonly #abortOnEnd = new AbortController();
+  readonly #cleanup = new Subscription();
   #wasConnected = false;
   #isDown = false;
   #closing: Promise<void> | undefined;
@@ -35,12 +36,12 @@ export class DeviceLink {
     this.owner = owner;
     this.#bus = bus;
     this.#key = `${owner} ${path}`;
-    this.#held.add(links.join(bus, this.#key, this));
-    this.#held.add(
+    this.#cleanup.add(links.join(bus, this.#key, this));
+    this.#cleanup.add(
       bus.managedObjects({ ...ROOT, destination: owner }, Device).subscribe({
-        next: (event) => this.#hear(event),
-        error: (error: unknown) => this.#drop(error),
-        complete: () => this.#finish(new ConnectionClosedError('the connection was closed')),
+        next: (event) => this.#onEvent(event),
+        error: (error: unknown) => this.#fail(error),
+        complete: () => this.#complete(new ConnectionClosedError('the connection was closed')),
       }),
     );
   }
@@ -55,16 +56,16 @@ export class DeviceLink {
     return source.pipe(takeUntil(this.#end));
   }
 
-  /** Throws why the link has ended, if it has. */
+  /** If the link has ended, throws the reason. */
   check(): void {
-    this.#over.signal.throwIfAborted();
+    checkAbortSignal(this.#abortOnEnd.signal);
   }
 
   /** Connects, and emits once the services are resolved. */
   connect(): Observable<unknown> {
     const connect = (): Promise<void> =>
       this.proxy
-        .$with({ timeout: Infinity, signal: this.#over.signal })
+        .$with({ timeout: Infinity, signal: this.#abortOnEnd.signal })
         .Connect()
         .catch((error: unknown) => {
           if (!isUnderWay(error)) throw error;
@@ -84,24 +85,24 @@ export class DeviceLink {
   }
 
   async #disconnect(): Promise<void> {
-    this.#finish(this.#notConnected('has been closed'));
+    this.#complete(this.#notConnected('has been closed'));
     if (this.#isDown || links.members(this.#bus, this.#key).length > 0) return;
-    // This also cancels a pending `Connect`. It fails if the device, bluetoothd or the bus has gone, which is as good.
+    // This also cancels a pending `Connect`. It fails only if the device, bluetoothd or the bus has gone.
     await this.proxy
       .$with({ timeout: DISCONNECT_TIMEOUT })
       .Disconnect()
       .catch(() => undefined);
   }
 
-  #hear(event: ObjectEvent<DeviceState>): void {
+  #onEvent(event: ObjectEvent<DeviceState>): void {
     const path = this.proxy.$path;
     if (event.type !== 'snapshot' && event.path !== path) return;
     const state = event.current.get(path);
-    if (state === undefined) return this.#drop(this.#notConnected('is gone, or bluetoothd is'));
+    if (state === undefined) return this.#fail(this.#notConnected('is gone, or bluetoothd is'));
     // BlueZ merges changes that are close together, so a short connection may show only as its end.
     this.#wasConnected ||= state.Connected || (event.type === 'changed' && event.changed.includes('Connected'));
     this.#isDown = this.#wasConnected && !state.Connected;
-    if (this.#isDown) this.#drop(this.#notConnected('has disconnected'));
+    if (this.#isDown) this.#fail(this.#notConnected('has disconnected'));
     else this.#states.next(state);
   }
 
@@ -109,19 +110,19 @@ export class DeviceLink {
     return new DBusError('org.bluez.Error.NotConnected', `the device ${this.proxy.$path} ${why}`);
   }
 
-  #drop(error: unknown): void {
-    if (this.#release(error)) this.#end.error(error);
+  #fail(error: unknown): void {
+    if (this.#markEnded(error)) this.#end.error(error);
   }
 
-  #finish(reason: Error): void {
-    if (this.#release(reason)) this.#end.next();
+  #complete(reason: Error): void {
+    if (this.#markEnded(reason)) this.#end.next();
   }
 
   /** Returns whether the link had lasted until now. */
-  #release(reason: unknown): boolean {
-    if (this.#over.signal.aborted) return false;
-    this.#over.abort(reason);
-    this.#held.unsubscribe();
+  #markEnded(reason: unknown): boolean {
+    if (this.#abortOnEnd.signal.aborted) return false;
+    this.#abortOnEnd.abort(reason);
+    this.#cleanup.unsubscribe();
     return true;
   }
 }

@@ -1,7 +1,8 @@
-import { inspect, isDeepStrictEqual } from 'node:util';
+import { isDeepStrictEqual } from 'node:util';
+import { checkOptions, type Checks, is } from '../../base/checks.js';
 import { ignoreElements, merge, mergeMap, tap } from '../../base/rx.js';
-import { type Bus, createStream, MarshalError, type ObjectEvent, type Stream } from '../../index.js';
-import { checkOptions } from '../shared/options.js';
+import { type Bus, createStream, type ObjectEvent, type Stream } from '../../index.js';
+
 import { adapterPath } from './adapters.js';
 import { Device, type DeviceState, ROOT } from './interfaces.js';
 import { scanning } from './scan.js';
@@ -36,27 +37,33 @@ export interface DiscoveryEvent {
   readonly device: DeviceState;
 }
 
-function demand(holds: boolean, key: string, expected: string, given: unknown): void {
-  if (!holds) throw new MarshalError(`${key}: expected ${expected}, got ${inspect(given)}`);
-}
+const CHECKS: Checks<DiscoveryFilter> = {
+  uuids: is.array,
+  rssi: is.number('a number of dBm', Number.isFinite),
+  prefix: is.string,
+  adapter: is.checkedLater,
+  transport: is.oneOf(['auto', 'bredr', 'le']),
+  duplicates: is.boolean,
+};
 
-/** Turns the events of all devices into those of the matching ones, for one subscriber. */
-function sieve(
+/** Returns a function that turns the events of all devices into events of the matching devices, for one subscriber. */
+function filterEvents(
   matches: (device: DeviceState) => boolean,
   duplicates: boolean,
 ): (event: ObjectEvent<DeviceState>) => DiscoveryEvent[] {
-  const shown = new Map<string, DeviceState>();
-  const review = (path: string, device: DeviceState | undefined): DiscoveryEvent[] => {
-    const before = shown.get(path);
+  const reported = new Map<string, DeviceState>();
+  const eventsFor = (path: string, device: DeviceState | undefined): DiscoveryEvent[] => {
+    const before = reported.get(path);
     if (device === undefined || !matches(device))
-      return before && shown.delete(path) ? [{ type: 'removed', path, device: device ?? before }] : [];
+      return before && reported.delete(path) ? [{ type: 'removed', path, device: device ?? before }] : [];
     if (!duplicates && isDeepStrictEqual(before, device)) return [];
-    shown.set(path, device);
+    reported.set(path, device);
     return [{ type: before ? 'changed' : 'added', path, device }];
   };
   return (event) => {
-    const paths = event.type === 'snapshot' ? [...new Set([...shown.keys(), ...event.objects.keys()])] : [event.path];
-    return paths.flatMap((path) => review(path, event.current.get(path)));
+    const paths =
+      event.type === 'snapshot' ? [...new Set([...reported.keys(), ...event.objects.keys()])] : [event.path];
+    return paths.flatMap((path) => eventsFor(path, event.current.get(path)));
   };
 }
 
@@ -68,17 +75,12 @@ function sieve(
  * for await (const { type, device } of discover(bus, { uuids: ['180d'] })) console.log(type, device.Alias);
  */
 export function discover(bus: Bus, filter: DiscoveryFilter = {}): Stream<DiscoveryEvent> {
-  checkOptions(filter, ['uuids', 'rssi', 'prefix', 'adapter', 'transport', 'duplicates'], 'discover');
+  checkOptions(filter, CHECKS, 'discover');
   const { uuids: given = [], rssi, prefix = '', transport = 'auto', duplicates = false } = filter;
-  demand(Array.isArray(given), 'uuids', 'an array', given);
-  demand(rssi === undefined || Number.isFinite(rssi), 'rssi', 'a number of dBm', rssi);
-  demand(typeof prefix === 'string', 'prefix', 'a string', prefix);
-  demand(['auto', 'bredr', 'le'].includes(transport), 'transport', "'auto', 'bredr' or 'le'", transport);
-  demand(typeof duplicates === 'boolean', 'duplicates', 'a boolean', duplicates);
   const uuids = given.map(fullUuid);
   const adapter = adapterPath(filter.adapter);
 
-  // BlueZ announces whatever any program's filter lets through, so ours is applied here.
+  // BlueZ announces every device that any program's filter matches, so our filter is applied here.
   const matches = ({ Adapter, Address, Name = '', RSSI = -Infinity, UUIDs = [] }: DeviceState): boolean =>
     (adapter === undefined || Adapter === adapter) &&
     (rssi === undefined || RSSI >= rssi) &&
@@ -87,7 +89,7 @@ export function discover(bus: Bus, filter: DiscoveryFilter = {}): Stream<Discove
 
   return createStream((ready) =>
     merge(
-      bus.managedObjects({ ...ROOT, autoStart: false }, Device).pipe(mergeMap(sieve(matches, duplicates))),
+      bus.managedObjects({ ...ROOT, autoStart: false }, Device).pipe(mergeMap(filterEvents(matches, duplicates))),
       scanning(bus, adapter, { uuids, transport, duplicates }).pipe(tap(ready), ignoreElements()),
     ),
   );

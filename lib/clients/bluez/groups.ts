@@ -1,6 +1,6 @@
 import type { Bus } from '../../index.js';
 
-/** Those who share something of BlueZ's on one connection, by a key for that thing. */
+/** The users of something that BlueZ keeps once for each connection, such as a scan, grouped by a key for that thing. */
 export class Groups<Member> {
   readonly #byConnection = new WeakMap<object, Map<string, Set<Member>>>();
 
@@ -8,7 +8,7 @@ export class Groups<Member> {
     return [...(this.#byConnection.get(bus.identity)?.get(key) ?? [])];
   }
 
-  /** Returns the function that leaves. */
+  /** Returns the function that removes the member again. */
   join(bus: Bus, key: string, member: Member): () => void {
     const groups = this.#byConnection.get(bus.identity) ?? new Map<string, Set<Member>>();
     const group = groups.get(key) ?? new Set<Member>();

@@ -1,37 +1,23 @@
-import {
-  defer,
-  distinctUntilChanged,
-  finalize,
-  map,
-  type Observable,
-  of,
-  retry,
-  switchMap,
-  timer,
-} from '../../base/rx.js';
-import { type Bus, ConnectionClosedError, DBusError, type Written } from '../../index.js';
-import { holding, withEachOwner } from '../shared/owners.js';
-import { releaseOf } from '../shared/release.js';
+import { defer, distinctUntilChanged, finalize, map, type Observable, of, retry, switchMap } from '../../base/rx.js';
+import { type Bus, DBusError, type Written } from '../../index.js';
+import { addCleanup } from '../shared/cleanup.js';
+import { afterBackoff } from '../shared/observables.js';
+import { refCounted } from '../shared/ref-counted.js';
 import { adapterLists } from './adapters.js';
 import { Groups } from './groups.js';
 import { Adapter, BLUEZ, type ScanFilter } from './interfaces.js';
 
 /** What one subscriber needs of a scan. No UUIDs means every device. */
-export interface Wish {
+export interface ScanRequest {
   readonly uuids: readonly string[];
   readonly transport: 'auto' | 'bredr' | 'le';
   readonly duplicates: boolean;
 }
 
-const RETRY_DELAY = 1000;
+const requests = new Groups<ScanRequest>();
 
-/** The errors of an adapter or a bluetoothd that is on its way in or out. */
-const PASSING = /\.(NotReady|NoReply|ServiceUnknown|NameHasNoOwner|UnknownObject)$/;
-
-const wishes = new Groups<Wish>();
-
-/** The narrowest filter that lets through all that is wished for. An empty one clears it. */
-function widest(all: readonly Wish[]): Written<typeof ScanFilter> {
+/** Returns the narrowest filter that covers every request. Without requests it is empty, which clears BlueZ's filter. */
+function combinedFilter(all: readonly ScanRequest[]): Written<typeof ScanFilter> {
   const [first] = all;
   if (first === undefined) return {};
   return {
@@ -42,11 +28,11 @@ function widest(all: readonly Wish[]): Written<typeof ScanFilter> {
 }
 
 /** BlueZ keeps one scan and one filter for each connection and adapter, so all subscribers share those. */
-function scanOn(bus: Bus, owner: string, path: string, wish: Wish): Observable<unknown> {
+function scanOn(bus: Bus, owner: string, path: string, request: ScanRequest): Observable<unknown> {
   const adapter = bus.proxy(Adapter, { destination: owner, path });
   const key = `${bus.uniqueName} ${owner} ${path}`;
-  const setFilter = (): Promise<void> => adapter.SetDiscoveryFilter(widest(wishes.members(bus, key)));
-  const scan = holding(bus, owner, {
+  const setFilter = (): Promise<void> => adapter.SetDiscoveryFilter(combinedFilter(requests.members(bus, key)));
+  const scan = refCounted(bus, owner, {
     key: `discovery ${path}`,
     async start() {
       await setFilter();
@@ -58,37 +44,36 @@ function scanOn(bus: Bus, owner: string, path: string, wish: Wish): Observable<u
     stop: () => adapter.StopDiscovery().finally(setFilter),
   });
   return defer(() => {
-    const leave = wishes.join(bus, key, { ...wish });
-    const release = releaseOf(bus, async () => {
+    const leave = requests.join(bus, key, { ...request });
+    const cleanup = addCleanup(bus, async () => {
       leave();
-      if (wishes.members(bus, key).length > 0) await setFilter();
+      if (requests.members(bus, key).length > 0) await setFilter();
     });
     return scan.pipe(
-      switchMap(() => (wishes.members(bus, key).length > 1 ? setFilter() : of(undefined))),
-      finalize(() => void release.run()),
+      switchMap(() => (requests.members(bus, key).length > 1 ? setFilter() : of(undefined))),
+      finalize(() => void cleanup.run()),
     );
   });
 }
 
-function pauseIfPassing(error: unknown): Observable<unknown> {
-  if (error instanceof ConnectionClosedError || (error instanceof DBusError && PASSING.test(error.errorName)))
-    return timer(RETRY_DELAY);
+/** An adapter that is being powered on or off answers `NotReady`, while `Powered` may still be true. */
+function retryIfNotReady(error: unknown, failures: number): Observable<unknown> {
+  if (error instanceof DBusError && error.errorName === 'org.bluez.Error.NotReady') return afterBackoff(failures);
   throw error;
 }
 
 /**
- * Scans while subscribed, on the adapter at `wanted` or else the first that is powered. It emits whenever the scan is in
- * place, or there is nothing to scan with.
+ * Scans while subscribed, on the adapter at the path `wanted`, or else on the first powered adapter. Emits each time
+ * the scan has started, and whenever there is no adapter to scan with.
  */
-export function scanning(bus: Bus, wanted: string | undefined, wish: Wish): Observable<unknown> {
-  return withEachOwner(bus, BLUEZ, (owner) => {
-    if (owner === undefined) return of(undefined);
-    return adapterLists(bus).pipe(
+export function scanning(bus: Bus, wanted: string | undefined, request: ScanRequest): Observable<unknown> {
+  return bus.followService(BLUEZ, (owner) =>
+    adapterLists(bus).pipe(
       map((all) => all.find(({ path, Powered }) => Powered && path === (wanted ?? path))?.path),
       distinctUntilChanged(),
       switchMap((path) =>
-        path === undefined ? of(undefined) : scanOn(bus, owner, path, wish).pipe(retry({ delay: pauseIfPassing })),
+        path === undefined ? of(undefined) : scanOn(bus, owner, path, request).pipe(retry({ delay: retryIfNotReady })),
       ),
-    );
-  });
+    ),
+  );
 }

@@ -1,5 +1,4 @@
-import { inspect } from 'node:util';
-import { MarshalError } from '../../index.js';
+import { wrongValue } from '../../base/checks.js';
 
 /** A UUID in full, or a short one of 16 or 32 bits: `'180D'`, `'0x180d'` or `0x180d`. */
 export type Uuid = string | number;
@@ -15,5 +14,5 @@ export function fullUuid(uuid: Uuid): string {
   if (short !== undefined) return `${short.padStart(8, '0')}-0000-1000-8000-00805f9b34fb`;
   const groups = FULL.exec(text)?.slice(1);
   if (groups !== undefined) return groups.join('-');
-  throw new MarshalError(`expected a UUID of 4, 8 or 32 hexadecimal digits, got ${inspect(uuid)}`);
+  throw wrongValue(uuid, 'a UUID of 4, 8 or 32 hexadecimal digits', 'uuid');
 }

@@ -1,13 +1,24 @@
-import { inspect } from 'node:util';
-import { EMPTY, finalize, Observable, of, startWith, switchMap } from '../../base/rx.js';
-import { type Bus, ConnectionClosedError, DBusError, MarshalError } from '../../index.js';
-import { type Abortable, checkOptions } from '../shared/options.js';
-import { withEachOwner } from '../shared/owners.js';
-import { inhibit, type Inhibitor } from './inhibit.js';
+import { checkAbortSignal } from '../../base/abort.js';
+import { checkOptions, checkValue, is } from '../../base/checks.js';
+import { reporter } from '../../base/report.js';
+import { EMPTY, filter, finalize, type Observable, startWith, switchMap } from '../../base/rx.js';
+import { isServiceGone } from '../../base/service-errors.js';
+import { type Bus, DBusError, type UnixFd } from '../../index.js';
+import { fromAsync } from '../shared/observables.js';
+import {
+  type PolkitOptions,
+  startInBackground,
+  type Wait,
+  WAIT_CHECKS,
+  waitFor,
+  type WaitOptions,
+} from '../shared/wait.js';
+import { checkPassesDescriptors, type Inhibitor, inhibitorOf, takeLock } from './inhibit.js';
 import { Manager } from './interfaces.js';
+import { LOGIND } from './logind.js';
 
 /** The options of {@link beforeSleep}. */
-export interface BeforeSleepOptions extends Abortable {
+export interface BeforeSleepOptions extends WaitOptions, PolkitOptions {
   /** The name of your program, as logind lists it. The default is `process.title`. */
   readonly who?: string | undefined;
   /** The reason for the delay, as logind lists it. The default is `'Preparing for sleep'`. */
@@ -18,11 +29,10 @@ export interface BeforeSleepOptions extends Abortable {
   readonly onError?: ((error: unknown) => void) | undefined;
 }
 
-const IN_PROGRESS = 'org.freedesktop.login1.OperationInProgress';
+const CHECKS = { who: is.string, why: is.string, onError: is.function, interactiveAuth: is.boolean, ...WAIT_CHECKS };
 
-function warn(error: unknown): void {
-  process.emitWarning(`beforeSleep: ${error instanceof Error ? error.message : inspect(error)}`);
-}
+const isAlreadySleeping = (error: unknown): boolean =>
+  error instanceof DBusError && error.errorName === 'org.freedesktop.login1.OperationInProgress';
 
 /**
  * Runs `handler` each time the machine is about to sleep. A delay lock postpones the sleep until the handler is done,
@@ -32,72 +42,52 @@ export async function beforeSleep(
   bus: Bus,
   handler: () => unknown,
   options: BeforeSleepOptions = {},
-): Promise<Inhibitor> {
-  checkOptions(options, ['who', 'why', 'onError', 'signal'], 'beforeSleep');
-  const { who, why = 'Preparing for sleep', onError = warn, signal } = options;
-  for (const [key, given] of Object.entries({ handler, onError }))
-    if (typeof given !== 'function') throw new MarshalError(`${key}: expected a function, got ${inspect(given)}`);
-  if (signal !== undefined && !(signal instanceof AbortSignal))
-    throw new MarshalError(`signal: expected an AbortSignal, got ${inspect(signal)}`);
-  signal?.throwIfAborted();
-
-  let lock: Inhibitor | undefined;
+): Promise<Inhibitor & AsyncDisposable> {
+  checkValue(handler, is.function, 'handler');
+  checkOptions(options, CHECKS, 'beforeSleep');
+  checkPassesDescriptors(bus);
+  const { who, why = 'Preparing for sleep', interactiveAuth } = options;
+  const report = reporter('beforeSleep', options.onError);
+  const manager = bus.proxy(Manager);
+  let lock: UnixFd | undefined;
   let hasStarted = false;
-  const report = (error: unknown): void => void Promise.resolve(error).then(onError).catch(warn);
 
-  // The old lock goes only once the new one is held, since logind may have kept it over a restart.
-  const takeLock = new Observable<void>((subscriber) => {
-    const over = new AbortController();
-    inhibit(bus, { what: 'sleep', mode: 'delay', who, why, signal: over.signal }).then(
-      (taken) => {
-        if (subscriber.closed) return taken.close();
-        lock?.close();
-        lock = taken;
-        subscriber.next();
-      },
-      (error: unknown) => {
-        if (subscriber.closed) return;
-        // It is too late to delay this sleep. Waking brings the next try.
-        if (error instanceof DBusError && error.errorName === IN_PROGRESS) subscriber.next();
-        else if (!hasStarted) subscriber.error(error);
-        else if (!(error instanceof ConnectionClosedError)) report(error);
-      },
-    );
-    return () => over.abort();
-  });
-
-  const prepare = (): Observable<never> => {
-    const held = lock;
-    void Promise.resolve()
-      .then(() => handler())
-      .catch(report)
-      .finally(() => held?.close());
+  const renewLock = async (wait: Wait): Promise<true> => {
+    try {
+      const taken = await takeLock(bus, { what: 'sleep', mode: 'delay', who, why, interactiveAuth, ...wait });
+      if (wait.signal.aborted) taken.close();
+      checkAbortSignal(wait.signal);
+      // The old lock is released only now, because logind may have kept it over a restart.
+      lock?.close();
+      lock = taken;
+    } catch (error) {
+      // It is too late to delay a sleep that has begun. The lock is then taken on waking.
+      if (isAlreadySleeping(error)) return (hasStarted = true);
+      if (!hasStarted || wait.signal.aborted || isServiceGone(error)) throw error;
+      report(error);
+    }
+    return (hasStarted = true);
+  };
+  const runHandler = (): Observable<never> => {
+    const delaying = lock;
+    const handled = Promise.resolve().then(() => handler());
+    void handled.catch(report).finally(() => delaying?.close());
     return EMPTY;
   };
+  const followSleeps = (): Observable<true> =>
+    manager.$signals.PrepareForSleep.pipe(
+      startWith(false),
+      switchMap((isGoingToSleep) => (isGoingToSleep ? runHandler() : fromAsync(renewLock))),
+    );
+  const locks = bus.followService(LOGIND.name, followSleeps).pipe(
+    filter(Boolean),
+    finalize(() => lock?.close()),
+  );
 
-  const { PrepareForSleep } = bus.proxy(Manager).$signals;
-  const locking = withEachOwner(bus, Manager.at.destination, (owner) => {
-    // At first, asking for the lock starts logind if the bus can, and otherwise says that it is absent.
-    const sleeps = owner !== undefined ? PrepareForSleep.pipe(startWith(false)) : hasStarted ? EMPTY : of(false);
-    return sleeps.pipe(switchMap((isSleeping) => (isSleeping ? prepare() : takeLock)));
-  }).pipe(finalize(() => lock?.close()));
-
-  return new Promise((resolve, reject) => {
-    const close = (): void => running.unsubscribe();
-    const abort = (): void => {
-      reject(signal?.reason as Error);
-      close();
-    };
-    const forgetSignal = (): void => signal?.removeEventListener('abort', abort);
-    signal?.addEventListener('abort', abort);
-    const running = locking.pipe(finalize(forgetSignal)).subscribe({
-      next() {
-        hasStarted = true;
-        forgetSignal();
-        resolve({ close, [Symbol.dispose]: close });
-      },
-      error: (error: Error) => (hasStarted ? report(error) : reject(error)),
-      complete: () => reject(new ConnectionClosedError('the connection was closed before the lock was taken')),
-    });
+  const running = await waitFor(LOGIND, options, async (wait) => {
+    // This starts logind if the bus can, and rejects otherwise.
+    await manager.$with(wait).$pin();
+    return startInBackground(locks, wait, report);
   });
+  return inhibitorOf({ close: () => running.unsubscribe() });
 }

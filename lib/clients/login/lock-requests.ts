@@ -1,20 +1,10 @@
-import { inspect } from 'node:util';
-import {
-  catchError,
-  defer,
-  EMPTY,
-  filter,
-  map,
-  type Observable,
-  switchMap,
-  take,
-  takeUntil,
-  throwError,
-} from '../../base/rx.js';
-import { type Bus, ConnectionClosedError, createStream, MarshalError, type Stream } from '../../index.js';
-import { checkOptions } from '../shared/options.js';
-import { withEachOwner } from '../shared/owners.js';
+import { checkOptions, is } from '../../base/checks.js';
+import { catchError, EMPTY, filter, map, merge, type Observable, switchMap, take, takeUntil } from '../../base/rx.js';
+import { type Bus, ConnectionClosedError, createStream, type Stream } from '../../index.js';
+import { fromAsync } from '../shared/observables.js';
+import { waitFor } from '../shared/wait.js';
 import { Manager, Session } from './interfaces.js';
+import { LOGIND } from './logind.js';
 
 /** The options of {@link lockRequests}. */
 export interface LockRequestOptions {
@@ -25,27 +15,44 @@ export interface LockRequestOptions {
   readonly session?: string | undefined;
 }
 
+/** Emits the path of a session. Signals come from that path, and never from an alias such as `…/session/auto`. */
+function findSession(bus: Bus, id: string): Observable<string> {
+  const lookUp = fromAsync((wait) =>
+    waitFor({ ...LOGIND, isGuardedByPolkit: false }, wait, () => bus.proxy(Manager).$with(wait).GetSession(id)),
+  ).pipe(
+    catchError((error: unknown) => {
+      if (error instanceof ConnectionClosedError) return EMPTY;
+      throw error;
+    }),
+  );
+  // If the connection is lost during the lookup, the watch of the name starts another after the reconnection.
+  return bus.watchName(LOGIND.name).pipe(
+    switchMap(() => lookUp),
+    take(1),
+  );
+}
+
+/** Emits when a session ends. No signal tells of one that ends while logind is away, so each logind is also asked. */
+function sessionEnds(bus: Bus, path: string): Observable<unknown> {
+  const manager = bus.proxy(Manager);
+  const sessionLists = bus.followService(LOGIND.name, () => fromAsync((wait) => manager.$with(wait).ListSessions()));
+  return merge(
+    manager.$signals.SessionRemoved.pipe(filter(([, removed]) => removed === path)),
+    sessionLists.pipe(filter((sessions) => sessions?.every((session) => session.path !== path) === true)),
+  );
+}
+
 /** Emits each request to lock or unlock the screen of a login session. Completes when that login session ends. */
 export function lockRequests(bus: Bus, options: LockRequestOptions = {}): Stream<'lock' | 'unlock'> {
-  checkOptions(options, ['session'], 'lockRequests');
+  checkOptions(options, { session: is.string }, 'lockRequests');
   const { session = 'auto' } = options;
-  if (typeof session !== 'string')
-    throw new MarshalError(`session: expected an ID as a string, got ${inspect(session)}`);
-  const manager = bus.proxy(Manager);
-  const sender = Manager.at.destination;
-  // Signals come from the session's real path, never from `…/session/auto`. That path outlasts a restart of logind.
-  const find = (): Observable<string> =>
-    defer(() => manager.GetSession(session)).pipe(
-      catchError((error: unknown) => (error instanceof ConnectionClosedError ? EMPTY : throwError(() => error))),
-    );
   return createStream((onReady) =>
-    withEachOwner(bus, sender, find).pipe(
-      take(1),
+    findSession(bus, session).pipe(
       switchMap((path) =>
-        bus.signals({ sender, path, interface: Session.name }, { onReady }).pipe(
+        bus.signals({ sender: LOGIND.name, path, interface: Session.name }, { onReady }).pipe(
           filter(({ member }) => member === 'Lock' || member === 'Unlock'),
           map(({ member }) => (member === 'Lock' ? 'lock' : 'unlock')),
-          takeUntil(manager.$signals.SessionRemoved.pipe(filter(([, removed]) => removed === path))),
+          takeUntil(sessionEnds(bus, path)),
         ),
       ),
     ),

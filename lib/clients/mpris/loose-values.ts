@@ -1,4 +1,4 @@
-// Players send values in whichever type their binding chose. These read what was meant, or give `undefined`.
+// Players send values in whichever type their binding chose. Each function converts such a value, or returns `undefined`.
 
 /** A finite number, from any numeric type or from text. */
 export function numberFrom(value: unknown): number | undefined {

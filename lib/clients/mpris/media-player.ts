@@ -1,14 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import {
-  distinctUntilChanged,
-  endWith,
-  map,
-  Observable,
-  retry,
-  switchMap,
-  takeWhile,
-  throwError,
-} from '../../base/rx.js';
+import { checkOptions } from '../../base/checks.js';
+import { endWith, map, Observable, retry, switchMap, takeWhile } from '../../base/rx.js';
 import {
   type Bus,
   ConnectionClosedError,
@@ -18,11 +10,12 @@ import {
   type Stream,
   unwrap,
 } from '../../index.js';
-import { type Abortable, checkOptions } from '../shared/options.js';
+import { afterBackoff, skipRepeats } from '../shared/observables.js';
+import { WAIT_CHECKS, waitFor, type WaitOptions } from '../shared/wait.js';
 import { MediaPlayer2, NAMESPACE, PATH, Player } from './interfaces.js';
 import { numberFrom } from './loose-values.js';
 import { type PlayerState, stateFrom } from './player-state.js';
-import { Playhead, within } from './playhead.js';
+import { clampToTrack, Playhead } from './playhead.js';
 
 /** A running media player. It needs no cleanup: only a subscription to `state` adds rules to the bus. */
 export interface MediaPlayer {
@@ -38,7 +31,7 @@ export interface MediaPlayer {
    * Resolves with the playback position, in microseconds. While `state` has a subscriber, the position is calculated
    * from the last state and the clock. Otherwise it is read from the player.
    */
-  position(options?: Abortable): Promise<number>;
+  position(options?: WaitOptions): Promise<number>;
 }
 
 /** `Player` as players really serve it: any property may be absent, or of any type. */
@@ -50,61 +43,58 @@ const LoosePlayer = defineInterface(Player.name, {
 
 type LooseProxy = ProxyOf<typeof LoosePlayer>;
 
-/** Many players take their name before they export their object, so a first read that fails is tried again. */
-function whenToRetry(error: unknown, failures: number): Observable<void> {
-  if (error instanceof ConnectionClosedError) return throwError(() => error);
-  return new Observable((subscriber) => {
-    const timer = setTimeout(() => subscriber.next(), Math.min(10 * 2 ** failures, 10_000)).unref();
-    return () => clearTimeout(timer);
-  });
+/** Many players onState their name before they export their object, and their errors in that time statesOf no standard. */
+function retryAnyError(error: unknown, failures: number): Observable<unknown> {
+  if (error instanceof ConnectionClosedError) throw error;
+  return afterBackoff(failures);
 }
 
-/** Follows one owner of a name. Its playhead is among `playheads` from its first state until it ends. */
-function follow(bus: Bus, proxy: LooseProxy, playheads: Set<Playhead>): Observable<PlayerState> {
+/** Emits the states of one running player. From its first state until it ends, its playhead is in `playheads`. */
+function statesOf(bus: Bus, proxy: LooseProxy, playheads: Set<Playhead>): Observable<PlayerState> {
   return new Observable((subscriber) => {
     const playhead = new Playhead();
     let state: PlayerState | undefined;
     let reading: AbortController | undefined;
 
-    const show = (): void => state && subscriber.next({ ...state, position: playhead.position });
-    const jump = (sent: unknown): void => {
+    const emitState = (): void => state && subscriber.next({ ...state, position: playhead.position });
+    const jumpTo = (sent: unknown): void => {
       const position = numberFrom(unwrap(sent));
       if (position === undefined) return;
       reading?.abort();
       playhead.moveTo(position);
-      show();
+      emitState();
     };
-    const correct = (): void => {
+    const readPosition = (): void => {
       reading?.abort();
       const { signal } = (reading = new AbortController());
       proxy
         .$with({ signal })
         .$properties.Position?.get()
         .then(
-          (sent) => signal.aborted || numberFrom(unwrap(sent)) === playhead.position || jump(sent),
-          () => undefined, // What was worked out stands.
+          (sent) => signal.aborted || numberFrom(unwrap(sent)) === playhead.position || jumpTo(sent),
+          () => undefined, // The calculated position stays.
         );
     };
-    const take = (next: PlayerState): void => {
+    const onState = (next: PlayerState): void => {
       const before = state;
       playheads.add(playhead);
       playhead.follow((state = next));
-      // `Position` is only new in the first state, unless the player announces it all the same.
-      if (next.position !== before?.position) return jump(next.position);
+      // Players need not announce `Position`, so it usually changes only in the first state.
+      if (next.position !== before?.position) return jumpTo(next.position);
       if (next.status !== before.status || next.rate !== before.rate || !isDeepStrictEqual(next.track, before.track))
-        correct();
-      show();
+        readPosition();
+      emitState();
     };
 
     const error = (cause: unknown): void => subscriber.error(cause);
     const seeks = bus.signals({ sender: proxy.$destination, path: PATH, interface: Player.name, member: 'Seeked' });
     const states = proxy.$watchAll().pipe(
-      retry({ delay: whenToRetry }),
+      retry({ delay: retryAnyError }),
       map((sent) => stateFrom(unwrap(sent))),
-      distinctUntilChanged<PlayerState>(isDeepStrictEqual),
+      skipRepeats(),
     );
-    subscriber.add(seeks.subscribe({ next: ({ body }) => jump(body[0]), error }));
-    subscriber.add(states.subscribe({ next: take, error }));
+    subscriber.add(seeks.subscribe({ next: ({ body }) => jumpTo(body[0]), error }));
+    subscriber.add(states.subscribe({ next: onState, error }));
     return () => {
       reading?.abort();
       playheads.delete(playhead);
@@ -112,7 +102,7 @@ function follow(bus: Bus, proxy: LooseProxy, playheads: Set<Playhead>): Observab
   });
 }
 
-/** The player with a bus name. Nothing that is done with it starts the player. */
+/** Returns the player that has a bus name. No call through it makes the bus start the player. */
 export function mediaPlayer(bus: Bus, destination: string): MediaPlayer {
   const target = { destination, path: PATH, autoStart: false };
   const loose = bus.proxy(LoosePlayer, target);
@@ -126,16 +116,21 @@ export function mediaPlayer(bus: Bus, destination: string): MediaPlayer {
         endWith(undefined),
         map((owner, index) => owner !== undefined && index === 0),
         takeWhile(Boolean, true),
-        switchMap((isThere) => (isThere ? follow(bus, loose, playheads) : [])),
+        switchMap((isThere) => (isThere ? statesOf(bus, loose, playheads) : [])),
       ),
     ),
     async position(options = {}) {
-      checkOptions(options, ['signal'], 'position options');
-      options.signal?.throwIfAborted();
-      const [followed] = playheads;
-      if (followed) return followed.position;
-      const { position, track } = stateFrom(unwrap(await loose.$with(options).$getAll()));
-      return within(track, position);
+      checkOptions(options, WAIT_CHECKS, 'position');
+      return waitFor(
+        { name: destination, provider: 'that player', permission: `--talk-name=${NAMESPACE}.*` },
+        options,
+        async (wait) => {
+          const [followed] = playheads;
+          if (followed) return followed.position;
+          const { position, track } = stateFrom(unwrap(await loose.$with(wait).$getAll()));
+          return clampToTrack(track, position);
+        },
+      );
     },
   };
 }

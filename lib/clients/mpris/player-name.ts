@@ -1,21 +1,25 @@
-import { filter, firstValueFrom, from, race, type Subscription } from '../../base/rx.js';
-import { type Bus, ConnectionClosedError, NameTakenError } from '../../index.js';
+import type { Report } from '../../base/report.js';
+import type { Subscription } from '../../base/rx.js';
+import { type Bus, CallTimeoutError, ConnectionClosedError, NameTakenError } from '../../index.js';
+import { unlessDisconnected } from '../shared/cleanup.js';
 import { NAMESPACE } from './interfaces.js';
 
-/** The bus name of a served player: the one that it wants, or else that of an instance. */
+/** The bus name of a served player. If the wanted name is taken, it gets a suffix such as `.instance1234`. */
 export class PlayerName {
   readonly #bus: Bus;
   readonly #wanted: string;
+  readonly #report: Report;
   #attempt = 0;
   #watch: Subscription | undefined;
   #isReleased = false;
 
-  constructor(bus: Bus, wanted: string) {
+  constructor(bus: Bus, wanted: string, report: Report) {
+    this.#report = report;
     this.#bus = bus;
     this.#wanted = wanted;
   }
 
-  /** In sandboxes several programs have one process id, so further instances are counted. */
+  /** The name without the namespace. In sandboxes several programs have one process id, so a counter may follow it. */
   get short(): string {
     if (this.#attempt === 0) return this.#wanted;
     return `${this.#wanted}.instance${process.pid}${this.#attempt > 1 ? `_${this.#attempt}` : ''}`;
@@ -25,41 +29,41 @@ export class PlayerName {
     return `${NAMESPACE}.${this.short}`;
   }
 
-  /** Takes the first name that is free, and moves on to another if it finds that one taken after a reconnection. */
-  async claim(): Promise<void> {
+  /** Requests the first name that is free. If another program has that name after a reconnection, it requests the next. */
+  async request(): Promise<void> {
     this.#watch?.unsubscribe();
     try {
       await this.#bus.requestName(this.#full);
     } catch (error) {
+      // The caller's timeout may be longer than that of a call.
+      if (error instanceof CallTimeoutError && !this.#isReleased) return this.request();
       if (!(error instanceof NameTakenError) || this.#isReleased) throw error;
       // The connection would otherwise go on asking for a name that we once had.
-      if (this.#watch) void this.#giveBack();
+      if (this.#watch) void this.#releaseName();
       this.#attempt++;
-      return this.claim();
+      return this.request();
     }
-    this.#guard();
+    this.#watchOwner();
   }
 
-  /** Gives the name back, also while it is being asked for. Without a connection it is gone already. */
+  /** Releases the name, even if its request is still pending. */
   async release(): Promise<void> {
     this.#isReleased = true;
     this.#watch?.unsubscribe();
-    const isAway = this.#bus.state.pipe(filter((state) => state !== 'connected'));
-    await firstValueFrom(race(from(this.#giveBack()), isAway));
+    await unlessDisconnected(this.#bus, this.#releaseName());
   }
 
-  #giveBack(): Promise<unknown> {
+  #releaseName(): Promise<unknown> {
     return this.#bus.releaseName(this.#full).catch(() => undefined);
   }
 
-  #guard(): void {
+  #watchOwner(): void {
     if (this.#isReleased) return;
     const next = (owner: string | undefined): void => {
       if (owner === undefined || owner === this.#bus.uniqueName) return;
-      this.claim().catch((error: unknown) => {
-        if (error instanceof ConnectionClosedError) this.#guard();
-        else if (!this.#isReleased)
-          process.emitWarning(`${this.#full} was refused: ${String(error)}`, 'DBusNameWarning');
+      this.request().catch((error: unknown) => {
+        if (error instanceof ConnectionClosedError) this.#watchOwner();
+        else if (!this.#isReleased) this.#report(error);
       });
     };
     this.#watch = this.#bus.watchName(this.#full).subscribe({ next, error: () => undefined });

@@ -5,24 +5,24 @@ import { type MediaPlayer, mediaPlayer } from './media-player.js';
 
 const isPlayerName = (name: unknown): name is string => typeof name === 'string' && name.startsWith(`${NAMESPACE}.`);
 
-/** The lists of one socket. Only the bus is asked, so no player can hold them up. */
+/** Emits the players during one socket's life. Only the bus is asked, so a player that hangs cannot delay a list. */
 function lists(bus: Bus, changes: Stream<{ readonly body: readonly unknown[] }>): Observable<MediaPlayer[]> {
   return new Observable((subscriber) => {
     const present = new Map<string, MediaPlayer>();
-    /** Until the names are listed: those that a signal has spoken of, and of which the list has nothing newer. */
-    let heardOf: Set<string> | undefined = new Set();
+    /** While `ListNames` is pending: the names whose owner has changed, for which its reply may be out of date. */
+    let changedEarly: Set<string> | undefined = new Set();
 
     const change = ([name, , owner]: readonly unknown[]): void => {
       if (!isPlayerName(name)) return;
       present.delete(name);
       if (owner !== '') present.set(name, mediaPlayer(bus, name));
-      if (heardOf) heardOf.add(name);
+      if (changedEarly) changedEarly.add(name);
       else subscriber.next([...present.values()]);
     };
     const load = (names: readonly string[]): void => {
       for (const name of names.filter(isPlayerName).sort())
-        if (!heardOf?.has(name)) present.set(name, mediaPlayer(bus, name));
-      heardOf = undefined;
+        if (!changedEarly?.has(name)) present.set(name, mediaPlayer(bus, name));
+      changedEarly = undefined;
       subscriber.next([...present.values()]);
     };
     // A lost socket shows in the bus's state, or as the error of `changes`.

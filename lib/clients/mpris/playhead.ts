@@ -1,3 +1,4 @@
+import { now } from '../../base/timers.js';
 import { keyOf, type ServedTrack } from './track.js';
 
 /** What decides how a position moves. */
@@ -7,8 +8,8 @@ export interface Motion {
   readonly track?: Pick<ServedTrack, 'id' | 'url' | 'title' | 'length'> | undefined;
 }
 
-/** The whole position in a track that is nearest to `position`. */
-export function within(track: Motion['track'], position: number): number {
+/** Rounds a position to whole microseconds, between 0 and the track's length. */
+export function clampToTrack(track: Motion['track'], position: number): number {
   return Math.round(Math.max(0, Math.min(position, track?.length || Number.MAX_SAFE_INTEGER)));
 }
 
@@ -16,20 +17,20 @@ export function within(track: Motion['track'], position: number): number {
 export class Playhead {
   #motion: Motion = { status: 'stopped', rate: 1 };
   #position = 0;
-  #since = performance.now();
+  #since = now();
 
   get position(): number {
     const { status, rate, track } = this.#motion;
-    const travelled = status === 'playing' ? (performance.now() - this.#since) * 1000 * rate : 0;
-    return within(track, this.#position + travelled);
+    const travelled = status === 'playing' ? (now() - this.#since) * 1000 * rate : 0;
+    return clampToTrack(track, this.#position + travelled);
   }
 
   moveTo(position: number): void {
     this.#position = position;
-    this.#since = performance.now();
+    this.#since = now();
   }
 
-  /** Goes on from where it is, or from the start if the track is another or playback has stopped. */
+  /** Takes a new status, rate or track. The position returns to 0 if the track has changed or playback has stopped. */
   follow(motion: Motion): void {
     const before = this.#motion;
     const hasStopped = motion.status === 'stopped' && before.status !== 'stopped';

@@ -1,7 +1,6 @@
-import { inspect } from 'node:util';
-import { MarshalError } from '../../index.js';
+import { type Check, checkOptions, type Checks, is, required } from '../../base/checks.js';
 import { isValidBusName } from '../../wire/index.js';
-import { type Abortable, checkOptions } from '../shared/options.js';
+import { WAIT_CHECKS, type WaitOptions } from '../shared/wait.js';
 import { NAMESPACE } from './interfaces.js';
 import { LOOPS, type PlayerState, STATUSES } from './player-state.js';
 import type { ServedTrack } from './track.js';
@@ -58,7 +57,7 @@ export interface PlayerHandlers {
 }
 
 /** The options of `servePlayer`. */
-export interface ServePlayerOptions extends PlayerHandlers, Abortable {
+export interface ServePlayerOptions extends PlayerHandlers, WaitOptions {
   /** The part of the player's bus name after `org.mpris.MediaPlayer2.`, such as `radio`. */
   readonly name: string;
   /** The name that people see. The default is `name`. */
@@ -75,102 +74,82 @@ export interface ServePlayerOptions extends PlayerHandlers, Abortable {
   readonly maximumRate?: number | undefined;
   /** The initial state. By default the player is stopped and has no track. */
   readonly state?: PlayerUpdate | undefined;
+  /** Receives what a handler throws, and a refusal of the name after a reconnection. By default these are warnings. */
+  readonly onError?: ((error: unknown) => void) | undefined;
 }
 
-type Rule = readonly [expected: string, fits: (value: unknown) => boolean];
-type Rules<T> = Readonly<Record<keyof T & string, Rule>>;
+const safeNumber = (expected: string, accepts: (value: number) => boolean): Check =>
+  is.number(expected, (value) => Math.abs(value) <= Number.MAX_SAFE_INTEGER && accepts(value));
 
-const isText = (value: unknown): boolean => typeof value === 'string';
-const oneOf = (words: readonly unknown[]): Rule => [`one of ${words.join(', ')}`, (value) => words.includes(value)];
-const numeric = (expected: string, fits: (value: number) => boolean): Rule => [
-  expected,
-  (value) => typeof value === 'number' && Math.abs(value) <= Number.MAX_SAFE_INTEGER && fits(value),
-];
+const TIME = safeNumber('a number of microseconds, from 0', (value) => value >= 0);
 
-const TEXT: Rule = ['a string', isText];
-const TEXTS: Rule = ['an array of strings', (value) => Array.isArray(value) && value.every(isText)];
-const FLAG: Rule = ['a boolean', (value) => typeof value === 'boolean'];
-const OBJECT: Rule = ['an object', (value) => typeof value === 'object' && value !== null && !Array.isArray(value)];
-const HANDLER: Rule = ['a function', (value) => typeof value === 'function'];
-const TIME = numeric('a number of microseconds, from 0', (value) => value >= 0);
-
-const TRACK: Rules<ServedTrack> = {
-  id: TEXT,
-  title: TEXT,
-  artists: TEXTS,
-  album: TEXT,
-  albumArtists: TEXTS,
-  genres: TEXTS,
-  trackNumber: numeric('a whole number', Number.isInteger),
+const TRACK: Checks<ServedTrack> = {
+  id: is.string,
+  title: is.string,
+  artists: is.strings,
+  album: is.string,
+  albumArtists: is.strings,
+  genres: is.strings,
+  trackNumber: safeNumber('a whole number', Number.isInteger),
   length: TIME,
-  url: TEXT,
-  artUrl: TEXT,
-  metadata: OBJECT,
+  url: is.string,
+  artUrl: is.string,
+  metadata: is.record(),
 };
 
-const UPDATE: Rules<PlayerUpdate> = {
-  status: oneOf(STATUSES),
-  track: OBJECT,
+const UPDATE: Checks<PlayerUpdate> = {
+  status: is.oneOf(STATUSES),
+  track: is.record(),
   position: TIME,
-  rate: numeric('a number other than 0', (value) => value !== 0),
-  volume: numeric('a number from 0', (value) => value >= 0),
-  loop: oneOf(LOOPS),
-  shuffle: FLAG,
-  fullscreen: FLAG,
-  canPlay: FLAG,
-  canPause: FLAG,
-  canSeek: FLAG,
-  canGoNext: FLAG,
-  canGoPrevious: FLAG,
+  rate: safeNumber('a number other than 0', (value) => value !== 0),
+  volume: safeNumber('a number from 0', (value) => value >= 0),
+  loop: is.oneOf(LOOPS),
+  shuffle: is.boolean,
+  fullscreen: is.boolean,
+  canPlay: is.boolean,
+  canPause: is.boolean,
+  canSeek: is.boolean,
+  canGoNext: is.boolean,
+  canGoPrevious: is.boolean,
 };
 
-const OPTIONS: Rules<ServePlayerOptions> = {
-  name: TEXT,
-  identity: TEXT,
-  desktopEntry: TEXT,
-  uriSchemes: TEXTS,
-  mimeTypes: TEXTS,
-  minimumRate: numeric('a number up to 1', (value) => value <= 1),
-  maximumRate: numeric('a number from 1', (value) => value >= 1),
-  state: OBJECT,
-  signal: ['an AbortSignal', (value) => value instanceof AbortSignal],
-  onPlay: HANDLER,
-  onPause: HANDLER,
-  onStop: HANDLER,
-  onNext: HANDLER,
-  onPrevious: HANDLER,
-  onSeek: HANDLER,
-  onOpenUri: HANDLER,
-  onVolume: HANDLER,
-  onRate: HANDLER,
-  onLoop: HANDLER,
-  onShuffle: HANDLER,
-  onFullscreen: HANDLER,
-  onRaise: HANDLER,
-  onQuit: HANDLER,
+const OPTIONS: Checks<ServePlayerOptions> = {
+  name: required({
+    expected: 'letters, digits, "_" and "-", not starting with a digit',
+    accepts: (name) => typeof name === 'string' && isValidBusName(`${NAMESPACE}.${name}`),
+  }),
+  identity: is.string,
+  desktopEntry: is.string,
+  uriSchemes: is.strings,
+  mimeTypes: is.strings,
+  minimumRate: safeNumber('a number up to 1', (value) => value <= 1),
+  maximumRate: safeNumber('a number from 1', (value) => value >= 1),
+  state: is.record(),
+  ...WAIT_CHECKS,
+  onError: is.function,
+  onPlay: is.function,
+  onPause: is.function,
+  onStop: is.function,
+  onNext: is.function,
+  onPrevious: is.function,
+  onSeek: is.function,
+  onOpenUri: is.function,
+  onVolume: is.function,
+  onRate: is.function,
+  onLoop: is.function,
+  onShuffle: is.function,
+  onFullscreen: is.function,
+  onRaise: is.function,
+  onQuit: is.function,
 };
-
-function check(given: object, rules: Readonly<Record<string, Rule>>, place: string): void {
-  checkOptions(given as Record<string, unknown>, Object.keys(rules), place);
-  for (const [key, [expected, fits]] of Object.entries(rules)) {
-    const value: unknown = Reflect.get(given, key);
-    if (value !== undefined && !fits(value))
-      throw new MarshalError(`${place}: ${key}: expected ${expected}, got ${inspect(value)}`);
-  }
-}
 
 /** Throws a `MarshalError` that names the first thing that is wrong with an update. */
 export function checkUpdate(update: PlayerUpdate): void {
-  check(update, UPDATE, 'player state');
-  if (update.track) check(update.track, TRACK, 'track');
+  checkOptions(update, UPDATE, 'state');
+  if (update.track) checkOptions(update.track, TRACK, 'state.track');
 }
 
 /** Throws a `MarshalError` that names the first thing that is wrong with the options, apart from their state. */
 export function checkServeOptions(options: ServePlayerOptions): void {
-  check(options, OPTIONS, 'player options');
-  if (!isText(options.name) || !isValidBusName(`${NAMESPACE}.${options.name}`)) {
-    throw new MarshalError(
-      `player options: name: expected letters, digits, "_" and "-", not starting with a digit, got ${inspect(options.name)}`,
-    );
-  }
+  checkOptions(options, OPTIONS, 'servePlayer');
 }

@@ -1,5 +1,9 @@
-import { firstValueFrom, from, fromEvent, map, NEVER, race } from '../../base/rx.js';
+import { checkAbortSignal } from '../../base/abort.js';
+import { reporter } from '../../base/report.js';
 import type { Bus } from '../../index.js';
+import { closable } from '../shared/cleanup.js';
+import { waitFor } from '../shared/wait.js';
+import { NAMESPACE } from './interfaces.js';
 import { PlayerName } from './player-name.js';
 import { checkServeOptions, type PlayerUpdate, type ServePlayerOptions } from './serve-options.js';
 import { exportPlayer } from './served-interfaces.js';
@@ -26,17 +30,18 @@ export interface ServedPlayer extends AsyncDisposable {
  */
 export async function servePlayer(bus: Bus, options: ServePlayerOptions): Promise<ServedPlayer> {
   checkServeOptions(options);
-  const { signal } = options;
-  signal?.throwIfAborted();
+  checkAbortSignal(options.signal);
   const state = new ServedState();
   state.update(options.state ?? {});
   const unexport = exportPlayer(bus, state, options);
-  const name = new PlayerName(bus, options.name);
+  const wanted = `${NAMESPACE}.${options.name}`;
+  const name = new PlayerName(bus, options.name, reporter(`${wanted} was refused`, options.onError, 'DBusNameWarning'));
   let closed: Promise<void> | undefined;
   const close = (): Promise<void> => (closed ??= (unexport(), name.release()));
   try {
-    const aborts = signal ? fromEvent(signal, 'abort').pipe(map(() => signal.throwIfAborted())) : NEVER;
-    await firstValueFrom(race(from(name.claim()), aborts));
+    await waitFor({ name: wanted, provider: 'this program', permission: `--own-name=${wanted}` }, options, () =>
+      name.request(),
+    );
   } catch (error) {
     void close();
     throw error;
@@ -47,7 +52,6 @@ export async function servePlayer(bus: Bus, options: ServePlayerOptions): Promis
     },
     update: (update) => state.update(update),
     position: () => state.position,
-    close,
-    [Symbol.asyncDispose]: close,
+    ...closable(close),
   };
 }

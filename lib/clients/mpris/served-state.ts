@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { BehaviorSubject, Subject } from '../../base/rx.js';
+import { afterTurn } from '../../base/timers.js';
 import { MarshalError, type Written } from '../../index.js';
 import { encodeBody, type Input } from '../../wire/index.js';
 import { Metadata, NO_TRACK } from './interfaces.js';
@@ -7,7 +8,7 @@ import { type Motion, Playhead } from './playhead.js';
 import { checkUpdate, type PlayerUpdate } from './serve-options.js';
 import { keyOf, metadataOf, pathOf } from './track.js';
 
-/** How many microseconds a playing position may stray from what clients work out, before they are told of a seek. */
+/** By how many microseconds the position may differ from what clients calculate, before `Seeked` is emitted. */
 const TOLERANCE = 500_000;
 
 /** All that is known of a served player, apart from its position. */
@@ -34,7 +35,7 @@ export class ServedState {
     metadata: metadataOf(undefined, NO_TRACK),
   });
   readonly #playhead = new Playhead();
-  /** How many updates have given each part. */
+  /** For each key of the state, how many updates have set it. */
   readonly #revisions = new Map<string, number>();
   #tracks = 0;
   #isTrackUnannounced = false;
@@ -50,14 +51,14 @@ export class ServedState {
     return this.#playhead.position;
   }
 
-  /** One part of the state, as the source of a property. */
+  /** Returns a subject of one part of the state, to serve as the source of a property. */
   part<T>(pick: (state: Snapshot) => T): BehaviorSubject<T> {
     const part = new BehaviorSubject(pick(this.now));
     this.#snapshots.subscribe((state) => isDeepStrictEqual(pick(state), part.value) || part.next(pick(state)));
     return part;
   }
 
-  /** Takes what the program says. An update that is refused changes nothing. */
+  /** Applies an update from the program. An invalid update changes nothing. */
   update(update: PlayerUpdate): void {
     checkUpdate(update);
     this.#apply(update);
@@ -65,7 +66,7 @@ export class ServedState {
       if (value !== undefined) this.#revisions.set(key, (this.#revisions.get(key) ?? 0) + 1);
   }
 
-  /** Runs a handler, and then takes the value that it was asked for, unless the program has given its own meanwhile. */
+  /** Runs the handler of a client's request, and then applies the value, unless the program has updated it meanwhile. */
   async request<K extends keyof PlayerUpdate, V extends PlayerUpdate[K]>(
     key: K,
     value: V,
@@ -105,15 +106,15 @@ export class ServedState {
     this.#tracks++;
     this.#drift = 0;
     this.#isTrackUnannounced = true;
-    setImmediate(() => (this.#isTrackUnannounced = false));
+    afterTurn(() => (this.#isTrackUnannounced = false));
   }
 
   #announceSeek(): void {
     this.#drift = 0;
     this.#seeks++;
     const emit = (): void => this.seeks.next(this.position);
-    // Changes go out at the end of the tick, and clients rewind when they hear of a track, so that has to come first.
-    if (this.#isTrackUnannounced) setImmediate(emit);
+    // Clients return to position 0 when they hear of a new track, so `Seeked` must follow that change.
+    if (this.#isTrackUnannounced) afterTurn(emit);
     else emit();
   }
 }

@@ -35,10 +35,10 @@ export type ServedTrack = { readonly [K in Exclude<keyof Track, 'metadata'>]?: T
   readonly metadata?: Written<typeof Metadata> | undefined;
 };
 
-/** The second is mpv's. */
+/** The IDs that mean no track. mpv uses `/noplaylist`. */
 const IDS_OF_NO_TRACK = [NO_TRACK, '/noplaylist'];
 
-/** Reads unwrapped metadata, and gives `undefined` if it stands for no track. */
+/** Reads unwrapped metadata, and returns `undefined` if it describes no track. */
 export function trackFrom(sent: unknown): Track | undefined {
   const metadata: Record<string, unknown> = typeof sent === 'object' && !Array.isArray(sent) ? { ...sent } : {};
   const id = textFrom(metadata['mpris:trackid']);
@@ -57,12 +57,12 @@ export function trackFrom(sent: unknown): Track | undefined {
   return textsFrom(Object.values(track).flat()).length > 0 ? { ...track, metadata } : undefined;
 }
 
-/** Tells another track from more news of the same one. */
+/** Returns what identifies a track, to tell a new track from new metadata for the same track. */
 export function keyOf(track: Pick<ServedTrack, 'id' | 'url' | 'title'> | undefined): string | undefined {
   return track && (track.id ?? track.url ?? track.title ?? '');
 }
 
-/** The object path that stands for a served track. `serial` counts the tracks, for one that has no id. */
+/** Returns the `mpris:trackid` of a served track. For a track without an id, it is made from the number `serial`. */
 export function pathOf(track: ServedTrack | undefined, serial: number): string {
   if (track === undefined) return NO_TRACK;
   if (track.id === undefined) return `/dbus_rx/track/number/${serial}`;

@@ -1,5 +1,5 @@
 import { type Bus, createStream, type PropertiesOf, type Stream } from '../../index.js';
-import { whileRunning } from '../shared/while-running.js';
+import { skipRepeats } from '../shared/observables.js';
 import { destination, NetworkManager } from './manager-interfaces.js';
 
 /** How much of the internet can be reached. `'portal'` is a captive portal: a network that needs a login first. */
@@ -12,9 +12,7 @@ export type Connectivity = PropertiesOf<typeof NetworkManager>['Connectivity'];
  * for await (const reach of connectivity(bus)) console.log(reach === 'full' ? 'online' : 'not online');
  */
 export function connectivity(bus: Bus): Stream<Connectivity | undefined> {
-  return createStream(() =>
-    whileRunning(bus, destination, (owner) =>
-      bus.proxy(NetworkManager, { destination: owner }).$properties.Connectivity.watch(),
-    ),
-  );
+  const watch = (owner: string): Stream<Connectivity> =>
+    bus.proxy(NetworkManager, { destination: owner }).$properties.Connectivity.watch();
+  return createStream(() => bus.followService(destination, watch).pipe(skipRepeats()));
 }

@@ -1,6 +1,13 @@
 import { map, type Observable } from '../../base/rx.js';
-import { type Bus, createStream, type ObjectEvent, type PropertiesOf, type Stream } from '../../index.js';
-import { whileRunning } from '../shared/while-running.js';
+import {
+  type Bus,
+  createStream,
+  type ObjectEvent,
+  type ObjectTarget,
+  type PropertiesOf,
+  type Stream,
+} from '../../index.js';
+import { skipRepeats } from '../shared/observables.js';
 import { ActiveConnection } from './connection-interfaces.js';
 import { Device } from './device-interfaces.js';
 import { destination } from './manager-interfaces.js';
@@ -14,23 +21,23 @@ export type NetworkDevice = Entry<PropertiesOf<typeof Device>>;
 /** The properties of an active connection at one moment, and its object's `path`. */
 export type NetworkConnection = Entry<PropertiesOf<typeof ActiveConnection>>;
 
-const treeOf = (owner: string): { destination: string; path: string } => ({
-  destination: owner,
-  path: '/org/freedesktop',
-});
-
-/** A new list for each event, in which an object that has not changed is the entry that it was. */
-function lists<P extends object>(
-  events: Stream<ObjectEvent<P>>,
+/** Emits the objects that `isListed` accepts. An object that has not changed is the same entry in the next list. */
+function followObjects<P extends object>(
+  bus: Bus,
+  watch: (root: ObjectTarget) => Stream<ObjectEvent<P>>,
   isListed: (properties: P) => boolean,
-): Observable<Entry<P>[]> {
+): Stream<Entry<P>[] | undefined> {
   const entries = new WeakMap<P, Entry<P>>();
   const entryOf = ([path, properties]: [string, P]): Entry<P> => {
     const entry = entries.get(properties) ?? { path, ...properties };
     entries.set(properties, entry);
     return entry;
   };
-  return events.pipe(map(({ current }) => Array.from(current, entryOf).filter(isListed)));
+  const listsOf = (owner: string): Observable<Entry<P>[]> =>
+    watch({ destination: owner, path: '/org/freedesktop' }).pipe(
+      map(({ current }) => Array.from(current, entryOf).filter(isListed)),
+    );
+  return createStream(() => bus.followService(destination, listsOf).pipe(skipRepeats()));
 }
 
 /**
@@ -38,8 +45,10 @@ function lists<P extends object>(
  * running. Placeholders for devices that a profile could create, but that do not exist yet, are left out.
  */
 export function devices(bus: Bus): Stream<readonly NetworkDevice[] | undefined> {
-  return createStream(() =>
-    whileRunning(bus, destination, (owner) => lists(bus.managedObjects(treeOf(owner), Device), ({ Real }) => Real)),
+  return followObjects(
+    bus,
+    (root) => bus.managedObjects(root, Device),
+    ({ Real }) => Real,
   );
 }
 
@@ -48,9 +57,9 @@ export function devices(bus: Bus): Stream<readonly NetworkDevice[] | undefined> 
  * `undefined` while NetworkManager is not running.
  */
 export function activeConnections(bus: Bus): Stream<readonly NetworkConnection[] | undefined> {
-  return createStream(() =>
-    whileRunning(bus, destination, (owner) =>
-      lists(bus.managedObjects(treeOf(owner), ActiveConnection), ({ State }) => State !== 'deactivated'),
-    ),
+  return followObjects(
+    bus,
+    (root) => bus.managedObjects(root, ActiveConnection),
+    ({ State }) => State !== 'deactivated',
   );
 }

@@ -12,7 +12,7 @@ function toText(markup: string): string {
   );
 }
 
-/** A body in the form that the server reads, so that it shows what the caller meant. */
+/** Escapes plain text for a server that reads markup, and strips the markup for a server that does not. */
 export function bodyFor(body: string, isMarkup: boolean, readsMarkup: boolean): string {
   return isMarkup === readsMarkup ? body : readsMarkup ? escape(body) : toText(body);
 }

@@ -1,6 +1,8 @@
-import { filter, firstValueFrom, from, race } from '../../base/rx.js';
-import { type Bus, ConnectionClosedError, DBusError, MarshalError, type ProxyOf, type Written } from '../../index.js';
-import { type Abortable, checkOptions } from '../shared/options.js';
+import { onAbort } from '../../base/abort.js';
+import { checkOptions, type Checks, is, required } from '../../base/checks.js';
+import { type Bus, ConnectionClosedError, DBusError, type ProxyOf, type Written } from '../../index.js';
+import { closable, unlessDisconnected } from '../shared/cleanup.js';
+import { type ServiceInfo, WAIT_CHECKS, waitFor, type WaitOptions } from '../shared/wait.js';
 import { type Hints, Notifications } from './interfaces.js';
 import { bodyFor } from './markup.js';
 import { type Outcome, OutcomeWatch } from './outcomes.js';
@@ -51,62 +53,60 @@ export interface Notification<Action extends string = string> extends AsyncDispo
   close(): Promise<void>;
 }
 
-const CONTENT_KEYS = ['summary', 'body', 'markup', 'icon', 'urgency', 'actions', 'timeout', 'hints', 'app'] as const;
-const LONGEST_TIMEOUT = 2 ** 31 - 1;
+const SERVER: ServiceInfo = {
+  name: Notifications.at.destination,
+  provider: 'the desktop, or by a notification server such as dunst, on the session bus',
+  permission: `--talk-name=${Notifications.at.destination}`,
+};
+
+const CONTENT_CHECKS: Checks<NotificationContent> = {
+  summary: required(is.string),
+  body: is.string,
+  markup: is.boolean,
+  icon: is.string,
+  urgency: is.checkedLater,
+  actions: is.record("labels by action, like { yes: 'Yes' }"),
+  timeout: is.number('a positive number of milliseconds or Infinity', (timeout) => timeout > 0),
+  hints: is.record('values by name, like { resident: true }'),
+  app: is.string,
+};
 
 type Server = ProxyOf<typeof Notifications>;
 
-/** A string, an array or a `Map` would give the wrong entries, or none. */
-const isRecord = (value: unknown): boolean =>
-  typeof value === 'object' && value !== null && !(Symbol.iterator in value);
-
+/** `Notify` takes an `i`, in which -1 leaves the choice to the server and 0 means never. */
 function expiryOf(timeout: number | undefined): number {
   if (timeout === undefined) return -1;
-  if (typeof timeout === 'number' && timeout > 0) return timeout > LONGEST_TIMEOUT ? 0 : Math.ceil(timeout);
-  throw new MarshalError(`timeout: expected a positive number of milliseconds or Infinity, got ${String(timeout)}`);
+  return timeout >= 2 ** 31 ? 0 : Math.min(Math.ceil(timeout), 2 ** 31 - 1);
 }
 
+/** Shows a notification in place of the one with `id`, or a new one if `id` is 0. Resolves with its id. */
 function show(server: Server, id: number, content: NotificationContent, readsMarkup: boolean): Promise<number> {
   const { summary, body = '', markup = false, icon = '', actions = {}, hints = {}, app = process.title } = content;
-  for (const [key, text] of Object.entries({ summary, body, icon, app }))
-    if (typeof text !== 'string') throw new MarshalError(`${key}: expected a string, got ${typeof text}`);
-  if (typeof markup !== 'boolean') throw new MarshalError(`markup: expected a boolean, got ${typeof markup}`);
-  if (!isRecord(actions)) throw new MarshalError("actions: expected labels by action, like { yes: 'Yes' }");
-  if (!isRecord(hints)) throw new MarshalError('hints: expected values by name, like { resident: true }');
   const allHints = { ...hints, urgency: content.urgency ?? hints.urgency };
-  const text = bodyFor(body, markup, readsMarkup);
-  return server.Notify(
-    app,
-    id,
-    icon,
-    summary,
-    text,
-    Object.entries(actions).flat(),
-    allHints,
-    expiryOf(content.timeout),
-  );
+  const [text, buttons] = [bodyFor(body, markup, readsMarkup), Object.entries(actions).flat()];
+  return server.Notify(app, id, icon, summary, text, buttons, allHints, expiryOf(content.timeout));
 }
 
-/** It is closed already if the server does not know it, or has gone. A bus that is reconnecting is not waited for. */
-async function withdraw(bus: Bus, server: Server, id: number): Promise<void> {
+/** Closes a notification. It counts as closed already if the server does not know it, or has left. */
+function withdraw(bus: Bus, server: Server, id: number): Promise<void> {
   const closing = server.CloseNotification(id).catch((error: unknown) => {
     if (!(error instanceof DBusError || error instanceof ConnectionClosedError)) throw error;
   });
-  await firstValueFrom(race(from(closing), bus.state.pipe(filter((state) => state !== 'connected'))));
+  return unlessDisconnected(bus, closing);
 }
 
 /** Resolves with the notification server's features, such as `'actions'`, `'body-markup'` and `'persistence'`. */
-export async function capabilities(bus: Bus, options: Abortable = {}): Promise<Set<string>> {
-  checkOptions(options, ['signal'], 'capabilities');
-  return new Set(await bus.proxy(Notifications).$with(options).GetCapabilities());
+export async function capabilities(bus: Bus, options: WaitOptions = {}): Promise<Set<string>> {
+  checkOptions(options, WAIT_CHECKS, 'capabilities');
+  return new Set(await waitFor(SERVER, options, (wait) => bus.proxy(Notifications).$with(wait).GetCapabilities()));
 }
 
-async function start(bus: Bus, first: NotificationContent, readsMarkup: boolean): Promise<Notification> {
+async function showNew(bus: Bus, first: NotificationContent, readsMarkup: boolean): Promise<Notification> {
   const watch = new OutcomeWatch(bus);
   let content = first;
   let id: number;
   try {
-    watch.identify((id = await show(bus.proxy(Notifications), 0, content, readsMarkup)));
+    watch.setId((id = await show(bus.proxy(Notifications), 0, content, readsMarkup)));
   } catch (error) {
     watch.settle();
     throw error;
@@ -114,7 +114,7 @@ async function start(bus: Bus, first: NotificationContent, readsMarkup: boolean)
   // Pinned, because a restarted bus gives the server's unique name to another program.
   const server = await bus.proxy(Notifications, { destination: watch.server }).$pin();
   const close = async (): Promise<void> => {
-    // One that is lost may still be up, since the server can outlast our socket.
+    // A notification that is 'lost' may still be on the screen, since the server can outlast our socket.
     if (watch.settled?.type === 'closed' && watch.settled.reason !== 'lost') return;
     watch.settle({ type: 'closed', reason: 'closed' });
     await withdraw(bus, server, id);
@@ -122,12 +122,13 @@ async function start(bus: Bus, first: NotificationContent, readsMarkup: boolean)
   const replace = async (changes: Partial<NotificationContent>): Promise<void> => {
     if (watch.settled !== undefined) return;
     const next = { ...content, ...changes };
-    watch.identify((id = await show(server, id, next, readsMarkup)));
+    checkOptions(next, CONTENT_CHECKS, 'update');
+    watch.setId((id = await show(server, id, next, readsMarkup)));
     content = next;
-    // If it was closed as the update was on its way, that has shown it again.
+    // If the notification closed while the update was on its way, the update has shown it again.
     if ((watch.settled as Outcome | undefined)?.type === 'closed') await withdraw(bus, server, id);
   };
-  /** Each update waits for the last, which may be refused or be given another id. */
+  /** Each update waits for the previous update, which the server may refuse or answer with another id. */
   let lastUpdate: Promise<unknown> = Promise.resolve();
   return {
     get id() {
@@ -135,14 +136,13 @@ async function start(bus: Bus, first: NotificationContent, readsMarkup: boolean)
     },
     outcome: watch.outcome,
     async update(changes) {
-      checkOptions(changes, CONTENT_KEYS, 'update');
+      checkOptions(changes, { ...CONTENT_CHECKS, summary: is.string }, 'update');
       const given = { ...changes };
       const updating = lastUpdate.then(() => replace(given));
       lastUpdate = updating.catch(() => undefined);
       await updating;
     },
-    close,
-    [Symbol.asyncDispose]: close,
+    ...closable(close),
   };
 }
 
@@ -157,19 +157,15 @@ export function notify<Action extends string = never>(
   options: NotifyOptions<Action>,
 ): Promise<Notification<Action>>;
 export async function notify(bus: Bus, options: NotifyOptions): Promise<Notification> {
-  checkOptions(options, [...CONTENT_KEYS, 'signal'], 'notify');
+  checkOptions(options, { ...CONTENT_CHECKS, signal: is.checkedLater }, 'notify');
   const { signal, ...content } = options;
-  const starting = start(bus, content, (await capabilities(bus, { signal })).has('body-markup'));
-  if (signal === undefined) return starting;
-  return new Promise((resolve, reject) => {
-    const abort = (): void => {
-      reject(signal.reason as Error);
-      starting.then((shown) => shown.close()).catch(() => undefined);
-    };
-    const release = (): void => signal.removeEventListener('abort', abort);
-    if (signal.aborted) abort();
-    else signal.addEventListener('abort', abort);
-    starting.then(resolve, reject);
-    starting.then(({ outcome }) => outcome).then(release, release);
+  const readsMarkup = (await capabilities(bus, { signal })).has('body-markup');
+  // `Notify` is not aborted, because only its reply tells which notification to close.
+  return waitFor(SERVER, { signal, timeout: Infinity }, async () => {
+    const shown = await showNew(bus, content, readsMarkup);
+    const close = (): void => void shown.close().catch(() => undefined);
+    if (signal?.aborted === true) close();
+    else if (signal !== undefined) void shown.outcome.then(onAbort(signal, close));
+    return shown;
   });
 }

@@ -15,8 +15,8 @@ const LOST: Outcome = { type: 'closed', reason: 'lost' };
 export class OutcomeWatch {
   readonly outcome: Promise<Outcome>;
   readonly #subscriptions: { unsubscribe(): void }[] = [];
-  /** The first outcome of each id that the present server has told of, until ours is known. */
-  readonly #early = new Map<number, Outcome>();
+  /** Until our id is known: the first outcome that the current server has announced for each id. */
+  readonly #earlyOutcomes = new Map<number, Outcome>();
   #resolve!: (outcome: Outcome) => void;
   #settled: Outcome | undefined;
   #server: string | undefined;
@@ -28,9 +28,12 @@ export class OutcomeWatch {
     const lost = (): void => this.settle(LOST);
     const ending = { error: lost, complete: lost };
     this.#subscriptions.push(
-      bus.watchName(Notifications.at.destination).subscribe({ next: (owner) => this.#follow(owner), ...ending }),
-      ActionInvoked.subscribe({ next: ([id, action]) => this.#hear(id, { type: 'action', action }), ...ending }),
-      NotificationClosed.subscribe({ next: ([id, reason]) => this.#hear(id, { type: 'closed', reason }), ...ending }),
+      bus.watchName(Notifications.at.destination).subscribe({ next: (owner) => this.#onOwner(owner), ...ending }),
+      ActionInvoked.subscribe({ next: ([id, action]) => this.#onOutcome(id, { type: 'action', action }), ...ending }),
+      NotificationClosed.subscribe({
+        next: ([id, reason]) => this.#onOutcome(id, { type: 'closed', reason }),
+        ...ending,
+      }),
     );
   }
 
@@ -38,17 +41,17 @@ export class OutcomeWatch {
     return this.#settled;
   }
 
-  /** The unique name of the server that gave the id. Its successor gives the same ids to other programs. */
+  /** The unique name of the server that gave the id. The next server gives the same ids to other programs. */
   get server(): string | undefined {
     return this.#server;
   }
 
-  /** Call this as the reply with the id arrives. */
-  identify(id: number): void {
+  /** Call this as soon as the reply with the id arrives. */
+  setId(id: number): void {
     this.#id = id;
-    const early = this.#early.get(id);
-    this.#early.clear();
-    if (early !== undefined) this.settle(early);
+    const earlyOutcomes = this.#earlyOutcomes.get(id);
+    this.#earlyOutcomes.clear();
+    if (earlyOutcomes !== undefined) this.settle(earlyOutcomes);
   }
 
   /** Only the first outcome counts. */
@@ -57,14 +60,14 @@ export class OutcomeWatch {
     for (const subscription of this.#subscriptions) subscription.unsubscribe();
   }
 
-  #follow(owner: string | undefined): void {
+  #onOwner(owner: string | undefined): void {
     if (this.#id !== undefined) return this.settle(LOST);
     this.#server = owner;
-    this.#early.clear();
+    this.#earlyOutcomes.clear();
   }
 
-  #hear(id: number, outcome: Outcome): void {
+  #onOutcome(id: number, outcome: Outcome): void {
     if (id === this.#id) this.settle(outcome);
-    else if (this.#id === undefined && !this.#early.has(id)) this.#early.set(id, outcome);
+    else if (this.#id === undefined && !this.#earlyOutcomes.has(id)) this.#earlyOutcomes.set(id, outcome);
   }
 }

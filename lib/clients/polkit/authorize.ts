@@ -1,18 +1,32 @@
-import { onAbort } from '../../base/abort.js';
-import { checkKeys } from '../../base/options.js';
+import { checkAbortSignal, onAbort } from '../../base/abort.js';
+import { checkOptions, is } from '../../base/checks.js';
+import { Semaphore } from '../../base/semaphore.js';
+import { isServiceAbsent } from '../../base/service-errors.js';
 import { show } from '../../base/show.js';
 import { DEFAULT_TIMEOUT } from '../../base/timeout.js';
 import { type Bus, type CallContext, DBusError, MarshalError, MessageFlags, type ReadContext } from '../../index.js';
+import { type ServiceInfo, type Wait, WAIT_CHECKS, waitFor, type WaitOptions } from '../shared/wait.js';
 import { Authority } from './interfaces.js';
 
-/** The options of {@link authorize}. */
-export interface AuthorizeOptions {
+/** The options of {@link authorize}. There is no default timeout if polkit may prompt, and otherwise it is 25 seconds. */
+export interface AuthorizeOptions extends WaitOptions {
   /** Facts about the request. polkit's rules can read them, and an action's message can show them as `$(key)`. */
   readonly details?: Readonly<Record<string, string>> | undefined;
 }
 
+const POLKIT: ServiceInfo = {
+  name: Authority.at.destination,
+  provider: 'polkitd, on the system bus',
+  permission: `--system-talk-name=${Authority.at.destination}`,
+};
+
 const standardError = (name: string, message: string): DBusError =>
   new DBusError(`org.freedesktop.DBus.Error.${name}`, message);
+
+/** Each open prompt takes one of the 128 pending calls that a system bus allows us, so no user may take them all. */
+const PROMPTS_PER_USER = 8;
+
+const promptsByUser = new Map<number, Semaphore>();
 
 let checkCount = 0;
 
@@ -20,7 +34,7 @@ let checkCount = 0;
  * Resolves if polkit allows the caller of a handler to perform an action. Otherwise it throws, so the handler stops and
  * the caller gets an error. polkit may ask for a password only if the caller has allowed interactive authorisation.
  *
- * A refusal is a `DBusError`. If polkit cannot be asked, this throws another error, which reaches the export's
+ * A refusal is a `DBusError`. If polkit cannot be asked, it throws an error that is not a `DBusError`. That reaches the export's
  * `onError` while the caller gets `Failed`.
  *
  * @example
@@ -34,7 +48,8 @@ export async function authorize(
   action: string,
   options: AuthorizeOptions = {},
 ): Promise<void> {
-  checkKeys(options, ['details'], 'authorize');
+  checkOptions(options, { details: is.checkedLater, ...WAIT_CHECKS }, 'authorize');
+  checkAbortSignal(options.signal);
   if (typeof action !== 'string' || action === '')
     throw new MarshalError(`action: expected the id of a polkit action, got ${show(action)}`);
   if (!isCall(context)) throw new MarshalError(`context: expected a handler's last argument, got ${show(context)}`);
@@ -45,10 +60,15 @@ export async function authorize(
     );
 
   const mayPrompt = (context.message.flags & MessageFlags.AllowInteractiveAuthorization) !== 0;
+  const { details = {}, timeout = mayPrompt ? Infinity : DEFAULT_TIMEOUT } = options;
+  const limits = { timeout, signal: options.signal ? AbortSignal.any([signal, options.signal]) : signal };
   let verdict: Verdict;
   try {
-    await checkSameBus(bus, context, sender);
-    verdict = await askPolkit(bus, { sender, action, details: options.details ?? {}, mayPrompt, signal });
+    verdict = await waitFor(POLKIT, limits, async (wait) => {
+      const uid = await checkSameBus(bus, context, sender);
+      const done = mayPrompt ? await waitForPromptSlot(uid) : undefined;
+      return askPolkit(bus, { sender, action, details, mayPrompt }, wait).finally(done);
+    });
   } catch (error) {
     // A caller that leaves is no fault of the service, so its author need not hear of that.
     if (signal.aborted || (await hasLeft(context))) throw standardError('AccessDenied', 'the call was abandoned');
@@ -60,27 +80,34 @@ export async function authorize(
     : standardError('AccessDenied', `not authorised for ${action}`);
 }
 
-/** A getter that runs for an announcement has no call. */
+/** A getter that the library calls to emit `PropertiesChanged` has no caller. */
 function isCall(context: ReadContext | undefined): context is CallContext {
   return context?.message !== undefined && typeof context.credentials === 'function';
 }
 
-/** Every bus has its own `:1.42`. If `bus` were not the call's bus, polkit would check some other program. */
-async function checkSameBus(bus: Bus, context: CallContext, sender: string): Promise<void> {
+/** Resolves with the caller's uid. Every bus has its own `:1.42`, so on another bus polkit would check another program. */
+async function checkSameBus(bus: Bus, context: CallContext, sender: string): Promise<number> {
   const { pid, uid } = await context.credentials();
   const onBus = await bus.daemon.GetConnectionCredentials(sender).catch((error: unknown) => {
-    if (!isNameUnowned(error)) throw error;
+    if (!isServiceAbsent(error)) throw error;
   });
   if (onBus?.UnixUserID === undefined || onBus.UnixUserID !== uid || onBus.ProcessID !== pid)
     throw new MarshalError('the call did not come over the bus that authorize was given; polkit needs the system bus');
+  return onBus.UnixUserID;
 }
 
-interface Check {
+/** Resolves with the function that frees the slot. */
+function waitForPromptSlot(uid: number): Promise<() => void> {
+  const slots = promptsByUser.get(uid) ?? new Semaphore(PROMPTS_PER_USER);
+  promptsByUser.set(uid, slots);
+  return new Promise((resolve) => slots.run(resolve));
+}
+
+interface Question {
   readonly sender: string;
   readonly action: string;
   readonly details: Readonly<Record<string, string>>;
   readonly mayPrompt: boolean;
-  readonly signal: AbortSignal;
 }
 
 interface Verdict {
@@ -89,33 +116,29 @@ interface Verdict {
   readonly isChallenge: boolean;
 }
 
-async function askPolkit(bus: Bus, { sender, action, details, mayPrompt, signal }: Check): Promise<Verdict> {
+async function askPolkit(bus: Bus, { sender, action, details, mayPrompt }: Question, wait: Wait): Promise<Verdict> {
   // A pid could be reused by another process before polkit looks it up. A unique name is never reused.
   const subject = { kind: 'system-bus-name', details: { name: sender } };
   const id = `${sender}/${++checkCount}`;
   const authority = bus.proxy(Authority);
-  // This fails only if our connection has ended, and polkit then cancels the check by itself.
+  // `CancelCheckAuthorization` fails only if our connection has ended, and polkit then cancels the check by itself.
   const cancel = (): void =>
     void authority
       .$with({ noReply: true })
       .CancelCheckAuthorization(id)
       .catch(() => undefined);
-  const stopListening = onAbort(signal, cancel);
+  const stopListening = onAbort(wait.signal, cancel);
   try {
     return await authority
-      .$with({ signal, timeout: mayPrompt ? Infinity : DEFAULT_TIMEOUT })
+      .$with(wait)
       .CheckAuthorization(subject, action, details, mayPrompt ? ['allowUserInteraction'] : [], id);
   } finally {
     stopListening();
   }
 }
 
-function isNameUnowned(error: unknown): boolean {
-  return error instanceof DBusError && error.errorName.endsWith('.NameHasNoOwner');
-}
-
 function hasLeft(context: CallContext): Promise<boolean> {
-  return context.credentials().then(() => false, isNameUnowned);
+  return context.credentials().then(() => false, isServiceAbsent);
 }
 
 /** Wraps polkit's errors, because a `DBusError` would go to the caller and not to the service's author. */
@@ -125,8 +148,6 @@ function explain(cause: unknown, action: string): unknown {
 }
 
 function adviceFor({ errorName, message }: DBusError): string {
-  if (/\.(ServiceUnknown|NameHasNoOwner|Spawn\.\w+)$/.test(errorName))
-    return '; install and start polkitd, which provides org.freedesktop.PolicyKit1 on the system bus';
   if (message.includes('is not registered'))
     return '; install the policy file that "dbus-rx service-files --action" writes';
   if (errorName.endsWith('.NotAuthorized'))

@@ -1,5 +1,6 @@
+import { checkOptions, is } from '../../base/checks.js';
 import { type Bus, MarshalError, type ProxyOf, ProtocolError } from '../../index.js';
-import { type Abortable, checkOptions } from '../shared/options.js';
+import { WAIT_CHECKS, type WaitOptions } from '../shared/wait.js';
 import { FileChooser, fileChooserResults } from './files-interfaces.js';
 import { request } from './request.js';
 
@@ -13,8 +14,8 @@ export interface FileFilter {
   readonly mimeTypes?: readonly string[] | undefined;
 }
 
-/** The options that {@link openFile} and {@link saveFile} share. Aborting the `signal` also closes the dialog. */
-export interface FileDialogOptions extends Abortable {
+/** The options that {@link openFile} and {@link saveFile} share. An abort or a timeout also closes the dialog. */
+export interface FileDialogOptions extends WaitOptions {
   /** The dialog's title. The default is `'Open'` or `'Save'`. */
   readonly title?: string | undefined;
   /** The window that the dialog belongs to, as `'x11:ID'` or `'wayland:HANDLE'`. */
@@ -46,19 +47,22 @@ export interface SaveFileOptions extends FileDialogOptions {
 type Keys = Parameters<ProxyOf<typeof FileChooser>['OpenFile' | 'SaveFile']>[2];
 type Filter = NonNullable<Keys['current_filter']>;
 
-const DIALOG_KEYS = ['title', 'parentWindow', 'acceptLabel', 'modal', 'filters', 'folder', 'signal'] as const;
-
-function listOf<T>(list: readonly T[] | undefined, place: string): readonly T[] {
-  const isValid: boolean = list === undefined || Array.isArray(list);
-  if (!isValid) throw new MarshalError(`${place}: expected an array`);
-  return list ?? [];
-}
+const DIALOG_CHECKS = {
+  title: is.string,
+  parentWindow: is.string,
+  acceptLabel: is.string,
+  modal: is.boolean,
+  filters: is.array,
+  folder: is.checkedLater,
+  ...WAIT_CHECKS,
+};
 
 function toFilter(filter: FileFilter): Filter {
-  checkOptions(filter, ['name', 'patterns', 'mimeTypes'], 'filter');
+  checkOptions(filter, { name: is.string, patterns: is.array, mimeTypes: is.array }, 'filter');
+  const { patterns = [], mimeTypes = [] } = filter;
   const rules = [
-    ...listOf(filter.patterns, 'filter patterns').map((text) => ({ kind: 'glob', text }) as const),
-    ...listOf(filter.mimeTypes, 'filter mimeTypes').map((text) => ({ kind: 'mime', text }) as const),
+    ...patterns.map((text) => ({ kind: 'glob', text }) as const),
+    ...mimeTypes.map((text) => ({ kind: 'mime', text }) as const),
   ];
   if (rules.length === 0) throw new MarshalError(`filter "${filter.name}": expected patterns or mimeTypes`);
   return { name: filter.name, rules };
@@ -70,8 +74,8 @@ async function choose(
   options: FileDialogOptions,
   own: Keys,
 ): Promise<[string, ...string[]] | undefined> {
-  const { title = method === 'OpenFile' ? 'Open' : 'Save', parentWindow = '', modal, signal } = options;
-  const filters = listOf(options.filters, 'filters').map(toFilter);
+  const { title = method === 'OpenFile' ? 'Open' : 'Save', parentWindow = '', modal, signal, timeout } = options;
+  const filters = (options.filters ?? []).map(toFilter);
   const keys = {
     ...own,
     modal,
@@ -83,7 +87,7 @@ async function choose(
     bus,
     FileChooser,
     (portal, handle_token) => portal[method](parentWindow, title, { ...keys, handle_token }),
-    { results: fileChooserResults, signal },
+    { results: fileChooserResults, signal, timeout },
   );
   if (status !== 'success') return undefined;
   const { uris = [] } = results;
@@ -95,12 +99,12 @@ async function choose(
 
 /** Asks the user for files to open, and resolves with their URIs, or with `undefined` if none was chosen. */
 export async function openFile(bus: Bus, options: OpenFileOptions = {}): Promise<[string, ...string[]] | undefined> {
-  checkOptions(options, [...DIALOG_KEYS, 'multiple', 'directory'], 'openFile options');
+  checkOptions(options, { ...DIALOG_CHECKS, multiple: is.boolean, directory: is.boolean }, 'openFile');
   return await choose(bus, 'OpenFile', options, { multiple: options.multiple, directory: options.directory });
 }
 
 /** Asks the user where to save, and resolves with that URI, or with `undefined` if none was chosen. */
 export async function saveFile(bus: Bus, options: SaveFileOptions = {}): Promise<string | undefined> {
-  checkOptions(options, [...DIALOG_KEYS, 'name'], 'saveFile options');
+  checkOptions(options, { ...DIALOG_CHECKS, name: is.string }, 'saveFile');
   return (await choose(bus, 'SaveFile', options, { current_name: options.name }))?.[0];
 }

@@ -1,21 +1,28 @@
+import { checkOptions, is } from '../../base/checks.js';
+import { reporter } from '../../base/report.js';
+import { isServiceGone } from '../../base/service-errors.js';
+import { DEFAULT_TIMEOUT } from '../../base/timeout.js';
 import { type Bus, ConnectionClosedError, DBusError, MarshalError } from '../../index.js';
-import { type Abortable, checkOptions } from '../shared/options.js';
-import { releaseOf } from '../shared/release.js';
-import { at, Request } from './common-interfaces.js';
+import { addCleanup, closable } from '../shared/cleanup.js';
+import { fromAsync } from '../shared/observables.js';
+import { type Wait, WAIT_CHECKS, waitFor, type WaitOptions } from '../shared/wait.js';
+import { Request } from './common-interfaces.js';
 import { Inhibit } from './desktop-interfaces.js';
-import { RunningPortal } from './running-portal.js';
+import { PORTAL, RunningPortal } from './running-portal.js';
 
 /** An action that the desktop can be asked not to take. */
 export type Inhibitable = 'logout' | 'user-switch' | 'suspend' | 'idle';
 
-/** The options of {@link inhibit}. Once `inhibit` has resolved, aborting the `signal` has no effect. */
-export interface InhibitOptions extends Abortable {
+/** The options of {@link inhibit}. The default timeout is 25 seconds. `signal` ends only the wait for the portal. */
+export interface InhibitOptions extends WaitOptions {
   /** The actions to inhibit, such as `'idle'` or `['suspend', 'logout']`. */
   readonly what: Inhibitable | readonly Inhibitable[];
   /** The reason that the user is shown. */
   readonly why?: string | undefined;
   /** The window that the inhibition is for, as `'x11:ID'` or `'wayland:HANDLE'`. */
   readonly parentWindow?: string | undefined;
+  /** Receives the error if a restarted portal refuses the inhibition. By default that is a process warning. */
+  readonly onError?: ((error: unknown) => void) | undefined;
 }
 
 /** An inhibition, which lasts until it is closed or disposed of. */
@@ -24,24 +31,27 @@ export interface Inhibition extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-/** An open request, with the run of the portal that has it. */
-interface Hold {
+/** An inhibition lasts as long as its request stays open. */
+interface OpenRequest {
+  /** The unique name of the portal that has the request. */
   readonly owner: string | undefined;
-  release(): Promise<unknown>;
+  close(): Promise<unknown>;
 }
 
-/** No person is asked, and a portal that has this forbidden to the application never responds. */
-const TIMEOUT = 25_000;
+/** This portal asks no person, and it never responds if the application is forbidden to inhibit. */
+const INHIBIT_PORTAL = { ...PORTAL, defaultTimeout: DEFAULT_TIMEOUT };
 
-async function take(bus: Bus, options: InhibitOptions, signal: AbortSignal | undefined): Promise<Hold> {
+const CHECKS = { what: is.checkedLater, why: is.string, parentWindow: is.string, onError: is.function, ...WAIT_CHECKS };
+
+async function openRequest(bus: Bus, options: InhibitOptions, wait: Wait): Promise<OpenRequest> {
   const { why: reason, parentWindow = '' } = options;
   const what = [options.what].flat();
-  const portal = await RunningPortal.find(bus, Inhibit, signal);
-  const { path, status } = await portal.ask(
-    (handle_token) => portal.proxy.Inhibit(parentWindow, what, { handle_token, reason }),
-    { signal, timeout: TIMEOUT },
-  );
-  if (status === 'success') return { owner: portal.owner, release: () => portal.close(Request, path) };
+  const portal = await RunningPortal.find(bus, Inhibit, wait);
+  const call = (handle_token: string): Promise<string> =>
+    portal.proxy.Inhibit(parentWindow, what, { handle_token, reason });
+  const { path, status } = await portal.request(call, wait);
+  if (status === 'success' && !wait.signal.aborted)
+    return { owner: portal.owner, close: () => portal.close(Request, path) };
   await portal.close(Request, path);
   throw new DBusError('org.freedesktop.portal.Error.Failed', `${Inhibit.name} would not inhibit ${what.join(', ')}`);
 }
@@ -51,28 +61,33 @@ async function take(bus: Bus, options: InhibitOptions, signal: AbortSignal | und
  * portal restarts, the inhibition is requested again.
  */
 export async function inhibit(bus: Bus, options: InhibitOptions): Promise<Inhibition> {
-  checkOptions(options, ['what', 'why', 'parentWindow', 'signal'], 'inhibit options');
+  checkOptions(options, CHECKS, 'inhibit');
   if (![options.what].flat().some(Boolean))
     throw new MarshalError('inhibit: expected "what" to be one or more of logout, user-switch, suspend, idle');
-  let hold = Promise.resolve<Hold | undefined>(await take(bus, options, options.signal));
-  const disposal = new AbortController();
-  const warn = (error: unknown): undefined => {
-    if (!disposal.signal.aborted && !(error instanceof ConnectionClosedError))
-      process.emitWarning(`an inhibition was lost: ${String(error)}`);
-    return undefined;
+  const report = reporter('an inhibition was lost', options.onError);
+  const open = (limits: WaitOptions): Promise<OpenRequest> =>
+    waitFor(INHIBIT_PORTAL, limits, (wait) => openRequest(bus, options, wait));
+  let request: OpenRequest | undefined = await open(options);
+
+  const reopen = async (owner: string, { signal }: Wait): Promise<true> => {
+    try {
+      if (owner !== request?.owner) request = await open({ signal });
+    } catch (error) {
+      if (signal.aborted || isServiceGone(error)) throw error;
+      report(error);
+    }
+    return true;
   };
-  const follow = (owner: string | undefined): void => {
-    hold = hold.then((last) => {
-      // A lost connection shows as no owner too, and the portal drops the requests of one.
-      if (owner === undefined) return undefined;
-      return owner === last?.owner ? last : take(bus, options, disposal.signal).catch(warn);
+  const following = bus
+    .followService(PORTAL.name, (owner) => fromAsync((wait) => reopen(owner, wait)))
+    .subscribe({
+      // A request ends with its portal, and with our socket.
+      next: (isServing) => isServing ?? (request = undefined),
+      error: (error) => error instanceof ConnectionClosedError || report(error),
     });
-  };
-  const following = bus.watchName(at.destination).subscribe({ next: follow, error: warn });
-  const { run: close } = releaseOf(bus, async () => {
+  const cleanup = addCleanup(bus, async () => {
     following.unsubscribe();
-    disposal.abort();
-    await (await hold)?.release();
+    await request?.close();
   });
-  return { close, [Symbol.asyncDispose]: close };
+  return closable(cleanup.run);
 }

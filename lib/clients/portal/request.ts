@@ -1,20 +1,20 @@
+import { checkOptions, checkValue, is } from '../../base/checks.js';
 import {
   type Bus,
   type InterfaceDefinition,
-  MarshalError,
   type Read,
   type RemoteProxy,
   type SingleType,
   types,
 } from '../../index.js';
-import { type Abortable, checkOptions } from '../shared/options.js';
-import { RunningPortal } from './running-portal.js';
+import { WAIT_CHECKS, waitFor, type WaitOptions } from '../shared/wait.js';
+import { PORTAL, RunningPortal } from './running-portal.js';
 
 /** The type of each result, by its key, such as `{ uri: 's' }`. */
 type Keys = Readonly<Record<string, SingleType>>;
 
-/** The options of {@link request}. Aborting the `signal` also closes the dialog. */
-export interface RequestOptions<K extends Keys = Keys> extends Abortable {
+/** The options of {@link request}. An abort or a timeout also closes the dialog. */
+export interface RequestOptions<K extends Keys = Keys> extends WaitOptions {
   /** The types of the results, as `types.vardict` takes them. Any other key is kept as a `Variant`. */
   readonly results?: K | undefined;
 }
@@ -31,7 +31,7 @@ export interface PortalResponse<Results> {
 }
 
 /**
- * Calls a portal method that returns a `Request` object, and resolves with that request's response. There is no
+ * Calls a portal method that returns a `Request` object, and resolves with that request's response. There is no default
  * timeout, since the portal waits for the user. `call` must pass its token to the method as `handle_token`, and return
  * the method's result.
  *
@@ -52,11 +52,12 @@ export async function request<T>(
   call: (portal: RemoteProxy<T>, token: string) => Promise<string>,
   options: RequestOptions = {},
 ): Promise<PortalResponse<unknown>> {
-  checkOptions(options, ['results', 'signal'], 'request options');
-  if (typeof call !== 'function') throw new MarshalError('request: expected a function that calls the portal');
-  const { signal } = options;
+  checkOptions(options, { results: is.checkedLater, ...WAIT_CHECKS }, 'request');
+  checkValue(call, is.function, 'call');
   const Results = types.vardict(options.results ?? {});
-  const portal = await RunningPortal.find(bus, definition, signal);
-  const { status, results } = await portal.ask((token) => call(portal.proxy, token), { signal });
+  const { status, results } = await waitFor(PORTAL, options, async (wait) => {
+    const portal = await RunningPortal.find(bus, definition, wait);
+    return portal.request((token) => call(portal.proxy, token), wait);
+  });
   return { status, results: Results.decode(results, false) };
 }

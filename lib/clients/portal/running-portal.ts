@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { setTimeout as delay } from 'node:timers/promises';
+import { firstValueFrom } from '../../base/rx.js';
+import { isServiceAbsent, isUnknownMember } from '../../base/service-errors.js';
 import {
   type Bus,
   DBusError,
@@ -12,42 +13,35 @@ import {
   type Variant,
 } from '../../index.js';
 import { isValidObjectPath } from '../../wire/index.js';
-import type { Abortable } from '../shared/options.js';
-import { type Release, releaseOf } from '../shared/release.js';
+import { addCleanup, type Cleanup } from '../shared/cleanup.js';
+import { afterDelay } from '../shared/observables.js';
+import { type ServiceInfo, type Wait, withMessage } from '../shared/wait.js';
 import { at, Request, type Session } from './common-interfaces.js';
 
-/** What a request ended with, and where it was. */
-export interface Answer {
+/** The `Response` of a request, and the request's path. */
+export interface RequestResponse {
   readonly path: string;
   readonly status: 'success' | 'cancelled' | 'ended';
   readonly results: Record<string, Variant>;
 }
 
-interface AskOptions extends Abortable {
-  /** There is none unless given. */
-  readonly timeout?: number;
-  /** Whether the path that the call returned is no request, but the result itself. */
-  readonly isResult?: (path: string) => boolean;
-}
+/** Every Flatpak app may talk to the portal. Its dialogs wait for a person, so there is no default timeout. */
+export const PORTAL: ServiceInfo = {
+  name: at.destination,
+  provider: 'xdg-desktop-portal, with a backend such as xdg-desktop-portal-gtk, on the session bus',
+  defaultTimeout: Infinity,
+};
 
-const NO_SERVICE = /\.(ServiceUnknown|NameHasNoOwner|Spawn\.\w+)$/;
-const NO_MEMBER = /\.Unknown(Method|Interface|Object)$/;
 const CLOSE_ATTEMPTS = 100;
 const CLOSE_PAUSE = 100;
 
-const isNamed = (error: unknown, names: RegExp): error is DBusError =>
-  error instanceof DBusError && names.test(error.errorName);
-
-/** Whether a service lacks what was called. GLib says `UnknownMethod` for an interface or object too. */
-export const isUnknownMember = (error: unknown): boolean => isNamed(error, NO_MEMBER);
-
-function namingPortal(name: string, error: unknown, names: RegExp): unknown {
-  if (!isNamed(error, names)) return error;
-  const options = { cause: error, sender: error.sender };
-  return new DBusError(error.errorName, `the portal ${name} is not available: ${error.message}`, options);
+/** Adds the name of the portal's interface to an error that says that the service or the interface is missing. */
+function namePortal(name: string, error: unknown, isMissing: (error: unknown) => boolean): unknown {
+  if (!(error instanceof DBusError) || !isMissing(error)) return error;
+  return withMessage(error, `the portal ${name} is not available: ${error.message}`);
 }
 
-/** The last element of a request's or session's path. */
+/** Returns a token, which becomes the last element of a request's or a session's path. */
 export const newToken = (): string => `dbus_rx_${randomBytes(12).toString('hex')}`;
 
 function checkHandle(path: unknown): string {
@@ -55,7 +49,7 @@ function checkHandle(path: unknown): string {
   throw new MarshalError(`call: expected it to return the path that the portal's method gave, got ${String(path)}`);
 }
 
-/** One interface of one run of the portal service. Requests and sessions mean nothing to the next run. */
+/** One interface of one xdg-desktop-portal process. Its requests and sessions do not survive a restart. */
 export class RunningPortal<T> {
   readonly proxy: RemoteProxy<T>;
   readonly #bus: Bus;
@@ -68,13 +62,17 @@ export class RunningPortal<T> {
   }
 
   /** Starts the service if it is not running. */
-  static async find<T>(bus: Bus, definition: InterfaceDefinition<T>, signal?: AbortSignal): Promise<RunningPortal<T>> {
+  static async find<T>(bus: Bus, definition: InterfaceDefinition<T>, wait: Wait): Promise<RunningPortal<T>> {
     const usual = bus.proxy(definition, at);
     try {
-      const { $destination: destination } = await usual.$with({ signal }).$pin();
-      return new RunningPortal(bus, definition.name, bus.proxy(definition, { ...at, destination }));
+      const { $destination: destination } = await usual.$with(wait).$pin();
+      return new RunningPortal(
+        bus,
+        definition.name,
+        bus.proxy(definition, { ...at, destination }).$with({ timeout: Infinity }),
+      );
     } catch (error) {
-      throw namingPortal(definition.name, error, NO_SERVICE);
+      throw namePortal(definition.name, error, isServiceAbsent);
     }
   }
 
@@ -82,42 +80,48 @@ export class RunningPortal<T> {
     return this.proxy.$destination;
   }
 
-  /** A signal from any path, since a portal need not use the one that a token asks for. */
+  /** Emits a signal from any path, since a portal need not use the path that a token asks for. */
   signals({ name }: typeof Request | typeof Session, member: string): Stream<Message> {
     return this.#bus.signals({ sender: this.owner, interface: name, member });
   }
 
-  /** Runs `call`, and waits for the Response of the request that it returns. If the wait fails, that is closed. */
-  async ask(call: (token: string) => Promise<string>, options: AskOptions): Promise<Answer> {
-    const { signal, timeout = Infinity, isResult = () => false } = options;
-    let dismissal: Release | undefined;
+  /**
+   * Runs `call`, and waits for the `Response` of the request whose path it returns. If the wait fails, the request is
+   * closed. If `isResult` accepts the path, then it is no request but the result itself.
+   */
+  async request(
+    call: (token: string) => Promise<string>,
+    wait: Wait,
+    isResult?: (path: string) => boolean,
+  ): Promise<RequestResponse> {
+    let dismissal: Cleanup | undefined;
     let result: string | undefined;
     const start = async (): Promise<string> => {
       const path = checkHandle(await call(newToken()));
-      if (!isResult(path)) return path;
+      if (isResult?.(path) !== true) return path;
       result = path;
       throw new Error('there is no request to wait for');
     };
     const open = (): Promise<string> => {
       const handle = start();
       // The call itself is not aborted, because only its reply tells what there is to close.
-      dismissal = releaseOf(this.#bus, async () => this.#dismiss(await handle));
+      dismissal = addCleanup(this.#bus, async () => this.#dismiss(await handle));
       return handle;
     };
     try {
       const until = ({ path }: Message, ours: string): boolean => path === ours;
       const responses = this.signals(Request, 'Response');
-      const answer = readResponse(await responses.after(open, { until, timeout, signal }));
+      const response = readResponse(await responses.after(open, { until, ...wait }));
       dismissal?.cancel();
-      return answer;
+      return response;
     } catch (error) {
       void dismissal?.run();
       if (result !== undefined) return { path: result, status: 'success', results: {} };
-      throw namingPortal(this.#name, error, NO_MEMBER);
+      throw namePortal(this.#name, error, isUnknownMember);
     }
   }
 
-  /** Closes a request or session, and tells whether the portal did. It may have gone, alone or with its portal. */
+  /** Closes a request or a session. Resolves with `false` if that fails, as it does if the object or the portal has gone. */
   close({ name }: typeof Request | typeof Session, path: string): Promise<boolean> {
     return this.#bus.call({ destination: this.owner, path, interface: name, member: 'Close' }).then(
       () => true,
@@ -130,14 +134,14 @@ export class RunningPortal<T> {
     for (let attempt = 1; attempt <= CLOSE_ATTEMPTS && !(await this.close(Request, path)); attempt++) {
       const { interfaces } = await this.#bus.introspect({ destination: this.owner, path });
       if (!interfaces.some(({ name }) => name === Request.name)) return;
-      await delay(CLOSE_PAUSE);
+      await firstValueFrom(afterDelay(CLOSE_PAUSE));
     }
   }
 }
 
-function readResponse({ path = '', signature, body }: Message): Answer {
+function readResponse({ path = '', signature, body }: Message): RequestResponse {
   if (signature !== 'ua{sv}')
     throw new ProtocolError(`the Response of ${path} has the signature "${signature}", expected "ua{sv}"`);
-  const [code, results] = body as [number, Answer['results']];
+  const [code, results] = body as [number, RequestResponse['results']];
   return { path, status: (['success', 'cancelled'] as const)[code] ?? 'ended', results };
 }

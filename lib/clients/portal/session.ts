@@ -1,9 +1,10 @@
-import { type Bus, type InterfaceDefinition, MarshalError, type RemoteProxy, type Variant } from '../../index.js';
+import { checkOptions, checkValue, is } from '../../base/checks.js';
+import { type Bus, type InterfaceDefinition, type RemoteProxy, type Variant } from '../../index.js';
 import { isValidObjectPath } from '../../wire/index.js';
-import { type Abortable, checkOptions } from '../shared/options.js';
-import { type Release, releaseOf } from '../shared/release.js';
+import { addCleanup, type Cleanup, closable } from '../shared/cleanup.js';
+import { type Wait, WAIT_CHECKS, waitFor, type WaitOptions } from '../shared/wait.js';
 import { at, Session } from './common-interfaces.js';
-import { newToken, RunningPortal } from './running-portal.js';
+import { newToken, PORTAL, RunningPortal } from './running-portal.js';
 
 /** A portal's `Session` object, such as a screen cast. Disposing of it calls `close`. */
 export interface PortalSession extends AsyncDisposable {
@@ -26,36 +27,33 @@ type Create<T> = (
 
 const SESSIONS = `${at.path}/session/`;
 
-/** Location returns the session itself, where the other portals return a request. */
+/** The Location portal returns the session itself, where the other portals return a request. */
 const isSession = (path: string): boolean => path.startsWith(SESSIONS);
 
-/** Portals send it as `s` or as `o`. */
+/** Portals send `session_handle` as `s` or as `o`. */
 function pathIn(handle: Variant | undefined): string | undefined {
   return typeof handle?.value === 'string' && isValidObjectPath(handle.value) ? handle.value : undefined;
 }
 
-/** Gives the path of a new session, or `undefined` if it was declined. If it fails, it closes what may have been made. */
-async function create<T>(
-  bus: Bus,
-  portal: RunningPortal<T>,
-  call: Create<T>,
-  signal?: AbortSignal,
-): Promise<string | undefined> {
+/** Resolves with a new session's path, or `undefined` if that was declined. On failure, it closes any session it made. */
+async function create<T>(bus: Bus, portal: RunningPortal<T>, call: Create<T>, wait: Wait): Promise<string | undefined> {
   const session_handle_token = newToken();
-  const asked = `${SESSIONS}${bus.uniqueName.slice(1).replaceAll('.', '_')}/${session_handle_token}`;
-  let undoing: Release | undefined;
+  const requestedPath = `${SESSIONS}${bus.uniqueName.slice(1).replaceAll('.', '_')}/${session_handle_token}`;
+  let cleanup: Cleanup | undefined;
   const start = (handle_token: string): Promise<string> => {
     const reply = Promise.resolve(call(portal.proxy, { handle_token, session_handle_token }));
-    undoing = releaseOf(bus, () => reply.then((path) => portal.close(Session, isSession(path) ? path : asked)));
+    cleanup = addCleanup(bus, () =>
+      reply.then((path) => portal.close(Session, isSession(path) ? path : requestedPath)),
+    );
     return reply;
   };
   try {
-    const { path, status, results } = await portal.ask(start, { signal, isResult: isSession });
-    undoing?.cancel();
+    const { path, status, results } = await portal.request(start, wait, isSession);
+    cleanup?.cancel();
     if (isSession(path)) return path;
-    return status === 'success' ? (pathIn(results.session_handle) ?? asked) : undefined;
+    return status === 'success' ? (pathIn(results.session_handle) ?? requestedPath) : undefined;
   } catch (error) {
-    void undoing?.run();
+    void cleanup?.run();
     throw error;
   }
 }
@@ -71,14 +69,24 @@ export async function session<T>(
   bus: Bus,
   definition: InterfaceDefinition<T>,
   call: Create<T>,
-  options: Abortable = {},
+  options: WaitOptions = {},
 ): Promise<PortalSession | undefined> {
-  checkOptions(options, ['signal'], 'session options');
-  if (typeof call !== 'function') throw new MarshalError('session: expected a function that calls the portal');
-  const portal = await RunningPortal.find(bus, definition, options.signal);
+  checkOptions(options, WAIT_CHECKS, 'session');
+  checkValue(call, is.function, 'call');
+  return waitFor(PORTAL, options, async (wait) =>
+    openSession(bus, await RunningPortal.find(bus, definition, wait), call, wait),
+  );
+}
+
+async function openSession<T>(
+  bus: Bus,
+  portal: RunningPortal<T>,
+  call: Create<T>,
+  wait: Wait,
+): Promise<PortalSession | undefined> {
   const disposal = new AbortController();
-  // The wait for Closed is subscribed ahead of the call, since that signal can come before we know the path.
-  const created = Promise.resolve().then(() => create(bus, portal, call, options.signal));
+  // `Closed` is subscribed to before the call, since that signal can come before we know the path.
+  const created = Promise.resolve().then(() => create(bus, portal, call, wait));
   const closed = portal
     .signals(Session, 'Closed')
     .after(() => created, { until: ({ path }, ours) => path === ours, timeout: Infinity, signal: disposal.signal })
@@ -92,21 +100,8 @@ export async function session<T>(
   } finally {
     if (path === undefined) disposal.abort();
   }
-  return path === undefined ? undefined : held(bus, portal, path, closed, disposal);
-}
-
-function held<T>(
-  bus: Bus,
-  portal: RunningPortal<T>,
-  path: string,
-  closed: PortalSession['closed'],
-  disposal: AbortController,
-): PortalSession {
-  const release = releaseOf(bus, () => portal.close(Session, path));
-  const ended = closed.then((why) => (why === 'disposed' ? release.run() : release.cancel()));
-  const close = (): Promise<void> => {
-    disposal.abort();
-    return ended;
-  };
-  return { path, closed, close, [Symbol.asyncDispose]: close };
+  if (path === undefined) return undefined;
+  const cleanup = addCleanup(bus, portal.close.bind(portal, Session, path));
+  const ended = closed.then((why) => (why === 'disposed' ? cleanup.run() : cleanup.cancel()));
+  return { path, closed, ...closable(() => (disposal.abort(), ended)) };
 }

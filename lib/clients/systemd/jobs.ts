@@ -1,21 +1,13 @@
-import { randomUUID } from 'node:crypto';
-import {
-  type Bus,
-  CallTimeoutError,
-  createStream,
-  MarshalError,
-  type ProxyOf,
-  Variant,
-  type Written,
-} from '../../index.js';
-import { type Abortable, checkOptions } from '../shared/options.js';
-import { type Result, resultOf } from './job-watch.js';
-import { Manager } from './manager-interface.js';
+import { checkOptions, is } from '../../base/checks.js';
+import type { Bus, Written } from '../../index.js';
+import { firstValue, type PolkitOptions, WAIT_CHECKS, waitFor, type WaitOptions } from '../shared/wait.js';
+import { MANAGER } from './follow-manager.js';
+import { type JobRequest, JobWatch, type Result } from './job-watch.js';
 import { checkUnitName } from './unit.js';
-import { type JobMode, SETTINGS, type UnitProperties } from './values.js';
+import type { JobMode } from './values.js';
 
-/** How to queue a job and wait for it. After an abort or a timeout, the job keeps running. */
-export interface JobOptions extends Abortable {
+/** How to queue a job and wait for it. After an abort or a timeout, a job that has been queued keeps running. */
+export interface JobOptions extends WaitOptions, PolkitOptions {
   /**
    * What to do about a queued job that conflicts with this job. The default is `'replace'`, or `'fail'` for
    * {@link runTransient}.
@@ -25,20 +17,7 @@ export interface JobOptions extends Abortable {
   readonly timeout?: number | undefined;
 }
 
-/** The options of {@link runTransient}, which describe a service that has no unit file. */
-export interface TransientOptions extends JobOptions {
-  /** The unit's name, which must end in `.service`. By default a random name is used. */
-  readonly name?: string | undefined;
-  /** The program and its arguments. systemd does not expand `$` or `%` in them. */
-  readonly command: readonly string[];
-  /**
-   * The unit's settings, by their D-Bus names, such as `MemoryMax`. `Type` defaults to `'exec'`. Pass a setting that
-   * this type does not list as a `Variant`.
-   */
-  readonly properties?: (Written<typeof UnitProperties> & Readonly<Record<string, unknown>>) | undefined;
-}
-
-/** A job ended with a result other than `'done'`. */
+/** A job ended with a result other than `'done'` or `'skipped'`. */
 export class JobError extends Error {
   /** Always `'JobError'`. */
   override readonly name = 'JobError';
@@ -60,34 +39,35 @@ export class JobError extends Error {
   }
 }
 
-const JOB_KEYS = ['mode', 'timeout', 'signal'] as const;
+export const JOB_CHECKS = { mode: is.checkedLater, interactiveAuth: is.boolean, ...WAIT_CHECKS };
 
-async function complete(
-  bus: Bus,
-  name: string,
-  options: JobOptions,
-  enqueue: (manager: ProxyOf<typeof Manager>) => Promise<string>,
-): Promise<void> {
-  checkUnitName(name);
-  const { timeout = Infinity, signal } = options;
-  const results = createStream(() => resultOf(bus, name, () => enqueue(bus.proxy(Manager))));
-  const result = await results
-    .after(() => undefined, { timeout, signal })
-    .catch((cause: unknown) => {
-      if (!(cause instanceof CallTimeoutError) || cause === signal?.reason) throw cause;
-      throw new CallTimeoutError(`the job for ${name} did not end in time`, { cause });
-    });
-  if (result !== 'done') throw new JobError(name, result);
+/** Throws unless a job has succeeded. As for `systemctl`, that includes a job that did not apply to the unit's state. */
+export function checkResult(unit: string, result: Result): void {
+  if (result !== 'done' && result !== 'skipped') throw new JobError(unit, result);
 }
 
-async function change(
-  bus: Bus,
-  verb: 'Start' | 'Stop' | 'Restart' | 'Reload',
-  name: string,
-  options: JobOptions,
-): Promise<void> {
-  checkOptions(options, JOB_KEYS, `${verb.toLowerCase()}Unit`);
-  await complete(bus, name, options, (manager) => manager[`${verb}Unit`](name, options.mode ?? 'replace'));
+/** Queues a job, and resolves when it has succeeded. */
+export async function runJob(bus: Bus, request: JobRequest, options: JobOptions): Promise<void> {
+  const job = new JobWatch(bus, request);
+  const describeTimeout = (): string => `the job for ${request.unit} did not end in time; ${job.progress}`;
+  checkResult(
+    request.unit,
+    await waitFor(MANAGER, options, (wait) => firstValue(job.results(), wait), describeTimeout),
+  );
+}
+
+type Verb = 'Start' | 'Stop' | 'Restart' | 'Reload';
+
+export function unitJob(verb: Verb, unit: string, { mode, interactiveAuth }: JobOptions): JobRequest {
+  const enqueue: JobRequest['enqueue'] = (manager) =>
+    manager.$with({ interactiveAuth })[`${verb}Unit`](unit, mode ?? 'replace');
+  return { unit, enqueue, isRepeatable: true };
+}
+
+async function change(bus: Bus, verb: Verb, unit: string, options: JobOptions): Promise<void> {
+  checkOptions(options, JOB_CHECKS, `${verb.toLowerCase()}Unit`);
+  checkUnitName(unit);
+  await runJob(bus, unitJob(verb, unit, options), options);
 }
 
 /** Starts a unit, such as `cron.service`. Resolves when the job is done, or rejects with {@link JobError}. */
@@ -108,47 +88,4 @@ export function restartUnit(bus: Bus, name: string, options: JobOptions = {}): P
 /** Asks a running unit to reload its configuration. Resolves when the job is done, or rejects with {@link JobError}. */
 export function reloadUnit(bus: Bus, name: string, options: JobOptions = {}): Promise<void> {
   return change(bus, 'Reload', name, options);
-}
-
-function checkProperties(properties: Readonly<Record<string, unknown>>): void {
-  if (Object(properties) !== properties || Array.isArray(properties))
-    throw new MarshalError("properties: expected settings by name, like { Type: 'oneshot' }");
-  for (const [key, value] of Object.entries(properties)) {
-    if (value === undefined) continue;
-    if (key === 'ExecStart' || key === 'ExecStartEx')
-      throw new MarshalError(`properties: give "command", not "${key}"`);
-    if (!Object.hasOwn(SETTINGS, key) && !(value instanceof Variant))
-      throw new MarshalError(`properties: the type of "${key}" is not known, so give it as a Variant`);
-  }
-}
-
-/**
- * systemd escapes `%` itself, and a flag of `ExecStartEx` keeps it from `$`. Version 252 cannot read that setting back
- * after a reload, and reads `ExecStart` back wrongly if it has `$` or `;`. A unit that will not start again is better
- * than one that starts with other arguments, so the flag is used for just those.
- */
-function settingFor(command: readonly string[]): Written<typeof UnitProperties> {
-  const [path] = Array.isArray(command) && command.every((word) => typeof word === 'string') ? command : [];
-  if (!path) throw new MarshalError("command: expected a program and its arguments, like ['sleep', '60']");
-  return command.some((word) => /[$;]/.test(word))
-    ? { ExecStartEx: [{ path, argv: command, flags: ['no-env-expand'] }] }
-    : { ExecStart: [{ path, argv: command, ignoreFailure: false }] };
-}
-
-/**
- * Runs a command as a transient service, and resolves with the unit's name once the service has started. With
- * `Type: 'oneshot'`, that is when the command has ended. Rejects with {@link JobError} if the service fails to start.
- *
- * @example
- * await runTransient(bus, { command: ['tar', 'cf', archive, folder], properties: { Type: 'oneshot' } });
- */
-export async function runTransient(bus: Bus, options: TransientOptions): Promise<string> {
-  checkOptions(options, ['name', 'command', 'properties', ...JOB_KEYS], 'runTransient');
-  const { name = `run-${randomUUID()}.service`, command, properties = {}, mode = 'fail' } = options;
-  checkUnitName(name);
-  if (!name.endsWith('.service')) throw new MarshalError(`name: expected one that ends in ".service", got "${name}"`);
-  checkProperties(properties);
-  const settings = { ...properties, Type: properties.Type ?? 'exec', ...settingFor(command) };
-  await complete(bus, name, options, (manager) => manager.StartTransientUnit(name, mode, settings, []));
-  return name;
 }

@@ -1,58 +1,39 @@
-import { catchError, EMPTY, filter, map, type Observable, of, throwError } from '../../base/rx.js';
-import { type Bus, ConnectionClosedError, createStream, DBusError, type Stream } from '../../index.js';
-import { type Favour, holding, withEachOwner } from '../shared/owners.js';
-import { Manager } from './manager-interface.js';
-import { SYSTEMD } from './values.js';
+import { filter, map, type Observable, of, switchMap } from '../../base/rx.js';
+import { type Bus, createStream, type Stream } from '../../index.js';
+import { refCounted, type StartStop } from '../shared/ref-counted.js';
+import { followManager, isSystemdError, managerAt } from './follow-manager.js';
 
-const DEPARTURES = ['NoReply', 'ServiceUnknown', 'NameHasNoOwner'].map((name) => `org.freedesktop.DBus.Error.${name}`);
-
-/** For each connection, the unique name under which we subscribed it, and have yet to undo that. */
-const ours = new WeakMap<object, string>();
-
-/** Whether an error is systemd's own of that name. */
-export function isRefusal(error: unknown, name: string): boolean {
-  return error instanceof DBusError && error.errorName === `${SYSTEMD}.${name}`;
-}
-
-/** Passes over the failure of a call whose manager or connection went, since the watch of the name tells of that. */
-export function unlessDeparted(error: unknown): Observable<never> {
-  const hasDeparted =
-    error instanceof ConnectionClosedError || (error instanceof DBusError && DEPARTURES.includes(error.errorName));
-  return hasDeparted ? EMPTY : throwError(() => error);
-}
+/** For each connection, the unique name that it had when our `Subscribe` succeeded, until our `Unsubscribe`. */
+const subscribedNames = new WeakMap<object, string>();
 
 // A manager that has been re-executed has a new unique name and its old subscribers. So `AlreadySubscribed` can mean
 // our own subscription, which we end, or one that the program made itself, which we leave.
-function subscriptionTo(bus: Bus, owner: string): Favour {
-  const manager = bus.proxy(Manager, { destination: owner });
+function subscribeCalls(bus: Bus, owner: string): StartStop {
+  const manager = managerAt(bus, owner);
   const { identity, uniqueName } = bus;
   return {
     key: 'Subscribe',
     async start() {
       try {
         await manager.Subscribe();
-        ours.set(identity, uniqueName);
+        subscribedNames.set(identity, uniqueName);
       } catch (error) {
-        if (!isRefusal(error, 'AlreadySubscribed')) throw error;
+        if (!isSystemdError(error, 'AlreadySubscribed')) throw error;
       }
     },
     async stop() {
-      if (ours.get(identity) !== uniqueName || bus.uniqueName !== uniqueName) return;
+      if (subscribedNames.get(identity) !== uniqueName || bus.uniqueName !== uniqueName) return;
       await manager.Unsubscribe();
-      ours.delete(identity);
+      subscribedNames.delete(identity);
     },
   };
 }
 
-/** Gives each manager's unique name once it sends us signals, and `undefined` while there is none. */
-export function subscribedManagers(bus: Bus): Observable<string | undefined> {
-  return withEachOwner(bus, SYSTEMD, (owner): Observable<string | undefined> => {
-    if (owner === undefined) return of(undefined);
-    return holding(bus, owner, subscriptionTo(bus, owner)).pipe(
-      map(() => owner),
-      catchError(unlessDeparted),
-    );
-  });
+/** Like `followManager`, but runs `each` only once the manager sends us its signals. */
+export function whileSubscribed<T>(bus: Bus, each: (owner: string) => Observable<T>): Observable<T | undefined> {
+  return followManager(bus, (owner) =>
+    refCounted(bus, owner, subscribeCalls(bus, owner)).pipe(switchMap(() => each(owner))),
+  );
 }
 
 /**
@@ -62,7 +43,7 @@ export function subscribedManagers(bus: Bus): Observable<string | undefined> {
  */
 export function subscription(bus: Bus): Stream<void> {
   return createStream(() =>
-    subscribedManagers(bus).pipe(
+    whileSubscribed(bus, of).pipe(
       filter(Boolean),
       map(() => undefined),
     ),

@@ -1,7 +1,5 @@
 import {
-  catchError,
   distinctUntilChanged,
-  EMPTY,
   filter,
   map,
   merge,
@@ -10,10 +8,12 @@ import {
   of,
   startWith,
   switchMap,
+  tap,
 } from '../../base/rx.js';
 import { type Bus, createStream, defineInterface, type Read, type Stream, types } from '../../index.js';
-import { Manager } from './manager-interface.js';
-import { isRefusal, subscribedManagers, unlessDeparted } from './subscription.js';
+import { fromAsync, skipRepeats } from '../shared/observables.js';
+import { isSystemdError, managerAt } from './follow-manager.js';
+import { whileSubscribed } from './subscription.js';
 import { checkUnitName, pathOf } from './unit.js';
 import { ActiveState, LoadState } from './values.js';
 
@@ -35,90 +35,83 @@ const Changes = defineInterface('org.freedesktop.DBus.Properties', {
   signals: { PropertiesChanged: ['s', types.vardict({ ActiveState, SubState: 's' }), 'as'] },
 });
 
-const isSame = (a: UnitState, b: UnitState): boolean => a.load === b.load && a.active === b.active && a.sub === b.sub;
-
 /**
- * Follows a unit at one manager, by the name that its signals have.
+ * Follows a unit at one manager, by the ID that its signals have.
  *
- * Reading a unit that is not in memory loads and unloads it, and systemd announces both. To read at each such signal
- * would never end, so neither leads to a read that loads unless the unit has been in use.
+ * Reading a unit that is not in memory loads and unloads it, and systemd announces both. Reading again at each of those
+ * signals would never end. So `UnitNew` reads only a unit that is still in memory, and `UnitRemoved` only one that ran.
  */
-function statesAt(bus: Bus, destination: string, id: string): Observable<UnitState> {
+function statesById(bus: Bus, destination: string, id: string): Observable<UnitState> {
   return new Observable((subscriber) => {
     const target = { destination, path: pathOf(id) };
-    const manager = bus.proxy(Manager, { destination });
+    const manager = managerAt(bus, destination);
+    const summary = bus.proxy(Summary, target).$with({ timeout: Infinity });
     let state: UnitState | undefined;
     let hasBeenUsed = false;
 
     const read = async (): Promise<void> => {
       if (subscriber.closed) return;
-      const {
-        LoadState: load,
-        ActiveState: active,
-        SubState: sub,
-        Transient,
-      } = await bus.proxy(Summary, target).$getAll();
+      const { LoadState: load, ActiveState: active, SubState: sub, Transient } = await summary.$getAll();
       hasBeenUsed = Transient || active !== 'inactive';
       subscriber.next((state = { load, active, sub }));
     };
     const readIfInMemory = (): Promise<void> =>
       manager.GetUnit(id).then(read, (error: unknown) => {
-        if (!isRefusal(error, 'NoSuchUnit')) throw error;
+        if (!isSystemdError(error, 'NoSuchUnit')) throw error;
       });
     const change = (active: UnitState['active'] | undefined, sub: string | undefined): void => {
       if (active === undefined || sub === undefined) return;
       hasBeenUsed ||= active !== 'inactive';
       if (state === undefined) return;
-      // `LoadState` is never announced, but only a unit that is loaded can leave this state.
+      // `LoadState` is never announced, but only a unit that is loaded can leave 'inactive'.
       const load = state.active === 'inactive' && active !== 'inactive' ? 'loaded' : state.load;
       subscriber.next((state = { load, active, sub }));
     };
 
     const { UnitNew, UnitRemoved, Reloading } = manager.$signals;
-    const steps = merge(
-      bus.proxy(Changes, target).$signals.PropertiesChanged.pipe(
-        filter(([name]) => name === Summary.name),
-        map(
-          ([, changed]) =>
-            () =>
-              change(changed.ActiveState, changed.SubState),
-        ),
-      ),
-      UnitNew.pipe(
-        filter(([name]) => name === id),
-        map(() => readIfInMemory),
-      ),
-      UnitRemoved.pipe(
-        filter(([name]) => name === id && hasBeenUsed),
-        map(() => read),
-      ),
-      Reloading.pipe(
-        filter((isReloading) => !isReloading),
-        map(() => read),
-      ),
-      of(read),
+    const changes = bus.proxy(Changes, target).$signals.PropertiesChanged.pipe(
+      filter(([name]) => name === Summary.name),
+      tap(([, changed]) => change(changed.ActiveState, changed.SubState)),
     );
-    return steps.pipe(mergeMap(async (step) => step())).subscribe({ error: (error) => subscriber.error(error) });
+    const loads = UnitNew.pipe(filter(([name]) => name === id));
+    const removals = UnitRemoved.pipe(filter(([name]) => name === id && hasBeenUsed));
+    const reloads = Reloading.pipe(filter((isReloading) => !isReloading));
+    const reads = merge(removals, reloads, of(undefined)).pipe(mergeMap(read));
+    return merge(changes, loads.pipe(mergeMap(readIfInMemory)), reads).subscribe({
+      error: (error) => subscriber.error(error),
+    });
   });
 }
 
-/** Emits the state of a unit, and then each change. The unit does not have to exist yet. */
+/** Follows the unit that a name stands for. That can change, since `systemctl enable` can make the name an alias. */
+function statesByName(bus: Bus, destination: string, name: string): Observable<UnitState> {
+  const { JobNew, Reloading, UnitFilesChanged } = managerAt(bus, destination).$signals;
+  const named = bus.proxy(Summary, { destination, path: pathOf(name) });
+  let isMissing = false;
+  // No signal tells of a link that is made by hand. But whoever made it may then start the unit, which takes a job.
+  return merge(
+    Reloading.pipe(filter((isReloading) => !isReloading)),
+    UnitFilesChanged,
+    JobNew.pipe(filter(() => isMissing)),
+  ).pipe(
+    startWith(undefined),
+    switchMap(() => fromAsync((wait) => named.$with(wait).$properties.Id.get())),
+    distinctUntilChanged(),
+    switchMap((id) => statesById(bus, destination, id)),
+    tap(({ load }) => (isMissing = load === 'not-found')),
+  );
+}
+
+/**
+ * Emits the state of a unit, and then each change. The unit does not have to exist yet. While systemd is absent, all
+ * three parts of the state are `'unknown'`.
+ */
 export function unitState(bus: Bus, name: string): Stream<UnitState> {
   checkUnitName(name);
-  // Each reload can change which unit the name is an alias of.
-  const follow = (destination: string): Observable<UnitState> =>
-    bus.proxy(Manager, { destination }).$signals.Reloading.pipe(
-      startWith(false),
-      filter((isReloading) => !isReloading),
-      switchMap(() => bus.proxy(Summary, { destination, path: pathOf(name) }).$properties.Id.get()),
-      distinctUntilChanged(),
-      switchMap((id) => statesAt(bus, destination, id)),
-      catchError(unlessDeparted),
-    );
   return createStream(() =>
-    subscribedManagers(bus).pipe(
-      switchMap((owner) => (owner === undefined ? EMPTY : follow(owner))),
-      distinctUntilChanged(isSame),
+    whileSubscribed(bus, (owner) => statesByName(bus, owner, name)).pipe(
+      map((state) => state ?? { load: 'unknown', active: 'unknown', sub: 'unknown' }),
+      skipRepeats(),
     ),
   );
 }

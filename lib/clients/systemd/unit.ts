@@ -1,14 +1,14 @@
-import { inspect } from 'node:util';
-import { type Bus, encodePathElement, MarshalError, type ProxyOf } from '../../index.js';
+import { wrongValue } from '../../base/checks.js';
+import { type Bus, encodePathElement, type ProxyOf } from '../../index.js';
 import { Unit } from './unit-interfaces.js';
 
 /** Refuses what cannot name a unit. Unlike `systemctl`, the bus does not add `.service`. */
 export function checkUnitName(name: string): void {
   if (typeof name !== 'string' || !/^[\w:.@\\-]+\.[a-z]+$/.test(name))
-    throw new MarshalError(`expected the name of a unit with its type, like "cron.service", got ${inspect(name)}`);
+    throw wrongValue(name, 'the name of a unit with its type, like "cron.service"', 'name');
 }
 
-/** Where a unit is, whether or not it is loaded. */
+/** Returns a unit's object path, whether or not the unit is loaded. */
 export function pathOf(name: string): string {
   return `/org/freedesktop/systemd1/unit/${encodePathElement(name)}`;
 }

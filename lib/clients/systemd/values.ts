@@ -3,7 +3,7 @@ import { types } from '../../index.js';
 /** The name of the manager, on either bus. */
 export const SYSTEMD = 'org.freedesktop.systemd1';
 
-/** Strings that stand for themselves. One that a later systemd adds passes too. */
+/** An enum whose names are its strings. A string that a later systemd adds is accepted too. */
 function words<const Word extends string>(...known: Word[]): ReturnType<typeof types.enum<'s', Record<Word, string>>> {
   return types.enum(
     's',
@@ -23,9 +23,10 @@ export const ActiveState = words(
   'activating',
   'deactivating',
   'maintenance',
+  'refreshing',
 );
 
-/** What a new job does about those that are queued. */
+/** What a new job does about the jobs that are already queued. */
 export const JobMode = words(
   'replace',
   'fail',
@@ -34,6 +35,8 @@ export const JobMode = words(
   'flush',
   'ignore-dependencies',
   'ignore-requirements',
+  'triggering',
+  'restart-dependencies',
 );
 
 /** How a job ended. */
@@ -49,6 +52,7 @@ export const JobResult = words(
   'unsupported',
   'collected',
   'once',
+  'frozen',
 );
 
 /** The rows of `ListUnits` and its relatives. */
@@ -72,10 +76,16 @@ export const ListedJobs = types.array(
   types.struct({ id: 'u', unit: 's', type: 's', state: 's', path: 'o', unitPath: 'o' }),
 );
 
-const Commands = types.array(types.struct({ path: 's', argv: 'as', ignoreFailure: 'b' }));
-const FlaggedCommands = types.array(types.struct({ path: 's', argv: 'as', flags: 'as' }));
+export const Commands = types.array(types.struct({ path: 's', argv: 'as', ignoreFailure: 'b' }));
+export const FlaggedCommands = types.array(types.struct({ path: 's', argv: 'as', flags: 'as' }));
 
-/** The usual settings of a unit that is made or changed over the bus. */
+/** A limit, for which systemd takes the largest 64-bit number to mean none. */
+const Limit = types.custom('t', {
+  decode: (limit) => limit,
+  encode: (limit: number | bigint) => (limit === Infinity ? 2n ** 64n - 1n : limit),
+});
+
+/** The usual settings of a unit that is created or changed over the bus. */
 export const SETTINGS = {
   Description: 's',
   After: 'as',
@@ -87,7 +97,7 @@ export const SETTINGS = {
   Wants: 'as',
   DefaultDependencies: 'b',
   CollectMode: words('inactive', 'inactive-or-failed'),
-  Type: words('simple', 'exec', 'forking', 'oneshot', 'dbus', 'notify', 'idle'),
+  Type: words('simple', 'exec', 'forking', 'oneshot', 'dbus', 'notify', 'notify-reload', 'idle'),
   ExecStart: Commands,
   ExecStartEx: FlaggedCommands,
   ExecReload: Commands,
@@ -95,9 +105,9 @@ export const SETTINGS = {
   RemainAfterExit: 'b',
   Restart: words('no', 'always', 'on-success', 'on-failure', 'on-abnormal', 'on-abort', 'on-watchdog'),
   RestartUSec: 't',
-  RuntimeMaxUSec: 't',
-  TimeoutStartUSec: 't',
-  TimeoutStopUSec: 't',
+  RuntimeMaxUSec: Limit,
+  TimeoutStartUSec: Limit,
+  TimeoutStopUSec: Limit,
   KillMode: words('control-group', 'mixed', 'process', 'none'),
   KillSignal: 'i',
   User: 's',
@@ -116,13 +126,13 @@ export const SETTINGS = {
   SyslogIdentifier: 's',
   Slice: 's',
   PIDs: 'au',
-  CPUQuotaPerSecUSec: 't',
+  CPUQuotaPerSecUSec: Limit,
   CPUWeight: 't',
   IOWeight: 't',
-  MemoryHigh: 't',
-  MemoryMax: 't',
-  TasksMax: 't',
+  MemoryHigh: Limit,
+  MemoryMax: Limit,
+  TasksMax: Limit,
 } as const;
 
-/** Settings by name. One that is not among the usual is given as a `Variant`. */
+/** Settings by name. A setting that `SETTINGS` does not list takes a `Variant`. */
 export const UnitProperties = types.pairs(SETTINGS);

@@ -1,5 +1,5 @@
-import { type Abortable, checkOptions } from '../shared/options.js';
-import { checkChoice, checkText, checkTypes, expected, isList } from './checks.js';
+import { checkOptions, type Checks, checkValue, is, required, wrongValue } from '../../base/checks.js';
+import { WAIT_CHECKS, type WaitOptions } from '../shared/wait.js';
 import { type Entry, entriesOf, type Menu } from './menu-entries.js';
 import { type Pixels, type Pixmap, toPixmap } from './pixels.js';
 
@@ -36,8 +36,8 @@ export interface TrayContent {
     ((scroll: { readonly delta: number; readonly orientation: 'horizontal' | 'vertical' }) => unknown) | undefined;
 }
 
-/** The options of `trayIcon`. */
-export interface TrayOptions extends TrayContent, Abortable {
+/** The options of `trayIcon`. `signal` and `timeout` end only the wait for the watcher, by default after a minute. */
+export interface TrayOptions extends TrayContent, WaitOptions {
   /**
    * A name that is the same each time your program runs. The desktop stores the user's settings for the icon under it.
    */
@@ -53,7 +53,7 @@ export interface TrayOptions extends TrayContent, Abortable {
   readonly onError?: ((error: unknown) => void) | undefined;
 }
 
-/** What is fixed for the life of an icon. */
+/** The options that `update` cannot change. */
 export interface Settings {
   readonly id: string;
   readonly category: NonNullable<TrayOptions['category']>;
@@ -77,37 +77,48 @@ export interface Content extends Pick<TrayContent, 'onActivate' | 'onSecondaryAc
 }
 
 /** Calls a handler of the user's without waiting for it, and reports its failure. */
-export type Run = (handler: () => unknown) => void;
+export type RunHandler = (handler: () => unknown) => void;
 
-const HANDLER_KEYS = ['onActivate', 'onSecondaryActivate', 'onScroll'] as const;
-const CONTENT_KEYS = [
-  'icon',
-  'title',
-  'tooltip',
-  'status',
-  'attentionIcon',
-  'overlayIcon',
-  'menu',
-  ...HANDLER_KEYS,
-] as const;
+// A tray reads the content long after it was given, when an error would no longer reach the caller. So it is all
+// checked here.
+const CONTENT_CHECKS: Checks<TrayContent> = {
+  icon: is.checkedLater,
+  title: is.text,
+  tooltip: is.checkedLater,
+  status: is.checkedLater,
+  attentionIcon: is.checkedLater,
+  overlayIcon: is.checkedLater,
+  menu: is.checkedLater,
+  onActivate: is.function,
+  onSecondaryActivate: is.function,
+  onScroll: is.function,
+};
+
+const OPTION_CHECKS: Checks<TrayOptions> = {
+  id: required(is.text),
+  ...CONTENT_CHECKS,
+  category: is.oneOf(['application', 'communications', 'system', 'hardware']),
+  iconThemePath: is.text,
+  onError: is.function,
+  ...WAIT_CHECKS,
+};
 
 function iconOf(icon: Icon | undefined, place: string): SentIcon {
-  if (icon === undefined || icon === '' || (isList(icon) && icon.length === 0))
-    throw expected('the name of an icon, or pixels', icon, place);
-  if (typeof icon === 'string') return { name: checkText(icon, place), pixmaps: [] };
-  if (!isList(icon)) return { name: '', pixmaps: [toPixmap(icon, place)] };
-  return { name: '', pixmaps: Array.from(icon, (each, index) => toPixmap(each, `${place}[${index}]`)) };
+  const sizes = [icon ?? []].flat();
+  if (icon === '' || sizes.length === 0) throw wrongValue(icon, 'the name of an icon, or pixels', place);
+  if (typeof icon === 'string') return { name: checkValue(icon, is.text, place), pixmaps: [] };
+  const placeOf = (index: number): string => (Array.isArray(icon) ? `${place}[${index}]` : place);
+  return { name: '', pixmaps: sizes.map((each, index) => toPixmap(each as Pixels, placeOf(index))) };
 }
 
 function tooltipOf(tooltip: TrayContent['tooltip'] = '', place: string): Content['tooltip'] {
-  if (typeof tooltip !== 'object') return { title: checkText(tooltip, place), body: '' };
-  checkOptions(tooltip, ['title', 'body'], place);
-  return { title: checkText(tooltip.title, `${place}.title`), body: checkText(tooltip.body ?? '', `${place}.body`) };
+  if (typeof tooltip !== 'object') return { title: checkValue(tooltip, is.text, place), body: '' };
+  checkOptions(tooltip, { title: required(is.text), body: is.checkedLater }, place);
+  return { title: tooltip.title, body: checkValue(tooltip.body ?? '', is.text, `${place}.body`) };
 }
 
-/** What `given` does not mention is taken from `old`, if there is that. */
+/** Converts the keys that `given` has. The other keys keep their values from `old`, or else get their defaults. */
 function contentOf(given: Partial<TrayContent>, place: string, old?: Content): Content {
-  checkTypes(given, 'function', HANDLER_KEYS, place);
   const take = <K extends keyof Content>(
     key: K,
     read: (value: Partial<TrayContent>[K], at: string) => Content[K],
@@ -118,9 +129,11 @@ function contentOf(given: Partial<TrayContent>, place: string, old?: Content): C
     icon: take('icon', iconOf),
     attentionIcon: take('attentionIcon', optionalIcon),
     overlayIcon: take('overlayIcon', optionalIcon),
-    title: take('title', (title, at) => (title === undefined ? title : checkText(title, at))),
+    title: take('title', (title) => title),
     tooltip: take('tooltip', tooltipOf),
-    status: take('status', (status, at) => checkChoice(status ?? 'active', ['active', 'passive', 'attention'], at)),
+    status: take('status', (status, at) =>
+      checkValue(status ?? 'active', is.oneOf(['active', 'passive', 'attention']), at),
+    ),
     menu: take('menu', (menu, at) => entriesOf(menu ?? [], at)),
     onActivate: take('onActivate', (handler) => handler),
     onSecondaryActivate: take('onSecondaryActivate', (handler) => handler),
@@ -130,20 +143,14 @@ function contentOf(given: Partial<TrayContent>, place: string, old?: Content): C
 
 /** Checks and copies the options of `trayIcon`. */
 export function readOptions(options: TrayOptions): [Settings, Content] {
-  checkOptions(options, ['id', ...CONTENT_KEYS, 'category', 'iconThemePath', 'onError', 'signal'], 'trayIcon');
-  checkTypes(options, 'function', ['onError'], 'trayIcon');
+  checkOptions(options, OPTION_CHECKS, 'trayIcon');
   const { id, category = 'application', iconThemePath = '' } = options;
-  if (id === '') throw expected('a name', id, 'trayIcon.id');
-  const settings = {
-    id: checkText(id, 'trayIcon.id'),
-    category: checkChoice(category, ['application', 'communications', 'system', 'hardware'], 'trayIcon.category'),
-    iconThemePath: checkText(iconThemePath, 'trayIcon.iconThemePath'),
-  };
-  return [settings, contentOf(options, 'trayIcon')];
+  if (id === '') throw wrongValue(id, 'a name', 'trayIcon.id');
+  return [{ id, category, iconThemePath }, contentOf(options, 'trayIcon')];
 }
 
-/** Checks the argument of `update`, and gives the content after it. */
+/** Checks the argument of `update`, and returns the new content. */
 export function withChanges(content: Content, changes: Partial<TrayContent>): Content {
-  checkOptions(changes, CONTENT_KEYS, 'update');
+  checkOptions(changes, CONTENT_CHECKS, 'update');
   return contentOf(changes, 'update', content);
 }

@@ -1,6 +1,5 @@
+import { checkOptions, type Checks, checkValue, is, required, wrongValue } from '../../base/checks.js';
 import { MarshalError } from '../../index.js';
-import { checkOptions } from '../shared/options.js';
-import { checkText, checkTypes, expected, isList } from './checks.js';
 import type { ItemProperties } from './interfaces.js';
 import { type Pixels, toPng } from './pixels.js';
 
@@ -39,27 +38,37 @@ export type Menu = readonly (MenuItem | 'separator')[];
 export interface Entry {
   /** Differs among siblings, and is the same for the same item in the next update. */
   readonly identity: string;
-  /** Only those that differ from the protocol's defaults. */
+  /** Only the properties that differ from the protocol's defaults. */
   readonly properties: ItemProperties;
-  /** Absent also if the item, or a submenu that holds it, is disabled or hidden. */
+  /** The item's handler, unless the item or a submenu above it is disabled or hidden. */
   readonly click?: (() => unknown) | undefined;
   readonly children: readonly Entry[];
 }
 
-/** A level takes three of the 64 containers that a message may nest. */
+/** Each level of a menu uses three of the 64 levels of nesting that a message may have. */
 const MAX_LEVELS = 16;
 
-const KEYS = ['label', 'key', 'icon', 'enabled', 'visible', 'checked', 'radio', 'children', 'onClick'] as const;
+const CHECKS: Checks<MenuItem> = {
+  label: required(is.text),
+  key: is.text,
+  icon: is.checkedLater,
+  enabled: is.boolean,
+  visible: is.boolean,
+  checked: is.boolean,
+  radio: is.boolean,
+  children: is.array,
+  onClick: is.function,
+};
 
 function propertiesOf(item: MenuItem, place: string): ItemProperties {
   const { label, icon, enabled, visible, checked, radio, children } = item;
   return {
     // A single underscore would mark the next letter as an access key.
-    label: checkText(label, `${place}.label`).replaceAll('_', '__'),
+    label: label.replaceAll('_', '__'),
     ...(enabled === false && { enabled }),
     ...(visible === false && { visible }),
     ...(typeof icon === 'string'
-      ? { 'icon-name': checkText(icon, `${place}.icon`) }
+      ? { 'icon-name': checkValue(icon, is.text, `${place}.icon`) }
       : icon !== undefined && { 'icon-data': toPng(icon, `${place}.icon`) }),
     ...((radio === true || checked !== undefined) && {
       'toggle-type': radio ? 'radio' : 'checkmark',
@@ -71,17 +80,15 @@ function propertiesOf(item: MenuItem, place: string): ItemProperties {
 
 function entryOf(item: Menu[number], place: string, level: number, isReachable: boolean): Entry {
   if (item === 'separator') return { identity: item, properties: { type: item }, children: [] };
-  if (Object(item) !== item) throw expected("an item or 'separator'", item, place);
-  checkOptions(item, KEYS, place);
-  checkTypes(item, 'boolean', ['enabled', 'visible', 'checked', 'radio'], place);
-  checkTypes(item, 'function', ['onClick'], place);
+  if (Object(item) !== item) throw wrongValue(item, "an item or 'separator'", place);
+  checkOptions(item, CHECKS, place);
   const { key, label, onClick, children } = item;
   const properties = propertiesOf(item, place);
   const isLive = isReachable && item.enabled !== false && item.visible !== false;
   const checked = item.radio === true || item.checked === false;
-  const name = key === undefined ? `label ${label}` : `key ${checkText(key, `${place}.key`)}`;
+  const name = key === undefined ? `label ${label}` : `key ${key}`;
   return {
-    // An item of another kind is another item, so that a tray need not turn one widget into another.
+    // An item that changes its kind gets a new identity, so that a tray need not turn one widget into another.
     identity: `${properties['toggle-type'] ?? ''} ${properties['children-display'] ?? ''} ${name}`,
     properties,
     click: isLive && onClick ? () => onClick({ checked }) : undefined,
@@ -91,14 +98,14 @@ function entryOf(item: Menu[number], place: string, level: number, isReachable: 
 
 /** Checks and copies a menu. */
 export function entriesOf(menu: Menu, place: string, level = 1, isReachable = true): Entry[] {
-  if (!isList(menu)) throw expected('an array of items', menu, place);
+  checkValue(menu, is.array, place);
   if (level > MAX_LEVELS) throw new MarshalError(`${place}: a menu can have at most ${MAX_LEVELS} levels`);
   const keys = new Set<string>();
   const counts = new Map<string, number>();
   return Array.from(menu, (item, index) => {
     const entry = entryOf(item, `${place}[${index}]`, level, isReachable);
     if (item !== 'separator' && item.key !== undefined) {
-      if (keys.has(item.key)) throw expected('a key that no sibling has', item.key, `${place}[${index}].key`);
+      if (keys.has(item.key)) throw wrongValue(item.key, 'a key that no sibling has', `${place}[${index}].key`);
       keys.add(item.key);
     }
     const earlier = counts.get(entry.identity) ?? 0;

@@ -29,7 +29,7 @@ function compare(old: MenuNode, node: MenuNode, changes: MenuChanges): void {
   if (!isDeepStrictEqual(idsBelow(old), idsBelow(node))) changes.parents.push(id);
 }
 
-/** The items of a menu by id. One that stays keeps its id, and none is used twice, so a late click hits no other item. */
+/** A menu's items by id. An item keeps its id over updates, and no id is reused, so a late click hits no other item. */
 export class MenuTree {
   #nodes = new Map<number, MenuNode>();
   #nextId = ROOT_ID;

@@ -1,6 +1,6 @@
 import { isUint8Array, isUint8ClampedArray } from 'node:util/types';
 import { deflateSync, gzipSync } from 'node:zlib';
-import { expected } from './checks.js';
+import { wrongValue } from '../../base/checks.js';
 
 /** A picture, in the shape of a canvas's `ImageData`. */
 export interface Pixels {
@@ -23,15 +23,15 @@ const MAX_SIDE = 1024;
 const PNG_SIGNATURE = Buffer.from('89504e470d0a1a0a', 'hex');
 
 function checkPixels(pixels: Pixels, place: string): Pixels {
-  if (Object(pixels) !== pixels) throw expected('the name of an icon, or { width, height, data }', pixels, place);
+  if (Object(pixels) !== pixels) throw wrongValue(pixels, 'the name of an icon, or { width, height, data }', place);
   const { width, height, data } = pixels;
   for (const [name, side] of Object.entries({ width, height })) {
     if (!Number.isInteger(side) || side < 1 || side > MAX_SIDE)
-      throw expected(`a whole number from 1 to ${MAX_SIDE}`, side, `${place}.${name}`);
+      throw wrongValue(side, `a whole number from 1 to ${MAX_SIDE}`, `${place}.${name}`);
   }
-  if (!isUint8Array(data) && !isUint8ClampedArray(data)) throw expected('a Uint8Array', data, `${place}.data`);
+  if (!isUint8Array(data) && !isUint8ClampedArray(data)) throw wrongValue(data, 'a Uint8Array', `${place}.data`);
   const size = width * height * 4;
-  if (data.length !== size) throw expected(`${size} bytes of RGBA`, data.length, `${place}.data`);
+  if (data.length !== size) throw wrongValue(data.length, `${size} bytes of RGBA`, `${place}.data`);
   return pixels;
 }
 

@@ -1,32 +1,30 @@
-import { catchError, defer, type Observable, of, retry, throwError, timer } from '../../base/rx.js';
-import { type Bus, ConnectionClosedError, DBusError } from '../../index.js';
-import { withEachOwner } from '../shared/owners.js';
+import type { Report } from '../../base/report.js';
+import { type Observable, of, switchMap, tap } from '../../base/rx.js';
+import { isServiceUnavailable } from '../../base/service-errors.js';
+import type { Bus } from '../../index.js';
+import { afterDelay, fromAsync } from '../shared/observables.js';
 import { StatusNotifierWatcher } from './interfaces.js';
 
-/** The errors of a watcher that took its name before it exported its object, or that is leaving. */
-const PASSING =
-  /^org\.freedesktop\.DBus\.Error\.(Unknown(Object|Interface|Method)|NoReply|ServiceUnknown|NameHasNoOwner)$/;
-/** The delays double, so these come to about six seconds. */
-const FIRST_DELAY = 25;
-const RETRIES = 8;
+const WATCHER = StatusNotifierWatcher.at.destination;
 
-/** Registers a connection's icon with each watcher in turn. It emits when one has answered, or when there is none. */
-export function registrations(bus: Bus, onRefusal: (error: unknown) => void): Observable<unknown> {
-  return withEachOwner(bus, StatusNotifierWatcher.at.destination, (destination) => {
-    if (destination === undefined) return of(undefined);
-    const watcher = bus.proxy(StatusNotifierWatcher, { destination });
-    return defer(() => watcher.RegisterStatusNotifierItem(bus.uniqueName)).pipe(
-      retry({
-        count: RETRIES,
-        delay: (error: unknown, failures) =>
-          error instanceof DBusError && PASSING.test(error.errorName)
-            ? timer(FIRST_DELAY * 2 ** (failures - 1))
-            : throwError(() => error),
-      }),
-      catchError((error: unknown) => {
-        if (!(error instanceof ConnectionClosedError)) onRefusal(error);
-        return of(undefined);
-      }),
-    );
-  });
+/** Milliseconds for which a watcher may have its name and not be ready, before that is reported. */
+const LONGEST_START = 6000;
+
+/** Registers a connection's icon with each watcher in turn. Emits when a watcher has answered, or when there is none. */
+export function registrations(bus: Bus, report: Report): Observable<unknown> {
+  let lastError: unknown;
+  const register = async (destination: string): Promise<true> => {
+    try {
+      await bus.proxy(StatusNotifierWatcher, { destination }).RegisterStatusNotifierItem(bus.uniqueName);
+    } catch (error) {
+      if (isServiceUnavailable((lastError = error))) throw error;
+      report(error);
+    }
+    return true;
+  };
+  const notReady = afterDelay(LONGEST_START).pipe(tap(() => report(lastError)));
+  const unanswered = bus.watchName(WATCHER).pipe(switchMap((owner) => (owner === undefined ? of(owner) : notReady)));
+  return bus
+    .followService(WATCHER, (owner) => fromAsync(() => register(owner)))
+    .pipe(switchMap((hasAnswered) => (hasAnswered ? of(hasAnswered) : unanswered)));
 }

@@ -1,17 +1,17 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Bus, DBusError } from '../../index.js';
-import type { Content, Run, Settings } from './content.js';
+import type { Content, RunHandler, Settings } from './content.js';
 import { StatusNotifierItem } from './interfaces.js';
 import { MENU_PATH } from './serve-menu.js';
 
 const attentionIconOf = ({ attentionIcon, icon }: Content): Content['icon'] => attentionIcon ?? icon;
 
-/** Exports an icon until the connection ends. Gives the function that replaces its content and tells the tray. */
+/** Exports an icon until the connection ends. Returns the function that replaces its content and tells the tray. */
 export function serveItem(
   bus: Bus,
   { id, category, iconThemePath }: Settings,
   content: Content,
-  run: Run,
+  runHandler: RunHandler,
 ): (content: Content) => Promise<unknown> {
   const exported = bus.export(StatusNotifierItem.at.path, StatusNotifierItem, {
     methods: {
@@ -19,12 +19,12 @@ export function serveItem(
         const { onActivate } = content;
         // A tray that does not read `ItemIsMenu` can take this error as its cue to open the menu.
         if (!onActivate) throw new DBusError('org.freedesktop.DBus.Error.UnknownMethod', 'this icon has only a menu');
-        run(() => onActivate({ x, y }));
+        runHandler(() => onActivate({ x, y }));
       },
-      SecondaryActivate: (x, y) => run(() => content.onSecondaryActivate?.({ x, y })),
+      SecondaryActivate: (x, y) => runHandler(() => content.onSecondaryActivate?.({ x, y })),
       Scroll(delta, direction) {
         const orientation = direction.toLowerCase() === 'horizontal' ? 'horizontal' : 'vertical';
-        run(() => content.onScroll?.({ delta, orientation }));
+        runHandler(() => content.onScroll?.({ delta, orientation }));
       },
       ContextMenu() {
         throw new DBusError('org.freedesktop.DBus.Error.NotSupported', `the tray has to draw the menu at ${MENU_PATH}`);

@@ -1,5 +1,5 @@
 import { type Bus, DBusError, Variant } from '../../index.js';
-import type { Run, Settings } from './content.js';
+import type { RunHandler, Settings } from './content.js';
 import { DBusMenu, type ItemProperties, type MenuLayout } from './interfaces.js';
 import type { Entry } from './menu-entries.js';
 import { type MenuNode, MenuTree } from './menu-tree.js';
@@ -9,7 +9,7 @@ export const MENU_PATH = '/MenuBar';
 
 const invalid = (message: string): DBusError => new DBusError('org.freedesktop.DBus.Error.InvalidArgs', message);
 
-/** A property that an item does not state has the protocol's default. */
+/** Returns one property of an item, or the protocol's default if the item does not set it. */
 function valueOf({ properties: given }: MenuNode, name: string): Variant {
   switch (name) {
     case 'type':
@@ -36,24 +36,24 @@ function valueOf({ properties: given }: MenuNode, name: string): Variant {
   }
 }
 
-/** No names stand for all. */
+/** Picks the properties that a tray has asked for. An empty list of names means all. */
 function select({ id, properties }: MenuNode, names: readonly string[]): { id: number; properties: ItemProperties } {
   const wanted = Object.entries(properties).filter(([name]) => names.length === 0 || names.includes(name));
   return { id, properties: Object.fromEntries(wanted) };
 }
 
-/** A negative depth has no end. */
+/** A negative depth means all levels. */
 function layoutOf(node: MenuNode, depth: number, names: readonly string[]): MenuLayout<ItemProperties> {
   const children = depth === 0 ? [] : node.children.map((child) => layoutOf(child, depth - 1, names));
   return { ...select(node, names), children };
 }
 
-/** Exports a menu until the connection ends. Gives the function that replaces its entries and tells the tray. */
+/** Exports a menu until the connection ends. Returns the function that replaces its entries and tells the tray. */
 export function serveMenu(
   bus: Bus,
   { iconThemePath }: Settings,
   entries: readonly Entry[],
-  run: Run,
+  runHandler: RunHandler,
 ): (entries: readonly Entry[]) => Promise<unknown> {
   const tree = new MenuTree(entries);
   const isUnknown = (id: number): boolean => !tree.nodes.has(id);
@@ -64,7 +64,7 @@ export function serveMenu(
   };
   const deliver = (id: number, event: string): void => {
     const { click } = find(id);
-    if (event === 'clicked' && click) run(click);
+    if (event === 'clicked' && click) runHandler(click);
   };
 
   const exported = bus.export(MENU_PATH, DBusMenu, {

@@ -1,7 +1,10 @@
-import { inspect } from 'node:util';
-import { fromEvent, Subscription } from '../../base/rx.js';
+import { reporter, runInBackground } from '../../base/report.js';
+import { Subscription } from '../../base/rx.js';
 import { type Bus, ConnectionClosedError } from '../../index.js';
-import { readOptions, type Run, type TrayContent, type TrayOptions, withChanges } from './content.js';
+import { closable } from '../shared/cleanup.js';
+import { type ServiceInfo, startInBackground, type Wait, waitFor } from '../shared/wait.js';
+import { readOptions, type RunHandler, type TrayContent, type TrayOptions, withChanges } from './content.js';
+import { StatusNotifierWatcher } from './interfaces.js';
 import { registrations } from './registrations.js';
 import { serveItem } from './serve-item.js';
 import { serveMenu } from './serve-menu.js';
@@ -17,16 +20,11 @@ export interface TrayIcon extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-/** Gives errors to `onError`. They become warnings without it, and so does what it throws itself. */
-function reporter({ id, onError }: TrayOptions): (error: unknown) => void {
-  const warn = (error: unknown): void =>
-    process.emitWarning(`the tray icon ${id}: ${inspect(error)}`, 'DBusTrayWarning');
-  return onError ? (error) => attempt(() => onError(error), warn) : warn;
-}
-
-function attempt(action: () => unknown, onFailure: (error: unknown) => void): void {
-  new Promise((resolve) => resolve(action())).catch(onFailure);
-}
+const WATCHER: ServiceInfo = {
+  name: StatusNotifierWatcher.at.destination,
+  provider: "the desktop's panel, on the session bus",
+  defaultTimeout: 60_000,
+};
 
 /**
  * Shows an icon in the tray, and in each tray that starts later. Resolves when the StatusNotifierWatcher has answered,
@@ -37,52 +35,40 @@ function attempt(action: () => unknown, onFailure: (error: unknown) => void): vo
  */
 export async function trayIcon(bus: Bus, options: TrayOptions): Promise<TrayIcon> {
   const [settings, first] = readOptions(options);
-  const { signal } = options;
-  const report = reporter(options);
-  const run: Run = (handler) => attempt(handler, report);
-
-  // A call waits for a bus that is reconnecting, which a first attempt to connect does not.
-  await bus.daemon.$with({ signal }).GetId();
-  // A tray looks for an icon at one path of a connection, and a watcher forgets it only when its name goes. So each
-  // icon has a connection. Whether the process stays alive is left to `bus`.
-  const own = await bus.connectAgain({ signal });
-  const showItem = serveItem(own, settings, first, run);
-  const showMenu = serveMenu(own, settings, first.menu, run);
-  const held = new Subscription();
-  const close = (): Promise<void> => {
-    held.unsubscribe();
-    return own.close();
+  const report = reporter(`the tray icon ${settings.id}`, options.onError, 'DBusTrayWarning');
+  const runHandler: RunHandler = (handler) => runInBackground(handler, report);
+  const running = new Subscription();
+  let own: Bus | undefined;
+  const close = async (): Promise<void> => {
+    running.unsubscribe();
+    await own?.close();
   };
 
-  const starting = new Subscription();
-  try {
-    await new Promise((resolve, reject) => {
-      signal?.throwIfAborted();
-      if (signal) starting.add(fromEvent(signal, 'abort').subscribe(() => reject(signal.reason as Error)));
-      const lost = (error: unknown): void => {
-        if (starting.closed) report(error);
-        reject(error);
-        void close();
-      };
-      held.add(bus.state.subscribe({ complete: () => void close() }));
-      held.add(registrations(own, report).subscribe({ next: resolve, error: lost }));
-      held.add(() => reject(new ConnectionClosedError('the bus was closed before the icon was registered')));
-    });
-  } catch (error) {
+  const start = async (wait: Wait): Promise<TrayIcon> => {
+    // This call waits for a bus that is reconnecting, which `connectAgain` does not.
+    await bus.daemon.$with(wait).GetId();
+    // A tray looks for one icon on each connection, and a watcher forgets the icon only when that connection leaves.
+    own = await bus.connectAgain({ signal: wait.signal });
+    running.add(() => void own?.close());
+    const showItem = serveItem(own, settings, first, runHandler);
+    const showMenu = serveMenu(own, settings, first.menu, runHandler);
+    running.add(bus.state.subscribe({ complete: () => void close() }));
+    (await startInBackground(registrations(own, report), wait, report)).add(() => void close());
+    // Whether the process stays alive is left to `bus`.
+    own.unref();
+
+    let content = first;
+    const update = (changes: Partial<TrayContent>): void => {
+      content = withChanges(content, changes);
+      if (running.closed) return;
+      Promise.all([showItem(content), showMenu(content.menu)]).catch((error: unknown) => {
+        if (!(error instanceof ConnectionClosedError)) report(error);
+      });
+    };
+    return { update, ...closable(close) };
+  };
+  return waitFor(WATCHER, options, start).catch(async (error: unknown) => {
     await close();
     throw error;
-  } finally {
-    starting.unsubscribe();
-  }
-  own.unref();
-
-  let content = first;
-  const update = (changes: Partial<TrayContent>): void => {
-    content = withChanges(content, changes);
-    if (held.closed) return;
-    Promise.all([showItem(content), showMenu(content.menu)]).catch((error: unknown) => {
-      if (!(error instanceof ConnectionClosedError)) report(error);
-    });
-  };
-  return { update, close, [Symbol.asyncDispose]: close };
+  });
 }

@@ -1,7 +1,7 @@
-import { map } from '../../base/rx.js';
-import { type Bus, defineInterface, type PropertiesOf, type Read, type Stream } from '../../index.js';
-import { followDaemon } from './daemon.js';
-import { Device, DISPLAY_DEVICE, State, WarningLevel } from './interfaces.js';
+import { map, type Observable } from '../../base/rx.js';
+import { type Bus, createStream, defineInterface, type PropertiesOf, type Read, type Stream } from '../../index.js';
+import { skipRepeats } from '../shared/observables.js';
+import { destination, Device, DISPLAY_DEVICE, State, WarningLevel } from './interfaces.js';
 
 /** The combined state of all the batteries that power the machine, or `{ present: false }` if it has none. */
 export type Battery =
@@ -23,7 +23,7 @@ export type Battery =
       readonly icon: string;
     };
 
-/** The display device is promised to have only some of a device's properties. */
+/** The properties that UPower guarantees for its display device, which sums up all the batteries. */
 const Display = defineInterface(Device.name, {
   properties: {
     IsPresent: 'b',
@@ -58,7 +58,7 @@ function batteryOf(display: PropertiesOf<typeof Display>): Battery {
  * for await (const now of battery(bus)) if (now?.present) console.log(now.percentage, now.state);
  */
 export function battery(bus: Bus): Stream<Battery | undefined> {
-  return followDaemon(bus, (owner) =>
-    bus.proxy(Display, { destination: owner, path: DISPLAY_DEVICE }).$watchAll().pipe(map(batteryOf)),
-  );
+  const watch = (owner: string): Observable<Battery> =>
+    bus.proxy(Display, { destination: owner, path: DISPLAY_DEVICE }).$watchAll().pipe(map(batteryOf));
+  return createStream(() => bus.followService(destination, watch, { start: true }).pipe(skipRepeats()));
 }

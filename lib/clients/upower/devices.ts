@@ -1,62 +1,63 @@
 import { Observable, Subscription } from '../../base/rx.js';
-import { type Bus, DBusError, type PropertiesOf, type Stream } from '../../index.js';
-import { followDaemon, resultOf } from './daemon.js';
-import { Device, DISPLAY_DEVICE, UPower } from './interfaces.js';
+import { isUnknownMember } from '../../base/service-errors.js';
+import { type Bus, createStream, type PropertiesOf, type Stream } from '../../index.js';
+import { fromAsync, skipRepeats } from '../shared/observables.js';
+import { destination, Device, DISPLAY_DEVICE, UPower } from './interfaces.js';
 
 /** The properties of a source of power at one moment, and its object's `path`. */
 export type PowerDevice = Readonly<PropertiesOf<typeof Device> & { path: string }>;
 
 interface Watched {
   readonly watch: Subscription;
-  /** There is none until it has been read. */
+  /** Absent until the device has been read. */
   device?: PowerDevice;
 }
 
-/** GLib says `UnknownMethod` for an object that is not there. */
-const isGone = (error: unknown): boolean =>
-  error instanceof DBusError && /\.Unknown(Method|Interface|Object)$/.test(error.errorName);
-
-/** The lists of one run of the daemon, which has no ObjectManager. The first waits until every device has been read. */
-function lists(bus: Bus, owner: string): Observable<PowerDevice[]> {
+/** Emits the devices of one upowerd, which has no ObjectManager. The first list waits until every device is read. */
+function deviceLists(bus: Bus, owner: string): Observable<PowerDevice[]> {
   return new Observable((subscriber) => {
     const daemon = bus.proxy(UPower, { destination: owner });
     const watched = new Map<string, Watched>();
-    /** Until the devices are enumerated: those that were removed, and that the answer may still have. */
+    /** The devices that were removed while `EnumerateDevices` was pending, and that its reply may still list. */
     let removedEarly: Set<string> | undefined = new Set();
-    let wasWhole = false;
+    let hasReadAll = false;
 
     const error = (cause: unknown): void => subscriber.error(cause);
-    const show = (): void => {
+    const emitList = (): void => {
       const list = [...watched.values()].flatMap(({ device }) => device ?? []);
-      wasWhole ||= removedEarly === undefined && list.length === watched.size;
-      if (wasWhole) subscriber.next(list);
+      hasReadAll ||= removedEarly === undefined && list.length === watched.size;
+      if (hasReadAll) subscriber.next(list);
     };
     const remove = (path: string): void => {
       removedEarly?.add(path);
       watched.get(path)?.watch.unsubscribe();
-      if (watched.delete(path)) show();
+      if (watched.delete(path)) emitList();
     };
     const add = (path: string): void => {
       if (path === DISPLAY_DEVICE || watched.has(path)) return;
       const entry: Watched = { watch: new Subscription() };
       const next = (properties: PropertiesOf<typeof Device>): void => {
         entry.device = { path, ...properties };
-        show();
+        emitList();
       };
       const changes = bus.proxy(Device, { destination: owner, path }).$watchAll();
       watched.set(path, entry);
       subscriber.add(entry.watch);
-      entry.watch.add(changes.subscribe({ next, error: (cause) => (isGone(cause) ? remove(path) : error(cause)) }));
+      entry.watch.add(
+        changes.subscribe({ next, error: (cause) => (isUnknownMember(cause) ? remove(path) : error(cause)) }),
+      );
     };
     const load = (paths: readonly string[]): void => {
       for (const path of paths) if (!removedEarly?.has(path)) add(path);
       removedEarly = undefined;
-      show();
+      emitList();
     };
 
     subscriber.add(daemon.$signals.DeviceAdded.subscribe({ next: add, error }));
     subscriber.add(daemon.$signals.DeviceRemoved.subscribe({ next: remove, error }));
-    subscriber.add(resultOf((signal) => daemon.$with({ signal }).EnumerateDevices()).subscribe({ next: load, error }));
+    subscriber.add(
+      fromAsync(({ signal }) => daemon.$with({ signal }).EnumerateDevices()).subscribe({ next: load, error }),
+    );
   });
 }
 
@@ -65,5 +66,7 @@ function lists(bus: Bus, owner: string): Observable<PowerDevice[]> {
  * UPower is not running.
  */
 export function devices(bus: Bus): Stream<readonly PowerDevice[] | undefined> {
-  return followDaemon(bus, (owner) => lists(bus, owner));
+  return createStream(() =>
+    bus.followService(destination, (owner) => deviceLists(bus, owner), { start: true }).pipe(skipRepeats()),
+  );
 }

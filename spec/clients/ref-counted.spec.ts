@@ -1,29 +1,24 @@
 import { expect } from 'chai';
-import { EMPTY, NEVER, startWith } from 'rxjs';
-import { holding, withEachOwner } from '../../lib/clients/shared/owners.js';
+import { filter, map } from 'rxjs';
+import { refCounted } from '../../lib/clients/shared/ref-counted.js';
 import { roundTrip, startDaemon } from '../rigs/daemon.js';
 import { record } from '../rigs/outcomes.js';
 
-describe('what the clients share', () => {
+describe('refCounted', () => {
   let daemon;
   beforeEach(async () => (daemon = await startDaemon()));
 
-  it('starts afresh for each owner, and completes with the bus', async () => {
-    const [bus, service] = [await daemon.connect(), await daemon.connect()];
-    const owners = record(withEachOwner(bus, 'a.b', (owner) => NEVER.pipe(startWith(owner))));
-    await owners.count(1);
-    await service.requestName('a.b');
-    await owners.count(2);
-    await bus.close();
-    expect([owners.values, owners.completed]).to.eql([[undefined, service.uniqueName], true]);
-  });
-
-  it('counts a favour over shared handles, in order, and asks each owner anew', async () => {
+  it('counts over shared handles, in order, and asks each owner anew', async () => {
     const handles = [await daemon.connect({ shared: true }), await daemon.connect({ shared: true })];
     const [service, log] = [await daemon.connect(), []];
     const step = (name) => () => roundTrip(service).then(() => log.push(name));
-    const favour = { key: 'k', start: step('start'), stop: step('stop') };
-    const hold = (bus) => record(withEachOwner(bus, 'a.b', (owner) => (owner ? holding(bus, owner, favour) : EMPTY)));
+    const startStop = { key: 'k', start: step('start'), stop: step('stop') };
+    const hold = (bus) =>
+      record(
+        bus
+          .followService('a.b', (owner) => refCounted(bus, owner, startStop).pipe(map(() => owner)))
+          .pipe(filter(Boolean)),
+      );
     await service.requestName('a.b');
     const held = handles.map(hold);
     await Promise.all(held.map((each) => each.count(1)));
@@ -44,7 +39,7 @@ describe('what the clients share', () => {
     await share();
     const hold = (bus) => {
       const step = (name) => () => roundTrip(bus).then(() => log.push(name));
-      return record(holding(bus, ':1.1', { key: 'k', start: step('start'), stop: step('stop') }));
+      return record(refCounted(bus, ':1.1', { key: 'k', start: step('start'), stop: step('stop') }));
     };
     const [ofA, ofB] = [hold(a), hold(b)];
     await Promise.all([a.close(), ofB.count(1)]);
@@ -65,9 +60,9 @@ describe('what the clients share', () => {
       },
       stop: async () => calls.push('stop'),
     };
-    const failed = [0, 1].map(() => record(holding(bus, ':1.1', startStop)));
+    const failed = [0, 1].map(() => record(refCounted(bus, ':1.1', startStop)));
     for (const each of failed) expect(await each.ended()).to.be.instanceOf(RangeError);
-    await record(holding(bus, ':1.1', startStop)).count(1);
+    await record(refCounted(bus, ':1.1', startStop)).count(1);
     expect(calls).to.eql(['start', 'start']);
   });
 });
