@@ -6,10 +6,13 @@
  */
 
 export { JobError, type JobOptions, reloadUnit, restartUnit, startUnit, stopUnit } from './jobs.js';
+export { type ListedUnit, listUnits, type ListUnitsOptions } from './list-units.js';
 export { Manager } from './manager-interface.js';
 export { Mount, Scope, Service, Slice, Socket, Swap } from './process-interfaces.js';
+export { type CommandResult, runCommand } from './run-command.js';
 export { subscription } from './subscription.js';
 export { runTransient, type TransientOptions } from './transient.js';
+export { disableUnit, enableUnit, type UnitFileOptions, type UnitFileResult } from './unit-files.js';
 export { Automount, Device, Job, Path, Target, Timer, Unit } from './unit-interfaces.js';
 export { type UnitState, unitState } from './unit-state.js';
 export { unit } from './unit.js';
