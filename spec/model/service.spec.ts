@@ -97,7 +97,9 @@ describe('fuzzing a service against a model', function () {
   this.timeout(0);
 
   it('finds no bug in random exports, changes, signals, calls, drains and closes', async () => {
-    await fc.assert(await agreesWithModel(20_000), { numRuns: Math.round(RUNS / 5) });
+    // Shrinking a failure can take an hour, so CI reports the first one as it is.
+    const endOnFailure = process.env.CI === 'true';
+    await fc.assert(await agreesWithModel(20_000), { numRuns: Math.round(RUNS / 5), endOnFailure });
   });
 });
 
