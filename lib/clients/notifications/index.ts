@@ -6,4 +6,4 @@
 
 export { Notifications } from './interfaces.js';
 export { capabilities, type Notification, type NotificationContent, notify, type NotifyOptions } from './notify.js';
-export type { Outcome } from './outcomes.js';
+export type { Outcome } from './notification-watch.js';

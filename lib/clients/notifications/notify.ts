@@ -4,8 +4,8 @@ import { type Bus, ConnectionClosedError, DBusError, type ProxyOf, type Written 
 import { closable, unlessDisconnected } from '../shared/cleanup.js';
 import { type ServiceInfo, WAIT_CHECKS, waitFor, type WaitOptions } from '../shared/wait.js';
 import { type Hints, Notifications } from './interfaces.js';
-import { bodyFor } from './markup.js';
-import { type Outcome, OutcomeWatch } from './outcomes.js';
+import { bodyFor } from '../shared/markup.js';
+import { type Outcome, OutcomeWatch } from './notification-watch.js';
 
 /** What a notification shows. */
 export interface NotificationContent<Action extends string = string> {
