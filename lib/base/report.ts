@@ -4,9 +4,13 @@ import { isError, messageOf } from '../errors.js';
 /** Receives a failure that no caller is waiting for. It never throws. */
 export type Report = (error: unknown) => void;
 
-/** Calls a user's function without waiting for it, and reports what it throws or rejects with. */
-export function runInBackground(action: () => unknown, report: Report): void {
-  new Promise((resolve) => resolve(action())).catch(report);
+/** Calls a user's function, and reports what it throws or rejects with. The result never rejects. */
+export async function runReporting(action: () => unknown, report: Report): Promise<void> {
+  try {
+    await action();
+  } catch (error) {
+    report(error);
+  }
 }
 
 /**
@@ -20,5 +24,5 @@ export function reporter(
 ): Report {
   const warn: Report = (error) =>
     process.emitWarning(`${subject}: ${messageOf(error)}`, { type, ...(isError(error) && { detail: inspect(error) }) });
-  return onError === undefined ? warn : (error) => runInBackground(() => onError(error), warn);
+  return onError === undefined ? warn : (error) => void runReporting(() => onError(error), warn);
 }

@@ -3,7 +3,9 @@ import { type Bus, ConnectionClosedError, createStream, type Stream } from '../.
 import { NAMESPACE } from './interfaces.js';
 import { type MediaPlayer, mediaPlayer } from './media-player.js';
 
-const isPlayerName = (name: unknown): name is string => typeof name === 'string' && name.startsWith(`${NAMESPACE}.`);
+/** playerctld has a player's name, but only passes each call on to the player that was last active. */
+const isPlayerName = (name: unknown): name is string =>
+  typeof name === 'string' && name.startsWith(`${NAMESPACE}.`) && name !== `${NAMESPACE}.playerctld`;
 
 /** Emits the players during one socket's life. Only the bus is asked, so a player that hangs cannot delay a list. */
 function lists(bus: Bus, changes: Stream<{ readonly body: readonly unknown[] }>): Observable<MediaPlayer[]> {

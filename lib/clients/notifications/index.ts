@@ -4,6 +4,8 @@
  * @module
  */
 
+export type { Picture, Pixels } from '../shared/pictures.js';
+export type { NotificationContent } from './content.js';
 export { Notifications } from './interfaces.js';
-export { capabilities, type Notification, type NotificationContent, notify, type NotifyOptions } from './notify.js';
 export type { Outcome } from './notification-watch.js';
+export { capabilities, type Notification, notify, type NotifyOptions, type ShownNotification } from './notify.js';

@@ -1,3 +1,4 @@
+import { Observable, Subject, Subscription } from '../../base/rx.js';
 import type { Bus, Read } from '../../index.js';
 import { type CloseReason, Notifications } from './interfaces.js';
 
@@ -11,63 +12,71 @@ export type Outcome<Action extends string = string> =
 
 const LOST: Outcome = { type: 'closed', reason: 'lost' };
 
-/** Listens for the outcome of one notification, from before the server has given it an id. */
-export class OutcomeWatch {
+/** The most clicks that are kept for the first subscriber of `actions`. */
+const MAX_UNREAD_ACTIONS = 100;
+
+/** Listens for what happens to one notification, from before the server has given it an id. */
+export class NotificationWatch {
   readonly outcome: Promise<Outcome>;
-  readonly #subscriptions: { unsubscribe(): void }[] = [];
-  /** Until our id is known: the first outcome that the current server has announced for each id. */
-  readonly #earlyOutcomes = new Map<number, Outcome>();
-  #resolve!: (outcome: Outcome) => void;
-  #settled: Outcome | undefined;
-  #server: string | undefined;
+  /** Closed when nothing more can happen to the notification. */
+  readonly listening = new Subscription(() => this.#actions.complete());
+  /** Whether the notification stays after an action. */
+  isResident = false;
+  /** The event that ended the watch. */
+  lastEvent: Outcome | undefined;
+  /** The unique name of the server that gave the id. The next server gives the same ids to other programs. */
+  server: string | undefined;
+  readonly #actions = new Subject<string>();
+  #unreadActions: string[] | undefined = [];
+  /** Until our id is known: the current server's events for every id. */
+  #earlyEvents: [id: number, event: Outcome][] = [];
+  #resolveOutcome!: (outcome: Outcome) => void;
   #id: number | undefined;
 
   constructor(bus: Bus) {
-    this.outcome = new Promise((resolve) => (this.#resolve = resolve));
+    this.outcome = new Promise((resolve) => (this.#resolveOutcome = resolve));
     const { ActionInvoked, NotificationClosed } = bus.proxy(Notifications).$signals;
-    const lost = (): void => this.settle(LOST);
-    const ending = { error: lost, complete: lost };
-    this.#subscriptions.push(
-      bus.watchName(Notifications.at.destination).subscribe({ next: (owner) => this.#onOwner(owner), ...ending }),
-      ActionInvoked.subscribe({ next: ([id, action]) => this.#onOutcome(id, { type: 'action', action }), ...ending }),
-      NotificationClosed.subscribe({
-        next: ([id, reason]) => this.#onOutcome(id, { type: 'closed', reason }),
-        ...ending,
-      }),
-    );
+    const listen = <T>(source: Observable<T>, next: (value: T) => void): void =>
+      this.listening.add(source.subscribe({ next, error: () => this.end(LOST), complete: () => this.end(LOST) }));
+    listen(bus.watchName(Notifications.at.destination), (owner) => this.#onOwner(owner));
+    listen(ActionInvoked, ([id, action]) => this.#onEvent(id, { type: 'action', action }));
+    listen(NotificationClosed, ([id, reason]) => this.#onEvent(id, { type: 'closed', reason }));
   }
 
-  get settled(): Outcome | undefined {
-    return this.#settled;
-  }
-
-  /** The unique name of the server that gave the id. The next server gives the same ids to other programs. */
-  get server(): string | undefined {
-    return this.#server;
-  }
+  /** Emits each action. The first subscriber also gets those that came before it. */
+  readonly actions = new Observable<string>((subscriber) => {
+    const unread = this.#unreadActions ?? [];
+    this.#unreadActions = undefined;
+    for (const action of unread) subscriber.next(action);
+    return this.#actions.subscribe(subscriber);
+  });
 
   /** Call this as soon as the reply with the id arrives. */
   setId(id: number): void {
     this.#id = id;
-    const earlyOutcomes = this.#earlyOutcomes.get(id);
-    this.#earlyOutcomes.clear();
-    if (earlyOutcomes !== undefined) this.settle(earlyOutcomes);
+    for (const [each, event] of this.#earlyEvents.splice(0)) this.#onEvent(each, event);
   }
 
-  /** Only the first outcome counts. */
-  settle(outcome: Outcome = LOST): void {
-    this.#resolve((this.#settled ??= outcome));
-    for (const subscription of this.#subscriptions) subscription.unsubscribe();
+  end(event: Outcome): void {
+    this.#resolveOutcome((this.lastEvent ??= event));
+    this.listening.unsubscribe();
   }
 
   #onOwner(owner: string | undefined): void {
-    if (this.#id !== undefined) return this.settle(LOST);
-    this.#server = owner;
-    this.#earlyOutcomes.clear();
+    if (this.#id !== undefined) return this.end(LOST);
+    this.server = owner;
+    this.#earlyEvents = [];
   }
 
-  #onOutcome(id: number, outcome: Outcome): void {
-    if (id === this.#id) this.settle(outcome);
-    else if (this.#id === undefined && !this.#earlyOutcomes.has(id)) this.#earlyOutcomes.set(id, outcome);
+  #onEvent(id: number, event: Outcome): void {
+    if (this.#id === undefined) this.#earlyEvents.push([id, event]);
+    if (id !== this.#id || this.listening.closed) return;
+    this.#resolveOutcome(event);
+    if (event.type === 'action') {
+      if (this.#unreadActions !== undefined && this.#unreadActions.length < MAX_UNREAD_ACTIONS)
+        this.#unreadActions.push(event.action);
+      this.#actions.next(event.action);
+    }
+    if (event.type === 'closed' || !this.isResident) this.end(event);
   }
 }

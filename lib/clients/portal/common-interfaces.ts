@@ -29,3 +29,10 @@ export const Session = defineInterface('org.freedesktop.portal.Session', {
   signals: { Closed: 'a{sv}' },
   properties: { version },
 });
+
+/** Tells xdg-desktop-portal 1.20 or later the ID of a program that is not sandboxed. `registerApp` calls it. */
+export const Registry = defineInterface('org.freedesktop.host.portal.Registry', {
+  at,
+  methods: { Register: { in: 'sa{sv}' } },
+  properties: { version: 'u' },
+});

@@ -38,6 +38,7 @@ export {
 } from './machine-interfaces.js';
 export { GlobalShortcuts, RemoteDesktop, ScreenCast, Screenshot, Wallpaper } from './screen-interfaces.js';
 export { openUri, type OpenUriOptions } from './open-uri.js';
+export { registerApp, type RegisterAppOptions } from './registry.js';
 export { type PortalResponse, request, type RequestOptions } from './request.js';
 export { type PortalSession, session } from './session.js';
 export { type ColorScheme, colorScheme, setting } from './settings.js';

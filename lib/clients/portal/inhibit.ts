@@ -8,7 +8,8 @@ import { fromAsync } from '../shared/observables.js';
 import { type Wait, WAIT_CHECKS, waitFor, type WaitOptions } from '../shared/wait.js';
 import { Request } from './common-interfaces.js';
 import { Inhibit } from './desktop-interfaces.js';
-import { PORTAL, RunningPortal } from './running-portal.js';
+import { RunningPortal } from './running-portal.js';
+import { PORTAL } from './service.js';
 
 /** An action that the desktop can be asked not to take. */
 export type Inhibitable = 'logout' | 'user-switch' | 'suspend' | 'idle';

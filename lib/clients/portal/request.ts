@@ -8,7 +8,8 @@ import {
   types,
 } from '../../index.js';
 import { WAIT_CHECKS, waitFor, type WaitOptions } from '../shared/wait.js';
-import { PORTAL, RunningPortal } from './running-portal.js';
+import { RunningPortal } from './running-portal.js';
+import { PORTAL } from './service.js';
 
 /** The type of each result, by its key, such as `{ uri: 's' }`. */
 type Keys = Readonly<Record<string, SingleType>>;

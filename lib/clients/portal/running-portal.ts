@@ -15,8 +15,9 @@ import {
 import { isValidObjectPath } from '../../wire/index.js';
 import { addCleanup, type Cleanup } from '../shared/cleanup.js';
 import { afterDelay } from '../shared/observables.js';
-import { type ServiceInfo, type Wait, withMessage } from '../shared/wait.js';
+import { type Wait, withMessage } from '../shared/wait.js';
 import { at, Request, type Session } from './common-interfaces.js';
+import { whenRegistered } from './registry.js';
 
 /** The `Response` of a request, and the request's path. */
 export interface RequestResponse {
@@ -24,13 +25,6 @@ export interface RequestResponse {
   readonly status: 'success' | 'cancelled' | 'ended';
   readonly results: Record<string, Variant>;
 }
-
-/** Every Flatpak app may talk to the portal. Its dialogs wait for a person, so there is no default timeout. */
-export const PORTAL: ServiceInfo = {
-  name: at.destination,
-  provider: 'xdg-desktop-portal, with a backend such as xdg-desktop-portal-gtk, on the session bus',
-  defaultTimeout: Infinity,
-};
 
 const CLOSE_ATTEMPTS = 100;
 const CLOSE_PAUSE = 100;
@@ -66,6 +60,7 @@ export class RunningPortal<T> {
     const usual = bus.proxy(definition, at);
     try {
       const { $destination: destination } = await usual.$with(wait).$pin();
+      await whenRegistered(bus, destination);
       return new RunningPortal(
         bus,
         definition.name,

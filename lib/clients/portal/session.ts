@@ -4,7 +4,8 @@ import { isValidObjectPath } from '../../wire/index.js';
 import { addCleanup, type Cleanup, closable } from '../shared/cleanup.js';
 import { type Wait, WAIT_CHECKS, waitFor, type WaitOptions } from '../shared/wait.js';
 import { at, Session } from './common-interfaces.js';
-import { newToken, PORTAL, RunningPortal } from './running-portal.js';
+import { newToken, RunningPortal } from './running-portal.js';
+import { PORTAL } from './service.js';
 
 /** A portal's `Session` object, such as a screen cast. Disposing of it calls `close`. */
 export interface PortalSession extends AsyncDisposable {

@@ -5,6 +5,7 @@ import { type Bus, createStream, DBusError, type Stream, unwrap } from '../../in
 import { skipRepeats } from '../shared/observables.js';
 import { at } from './common-interfaces.js';
 import { Settings } from './desktop-interfaces.js';
+import { whenRegistered } from './registry.js';
 
 /** Whether the user prefers a dark or a light appearance. */
 export type ColorScheme = 'dark' | 'light' | 'no-preference';
@@ -24,8 +25,8 @@ function valuesFrom(bus: Bus, owner: string, namespace: string, key: string): Ob
     share(),
   );
   const present = defer(() =>
-    portal
-      .ReadOne(namespace, key)
+    whenRegistered(bus, owner)
+      .then(() => portal.ReadOne(namespace, key))
       .catch((error: unknown) => {
         if (isUnknownMember(error)) return portal.Read(namespace, key);
         throw error;

@@ -1,10 +1,13 @@
+import { resolve } from 'node:path';
 import { checkOptions, type Checks, checkValue, is, required, wrongValue } from '../../base/checks.js';
+import { escapeText, reduceMarkup } from '../shared/markup.js';
+import { type CheckedPicture, checkPicture, checkPixels, type Picture, type Pixels } from '../shared/pictures.js';
 import { WAIT_CHECKS, type WaitOptions } from '../shared/wait.js';
 import { type Entry, entriesOf, type Menu } from './menu-entries.js';
-import { type Pixels, type Pixmap, toPixmap } from './pixels.js';
+import { type Pixmap, toPixmap } from './pixels.js';
 
-/** The name of an icon in the theme, a picture, or one picture in several sizes. */
-type Icon = string | Pixels | readonly Pixels[];
+/** A picture, or the pixels of one picture in several sizes. */
+type Icon = Picture | readonly Pixels[];
 
 /** What a tray icon shows and does, all of which can be updated. */
 export interface TrayContent {
@@ -12,8 +15,11 @@ export interface TrayContent {
   readonly icon: Icon;
   /** The name that the user sees. The default is the icon's `id`. */
   readonly title?: string | undefined;
-  /** The tooltip: a title alone, or a title and a body. Some trays interpret markup in `body`. */
-  readonly tooltip?: string | { readonly title: string; readonly body?: string | undefined } | undefined;
+  /** A title alone, or a title and a body. Both are plain text, but with `markup` the body may use `<b>`, `<i>` and `<u>`. */
+  readonly tooltip?:
+    | string
+    | { readonly title: string; readonly body?: string | undefined; readonly markup?: boolean | undefined }
+    | undefined;
   /**
    * The default is `'active'`. A tray may hide an icon that is `'passive'`, and highlight one that needs `'attention'`.
    */
@@ -24,6 +30,8 @@ export interface TrayContent {
   readonly overlayIcon?: Icon | undefined;
   /** The icon's menu. */
   readonly menu?: Menu | undefined;
+  /** Runs just before the menu opens, so that it can update the menu. A tray may also call it when it first reads the menu. */
+  readonly onOpen?: (() => unknown) | undefined;
   /**
    * Handles the main action, usually a left click, and receives its position on the screen. Without this handler, that
    * click opens the menu.
@@ -60,24 +68,28 @@ export interface Settings {
   readonly iconThemePath: string;
 }
 
-interface SentIcon {
+/** An icon in the forms that the protocol takes. PNG bytes must still be written to a file. */
+export interface SentIcon {
+  /** An icon's name, or an absolute path. */
   readonly name: string;
+  readonly png?: Buffer;
   readonly pixmaps: readonly Pixmap[];
 }
 
 /** Content that has been checked and copied, with its defaults. */
-export interface Content extends Pick<TrayContent, 'onActivate' | 'onSecondaryActivate' | 'onScroll'> {
+export interface Content extends Pick<TrayContent, 'onOpen' | 'onActivate' | 'onSecondaryActivate' | 'onScroll'> {
   readonly icon: SentIcon;
   readonly attentionIcon: SentIcon | undefined;
   readonly overlayIcon: SentIcon | undefined;
   readonly title: string | undefined;
+  /** The title is plain text, and the body is markup. */
   readonly tooltip: { readonly title: string; readonly body: string };
   readonly status: NonNullable<TrayContent['status']>;
   readonly menu: readonly Entry[];
 }
 
-/** Calls a handler of the user's without waiting for it, and reports its failure. */
-export type RunHandler = (handler: () => unknown) => void;
+/** Calls a handler of the user's, and reports its failure. The promise resolves when the handler is done. */
+export type RunHandler = (handler: () => unknown) => Promise<void>;
 
 // A tray reads the content long after it was given, when an error would no longer reach the caller. So it is all
 // checked here.
@@ -89,6 +101,7 @@ const CONTENT_CHECKS: Checks<TrayContent> = {
   attentionIcon: is.checkedLater,
   overlayIcon: is.checkedLater,
   menu: is.checkedLater,
+  onOpen: is.function,
   onActivate: is.function,
   onSecondaryActivate: is.function,
   onScroll: is.function,
@@ -103,18 +116,25 @@ const OPTION_CHECKS: Checks<TrayOptions> = {
   ...WAIT_CHECKS,
 };
 
+function sentIconOf(picture: CheckedPicture): SentIcon {
+  if (picture.kind === 'pixels') return { name: '', pixmaps: [toPixmap(picture.pixels)] };
+  if (picture.kind === 'png') return { name: '', png: picture.bytes, pixmaps: [] };
+  return { name: picture.kind === 'file' ? picture.path : picture.name, pixmaps: [] };
+}
+
 function iconOf(icon: Icon | undefined, place: string): SentIcon {
-  const sizes = [icon ?? []].flat();
-  if (icon === '' || sizes.length === 0) throw wrongValue(icon, 'the name of an icon, or pixels', place);
-  if (typeof icon === 'string') return { name: checkValue(icon, is.text, place), pixmaps: [] };
-  const placeOf = (index: number): string => (Array.isArray(icon) ? `${place}[${index}]` : place);
-  return { name: '', pixmaps: sizes.map((each, index) => toPixmap(each as Pixels, placeOf(index))) };
+  const sizes = Array.isArray(icon) ? (icon as readonly Pixels[]) : undefined;
+  if (icon === undefined || icon === '' || sizes?.length === 0)
+    throw wrongValue(icon, 'the name of an icon, or a picture', place);
+  if (sizes === undefined) return sentIconOf(checkPicture(icon as Picture, place));
+  return { name: '', pixmaps: Array.from(sizes, (each, index) => toPixmap(checkPixels(each, `${place}[${index}]`))) };
 }
 
 function tooltipOf(tooltip: TrayContent['tooltip'] = '', place: string): Content['tooltip'] {
   if (typeof tooltip !== 'object') return { title: checkValue(tooltip, is.text, place), body: '' };
-  checkOptions(tooltip, { title: required(is.text), body: is.checkedLater }, place);
-  return { title: tooltip.title, body: checkValue(tooltip.body ?? '', is.text, `${place}.body`) };
+  checkOptions(tooltip, { title: required(is.text), body: is.checkedLater, markup: is.boolean }, place);
+  const body = checkValue(tooltip.body ?? '', is.text, `${place}.body`);
+  return { title: tooltip.title, body: tooltip.markup ? reduceMarkup(body, ['b', 'i', 'u']) : escapeText(body) };
 }
 
 /** Converts the keys that `given` has. The other keys keep their values from `old`, or else get their defaults. */
@@ -135,6 +155,7 @@ function contentOf(given: Partial<TrayContent>, place: string, old?: Content): C
       checkValue(status ?? 'active', is.oneOf(['active', 'passive', 'attention']), at),
     ),
     menu: take('menu', (menu, at) => entriesOf(menu ?? [], at)),
+    onOpen: take('onOpen', (handler) => handler),
     onActivate: take('onActivate', (handler) => handler),
     onSecondaryActivate: take('onSecondaryActivate', (handler) => handler),
     onScroll: take('onScroll', (handler) => handler),
@@ -146,7 +167,7 @@ export function readOptions(options: TrayOptions): [Settings, Content] {
   checkOptions(options, OPTION_CHECKS, 'trayIcon');
   const { id, category = 'application', iconThemePath = '' } = options;
   if (id === '') throw wrongValue(id, 'a name', 'trayIcon.id');
-  return [{ id, category, iconThemePath }, contentOf(options, 'trayIcon')];
+  return [{ id, category, iconThemePath: iconThemePath && resolve(iconThemePath) }, contentOf(options, 'trayIcon')];
 }
 
 /** Checks the argument of `update`, and returns the new content. */

@@ -7,5 +7,5 @@
 export type { TrayContent, TrayOptions } from './content.js';
 export { DBusMenu, type MenuLayout, StatusNotifierItem, StatusNotifierWatcher } from './interfaces.js';
 export type { Menu, MenuItem } from './menu-entries.js';
-export type { Pixels } from './pixels.js';
-export { type TrayIcon, trayIcon } from './tray-icon.js';
+export type { Picture, Pixels } from '../shared/pictures.js';
+export { type ServedTrayIcon, type TrayIcon, trayIcon } from './tray-icon.js';

@@ -1,7 +1,9 @@
+import { readFileSync, statSync } from 'node:fs';
 import { checkOptions, type Checks, checkValue, is, required, wrongValue } from '../../base/checks.js';
 import { MarshalError } from '../../index.js';
+import { checkPicture, type Picture } from '../shared/pictures.js';
 import type { ItemProperties } from './interfaces.js';
-import { type Pixels, toPng } from './pixels.js';
+import { toPng } from './pixels.js';
 
 /** One line of a menu. */
 export interface MenuItem {
@@ -12,8 +14,8 @@ export interface MenuItem {
    * the label changes or repeats.
    */
   readonly key?: string | undefined;
-  /** The name of an icon in the theme, or a picture. */
-  readonly icon?: string | Pixels | undefined;
+  /** The item's icon. A file is read at once. */
+  readonly icon?: Picture | undefined;
   /** With `false`, neither the item nor its children can be clicked. */
   readonly enabled?: boolean | undefined;
   /** With `false`, the item and its children are hidden. */
@@ -24,6 +26,8 @@ export interface MenuItem {
   readonly radio?: boolean | undefined;
   /** Makes the item a submenu with these items. */
   readonly children?: Menu | undefined;
+  /** Runs just before the item's submenu opens, so that it can update the menu. It makes the item a submenu. */
+  readonly onOpen?: (() => unknown) | undefined;
   /**
    * Handles a click. `checked` is the state that the user asks for: true for a radio button, the opposite of the
    * current mark for a check box, and false for any other item.
@@ -42,6 +46,7 @@ export interface Entry {
   readonly properties: ItemProperties;
   /** The item's handler, unless the item or a submenu above it is disabled or hidden. */
   readonly click?: (() => unknown) | undefined;
+  readonly onOpen?: (() => unknown) | undefined;
   readonly children: readonly Entry[];
 }
 
@@ -57,24 +62,32 @@ const CHECKS: Checks<MenuItem> = {
   checked: is.boolean,
   radio: is.boolean,
   children: is.array,
+  onOpen: is.function,
   onClick: is.function,
 };
 
+/** A menu takes no path, but every tray decodes the bytes of the usual image formats. */
+function iconProperties(icon: Picture, place: string): ItemProperties {
+  const picture = checkPicture(icon, place);
+  if (picture.kind === 'name') return { 'icon-name': picture.name };
+  if (picture.kind !== 'file') return { 'icon-data': picture.kind === 'png' ? picture.bytes : toPng(picture.pixels) };
+  const isFile = statSync(picture.path, { throwIfNoEntry: false })?.isFile() === true;
+  return isFile ? { 'icon-data': readFileSync(picture.path) } : {};
+}
+
 function propertiesOf(item: MenuItem, place: string): ItemProperties {
-  const { label, icon, enabled, visible, checked, radio, children } = item;
+  const { label, icon, enabled, visible, checked, radio, children, onOpen } = item;
   return {
     // A single underscore would mark the next letter as an access key.
     label: label.replaceAll('_', '__'),
     ...(enabled === false && { enabled }),
     ...(visible === false && { visible }),
-    ...(typeof icon === 'string'
-      ? { 'icon-name': checkValue(icon, is.text, `${place}.icon`) }
-      : icon !== undefined && { 'icon-data': toPng(icon, `${place}.icon`) }),
+    ...(icon !== undefined && iconProperties(icon, `${place}.icon`)),
     ...((radio === true || checked !== undefined) && {
       'toggle-type': radio ? 'radio' : 'checkmark',
       'toggle-state': checked ? 1 : 0,
     }),
-    ...(children !== undefined && { 'children-display': 'submenu' }),
+    ...((children ?? onOpen) !== undefined && { 'children-display': 'submenu' }),
   };
 }
 
@@ -92,6 +105,7 @@ function entryOf(item: Menu[number], place: string, level: number, isReachable: 
     identity: `${properties['toggle-type'] ?? ''} ${properties['children-display'] ?? ''} ${name}`,
     properties,
     click: isLive && onClick ? () => onClick({ checked }) : undefined,
+    onOpen: isLive ? item.onOpen : undefined,
     children: children === undefined ? [] : entriesOf(children, `${place}.children`, level + 1, isLive),
   };
 }

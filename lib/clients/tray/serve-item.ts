@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Bus, DBusError } from '../../index.js';
-import type { Content, RunHandler, Settings } from './content.js';
+import type { PrivateFiles } from '../shared/private-files.js';
+import type { Content, RunHandler, SentIcon, Settings } from './content.js';
 import { StatusNotifierItem } from './interfaces.js';
 import { MENU_PATH } from './serve-menu.js';
 
@@ -12,19 +13,21 @@ export function serveItem(
   { id, category, iconThemePath }: Settings,
   content: Content,
   runHandler: RunHandler,
+  files: PrivateFiles,
 ): (content: Content) => Promise<unknown> {
+  const nameOf = (icon: SentIcon | undefined): string => (icon?.png ? files.pathOf(icon.png) : (icon?.name ?? ''));
   const exported = bus.export(StatusNotifierItem.at.path, StatusNotifierItem, {
     methods: {
       Activate(x, y) {
         const { onActivate } = content;
         // A tray that does not read `ItemIsMenu` can take this error as its cue to open the menu.
         if (!onActivate) throw new DBusError('org.freedesktop.DBus.Error.UnknownMethod', 'this icon has only a menu');
-        runHandler(() => onActivate({ x, y }));
+        void runHandler(() => onActivate({ x, y }));
       },
-      SecondaryActivate: (x, y) => runHandler(() => content.onSecondaryActivate?.({ x, y })),
+      SecondaryActivate: (x, y) => void runHandler(() => content.onSecondaryActivate?.({ x, y })),
       Scroll(delta, direction) {
         const orientation = direction.toLowerCase() === 'horizontal' ? 'horizontal' : 'vertical';
-        runHandler(() => content.onScroll?.({ delta, orientation }));
+        void runHandler(() => content.onScroll?.({ delta, orientation }));
       },
       ContextMenu() {
         throw new DBusError('org.freedesktop.DBus.Error.NotSupported', `the tray has to draw the menu at ${MENU_PATH}`);
@@ -42,11 +45,11 @@ export function serveItem(
       Title: { get: () => content.title ?? id },
       Status: { get: () => content.status },
       ItemIsMenu: { get: () => content.onActivate === undefined },
-      IconName: { get: () => content.icon.name },
+      IconName: { get: () => nameOf(content.icon) },
       IconPixmap: { get: () => content.icon.pixmaps },
-      OverlayIconName: { get: () => content.overlayIcon?.name ?? '' },
+      OverlayIconName: { get: () => nameOf(content.overlayIcon) },
       OverlayIconPixmap: { get: () => content.overlayIcon?.pixmaps ?? [] },
-      AttentionIconName: { get: () => attentionIconOf(content).name },
+      AttentionIconName: { get: () => nameOf(attentionIconOf(content)) },
       AttentionIconPixmap: { get: () => attentionIconOf(content).pixmaps },
       ToolTip: { get: () => ({ iconName: '', iconPixmap: [], ...content.tooltip }) },
     },
@@ -57,7 +60,8 @@ export function serveItem(
     content = next;
     const differs = (pick: (content: Content) => unknown): boolean => !isDeepStrictEqual(pick(old), pick(next));
     return Promise.all([
-      differs(({ title }) => title) && exported.emit('NewTitle'),
+      // `ItemIsMenu` has no signal of its own, but trays read it again after any signal.
+      differs(({ title, onActivate }) => [title, onActivate === undefined]) && exported.emit('NewTitle'),
       differs(({ icon }) => icon) && exported.emit('NewIcon'),
       differs(attentionIconOf) && exported.emit('NewAttentionIcon'),
       differs(({ overlayIcon }) => overlayIcon) && exported.emit('NewOverlayIcon'),

@@ -1,8 +1,8 @@
 import { type Bus, DBusError, Variant } from '../../index.js';
 import type { RunHandler, Settings } from './content.js';
 import { DBusMenu, type ItemProperties, type MenuLayout } from './interfaces.js';
-import type { Entry } from './menu-entries.js';
-import { type MenuNode, MenuTree } from './menu-tree.js';
+import { MenuOpenings } from './menu-openings.js';
+import { type MenuContent, type MenuNode, MenuTree } from './menu-tree.js';
 
 /** Where an icon's connection has its menu. */
 export const MENU_PATH = '/MenuBar';
@@ -52,19 +52,33 @@ function layoutOf(node: MenuNode, depth: number, names: readonly string[]): Menu
 export function serveMenu(
   bus: Bus,
   { iconThemePath }: Settings,
-  entries: readonly Entry[],
+  content: MenuContent,
   runHandler: RunHandler,
-): (entries: readonly Entry[]) => Promise<unknown> {
-  const tree = new MenuTree(entries);
+): (content: MenuContent) => Promise<unknown> {
+  const tree = new MenuTree(content);
+  const openings = new MenuOpenings(runHandler);
+  let changeCount = 0;
   const isUnknown = (id: number): boolean => !tree.nodes.has(id);
   const find = (id: number): MenuNode => {
     const node = tree.nodes.get(id);
     if (node === undefined) throw invalid(`the menu has no item ${id}`);
     return node;
   };
+  /** Resolves with whether the menu has changed. */
+  const prepare = async (id: number): Promise<boolean> => {
+    const before = changeCount;
+    await openings.run(id, find(id).onOpen);
+    return changeCount !== before;
+  };
   const deliver = (id: number, event: string): void => {
-    const { click } = find(id);
-    if (event === 'clicked' && click) runHandler(click);
+    const { click, onOpen, properties } = find(id);
+    if (event === 'opened') void openings.run(id, onOpen);
+    if (event === 'closed') openings.forget(id);
+    if (event !== 'clicked') return;
+    if (click) void runHandler(click);
+    // Plasma moves the mark by itself, so it is told again what the marks are. A radio button moves its siblings' too.
+    const marks = 'toggle-type' in properties ? tree.marksBeside(id) : [];
+    if (marks.length > 0) exported.emit('ItemsPropertiesUpdated', marks, []).catch(() => undefined);
   };
 
   const exported = bus.export(MENU_PATH, DBusMenu, {
@@ -84,12 +98,12 @@ export function serveMenu(
         }
         return unknown;
       },
-      // Every change has been announced, so a tray never has to read again before it shows a menu.
-      AboutToShow(id) {
-        find(id);
-        return false;
+      AboutToShow: prepare,
+      async AboutToShowGroup(ids) {
+        const [known, unknown] = [ids.filter((id) => !isUnknown(id)), ids.filter(isUnknown)];
+        const changed = await Promise.all(Array.from(known, prepare));
+        return [known.filter((_, index) => changed[index]), unknown];
       },
-      AboutToShowGroup: (ids) => [[], ids.filter(isUnknown)],
     },
     properties: {
       Version: 3,
@@ -100,10 +114,14 @@ export function serveMenu(
   });
 
   return (next) => {
-    const { updated, removed, parents } = tree.replace(next);
-    return Promise.all([
-      updated.length + removed.length > 0 && exported.emit('ItemsPropertiesUpdated', updated, removed),
+    const { clearedIcons, updated, removed, parents } = tree.replace(next);
+    const sent = [
+      // Plasma applies a signal's removals last, and removing either kind of icon clears the other kind too.
+      ...(clearedIcons.length > 0 ? [exported.emit('ItemsPropertiesUpdated', [], clearedIcons)] : []),
+      ...(updated.length + removed.length > 0 ? [exported.emit('ItemsPropertiesUpdated', updated, removed)] : []),
       ...parents.map((parent) => exported.emit('LayoutUpdated', tree.revision, parent)),
-    ]);
+    ];
+    changeCount += sent.length;
+    return Promise.all(sent);
   };
 }

@@ -1,7 +1,8 @@
-import { reporter, runInBackground } from '../../base/report.js';
-import { Subscription } from '../../base/rx.js';
-import { type Bus, ConnectionClosedError } from '../../index.js';
+import { reporter, runReporting } from '../../base/report.js';
+import { BehaviorSubject, distinctUntilChanged, of, Subscription, tap } from '../../base/rx.js';
+import { type Bus, ConnectionClosedError, createStream, type Stream } from '../../index.js';
 import { closable } from '../shared/cleanup.js';
+import { PrivateFiles } from '../shared/private-files.js';
 import { type ServiceInfo, startInBackground, type Wait, waitFor } from '../shared/wait.js';
 import { readOptions, type RunHandler, type TrayContent, type TrayOptions, withChanges } from './content.js';
 import { StatusNotifierWatcher } from './interfaces.js';
@@ -20,6 +21,15 @@ export interface TrayIcon extends AsyncDisposable {
   close(): Promise<void>;
 }
 
+/** The result of {@link trayIcon}. */
+export interface ServedTrayIcon extends TrayIcon {
+  /**
+   * Emits whether a tray has the icon, and then each change. It is `false` on a desktop without a tray, such as plain
+   * GNOME. When the icon is closed, it emits `false` and completes.
+   */
+  readonly isShown: Stream<boolean>;
+}
+
 const WATCHER: ServiceInfo = {
   name: StatusNotifierWatcher.at.destination,
   provider: "the desktop's panel, on the session bus",
@@ -33,27 +43,33 @@ const WATCHER: ServiceInfo = {
  * @example
  * const icon = await trayIcon(bus, { id: 'backup', icon: 'drive-harddisk', menu: [{ label: 'Run', onClick: run }] });
  */
-export async function trayIcon(bus: Bus, options: TrayOptions): Promise<TrayIcon> {
+export async function trayIcon(bus: Bus, options: TrayOptions): Promise<ServedTrayIcon> {
   const [settings, first] = readOptions(options);
   const report = reporter(`the tray icon ${settings.id}`, options.onError, 'DBusTrayWarning');
-  const runHandler: RunHandler = (handler) => runInBackground(handler, report);
-  const running = new Subscription();
+  const runHandler: RunHandler = (handler) => runReporting(handler, report);
+  const [files, isShown] = [new PrivateFiles(), new BehaviorSubject(false)];
+  const running = new Subscription(() => {
+    files.removeAll();
+    isShown.next(false);
+    isShown.complete();
+  });
   let own: Bus | undefined;
   const close = async (): Promise<void> => {
     running.unsubscribe();
     await own?.close();
   };
 
-  const start = async (wait: Wait): Promise<TrayIcon> => {
+  const start = async (wait: Wait): Promise<ServedTrayIcon> => {
     // This call waits for a bus that is reconnecting, which `connectAgain` does not.
     await bus.daemon.$with(wait).GetId();
     // A tray looks for one icon on each connection, and a watcher forgets the icon only when that connection leaves.
     own = await bus.connectAgain({ signal: wait.signal });
     running.add(() => void own?.close());
-    const showItem = serveItem(own, settings, first, runHandler);
-    const showMenu = serveMenu(own, settings, first.menu, runHandler);
+    const showItem = serveItem(own, settings, first, runHandler, files);
+    const showMenu = serveMenu(own, settings, first, runHandler);
     running.add(bus.state.subscribe({ complete: () => void close() }));
-    (await startInBackground(registrations(own, report), wait, report)).add(() => void close());
+    const registering = registrations(own, report).pipe(tap((value) => isShown.next(value)));
+    (await startInBackground(registering, wait, report)).add(() => void close());
     // Whether the process stays alive is left to `bus`.
     own.unref();
 
@@ -61,11 +77,12 @@ export async function trayIcon(bus: Bus, options: TrayOptions): Promise<TrayIcon
     const update = (changes: Partial<TrayContent>): void => {
       content = withChanges(content, changes);
       if (running.closed) return;
-      Promise.all([showItem(content), showMenu(content.menu)]).catch((error: unknown) => {
+      Promise.all([showItem(content), showMenu(content)]).catch((error: unknown) => {
         if (!(error instanceof ConnectionClosedError)) report(error);
       });
     };
-    return { update, ...closable(close) };
+    const states = createStream(() => (running.closed ? of(false) : isShown.pipe(distinctUntilChanged())));
+    return { update, isShown: states, ...closable(close) };
   };
   return waitFor(WATCHER, options, start).catch(async (error: unknown) => {
     await close();
