@@ -11,7 +11,7 @@ import { Deadlines } from './deadlines.js';
 import { publishCall } from './diagnostics.js';
 import { mayAnswer, readReply } from './replies.js';
 import { SerialTable } from './serial-table.js';
-import { isStandardError } from './standard-errors.js';
+import { isStandardError } from '../base/standard-errors.js';
 
 /** A call that has been sent, or is queued to be sent. */
 export interface SentCall {

@@ -1,4 +1,4 @@
-import { isStandardError } from '../calls/standard-errors.js';
+import { isStandardError } from '../base/standard-errors.js';
 import { DBusError, messageOf } from '../errors.js';
 import type { ProxyOf } from '../proxy/proxy-types.js';
 import type { InterfaceDefinition } from '../schema/definition.js';

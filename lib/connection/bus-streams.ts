@@ -1,7 +1,7 @@
 import { checkKeys } from '../base/options.js';
 import { show } from '../base/show.js';
 import { inMicrotask } from '../base/timers.js';
-import { standardError } from '../calls/standard-errors.js';
+import { standardError } from '../base/standard-errors.js';
 import { MarshalError } from '../errors.js';
 import type { MatchRule } from '../match/match-rule.js';
 import type { RuleListener } from '../routing/rule-group.js';

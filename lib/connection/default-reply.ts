@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { show } from '../base/show.js';
 import { errorReply, methodReturn } from '../calls/replies.js';
-import { standardError } from '../calls/standard-errors.js';
+import { standardError } from '../base/standard-errors.js';
 import { Peer } from '../schema/standard-interfaces.js';
 import type { Header, MessageInit } from '../wire/message.js';
 

@@ -3,7 +3,7 @@ import { setOwn } from '../base/plain-object.js';
 import { rejectUnsent } from '../calls/call-errors.js';
 import { busCall, startServiceCall, type CallOptions, checkCallOptions } from '../calls/call.js';
 import { promiseCall } from '../calls/promise-call.js';
-import { isStandardError } from '../calls/standard-errors.js';
+import { isStandardError } from '../base/standard-errors.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import { type InterfaceDefinition, type MethodDefinition, NO_REPLY_ANNOTATION } from '../schema/definition.js';
 import { overloadsOf, pickOverload } from '../schema/overloads.js';

@@ -1,7 +1,7 @@
 import { getOwn } from '../base/plain-object.js';
 import { rejectUnsent } from '../calls/call-errors.js';
 import { promiseCall } from '../calls/promise-call.js';
-import { isStandardError } from '../calls/standard-errors.js';
+import { isStandardError } from '../base/standard-errors.js';
 import { MarshalError } from '../errors.js';
 import type { InterfaceDefinition, PropertyDefinition } from '../schema/definition.js';
 import { decodeProperty, encodeProperty, type Variants } from '../schema/property-values.js';

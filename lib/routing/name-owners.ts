@@ -1,7 +1,7 @@
 import { TombstoneMap } from '../base/tombstone-map.js';
 import { afterMicrotasks, inMicrotask } from '../base/timers.js';
 import { busCall } from '../calls/call.js';
-import { isStandardError } from '../calls/standard-errors.js';
+import { isStandardError } from '../base/standard-errors.js';
 import { isTracing, trace } from '../calls/trace.js';
 import { MatchRule } from '../match/match-rule.js';
 import type { Frame } from '../wire/frame.js';

@@ -3,7 +3,7 @@ import { show } from '../base/show.js';
 import { afterTurn } from '../base/timers.js';
 import type { Payload } from '../calls/call.js';
 import { errorReply, expectsReply, methodReturn } from '../calls/replies.js';
-import { standardError } from '../calls/standard-errors.js';
+import { standardError } from '../base/standard-errors.js';
 import type { Handle } from '../connection/handle.js';
 import { DBusError, MarshalError } from '../errors.js';
 import type { Source, Stream } from '../streams/stream.js';

@@ -1,5 +1,5 @@
 import { userInfo } from 'node:os';
-import { isStandardError } from '../calls/standard-errors.js';
+import { isStandardError } from '../base/standard-errors.js';
 import { busCall, NO_OPTIONS } from '../calls/call.js';
 import { promiseCall } from '../calls/promise-call.js';
 import type { Handle } from '../connection/handle.js';

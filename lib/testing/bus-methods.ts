@@ -1,6 +1,6 @@
 import { show } from '../base/show.js';
 import { expectsReply, methodReturn } from '../calls/replies.js';
-import { standardError } from '../calls/standard-errors.js';
+import { standardError } from '../base/standard-errors.js';
 import { defaultReply } from '../connection/default-reply.js';
 import { ArgumentList } from '../schema/argument-list.js';
 import { defineDaemon, StartServiceReply } from '../schema/daemon-interface.js';

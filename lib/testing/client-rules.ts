@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { standardError } from '../calls/standard-errors.js';
+import { standardError } from '../base/standard-errors.js';
 import { messageOf } from '../errors.js';
 import { isInNamespace } from '../match/arguments.js';
 import { MatchRule } from '../match/match-rule.js';

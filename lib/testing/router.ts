@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { errorReply, expectsReply } from '../calls/replies.js';
-import { standardError } from '../calls/standard-errors.js';
+import { standardError } from '../base/standard-errors.js';
 import { DBusError, ProtocolError } from '../errors.js';
 import type { AcceptedSocket } from '../transport/acceptor.js';
 import { decodeMessage, encodeMessage } from '../wire/codec.js';

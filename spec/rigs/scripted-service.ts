@@ -1,5 +1,5 @@
 import { merge } from 'rxjs';
-import { standardError } from '../../lib/calls/standard-errors.js';
+import { standardError } from '../../lib/base/standard-errors.js';
 import { iterate } from '../../lib/index.js';
 
 /**

@@ -1,7 +1,7 @@
 import { createReadStream, existsSync } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
 import type { XmlElement } from '@rgrove/parse-xml';
-import { isStandardError } from '../../calls/standard-errors.js';
+import { isStandardError } from '../../base/standard-errors.js';
 import { messageOf } from '../../errors.js';
 import type { InterfaceDefinition } from '../../schema/definition.js';
 import type { Introspection } from '../../schema/introspection.js';

@@ -1,5 +1,5 @@
 import { startServiceCall } from '../../calls/call.js';
-import { standardError } from '../../calls/standard-errors.js';
+import { standardError } from '../../base/standard-errors.js';
 import type { SocketState } from '../../connection/socket-state.js';
 import type { MatchRuleFields } from '../../match/rule-fields.js';
 import type { OwnerWatcher } from '../../routing/name-owners.js';

@@ -1,5 +1,5 @@
 import { now } from '../../base/timers.js';
-import { isStandardError } from '../../calls/standard-errors.js';
+import { isStandardError } from '../../base/standard-errors.js';
 import { DBusError, ProtocolError } from '../../errors.js';
 
 /** After this many milliseconds of failed reads, the cause no longer looks temporary. */

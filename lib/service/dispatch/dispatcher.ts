@@ -1,5 +1,5 @@
 import { show } from '../../base/show.js';
-import { standardError } from '../../calls/standard-errors.js';
+import { standardError } from '../../base/standard-errors.js';
 import { defaultReply } from '../../connection/default-reply.js';
 import {
   Introspectable,

@@ -3,7 +3,7 @@ import { isPromise, type MaybePromise } from '../../base/maybe-promise.js';
 import type { Semaphore } from '../../base/semaphore.js';
 import { show } from '../../base/show.js';
 import { errorReply, expectsReply, methodReturn } from '../../calls/replies.js';
-import { standardError } from '../../calls/standard-errors.js';
+import { standardError } from '../../base/standard-errors.js';
 import type { Handle } from '../../connection/handle.js';
 import type { OpenHandles } from '../../connection/open-handles.js';
 import type { SocketState } from '../../connection/socket-state.js';

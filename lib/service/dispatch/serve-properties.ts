@@ -1,6 +1,6 @@
 import { andThen } from '../../base/maybe-promise.js';
 import { show } from '../../base/show.js';
-import { isStandardError, standardError } from '../../calls/standard-errors.js';
+import { isStandardError, standardError } from '../../base/standard-errors.js';
 import { ArgumentList } from '../../schema/argument-list.js';
 import type { PropertyDefinition } from '../../schema/definition.js';
 import { readStrictly } from '../../schema/in-variant.js';

@@ -1,5 +1,5 @@
 import { show } from '../../base/show.js';
-import { standardError } from '../../calls/standard-errors.js';
+import { standardError } from '../../base/standard-errors.js';
 import { MarshalError } from '../../errors.js';
 import { childPath } from '../../wire/path-element.js';
 import type { IncomingCall } from '../dispatch/incoming-call.js';
