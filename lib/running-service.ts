@@ -101,7 +101,8 @@ export class RunningService {
     // The bus keeps messages in order, so every call that it routed here by these names arrives before these replies.
     await Promise.all(Array.from(new Set([name, ...bus.names]), (each) => bus.releaseName(each)));
     if (!isIdleExit) return;
-    // A call that arrived just as the service became idle may have started work. After a stop, this wait uses up the drain.
+    // A call that arrived just as the service became idle may have started work. If a stop arrives meanwhile, this wait
+    // counts as the drain, so the bus is closed without another.
     await Promise.race([this.#activity.whenIdleFor(0), this.#stopOverdue.promise]);
     await this.#close(0);
   }

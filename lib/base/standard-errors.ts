@@ -9,6 +9,7 @@ export type StandardError =
   | 'MatchRuleNotFound'
   | 'NotSupported'
   | 'UnixProcessIdUnknown'
+  | 'InteractiveAuthorizationRequired'
   | 'InvalidArgs'
   | 'NameHasNoOwner'
   | 'NoReply'
@@ -25,6 +26,11 @@ export function standardError(name: StandardError, message: string): DBusError {
   return new DBusError(PREFIX + name, message);
 }
 
+/** Whether an error is an error reply of this name. */
+export function hasErrorName(error: unknown, name: string): boolean {
+  return error instanceof DBusError && error.errorName === name;
+}
+
 export function isStandardError(error: unknown, ...names: StandardError[]): boolean {
-  return error instanceof DBusError && names.some((name) => error.errorName === PREFIX + name);
+  return names.some((name) => hasErrorName(error, PREFIX + name));
 }

@@ -2,7 +2,8 @@ import { onAbort } from '../../base/abort.js';
 import { checkOptions, is, required } from '../../base/checks.js';
 import { reporter } from '../../base/report.js';
 import { filter, ReplaySubject, tap } from '../../base/rx.js';
-import { type Bus, createStream, DBusError, MarshalError, type Stream } from '../../index.js';
+import { standardError } from '../../base/standard-errors.js';
+import { type Bus, createStream, MarshalError, type Stream } from '../../index.js';
 import { closable } from '../shared/cleanup.js';
 import { type ServiceInfo, startInBackground, WAIT_CHECKS, waitFor } from '../shared/wait.js';
 import { AVAHI, Server } from './interfaces.js';
@@ -83,7 +84,7 @@ export async function publish(bus: Bus, options: PublishOptions): Promise<Public
   let wasEstablished = false;
   const onState = (state: PublicationState): void => {
     if (state.status === 'offline' && !wasEstablished)
-      throw new DBusError('org.freedesktop.DBus.Error.ServiceUnknown', `${AVAHI} left before "${name}" was published`);
+      throw standardError('ServiceUnknown', `${AVAHI} left before "${name}" was published`);
     wasEstablished ||= state.status === 'established';
     ({ name } = state);
   };

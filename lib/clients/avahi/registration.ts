@@ -12,6 +12,7 @@ import {
 } from '../../base/rx.js';
 import { isServiceGone } from '../../base/service-errors.js';
 import { DEFAULT_TIMEOUT } from '../../base/timeout.js';
+import { hasErrorName } from '../../base/standard-errors.js';
 import { type Bus, DBusError, type ProxyOf } from '../../index.js';
 import { skipRepeats } from '../shared/observables.js';
 import { ALL_INTERFACES, AVAHI, EntryGroup, GROUP_STATES } from './interfaces.js';
@@ -89,7 +90,7 @@ export class Registration {
 
   #addUnderFreeName(daemon: RunningDaemon): Observable<Status> {
     const rename = (error: unknown): Observable<unknown> =>
-      error instanceof DBusError && error.errorName === COLLISION
+      hasErrorName(error, COLLISION)
         ? defer(() => daemon.server.GetAlternativeServiceName(this.#name)).pipe(map((name) => (this.#name = name)))
         : throwError(() => error);
     return this.#addRecords(daemon).pipe(startWith<Status>('registering'), retry({ delay: rename }));

@@ -1,5 +1,6 @@
 import { defer, distinctUntilChanged, finalize, map, type Observable, of, retry, switchMap } from '../../base/rx.js';
-import { type Bus, DBusError, type Written } from '../../index.js';
+import { hasErrorName } from '../../base/standard-errors.js';
+import { type Bus, type Written } from '../../index.js';
 import { addCleanup } from '../shared/cleanup.js';
 import { afterBackoff } from '../shared/observables.js';
 import { refCounted } from '../shared/ref-counted.js';
@@ -58,7 +59,7 @@ function scanOn(bus: Bus, owner: string, path: string, request: ScanRequest): Ob
 
 /** An adapter that is being powered on or off answers `NotReady`, while `Powered` may still be true. */
 function retryIfNotReady(error: unknown, failures: number): Observable<unknown> {
-  if (error instanceof DBusError && error.errorName === 'org.bluez.Error.NotReady') return afterBackoff(failures);
+  if (hasErrorName(error, 'org.bluez.Error.NotReady')) return afterBackoff(failures);
   throw error;
 }
 

@@ -3,7 +3,8 @@ import { checkOptions, checkValue, is } from '../../base/checks.js';
 import { reporter } from '../../base/report.js';
 import { EMPTY, filter, finalize, type Observable, startWith, switchMap } from '../../base/rx.js';
 import { isServiceGone } from '../../base/service-errors.js';
-import { type Bus, DBusError, type UnixFd } from '../../index.js';
+import { hasErrorName } from '../../base/standard-errors.js';
+import { type Bus, type UnixFd } from '../../index.js';
 import { fromAsync } from '../shared/observables.js';
 import {
   type PolkitOptions,
@@ -32,7 +33,7 @@ export interface BeforeSleepOptions extends WaitOptions, PolkitOptions {
 const CHECKS = { who: is.string, why: is.string, onError: is.function, interactiveAuth: is.boolean, ...WAIT_CHECKS };
 
 const isAlreadySleeping = (error: unknown): boolean =>
-  error instanceof DBusError && error.errorName === 'org.freedesktop.login1.OperationInProgress';
+  hasErrorName(error, 'org.freedesktop.login1.OperationInProgress');
 
 /**
  * Runs `handler` each time the machine is about to sleep. A delay lock postpones the sleep until the handler is done,

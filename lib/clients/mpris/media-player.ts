@@ -43,7 +43,7 @@ const LoosePlayer = defineInterface(Player.name, {
 
 type LooseProxy = ProxyOf<typeof LoosePlayer>;
 
-/** Many players onState their name before they export their object, and their errors in that time statesOf no standard. */
+/** Many players take their name before they export their object, and their errors in that time follow no standard. */
 function retryAnyError(error: unknown, failures: number): Observable<unknown> {
   if (error instanceof ConnectionClosedError) throw error;
   return afterBackoff(failures);
@@ -111,6 +111,7 @@ export function mediaPlayer(bus: Bus, destination: string): MediaPlayer {
     name: destination.slice(NAMESPACE.length + 1),
     proxy: bus.proxy(Player, target),
     application: bus.proxy(MediaPlayer2, target),
+    // It follows the first owner, and completes when the owner changes.
     state: createStream(() =>
       bus.watchName(destination).pipe(
         endWith(undefined),

@@ -1,23 +1,22 @@
 import type { BehaviorSubject } from 'rxjs';
 import { skip } from '../../base/rx.js';
-import { type Bus, DBusError, type ImplementationOf } from '../../index.js';
+import { standardError } from '../../base/standard-errors.js';
+import { type Bus, type ImplementationOf } from '../../index.js';
 import { MediaPlayer2, PATH, Player } from './interfaces.js';
 import { choiceFrom } from './loose-values.js';
 import { LOOPS } from './player-state.js';
 import type { ServePlayerOptions } from './serve-options.js';
 import type { ServedState, Snapshot } from './served-state.js';
 
-const refusal = (name: string, text: string): DBusError => new DBusError(`org.freedesktop.DBus.Error.${name}`, text);
-
 /** Returns the handler. If there is none, it throws the error for the caller. */
-function required<T>(handler: T | undefined, what: string): T {
-  if (handler === undefined) throw refusal('NotSupported', `this player cannot ${what}`);
+function handlerOrRefuse<T>(handler: T | undefined, what: string): T {
+  if (handler === undefined) throw standardError('NotSupported', `this player cannot ${what}`);
   return handler;
 }
 
 function finite(value: number, what: string): number {
   if (Math.abs(value) <= Number.MAX_SAFE_INTEGER) return value;
-  throw refusal('InvalidArgs', `${value} is not a ${what}`);
+  throw standardError('InvalidArgs', `${value} is not a ${what}`);
 }
 
 function application(state: ServedState, options: ServePlayerOptions): ImplementationOf<typeof MediaPlayer2> {
@@ -31,7 +30,7 @@ function application(state: ServedState, options: ServePlayerOptions): Implement
       DesktopEntry: options.desktopEntry,
       Fullscreen: {
         get: () => state.now.fullscreen ?? false,
-        set: (value) => state.request('fullscreen', value, required(onFullscreen, 'fill the screen')),
+        set: (value) => state.request('fullscreen', value, handlerOrRefuse(onFullscreen, 'fill the screen')),
       },
       HasTrackList: false,
       Identity: options.identity ?? options.name,
@@ -68,12 +67,12 @@ function playback(state: ServedState, options: ServePlayerOptions): Implementati
       Pause: () => handlerOf('canPause')?.(),
       PlayPause: () =>
         state.now.status === 'playing'
-          ? required(handlerOf('canPause'), 'pause')()
-          : required(handlerOf('canPlay'), 'play')(),
-      Stop: () => required(onStop, 'stop')(),
+          ? handlerOrRefuse(handlerOf('canPause'), 'pause')()
+          : handlerOrRefuse(handlerOf('canPlay'), 'play')(),
+      Stop: () => handlerOrRefuse(onStop, 'stop')(),
       Next: () => handlerOf('canGoNext')?.(),
       Previous: () => handlerOf('canGoPrevious')?.(),
-      OpenUri: (uri) => required(onOpenUri, 'open a URI')(uri),
+      OpenUri: (uri) => handlerOrRefuse(onOpenUri, 'open a URI')(uri),
       Seek(offset) {
         const position = Math.max(0, state.position + Number(offset));
         return handlerOf('canSeek') && (isPastEnd(position) ? handlerOf('canGoNext')?.() : seekTo(position));
@@ -99,26 +98,30 @@ function playback(state: ServedState, options: ServePlayerOptions): Implementati
         get: () => state.now.loop ?? (onLoop && 'none'),
         set(value) {
           const loop = choiceFrom(value, LOOPS);
-          if (loop === undefined) throw refusal('InvalidArgs', 'the loop status is None, Track or Playlist');
-          return state.request('loop', loop, required(onLoop, 'loop'));
+          if (loop === undefined) throw standardError('InvalidArgs', 'the loop status is None, Track or Playlist');
+          return state.request('loop', loop, handlerOrRefuse(onLoop, 'loop'));
         },
       },
       Rate: {
         get: () => state.now.rate,
         set(rate) {
           if (rate === 0) return handlerOf('canPause')?.();
-          const handler = required(onRate, 'change its rate');
+          const handler = handlerOrRefuse(onRate, 'change its rate');
           return state.request('rate', Math.max(slowest, Math.min(finite(rate, 'rate'), fastest)), handler);
         },
       },
       Shuffle: {
         get: () => state.now.shuffle ?? (onShuffle && false),
-        set: (shuffle) => state.request('shuffle', shuffle, required(onShuffle, 'shuffle')),
+        set: (shuffle) => state.request('shuffle', shuffle, handlerOrRefuse(onShuffle, 'shuffle')),
       },
       Volume: {
         get: () => state.now.volume,
         set: (volume) =>
-          state.request('volume', Math.max(0, finite(volume, 'volume')), required(onVolume, 'change its volume')),
+          state.request(
+            'volume',
+            Math.max(0, finite(volume, 'volume')),
+            handlerOrRefuse(onVolume, 'change its volume'),
+          ),
       },
     },
   };

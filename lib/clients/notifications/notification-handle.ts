@@ -3,6 +3,7 @@ import type { Report } from '../../base/report.js';
 import { firstValueFrom } from '../../base/rx.js';
 import { DEFAULT_TIMEOUT } from '../../base/timeout.js';
 import { now, Timer } from '../../base/timers.js';
+import { hasErrorName } from '../../base/standard-errors.js';
 import { type Bus, ConnectionClosedError, DBusError, type ProxyOf, unwrap } from '../../index.js';
 import { unlessDisconnected } from '../shared/cleanup.js';
 import { afterDelay } from '../shared/observables.js';
@@ -19,7 +20,7 @@ const EXPIRY_GRACE = 500;
 
 /** Plasma refuses a `Notify` whose texts are those of one that it accepted less than a second ago. */
 const isRefusedAsRepeat = (error: unknown): boolean =>
-  error instanceof DBusError && error.errorName === `${Notifications.name}.Error.ExcessNotificationGeneration`;
+  hasErrorName(error, `${Notifications.name}.Error.ExcessNotificationGeneration`);
 
 /** Shows, updates and closes one notification. */
 export class NotificationHandle {

@@ -4,6 +4,7 @@ import { Semaphore } from '../../base/semaphore.js';
 import { isServiceAbsent } from '../../base/service-errors.js';
 import { show } from '../../base/show.js';
 import { DEFAULT_TIMEOUT } from '../../base/timeout.js';
+import { standardError } from '../../base/standard-errors.js';
 import { type Bus, type CallContext, DBusError, MarshalError, MessageFlags, type ReadContext } from '../../index.js';
 import { type ServiceInfo, type Wait, WAIT_CHECKS, waitFor, type WaitOptions } from '../shared/wait.js';
 import { Authority } from './interfaces.js';
@@ -19,9 +20,6 @@ const POLKIT: ServiceInfo = {
   provider: 'polkitd, on the system bus',
   permission: `--system-talk-name=${Authority.at.destination}`,
 };
-
-const standardError = (name: string, message: string): DBusError =>
-  new DBusError(`org.freedesktop.DBus.Error.${name}`, message);
 
 /** Each open prompt takes one of the 128 pending calls that a system bus allows us, so no user may take them all. */
 const PROMPTS_PER_USER = 8;

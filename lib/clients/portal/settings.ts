@@ -1,7 +1,8 @@
 import { checkValue, is } from '../../base/checks.js';
 import { defer, distinctUntilChanged, filter, map, merge, type Observable, share, takeUntil } from '../../base/rx.js';
 import { isUnknownMember } from '../../base/service-errors.js';
-import { type Bus, createStream, DBusError, type Stream, unwrap } from '../../index.js';
+import { hasErrorName } from '../../base/standard-errors.js';
+import { type Bus, createStream, type Stream, unwrap } from '../../index.js';
 import { skipRepeats } from '../shared/observables.js';
 import { at } from './common-interfaces.js';
 import { Settings } from './desktop-interfaces.js';
@@ -11,7 +12,7 @@ import { whenRegistered } from './registry.js';
 export type ColorScheme = 'dark' | 'light' | 'no-preference';
 
 function undefinedIfNotFound(error: unknown): undefined {
-  const isNotFound = error instanceof DBusError && error.errorName === 'org.freedesktop.portal.Error.NotFound';
+  const isNotFound = hasErrorName(error, 'org.freedesktop.portal.Error.NotFound');
   if (isNotFound || isUnknownMember(error)) return undefined;
   throw error;
 }

@@ -5,6 +5,7 @@ import type { Report } from '../../base/report.js';
 import { finalize, Subscription, take, tap } from '../../base/rx.js';
 import { isServiceAbsent } from '../../base/service-errors.js';
 import { checkTimeout, withTimeout } from '../../base/timeout.js';
+import { isStandardError } from '../../base/standard-errors.js';
 import { CallTimeoutError, ConnectionClosedError, DBusError } from '../../index.js';
 
 /** The two ways to end a wait early. */
@@ -70,7 +71,7 @@ function withAdvice(error: DBusError, service: ServiceInfo, interactiveAuth = fa
     const inSandbox = permission === undefined ? '' : `, and a Flatpak app needs ${permission}`;
     return withMessage(error, `${error.message}; ${name} is provided by ${provider}${inSandbox}`);
   }
-  const isRefusal = /\.(InteractiveAuthorizationRequired|AccessDenied)$/.test(error.errorName);
+  const isRefusal = isStandardError(error, 'InteractiveAuthorizationRequired', 'AccessDenied');
   if (!isRefusal || !isGuardedByPolkit || interactiveAuth) return error;
   return withMessage(error, `${error.message} (with the option interactiveAuth: true, polkit may ask for a password)`);
 }

@@ -24,7 +24,7 @@ const hasUnwritablePath = ([path, argv]: Command): boolean =>
   /^[-@:+!|]|[$;'"\\\p{Cc}]/u.test(path) || (path !== argv[0] && path.includes(' '));
 
 /** Says why a reload would change or drop a command, if it would. */
-function flawOf(command: Command, version: number): string | undefined {
+function whyReloadBreaks(command: Command, version: number): string | undefined {
   if (hasUnwritablePath(command)) return 'its path has a character that a unit file cannot hold; link to the program';
   if (!needsFlags(command) || version >= FIRST_VERSION_WITH_FLAGS) return undefined;
   return `systemd ${version} cannot read back "$", ";" or flags; put the command in a script`;
@@ -50,25 +50,28 @@ function commandsIn(key: string, value: unknown): Command[] {
   }
 }
 
-/** Names the setting because of which the main command may start long after its unit was created, if there is one. */
-function settingThatDefersStart({ Restart = 'no', ...others }: Settings): string | undefined {
+/** Names a setting under which a main command that a reload has dropped would be missed without any error. */
+function settingThatNeedsCommand({ Restart = 'no', ...others }: Settings): string | undefined {
   if (unwrap(Restart) !== 'no') return 'Restart';
+  // Such a unit is valid without a main command, so its job would succeed.
+  if (unwrap(others.Type) === 'oneshot' && unwrap(others.RemainAfterExit) === true && 'ExecStop' in others)
+    return 'RemainAfterExit with ExecStop';
   return Object.keys(others).find((key) => /^Exec(Condition|StartPre)/.test(key));
 }
 
 /** Returns `ExecStart` for `command`, and the `Exec…` settings among `settings`, in a form that runs them as given. */
 export function commandSettings(command: readonly string[], settings: Settings, version: number): Settings {
-  const refuse = (place: string, flaw: string | undefined): void => {
-    if (flaw !== undefined) throw new MarshalError(`${place} would not survive a daemon-reload, because ${flaw}`);
+  const refuse = (place: string, reason: string | undefined): void => {
+    if (reason !== undefined) throw new MarshalError(`${place} would not survive a daemon-reload, because ${reason}`);
   };
   const main: Command = [command[0] ?? '', command, false];
-  const deferring = settingThatDefersStart(settings);
-  // Otherwise the main command starts at once, and a reload can only keep the unit from being started again.
-  if (deferring !== undefined) refuse(`command: under ${deferring}, it`, flawOf(main, version));
+  const setting = settingThatNeedsCommand(settings);
+  // Otherwise a reload does not affect a running command, and makes any later start of the unit fail.
+  if (setting !== undefined) refuse(`command, under ${setting},`, whyReloadBreaks(main, version));
   const result = settingOf('ExecStart', [main]);
   for (const [key, value] of Object.entries(settings).filter(([name]) => isCommandSetting(name))) {
     const commands = commandsIn(key, value);
-    for (const each of commands) refuse(`properties.${key}: it`, flawOf(each, version));
+    for (const each of commands) refuse(`properties.${key}`, whyReloadBreaks(each, version));
     Object.assign(result, settingOf(key, commands));
   }
   return result;

@@ -3,6 +3,7 @@ import {
   defer,
   EMPTY,
   endWith,
+  ignoreElements,
   type Observable,
   of,
   startWith,
@@ -12,7 +13,8 @@ import {
   tap,
 } from '../../base/rx.js';
 import { isUnknownMember } from '../../base/service-errors.js';
-import { type Bus, DBusError, type ProxyOf } from '../../index.js';
+import { hasErrorName } from '../../base/standard-errors.js';
+import { type Bus, type ProxyOf } from '../../index.js';
 import { afterDelay, fromAsync } from '../shared/observables.js';
 import { firstValue, type ServiceInfo, type Wait } from '../shared/wait.js';
 import { Manager } from './manager-interface.js';
@@ -29,12 +31,12 @@ export const MANAGER: ServiceInfo = {
 /** Milliseconds that the manager may be off the bus, as it is during `daemon-reexec`, before it counts as absent. */
 const LONGEST_ABSENCE = 5000;
 
-/** Cancels the wait of `LONGEST_ABSENCE`, when a manager takes the name or the bus closes. */
+/** A marker that makes `switchMap` cancel the absence timer, when a manager takes the name or the bus closes. */
 const END_OF_ABSENCE = Symbol('end of absence');
 
 /** Whether an error is systemd's own error of that name, such as `NoSuchUnit`. */
 export function isSystemdError(error: unknown, name: string): boolean {
-  return error instanceof DBusError && error.errorName === `${SYSTEMD}.${name}`;
+  return hasErrorName(error, `${SYSTEMD}.${name}`);
 }
 
 /** Returns a proxy whose calls have no timeout, because a manager that is reloading can be silent for minutes. */
@@ -49,14 +51,14 @@ export function managerAt(bus: Bus, destination: string): ProxyOf<typeof Manager
 export function followManager<T>(bus: Bus, each: (owner: string) => Observable<T>): Observable<T | undefined> {
   return defer(() => {
     // systemd exports its objects before it takes its name, so an unknown object is a mistake and is not retried.
-    const mistakes = new Subject<never>();
+    const fatalErrors = new Subject<never>();
     const valuesOf = (owner: string): Observable<T | typeof END_OF_ABSENCE> =>
       each(owner).pipe(
-        tap({ error: (error) => isUnknownMember(error) && mistakes.error(error) }),
+        tap({ error: (error) => isUnknownMember(error) && fatalErrors.error(error) }),
         startWith(END_OF_ABSENCE),
       );
     return bus.followService(SYSTEMD, valuesOf, { start: true }).pipe(
-      takeUntil(mistakes),
+      takeUntil(fatalErrors),
       endWith(END_OF_ABSENCE),
       switchMap((value, index): Observable<T | undefined> => {
         if (value !== undefined) return value === END_OF_ABSENCE ? EMPTY : of(value);
@@ -74,12 +76,13 @@ export async function askManager<T>(
 ): Promise<T> {
   const ask = (owner: string): Observable<[T]> =>
     fromAsync(async (attempt): Promise<[T]> => [await call(managerAt(bus, owner).$with(attempt))]);
-  const [result] = (await firstValue(followManager(bus, ask), wait)) ?? (await rejectAsAbsent(bus));
-  return result;
+  const replies = followManager(bus, ask).pipe(
+    switchMap((reply) => (reply === undefined ? errorIfAbsent(bus) : of(reply))),
+  );
+  return (await firstValue(replies, wait))[0];
 }
 
-/** Rejects with the bus's own reason for the manager's absence. */
-export async function rejectAsAbsent(bus: Bus): Promise<never> {
-  await bus.proxy(Manager).$pin();
-  throw new DBusError('org.freedesktop.DBus.Error.ServiceUnknown', `${SYSTEMD} was away for ${LONGEST_ABSENCE} ms`);
+/** Errors with the bus's own reason if the manager is absent. It is silent if only our connection was away. */
+export function errorIfAbsent(bus: Bus): Observable<never> {
+  return fromAsync((wait) => bus.proxy(Manager).$with(wait).$pin()).pipe(ignoreElements());
 }

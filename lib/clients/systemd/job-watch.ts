@@ -2,7 +2,7 @@ import { filter, map, merge, type Observable, of, switchMap } from '../../base/r
 import { isServiceAbsent } from '../../base/service-errors.js';
 import type { Bus, ProxyOf, Read } from '../../index.js';
 import { fromAsync } from '../shared/observables.js';
-import { managerAt, rejectAsAbsent } from './follow-manager.js';
+import { managerAt, errorIfAbsent } from './follow-manager.js';
 import { Manager } from './manager-interface.js';
 import { whileSubscribed } from './subscription.js';
 import { unit } from './unit.js';
@@ -45,7 +45,9 @@ export class JobWatch {
   /** Says how far the job has come. */
   get progress(): string {
     if (this.#path !== undefined) return 'it is queued, and goes on';
-    return this.#isSent ? 'systemd has not answered yet, and may still run it' : 'it was never queued';
+    return this.#isSent
+      ? 'systemd has not answered yet, and may still run it'
+      : 'it was never queued, because systemd was busy or absent';
   }
 
   /** Queues the job once systemd's signals reach us. The first value is the job's result. Subscribe only once. */
@@ -55,7 +57,7 @@ export class JobWatch {
     const attempts = whileSubscribed(this.#bus, (owner) =>
       fromAsync(({ signal }) => this.#attempt(owner, signal)),
     ).pipe(
-      switchMap((result) => (result === undefined && !this.#isSent ? rejectAsAbsent(this.#bus) : of(result ?? 'lost'))),
+      switchMap((result) => (result === undefined && !this.#isSent ? errorIfAbsent(this.#bus) : of(result ?? 'lost'))),
     );
     return merge(removals, attempts).pipe(filter((result) => result !== 'pending'));
   }

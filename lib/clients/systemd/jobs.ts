@@ -17,7 +17,7 @@ export interface JobOptions extends WaitOptions, PolkitOptions {
   readonly timeout?: number | undefined;
 }
 
-/** A job ended with a result other than `'done'` or `'skipped'`. */
+/** A job failed, or the command of `runCommand` never ran. */
 export class JobError extends Error {
   /** Always `'JobError'`. */
   override readonly name = 'JobError';

@@ -1,13 +1,14 @@
 import { constants } from 'node:os';
 import { checkOptions } from '../../base/checks.js';
+import { reporter } from '../../base/report.js';
 import { filter, ignoreElements, merge, type Observable, switchMap } from '../../base/rx.js';
-import { type Bus, defineInterface, MarshalError, unwrap, Variant } from '../../index.js';
+import { type Bus, ConnectionClosedError, defineInterface, MarshalError, unwrap, Variant } from '../../index.js';
 import { addCleanup, type Cleanup } from '../shared/cleanup.js';
 import { fromAsync } from '../shared/observables.js';
 import { firstValue, type Wait, waitFor } from '../shared/wait.js';
 import { askManager, followManager, MANAGER } from './follow-manager.js';
 import { type JobRequest, JobWatch } from './job-watch.js';
-import { checkResult, JobError } from './jobs.js';
+import { JobError } from './jobs.js';
 import { Manager } from './manager-interface.js';
 import { TRANSIENT_CHECKS, transientJob, type TransientOptions } from './transient.js';
 import { Unit } from './unit-interfaces.js';
@@ -44,8 +45,7 @@ const Properties = defineInterface('org.freedesktop.DBus.Properties', {
 const hasEnded = (activeState: string): boolean => activeState === 'inactive' || activeState === 'failed';
 
 function resultOf({ Result: result, ExecMainCode: code, ExecMainStatus: status }: Status): CommandResult {
-  if (code === 0 || code === CLD_EXITED)
-    return { result, exitCode: code === 0 ? undefined : status, signal: undefined };
+  if (code === CLD_EXITED) return { result, exitCode: status, signal: undefined };
   const [name] = Object.entries(constants.signals).find(([, number]) => number === status) ?? [];
   return { result, exitCode: undefined, signal: (name as NodeJS.Signals | undefined) ?? status };
 }
@@ -58,8 +58,8 @@ class CommandUnit {
   readonly #interactiveAuth: boolean | undefined;
   #cleanup: Cleanup | undefined;
   /** Our unique name when we took the reference, which ends with that connection. It is set once the unit exists. */
-  #referrer: string | undefined;
-  #hasEnded = false;
+  #refOwnerName: string | undefined;
+  #isFinished = false;
 
   constructor(bus: Bus, request: JobRequest, interactiveAuth: boolean | undefined) {
     this.name = request.unit;
@@ -72,10 +72,11 @@ class CommandUnit {
     const jobResult = await firstValue(merge(this.job.results(), this.#renewReference()), wait);
     // Even if the job was lost, the unit may be there. If it is not, its load state says so.
     const status = await firstValue(merge(this.#finalStatus(), this.#renewReference()), wait);
-    this.#hasEnded = true;
+    this.#isFinished = true;
     await this.close();
     if (status.LoadState === 'not-found') throw new JobError(this.name, 'lost');
-    if (status.ExecMainCode === 0) checkResult(this.name, jobResult);
+    // If one of the unit's conditions is not met, its job is done and the command has not run.
+    if (status.ExecMainCode === 0) throw new JobError(this.name, jobResult === 'done' ? 'skipped' : jobResult);
     return resultOf(status);
   }
 
@@ -85,24 +86,29 @@ class CommandUnit {
   }
 
   #track(creating: Promise<string>): Promise<string> {
-    const created = creating.then(() => (this.#referrer = this.#bus.uniqueName));
-    // If creating fails, a unit of that name is somebody else's. If it has succeeded, closing the bus must not await.
+    const created = creating.then(() => (this.#refOwnerName = this.#bus.uniqueName));
+    // If creating fails, a unit of that name is somebody else's. Once our unit exists, `StopUnit` must be sent
+    // synchronously, because a bus that is closing does not wait.
     this.#cleanup?.cancel();
     this.#cleanup = addCleanup(this.#bus, () =>
-      this.#referrer ? this.#release() : created.then(() => this.#release()),
+      this.#refOwnerName ? this.#release() : created.then(() => this.#release()),
     );
     return created.then(() => creating);
   }
 
   #release(): Promise<unknown> {
     const manager = this.#bus.proxy(Manager).$with({ timeout: Infinity, interactiveAuth: this.#interactiveAuth });
-    return Promise.all([this.#hasEnded || manager.StopUnit(this.name, 'replace'), manager.UnrefUnit(this.name)]);
+    const warn = (error: unknown): void => {
+      if (!(error instanceof ConnectionClosedError)) reporter(`${this.name} could not be stopped`, undefined)(error);
+    };
+    const stopping = this.#isFinished || manager.StopUnit(this.name, 'replace').catch(warn);
+    return Promise.all([stopping, manager.UnrefUnit(this.name)]);
   }
 
   #renewReference(): Observable<never> {
     const renew = async (owner: string): Promise<void> => {
-      if (this.#referrer === undefined || this.#referrer === this.#bus.uniqueName) return;
-      this.#referrer = this.#bus.uniqueName;
+      if (this.#refOwnerName === undefined || this.#refOwnerName === this.#bus.uniqueName) return;
+      this.#refOwnerName = this.#bus.uniqueName;
       // Without the reference the command still runs, but its result may be lost.
       const unit = this.#bus.proxy(Unit, { destination: owner, path: pathOf(this.name) });
       await unit.Ref().catch(() => undefined);

@@ -39,7 +39,8 @@ const Changes = defineInterface('org.freedesktop.DBus.Properties', {
  * Follows a unit at one manager, by the ID that its signals have.
  *
  * Reading a unit that is not in memory loads and unloads it, and systemd announces both. Reading again at each of those
- * signals would never end. So `UnitNew` reads only a unit that is still in memory, and `UnitRemoved` only one that ran.
+ * signals would never end. So after `UnitNew`, it reads only if the unit is still in memory, and after `UnitRemoved`
+ * only if the unit had been active or transient.
  */
 function statesById(bus: Bus, destination: string, id: string): Observable<UnitState> {
   return new Observable((subscriber) => {

@@ -39,8 +39,10 @@ export function registrations(bus: Bus, report: Report): Observable<boolean> {
     fromAsync(() => register(owner)).pipe(
       switchMap((isRegistered) => (isRegistered ? hasHost(bus, owner) : of(false))),
     );
-  const notReady = afterDelay(LONGEST_START).pipe(tap(() => report(lastError)));
-  const unanswered = bus.watchName(WATCHER).pipe(switchMap((owner) => (owner === undefined ? of(owner) : notReady)));
+  const notReady = afterDelay(LONGEST_START).pipe(tap(() => lastError === undefined || report(lastError)));
+  const unanswered = bus
+    .watchName(WATCHER)
+    .pipe(switchMap((owner) => (owner === undefined ? of((lastError = undefined)) : notReady)));
   return bus
     .followService(WATCHER, showAt)
     .pipe(switchMap((isShown) => (isShown === undefined ? unanswered.pipe(map(() => false)) : of(isShown))));

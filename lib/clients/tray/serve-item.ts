@@ -1,11 +1,28 @@
 import { isDeepStrictEqual } from 'node:util';
-import { type Bus, DBusError } from '../../index.js';
+import { standardError } from '../../base/standard-errors.js';
+import { type Bus } from '../../index.js';
 import type { PrivateFiles } from '../shared/private-files.js';
 import type { Content, RunHandler, SentIcon, Settings } from './content.js';
 import { StatusNotifierItem } from './interfaces.js';
 import { MENU_PATH } from './serve-menu.js';
 
+type Tooltip = Content['tooltip'] & { readonly iconName: string; readonly iconPixmap: [] };
+
 const attentionIconOf = ({ attentionIcon, icon }: Content): Content['icon'] => attentionIcon ?? icon;
+
+/**
+ * Plasma reads a body as markup only if it has a tag, and then ignores newlines. Xfce shows nothing for `<br/>`. No
+ * property tells the two apart, so this goes by Plasma's name.
+ */
+async function tooltipFor(bus: Bus, { title, body }: Content['tooltip']): Promise<Tooltip> {
+  const isPlasma = /[&<]/.test(body) && (await bus.daemon.NameHasOwner('org.kde.plasmashell'));
+  return {
+    iconName: '',
+    iconPixmap: [],
+    title,
+    body: isPlasma ? `<span>${body.replaceAll('\n', '<br/>')}</span>` : body,
+  };
+}
 
 /** Exports an icon until the connection ends. Returns the function that replaces its content and tells the tray. */
 export function serveItem(
@@ -21,7 +38,7 @@ export function serveItem(
       Activate(x, y) {
         const { onActivate } = content;
         // A tray that does not read `ItemIsMenu` can take this error as its cue to open the menu.
-        if (!onActivate) throw new DBusError('org.freedesktop.DBus.Error.UnknownMethod', 'this icon has only a menu');
+        if (!onActivate) throw standardError('UnknownMethod', 'this icon has only a menu');
         void runHandler(() => onActivate({ x, y }));
       },
       SecondaryActivate: (x, y) => void runHandler(() => content.onSecondaryActivate?.({ x, y })),
@@ -30,7 +47,7 @@ export function serveItem(
         void runHandler(() => content.onScroll?.({ delta, orientation }));
       },
       ContextMenu() {
-        throw new DBusError('org.freedesktop.DBus.Error.NotSupported', `the tray has to draw the menu at ${MENU_PATH}`);
+        throw standardError('NotSupported', `the tray has to draw the menu at ${MENU_PATH}`);
       },
       // The token would raise a window on Wayland, and an icon has none.
       ProvideXdgActivationToken: () => undefined,
@@ -51,7 +68,7 @@ export function serveItem(
       OverlayIconPixmap: { get: () => content.overlayIcon?.pixmaps ?? [] },
       AttentionIconName: { get: () => nameOf(attentionIconOf(content)) },
       AttentionIconPixmap: { get: () => attentionIconOf(content).pixmaps },
-      ToolTip: { get: () => ({ iconName: '', iconPixmap: [], ...content.tooltip }) },
+      ToolTip: { get: () => tooltipFor(bus, content.tooltip) },
     },
   });
 

@@ -1,4 +1,5 @@
-import { type Bus, DBusError, Variant } from '../../index.js';
+import { standardError } from '../../base/standard-errors.js';
+import { type Bus, Variant } from '../../index.js';
 import type { RunHandler, Settings } from './content.js';
 import { DBusMenu, type ItemProperties, type MenuLayout } from './interfaces.js';
 import { MenuOpenings } from './menu-openings.js';
@@ -6,8 +7,6 @@ import { type MenuContent, type MenuNode, MenuTree } from './menu-tree.js';
 
 /** Where an icon's connection has its menu. */
 export const MENU_PATH = '/MenuBar';
-
-const invalid = (message: string): DBusError => new DBusError('org.freedesktop.DBus.Error.InvalidArgs', message);
 
 /** Returns one property of an item, or the protocol's default if the item does not set it. */
 function valueOf({ properties: given }: MenuNode, name: string): Variant {
@@ -32,7 +31,7 @@ function valueOf({ properties: given }: MenuNode, name: string): Variant {
     case 'shortcut':
       return new Variant('aas', []);
     default:
-      throw invalid(`a menu item has no property "${name}"`);
+      throw standardError('InvalidArgs', `a menu item has no property "${name}"`);
   }
 }
 
@@ -58,10 +57,11 @@ export function serveMenu(
   const tree = new MenuTree(content);
   const openings = new MenuOpenings(runHandler);
   let changeCount = 0;
+  let wasRead = false;
   const isUnknown = (id: number): boolean => !tree.nodes.has(id);
   const find = (id: number): MenuNode => {
     const node = tree.nodes.get(id);
-    if (node === undefined) throw invalid(`the menu has no item ${id}`);
+    if (node === undefined) throw standardError('InvalidArgs', `the menu has no item ${id}`);
     return node;
   };
   /** Resolves with whether the menu has changed. */
@@ -83,7 +83,13 @@ export function serveMenu(
 
   const exported = bus.export(MENU_PATH, DBusMenu, {
     methods: {
-      GetLayout: (parent, depth, names) => [tree.revision, layoutOf(find(parent), depth, names)],
+      GetLayout(parent, depth, names) {
+        const node = find(parent);
+        // Xfce never opens an empty menu, so a menu that only `onOpen` fills must be filled when it is first read.
+        if (!wasRead && node.children.length === 0) void openings.run(parent, node.onOpen);
+        wasRead = true;
+        return [tree.revision, layoutOf(node, depth, names)];
+      },
       GetGroupProperties: (ids, names) =>
         (ids.length === 0 ? [...tree.nodes.keys()] : Array.from(ids))
           .filter((id) => !isUnknown(id))

@@ -1,5 +1,7 @@
+import { createDeferred } from '../../base/deferred.js';
 import { reporter, runReporting } from '../../base/report.js';
 import { BehaviorSubject, distinctUntilChanged, of, Subscription, tap } from '../../base/rx.js';
+import { afterTurn } from '../../base/timers.js';
 import { type Bus, ConnectionClosedError, createStream, type Stream } from '../../index.js';
 import { closable } from '../shared/cleanup.js';
 import { PrivateFiles } from '../shared/private-files.js';
@@ -53,6 +55,8 @@ export async function trayIcon(bus: Bus, options: TrayOptions): Promise<ServedTr
     isShown.next(false);
     isShown.complete();
   });
+  const resolved = createDeferred();
+
   let own: Bus | undefined;
   const close = async (): Promise<void> => {
     running.unsubscribe();
@@ -66,12 +70,14 @@ export async function trayIcon(bus: Bus, options: TrayOptions): Promise<ServedTr
     own = await bus.connectAgain({ signal: wait.signal });
     running.add(() => void own?.close());
     const showItem = serveItem(own, settings, first, runHandler, files);
-    const showMenu = serveMenu(own, settings, first, runHandler);
+    // A tray reads the menu at once, and `onOpen` can update the icon only after `trayIcon` has returned it.
+    const showMenu = serveMenu(own, settings, first, (handler) => resolved.promise.then(() => runHandler(handler)));
     running.add(bus.state.subscribe({ complete: () => void close() }));
     const registering = registrations(own, report).pipe(tap((value) => isShown.next(value)));
     (await startInBackground(registering, wait, report)).add(() => void close());
     // Whether the process stays alive is left to `bus`.
     own.unref();
+    afterTurn(resolved.resolve);
 
     let content = first;
     const update = (changes: Partial<TrayContent>): void => {
