@@ -165,6 +165,7 @@ export const CLIENTS = {
       colorScheme: { stream: portal.colorScheme, absent: 'no-preference' },
       setting: { stream: (bus) => portal.setting(bus, 'a', 'b'), absent: undefined },
       openFile: { waits: portal.openFile },
+      registerApp: { waits: (bus, options) => portal.registerApp(bus, 'a.b', options) },
       saveFile: { waits: portal.saveFile },
       openUri: { waits: (bus, options) => portal.openUri(bus, 'https://example.org/', options) },
       request: {

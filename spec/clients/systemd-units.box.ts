@@ -173,6 +173,8 @@ for (const version of [252, 257]) {
             word,
           ]);
         }
+        const ExecStop = [{ path: 'true', argv: ['true'], ignoreFailure: false }];
+        await refuse({ Type: 'oneshot', RemainAfterExit: true, ExecStop }, 'RemainAfterExit', ['echo', ';']);
         await refuse({ ExecStopEx: new Variant('a(sasas)', [['true', ['true'], []]]) }, 'ExecStopEx');
         expect(await loadedUnits(name)).to.equal('');
       });
@@ -252,6 +254,14 @@ for (const version of [252, 257]) {
           MarshalError,
           'RemainAfterExit',
         );
+      });
+
+      it("rejects with 'skipped' if a condition is not met", async () => {
+        const conditions = { Conditions: new Variant('a(sbbs)', [['ConditionPathExists', false, false, '/no/such']]) };
+        for (const properties of [conditions, { ExecCondition: new Variant('a(sasb)', [['false', ['false'], false]]) }])
+          expect(await rejection(runCommand(bus, { command: ['true'], properties }), JobError)).to.include({
+            result: 'skipped',
+          });
       });
 
       it('stops the command at an abort, a timeout or the closing of the bus', async () => {

@@ -1,8 +1,9 @@
 import { expect } from 'chai';
 import { JobError, startUnit } from '../../lib/clients/systemd/index.js';
 import { DBusError, defineInterface } from '../../lib/index.js';
-import { startDaemon } from '../rigs/daemon.js';
-import { rejection } from '../rigs/outcomes.js';
+import { connectTo, startDaemon } from '../rigs/daemon.js';
+import { record, rejection } from '../rigs/outcomes.js';
+import { startRelay } from '../rigs/relay.js';
 import { deferred } from '../rigs/serving.js';
 
 const NAME = 'org.freedesktop.systemd1';
@@ -57,6 +58,16 @@ describe('a job, with a manager that systemd cannot play,', () => {
   it("resolves for the result 'skipped', as systemctl does", async () => {
     const { end } = await serve({ StartUnit: () => end(7, 'a.service', 'skipped').then(() => '/job/7') });
     expect(await startUnit(bus, 'a.service')).to.equal(undefined);
+  });
+
+  it('is queued after a reconnection, however long that takes', async () => {
+    const { end } = await serve({ StartUnit: () => end(7, 'a.service', 'done').then(() => '/job/7') });
+    const relay = await startRelay(daemon.socket);
+    const away = await connectTo(relay.address, { reconnect: { initialDelay: 8000, maxDelay: 8000 } });
+    const states = record(away.state);
+    relay.cut();
+    await states.count(2);
+    expect(await startUnit(away, 'a.service')).to.equal(undefined);
   });
 
   it('is not queued if Subscribe is refused', async () => {

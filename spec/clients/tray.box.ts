@@ -9,37 +9,11 @@ import { definitionsIn, expectSameMembers, membersOf } from '../rigs/definitions
 import { session, stopService } from '../rigs/in-box.js';
 import { record } from '../rigs/outcomes.js';
 import { launch, run } from '../rigs/programs.js';
+import { choose, click, find, gone, LIME, ORANGE, PURPLE, shown, square, TEAL, xdotool } from '../rigs/screen.js';
 import { waitFor } from '../rigs/wait.js';
 
 const { DBusMenu, StatusNotifierItem, StatusNotifierWatcher, trayIcon } = client;
 const WATCHER = StatusNotifierWatcher.at.destination;
-const [ORANGE, TEAL, PURPLE, LIME] = [0xf08010, 0x1090a0, 0x8020c0, 0x70e020];
-
-function square(colour, side = 16) {
-  const pixel = Buffer.of(colour >> 16, colour >> 8, colour, 255);
-  return { width: side, height: side, data: Buffer.alloc(side * side * 4, pixel) };
-}
-
-/** The middle of what has a colour in the screen's top left corner, read from Xvfb's frame buffer. */
-function find(colour) {
-  const dump = readFileSync('/run/box/Xvfb_screen0');
-  const [start, stride] = [dump.readUInt32BE(0) + dump.readUInt32BE(76) * 12, dump.readUInt32BE(48)];
-  const points = [];
-  for (let y = 0; y < 300; y++) {
-    for (let x = 0; x < 600; x++) if (dump.readUIntLE(start + y * stride + x * 4, 3) === colour) points.push([x, y]);
-  }
-  return points.length > 100 ? points[0].map((first, axis) => (first + points.at(-1)[axis]) >> 1) : undefined;
-}
-
-const shown = (colour, timeout?) => waitFor(`#${colour.toString(16)} to show`, () => find(colour), timeout);
-const gone = (colour) => waitFor(`#${colour.toString(16)} to disappear`, () => !find(colour));
-const xdotool = (...words) => run('xdotool', words.map(String));
-const click = async (colour, button = 1) => xdotool('mousemove', ...(await shown(colour)), 'click', button);
-
-/** Presses a menu item for 0.6 s, because GTK ignores a release within half a second of the menu's opening. */
-async function choose(colour) {
-  await xdotool('mousemove', ...(await shown(colour)), 'mousedown', 1, 'sleep', 0.6, 'mouseup', 1);
-}
 
 describe('trayIcon, in a real tray', () => {
   let bus, events, note;

@@ -1,9 +1,14 @@
 import { getEventListeners } from 'node:events';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { connect as dial } from 'node:net';
+import { join, relative } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { expect } from 'chai';
 import { Subject } from 'rxjs';
 import { DBusMenu, StatusNotifierItem, StatusNotifierWatcher, trayIcon } from '../../lib/clients/tray/index.js';
+import { toPng } from '../../lib/clients/tray/pixels.js';
 import { ConnectionClosedError, DBusError, MarshalError, Variant } from '../../lib/index.js';
+import { tempFolder } from '../rigs/cleanup.js';
 import { connectTo, roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js';
 import { record, recordWarnings, rejection } from '../rigs/outcomes.js';
 import { runScript } from '../rigs/programs.js';
@@ -16,19 +21,24 @@ const fail = (error) => () => {
 };
 
 describe('trayIcon', () => {
-  let daemon, bus, host, registered, answer, events, note;
+  let daemon, bus, host, watcher, hasHost, registered, answer, events, note;
   beforeEach(async () => {
     daemon = await startDaemon();
     [bus, host] = await Promise.all([daemon.connect({ reconnect: true }), daemon.connect({ reconnect: true })]);
     const [services, happenings] = [new Subject(), new Subject()];
     [registered, events, answer] = [record(services), record(happenings), () => {}];
     note = (name) => (detail) => happenings.next([name, detail]);
-    host.export(StatusNotifierWatcher.at.path, StatusNotifierWatcher, {
+    hasHost = true;
+    watcher = host.export(StatusNotifierWatcher.at.path, StatusNotifierWatcher, {
       methods: {
         RegisterStatusNotifierItem: (name) => (services.next(name), answer()),
         RegisterStatusNotifierHost() {},
       },
-      properties: { RegisteredStatusNotifierItems: [], IsStatusNotifierHostRegistered: true, ProtocolVersion: 0 },
+      properties: {
+        RegisteredStatusNotifierItems: [],
+        IsStatusNotifierHostRegistered: { get: () => hasHost },
+        ProtocolVersion: 0,
+      },
     });
     await host.requestName(StatusNotifierWatcher.at.destination);
   });
@@ -177,6 +187,90 @@ describe('trayIcon', () => {
     }
     expect(await item.$properties.Title.get()).to.equal('test');
     await rejection(trayIcon(await connectTo(dial(daemon.socket)), BASE), MarshalError, 'needs an address');
+  });
+
+  it('takes an icon as a relative path, a URL or PNG bytes, and removes its private file on closing', async () => {
+    const [png, file] = [toPng({ width: 1, height: 1, data: Buffer.alloc(4) }), join(tempFolder(), 'a.png')];
+    writeFileSync(file, png);
+    const menu = [relative('.', file), pathToFileURL(file), png].map((icon) => ({ label: 'a', icon }));
+    const { icon, item, lines } = await show({
+      icon: relative('.', file),
+      overlayIcon: pathToFileURL(file),
+      attentionIcon: png,
+      iconThemePath: '.',
+      menu,
+    });
+    const { IconName, OverlayIconName, AttentionIconName, IconThemePath } = await item.$getAll();
+    expect([IconName, OverlayIconName, readFileSync(AttentionIconName), IconThemePath]).to.eql([
+      file,
+      file,
+      png,
+      process.cwd(),
+    ]);
+    expect((await lines()).map(({ properties }) => properties['icon-data'])).to.eql([png, png, png]);
+    await icon.close();
+    expect([existsSync(AttentionIconName), existsSync(file)]).to.eql([false, true]);
+  });
+
+  it("escapes a tooltip's body unless it is markup, and gives Plasma the tag that makes it read markup", async () => {
+    const { icon, item } = await show({ tooltip: { title: 'R&B', body: 'R&B\n<b>' } });
+    const read = async () => Object.values(await item.$properties.ToolTip.get()).slice(2);
+    expect(await read()).to.eql(['R&B', 'R&amp;B\n&lt;b&gt;']);
+    icon.update({ tooltip: { title: '', body: '<b>R&B\n2', markup: true } });
+    expect((await read())[1]).to.equal('<b>R&amp;B\n2</b>');
+    await host.requestName('org.kde.plasmashell');
+    expect((await read())[1]).to.equal('<span><b>R&amp;B<br/>2</b></span>');
+  });
+
+  it("repeats a menu's marks after a click on one, and removes an icon before it sends the other kind", async () => {
+    const radios = [
+      { label: 'a', radio: true, checked: true },
+      { label: 'b', radio: true },
+    ];
+    const { icon, signals, click } = await show({ menu: [...radios, { label: 'c', icon: 'folder' }] });
+    await click(2);
+    await click(3);
+    icon.update({ menu: [...radios, { label: 'c', icon: { width: 1, height: 1, data: Buffer.alloc(4) } }] });
+    const brief = ([, updated, removed]) => [
+      updated.map(([id, values]) => `${id} ${Object.keys(values)} ${values['toggle-state']?.value ?? ''}`),
+      removed,
+    ];
+    expect((await signals.count(3)).map(brief)).to.eql([
+      [['1 toggle-state 1', '2 toggle-state 0'], []],
+      [[], [[3, ['icon-name']]]],
+      [['3 icon-data '], []],
+    ]);
+  });
+
+  it('runs onOpen once for an opening, answers when it is done, and does not wait for one that hangs or throws', async () => {
+    let count = 0;
+    const items = () => [
+      { label: 'hangs', onOpen: never },
+      { label: 'throws', onOpen: fail(new Error('broken')) },
+      { label: `${count}` },
+    ];
+    const onOpen = () => roundTrip(bus).then(() => (count++, icon.update({ menu: items() })));
+    const { icon, menu, lines } = await show({ menu: items(), onOpen, onError: note('error') });
+    for (const round of [1, 2]) {
+      const [, hasChanged] = await Promise.all([menu.Event(0, 'opened', NO_DATA, 0), menu.AboutToShow(0)]);
+      expect([hasChanged, (await lines())[2].properties.label]).to.eql([true, `${round}`]);
+      await menu.Event(0, 'closed', NO_DATA, 0);
+    }
+    expect([await menu.AboutToShowGroup([1, 2]), names()]).to.eql([[[], []], ['error']]);
+  });
+
+  it('says whether a tray has it, as watchers and their trays come and go', async () => {
+    const { destination } = StatusNotifierWatcher.at;
+    const shown = record((await trayIcon(bus, BASE)).isShown);
+    const steps = [
+      () => ((hasHost = false), watcher.emit('StatusNotifierHostUnregistered')),
+      () => ((hasHost = true), watcher.emit('StatusNotifierHostRegistered')),
+      () => host.releaseName(destination),
+      () => host.requestName(destination),
+      () => bus.close(),
+    ];
+    for (const [index, step] of steps.entries()) await step().then(() => shown.count(index + 2));
+    expect([shown.values, await shown.ended()]).to.eql([[true, false, true, false, true, false], undefined]);
   });
 
   it('tries again when the watcher has its name before its object', async () => {
