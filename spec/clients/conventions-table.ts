@@ -8,6 +8,7 @@ import * as networkmanager from '../../lib/clients/networkmanager/index.js';
 import * as notifications from '../../lib/clients/notifications/index.js';
 import * as polkit from '../../lib/clients/polkit/index.js';
 import * as portal from '../../lib/clients/portal/index.js';
+import * as secrets from '../../lib/clients/secrets/index.js';
 import * as systemd from '../../lib/clients/systemd/index.js';
 import * as tray from '../../lib/clients/tray/index.js';
 import * as upower from '../../lib/clients/upower/index.js';
@@ -181,6 +182,21 @@ export const CLIENTS = {
         resource: { acquire: 'CreateMonitor', release: 'Close' },
         exceptions: ['acquired again'],
       },
+    },
+  },
+  secrets: {
+    module: secrets,
+    service: 'org.freedesktop.secrets',
+    functions: {
+      getPassword: { waits: (bus, options) => secrets.getPassword(bus, 'a', 'b', options) },
+      setPassword: { waits: (bus, options) => secrets.setPassword(bus, 'a', 'b', 'c', options) },
+      deletePassword: { waits: (bus, options) => secrets.deletePassword(bus, 'a', 'b', options) },
+      findCredentials: { waits: (bus, options) => secrets.findCredentials(bus, 'a', options) },
+      storeSecret: {
+        waits: (bus, options) =>
+          secrets.storeSecret(bus, { label: 'a', attributes: { a: 'b' }, secret: 'c', ...options }),
+      },
+      findSecrets: { waits: (bus, options) => secrets.findSecrets(bus, { a: 'b' }, options) },
     },
   },
   systemd: {

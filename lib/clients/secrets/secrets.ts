@@ -1,0 +1,75 @@
+// The functions for items with any attributes and any bytes.
+import { is } from '../../base/checks.js';
+import type { Bus } from '../../index.js';
+import { type Attributes, checkAttributes, checkQuietly, SECRET } from './arguments.js';
+import { findItems, GENERIC_SCHEMA, hasAttributes, type ItemInfo, SCHEMA, withSecrets } from './find-items.js';
+import { hideFromLogs } from './hide-from-logs.js';
+import { change, checkBusAndOptions, type KeyringOptions, read } from './operation.js';
+import { givenAttributes, newItem, writeItem } from './write-item.js';
+
+/** The options of {@link storeSecret}. */
+export interface StoreSecretOptions extends KeyringOptions {
+  /** The name under which the user's keyring manager shows the item. */
+  readonly label: string;
+  /** One or more names and values by which the item is found. They are not secret. */
+  readonly attributes: Readonly<Record<string, string>>;
+  /** The secret. A string is stored as UTF-8. */
+  readonly secret: string | Uint8Array;
+}
+
+/** An item that {@link findSecrets} has found. */
+export interface FoundSecret {
+  /** The path of the item's object, for a proxy of {@link Item}. */
+  readonly path: string;
+  /** The name under which the user's keyring manager shows the item. */
+  readonly label: string;
+  /** All the item's attributes, including any that the service adds. */
+  readonly attributes: Readonly<Record<string, string>>;
+  /** The bytes of the secret. `console.log` of the item does not show them. */
+  readonly secret: Buffer;
+}
+
+/**
+ * Stores a secret, in place of any item with exactly the same attributes. If it fails, the earlier secret stays.
+ *
+ * @example
+ * await storeSecret(bus, { label: 'Backup key', attributes: { application: 'backup' }, secret: randomBytes(32) });
+ */
+export async function storeSecret(bus: Bus, options: StoreSecretOptions): Promise<void> {
+  checkBusAndOptions(bus, options, 'storeSecret', ['label', 'attributes', 'secret']);
+  checkQuietly(options.label, is.text, 'storeSecret.label');
+  checkQuietly(options.secret, SECRET, 'storeSecret.secret');
+  const attributes = checkAttributes(options.attributes, 'storeSecret.attributes');
+  const item = newItem(options.label, attributes, options.secret);
+  await change(bus, attributes, options, (keyring) => {
+    const find = async (): Promise<ItemInfo[]> =>
+      (await findItems(keyring, attributes)).filter((found) => hasExactly(found, attributes));
+    return writeItem(keyring, item, find);
+  });
+}
+
+/**
+ * Resolves with every item that has all the given attributes, whichever program stored it. Locked items are unlocked
+ * first, and never left out.
+ *
+ * @example
+ * const [found] = await findSecrets(bus, { service: 'my-app', username: 'alice' });
+ */
+export async function findSecrets(
+  bus: Bus,
+  attributes: Readonly<Record<string, string>>,
+  options: KeyringOptions = {},
+): Promise<FoundSecret[]> {
+  checkBusAndOptions(bus, options, 'findSecrets');
+  const wanted = checkAttributes(attributes, 'findSecrets: attributes');
+  const items = await read(bus, options, async (keyring) => withSecrets(keyring, await findItems(keyring, wanted)));
+  return items.map(({ path, label, attributes, secret }) =>
+    hideFromLogs({ path, label, attributes, secret }, 'secret'),
+  );
+}
+
+/** gnome-keyring gives the generic schema to an item that has none, when it loads the item from its file. */
+function hasExactly(item: ItemInfo, attributes: Attributes): boolean {
+  const allowed = { attributes: { [SCHEMA]: GENERIC_SCHEMA, ...attributes } };
+  return hasAttributes(item, attributes) && hasAttributes(allowed, givenAttributes(item));
+}
