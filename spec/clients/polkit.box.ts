@@ -158,8 +158,8 @@ except GLib.Error as error: print(Gio.DBusError.get_remote_error(error).split('.
   it('lets one user have only eight prompts open, so that 130 of them do not keep root waiting', async () => {
     const script = `import sys; from gi.repository import Gio, GLib
 print('ready', flush=True); sys.stdin.readline()
-buses = [Gio.DBusConnection.new_for_address_sync('${process.env.DBUS_SYSTEM_BUS_ADDRESS}', 9, None, None) for _ in range(2)]
-for bus in buses * 65: bus.call('${NAME}', '/', '${NAME}', 'Open', GLib.Variant('(ss)', ('${ACTION}', '')), None, Gio.DBusCallFlags.${INTERACTIVE}, -1)
+buses = [Gio.DBusConnection.new_for_address_sync('${process.env.DBUS_SYSTEM_BUS_ADDRESS}', Gio.DBusConnectionFlags(9), None, None) for _ in range(2)]
+for bus in buses * 65: bus.call('${NAME}', '/', '${NAME}', 'Open', GLib.Variant('(ss)', ('${ACTION}', '')), None, Gio.DBusCallFlags.${INTERACTIVE}, -1, None, lambda *_: None)
 GLib.MainLoop().run()`;
     const caller = launch('setpriv', [...AS_NOBODY, '/usr/bin/python3', '-c', script]);
     const agent = await registerAgent({ ...caller, ready: caller.nextLine() }, () => new Promise(() => {}));
@@ -183,7 +183,7 @@ GLib.MainLoop().run()`;
 
     it('without polkitd', async () => {
       await stopService(await system(), Authority.at.destination);
-      await expectFailure(openAsRoot(), /install and start polkitd/);
+      await expectFailure(openAsRoot(), /provided by polkitd/);
     });
 
     it('if polkitd dies during a prompt', async () => {

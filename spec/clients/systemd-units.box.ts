@@ -305,24 +305,31 @@ for (const version of [252, 257]) {
         await stopUnit(bus, name);
       });
 
-      it('has the status after a reload, a re-execution and a reconnection', async () => {
-        const relay = await startRelay('/run/user/0/bus');
-        const mine = await connectTo(relay.address, { reconnect: true });
+      it('has the status after a reload and a re-execution', async () => {
         const [{ command, finish }, name] = [await slowCommand(), newName()];
-        const result = runCommand(mine, { name, command });
+        const result = runCommand(bus, { name, command });
         await running(name);
         await manager.Reload();
         await reexecute(bus);
-        // systemd keeps for ever the reference of a client that leaves while it is still restoring its state.
-        await manager.ListJobs();
-        const before = mine.uniqueName;
-        relay.cut();
-        const hasReference = async () =>
-          mine.uniqueName !== before && (await unit(bus, name).$properties.Refs.get()).includes(mine.uniqueName);
-        await waitFor('a new reference', hasReference);
         await finish(3);
-        expect(await result).to.include({ exitCode: 3 });
-        await gone(name);
+        expect([(await result).exitCode, await loadedUnits(name)]).to.eql([3, '']);
+      });
+
+      it('has the status after a reconnection', async () => {
+        const relay = await startRelay('/run/user/0/bus');
+        const mine = await connectTo(relay.address, { reconnect: true });
+        const [{ command, finish }, name, before] = [await slowCommand(), newName(), mine.uniqueName];
+        const result = runCommand(mine, { name, command });
+        await running(name);
+        relay.cut();
+        await relay.closeBusSide();
+        const { Refs } = unit(bus, name).$properties;
+        await waitFor(
+          'a new reference',
+          async () => mine.uniqueName !== before && (await Refs.get()).includes(mine.uniqueName),
+        );
+        await finish(3);
+        expect([(await result).exitCode, await loadedUnits(name)]).to.eql([3, '']);
       });
     });
 
