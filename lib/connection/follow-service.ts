@@ -120,8 +120,8 @@ class ServiceFollower<T> {
 
   #valuesOf(owner: string): Observable<T> {
     const each = this.#each;
-    const values = each(owner) as { subscribe?: unknown } | undefined;
-    if (typeof values?.subscribe === 'function') return values as Observable<T>;
+    const values = each(owner);
+    if (typeof (values as { subscribe?: unknown } | undefined)?.subscribe === 'function') return values;
     throw new MarshalError(`followService: expected the function to return an Observable, got ${show(values)}`);
   }
 

@@ -1,11 +1,11 @@
 // The error replies which say that the keyring has changed during an operation.
 import { isServiceGone, isUnknownMember } from '../../base/service-errors.js';
+import { hasErrorName } from '../../base/standard-errors.js';
 import { DBusError } from '../../index.js';
 
 const PREFIX = 'org.freedesktop.Secret.Error.';
 
-const hasName = (error: unknown, name: string): boolean =>
-  error instanceof DBusError && error.errorName === PREFIX + name;
+const hasName = (error: unknown, name: string): boolean => hasErrorName(error, PREFIX + name);
 
 export const isLocked = (error: unknown): boolean => hasName(error, 'IsLocked');
 
