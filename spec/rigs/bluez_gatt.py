@@ -2,7 +2,8 @@
 
 It has the adapter hci0. AddPeripheral makes a heart-rate monitor, whose services appear when it first connects.
 As with bluetoothd, a notify session outlasts a connection, and a discovery filter outlasts a discovery.
-The mock cannot tell its clients apart, so it treats them all as one client.
+The mock cannot tell its clients apart, so it treats them all as one client. It also answers at once, so it has none of
+bluetoothd's races. The tests in the emulated machine cover those.
 """
 import dbus
 from dbusmock import mockobject
@@ -86,6 +87,9 @@ def set_discovery_filter(adapter, given):
 
 
 def require_flag(characteristic, *flags):
+    device = objects[characteristic.path.rsplit('/', 2)[0]]
+    if flags != ('notify',) and not device.props[DEVICE]['Connected']:
+        raise_error('Failed', 'Not connected')
     if not set(flags) & set(characteristic.props[CHARACTERISTIC]['Flags']):
         raise_error('NotSupported' if flags == ('notify',) else 'NotPermitted', 'Operation is not permitted')
 

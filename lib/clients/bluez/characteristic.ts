@@ -1,39 +1,16 @@
-import { checkOptions, is } from '../../base/checks.js';
-import { EMPTY, ignoreElements, merge, mergeMap, of, tap } from '../../base/rx.js';
-import {
-  type Bus,
-  createStream,
-  type Input,
-  type Message,
-  type ProxyOf,
-  type Stream,
-  type Value,
-  Variant,
-} from '../../index.js';
+import { catchError, EMPTY, filter, ignoreElements, merge, mergeMap, of, switchMap, tap } from '../../base/rx.js';
+import { isUnknownMember } from '../../base/service-errors.js';
+import { type Bus, createStream, type Message, type ProxyOf, type Stream, type Value, Variant } from '../../index.js';
+import { fromAsync } from '../shared/observables.js';
 import { refCounted } from '../shared/ref-counted.js';
-import { type Wait, WAIT_CHECKS, waitFor, type WaitOptions } from '../shared/wait.js';
-import { BLUETOOTHD } from './bluetoothd.js';
+import type { Wait } from '../shared/wait.js';
+import { type Attribute, attributeOf, rejectAsRemoved } from './attribute.js';
 import type { DeviceLink } from './device-link.js';
-import { GattCharacteristic, GattService } from './gatt-interfaces.js';
+import { GattCharacteristic, GattDescriptor, GattService } from './gatt-interfaces.js';
 import { ROOT } from './interfaces.js';
 
-/** How to read a characteristic. */
-export interface ReadOptions extends WaitOptions {
-  /** The position in the value to start at, in bytes. The default is 0. */
-  readonly offset?: number | undefined;
-}
-
-/** How to write a characteristic. */
-export interface WriteOptions extends ReadOptions {
-  /**
-   * A `'request'` waits for the device's response, a `'command'` does not, and `'reliable'` is a reliable write. By
-   * default BlueZ chooses from the characteristic's flags.
-   */
-  readonly type?: 'request' | 'command' | 'reliable' | undefined;
-}
-
 /** A characteristic of a connected device. */
-export interface Characteristic {
+export interface Characteristic extends Attribute {
   /** The characteristic's UUID, in full and in lower case. */
   readonly uuid: string;
   /** The UUID of the service that the characteristic belongs to. */
@@ -44,14 +21,30 @@ export interface Characteristic {
   readonly proxy: ProxyOf<typeof GattCharacteristic>;
   /**
    * Emits the value of each notification or indication. Notifications are turned on while this stream has subscribers.
-   * The result of a read is emitted too, because BlueZ announces both in the same way.
+   * The result of a read is emitted too, because BlueZ announces both in the same way. The stream errors if the
+   * device disconnects, or removes the characteristic.
    */
   readonly values: Stream<Value<'ay'>>;
-  /** Reads the value from the device. Rejects if the device has disconnected. */
-  read(options?: ReadOptions): Promise<Value<'ay'>>;
-  /** Writes a value to the device. Rejects if the device has disconnected. */
-  write(value: Input<'ay'>, options?: WriteOptions): Promise<void>;
 }
+
+/** A descriptor of a characteristic, such as its user description. */
+export interface Descriptor extends Attribute {
+  /** The descriptor's UUID, in full and in lower case. */
+  readonly uuid: string;
+  /** The descriptor's proxy. */
+  readonly proxy: ProxyOf<typeof GattDescriptor>;
+}
+
+/** A characteristic, as `connectDevice` returns it. */
+export interface RemoteCharacteristic extends Characteristic {
+  /** The connection's MTU in bytes. A notification, or a write of the type `'command'`, holds three bytes fewer. */
+  readonly mtu: number;
+  /** The characteristic's descriptors, in the order of their handles. */
+  readonly descriptors: readonly Descriptor[];
+}
+
+/** The smallest MTU of Low Energy. BlueZ before 5.62 does not report the real one. */
+const DEFAULT_MTU = 23;
 
 function valueIn({ signature, body }: Message): Value<'ay'> | undefined {
   const value: unknown = signature === 'sa{sv}as' ? Reflect.get(Object(body[1]), 'Value') : undefined;
@@ -79,40 +72,60 @@ function valuesOf(bus: Bus, link: DeviceLink, proxy: Characteristic['proxy']): C
     start: () => proxy.StartNotify(),
     stop: () => proxy.StopNotify(),
   });
-  return createStream((ready) => link.during(merge(announced, notifying.pipe(tap(ready), ignoreElements()))));
+  const removal = fromAsync((wait) => rejectAsRemoved(link, proxy.$path, wait));
+  const removed = bus
+    .signals({ sender: link.owner, interface: 'org.freedesktop.DBus.ObjectManager', member: 'InterfacesRemoved' })
+    .pipe(
+      filter(({ body }) => body[0] === proxy.$path),
+      switchMap(() => removal),
+    );
+  return createStream((ready) => {
+    const started = notifying.pipe(
+      tap(ready),
+      ignoreElements(),
+      catchError((error: unknown) => {
+        if (isUnknownMember(error)) return removal;
+        throw error;
+      }),
+    );
+    return link.during(merge(announced, removed, started));
+  });
 }
 
-function operationsOf(link: DeviceLink, proxy: Characteristic['proxy']): Pick<Characteristic, 'read' | 'write'> {
-  return {
-    async read(options = {}) {
-      checkOptions(options, { offset: is.checkedLater, ...WAIT_CHECKS }, 'read');
-      link.check();
-      return waitFor(BLUETOOTHD, options, (wait) => proxy.$with(wait).ReadValue({ offset: options.offset }));
-    },
-    async write(value, options = {}) {
-      const types = is.oneOf(['request', 'command', 'reliable']);
-      checkOptions(options, { offset: is.checkedLater, type: types, ...WAIT_CHECKS }, 'write');
-      const { offset, type } = options;
-      link.check();
-      await waitFor(BLUETOOTHD, options, (wait) => proxy.$with(wait).WriteValue(value, { offset, type }));
-    },
-  };
-}
+const byPath = <T>(objects: Map<string, T>): [string, T][] => [...objects].sort(([a], [b]) => (a < b ? -1 : 1));
 
-/** The characteristics that a device has now, in the order of their handles. */
-export async function characteristicsOf(bus: Bus, link: DeviceLink, wait: Wait): Promise<Characteristic[]> {
-  const root = { ...ROOT, destination: link.owner };
-  const [services, all] = await Promise.all([
+/** Resolves with the characteristics that a device has now, in the order of their handles. */
+export async function characteristicsOf(bus: Bus, link: DeviceLink, wait: Wait): Promise<RemoteCharacteristic[]> {
+  const destination = link.owner;
+  const root = { ...ROOT, destination };
+  const [services, characteristics, descriptors] = await Promise.all([
     bus.getManagedObjects(root, GattService, wait),
-    bus.getManagedObjects(root, GattCharacteristic, wait),
+    bus.getManagedObjects(root, GattCharacteristic, wait).then(byPath),
+    bus.getManagedObjects(root, GattDescriptor, wait).then(byPath),
   ]);
-  return [...all]
-    .sort(([a], [b]) => (a < b ? -1 : 1))
-    .flatMap(([path, { UUID, Service, Flags }]) => {
-      const service = services.get(Service);
-      if (service?.Device !== link.proxy.$path) return [];
-      const proxy = bus.proxy(GattCharacteristic, { destination: link.owner, path });
-      const values = valuesOf(bus, link, proxy);
-      return [{ uuid: UUID, service: service.UUID, flags: Flags, proxy, values, ...operationsOf(link, proxy) }];
-    });
+  const descriptorsOf = (parent: string): Descriptor[] =>
+    descriptors
+      .filter(([, { Characteristic }]) => Characteristic === parent)
+      .map(([path, { UUID: uuid }]) => {
+        const proxy = bus.proxy(GattDescriptor, { destination, path });
+        return { uuid, proxy, ...attributeOf(link, proxy) };
+      });
+  return characteristics.flatMap(([path, { UUID: uuid, Service, Flags: flags, MTU: mtu = DEFAULT_MTU }]) => {
+    const service = services.get(Service);
+    if (service?.Device !== link.proxy.$path) return [];
+    const proxy = bus.proxy(GattCharacteristic, { destination, path });
+    const values = valuesOf(bus, link, proxy);
+    return [
+      {
+        uuid,
+        service: service.UUID,
+        flags,
+        mtu,
+        descriptors: descriptorsOf(path),
+        proxy,
+        values,
+        ...attributeOf(link, proxy),
+      },
+    ];
+  });
 }

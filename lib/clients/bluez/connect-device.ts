@@ -1,15 +1,14 @@
-import { checkOptions, is, wrongValue } from '../../base/checks.js';
-import { filter } from '../../base/rx.js';
+import { checkOptions, is } from '../../base/checks.js';
 import { type Bus, createStream, DBusError, MarshalError, type ProxyOf, type Stream } from '../../index.js';
 import { closable } from '../shared/cleanup.js';
-import { fromAsync } from '../shared/observables.js';
-import { firstValue, type Wait, WAIT_CHECKS, waitFor, type WaitOptions } from '../shared/wait.js';
+import { type Wait, WAIT_CHECKS, waitFor, type WaitOptions } from '../shared/wait.js';
 import { adapterPath } from './adapters.js';
 import { BLUETOOTHD } from './bluetoothd.js';
-import { type Characteristic, characteristicsOf } from './characteristic.js';
+import { type Characteristic, characteristicsOf, type RemoteCharacteristic } from './characteristic.js';
+import { connectLink } from './connect-link.js';
 import { DeviceLink } from './device-link.js';
-import { discover } from './discover.js';
-import { Adapter, BLUEZ, Device, type DeviceState, ROOT } from './interfaces.js';
+import { checkAddress, findDevice } from './find-device.js';
+import { BLUEZ, type Device, type DeviceState } from './interfaces.js';
 import { fullUuid, type Uuid } from './uuid.js';
 
 /** How to connect to a device. */
@@ -23,18 +22,18 @@ export interface ConnectDeviceOptions extends WaitOptions {
 }
 
 /** A connected device whose GATT services are resolved. Disposing of it calls `close`. */
-export interface ConnectedDevice extends AsyncDisposable {
+export interface ConnectedDevice<C extends Characteristic = Characteristic> extends AsyncDisposable {
   /** The device's proxy, for other methods such as `Pair`. */
   readonly proxy: ProxyOf<typeof Device>;
   /** Emits the device's properties, and again after each change. It errors when the device disconnects. */
   readonly state: Stream<DeviceState>;
   /** The characteristics that the device had when it connected, in the order of their handles. */
-  readonly characteristics: readonly Characteristic[];
+  readonly characteristics: readonly C[];
   /**
    * Returns the characteristic with this UUID. Throws if there is none, or more than one. If several services have the
    * UUID, choose between them with the option `service`.
    */
-  characteristic(uuid: Uuid, options?: { readonly service?: Uuid | undefined }): Characteristic;
+  characteristic(uuid: Uuid, options?: { readonly service?: Uuid | undefined }): C;
   /**
    * Completes the device's streams, and disconnects the device. If another `connectDevice` on the same D-Bus connection
    * still uses the device, it stays connected.
@@ -42,26 +41,10 @@ export interface ConnectedDevice extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-/** Resolves with the path of a device, after scanning for the device if BlueZ does not know it. */
-async function find(bus: Bus, address: string, adapter: string | undefined, wait: Wait): Promise<string> {
-  const [adapters, devices] = await Promise.all([
-    bus.getManagedObjects(ROOT, Adapter, wait),
-    bus.getManagedObjects(ROOT, Device, wait),
-  ]);
-  const isUsable = (path: string): boolean => adapters.get(path)?.Powered === true && path === (adapter ?? path);
-  if (![...adapters.keys()].some(isUsable)) {
-    const why = adapter === undefined ? 'no Bluetooth adapter is powered' : `${adapter} is absent or not powered`;
-    throw new DBusError('org.bluez.Error.NotReady', why);
-  }
-  const matches = (device: DeviceState): boolean => device.Address === address && isUsable(device.Adapter);
-  const known = [...devices].filter(([, device]) => matches(device));
-  const [path] = known.find(([, { Connected }]) => Connected) ?? known[0] ?? [];
-  return (
-    path ?? (await firstValue(discover(bus, { adapter }).pipe(filter(({ device }) => matches(device))), wait)).path
-  );
-}
-
-function connected(link: DeviceLink, characteristics: readonly Characteristic[]): ConnectedDevice {
+function connected(
+  link: DeviceLink,
+  characteristics: readonly RemoteCharacteristic[],
+): ConnectedDevice<RemoteCharacteristic> {
   return {
     proxy: link.proxy,
     state: createStream(() => link.states),
@@ -93,17 +76,16 @@ export async function connectDevice(
   bus: Bus,
   address: string,
   options: ConnectDeviceOptions = {},
-): Promise<ConnectedDevice> {
+): Promise<ConnectedDevice<RemoteCharacteristic>> {
   checkOptions(options, { adapter: is.checkedLater, ...WAIT_CHECKS }, 'connectDevice');
-  if (typeof address !== 'string' || !/^[\da-f]{2}(:[\da-f]{2}){5}$/i.test(address))
-    throw wrongValue(address, "one such as 'AA:BB:CC:DD:EE:01'", 'address');
-  const adapter = adapterPath(options.adapter);
+  const [wanted, adapter] = [checkAddress(address), adapterPath(options.adapter)];
   let started: DeviceLink | undefined;
-  const connect = async (wait: Wait): Promise<ConnectedDevice> => {
-    const path = await find(bus, address.toUpperCase(), adapter, wait);
-    const link = (started = new DeviceLink(bus, await bus.daemon.$with(wait).GetNameOwner(BLUEZ), path));
-    await firstValue(link.connect(), wait);
-    return connected(link, await firstValue(link.during(fromAsync(() => characteristicsOf(bus, link, wait))), wait));
+  const connect = async (wait: Wait): Promise<ConnectedDevice<RemoteCharacteristic>> => {
+    const path = await findDevice(bus, wanted, adapter, wait);
+    const owner = await bus.daemon.$with(wait).GetNameOwner(BLUEZ);
+    const link = (started = await DeviceLink.open(bus, owner, path, wait));
+    await connectLink(bus, link, wait);
+    return connected(link, await link.run(wait, (options) => characteristicsOf(bus, link, options)));
   };
   const describeTimeout = (): string =>
     `${address} ${started ? 'did not connect and resolve its services' : 'was not found'} in time`;

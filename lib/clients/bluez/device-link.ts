@@ -1,25 +1,26 @@
 import { checkAbortSignal } from '../../base/abort.js';
-import { defer, first, type Observable, ReplaySubject, Subscription, switchMap, takeUntil } from '../../base/rx.js';
+import { type Observable, ReplaySubject, Subscription, takeUntil } from '../../base/rx.js';
 import { type Bus, ConnectionClosedError, DBusError, type ObjectEvent, type ProxyOf } from '../../index.js';
+import { fromAsync } from '../shared/observables.js';
+import { firstValue, type Wait } from '../shared/wait.js';
 import { Groups } from './groups.js';
 import { Device, type DeviceState, ROOT } from './interfaces.js';
 
 /** Milliseconds. BlueZ waits up to two seconds for a device's profiles before it disconnects. */
-const DISCONNECT_TIMEOUT = 5000;
+const DISCONNECT_TIMEOUT = 10_000;
 
 const links = new Groups<DeviceLink>();
 
-/** Whether `Connect` failed only because another attempt has connected the device, or is connecting it. */
-function isUnderWay(error: unknown): boolean {
-  if (!(error instanceof DBusError)) return false;
-  return /\.(AlreadyConnected|InProgress)$/.test(error.errorName) || error.message.includes('already in progress');
-}
+/** The calls of `Disconnect` that are in progress in this process, by the key of their device. */
+const disconnections = new Map<string, Promise<unknown>>();
 
 /** One `connectDevice`'s use of a device, until the device disconnects or this is closed. The last to close disconnects. */
 export class DeviceLink {
   readonly proxy: ProxyOf<typeof Device>;
   /** The unique name of the bluetoothd that has the connection. */
   readonly owner: string;
+  /** Whether the device is connected, as far as bluetoothd has announced. */
+  isUp = false;
   readonly #bus: Bus;
   readonly #key: string;
   readonly #states = new ReplaySubject<DeviceState>(1);
@@ -31,7 +32,14 @@ export class DeviceLink {
   #isDown = false;
   #closing: Promise<void> | undefined;
 
-  constructor(bus: Bus, owner: string, path: string) {
+  /** Waits until no earlier link is disconnecting the device, since the new link would get that dying connection. */
+  static async open(bus: Bus, owner: string, path: string, { signal }: Wait): Promise<DeviceLink> {
+    while (disconnections.has(`${owner} ${path}`)) await disconnections.get(`${owner} ${path}`);
+    checkAbortSignal(signal);
+    return new DeviceLink(bus, owner, path);
+  }
+
+  private constructor(bus: Bus, owner: string, path: string) {
     this.proxy = bus.proxy(Device, { destination: owner, path });
     this.owner = owner;
     this.#bus = bus;
@@ -61,23 +69,14 @@ export class DeviceLink {
     checkAbortSignal(this.#abortOnEnd.signal);
   }
 
-  /** Connects, and emits once the services are resolved. */
-  connect(): Observable<unknown> {
-    const connect = (): Promise<void> =>
-      this.proxy
-        .$with({ timeout: Infinity, signal: this.#abortOnEnd.signal })
-        .Connect()
-        .catch((error: unknown) => {
-          if (!isUnderWay(error)) throw error;
-        });
-    return this.during(
-      this.#states.pipe(
-        first(),
-        switchMap(() => defer(connect)),
-        switchMap(() => this.#states),
-        first(({ Connected, ServicesResolved }) => Connected && ServicesResolved),
-      ),
-    );
+  /** Runs `work`, unless the link ends first. It then rejects with the reason for that end. */
+  async run<T>(wait: Wait, work: (wait: Wait) => Promise<T>): Promise<T> {
+    try {
+      return await firstValue(this.during(fromAsync(work)), wait);
+    } catch (error) {
+      this.check();
+      throw error;
+    }
   }
 
   close(): Promise<void> {
@@ -88,10 +87,13 @@ export class DeviceLink {
     this.#complete(this.#notConnected('has been closed'));
     if (this.#isDown || links.members(this.#bus, this.#key).length > 0) return;
     // This also cancels a pending `Connect`. It fails only if the device, bluetoothd or the bus has gone.
-    await this.proxy
+    const disconnecting = this.proxy
       .$with({ timeout: DISCONNECT_TIMEOUT })
       .Disconnect()
-      .catch(() => undefined);
+      .catch(() => undefined)
+      .then(() => disconnections.delete(this.#key));
+    disconnections.set(this.#key, disconnecting);
+    await disconnecting;
   }
 
   #onEvent(event: ObjectEvent<DeviceState>): void {
@@ -99,11 +101,13 @@ export class DeviceLink {
     if (event.type !== 'snapshot' && event.path !== path) return;
     const state = event.current.get(path);
     if (state === undefined) return this.#fail(this.#notConnected('is gone, or bluetoothd is'));
+    // bluetoothd does not always announce `Connected`, but only a connected device has resolved services.
+    this.isUp = state.Connected || state.ServicesResolved;
     // BlueZ merges changes that are close together, so a short connection may show only as its end.
-    this.#wasConnected ||= state.Connected || (event.type === 'changed' && event.changed.includes('Connected'));
-    this.#isDown = this.#wasConnected && !state.Connected;
+    this.#wasConnected ||= this.isUp || (event.type === 'changed' && event.changed.includes('Connected'));
+    this.#isDown = this.#wasConnected && !this.isUp;
     if (this.#isDown) this.#fail(this.#notConnected('has disconnected'));
-    else this.#states.next(state);
+    else this.#states.next(state.Connected === this.isUp ? state : { ...state, Connected: true });
   }
 
   #notConnected(why: string): DBusError {

@@ -10,7 +10,7 @@ import { fullUuid, type Uuid } from './uuid.js';
 
 /** Which devices to report, and how to scan for them. */
 export interface DiscoveryFilter {
-  /** Reports only devices that have at least one of these services. */
+  /** Reports only devices that have at least one of these services, or service data for one. */
   readonly uuids?: readonly Uuid[] | undefined;
   /** Reports only devices whose signal is at least this strong, in dBm. */
   readonly rssi?: number | undefined;
@@ -46,6 +46,14 @@ const CHECKS: Checks<DiscoveryFilter> = {
   duplicates: is.boolean,
 };
 
+/** A controller reports a strength of 127 if it does not know the real one. */
+function withoutUnknownRssi(device: DeviceState | undefined): DeviceState | undefined {
+  if (device?.RSSI !== 127) return device;
+  const known = { ...device };
+  delete known.RSSI;
+  return known;
+}
+
 /** Returns a function that turns the events of all devices into events of the matching devices, for one subscriber. */
 function filterEvents(
   matches: (device: DeviceState) => boolean,
@@ -63,7 +71,7 @@ function filterEvents(
   return (event) => {
     const paths =
       event.type === 'snapshot' ? [...new Set([...reported.keys(), ...event.objects.keys()])] : [event.path];
-    return paths.flatMap((path) => eventsFor(path, event.current.get(path)));
+    return paths.flatMap((path) => eventsFor(path, withoutUnknownRssi(event.current.get(path))));
   };
 }
 
@@ -81,16 +89,23 @@ export function discover(bus: Bus, filter: DiscoveryFilter = {}): Stream<Discove
   const adapter = adapterPath(filter.adapter);
 
   // BlueZ announces every device that any program's filter matches, so our filter is applied here.
-  const matches = ({ Adapter, Address, Name = '', RSSI = -Infinity, UUIDs = [] }: DeviceState): boolean =>
+  const matches = ({
+    Adapter,
+    Address,
+    Name = '',
+    RSSI = -Infinity,
+    UUIDs = [],
+    ServiceData = {},
+  }: DeviceState): boolean =>
     (adapter === undefined || Adapter === adapter) &&
     (rssi === undefined || RSSI >= rssi) &&
     (Name.startsWith(prefix) || Address.startsWith(prefix.toUpperCase())) &&
-    (uuids.length === 0 || uuids.some((uuid) => UUIDs.includes(uuid)));
+    (uuids.length === 0 || uuids.some((uuid) => UUIDs.includes(uuid) || uuid in ServiceData));
 
   return createStream((ready) =>
     merge(
       bus.managedObjects({ ...ROOT, autoStart: false }, Device).pipe(mergeMap(filterEvents(matches, duplicates))),
-      scanning(bus, adapter, { uuids, transport, duplicates }).pipe(tap(ready), ignoreElements()),
+      scanning(bus, adapter, { transport, duplicates }).pipe(tap(ready), ignoreElements()),
     ),
   );
 }

@@ -28,7 +28,8 @@ export const GattCharacteristic = defineInterface('org.bluez.GattCharacteristic1
   properties: {
     UUID: 's',
     Service: 'o',
-    Value: optional('ay'),
+    // For BlueZ, each change of a served characteristic's Value is one notification.
+    Value: { type: 'ay', optional: true, coalesce: false },
     WriteAcquired: optional('b'),
     NotifyAcquired: optional('b'),
     Notifying: optional('b'),

@@ -1,11 +1,12 @@
 /**
- * Discovers Bluetooth devices and uses their GATT characteristics, through BlueZ on the system bus.
+ * Discovers, pairs and connects Bluetooth devices, and makes this machine a peripheral, through BlueZ on the system bus.
  *
  * @module
  */
 
 export { type AdapterState, adapters } from './adapters.js';
-export type { Characteristic, ReadOptions, WriteOptions } from './characteristic.js';
+export type { ReadOptions, WriteOptions } from './attribute.js';
+export type { Characteristic, Descriptor, RemoteCharacteristic } from './characteristic.js';
 export { type ConnectDeviceOptions, type ConnectedDevice, connectDevice } from './connect-device.js';
 export { discover, type DiscoveryEvent, type DiscoveryFilter } from './discover.js';
 export { GattCharacteristic, GattDescriptor, GattManager, GattProfile, GattService } from './gatt-interfaces.js';

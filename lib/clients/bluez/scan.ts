@@ -1,16 +1,24 @@
-import { defer, distinctUntilChanged, finalize, map, type Observable, of, retry, switchMap } from '../../base/rx.js';
-import { hasErrorName } from '../../base/standard-errors.js';
-import { type Bus, type Written } from '../../index.js';
+import {
+  defer,
+  filter,
+  finalize,
+  firstValueFrom,
+  merge,
+  type Observable,
+  of,
+  retry,
+  switchMap,
+} from '../../base/rx.js';
+import { type Bus, DBusError, type ProxyOf, type Written } from '../../index.js';
 import { addCleanup } from '../shared/cleanup.js';
-import { afterBackoff } from '../shared/observables.js';
+import { afterBackoff, afterDelay, fromAsync } from '../shared/observables.js';
 import { refCounted } from '../shared/ref-counted.js';
-import { adapterLists } from './adapters.js';
+import { type AdapterTarget, followAdapter } from './adapters.js';
 import { Groups } from './groups.js';
-import { Adapter, BLUEZ, type ScanFilter } from './interfaces.js';
+import { Adapter, type ScanFilter } from './interfaces.js';
 
-/** What one subscriber needs of a scan. No UUIDs means every device. */
+/** What one subscriber needs of a scan. Its UUIDs are not among that, since BlueZ would not look in service data. */
 export interface ScanRequest {
-  readonly uuids: readonly string[];
   readonly transport: 'auto' | 'bredr' | 'le';
   readonly duplicates: boolean;
 }
@@ -22,14 +30,35 @@ function combinedFilter(all: readonly ScanRequest[]): Written<typeof ScanFilter>
   const [first] = all;
   if (first === undefined) return {};
   return {
-    UUIDs: all.every(({ uuids }) => uuids.length > 0) ? [...new Set(all.flatMap(({ uuids }) => uuids))] : undefined,
     Transport: all.every(({ transport }) => transport === first.transport) ? first.transport : 'auto',
     DuplicateData: all.some(({ duplicates }) => duplicates),
   };
 }
 
+/** Milliseconds after which an adapter that is scanning counts as the answer to `StartDiscovery`. */
+const ANSWER_DELAY = 2000;
+
+function retryIfBusy(error: unknown, failures: number): Observable<unknown> {
+  // The kernel's "busy" comes as `Failed`, with the name of `InProgress` as its message.
+  if (error instanceof DBusError && `${error.errorName} ${error.message}`.includes('.InProgress'))
+    return afterBackoff(failures);
+  throw error;
+}
+
+/** If several programs start to scan at once, bluetoothd scans for all of them, but answers only the last. */
+function startDiscovery(adapter: ProxyOf<typeof Adapter>): Promise<unknown> {
+  const answered = fromAsync(({ signal }) => adapter.$with({ signal }).StartDiscovery()).pipe(
+    retry({ delay: retryIfBusy }),
+  );
+  const isScanning = afterDelay(ANSWER_DELAY).pipe(
+    switchMap(() => adapter.$properties.Discovering.watch()),
+    filter(Boolean),
+  );
+  return firstValueFrom(merge(answered, isScanning));
+}
+
 /** BlueZ keeps one scan and one filter for each connection and adapter, so all subscribers share those. */
-function scanOn(bus: Bus, owner: string, path: string, request: ScanRequest): Observable<unknown> {
+function scanOn(bus: Bus, { destination: owner, path }: AdapterTarget, request: ScanRequest): Observable<unknown> {
   const adapter = bus.proxy(Adapter, { destination: owner, path });
   const key = `${bus.uniqueName} ${owner} ${path}`;
   const setFilter = (): Promise<void> => adapter.SetDiscoveryFilter(combinedFilter(requests.members(bus, key)));
@@ -37,7 +66,7 @@ function scanOn(bus: Bus, owner: string, path: string, request: ScanRequest): Ob
     key: `discovery ${path}`,
     async start() {
       await setFilter();
-      await adapter.StartDiscovery().catch((error: unknown) => {
+      await startDiscovery(adapter).catch((error: unknown) => {
         adapter.SetDiscoveryFilter({}).catch(() => undefined);
         throw error;
       });
@@ -57,24 +86,10 @@ function scanOn(bus: Bus, owner: string, path: string, request: ScanRequest): Ob
   });
 }
 
-/** An adapter that is being powered on or off answers `NotReady`, while `Powered` may still be true. */
-function retryIfNotReady(error: unknown, failures: number): Observable<unknown> {
-  if (hasErrorName(error, 'org.bluez.Error.NotReady')) return afterBackoff(failures);
-  throw error;
-}
-
 /**
  * Scans while subscribed, on the adapter at the path `wanted`, or else on the first powered adapter. Emits each time
  * the scan has started, and whenever there is no adapter to scan with.
  */
 export function scanning(bus: Bus, wanted: string | undefined, request: ScanRequest): Observable<unknown> {
-  return bus.followService(BLUEZ, (owner) =>
-    adapterLists(bus).pipe(
-      map((all) => all.find(({ path, Powered }) => Powered && path === (wanted ?? path))?.path),
-      distinctUntilChanged(),
-      switchMap((path) =>
-        path === undefined ? of(undefined) : scanOn(bus, owner, path, request).pipe(retry({ delay: retryIfNotReady })),
-      ),
-    ),
-  );
+  return followAdapter(bus, wanted, (adapter) => scanOn(bus, adapter, request));
 }
