@@ -16,7 +16,7 @@ import { connectTo, roundTrip, rulesOnBus, startDaemon } from '../rigs/daemon.js
 import { definitionsIn, memberName, membersOf } from '../rigs/definitions.js';
 import { driveNodeBle } from '../rigs/drive-node-ble.js';
 import { bothBuses, TEMPLATES } from '../rigs/mock.js';
-import { record, rejection } from '../rigs/outcomes.js';
+import { record, recordWarnings, rejection } from '../rigs/outcomes.js';
 import { launch, suiteNeeds, ROOT, run } from '../rigs/programs.js';
 import { waitFor } from '../rigs/wait.js';
 
@@ -83,11 +83,11 @@ describe('the BlueZ client', () => {
     });
 
     it('gives subscribers with different filters each what they asked for', async () => {
-      const narrow = { UUIDs: [fullUuid('180d')], Transport: 'le', DuplicateData: false };
+      const narrow = { Transport: 'le', DuplicateData: false };
       const hearts = record(discover(bus, { uuids: ['180D'], transport: 'le' }), brief);
       await filterBecomes(narrow);
       const scales = record(discover(bus, { uuids: [0x181d], transport: 'bredr' }), brief);
-      await filterBecomes({ ...narrow, UUIDs: ['180d', '181d'].map(fullUuid), Transport: 'auto' });
+      await filterBecomes({ ...narrow, Transport: 'auto' });
       await advertise(SCALE, 'Scale', '181d');
       const lamps = record(discover(bus, { prefix: 'La', duplicates: true }), brief);
       await filterBecomes({ Transport: 'auto', DuplicateData: true });
@@ -102,13 +102,13 @@ describe('the BlueZ client', () => {
 
     it('narrows the filter, and then stops, as shared handles are closed', async () => {
       const [first, second] = await Promise.all([0, 1, 2].map(() => daemon.connect({ shared: true })));
-      const filterOf = (...uuids) => ({ UUIDs: uuids.map(fullUuid), Transport: 'auto', DuplicateData: false });
-      record(discover(first, { uuids: ['180d'] }));
+      const filterOf = (Transport) => ({ Transport, DuplicateData: false });
+      record(discover(first, { transport: 'le' }));
       await scans(true);
-      record(discover(second, { uuids: ['181d'] }));
-      await filterBecomes(filterOf('180d', '181d'));
+      record(discover(second, { transport: 'bredr' }));
+      await filterBecomes(filterOf('auto'));
       await first.close();
-      await Promise.all([filterBecomes(filterOf('181d')), scans(true)]);
+      await Promise.all([filterBecomes(filterOf('bredr')), scans(true)]);
       await second.close();
       await Promise.all([filterBecomes({}), scans(false)]);
     });
@@ -134,7 +134,7 @@ describe('the BlueZ client', () => {
       await mock.stop();
       mock = await TEMPLATES.gatt(daemon);
       await scans(true);
-      await filterBecomes({ UUIDs: [fullUuid('180d')], Transport: 'auto', DuplicateData: false });
+      await filterBecomes({ Transport: 'auto', DuplicateData: false });
       await advertise(LAMP, 'Other', '180d');
       expect(await found.count(3)).to.eql(['added Strap', 'removed Strap', 'added Other']);
       await bus.close();
@@ -449,6 +449,51 @@ describe("the BlueZ client's input", () => {
     await rejection(connectDevice(bus, STRAP, { signal: AbortSignal.abort(new Error('early')) }), Error, 'early');
     await roundTrip(bus);
     expect(await rulesOnBus(bus)).to.eql([]);
+  });
+});
+
+describe("the BlueZ client's peripheral", () => {
+  let daemon, bus;
+  beforeEach(async () => (bus = await (daemon = await startDaemon()).connect()));
+  const serving = (characteristic) => ({ services: [{ uuid: '180d', characteristics: [characteristic] }] });
+
+  it('says what is wrong with its input, and by how much data does not fit', async () => {
+    for (const [options, message] of [
+      [{ manufacturerData: { 1: Buffer.alloc(30) } }, 'takes 34 bytes, which is 3 more than the 31'],
+      [
+        { connectable: true, uuids: ['1'.repeat(32), '180d'], serviceData: new Map([[0xfeaa, [1, 2, 3]]]) },
+        '1 more than',
+      ],
+      [{ name: 'é'.repeat(15) }, 'name takes 30 bytes, which is 1 more'],
+      [{ manufacturerData: { 65536: [] } }, 'company identifier'],
+      [{ serviceData: { feaa: [256] } }, 'serviceData[feaa]'],
+    ])
+      await rejection(bluez.advertise(bus, options), MarshalError, message);
+    await rejection(bluez.servePeripheral(bus, { services: [] }), MarshalError, 'one or more services');
+    await rejection(
+      bluez.servePeripheral(bus, serving({ uuid: '2a37' })),
+      MarshalError,
+      'characteristics[0]: expected read',
+    );
+    await rejection(bluez.servePeripheral(bus, serving({ uuid: '2a37', notify: [] })), MarshalError, 'an Observable');
+    expect(() => new bluez.AttError(0x7f)).to.throw(MarshalError, '0x80 to 0x9f');
+  });
+
+  it('asks for encryption by its flags, and lets only bluetoothd call its handlers', async () => {
+    const [bluetoothd, stranger, registered] = [await daemon.connect(), await daemon.connect(), []];
+    bluetoothd.exportManager('/');
+    bluetoothd.export(HCI0, defineInterface(Adapter.name, { properties: { Powered: 'b' } }), {
+      properties: { Powered: true },
+    });
+    record(bluetoothd.calls(HCI0), (call) => (registered.push(call.message.body[0]), call.reply()));
+    await bluetoothd.requestName('org.bluez');
+    recordWarnings(); // This adapter lacks most properties.
+    await bluez.servePeripheral(bus, serving({ uuid: '2a37', read: () => [7], encrypted: true }));
+    const root = { destination: bus.uniqueName, path: registered[0] };
+    const [[path, { Flags }]] = await bluetoothd.getManagedObjects(root, bluez.GattCharacteristic);
+    const read = (caller) => caller.proxy(bluez.GattCharacteristic, { ...root, path }).ReadValue({});
+    expect([Flags, [...(await read(bluetoothd))]]).to.eql([['read', 'encrypt-read'], [7]]);
+    await rejection(read(stranger), DBusError, 'only bluetoothd');
   });
 });
 

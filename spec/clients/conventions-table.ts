@@ -40,17 +40,18 @@ function grantLock({ lockFile }) {
   return reply('h', lock);
 }
 
+/** Returns a value for each required property of an interface: the given one, or else an empty one. */
+function propertiesOf(definition, given) {
+  const empty = { s: '', b: false, u: 0, as: [] };
+  const required = Object.entries(definition.properties).filter(([, { optional }]) => !optional);
+  return Object.fromEntries(required.map(([name, { type }]) => [name, new Variant(type, given[name] ?? empty[type])]));
+}
+
 function bluetoothTree() {
-  const [yes, text] = [new Variant('b', true), (value) => new Variant('s', value)];
-  const device = {
-    Address: text(DEVICE),
-    Adapter: new Variant('o', '/org/bluez/hci0'),
-    Connected: yes,
-    ServicesResolved: yes,
-  };
+  const device = { Address: DEVICE, Adapter: '/org/bluez/hci0', Connected: true, ServicesResolved: true };
   return reply('a{oa{sa{sv}}}', {
-    '/org/bluez/hci0': { [bluez.Adapter.name]: { Powered: yes } },
-    '/org/bluez/hci0/dev_1': { [bluez.Device.name]: device },
+    '/org/bluez/hci0': { [bluez.Adapter.name]: propertiesOf(bluez.Adapter, { Powered: true }) },
+    '/org/bluez/hci0/dev_1': { [bluez.Device.name]: propertiesOf(bluez.Device, device) },
   });
 }
 
@@ -84,7 +85,7 @@ export const CLIENTS = {
   bluez: {
     module: bluez,
     service: 'org.bluez',
-    replies: { GetManagedObjects: bluetoothTree },
+    replies: { GetManagedObjects: bluetoothTree, GetAll: () => reply('a{sv}', {}) },
     functions: {
       adapters: { stream: bluez.adapters, absent: [] },
       discover: { stream: (bus, options) => bluez.discover(bus, options), silent: 'it emits events' },
@@ -93,6 +94,17 @@ export const CLIENTS = {
         resource: { acquire: 'Connect', release: 'Disconnect' },
         exceptions: ['released with the bus', 'acquired again'],
       },
+      advertise: {
+        waits: (bus, options) => bluez.advertise(bus, { name: 'a', ...options }),
+        resource: { acquire: 'RegisterAdvertisement', release: 'UnregisterAdvertisement' },
+      },
+      servePeripheral: {
+        waits: (bus, options) =>
+          bluez.servePeripheral(bus, { services: [{ uuid: '180d', characteristics: [] }], ...options }),
+        resource: { acquire: 'RegisterApplication', release: 'UnregisterApplication' },
+      },
+      pair: { waits: (bus, options) => bluez.pair(bus, DEVICE, options) },
+      forget: { waits: (bus, options) => bluez.forget(bus, DEVICE, options) },
       fullUuid: { plain: true },
     },
   },

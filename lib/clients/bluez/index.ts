@@ -5,6 +5,8 @@
  */
 
 export { type AdapterState, adapters } from './adapters.js';
+export { advertise, type AdvertiseOptions } from './advertise.js';
+export { AttError } from './att-error.js';
 export type { ReadOptions, WriteOptions } from './attribute.js';
 export type { Characteristic, Descriptor, RemoteCharacteristic } from './characteristic.js';
 export { type ConnectDeviceOptions, type ConnectedDevice, connectDevice } from './connect-device.js';
@@ -20,4 +22,8 @@ export {
   Device,
   type DeviceState,
 } from './interfaces.js';
+export { forget, type ForgetOptions, pair, type PairOptions } from './pair.js';
+export type { Advertised } from './registration.js';
+export { type PeripheralOptions, type ServedService, servePeripheral } from './serve-peripheral.js';
+export type { GattRequest, ServedCharacteristic } from './served-characteristic.js';
 export { fullUuid, type Uuid } from './uuid.js';
