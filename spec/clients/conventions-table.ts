@@ -150,6 +150,12 @@ export const CLIENTS = {
       activeConnections: { stream: networkmanager.activeConnections, absent: undefined },
       connectivity: { stream: networkmanager.connectivity, absent: undefined },
       devices: { stream: networkmanager.devices, absent: undefined },
+      profiles: { stream: networkmanager.profiles, absent: undefined },
+      wifiNetworks: { stream: (bus, options) => networkmanager.wifiNetworks(bus, options), absent: undefined },
+      // NetworkManager ignores a call's flag for polkit, so networkmanager-profiles.box.ts tries `interactiveAuth`.
+      activate: { waits: (bus, options) => networkmanager.activate(bus, 'a', options) },
+      connectWifi: { waits: (bus, options) => networkmanager.connectWifi(bus, { ssid: 'a', ...options }) },
+      updateProfile: { waits: (bus, options) => networkmanager.updateProfile(bus, 'a', {}, options) },
     },
   },
   notifications: {

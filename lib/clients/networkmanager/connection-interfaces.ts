@@ -1,9 +1,9 @@
 import { defineInterface, types } from '../../index.js';
 import { destination } from './manager-interfaces.js';
 
-const State = types.enum('u', { unknown: 0, activating: 1, activated: 2, deactivating: 3, deactivated: 4 });
+export const State = types.enum('u', { unknown: 0, activating: 1, activated: 2, deactivating: 3, deactivated: 4 });
 
-const Reason = types.enum('u', {
+export const Reason = types.enum('u', {
   unknown: 0,
   none: 1,
   'user-disconnected': 2,

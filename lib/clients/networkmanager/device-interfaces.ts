@@ -53,7 +53,7 @@ const State = types.enum('u', {
   failed: 120,
 });
 
-const Reason = types.enum('u', {
+export const Reason = types.enum('u', {
   none: 0,
   unknown: 1,
   'now-managed': 2,

@@ -10,7 +10,7 @@ import {
 import { skipRepeats } from '../shared/observables.js';
 import { ActiveConnection } from './connection-interfaces.js';
 import { Device } from './device-interfaces.js';
-import { destination } from './manager-interfaces.js';
+import { destination, rootOf } from './manager-interfaces.js';
 
 /** The properties of an object, together with its object path. */
 type Entry<P> = Readonly<P & { path: string }>;
@@ -34,9 +34,7 @@ function followObjects<P extends object>(
     return entry;
   };
   const listsOf = (owner: string): Observable<Entry<P>[]> =>
-    watch({ destination: owner, path: '/org/freedesktop' }).pipe(
-      map(({ current }) => Array.from(current, entryOf).filter(isListed)),
-    );
+    watch(rootOf(owner)).pipe(map(({ current }) => Array.from(current, entryOf).filter(isListed)));
   return createStream(() => bus.followService(destination, listsOf).pipe(skipRepeats()));
 }
 

@@ -1,6 +1,9 @@
-import { defineInterface, types } from '../../index.js';
+import { defineInterface, type ObjectTarget, types } from '../../index.js';
 
 export const destination = 'org.freedesktop.NetworkManager';
+
+/** The ObjectManager of the process that has the unique name `owner`. */
+export const rootOf = (owner: string): ObjectTarget => ({ destination: owner, path: '/org/freedesktop' });
 
 export const Connectivity = types.enum('u', { unknown: 0, none: 1, portal: 2, limited: 3, full: 4 });
 
