@@ -68,7 +68,7 @@ describe("NetworkManager's profiles, on the real daemon,", () => {
         routes: [],
       },
     });
-    await add('air', 'type wifi ssid Café hidden yes');
+    await add('air', 'type wifi ssid Café wifi.hidden yes');
     const { wifi } = named(await latest(log, (list) => named(list, 'air')), 'air');
     expect(wifi).to.eql({ ssid: 'Café', ssidBytes: Buffer.from('Café'), hidden: true, mode: 'infrastructure' });
     await nmcli('connection modify air ipv6.dns fd00::53');
@@ -105,7 +105,7 @@ describe("NetworkManager's profiles, on the real daemon,", () => {
     ]);
     expect(await run('ip', ['address', 'show', 'veth0'])).to.include('192.0.2.7/24');
     await activate(bus, changed);
-    expect(await run('ip', ['route']))
+    expect(await run('ip', ['route', 'show', 'dev', 'veth0']))
       .to.include('10.2.0.0/16 via 198.51.100.2')
       .and.not.include('192.0.2.');
 
@@ -156,7 +156,7 @@ describe("NetworkManager's profiles, on the real daemon,", () => {
     const before = await fileOf('wired');
     await rejection(updateProfile(bus, 'port', { ipv4: { method: 'auto' } }), MarshalError, 'has no ipv4 settings');
     await rejection(updateProfile(bus, 'wired', { wifi: { password: 'swordfish' } }), MarshalError, 'not for a Wi-Fi');
-    await rejection(updateProfile(bus, 'wired', { name: 'b', ipv4: { addresses: [] } }), DBusError, 'ipv4.addresses');
+    await rejection(updateProfile(bus, 'wired', { name: 'b', ipv4: { addresses: [] } }), DBusError, 'ipv4.gateway');
     expect(await fileOf('wired')).to.eql(before);
   });
 

@@ -112,7 +112,7 @@ describe('Wi-Fi, on the real NetworkManager and wpa_supplicant,', function () {
       await updateProfile(bus, 'vm', { wifi: { password: 'out of date' } });
       await failure(activate(bus, 'vm'), 'wrong-password');
       expect((await connectWifi(bus, VM)).uuid).to.equal(uuid);
-      expect([await saved(), await setting('vm', 'wifi-sec.psk')]).to.eql([['vm:wlan0'], ['password']]);
+      expect([await saved(), await setting('vm', '802-11-wireless-security.psk')]).to.eql([['vm:wlan0'], ['password']]);
       expect(await nmcli('-g IP4.ADDRESS device show wlan0')).to.equal('192.0.2.200/24');
 
       // The saved password outlasts other changes, and is used when none is given.
@@ -131,7 +131,7 @@ describe('Wi-Fi, on the real NetworkManager and wpa_supplicant,', function () {
     await connectWifi(bus, { ssid: 'wpa3', password: 'short' });
     await connectWifi(bus, { ssid: 'mixed', password: 'password' });
     const hidden = await connectWifi(bus, { ssid: 'hidden', password: 'password', hidden: true });
-    expect([hidden.wifi.hidden, await setting('hidden', 'wifi.hidden')]).to.eql([true, ['yes']]);
+    expect([hidden.wifi.hidden, await setting('hidden', '802-11-wireless.hidden')]).to.eql([true, ['yes']]);
     expect((await connectWifi(bus, { ssid: LATIN1 })).wifi).to.deep.include({ ssidBytes: LATIN1, hidden: false });
     await connectWifi(bus, { ssid: 'open' });
     expect(await saved())
@@ -214,13 +214,15 @@ describe('Wi-Fi, on the real NetworkManager and wpa_supplicant,', function () {
     await nmcli('radio wifi off');
     afterTest(() => nmcli('radio wifi on'));
     await failure(connectWifi(bus, VM), 'radio-off');
+    await nmcli('connection add type wifi con-name open ssid open autoconnect no');
+    await failure(activate(bus, 'open'), 'radio-off');
     await latest(record(wifiNetworks(bus)), (now) => now.length === 0);
     await nmcli('device set wlan3 managed yes');
     afterTest(() => nmcli('device set wlan3 managed no'));
     await bus.proxy(client.NetworkManager).$properties.WirelessEnabled.set(true);
     expect(await connectWifi(bus, { ...VM, device: 'wlan3' })).to.include({ device: 'wlan3' });
     await connectWifi(bus, VM);
-    expect(await saved()).to.eql(['vm:wlan3']);
+    expect(await saved()).to.eql(['open:', 'vm:wlan3']);
   });
 
   slowIt('runs the example', async () => {

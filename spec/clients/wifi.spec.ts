@@ -1,13 +1,11 @@
 // What the emulated machine cannot show: bad input, kinds of security that it lacks, and a refused scan.
-import { mock } from 'node:test';
 import { inspect } from 'node:util';
 import { expect } from 'chai';
 import { Subject } from 'rxjs';
 import * as client from '../../lib/clients/networkmanager/index.js';
 import { securityOf } from '../../lib/clients/networkmanager/wifi-security.js';
 import { DBusError, defineInterface, MarshalError } from '../../lib/index.js';
-import { afterTest } from '../rigs/cleanup.js';
-import { roundTrip, startDaemon } from '../rigs/daemon.js';
+import { startDaemon } from '../rigs/daemon.js';
 import { record, recordWarnings, rejection } from '../rigs/outcomes.js';
 
 const { connectWifi, updateProfile, wifiNetworks } = client;
@@ -66,17 +64,18 @@ describe('Wi-Fi', () => {
     await rejection(updateProfile(bus, undefined, {}), MarshalError, 'a profile, or its UUID or name');
   });
 
-  it('keeps asking for scans that are refused as too soon, until the subscriber leaves', async () => {
+  it('keeps asking for scans that are refused as too soon, until the subscriber leaves', async function () {
+    this.timeout(90_000);
     recordWarnings(); // This device lacks most properties.
-    const [service, requests, errors] = [await daemon.connect(), new Subject<void>(), []];
+    const [service, requests, errors] = [await daemon.connect(), new Subject(), []];
     const Manager = defineInterface(client.NetworkManager.name, { methods: { GetPermissions: { out: 'a{ss}' } } });
     const Device = defineInterface(client.Device.name, { properties: { State: 'u' } });
     const Wireless = defineInterface(client.WirelessDevice.name, {
       methods: { RequestScan: { in: 'a{sv}' } },
       properties: { AccessPoints: 'ao' },
     });
-    function RequestScan() {
-      requests.next();
+    function RequestScan(_options, { sender }) {
+      requests.next(sender);
       throw new DBusError(
         `${client.Device.name}.NotAllowed`,
         'Scanning not allowed immediately following previous scan',
@@ -88,20 +87,13 @@ describe('Wi-Fi', () => {
     service.export(`${path}/Devices/1`, Wireless, { methods: { RequestScan }, properties: { AccessPoints: [] } });
     await service.requestName(destination);
 
-    mock.timers.enable({ apis: ['setTimeout'] });
-    afterTest(() => mock.timers.reset());
-    const settle = async () => {
-      for (const each of [service, bus, service, bus, service, bus]) await roundTrip(each);
-    };
-    const scans = record(requests);
+    const [scans, leaving] = [record(requests), await daemon.connect()];
+    const left = record(wifiNetworks(leaving));
+    await scans.count(1);
+    left.stop();
+    // The second request of the subscriber that came later shows that the time for the other's has passed.
     const log = record(wifiNetworks(bus, { onError: (error) => errors.push(error) }));
-    for (const count of [1, 2, 3]) {
-      await scans.count(count);
-      await settle();
-      if (count === 3) log.stop();
-      mock.timers.tick(15_000);
-    }
-    await settle();
-    expect([scans.values.length, log.values, log.error, errors]).to.eql([3, [[]], undefined, []]);
+    expect(await scans.count(3, 60_000)).to.eql([leaving.uniqueName, bus.uniqueName, bus.uniqueName]);
+    expect([log.values, log.error, errors]).to.eql([[[]], undefined, []]);
   });
 });

@@ -1,22 +1,16 @@
 import { checkOptions, is } from '../../base/checks.js';
-import { hasErrorName } from '../../base/standard-errors.js';
-import { messageOf } from '../../errors.js';
 import type { Bus } from '../../index.js';
-import { awaitActivation } from './activation.js';
+import { awaitActivation, isDeviceUnsuitable } from './activation.js';
 import { NetworkManagerError } from './error.js';
 import { ACTIVATION_TIMEOUT, checkPermissions, JOB_CHECKS, managerOf, type NetworkOptions, runJob } from './job.js';
-import { destination } from './manager-interfaces.js';
 import { checkProfileId, findProfile, type ProfileId } from './stored-profiles.js';
-import { checkRadio } from './wifi-state.js';
+import { throwWifiFailure } from './wifi-failure.js';
 
 /** The options of {@link activate}. The default timeout is two minutes. */
 export interface ActivateOptions extends NetworkOptions {
   /** The interface to use, such as `'eth0'`. By default NetworkManager chooses. */
   readonly device?: string | undefined;
 }
-
-const isAboutDevice = (error: unknown): boolean =>
-  ['UnknownDevice', 'ConnectionNotAvailable'].some((name) => hasErrorName(error, `${destination}.${name}`));
 
 /**
  * Activates a profile of any kind, as `nmcli connection up` does, and resolves once it is activated. A profile that is
@@ -36,12 +30,14 @@ export async function activate(bus: Bus, profile: ProfileId, options: ActivateOp
       const device = options.device === undefined ? '/' : await manager.GetDeviceByIpIface(options.device);
       await awaitActivation(job, name, () => manager.ActivateConnection(path, device, '/'));
     } catch (error) {
-      if (wifi !== undefined) await checkRadio(job);
-      if (!isAboutDevice(error)) throw error;
       const place = options.device === undefined ? '' : ` on ${options.device}`;
-      throw new NetworkManagerError('no-device', `could not connect "${name}"${place}: ${messageOf(error)}`, {
-        cause: error,
-      });
+      const failure = isDeviceUnsuitable(error)
+        ? new NetworkManagerError('no-device', `could not connect "${name}"${place}: ${error.message}`, {
+            cause: error,
+          })
+        : error;
+      if (wifi === undefined) throw failure;
+      await throwWifiFailure(job, wifi.ssidBytes, failure);
     }
   });
 }

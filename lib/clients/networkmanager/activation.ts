@@ -1,8 +1,10 @@
-import type { Message, Read } from '../../index.js';
+import { hasErrorName } from '../../base/standard-errors.js';
+import type { DBusError, Message, Read } from '../../index.js';
 import { ActiveConnection, Reason as ConnectionReason, State as ConnectionState } from './connection-interfaces.js';
 import { Device, Reason as DeviceReason } from './device-interfaces.js';
 import { type FailureReason, NetworkManagerError } from './error.js';
 import type { Job } from './job.js';
+import { destination } from './manager-interfaces.js';
 
 type Cause = Read<typeof DeviceReason> | Read<typeof ConnectionReason>;
 
@@ -26,6 +28,12 @@ function failureOf(name: string, cause: Cause): NetworkManagerError {
   const [reason, text] = FAILURES.find(([, , causes]) => causes.includes(cause)) ?? ['failed', 'the activation failed'];
   return new NetworkManagerError(reason, `could not connect "${name}": ${text} (NetworkManager says ${cause})`);
 }
+
+/** Whether NetworkManager has refused an activation because the device is absent, not ready or of the wrong kind. */
+export const isDeviceUnsuitable = (error: unknown): error is DBusError =>
+  ['UnknownDevice', 'UnknownConnection', 'ConnectionNotAvailable'].some((name) =>
+    hasErrorName(error, `${destination}.${name}`),
+  );
 
 /**
  * Calls `start`, which resolves with the path of an active connection, and waits until that is activated. A connection

@@ -112,7 +112,7 @@ async function join(job: Job, options: ConnectWifiOptions & { ssid: Buffer }): P
   const target = await findNetwork(job, query, await readProfiles(job));
   const { security, saved } = target;
   checkCredentials(ssid.toString(), target, password);
-  const attempt = new WifiAttempt(job, target.device.path, ssid.toString());
+  const attempt = new WifiAttempt(job, target.device.path, ssid);
   if (saved === undefined || (password !== undefined && !(await isUpToDate(job, saved, security, password))))
     return attempt.run(() => tryAndSave(job, attempt, target, options));
   await checkPermissions(job, 'network-control');

@@ -1,16 +1,14 @@
 import { reporter } from '../../base/report.js';
 import { isServiceUnavailable } from '../../base/service-errors.js';
-import { hasErrorName } from '../../base/standard-errors.js';
 import { addCleanup, type Cleanup } from '../shared/cleanup.js';
-import { awaitActivation } from './activation.js';
+import { awaitActivation, isDeviceUnsuitable } from './activation.js';
 import { ActiveConnection } from './connection-interfaces.js';
 import { Device } from './device-interfaces.js';
 import { NetworkManagerError } from './error.js';
 import { type Job, managerOf } from './job.js';
-import { destination } from './manager-interfaces.js';
 import type { Profile, RawSettings } from './profile.js';
-import { profileAt } from './stored-profiles.js';
-import { checkRadio } from './wifi-state.js';
+import { profileAt, readProfile } from './stored-profiles.js';
+import { throwWifiFailure } from './wifi-failure.js';
 
 /** What one `connectWifi` does to a device, and how to undo that. */
 export class WifiAttempt {
@@ -18,18 +16,18 @@ export class WifiAttempt {
   /** For the calls that outlast an abort: those that undo, and those whose reply says what there is to undo. */
   readonly #lastingJob: Job;
   readonly #device: string;
-  readonly #name: string;
+  readonly #ssid: Buffer;
   /** The profile that the device had before. */
   #previous: { path: string; isActivated: boolean } | undefined;
   #trialProfile: string | undefined;
   #adding: Promise<unknown> | undefined;
   #cleanup: Cleanup | undefined;
 
-  constructor(job: Job, device: string, name: string) {
+  constructor(job: Job, device: string, ssid: Buffer) {
     this.#job = job;
     this.#lastingJob = { ...job, calls: { ...job.calls, signal: new AbortController().signal } };
     this.#device = device;
-    this.#name = name;
+    this.#ssid = ssid;
   }
 
   /** Runs `work`, which calls the other methods. If it fails, deletes the trial profile and restores the connection. */
@@ -41,8 +39,7 @@ export class WifiAttempt {
       // The device now does what somebody else has asked for.
       if (error instanceof NetworkManagerError && error.reason === 'interrupted') this.#previous = undefined;
       await this.#cleanup?.run();
-      if (error instanceof NetworkManagerError) await checkRadio(this.#job);
-      throw error;
+      return await throwWifiFailure(this.#job, this.#ssid, error);
     } finally {
       this.#cleanup?.cancel();
     }
@@ -68,7 +65,7 @@ export class WifiAttempt {
   }
 
   #await(start: () => Promise<string>): Promise<void> {
-    return awaitActivation(this.#job, this.#name, () => {
+    return awaitActivation(this.#job, this.#ssid.toString(), () => {
       this.#cleanup ??= addCleanup(this.#job.bus, () => this.#undo());
       return start();
     });
@@ -94,15 +91,27 @@ export class WifiAttempt {
       if ((this.#trialProfile as string | undefined) === undefined) return;
     }
     const warn = (error: unknown): void => {
-      const isGone = ['UnknownConnection', 'ConnectionNotAvailable', 'UnknownDevice'].some((name) =>
-        hasErrorName(error, `${destination}.${name}`),
-      );
-      if (!isGone && !isServiceUnavailable(error)) reporter('connectWifi could not undo its attempt', undefined)(error);
+      if (!isServiceUnavailable(error)) reporter('connectWifi could not undo its attempt', undefined)(error);
     };
-    const job = this.#lastingJob;
-    await Promise.all([
-      this.#previous && managerOf(job).ActivateConnection(this.#previous.path, this.#device, '/').catch(warn),
-      this.#trialProfile && profileAt(job, this.#trialProfile).Delete().catch(warn),
-    ]);
+    await Promise.all([this.#restorePrevious().catch(warn), this.#deleteTrialProfile().catch(warn)]);
+  }
+
+  async #restorePrevious(): Promise<void> {
+    if (this.#previous === undefined) return;
+    try {
+      await managerOf(this.#lastingJob).ActivateConnection(this.#previous.path, this.#device, '/');
+    } catch (error) {
+      if (!isDeviceUnsuitable(error)) throw error;
+    }
+  }
+
+  async #deleteTrialProfile(): Promise<void> {
+    if (this.#trialProfile === undefined) return;
+    try {
+      await profileAt(this.#lastingJob, this.#trialProfile).Delete();
+    } catch (error) {
+      // NetworkManager may be deleting the profile too.
+      if (await readProfile(this.#lastingJob, this.#trialProfile)) throw error;
+    }
   }
 }

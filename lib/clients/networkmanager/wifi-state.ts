@@ -12,7 +12,10 @@ export interface FoundAccessPoint {
   readonly ssid: Buffer;
   readonly strength: number;
   readonly security: WifiSecurity;
+  readonly offersWpa3: boolean;
   readonly isActive: boolean;
+  /** In seconds, on the clock of a device's `LastScan`. */
+  readonly lastSeen: number;
 }
 
 export interface WifiDevice {
@@ -36,9 +39,11 @@ function devicesIn(objects: Objects): WifiDevice[] {
       const point = objects.accessPoints?.get(pointPath);
       if (point?.Mode !== 'infra' || point.Ssid.every((byte) => byte === 0)) return [];
       const isActive = pointPath === wireless.ActiveAccessPoint && general.State === 'activated';
-      // NetworkManager makes up an access point for a profile whose network it has not seen.
-      if (point.LastSeen < 0 && !isActive) return [];
-      return { ssid: point.Ssid, strength: point.Strength, security: securityOf(point), isActive };
+      // NetworkManager makes up an access point for a hotspot, and for a profile whose network it has not seen.
+      if (point.LastSeen < 0 && (!isActive || wireless.Mode === 'ap')) return [];
+      const { Ssid: ssid, Strength: strength, LastSeen: lastSeen } = point;
+      const offersWpa3 = point.RsnFlags.has('key-mgmt-sae');
+      return { ssid, strength, security: securityOf(point), offersWpa3, isActive, lastSeen };
     });
     return { path, general, wireless, accessPoints };
   });
