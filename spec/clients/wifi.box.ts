@@ -75,16 +75,21 @@ describe('Wi-Fi, on the real NetworkManager and wpa_supplicant,', function () {
 
   it('lists each network once, and joins one twice with one profile', async () => {
     const log = record(wifiNetworks(bus));
-    const list = await latest(log, (now) => now.length === 6);
+    const list = await latest(log, (now) => now.length === 9);
     expect(list.map(({ ssid, security }) => `${ssid} ${security}`)).to.have.members([
       'vm wpa2',
       'mixed wpa2',
+      'mixed open',
+      'owe owe',
+      'eap enterprise',
       'wpa3 wpa3',
       'open open',
       'no-dhcp open',
       'caf\ufffd open',
     ]);
-    expect(list.at(-1).ssidBytes).to.eql(LATIN1);
+    expect(named(list, 'caf\ufffd').ssidBytes).to.eql(LATIN1);
+    const strengths = list.map(({ strength }) => strength);
+    expect(strengths).to.eql(strengths.toSorted((a, b) => b - a));
     expect(list.at(-1).strength).to.be.within(1, named(list, 'vm').strength - 1);
     expect(list.filter(({ saved, active }) => saved || active)).to.eql([]);
 
@@ -127,18 +132,19 @@ describe('Wi-Fi, on the real NetworkManager and wpa_supplicant,', function () {
     },
   );
 
-  slowIt('joins open, WPA3, mixed and hidden networks, and one whose name is not UTF-8', async () => {
+  slowIt('joins open, OWE, WPA3, mixed and hidden networks, and one whose name is not UTF-8', async () => {
     await connectWifi(bus, { ssid: 'wpa3', password: 'short' });
     await connectWifi(bus, { ssid: 'mixed', password: 'password' });
     const hidden = await connectWifi(bus, { ssid: 'hidden', password: 'password', hidden: true });
     expect([hidden.wifi.hidden, await setting('hidden', '802-11-wireless.hidden')]).to.eql([true, ['yes']]);
     expect((await connectWifi(bus, { ssid: LATIN1 })).wifi).to.deep.include({ ssidBytes: LATIN1, hidden: false });
+    await connectWifi(bus, { ssid: 'owe' });
     await connectWifi(bus, { ssid: 'open' });
     expect(await saved())
-      .to.have.length(5)
+      .to.have.length(6)
       .and.include('open:wlan0');
     expect(lines(await files()).filter((line) => line.startsWith('key-mgmt'))).to.have.members(
-      ['sae', 'wpa-psk', 'wpa-psk'].map((value) => `key-mgmt=${value}`),
+      ['sae', 'wpa-psk', 'wpa-psk', 'owe'].map((value) => `key-mgmt=${value}`),
     );
   });
 
@@ -151,6 +157,7 @@ describe('Wi-Fi, on the real NetworkManager and wpa_supplicant,', function () {
     }
     await failure(connectWifi(bus, { ssid: 'open', password: 'password' }), 'invalid-password');
     await failure(connectWifi(bus, { ssid: 'vm' }), 'password-required');
+    await failure(connectWifi(bus, { ssid: 'eap', password: 'password' }), 'unsupported-security');
     for (const device of ['lo', 'wlan3', 'wlan9']) await failure(connectWifi(bus, { ...VM, device }), 'no-device');
     await failure(connectWifi(bus, { ssid: 'elsewhere' }), 'not-found');
 
@@ -162,8 +169,24 @@ describe('Wi-Fi, on the real NetworkManager and wpa_supplicant,', function () {
     expect(changes.values).to.eql([]);
   });
 
-  slowIt('leaves no profile after a wrong WPA3 password, or without an address', async () => {
-    await failure(connectWifi(bus, { ssid: 'wpa3', password: 'wrong' }), 'wrong-password');
+  slowIt('keeps a profile on WPA3 where WPA2 is offered too, and its password after a wrong one', async () => {
+    await nmcli(
+      'connection add type wifi con-name mixed ssid mixed autoconnect no wifi-sec.key-mgmt sae wifi-sec.psk old',
+    );
+    await connectWifi(bus, { ssid: 'mixed', password: 'password' });
+    // The keys that wpa_supplicant has cached from the right password must not let this one pass.
+    await failure(connectWifi(bus, { ssid: 'mixed', password: 'wrong' }), 'wrong-password');
+    await reaches('activated');
+    expect([await saved(), warnings.values]).to.eql([['mixed:wlan0'], []]);
+    expect(lines(await files())).to.include.members(['key-mgmt=sae', 'psk=password']);
+  });
+
+  slowIt('does not blame the password of a WPA3 network that is out of range', async () => {
+    await nmcli('connection add type wifi con-name far ssid far autoconnect no wifi-sec.key-mgmt sae wifi-sec.psk a');
+    await failure(activate(bus, 'far', { device: 'wlan0' }), 'not-found');
+  });
+
+  slowIt('leaves no profile without an address', async () => {
     await failure(connectWifi(bus, { ssid: 'no-dhcp' }), 'no-address');
     expect([await saved(), await files(), warnings.values]).to.eql([[], '', []]);
   });

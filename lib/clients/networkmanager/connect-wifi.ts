@@ -66,8 +66,9 @@ function checkCredentials(name: string, { security, saved }: Target, password: s
 
 /** Whether the saved profile has this password, and a key management that the network takes. */
 async function isUpToDate(job: Job, saved: StoredProfile, security: WifiSecurity, password: string): Promise<boolean> {
-  if (security === 'wpa3' && securityOfProfile(saved.settings) !== 'wpa3') return false;
-  if (!job.calls.interactiveAuth) await checkPermissions(job, permissionToModify(saved.settings));
+  if (KEY_MANAGEMENT[security] !== KEY_MANAGEMENT[securityOfProfile(saved.settings)]) return false;
+  // Reading a secret needs the same permission as changing it.
+  await checkPermissions(job, permissionToModify(saved.settings));
   try {
     const secrets = await profileAt(job, saved.profile.path).GetSecrets(WIFI_SECURITY);
     return plainSettings(secrets)[WIFI_SECURITY]?.psk === password;

@@ -81,21 +81,26 @@ function savedOn(device: WifiDevice, profiles: readonly StoredProfile[]): Stored
   );
 }
 
+const isForWpa3 = (saved: StoredProfile | undefined): boolean =>
+  saved !== undefined && securityOfProfile(saved.settings) === 'wpa3';
+
 function chooseTarget(query: NetworkQuery, devices: WifiDevice[], profiles: StoredProfile[]): Target | undefined {
   const choices = devices.flatMap((device) =>
     device.accessPoints
       .filter(({ ssid }) => ssid.equals(query.ssid))
       .map((point) => {
         const suitable = profiles.filter((stored) => isSavedFor(stored, query.ssid, point.security));
-        return { ...point, device, saved: savedOn(device, suitable) };
+        const saved = savedOn(device, suitable);
+        // A profile that insists on WPA3 goes on doing so where WPA2 is offered too.
+        return { ...point, device, saved, security: point.offersWpa3 && isForWpa3(saved) ? 'wpa3' : point.security };
       }),
   );
   return best(choices, ({ security, saved, isActive, strength }) => [
     query.hasPassword ? isPersonal(security) : saved !== undefined || isPasswordless(security),
     isActive,
     saved !== undefined,
-    // Some devices cannot do WPA3. NetworkManager also lets those that can do it use it with a profile for WPA2.
-    security !== 'wpa3',
+    // Otherwise WPA2 comes first: some devices cannot do WPA3, and the others use it with a profile for WPA2 as well.
+    (security === 'wpa3') === isForWpa3(saved),
     strength,
   ]);
 }
