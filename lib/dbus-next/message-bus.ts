@@ -6,8 +6,8 @@ import type { Interface } from './interface.js';
 import { notify, stackOf } from './listeners.js';
 import { Message } from './message.js';
 import { type ClientInterface, ProxyInterface, type Remote } from './proxy-interface.js';
-import { ServedObjects } from './served-objects.js';
-import { Traffic } from './traffic.js';
+import { ServedObjects } from './exported-objects.js';
+import { Traffic } from './connection.js';
 import type { Untyped } from './untyped.js';
 import { assertBusNameValid, assertObjectPathValid, isObjectPathValid } from './validators.js';
 

@@ -1,4 +1,4 @@
-import { bodyOf, errorReply, invalidArgs, methodReply, propertiesReply } from './answers.js';
+import { bodyOf, errorReply, invalidArgs, methodReply, propertiesReply } from './replies.js';
 import { MessageFlag } from './constants.js';
 import { DBusError } from './errors.js';
 import { Interface, type Signal } from './interface.js';
