@@ -4,15 +4,15 @@ import {
   ConnectionClosedError,
   DBusError as OurError,
   type MatchRuleFields,
-  type Message as OurMessage,
+  type Message as CoreMessage,
   MessageFlags,
   type MessageInit,
   type MethodCall,
 } from '../index.js';
 import { encodeMessage } from '../wire/index.js';
 import { DBusError } from './errors.js';
-import { notify } from './listeners.js';
-import { fromOurs, type Message, toOurs } from './message.js';
+import { runListeners } from './listeners.js';
+import { fromCore, type Message, toCore } from './message.js';
 import { closeDescriptors } from './values.js';
 
 /** Those who hear of the traffic. */
@@ -64,7 +64,7 @@ export class Traffic {
   readonly #audience: Audience;
   readonly #early: (() => void)[] = [];
   /** Error replies by their bodies, which is all of them that a rejection has. */
-  readonly #errors = new WeakMap<readonly unknown[], OurMessage>();
+  readonly #errors = new WeakMap<readonly unknown[], CoreMessage>();
   #bus: Bus | undefined;
   #passesDescriptors = false;
   #isDisconnected = false;
@@ -123,9 +123,9 @@ export class Traffic {
   }
 
   /** The message being delivered. All who are given it get the same one, and so share its descriptors. */
-  received(message: OurMessage): Message {
+  received(message: CoreMessage): Message {
     const last = this.#last;
-    if (last?.serial !== message.serial || last.sender !== message.sender) return (this.#last = fromOurs(message));
+    if (last?.serial !== message.serial || last.sender !== message.sender) return (this.#last = fromCore(message));
     if (this.#passesDescriptors) closeDescriptors(message.body);
     return last;
   }
@@ -134,13 +134,13 @@ export class Traffic {
   call<T>(prepare: () => Message, read: (reply: Message) => T): Promise<T | null> {
     const promise = new Promise<T | null>((resolve, reject) => {
       const message = prepare();
-      const [call, options, { serial }] = [toOurs(message) as MethodCall, optionsOf(message.flags), message];
+      const [call, options, { serial }] = [toCore(message) as MethodCall, optionsOf(message.flags), message];
       const fail = (error: unknown): void => {
         // In dbus-next such a call never settles, so a program that does not wait for it has no handler.
         if (error instanceof ConnectionClosedError) promise.catch(ignore);
         reject(error instanceof OurError ? this.#errorOf(error, serial) : error);
       };
-      const succeed = (reply?: OurMessage): void => resolve(reply ? read(this.#replyOf(reply, serial)) : null);
+      const succeed = (reply?: CoreMessage): void => resolve(reply ? read(this.#replyOf(reply, serial)) : null);
       const refuse = (error: Error): void => void Promise.reject(error).catch(fail);
       if (this.#isDisconnected) refuse(new ConnectionClosedError('Cannot send message, stream is closed'));
       else this.#withBus((bus) => void bus.call(call, options).then(succeed, fail), refuse);
@@ -150,8 +150,8 @@ export class Traffic {
 
   /** Gives the signals of a rule to `listener`, until the returned function is called. */
   listen(rule: MatchRuleFields, listener: (signal: Message) => void): () => void {
-    const next = (signal: OurMessage): void =>
-      this.#isDisconnected ? undefined : notify(() => listener(this.received(signal)));
+    const next = (signal: CoreMessage): void =>
+      this.#isDisconnected ? undefined : runListeners(() => listener(this.received(signal)));
     let subscription: { unsubscribe(): void } | undefined;
     this.#withBus((bus) => (subscription = bus.signals(rule).subscribe({ next, error: this.#report })));
     return () => this.#withBus(() => subscription?.unsubscribe());
@@ -159,7 +159,7 @@ export class Traffic {
 
   /** Throws if the message cannot be written. */
   send(message: Message): void {
-    const ours = toOurs(message);
+    const ours = toCore(message);
     this.#check(ours);
     // The reply to a call is only shown.
     if (ours.type === 'method_call') this.call(() => message, ignore).catch(this.#report);
@@ -181,14 +181,14 @@ export class Traffic {
     }
   }
 
-  #see(message: OurMessage, bus: Bus): void {
+  #see(message: CoreMessage, bus: Bus): void {
     const isOurReply = message.replySerial !== undefined && message.destination === bus.uniqueName;
     if (isOurReply && message.type === 'error') this.#errors.set(message.body, message);
     if (!isOurReply && this.#audience.isWatching()) this.#audience.show(this.received(message));
   }
 
-  #replyOf(ours: OurMessage, serial: number | null): Message {
-    const reply = fromOurs(ours);
+  #replyOf(ours: CoreMessage, serial: number | null): Message {
+    const reply = fromCore(ours);
     reply.replySerial = serial;
     this.#audience.show(reply);
     return reply;
@@ -196,7 +196,7 @@ export class Traffic {
 
   #errorOf({ errorName, sender, signature, body }: OurError, serial: number | null): DBusError {
     const fields = { ...this.#errors.get(body), type: 'error', errorName, sender, signature, body };
-    const reply = this.#replyOf(fields as OurMessage, serial);
+    const reply = this.#replyOf(fields as CoreMessage, serial);
     return new DBusError(errorName, reply.body[0] as string | undefined, reply);
   }
 }

@@ -15,14 +15,14 @@ function checkInterface(given: unknown, action: string): void {
 }
 
 /** @internal The interfaces that a bus exports, by path and name. */
-export class ServedObjects {
+export class ExportedObjects {
   readonly #objects = new Map<string, Map<string, Interface>>();
-  /** What stops the signals of each, by its path and name. */
-  readonly #stops = new Map<string, () => void>();
+  /** For each export, by its path and name, the function that stops sending its signals. */
+  readonly #unsubscribers = new Map<string, () => void>();
   readonly #send: (message: Message) => void;
   readonly #reply: (message: Message) => void;
 
-  /** Both throw for a message that cannot be written, and `send` also when the bus is gone. */
+  /** Both functions throw for a message that cannot be encoded. `send` may also throw after the connection's end. */
   constructor(send: (message: Message) => void, reply: (message: Message) => void) {
     this.#send = send;
     this.#reply = reply;
@@ -48,7 +48,7 @@ export class ServedObjects {
     const announce = (changed: object, invalidated: string[]): void =>
       this.#send(Message.newSignal(path, PROPERTIES, 'PropertiesChanged', 'sa{sv}as', [$name, changed, invalidated]));
     $emitter.on('signal', emit).on('properties-changed', announce);
-    this.#stops.set(`${path} ${$name}`, () => $emitter.off('signal', emit).off('properties-changed', announce));
+    this.#unsubscribers.set(`${path} ${$name}`, () => $emitter.off('signal', emit).off('properties-changed', announce));
   }
 
   /** Removes one interface, or all of the object. */
@@ -58,14 +58,14 @@ export class ServedObjects {
     if (iface) checkInterface(iface, 'remove');
     if (iface && !object?.has(iface.$name)) throw new Error(`Interface ${iface.$name} not exported on this object`);
     for (const name of iface ? [iface.$name] : [...(object?.keys() ?? [])]) {
-      this.#stops.get(`${path} ${name}`)?.();
-      this.#stops.delete(`${path} ${name}`);
+      this.#unsubscribers.get(`${path} ${name}`)?.();
+      this.#unsubscribers.delete(`${path} ${name}`);
       object?.delete(name);
     }
     if (object?.size === 0) this.#objects.delete(path);
   }
 
-  /** `otherChildren` gives those that the call's path has on the underlying `Bus`. */
+  /** Replies to a call. `otherChildren` resolves with the children of its path that are exported through `bus.rx`. */
   answer(call: Message, otherChildren: () => Promise<string[]>): void {
     const send = (reply: Message | undefined): void => {
       if (reply !== undefined && !(call.flags & MessageFlag.NO_REPLY_EXPECTED)) this.#reply(reply);

@@ -1,5 +1,5 @@
-/** Runs a program's listeners. dbus-next outlives what they throw, so that is only a warning here. */
-export function notify(emit: () => unknown): void {
+/** Runs a program's listeners. dbus-next survives an exception in a listener, so here it becomes a warning. */
+export function runListeners(emit: () => unknown): void {
   try {
     emit();
   } catch (error) {

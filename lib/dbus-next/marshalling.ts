@@ -1,8 +1,8 @@
-// dbus-next's `lib/message`. Its bodies are in an inner form, in which a dict is a list of pairs. A variant is written as
+// dbus-next's `lib/message`. Its bodies have the marshaller's form, where a dict is a list of pairs. A variant is written as
 // `[signature, value]`, and read as `[its parsed signature, [value]]`.
 import type { Readable } from 'node:stream';
 import { decodeMessage, encodeMessage } from '../wire/index.js';
-import { fromOurs, Message, type MessageLike, toOurs } from './message.js';
+import { fromCore, Message, type MessageLike, toCore } from './message.js';
 import { parseSignature, type SignatureTree } from './signature.js';
 import { Variant } from './variant.js';
 
@@ -12,41 +12,41 @@ type Convert = (tree: SignatureTree, value: unknown) => unknown;
 
 const FIXED_HEADER_SIZE = 16;
 
-const each = (trees: readonly SignatureTree[], values: unknown, convert: Convert): unknown[] =>
+const convertEach = (trees: readonly SignatureTree[], values: unknown, convert: Convert): unknown[] =>
   (values as unknown[]).map((value, index) =>
     convert(trees[Math.min(index, trees.length - 1)] as SignatureTree, value),
   );
 
-const fromInner: Convert = ({ type, child }, value) => {
+const fromMarshalled: Convert = ({ type, child }, value) => {
   if (type === 'v') {
     const [signature, content] = value as [string, unknown];
-    return new Variant(signature, each(parseSignature(signature), [content], fromInner)[0]);
+    return new Variant(signature, convertEach(parseSignature(signature), [content], fromMarshalled)[0]);
   }
   if (child.length === 0 || !Array.isArray(value)) return value;
-  const items = each(child, value, fromInner);
+  const items = convertEach(child, value, fromMarshalled);
   return child[0]?.type === '{' ? Object.fromEntries(items as [string, unknown][]) : items;
 };
 
-const toInner: Convert = ({ type, child }, value) => {
+const toMarshalled: Convert = ({ type, child }, value) => {
   if (value instanceof Variant && type === 'v') {
     const trees = parseSignature(value.signature);
-    return [trees, each(trees, [value.value], toInner)];
+    return [trees, convertEach(trees, [value.value], toMarshalled)];
   }
   if (child.length === 0 || Buffer.isBuffer(value)) return value;
-  return each(child, child[0]?.type === '{' ? Object.entries(value as object) : value, toInner);
+  return convertEach(child, child[0]?.type === '{' ? Object.entries(value as object) : value, toMarshalled);
 };
 
-/** The bytes of a message, and its descriptors, of which it can have none here. */
+/** Returns the bytes of a message and an empty list of descriptors. A message with a descriptor throws. */
 export function marshall(fields: MessageLike): [Buffer, number[]] {
   if (!fields.serial) throw new Error('Missing or invalid serial');
   const message = new Message(fields);
-  message.body = each(parseSignature(message.signature), message.body, fromInner);
-  return [encodeMessage({ ...toOurs(message), sender: fields.sender, serial: fields.serial }), []];
+  message.body = convertEach(parseSignature(message.signature), message.body, fromMarshalled);
+  return [encodeMessage({ ...toCore(message), sender: fields.sender, serial: fields.serial }), []];
 }
 
 export function unmarshall(bytes: Buffer): MessageLike {
-  const message = fromOurs(decodeMessage(bytes));
-  const body = each(parseSignature(message.signature), message.body, toInner);
+  const message = fromCore(decodeMessage(bytes));
+  const body = convertEach(parseSignature(message.signature), message.body, toMarshalled);
   const fields = Object.entries(message).filter(([key, value]) => value !== undefined && !key.startsWith('_'));
   return { ...Object.fromEntries(fields), serial: message.serial, body };
 }

@@ -3,10 +3,10 @@ import { type Bus, ConnectionClosedError, type Introspection, parseIntrospection
 import { connectTo, type SessionBusOptions } from './connect.js';
 import { MessageType } from './constants.js';
 import type { Interface } from './interface.js';
-import { notify, stackOf } from './listeners.js';
+import { runListeners, stackOf } from './listeners.js';
 import { Message } from './message.js';
 import { type ClientInterface, ProxyInterface, type Remote } from './proxy-interface.js';
-import { ServedObjects } from './exported-objects.js';
+import { ExportedObjects } from './exported-objects.js';
 import { Traffic } from './connection.js';
 import type { Untyped } from './untyped.js';
 import { assertBusNameValid, assertObjectPathValid, isObjectPathValid } from './validators.js';
@@ -51,10 +51,10 @@ export class MessageBus extends EventEmitter {
   readonly rx: Promise<Bus>;
   readonly #traffic = new Traffic({
     isWatching: () => this.listenerCount('message') > 0,
-    show: (message) => notify(() => this.emit('message', message)),
+    show: (message) => runListeners(() => this.emit('message', message)),
     fail: (error) => void this.emit('error', error),
   });
-  readonly #objects = new ServedObjects(
+  readonly #objects = new ExportedObjects(
     (signal) => this.send(signal),
     (reply) => this.#traffic.send(reply),
   );

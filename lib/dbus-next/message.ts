@@ -1,4 +1,4 @@
-import type { Message as OurMessage, MessageInit, MessageType as TypeName } from '../index.js';
+import type { Message as CoreMessage, MessageInit, MessageType as TypeName } from '../index.js';
 import { type MessageFlag, MessageType } from './constants.js';
 import type { Untyped } from './untyped.js';
 import { assertBusNameValid, assertInterfaceNameValid, assertObjectPathValid } from './validators.js';
@@ -32,7 +32,7 @@ export interface MessageLike {
   flags?: MessageFlag;
 }
 
-/** In the order of their numbers, from 1. */
+/** The name of each `MessageType`, at its code minus one. */
 const TYPE_NAMES: readonly TypeName[] = ['method_call', 'method_return', 'error', 'signal'];
 
 const REQUIRED: Readonly<Record<number, readonly (keyof MessageLike)[]>> = {
@@ -53,7 +53,7 @@ function check(message: Message): void {
     if (message[field] === undefined) throw new Error(`Message is missing a required field: ${field}`);
 }
 
-/** Marks fields that have been checked already. */
+/** Marks the fields of a received message, which the decoder has checked already. */
 const CHECKED = Symbol('checked');
 
 /**
@@ -63,7 +63,7 @@ const CHECKED = Symbol('checked');
 export class Message {
   /** One of the codes of `MessageType`. */
   declare type: MessageType;
-  /** @internal Whether it has been called with this serial. */
+  /** @internal Whether `call` has used the present serial, so that sending it again needs a new one. */
   declare _sent: boolean;
   /** @internal */
   declare _serial: number | null;
@@ -147,8 +147,8 @@ export class Message {
   }
 }
 
-/** @internal */
-export function fromOurs(message: OurMessage): Message {
+/** @internal Converts a received message of dbus-rx. */
+export function fromCore(message: CoreMessage): Message {
   return new Message({
     [CHECKED]: true,
     type: TYPE_NAMES.indexOf(message.type) + 1,
@@ -166,8 +166,8 @@ export function fromOurs(message: OurMessage): Message {
   } as MessageLike);
 }
 
-/** @internal An empty name stands for none. */
-export function toOurs(message: Message): MessageInit {
+/** @internal Converts a message for dbus-rx to send. A field that is an empty string is left out. */
+export function toCore(message: Message): MessageInit {
   return {
     type: TYPE_NAMES[message.type - 1] as TypeName,
     flags: message.flags,

@@ -4,7 +4,7 @@ import { stackOf } from './listeners.js';
 import { Message } from './message.js';
 import { Variant } from './variant.js';
 
-// Callers go by the names and texts of these errors, so they are dbus-next's.
+// Callers compare the names and texts of these errors, so they are the same as in dbus-next.
 
 /** @internal */
 export const invalidArgs = (text: string): DBusError => new DBusError('org.freedesktop.DBus.Error.InvalidArgs', text);
@@ -22,18 +22,18 @@ export function errorReply(call: Message, thrown: unknown): Message {
   return Message.newError(call, type, text);
 }
 
-/** @internal The values for what a method or signal returned. Otherwise it throws what `refuse` makes of the reason. */
+/** @internal Turns the result of a method or signal into a body of `count` values. Throws if it has another shape. */
 export function bodyOf(
   result: unknown,
   signature: string,
   count: number,
-  refuse: (reason: string) => Error,
+  makeError: (reason: string) => Error,
 ): unknown[] {
   if (result !== undefined && count !== 1 && !Array.isArray(result))
-    throw refuse(`expected to return multiple arguments in an array (signature: '${signature}')`);
+    throw makeError(`expected to return multiple arguments in an array (signature: '${signature}')`);
   const body = result === undefined ? [] : count === 1 ? [result] : (result as unknown[]);
   if (body.length === count) return body;
-  throw refuse(
+  throw makeError(
     `returned the wrong number of arguments (got ${body.length} expected ${count}) for signature '${signature}'`,
   );
 }
@@ -45,21 +45,21 @@ export function methodReply(call: Message, { $name }: Interface, method: Method,
     outSignature,
     outSignatureTree: { length },
   } = method;
-  const refuse = (reason: string): Error => serviceError(`method ${$name}.${name} ${reason}`);
-  if (length === 0 && result !== undefined) throw refuse('was not expected to return a body.');
-  return Message.newMethodReturn(call, outSignature, bodyOf(result, outSignature, length, refuse));
+  const makeError = (reason: string): Error => serviceError(`method ${$name}.${name} ${reason}`);
+  if (length === 0 && result !== undefined) throw makeError('was not expected to return a body.');
+  return Message.newMethodReturn(call, outSignature, bodyOf(result, outSignature, length, makeError));
 }
 
 const propertiesOf = (iface: Interface | undefined): [key: string, Property][] =>
   Object.entries(iface?.$properties ?? {}).filter(([, { disabled }]) => !disabled);
 
-function find(iface: Interface, name: string): [key: string, Property] {
+function findProperty(iface: Interface, name: string): [key: string, Property] {
   const found = propertiesOf(iface).find(([, property]) => property.name === name);
   if (found === undefined) throw invalidArgs(`No such property: '${name}'`);
   return found;
 }
 
-function read(iface: Interface, [key, { name, signature, access }]: [string, Property]): Variant {
+function readProperty(iface: Interface, [key, { name, signature, access }]: [string, Property]): Variant {
   if (access === 'write') throw invalidArgs(`Property does not have read access: '${name}'`);
   const value: unknown = Reflect.get(iface, key);
   if (value instanceof DBusError) throw value;
@@ -67,14 +67,18 @@ function read(iface: Interface, [key, { name, signature, access }]: [string, Pro
   return new Variant(signature, value);
 }
 
-function write(iface: Interface, [key, { name, signature, access }]: [string, Property], variant: Variant): void {
+function writeProperty(
+  iface: Interface,
+  [key, { name, signature, access }]: [string, Property],
+  variant: Variant,
+): void {
   if (access === 'read') throw invalidArgs(`Property does not have write access: '${name}'`);
   if (variant.signature !== signature)
     throw invalidArgs(`Cannot set property '${name}' with signature '${variant.signature}' (expected '${signature}')`);
   Reflect.set(iface, key, variant.value);
 }
 
-/** @internal The reply to a call of the Properties interface, unless that has no such method. */
+/** @internal The reply to `Get`, `Set` or `GetAll`, and `undefined` for any other method. */
 export function propertiesReply(
   call: Message,
   object: ReadonlyMap<string, Interface> | undefined,
@@ -86,12 +90,12 @@ export function propertiesReply(
   const iface = object.get(interfaceName);
   if (member === 'GetAll') {
     const readable = propertiesOf(iface).filter(([, { access }]) => access !== 'write');
-    const variants = readable.map((entry) => [entry[1].name, read(iface as Interface, entry)]);
+    const variants = readable.map((entry) => [entry[1].name, readProperty(iface as Interface, entry)]);
     return Message.newMethodReturn(call, 'a{sv}', [Object.fromEntries(variants)]);
   }
   if (iface === undefined)
     throw invalidArgs(`${member === 'Get' ? 'No such interface' : 'Interface not found'}: '${interfaceName}'`);
-  if (member === 'Get') return Message.newMethodReturn(call, 'v', [read(iface, find(iface, name))]);
-  write(iface, find(iface, name), variant);
+  if (member === 'Get') return Message.newMethodReturn(call, 'v', [readProperty(iface, findProperty(iface, name))]);
+  writeProperty(iface, findProperty(iface, name), variant);
   return Message.newMethodReturn(call);
 }

@@ -1,5 +1,5 @@
 import { isMap } from 'node:util/types';
-import { type UnixFd, Variant as OurVariant } from '../index.js';
+import { type UnixFd, Variant as CoreVariant } from '../index.js';
 import loadJsbi from './load-jsbi.cjs';
 import { parseSignature, type SignatureTree } from './signature.js';
 import { Variant } from './variant.js';
@@ -16,7 +16,7 @@ const toJsbi = (value: bigint): unknown => loadJsbi().BigInt(`${value}`);
 
 type OnDescriptor = (descriptor: UnixFd) => unknown;
 
-/** One that did not come along, as a variant in a dict, is `undefined`. */
+/** Returns `undefined` for a descriptor that was not received, which only a variant in a dict can have. */
 function takeDescriptor(descriptor: UnixFd): number | undefined {
   try {
     return descriptor.take();
@@ -27,7 +27,8 @@ function takeDescriptor(descriptor: UnixFd): number | undefined {
 
 function read(value: unknown, onDescriptor: OnDescriptor): unknown {
   if (typeof value !== 'object') return usesJsbi && typeof value === 'bigint' ? toJsbi(value) : value;
-  if (value instanceof OurVariant) return new Variant((value as OurVariant).signature, read(value.value, onDescriptor));
+  if (value instanceof CoreVariant)
+    return new Variant((value as CoreVariant).signature, read(value.value, onDescriptor));
   if (Array.isArray(value)) return value.map((item) => read(item, onDescriptor));
   if (Object.getPrototypeOf(value) === Object.prototype) {
     // A spread makes even `__proto__` an own key, which can then be assigned to.
@@ -42,7 +43,7 @@ function read(value: unknown, onDescriptor: OnDescriptor): unknown {
   return dict;
 }
 
-/** A received body in dbus-next's shapes. Its descriptors become numbers, which the program must close. */
+/** Converts a received body to dbus-next's values. Its descriptors become numbers, which the program must close. */
 export function readBody(body: readonly unknown[]): unknown[] {
   return read(body, takeDescriptor) as unknown[];
 }
@@ -51,14 +52,14 @@ export function closeDescriptors(body: readonly unknown[]): void {
   read(body, (descriptor) => descriptor.close());
 }
 
-/** Converts what dbus-next takes and we do not. Any other mistake is left for the encoder to name. */
+/** Converts a value that dbus-next accepts and dbus-rx does not. The encoder reports any value that is wrong. */
 type Write = (value: unknown) => unknown;
 
-const asItIs: Write = (value) => value;
+const unchanged: Write = (value) => value;
 const writeText: Write = (value) =>
   typeof value === 'string' ? value.toWellFormed() : Buffer.isBuffer(value) ? value.toString() : value;
 
-/** It may be a string, a JSBI or a Long. */
+/** A 64-bit integer may also be a string, a JSBI or a Long. */
 function writeLong(value: unknown): unknown {
   const digits = typeof value === 'bigint' ? '' : String(value);
   return /^(?:-?\d+|0x[\da-f]+)$/i.test(digits) ? BigInt(digits) : value;
@@ -66,7 +67,7 @@ function writeLong(value: unknown): unknown {
 
 function writeVariant(value: unknown): unknown {
   if (!(value instanceof Variant)) throw new Error(`expected a Variant for value (got ${typeof value})`);
-  return new OurVariant(value.signature, writersOf(value.signature)[0]?.(value.value));
+  return new CoreVariant(value.signature, writersOf(value.signature)[0]?.(value.value));
 }
 
 const LEAVES: Partial<Record<string, Write>> = {
@@ -80,15 +81,15 @@ const LEAVES: Partial<Record<string, Write>> = {
 };
 
 function tupleWriter(fields: readonly Write[]): Write {
-  return (tuple) => (Array.isArray(tuple) ? tuple.map((item, index) => (fields[index] ?? asItIs)(item)) : tuple);
+  return (tuple) => (Array.isArray(tuple) ? tuple.map((item, index) => (fields[index] ?? unchanged)(item)) : tuple);
 }
 
 function writerOf({ type, child }: SignatureTree): Write {
   const [element] = child;
-  if (element === undefined) return LEAVES[type] ?? asItIs;
+  if (element === undefined) return LEAVES[type] ?? unchanged;
   if (type === '(') return tupleWriter(child.map(writerOf));
   const write = writerOf(element.type === '{' ? (element.child[1] as SignatureTree) : element);
-  if (write === asItIs) return asItIs;
+  if (write === unchanged) return unchanged;
   if (element.type !== '{') return (array) => (Array.isArray(array) ? array.map((item) => write(item)) : array);
   return (dict) =>
     typeof dict === 'object' && dict !== null && !Array.isArray(dict) && !isMap(dict)
@@ -106,7 +107,7 @@ function writersOf(signature: string): Write[] {
   return found;
 }
 
-/** A body of dbus-next's shapes, in ours. */
+/** Converts a body of dbus-next's values for dbus-rx to encode. */
 export function writeBody(signature: string, body: unknown): unknown[] {
   return tupleWriter(writersOf(signature))(body) as unknown[];
 }
