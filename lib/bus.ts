@@ -12,6 +12,7 @@ import {
 } from './calls/call.js';
 import { promiseCall } from './calls/promise-call.js';
 import type { ConnectionState } from './connection/connection.js';
+import { DirectAccess } from './connection/direct-access.js';
 import { followService, type FollowServiceOptions } from './connection/follow-service.js';
 import type { Handle } from './connection/handle.js';
 import type { Listener, ListenOptions } from './connection/listener.js';
@@ -75,6 +76,11 @@ export class Bus implements AsyncDisposable {
   /** @internal */
   static handleOf(bus: Bus): Handle {
     return bus.#handle;
+  }
+
+  /** @internal For the stand-in for dbus-next. */
+  directAccess(): DirectAccess {
+    return new DirectAccess(this.#handle, () => this.#service.announcer.flush());
   }
 
   /** The name that the bus gave this connection, such as `:1.42`. It changes with each reconnection. */

@@ -64,6 +64,11 @@ export class PendingCalls {
     return this.#calls.next();
   }
 
+  /** Whether a call with this serial can be added. */
+  isFree(serial: number): boolean {
+    return this.#calls.isFree(serial);
+  }
+
   /** `connection` is our unique name, for diagnostics. */
   add(call: SentCall, connection: string): void {
     const { serial, signal } = call;

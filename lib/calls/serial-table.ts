@@ -23,8 +23,13 @@ export class SerialTable<T extends { readonly serial: number }> {
 
   next(): number {
     do this.#last = this.#last === MAX_SERIAL ? 1 : this.#last + 1;
-    while (this.#buckets[this.#indexOf(this.#last)] !== undefined);
+    while (!this.isFree(this.#last));
     return this.#last;
+  }
+
+  /** Whether the bucket of a serial is empty. */
+  isFree(serial: number): boolean {
+    return this.#buckets[this.#indexOf(serial)] === undefined;
   }
 
   get(serial: number): T | undefined {
