@@ -1,8 +1,9 @@
 import { bodyOf, errorReply, invalidArgs, methodReply, propertiesReply } from './replies.js';
 import { MessageFlag } from './constants.js';
 import { DBusError } from './errors.js';
-import { Interface, type Signal } from './interface.js';
+import { Interface } from './interface.js';
 import { introspectionOf } from './introspection.js';
+import type { Signal } from './members.js';
 import { Message } from './message.js';
 import { assertObjectPathValid } from './validators.js';
 
@@ -109,6 +110,7 @@ export class ExportedObjects {
     const prefix = path === '/' ? path : `${path}/`;
     const below = [...this.#objects.keys()].filter((each) => each !== path && each.startsWith(prefix));
     const children = below.map((each) => each.slice(prefix.length).split('/', 1).join());
-    return introspectionOf([...(this.#objects.get(path)?.values() ?? [])], new Set([...children, ...others]));
+    const interfaces = [...(this.#objects.get(path)?.values() ?? [])].map((iface) => iface.$introspect());
+    return introspectionOf(interfaces, new Set([...children, ...others]));
   }
 }

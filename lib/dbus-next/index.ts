@@ -7,14 +7,15 @@
  */
 
 import { sessionAddress, type SessionBusOptions, type SystemBusOptions } from './connect.js';
-import * as service from './interface.js';
 import { MessageBus } from './message-bus.js';
+import * as service from './service.js';
 
 export type { AuthMethod, SessionBusOptions, SystemBusOptions } from './connect.js';
 export { MessageFlag, MessageType, NameFlag, ReleaseNameReply, RequestNameReply } from './constants.js';
 export { DBusError } from './errors.js';
 export { service as interface };
-export type { PropertyAccess } from './interface.js';
+export type { Interface } from './interface.js';
+export type { MethodOptions, PropertyAccess, PropertyOptions, SignalOptions } from './members.js';
 export type { MessageBus, ObjectPath, ProxyObject } from './message-bus.js';
 export { Message, type MessageLike } from './message.js';
 export type { ClientInterface } from './proxy-interface.js';

@@ -1,6 +1,7 @@
 import { DBusError } from './errors.js';
-import type { Interface, Method, Property } from './interface.js';
+import type { Interface } from './interface.js';
 import { stackOf } from './listeners.js';
+import type { Method, Property } from './members.js';
 import { Message } from './message.js';
 import { Variant } from './variant.js';
 
