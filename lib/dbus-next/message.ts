@@ -7,7 +7,7 @@ import { readBody, writeBody } from './values.js';
 /** The fields to create a {@link Message} from. Which fields are required depends on the `type`. */
 export interface MessageLike {
   /** The default is `MessageType.METHOD_CALL`. */
-  type?: MessageType;
+  type?: number;
   /** By default a serial number is assigned when the message is sent. */
   serial?: number | null;
   /** The object path. A call and a signal require it. */
@@ -90,9 +90,9 @@ export class Message {
 
   /** Throws if a field that the message's type requires is missing, or if a name or the path is not valid. */
   constructor(fields: MessageLike) {
-    this.type = fields.type ?? MessageType.METHOD_CALL;
+    this.type = fields.type || MessageType.METHOD_CALL;
     this._sent = false;
-    this._serial = fields.serial ?? null;
+    this._serial = fields.serial || null;
     this.path = fields.path as string;
     this.interface = fields.interface as string;
     this.member = fields.member as string;
@@ -100,9 +100,9 @@ export class Message {
     this.replySerial = fields.replySerial;
     this.destination = fields.destination as string;
     this.sender = fields.sender as string;
-    this.signature = fields.signature ?? '';
+    this.signature = fields.signature || '';
     this.body = fields.body ?? [];
-    this.flags = fields.flags ?? 0;
+    this.flags = fields.flags || 0;
     if (!(CHECKED in fields)) check(this);
   }
 

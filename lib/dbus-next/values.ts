@@ -1,4 +1,4 @@
-import { isMap } from 'node:util/types';
+import { isMap, isUint8Array } from 'node:util/types';
 import { type UnixFd, Variant as CoreVariant } from '../index.js';
 import loadJsbi from './load-jsbi.cjs';
 import { parseSignature, type SignatureTree } from './signature.js';
@@ -65,6 +65,13 @@ function writeLong(value: unknown): unknown {
   return /^(?:-?\d+|0x[\da-f]+)$/i.test(digits) ? BigInt(digits) : value;
 }
 
+/** dbus-next reads the indexes below `length`, whatever the value is. So `''` and a value without a length are empty. */
+function writeBytes(value: unknown): unknown {
+  if (isUint8Array(value) || Array.isArray(value) || value === null || value === undefined) return value;
+  const bytes = value as ArrayLike<unknown>;
+  return Array.from({ length: bytes.length }, (_, index) => bytes[index]);
+}
+
 function writeVariant(value: unknown): unknown {
   if (!(value instanceof Variant)) throw new Error(`expected a Variant for value (got ${typeof value})`);
   return new CoreVariant(value.signature, writersOf(value.signature)[0]?.(value.value));
@@ -88,6 +95,7 @@ function writerOf({ type, child }: SignatureTree): Write {
   const [element] = child;
   if (element === undefined) return LEAVES[type] ?? unchanged;
   if (type === '(') return tupleWriter(child.map(writerOf));
+  if (element.type === 'y') return writeBytes;
   const write = writerOf(element.type === '{' ? (element.child[1] as SignatureTree) : element);
   if (write === unchanged) return unchanged;
   if (element.type !== '{') return (array) => (Array.isArray(array) ? array.map((item) => write(item)) : array);
