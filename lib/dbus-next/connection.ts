@@ -1,202 +1,281 @@
+import { EventEmitter } from 'node:events';
+import type { Subscription } from 'rxjs';
+import { DEFAULT_TIMEOUT } from '../base/timeout.js';
+import { Timer } from '../base/timers.js';
+import { reportIfThrows } from '../base/unhandled.js';
 import {
   type Bus,
-  type CallOptions,
   ConnectionClosedError,
-  DBusError as OurError,
-  type MatchRuleFields,
+  DBusError as CoreError,
   type Message as CoreMessage,
-  MessageFlags,
   type MessageInit,
-  type MethodCall,
 } from '../index.js';
 import { encodeMessage } from '../wire/index.js';
-import { DBusError } from './errors.js';
+import { isTriedByDbusNext, usableAddresses } from './addresses.js';
+import { connectTo, type SessionBusOptions } from './connect.js';
+import { allowUnhandled } from './cut-off-calls.js';
+import { IncomingMessages, signalEventName } from './incoming-messages.js';
 import { runListeners } from './listeners.js';
-import { fromCore, type Message, toCore } from './message.js';
-import { closeDescriptors } from './values.js';
+import { expectsReply, type Message, toCore } from './message.js';
+import { closeDescriptors, hasDescriptors } from './values.js';
 
-/** Those who hear of the traffic. */
-export interface Audience {
-  /** Whether anyone wants to be shown every message. */
-  isWatching(): boolean;
-  show(message: Message): void;
-  /** Takes a fault that no caller is there for. */
-  fail(error: unknown): void;
+/** @internal Receives the outcome of a call. An error reply goes to `resolve` too. */
+export interface ReplyHandler {
+  resolve(reply: Message): void;
+  reject(error: unknown): void;
 }
+
+/** @internal The signal that a proxy listens to. */
+export type SignalRule = Record<'sender' | 'path' | 'interface' | 'member', string>;
+
+interface Connected {
+  readonly bus: Bus;
+  readonly direct: ReturnType<Bus['directAccess']>;
+}
+
+/** Work that waits for the connection. `cancel` is called instead of `run` if connecting fails. */
+interface Waiting {
+  readonly run: (connected: Connected) => void;
+  readonly cancel: () => void;
+}
+
+/** `'ending'` follows `end`, and `'ended'` a hang-up. `'destroyed'` follows `destroy` or a failure to connect. */
+type State = 'open' | 'ending' | 'ended' | 'destroyed';
+
+/** How many milliseconds `end` waits for the replies that are on their way. */
+const LAST_REPLIES_TIMEOUT = 1000;
+
+const NOT_WRITABLE = 'Cannot send message, stream is closed';
+const WRITE_AFTER_END = 'Tried to write a message to a closed stream';
 
 const ignore = (): void => undefined;
 
-/** How many milliseconds a disconnect waits for the replies that are on their way. */
-const LAST_REPLIES_TIMEOUT = 1000;
-
-/** dbus-next writes each message at once, so programs exit right after sending. Closing writes what is queued. */
-const openBuses = new Set<Bus>();
-
-function closeAll(): void {
-  for (const bus of openBuses) void bus.close();
+function cutOff(handler: ReplyHandler, error: ConnectionClosedError): void {
+  allowUnhandled(error);
+  handler.reject(error);
 }
 
-/** Returns the function that lets go of the bus. */
-function closeAtExit(bus: Bus): () => void {
-  if (openBuses.add(bus).size === 1) process.on('exit', closeAll);
-  return () => {
-    if (openBuses.delete(bus) && openBuses.size === 0) process.off('exit', closeAll);
-  };
-}
+/** @internal A dbus-rx `Bus` that behaves as dbus-next's connection: it is usable at once, and reports through events. */
+export class Connection {
+  /** Resolves after the messages that waited for the connection have been written. */
+  readonly rx: Promise<Bus>;
+  /** Emits `connect`, `message`, `error` and `end`. */
+  readonly events = new EventEmitter();
+  /** Emits the socket's `connect`, `error`, `end` and `close`. */
+  readonly streamEvents = new EventEmitter();
+  readonly incoming: IncomingMessages;
+  readonly #messageBus: EventEmitter;
+  readonly #connecting = new AbortController();
+  readonly #waiting: Waiting[] = [];
+  #connected: Connected | undefined;
+  #connectError: unknown;
+  #state: State = 'open';
+  /** The last serial that was handed out while connecting. `Hello` has the first. */
+  #lastEarlySerial = 1;
 
-const WITHOUT_FLAGS: CallOptions = { timeout: Infinity };
-
-function optionsOf(flags: number): CallOptions {
-  if (flags === 0) return WITHOUT_FLAGS;
-  return {
-    ...WITHOUT_FLAGS,
-    noReply: (flags & MessageFlags.NoReplyExpected) !== 0,
-    autoStart: (flags & MessageFlags.NoAutoStart) === 0,
-    interactiveAuth: (flags & MessageFlags.AllowInteractiveAuthorization) !== 0,
-  };
-}
-
-/**
- * dbus-next's messages, to and from a `Bus` that may still be connecting. Their serials are the program's own, and not
- * those on the wire, so each reply is given the serial of its call here.
- */
-export class Traffic {
-  readonly #audience: Audience;
-  readonly #early: (() => void)[] = [];
-  /** Error replies by their bodies, which is all of them that a rejection has. */
-  readonly #errors = new WeakMap<readonly unknown[], CoreMessage>();
-  #bus: Bus | undefined;
-  #passesDescriptors = false;
-  #isDisconnected = false;
-  #last: Message | undefined;
-  #end: { readonly cause: unknown } | undefined;
-
-  constructor(audience: Audience) {
-    this.#audience = audience;
+  /** Throws if no address can be used. `onConnect` is called before anything is received. */
+  constructor(address: string, options: SessionBusOptions, messageBus: EventEmitter, onConnect: (bus: Bus) => void) {
+    const addresses = usableAddresses(address);
+    this.#messageBus = messageBus;
+    this.incoming = new IncomingMessages([messageBus, this.events]);
+    this.events.on('error', (error) => messageBus.emit('error', error));
+    this.streamEvents.on('error', ignore);
+    this.rx = connectTo(addresses, options, this.#connecting.signal);
+    void this.rx.then(
+      (bus) => this.#onConnect(bus, onConnect),
+      (error: unknown) => this.#onConnectError(error, isTriedByDbusNext(addresses)),
+    );
   }
 
-  get isDisconnected(): boolean {
-    return this.#isDisconnected;
+  get hasConnected(): boolean {
+    return this.#connected !== undefined;
   }
 
-  get hasEnded(): boolean {
-    return this.#end !== undefined;
+  get isWritable(): boolean {
+    return this.#state === 'open';
   }
 
-  /** Starts to use the bus, with what has waited for it. */
-  open(bus: Bus, passesDescriptors: boolean): void {
-    [this.#bus, this.#passesDescriptors] = [bus, passesDescriptors];
-    bus.messages
-      .subscribe({
-        next: (message) => this.#see(message, bus),
-        error: ({ cause }: Error) => {
-          this.#end = { cause };
-          if (cause !== undefined) this.#audience.fail(cause);
-        },
-        complete: () => (this.#end = { cause: undefined }),
-      })
-      .add(closeAtExit(bus));
-    for (const action of this.#early.splice(0)) action();
+  get isDestroyed(): boolean {
+    return this.#state === 'ended' || this.#state === 'destroyed';
   }
 
-  /** Takes nothing more to send, and closes the bus once that has passed on the replies that it has. */
-  disconnect(): void {
-    this.#isDisconnected = true;
-    this.#withBus((bus) => {
+  nextSerial(): number {
+    return this.#connected?.direct.nextSerial() ?? ++this.#lastEarlySerial;
+  }
+
+  /** Writes a message. Throws if it cannot be encoded. On a dead connection it throws or emits `error`. */
+  send(message: Message): void {
+    if (this.isWritable || !this.hasConnected) this.#write(message, this.#unawaitedReply);
+    else if (this.#state === 'ended') this.events.emit('error', new Error(WRITE_AFTER_END));
+    else throw new Error(NOT_WRITABLE);
+  }
+
+  /** Like `send`, except that a dead connection never makes it throw, and it still writes while `end` waits. */
+  sendIfPossible(message: Message): void {
+    if (this.isDestroyed) this.#reportDeadConnection();
+    else this.#write(message, this.#unawaitedReply);
+  }
+
+  /** Writes a call that awaits a reply. Throws where dbus-next rejects. Where dbus-next hangs, the call is cut off. */
+  call(message: Message, handler: ReplyHandler): void {
+    if (this.isWritable || !this.hasConnected) return this.#write(message, handler);
+    if (this.#state !== 'ended') throw new ConnectionClosedError(NOT_WRITABLE);
+    const error = new ConnectionClosedError(WRITE_AFTER_END);
+    this.events.emit('error', error);
+    cutOff(handler, error);
+  }
+
+  /** Adds a rule to the bus, and passes its signals to `listener` until the returned function is called. */
+  listen(rule: SignalRule, listener: (signal: Message) => void): () => void {
+    const { signals } = this.incoming;
+    const event = signalEventName(rule);
+    const onSignal = (signal: Message): void => {
+      if (this.#connected?.direct.isOwner(signal.sender, rule.sender)) runListeners(() => listener(signal));
+    };
+    signals.on(event, onSignal);
+    let subscription: Subscription | undefined;
+    this.#whenConnected(({ bus, direct }) => {
+      // This keeps the rule on the bus, and follows the sender's owner. Its own copies of the signals are not used.
+      subscription = bus.signals(rule).subscribe({
+        next: ({ body }) => bus.passesDescriptors && closeDescriptors(body),
+        error: this.#reportUnlessClosed,
+      });
+      direct.flush();
+    });
+    this.#reportDeadConnection();
+    return () => {
+      signals.off(event, onSignal);
+      this.#whenConnected(() => subscription?.unsubscribe());
+    };
+  }
+
+  /** Sets whether the connection keeps the process alive. */
+  setReferenced(isReferenced: boolean): void {
+    this.#whenConnected(({ bus }) => (isReferenced ? bus.ref() : bus.unref()));
+  }
+
+  /** Accepts no more messages, and disconnects once the bus has passed on the replies that it has. */
+  end(): void {
+    if (!this.isWritable) return;
+    this.#state = 'ending';
+    if (!this.hasConnected) new Timer(DEFAULT_TIMEOUT, () => this.#connecting.abort()).unref();
+    this.#whenConnected(({ bus }) => {
       const close = (): Promise<void> => bus.close();
       void bus.daemon.$with({ timeout: LAST_REPLIES_TIMEOUT }).GetId().then(close, close);
     });
   }
 
-  /** There will be no bus. */
-  abandon(cause: unknown): void {
-    this.#end = { cause };
-    for (const action of this.#early.splice(0)) action();
+  /** Disconnects without waiting for replies, and without the event `end`. */
+  destroy(): void {
+    if (this.isDestroyed) return;
+    this.#state = 'destroyed';
+    this.#connecting.abort();
+    this.#whenConnected(({ bus }) => void bus.close());
   }
 
-  /** Runs `action` when the bus is there, in order with all else, or else `otherwise` when it never will be. */
-  #withBus(action: (bus: Bus) => void, otherwise: (error: Error) => void = ignore): void {
-    if (this.#bus !== undefined) action(this.#bus);
-    else if (this.#end !== undefined)
-      otherwise(new ConnectionClosedError('the connection could not be made', this.#end));
-    else this.#early.push(() => this.#withBus(action, otherwise));
+  #whenConnected(run: Waiting['run'], cancel: Waiting['cancel'] = ignore): void {
+    if (this.#connected !== undefined) run(this.#connected);
+    else if (this.#connectError !== undefined) cancel();
+    else this.#waiting.push({ run, cancel });
   }
 
-  /** The message being delivered. All who are given it get the same one, and so share its descriptors. */
-  received(message: CoreMessage): Message {
-    const last = this.#last;
-    if (last?.serial !== message.serial || last.sender !== message.sender) return (this.#last = fromCore(message));
-    if (this.#passesDescriptors) closeDescriptors(message.body);
-    return last;
-  }
-
-  /** Resolves with what `read` makes of the reply, or with `null` if the call wants none. */
-  call<T>(prepare: () => Message, read: (reply: Message) => T): Promise<T | null> {
-    const promise = new Promise<T | null>((resolve, reject) => {
-      const message = prepare();
-      const [call, options, { serial }] = [toCore(message) as MethodCall, optionsOf(message.flags), message];
-      const fail = (error: unknown): void => {
-        // In dbus-next such a call never settles, so a program that does not wait for it has no handler.
-        if (error instanceof ConnectionClosedError) promise.catch(ignore);
-        reject(error instanceof OurError ? this.#errorOf(error, serial) : error);
-      };
-      const succeed = (reply?: CoreMessage): void => resolve(reply ? read(this.#replyOf(reply, serial)) : null);
-      const refuse = (error: Error): void => void Promise.reject(error).catch(fail);
-      if (this.#isDisconnected) refuse(new ConnectionClosedError('Cannot send message, stream is closed'));
-      else this.#withBus((bus) => void bus.call(call, options).then(succeed, fail), refuse);
+  #onConnect(bus: Bus, onConnect: (bus: Bus) => void): void {
+    const direct = bus.directAccess();
+    const { uniqueName } = bus;
+    this.#connected = { bus, direct };
+    for (let serial = 1; serial < this.#lastEarlySerial; serial++) direct.nextSerial();
+    onConnect(bus);
+    bus.messages.subscribe({
+      next: (message) => this.incoming.receive(message, uniqueName),
+      error: ({ cause }: Error) => this.#onEnd(cause, direct.socketError),
+      complete: () => this.#onEnd(undefined, undefined),
     });
-    return promise;
+    for (const { run } of this.#waiting.splice(0)) run(this.#connected);
+    if (this.isWritable)
+      for (const emitter of [this.streamEvents, this.events, this.#messageBus]) emitter.emit('connect');
   }
 
-  /** Gives the signals of a rule to `listener`, until the returned function is called. */
-  listen(rule: MatchRuleFields, listener: (signal: Message) => void): () => void {
-    const next = (signal: CoreMessage): void =>
-      this.#isDisconnected ? undefined : runListeners(() => listener(this.received(signal)));
-    let subscription: { unsubscribe(): void } | undefined;
-    this.#withBus((bus) => (subscription = bus.signals(rule).subscribe({ next, error: this.#report })));
-    return () => this.#withBus(() => subscription?.unsubscribe());
+  #onConnectError(error: unknown, needsListener: boolean): void {
+    this.#connectError = error;
+    this.#state = 'destroyed';
+    for (const { cancel } of this.#waiting.splice(0)) cancel();
+    if (!this.#connecting.signal.aborted) {
+      this.streamEvents.emit('error', error);
+      if (needsListener) this.events.emit('error', error);
+      else this.#emitIfListening(error);
+    }
+    this.streamEvents.emit('close');
   }
 
-  /** Throws if the message cannot be written. */
-  send(message: Message): void {
-    const ours = toCore(message);
-    this.#check(ours);
-    // The reply to a call is only shown.
-    if (ours.type === 'method_call') this.call(() => message, ignore).catch(this.#report);
-    else this.#withBus((bus) => void bus.send(ours).catch(this.#report));
+  /** `socketError` without a `cause` is a write that found the bus gone, or that the bus left unread. */
+  #onEnd(cause: unknown, socketError: Error | undefined): void {
+    const error = this.isWritable ? (cause ?? socketError) : undefined;
+    const isHangUp = this.#state !== 'destroyed';
+    if (isHangUp) this.#state = 'ended';
+    if (error !== undefined) {
+      this.streamEvents.emit('error', error);
+      if (error === cause) this.events.emit('error', error);
+      else this.#emitIfListening(error);
+    }
+    if (isHangUp) for (const emitter of [this.events, this.streamEvents]) emitter.emit('end');
+    this.streamEvents.emit('close');
   }
 
-  /** An error reply has been shown, and so has the end of the connection. */
-  readonly #report = (error: unknown): void => {
-    if (!(error instanceof DBusError || error instanceof ConnectionClosedError)) this.#audience.fail(error);
+  #write(message: Message, handler: ReplyHandler): void {
+    const converted = toCore(message);
+    if (this.#connected !== undefined) return this.#writeNow(this.#connected, message, converted, handler);
+    const fail = (): void =>
+      cutOff(handler, new ConnectionClosedError('the connection could not be made', { cause: this.#connectError }));
+    if (!this.isWritable) return fail();
+    // A bad value must throw now, though there is no socket to encode it for. Only a socket can take a descriptor.
+    if (!hasDescriptors(message.signature, converted.body)) encodeMessage({ ...converted, serial: 1 });
+    const { serial } = message;
+    this.#whenConnected((connected) => {
+      try {
+        // The program may have sent the same message again meanwhile, with another serial.
+        message._serial = serial;
+        this.#writeNow(connected, message, converted, handler);
+      } catch (error) {
+        handler.reject(error);
+      }
+    }, fail);
+  }
+
+  #writeNow({ direct }: Connected, message: Message, converted: MessageInit, handler: ReplyHandler): void {
+    if (!expectsReply(message)) return direct.send(converted, message.serial as number);
+    // A program can choose a serial, or send a message again, while that serial still awaits a reply.
+    if (!direct.isSerialFree(message.serial as number)) message._serial = direct.nextSerial();
+    const onReply = (copy?: CoreMessage): void => {
+      try {
+        handler.resolve(this.incoming.emitReply(copy));
+      } catch (error) {
+        handler.reject(error);
+      }
+    };
+    const onError = (error: unknown): void => {
+      if (error instanceof CoreError) onReply();
+      else if (error instanceof ConnectionClosedError) cutOff(handler, error);
+      else handler.reject(error);
+    };
+    direct.call(converted, message.serial as number, { resolve: onReply, reject: onError });
+  }
+
+  /** Emits `error` for a write after a hang-up, without throwing if the program has no listener. */
+  #reportDeadConnection(): void {
+    if (this.#state === 'ended') this.#emitIfListening(new Error(WRITE_AFTER_END));
+  }
+
+  #emitIfListening(error: unknown): void {
+    if (this.#messageBus.listenerCount('error') > 0) this.events.emit('error', error);
+  }
+
+  readonly #reportUnlessClosed = (error: unknown): void => {
+    if (!(error instanceof ConnectionClosedError)) this.events.emit('error', error);
   };
 
-  /** `Bus.send` only rejects, and so cannot tell at once. A descriptor is left to that, since only a socket takes one. */
-  #check(message: MessageInit): void {
-    try {
-      encodeMessage({ ...message, serial: 1 });
-    } catch (error) {
-      const mayPass = this.#bus === undefined || this.#passesDescriptors;
-      if (!mayPass || !(error as Error).message.includes('unixFds')) throw error;
-    }
-  }
-
-  #see(message: CoreMessage, bus: Bus): void {
-    const isOurReply = message.replySerial !== undefined && message.destination === bus.uniqueName;
-    if (isOurReply && message.type === 'error') this.#errors.set(message.body, message);
-    if (!isOurReply && this.#audience.isWatching()) this.#audience.show(this.received(message));
-  }
-
-  #replyOf(ours: CoreMessage, serial: number | null): Message {
-    const reply = fromCore(ours);
-    reply.replySerial = serial;
-    this.#audience.show(reply);
-    return reply;
-  }
-
-  #errorOf({ errorName, sender, signature, body }: OurError, serial: number | null): DBusError {
-    const fields = { ...this.#errors.get(body), type: 'error', errorName, sender, signature, body };
-    const reply = this.#replyOf(fields as CoreMessage, serial);
-    return new DBusError(errorName, reply.body[0] as string | undefined, reply);
-  }
+  /** The reply to a call from `send` is only emitted as a `message`. */
+  readonly #unawaitedReply: ReplyHandler = {
+    resolve: ignore,
+    reject: (error) => reportIfThrows(() => this.#reportUnlessClosed(error)),
+  };
 }

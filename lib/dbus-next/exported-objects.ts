@@ -1,10 +1,9 @@
 import { bodyOf, errorReply, invalidArgs, methodReply, propertiesReply } from './replies.js';
-import { MessageFlag } from './constants.js';
 import { DBusError } from './errors.js';
 import { Interface } from './interface.js';
 import { introspectionOf } from './introspection.js';
 import type { Signal } from './members.js';
-import { Message } from './message.js';
+import { expectsReply, Message } from './message.js';
 import { assertObjectPathValid } from './validators.js';
 
 const PROPERTIES = 'org.freedesktop.DBus.Properties';
@@ -69,7 +68,7 @@ export class ExportedObjects {
   /** Replies to a call. `otherChildren` resolves with the children of its path that are exported through `bus.rx`. */
   answer(call: Message, otherChildren: () => Promise<string[]>): void {
     const send = (reply: Message | undefined): void => {
-      if (reply !== undefined && !(call.flags & MessageFlag.NO_REPLY_EXPECTED)) this.#reply(reply);
+      if (reply !== undefined && expectsReply(call)) this.#reply(reply);
     };
     const fail = (error: unknown): void => send(errorReply(call, error));
     try {

@@ -1,14 +1,18 @@
 import { EventEmitter } from 'node:events';
-import { type Bus, ConnectionClosedError, type Introspection, parseIntrospection, type RawCall } from '../index.js';
-import { connectTo, type SessionBusOptions } from './connect.js';
+import { setOwn } from '../base/plain-object.js';
+import { type Bus, type Introspection, parseIntrospection, type RawCall } from '../index.js';
+import { afterNameLost, callPromise, callThrough, DAEMON, isBecomeMonitor } from './calls.js';
+import type { SessionBusOptions } from './connect.js';
+import { connectionEmitter } from './connection-emitter.js';
+import { Connection } from './connection.js';
 import { MessageType } from './constants.js';
-import type { Interface } from './interface.js';
-import { runListeners, stackOf } from './listeners.js';
-import { Message } from './message.js';
-import { type ClientInterface, ProxyInterface, type Remote } from './proxy-interface.js';
+import { DBusError } from './errors.js';
 import { ExportedObjects } from './exported-objects.js';
-import { Traffic } from './connection.js';
-import type { Untyped } from './untyped.js';
+import type { Interface } from './interface.js';
+import { stackOf } from './listeners.js';
+import { expectsReply, Message } from './message.js';
+import { type ClientInterface, createProxyInterface } from './proxy-interface.js';
+import type { Named, Untyped } from './untyped.js';
 import { assertBusNameValid, assertObjectPathValid, isObjectPathValid } from './validators.js';
 
 /** An object path, such as `/org/example/Counter`. */
@@ -35,58 +39,65 @@ export interface ProxyObject {
 // eslint-disable-next-line @typescript-eslint/no-unsafe-function-type -- as dbus-next declares it
 type MethodHandler = ((call: Message) => Untyped) | Function;
 
-const DAEMON = {
-  destination: 'org.freedesktop.DBus',
-  path: '/org/freedesktop/DBus',
-  interface: 'org.freedesktop.DBus',
-};
+/** @internal */
+interface Internals {
+  readonly connection: Connection;
+  readonly objects: ExportedObjects;
+  handlers: readonly MethodHandler[];
+}
 
 const firstValue = ({ body }: Message): unknown => body[0];
 
+// eslint-disable-next-line @typescript-eslint/no-empty-object-type, @typescript-eslint/no-unsafe-declaration-merging
+export interface MessageBus extends Named {}
+
 /** A connection to a bus, which can be used before it has connected. It emits `connect`, `message` and `error`. */
+// eslint-disable-next-line @typescript-eslint/no-unsafe-declaration-merging -- the constructor sets `name`
 export class MessageBus extends EventEmitter {
-  /** The connection's unique name, or `null` until it has connected. */
-  name: string | null = null;
   /** The dbus-rx `Bus` behind this connection, for the parts of a program that have moved to dbus-rx. */
   readonly rx: Promise<Bus>;
-  readonly #traffic = new Traffic({
-    isWatching: () => this.listenerCount('message') > 0,
-    show: (message) => runListeners(() => this.emit('message', message)),
-    fail: (error) => void this.emit('error', error),
-  });
-  readonly #objects = new ExportedObjects(
-    (signal) => this.send(signal),
-    (reply) => this.#traffic.send(reply),
-  );
-  #handlers: readonly MethodHandler[] = [];
-  /** In dbus-next, `Hello` has the first. */
-  #lastSerial = 1;
+
+  // Programs use the members with `_`, and declare them themselves, since dbus-next's declarations have none of them.
+
+  /** @internal */
+  readonly _connection: EventEmitter;
+  /** @internal Emits each signal, under the name from `signalEventName`. */
+  readonly _signals: EventEmitter;
+  /** @internal How often `_addMatch` has added each rule that is on the bus. */
+  _matchRules: Record<string, number> = {};
+  /** @internal For each well-known name that was called, the sender of the last reply. Proxies do not rely on it. */
+  _nameOwners: Record<string, string> = {};
+  /**
+   * @internal A `#private` field cannot be read through a `Proxy`. A function also keeps the objects inside from being
+   * wrapped by a deep `Proxy`, such as Vue's `reactive`.
+   */
+  readonly _internals: () => Internals;
 
   /** @internal */
   constructor(address: string, options: SessionBusOptions) {
     super();
-    const connecting = connectTo(address, options);
-    void connecting.then(
-      ([bus, passesDescriptors]) => {
-        this.name = bus.uniqueName;
-        for (const paths of ['/', '/*'])
-          bus.calls(paths).subscribe({ next: (call) => this.#answer(call), error: () => undefined });
-        this.#traffic.open(bus, passesDescriptors);
-        if (!this.#traffic.isDisconnected) this.emit('connect');
-      },
-      (error: unknown) => {
-        this.#traffic.abandon(error);
-        this.emit('error', error);
-      },
+    this.name = null;
+    const connection = new Connection(address, options, this, (bus) => {
+      this.name = bus.uniqueName;
+      for (const paths of ['/', '/*'])
+        bus.calls(paths).subscribe({ next: (call) => answer(this, call), error: () => undefined });
+    });
+    const objects = new ExportedObjects(
+      (signal) => this.send(signal),
+      (reply) => sendReply(this, reply),
     );
-    this.rx = connecting.then(([bus]) => bus);
-    this.rx.catch(() => undefined);
+    const internals: Internals = { connection, objects, handlers: [] };
+    this.rx = connection.rx;
+    this._connection = connectionEmitter(connection);
+    this._signals = connection.incoming.signals;
+    this._internals = () => internals;
   }
 
   /** Adds a listener. The event `message` is emitted for each message that arrives. */
   override on(event: 'message', listener: (message: Message) => void): this;
+  override on(event: 'error', listener: (error: Error & Untyped) => void): this;
   override on(event: string | symbol, listener: (...args: Untyped[]) => void): this;
-  override on(event: string | symbol, listener: (...args: Message[]) => void): this {
+  override on(event: string | symbol, listener: (...args: (Message & Error)[]) => void): this {
     return super.on(event, listener);
   }
 
@@ -94,132 +105,168 @@ export class MessageBus extends EventEmitter {
   getProxyObject(name: string, path: string, xml?: string): Promise<ProxyObject> {
     assertBusNameValid(name);
     assertObjectPathValid(path);
-    const introspectable = this.#remote(name, path, 'org.freedesktop.DBus.Introspectable');
-    const reading = xml ? this.rx.then(() => xml) : introspectable.call('Introspect', '', [], firstValue);
-    const made = reading.then(async (text) => this.#proxyObject(name, path, await parseIntrospection(text as string)));
-    // As for a call, the end of the connection needs no handler.
-    reading.catch((error: unknown) => {
-      if (error instanceof ConnectionClosedError) made.catch(() => undefined);
+    const create = async (text: unknown): Promise<ProxyObject> =>
+      createProxyObject(this, name, path, await parseIntrospection(text as string));
+    if (!xml) {
+      const call = { destination: name, path, interface: 'org.freedesktop.DBus.Introspectable', member: 'Introspect' };
+      return callThrough(this, call, ({ body }) => create(body[0]));
+    }
+    return callPromise((resolve, reject) => {
+      callThrough(this, { ...DAEMON, member: 'GetNameOwner', signature: 's', body: [name] }, firstValue)
+        .then(
+          (owner) => setOwn(this._nameOwners, name, owner),
+          (error: unknown) => {
+            if (!(error instanceof DBusError)) throw error;
+          },
+        )
+        .then(() => create(xml))
+        .then(resolve, reject);
     });
-    return made;
   }
 
   /** Requests a well-known name, with the bits of `NameFlag`. Resolves with a `RequestNameReply`. */
   requestName(name: string, flags = 0): Promise<number> {
-    const prepare = (): Message => {
+    return callPromise((resolve, reject) => {
       assertBusNameValid(name);
-      return this.#numbered(
-        new Message({ ...DAEMON, member: 'RequestName', signature: 'su', body: [name, flags || 0] }),
-      );
-    };
-    return this.#traffic.call(prepare, firstValue) as Promise<number>;
+      const call = { ...DAEMON, member: 'RequestName', signature: 'su', body: [name, flags || 0] };
+      callThrough(this, call, ({ body }) => body[0] as number).then(resolve, reject);
+    });
   }
 
   /** Releases a well-known name. Resolves with a `ReleaseNameReply`. */
   releaseName(name: string): Promise<number> {
-    const daemon = this.#remote(DAEMON.destination, DAEMON.path, DAEMON.interface);
-    return daemon.call('ReleaseName', 's', [name], firstValue) as Promise<number>;
+    const call = { ...DAEMON, member: 'ReleaseName', signature: 's', body: [name] };
+    return callThrough(this, call, ({ body }) => body[0] as number);
   }
 
-  /** Sends the queued messages, and disconnects. A pending call rejects, unless its reply is already on its way. */
+  /** Disconnects. A pending call rejects, unless its reply is already on its way. */
   disconnect(): void {
-    this.#traffic.disconnect();
+    this._internals().connection.end();
+    this._signals.removeAllListeners();
   }
 
   /** Returns the next serial number for a message. */
   newSerial(): number {
-    return ++this.#lastSerial;
+    return this._internals().connection.nextSerial();
   }
 
   /** Passes each incoming call to `handler`, before the exported objects see it. */
   addMethodHandler(handler: MethodHandler): void {
-    this.#handlers = [...this.#handlers, handler];
+    const internals = this._internals();
+    internals.handlers = [...internals.handlers, handler];
   }
 
   /** Removes a handler that `addMethodHandler` added. */
   removeMethodHandler(handler: MethodHandler): void {
-    this.#handlers = this.#handlers.filter((other) => other !== handler);
+    const internals = this._internals();
+    internals.handlers = internals.handlers.filter((other) => other !== handler);
   }
 
   /** Sends a method call. Resolves with the reply, or with `null` if the call expects no reply. It never times out. */
   call(message: Message): Promise<Message | null> {
-    const prepare = (): Message => {
+    return callPromise((resolve, reject) => {
       if (!(message instanceof Message))
         throw new Error('The call() method takes a Message class as the first argument.');
       if (message.type !== MessageType.METHOD_CALL)
         throw new Error('Only messages of type METHOD_CALL can expect a call reply.');
-      this.#numbered(message)._sent = true;
-      return message;
-    };
-    return this.#traffic.call(prepare, (reply) => reply);
+      withSerial(this, message)._sent = true;
+      const { connection } = this._internals();
+      if (!expectsReply(message)) {
+        connection.sendIfPossible(message);
+        return resolve(null);
+      }
+      const onReply = (reply: Message): void => {
+        const { destination } = message;
+        if (destination && !destination.startsWith(':')) this._nameOwners[destination] = reply.sender;
+        if (reply.type === MessageType.ERROR)
+          reject(new DBusError(reply.errorName, reply.body[0] as string | undefined, reply));
+        else if (isBecomeMonitor(message))
+          afterNameLost(connection.events, connection.streamEvents, reply.destination, () => resolve(reply));
+        else resolve(reply);
+      };
+      connection.call(message, { resolve: onReply, reject });
+    });
   }
 
   /** Sends a message of any type, without waiting for a reply. */
   send(message: Message): void {
     if (!(message instanceof Message))
       throw new Error('The send() method takes a Message class as the first argument.');
-    if (this.#traffic.hasEnded && this.name !== null)
-      this.emit('error', new Error('Tried to write a message to a closed stream'));
-    else if (this.#traffic.isDisconnected) throw new Error('Cannot send message, stream is closed');
-    else this.#traffic.send(this.#numbered(message));
+    this._internals().connection.send(withSerial(this, message));
   }
 
   /** Exports an interface at an object path. */
   export(path: ObjectPath, iface: Interface): void {
-    this.#objects.add(path, iface);
+    this._internals().objects.add(path, iface);
   }
 
   /** Removes an exported interface. Without `iface`, it removes every interface at that path. */
   unexport(path: ObjectPath, iface?: Interface | null): void {
-    this.#objects.remove(path, iface);
+    this._internals().objects.remove(path, iface);
   }
 
-  #numbered(message: Message): Message {
-    if (message.serial === null || message._sent) message.serial = this.newSerial();
-    return message;
+  /** @internal Adds a match rule, so that its messages arrive as `message` events. The bus counts equal rules. */
+  _addMatch(rule: string): Promise<Message> {
+    this._matchRules[rule] = (this._matchRules[rule] ?? 0) + 1;
+    return callThrough(this, { ...DAEMON, member: 'AddMatch', signature: 's', body: [rule] }, (reply) => reply);
   }
 
-  #answer(raw: RawCall): void {
-    raw.dismiss();
-    const call = this.#traffic.received(raw.message);
-    try {
-      if (!this.#handlers.some((handler) => Reflect.apply(handler, undefined, [call])))
-        this.#objects.answer(call, () => raw.children());
-    } catch (error) {
-      const text = `The DBus library encountered an error.\n${stackOf(error)}`;
-      this.#traffic.send(Message.newError(call, 'com.github.dbus_next.Error', text));
-    }
+  /** @internal Undoes one `_addMatch`. As in dbus-next, it never rejects. */
+  async _removeMatch(rule: string): Promise<void> {
+    const count = this._matchRules[rule];
+    if (count === undefined || !this._internals().connection.isWritable) return;
+    if (count > 1) this._matchRules[rule] = count - 1;
+    else Reflect.deleteProperty(this._matchRules, rule);
+    const call = { ...DAEMON, member: 'RemoveMatch', signature: 's', body: [rule] };
+    await callThrough(this, call, firstValue).catch(() => undefined);
   }
+}
 
-  #remote(destination: string, path: string, name: string): Remote {
-    const traffic = this.#traffic;
-    return {
+function withSerial(bus: MessageBus, message: Message): Message {
+  if (message.serial === null || message._sent) message.serial = bus.newSerial();
+  return message;
+}
+
+/** Unlike `bus.send`, it does not throw once the connection is ending, since the program could not catch that. */
+function sendReply(bus: MessageBus, reply: Message): void {
+  const { connection } = bus._internals();
+  if (connection.isWritable) bus.send(reply);
+  else connection.sendIfPossible(withSerial(bus, reply));
+}
+
+/** Passes an incoming call to the method handlers, and then to the exported objects. */
+function answer(bus: MessageBus, raw: RawCall): void {
+  const { connection, objects, handlers } = bus._internals();
+  raw.dismiss();
+  const call = connection.incoming.convertCall(raw.message);
+  try {
+    if (!handlers.some((handler) => Reflect.apply(handler, undefined, [call])))
+      objects.answer(call, () => raw.children());
+  } catch (error) {
+    const text = `The DBus library encountered an error.\n${stackOf(error)}`;
+    sendReply(bus, Message.newError(call, 'com.github.dbus_next.Error', text));
+  }
+}
+
+function createProxyObject(bus: MessageBus, name: string, path: string, introspection: Introspection): ProxyObject {
+  const object: ProxyObject = {
+    bus,
+    name,
+    path,
+    nodes: introspection.children.map((child) => `${path === '/' ? '' : path}/${child}`).filter(isObjectPathValid),
+    interfaces: {},
+    getInterface(wanted) {
+      if (!Object.hasOwn(this.interfaces, wanted)) throw new Error(`interface not found in proxy object: ${wanted}`);
+      return this.interfaces[wanted] as never;
+    },
+  };
+  for (const definition of introspection.interfaces) {
+    object.interfaces[definition.name] = createProxyInterface(definition, object, {
       call: (member, signature, body, read) =>
-        traffic.call(
-          () => this.#numbered(new Message({ destination, path, interface: name, member, signature, body })),
-          read,
-        ),
-      listen: (member, listener) => traffic.listen({ sender: destination, path, interface: name, member }, listener),
-    };
+        callThrough(object.bus, { destination: name, path, interface: definition.name, member, signature, body }, read),
+      listen: (member, listener) =>
+        bus._internals().connection.listen({ sender: name, path, interface: definition.name, member }, listener),
+    });
   }
-
-  #proxyObject(name: string, path: string, { interfaces: definitions, children }: Introspection): ProxyObject {
-    const interfaces: Record<string, ClientInterface> = {};
-    const object: ProxyObject = {
-      bus: this,
-      name,
-      path,
-      nodes: children.map((child) => `${path === '/' ? '' : path}/${child}`).filter(isObjectPathValid),
-      interfaces,
-      getInterface(wanted) {
-        if (!Object.hasOwn(this.interfaces, wanted)) throw new Error(`interface not found in proxy object: ${wanted}`);
-        return this.interfaces[wanted] as never;
-      },
-    };
-    for (const definition of definitions) {
-      const proxy: EventEmitter = new ProxyInterface(definition, object, this.#remote(name, path, definition.name));
-      interfaces[definition.name] = proxy as ClientInterface;
-    }
-    return object;
-  }
+  return object;
 }

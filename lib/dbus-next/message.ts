@@ -1,5 +1,5 @@
 import type { Message as CoreMessage, MessageInit, MessageType as TypeName } from '../index.js';
-import { type MessageFlag, MessageType } from './constants.js';
+import { MessageFlag, MessageType } from './constants.js';
 import type { Untyped } from './untyped.js';
 import { assertBusNameValid, assertInterfaceNameValid, assertObjectPathValid } from './validators.js';
 import { readBody, writeBody } from './values.js';
@@ -180,4 +180,9 @@ export function toCore(message: Message): MessageInit {
     signature: message.signature,
     body: writeBody(message.signature, message.body),
   };
+}
+
+/** @internal */
+export function expectsReply({ type, flags }: Message): boolean {
+  return type === MessageType.METHOD_CALL && (flags & MessageFlag.NO_REPLY_EXPECTED) === 0;
 }

@@ -1,7 +1,6 @@
 import { EventEmitter } from 'node:events';
-import type { ArgumentDefinition, InterfaceDefinition } from '../index.js';
+import type { ArgumentDefinition, InterfaceDefinition, MethodDefinition } from '../index.js';
 import type { Message } from './message.js';
-import type { Untyped } from './untyped.js';
 
 /** The proxy of one interface. Each method is a function that returns a promise, and each signal is an event. */
 export interface ClientInterface extends EventEmitter {
@@ -19,76 +18,96 @@ export interface Remote {
 // A definition from XML has no mappings, so each type is a signature.
 const signatureOf = (args: readonly ArgumentDefinition[]): string => args.map(({ type }) => type as string).join('');
 
-const formsOf = <T extends { readonly overloads?: readonly T[] }>(first: T): T[] => [first, ...(first.overloads ?? [])];
+const overloadsOf = <T extends { readonly overloads?: readonly T[] }>(first: T): T[] => [
+  first,
+  ...(first.overloads ?? []),
+];
 
-/** @internal Each signal has a subscription for as long as it has a listener. */
-export class ProxyInterface extends EventEmitter {
+/** Has no `#private` member, since those cannot be read through a `Proxy`. */
+class ProxyInterface extends EventEmitter {
   readonly $name: string;
   readonly $object: object;
   readonly $properties: { name: string; type: string; access: string }[];
-  readonly $methods: { name: string; inSignature: string; outSignature: string }[] = [];
+  readonly $methods: { name: string; inSignature: string; outSignature: string }[];
   readonly $signals: { name: string; signature: string }[];
-  readonly #remote: Remote;
-  readonly #stops = new Map<unknown, () => void>();
 
-  constructor({ name, methods, signals, properties }: InterfaceDefinition, object: object, remote: Remote) {
+  constructor({ name, methods, signals, properties }: InterfaceDefinition, object: object) {
     super();
     this.$name = name;
     this.$object = object;
-    this.#remote = remote;
     this.$properties = Object.entries(properties).map(([key, { type, access }]) => ({
       name: key,
       type: type as string,
       access,
     }));
-    this.$signals = Object.entries(signals).flatMap(([key, signal]) =>
-      formsOf(signal).map(({ args }) => ({ name: key, signature: signatureOf(args) })),
+    this.$methods = Object.entries(methods).flatMap(([key, method]) =>
+      overloadsOf(method).map((each) => ({
+        name: key,
+        inSignature: signatureOf(each.in),
+        outSignature: signatureOf(each.out),
+      })),
     );
-    this.#followListeners();
-    for (const [member, method] of Object.entries(methods)) {
-      const forms = formsOf(method).map((form) => {
-        const inSignature = signatureOf(form.in);
-        this.$methods.push({ name: member, inSignature, outSignature: signatureOf(form.out) });
-        const read = ({ body }: Message): unknown =>
-          form.out.length === 0 ? null : form.out.length === 1 ? body[0] : body;
-        return { count: form.in.length, inSignature, read };
-      });
-      const call = (...args: Untyped[]): Promise<unknown> => {
-        const { inSignature, read } = (forms.findLast(({ count }) => count === args.length) ??
-          forms[0]) as (typeof forms)[0];
-        return remote.call(member, inSignature, args, read);
-      };
-      Reflect.set(this, member, call);
-    }
+    this.$signals = Object.entries(signals).flatMap(([key, signal]) =>
+      overloadsOf(signal).map(({ args }) => ({ name: key, signature: signatureOf(args) })),
+    );
   }
+}
 
-  override removeAllListeners(...event: [(string | symbol)?]): this {
-    super.removeAllListeners(...event);
-    if (event.length === 0) this.#followListeners();
-    return this;
-  }
+/** Returns the function of a method. The number of arguments picks the overload. */
+function methodFunction(member: string, method: MethodDefinition, remote: Remote): (...args: unknown[]) => unknown {
+  const overloads = overloadsOf(method).map(({ in: inputs, out }) => ({
+    count: inputs.length,
+    signature: signatureOf(inputs),
+    read: ({ body }: Message): unknown => (out.length === 0 ? null : out.length === 1 ? body[0] : body),
+  }));
+  return (...args) => {
+    const overload = overloads.findLast(({ count }) => count === args.length) ?? overloads[0];
+    const { signature, read } = overload as (typeof overloads)[0];
+    return remote.call(member, signature, args, read);
+  };
+}
 
-  #followListeners(): void {
-    this.on('newListener', (event: string) => {
-      if (!this.#stops.has(event) && this.$signals.some(({ name }) => name === event))
-        this.#stops.set(
-          event,
-          this.#remote.listen(event, (signal) => this.#hear(signal)),
-        );
-    });
-    this.on('removeListener', (event: string) => {
-      if (this.listenerCount(event) > 0) return;
-      this.#stops.get(event)?.();
-      this.#stops.delete(event);
-    });
+function emitSignal(proxy: ProxyInterface, { member, signature, body }: Message): void {
+  if (proxy.$signals.some((signal) => signal.name === member && signal.signature === signature)) {
+    proxy.emit(member, ...body);
+  } else {
+    const expected = proxy.$signals.find(({ name }) => name === member)?.signature ?? '';
+    console.error(`warning: got signature ${signature} for signal ${proxy.$name}.${member} (expected ${expected})`);
   }
+}
 
-  #hear({ member, signature, body }: Message): void {
-    if (this.$signals.some((signal) => signal.name === member && signal.signature === signature)) {
-      this.emit(member, ...body);
-    } else {
-      const expected = this.$signals.find(({ name }) => name === member)?.signature ?? '';
-      console.error(`warning: got signature ${signature} for signal ${this.$name}.${member} (expected ${expected})`);
-    }
-  }
+/** Subscribes to each signal for as long as the proxy has a listener for it. */
+function subscribeWhileListening(proxy: ProxyInterface, remote: Remote): void {
+  const unsubscribers = new Map<string, () => void>();
+  const onNewListener = (event: string): void => {
+    if (unsubscribers.has(event) || !proxy.$signals.some(({ name }) => name === event)) return;
+    const unsubscribe = remote.listen(event, (signal) => emitSignal(proxy, signal));
+    unsubscribers.set(event, unsubscribe);
+  };
+  const onRemoveListener = (event: string): void => {
+    if (proxy.listenerCount(event) > 0) return;
+    unsubscribers.get(event)?.();
+    unsubscribers.delete(event);
+  };
+  const watchListeners = (): ProxyInterface =>
+    proxy.on('newListener', onNewListener).on('removeListener', onRemoveListener);
+  const removeAllListeners = (...event: [(string | symbol)?]): ProxyInterface => {
+    EventEmitter.prototype.removeAllListeners.apply(proxy, event);
+    // Without an event, the two listeners above have been removed too.
+    return event.length === 0 ? watchListeners() : proxy;
+  };
+  Object.defineProperty(watchListeners(), 'removeAllListeners', {
+    value: removeAllListeners,
+    writable: true,
+    configurable: true,
+  });
+}
+
+/** @internal */
+export function createProxyInterface(definition: InterfaceDefinition, object: object, remote: Remote): ClientInterface {
+  const proxy = new ProxyInterface(definition, object);
+  subscribeWhileListening(proxy, remote);
+  for (const [member, method] of Object.entries(definition.methods))
+    Reflect.set(proxy, member, methodFunction(member, method, remote));
+  return proxy as EventEmitter as ClientInterface;
 }

@@ -119,3 +119,18 @@ function writersOf(signature: string): Write[] {
 export function writeBody(signature: string, body: unknown): unknown[] {
   return tupleWriter(writersOf(signature))(body) as unknown[];
 }
+
+function hasDescriptorInVariant(value: unknown): boolean {
+  if (value instanceof CoreVariant) return hasDescriptors((value as CoreVariant).signature, [value.value]);
+  return (
+    typeof value === 'object' &&
+    value !== null &&
+    !isUint8Array(value) &&
+    Object.values(value).some(hasDescriptorInVariant)
+  );
+}
+
+/** Whether the type `h` occurs in a body from `writeBody`, or in one of its variants. */
+export function hasDescriptors(signature: string, body: unknown): boolean {
+  return signature.includes('h') || hasDescriptorInVariant(body);
+}
