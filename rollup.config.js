@@ -11,9 +11,17 @@ import { ENTRIES } from './.ci/entries.js';
 const PUBLIC_ENTRIES = Object.values(ENTRIES);
 
 /** Rollup reads only ES modules, so this one is copied into each build as it is. */
-const COMMONJS_MODULE = 'dbus-next/load-jsbi.cjs';
+export const COMMONJS_MODULE = 'dbus-next/load-jsbi.cjs';
 
-const fileOf = (name) => resolve('build', `${name}.js`);
+/** `import()` becomes `require`, because Jest cannot run it. */
+export const COMMONJS_OUTPUT = {
+  dir: 'dist/cjs',
+  format: 'cjs',
+  dynamicImportInCjs: false,
+  externalLiveBindings: false,
+};
+
+const fileOf = (name) => resolve(import.meta.dirname, 'build', `${name}.js`);
 
 /** What importing `dbus-rx` loads goes in two files: the part that `dbus-rx/wire` needs too, and the rest. */
 function chunkOf(id, { getModuleInfo }) {
@@ -35,7 +43,8 @@ function copyCommonJsModule({ dir }) {
   writeFileSync(`${dir}/${COMMONJS_MODULE}`, code.replace(/^\/\/# sourceMappingURL=.*/m, ''));
 }
 
-function build(entries, output, ...plugins) {
+/** Returns Rollup's options for one build. .ci/pack-dbus-next.js makes a build of its own with them. */
+export function build(entries, output, ...plugins) {
   return {
     input: Object.fromEntries(entries.map((entry) => [entry, fileOf(entry)])),
     external: (id) => !/^[./]/.test(id) || id.endsWith(basename(COMMONJS_MODULE)),
@@ -94,12 +103,6 @@ function writeEntryFiles(_options, bundle) {
 }
 
 export default [
-  build(
-    // .ci/pack-dbus-next.js needs dbus-next/marshalling as a file of its own.
-    [...PUBLIC_ENTRIES, 'cli/main', 'dbus-next/marshalling'],
-    // `import()` becomes `require`, because Jest cannot run it.
-    { dir: 'dist/cjs', format: 'cjs', dynamicImportInCjs: false, externalLiveBindings: false },
-    { name: 'entry-files', writeBundle: writeEntryFiles },
-  ),
+  build([...PUBLIC_ENTRIES, 'cli/main'], COMMONJS_OUTPUT, { name: 'entry-files', writeBundle: writeEntryFiles }),
   build(PUBLIC_ENTRIES, { dir: 'dist/bundlers' }),
 ];
