@@ -80,7 +80,14 @@ async function mirrored(client) {
 export const CASES = {
   'first-calls': { title: 'the first 1,000 calls', count: 1000, warmUp: 0, prepare: calls(1) },
   'first-signals': { title: 'the first 1,000 signals', count: 1000, warmUp: 0, prepare: signals(1) },
-  serial: { title: 'one call at a time', count: 20_000, prepare: calls(1), variant: 'proxy', withBareClient: true },
+  serial: {
+    title: 'one call at a time',
+    count: 20_000,
+    prepare: calls(1),
+    variant: 'proxy',
+    withBareClient: true,
+    withStandIn: true,
+  },
   concurrent: {
     title: '64 calls in flight',
     count: 25_600,
@@ -93,7 +100,7 @@ export const CASES = {
   signals: { title: 'signals from a live bus', count: 60_000, prepare: signals(1), withStandIn: true },
   saturated: { title: 'signals from a saturated socket', count: 200_000, prepare: signals(1), variant: 'for await' },
   objects: { title: 'GetManagedObjects reply of 200 devices', count: 200, prepare: objects, unable: ['sd-bus'] },
-  serving: { title: 'serving calls, 64 in flight', count: 60_000, prepare: serving },
+  serving: { title: 'serving calls, 64 in flight', count: 60_000, prepare: serving, withStandIn: true },
   emitting: { title: 'emitting signals', count: 60_000, prepare: emitting, unable: ['dbus-next'] },
   subscriptions: {
     title: 'signals over 500 subscriptions by path',

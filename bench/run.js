@@ -25,6 +25,10 @@ function commandsFor(name, address) {
     ...(BASELINE && variant && { [`the baseline, ${variant}`]: nodeIn(join(BASELINE, 'bench'), 'dbus-rx', variant) }),
     ...Object.fromEntries(peersOf(CASES[name]).map(([peer, client]) => [peer, node(...client)])),
     ...(withStandIn && { 'dbus-next on dbus-rx': node('dbus-next', 'dbus-rx/dbus-next') }),
+    ...(BASELINE &&
+      withStandIn && {
+        'dbus-next on the baseline': nodeIn(join(BASELINE, 'bench'), 'dbus-next', 'dbus-rx/dbus-next'),
+      }),
     ...(withBareClient && { 'the bare client': node('bare') }),
     ...(!withoutPeers && !unable.includes('sd-bus') && { 'sd-bus': inC }),
   };
@@ -43,6 +47,7 @@ function report(benchmark, results) {
   for (const [one, other] of [
     ['dbus-rx', 'the bare client'],
     ['dbus-next', 'dbus-next on dbus-rx'],
+    ['dbus-next on dbus-rx', 'dbus-next on the baseline'],
     [`dbus-rx, ${variant}`, 'dbus-rx'],
     ['dbus-rx', 'the baseline'],
     [`dbus-rx, ${variant}`, `the baseline, ${variant}`],
