@@ -58,18 +58,8 @@ const INNER_MODULES = {
   'lib/constants': ['index', '', 'NameFlag RequestNameReply ReleaseNameReply MessageType MessageFlag'],
 };
 
-/** The other values of dbus-next's `lib/constants` that describe D-Bus, and not its marshaller. */
-const CONSTANTS = {
-  MAX_INT64_STR: `${2n ** 63n - 1n}`,
-  MIN_INT64_STR: `${1n - 2n ** 63n}`,
-  MAX_UINT64_STR: `${2n ** 64n - 1n}`,
-  MIN_UINT64_STR: '0',
-  protocolVersion: 1,
-  defaultAuthMethods: ['EXTERNAL', 'DBUS_COOKIE_SHA1', 'ANONYMOUS'],
-};
-
 /** One assignment for each name, so that `import` finds the names too. */
-const reexports = (names) => names.map((name) => `exports.${name} = source.${name};\n`).join('');
+const reexports = (names, source = 'source') => names.map((name) => `exports.${name} = ${source}.${name};\n`).join('');
 
 function innerModule([path, [source, part, names]]) {
   const from = `require('${posix.relative(dirname(path), source)}.js')${part}`;
@@ -91,7 +81,7 @@ const ABORT_CLASSES = `const {
   AbortSignal = new AbortController().signal.constructor,
 } = globalThis;`;
 
-/** Joins the stand-in and the core. Returns the contents of each file by its path, and the names that it exports. */
+/** Joins the stand-in and the core. Returns the contents of each file by its path, and the names that an entry exports. */
 async function buildCode() {
   const files = {};
   const pathOf = (id) => {
@@ -100,7 +90,7 @@ async function buildCode() {
     files[`${CODE}/rxjs/${basename(id)}.js`] = rxjsModule(id);
     return `./rxjs/${basename(id)}.js`;
   };
-  const { output, ...options } = build(['dbus-next/index', 'dbus-next/marshalling'], {
+  const { output, ...options } = build(['dbus-next/index', 'dbus-next/marshalling', 'dbus-next/wire-constants'], {
     ...COMMONJS_OUTPUT,
     dir: join(root, CODE),
     entryFileNames: ({ name }) => `${basename(name)}.js`,
@@ -111,7 +101,7 @@ async function buildCode() {
   });
   const generated = (await (await rollup(options)).generate(output)).output;
   for (const { fileName, code, source } of generated) files[`${CODE}/${fileName}`] = code ?? source;
-  return { files, names: generated.find(({ fileName }) => fileName === 'index.js').exports };
+  return { files, namesOf: (entry) => generated.find(({ fileName }) => fileName === `${entry}.js`).exports };
 }
 
 const code = await buildCode();
@@ -119,7 +109,7 @@ const files = {
   ...code.files,
   ...Object.fromEntries(Object.entries(INNER_MODULES).map(innerModule)),
   'lib/bus.js': "'use strict';\nmodule.exports = require('../index.js').MessageBus;\n",
-  'index.js': MAIN + reexports(code.names),
+  'index.js': MAIN + reexports(code.namesOf('index')),
   'index.d.ts': MAIN_TYPES,
   [`${CODE}/dbus-next/untyped.d.ts`]: UNTYPED,
   'package.json': JSON.stringify({
@@ -135,8 +125,8 @@ const files = {
     optionalDependencies: { koffi: peerDependencies.koffi },
   }),
 };
-for (const [name, value] of Object.entries(CONSTANTS))
-  files['lib/constants.js'] += `exports.${name} = ${JSON.stringify(value)};\n`;
+// `lib/constants` has names from two modules.
+files['lib/constants.js'] += reexports(code.namesOf('wire-constants'), `require('../${CODE}/wire-constants.js')`);
 
 const folder = mkdtempSync(join(tmpdir(), 'dbus-rx-next-'));
 try {
