@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
 import type { Subscription } from 'rxjs';
 import { DEFAULT_TIMEOUT } from '../base/timeout.js';
-import { Timer } from '../base/timers.js';
+import { afterTick, Timer } from '../base/timers.js';
 import { reportIfThrows } from '../base/unhandled.js';
 import {
   type Bus,
@@ -218,7 +218,7 @@ export class Connection {
       else this.#emitIfListening(error);
     }
     if (isHangUp) for (const emitter of [this.events, this.streamEvents]) emitter.emit('end');
-    this.streamEvents.emit('close');
+    afterTick(() => this.streamEvents.emit('close'));
   }
 
   #write(message: Message, handler: ReplyHandler): void {

@@ -13,6 +13,7 @@ export enum MessageType {
 for (const code of [1, 2, 3, 4]) Reflect.deleteProperty(MessageType, code);
 
 /** The type of the object `MessageFlag`. A variable that starts as one of these bits can take any other number. */
+// eslint-disable-next-line @typescript-eslint/no-unused-vars -- only its type is needed
 declare class MessageFlagBits {
   static readonly [code: number]: string;
   static readonly NO_REPLY_EXPECTED = 1;

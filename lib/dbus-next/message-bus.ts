@@ -95,6 +95,7 @@ export class MessageBus extends EventEmitter {
 
   /** Adds a listener. The event `message` is emitted for each message that arrives. */
   override on(event: 'message', listener: (message: Message) => void): this;
+  // eslint-disable-next-line @typescript-eslint/no-redundant-type-constituents -- unchecked in dbus-rx-next
   override on(event: 'error', listener: (error: Error & Untyped) => void): this;
   override on(event: string | symbol, listener: (...args: Untyped[]) => void): this;
   override on(event: string | symbol, listener: (...args: (Message & Error)[]) => void): this {

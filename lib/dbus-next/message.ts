@@ -90,6 +90,7 @@ export class Message {
 
   /** Throws if a field that the message's type requires is missing, or if a name or the path is not valid. */
   constructor(fields: MessageLike) {
+    // eslint-disable-next-line @typescript-eslint/no-unsafe-enum-assignment -- `check` refuses an unknown code
     this.type = fields.type || MessageType.METHOD_CALL;
     this._sent = false;
     this._serial = fields.serial || null;
