@@ -1,6 +1,6 @@
 import type { EventEmitter } from 'node:events';
 import type { Connection } from './connection.js';
-import type { Message } from './message.js';
+import { Message, type MessageLike } from './message.js';
 
 /** Adds members to an emitter. Unlike `Object.assign`, it keeps a getter as a getter. */
 function extend(emitter: EventEmitter, members: object): EventEmitter {
@@ -29,7 +29,7 @@ export function connectionEmitter(connection: Connection): EventEmitter {
     get state() {
       return connection.hasConnected ? 'connected' : undefined;
     },
-    message: (message: Message) => connection.send(message),
+    message: (fields: MessageLike) => connection.send(new Message(fields)),
     end: () => (connection.end(), connection.events),
   });
 }

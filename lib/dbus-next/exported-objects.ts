@@ -16,7 +16,8 @@ function checkInterface(given: unknown, action: string): void {
 
 /** @internal The interfaces that a bus exports, by path and name. */
 export class ExportedObjects {
-  readonly #objects = new Map<string, Map<string, Interface>>();
+  /** The value of `bus._serviceObjects`. */
+  readonly byPath: Record<string, { readonly path: string; readonly interfaces: Record<string, Interface> }> = {};
   /** For each export, by its path and name, the function that stops sending its signals. */
   readonly #unsubscribers = new Map<string, () => void>();
   readonly #send: (message: Message) => void;
@@ -32,9 +33,9 @@ export class ExportedObjects {
     assertObjectPathValid(path);
     checkInterface(iface, 'add');
     const { $name, $emitter } = iface;
-    const object = this.#objects.get(path) ?? new Map<string, Interface>();
-    if (object.has($name)) throw new Error(`an interface with name '${$name}' is already exported on this object`);
-    this.#objects.set(path, object.set($name, iface));
+    const { interfaces } = (this.byPath[path] ??= { path, interfaces: {} });
+    if ($name in interfaces) throw new Error(`an interface with name '${$name}' is already exported on this object`);
+    interfaces[$name] = iface;
 
     const emit = ({ name, signature, signatureTree }: Signal, result: unknown): void => {
       const body = bodyOf(
@@ -54,15 +55,15 @@ export class ExportedObjects {
   /** Removes one interface, or all of the object. */
   remove(path: string, iface?: Interface | null): void {
     assertObjectPathValid(path);
-    const object = this.#objects.get(path);
+    const interfaces = this.byPath[path]?.interfaces ?? {};
     if (iface) checkInterface(iface, 'remove');
-    if (iface && !object?.has(iface.$name)) throw new Error(`Interface ${iface.$name} not exported on this object`);
-    for (const name of iface ? [iface.$name] : [...(object?.keys() ?? [])]) {
+    if (iface && !(iface.$name in interfaces)) throw new Error(`Interface ${iface.$name} not exported on this object`);
+    for (const name of iface ? [iface.$name] : Object.keys(interfaces)) {
       this.#unsubscribers.get(`${path} ${name}`)?.();
       this.#unsubscribers.delete(`${path} ${name}`);
-      object?.delete(name);
+      Reflect.deleteProperty(interfaces, name);
     }
-    if (object?.size === 0) this.#objects.delete(path);
+    if (Object.keys(interfaces).length === 0) Reflect.deleteProperty(this.byPath, path);
   }
 
   /** Replies to a call. `otherChildren` resolves with the children of its path that are exported through `bus.rx`. */
@@ -83,13 +84,13 @@ export class ExportedObjects {
   #replyTo(call: Message, otherChildren: () => Promise<string[]>): Message | undefined | Promise<Message | undefined> {
     const { path, interface: name, member, signature } = call;
     if (!name) throw invalidArgs("Invalid interface name: 'undefined'");
-    const object = this.#objects.get(path);
+    const interfaces = this.byPath[path]?.interfaces;
     if (name === INTROSPECTABLE && member === 'Introspect' && signature === '')
       return otherChildren().then((others) => Message.newMethodReturn(call, 's', [this.#introspect(path, others)]));
-    const standard = name === PROPERTIES ? propertiesReply(call, object) : undefined;
+    const standard = name === PROPERTIES ? propertiesReply(call, interfaces) : undefined;
     if (standard !== undefined) return standard;
 
-    const iface = object?.get(name);
+    const iface = interfaces?.[name];
     const method = Object.values(iface?.$methods ?? {}).find(
       (each) => each.name === member && each.inSignature === signature,
     );
@@ -107,9 +108,9 @@ export class ExportedObjects {
 
   #introspect(path: string, others: readonly string[]): string {
     const prefix = path === '/' ? path : `${path}/`;
-    const below = [...this.#objects.keys()].filter((each) => each !== path && each.startsWith(prefix));
+    const below = Object.keys(this.byPath).filter((each) => each !== path && each.startsWith(prefix));
     const children = below.map((each) => each.slice(prefix.length).split('/', 1).join());
-    const interfaces = [...(this.#objects.get(path)?.values() ?? [])].map((iface) => iface.$introspect());
+    const interfaces = Object.values(this.byPath[path]?.interfaces ?? {}).map((iface) => iface.$introspect());
     return introspectionOf(interfaces, new Set([...children, ...others]));
   }
 }

@@ -43,7 +43,6 @@ type MethodHandler = ((call: Message) => Untyped) | Function;
 interface Internals {
   readonly connection: Connection;
   readonly objects: ExportedObjects;
-  handlers: readonly MethodHandler[];
 }
 
 const firstValue = ({ body }: Message): unknown => body[0];
@@ -63,6 +62,10 @@ export class MessageBus extends EventEmitter {
   readonly _connection: EventEmitter;
   /** @internal Emits each signal, under the name from `signalEventName`. */
   readonly _signals: EventEmitter;
+  /** @internal The array is replaced on each change, so a handler can remove itself. */
+  _methodHandlers: readonly MethodHandler[] = [];
+  /** @internal */
+  readonly _serviceObjects: ExportedObjects['byPath'];
   /** @internal How often `_addMatch` has added each rule that is on the bus. */
   _matchRules: Record<string, number> = {};
   /** @internal For each well-known name that was called, the sender of the last reply. Proxies do not rely on it. */
@@ -86,10 +89,11 @@ export class MessageBus extends EventEmitter {
       (signal) => this.send(signal),
       (reply) => sendReply(this, reply),
     );
-    const internals: Internals = { connection, objects, handlers: [] };
+    const internals: Internals = { connection, objects };
     this.rx = connection.rx;
     this._connection = connectionEmitter(connection);
     this._signals = connection.incoming.signals;
+    this._serviceObjects = objects.byPath;
     this._internals = () => internals;
   }
 
@@ -153,14 +157,12 @@ export class MessageBus extends EventEmitter {
 
   /** Passes each incoming call to `handler`, before the exported objects see it. */
   addMethodHandler(handler: MethodHandler): void {
-    const internals = this._internals();
-    internals.handlers = [...internals.handlers, handler];
+    this._methodHandlers = [...this._methodHandlers, handler];
   }
 
   /** Removes a handler that `addMethodHandler` added. */
   removeMethodHandler(handler: MethodHandler): void {
-    const internals = this._internals();
-    internals.handlers = internals.handlers.filter((other) => other !== handler);
+    this._methodHandlers = this._methodHandlers.filter((other) => other !== handler);
   }
 
   /** Sends a method call. Resolves with the reply, or with `null` if the call expects no reply. It never times out. */
@@ -237,11 +239,11 @@ function sendReply(bus: MessageBus, reply: Message): void {
 
 /** Passes an incoming call to the method handlers, and then to the exported objects. */
 function answer(bus: MessageBus, raw: RawCall): void {
-  const { connection, objects, handlers } = bus._internals();
+  const { connection, objects } = bus._internals();
   raw.dismiss();
   const call = connection.incoming.convertCall(raw.message);
   try {
-    if (!handlers.some((handler) => Reflect.apply(handler, undefined, [call])))
+    if (!bus._methodHandlers.some((handler) => Reflect.apply(handler, undefined, [call])))
       objects.answer(call, () => raw.children());
   } catch (error) {
     const text = `The DBus library encountered an error.\n${stackOf(error)}`;

@@ -1,3 +1,4 @@
+import { getOwn } from '../base/plain-object.js';
 import { DBusError } from './errors.js';
 import type { Interface } from './interface.js';
 import { stackOf } from './listeners.js';
@@ -80,15 +81,12 @@ function writeProperty(
 }
 
 /** @internal The reply to `Get`, `Set` or `GetAll`, and `undefined` for any other method. */
-export function propertiesReply(
-  call: Message,
-  object: ReadonlyMap<string, Interface> | undefined,
-): Message | undefined {
+export function propertiesReply(call: Message, interfaces: Record<string, Interface> | undefined): Message | undefined {
   const { member, signature, path } = call;
   if (!['Get ss', 'Set ssv', 'GetAll s'].includes(`${member} ${signature}`)) return undefined;
-  if (object === undefined) throw invalidArgs(`Path not exported on bus: '${path}'`);
+  if (interfaces === undefined) throw invalidArgs(`Path not exported on bus: '${path}'`);
   const [interfaceName, name, variant] = call.body as [string, string, Variant];
-  const iface = object.get(interfaceName);
+  const iface = getOwn(interfaces, interfaceName);
   if (member === 'GetAll') {
     const readable = propertiesOf(iface).filter(([, { access }]) => access !== 'write');
     const variants = readable.map((entry) => [entry[1].name, readProperty(iface as Interface, entry)]);

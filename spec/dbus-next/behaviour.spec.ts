@@ -184,6 +184,17 @@ for (const [library, title] of Object.entries({ ours: 'the stand-in', theirs: 'd
       ]);
     });
 
+    it('has its exports in _serviceObjects, and its handlers in _methodHandlers', async () => {
+      const { server, served } = await pair(stage);
+      server.addMethodHandler(Boolean);
+      expect(server._serviceObjects).to.have.keys('/a/b');
+      expect(server._serviceObjects['/a/b'].interfaces).to.eql({ [NAME]: served });
+      expect(server._methodHandlers).to.eql([Boolean]);
+      server.unexport('/a/b', served);
+      server.removeMethodHandler(Boolean);
+      expect([server._serviceObjects, server._methodHandlers]).to.eql([{}, []]);
+    });
+
     // dbus-next's socket does not work behind this deep Proxy.
     const wrappers = { a: (bus) => new Proxy(bus, {}), ...(library === 'ours' && { 'a deep': deepProxy }) };
     for (const [kind, wrap] of Object.entries(wrappers)) {
