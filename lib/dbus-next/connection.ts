@@ -201,8 +201,8 @@ export class Connection {
     for (const { cancel } of this.#waiting.splice(0)) cancel();
     if (!this.#connecting.signal.aborted) {
       this.streamEvents.emit('error', error);
-      if (needsListener) this.events.emit('error', error);
-      else this.#emitIfListening(error);
+      if (needsListener || this.#messageBus.listenerCount('error') > 0) this.events.emit('error', error);
+      else process.emitWarning(`cannot connect to D-Bus: ${String(error)}`, 'DBusClientWarning');
     }
     this.streamEvents.emit('close');
   }

@@ -94,7 +94,8 @@ for (const library of Object.keys(PATHS)) {
     it('survives a transport that dbus-next lacks with only a try and catch', async () => {
       const source = `try { dbus.sessionBus(); } catch {} process.on('exit', () => console.log('alive'));`;
       const address = `nonce-tcp:host=127.0.0.1,port=${await closedPort()},noncefile=${daemon.folder}/none`;
-      expect(await run(source, address)).to.eql(quietEnd('alive'));
+      const { code, lines, errors } = await run(source, address);
+      expect([code, lines, errors.includes('DBusClientWarning')]).to.eql([0, ['alive'], library === 'the stand-in']);
     });
 
     for (const flags of [[], ['--unhandled-rejections=strict']]) {
