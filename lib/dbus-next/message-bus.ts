@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { setOwn } from '../base/plain-object.js';
 import { type Bus, type Introspection, parseIntrospection, type RawCall } from '../index.js';
-import { afterNameLost, callPromise, callThrough, DAEMON, isBecomeMonitor } from './calls.js';
+import { callPromise, callThrough, DAEMON } from './calls.js';
 import type { SessionBusOptions } from './connect.js';
 import { connectionEmitter } from './connection-emitter.js';
 import { Connection } from './connection.js';
@@ -11,6 +11,7 @@ import { ExportedObjects } from './exported-objects.js';
 import type { Interface } from './interface.js';
 import { stackOf } from './listeners.js';
 import { expectsReply, Message } from './message.js';
+import { afterNameLost, isBecomeMonitor } from './monitor.js';
 import { type ClientInterface, createProxyInterface } from './proxy-interface.js';
 import type { Named, Untyped } from './untyped.js';
 import { assertBusNameValid, assertObjectPathValid, isObjectPathValid } from './validators.js';
