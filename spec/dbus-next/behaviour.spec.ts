@@ -275,17 +275,6 @@ for (const [library, title] of Object.entries({ ours: 'the stand-in', theirs: 'd
       expect([await heard.count(4), new Set(sent).size]).to.eql([sent, 4]);
     });
 
-    it('delivers a call that is sent twice with one serial', async () => {
-      const { server, client } = await pair(stage);
-      const bodies = [];
-      server.on('message', () => {}).addMethodHandler(({ body }) => void bodies.push(...body));
-      const fields = { serial: 77, destination: NAME, path: '/a/b', interface: NAME, member: 'Tell', signature: 's' };
-      for (const [text, flags] of Object.entries({ a: 0, b: 0, c: 1, d: 1 }))
-        client.send(new dbus.Message({ ...fields, flags, body: [text] }));
-      await waitFor('four calls', () => bodies.length === 4);
-      expect(bodies).to.eql(['a', 'b', 'c', 'd']);
-    });
-
     it('shows a monitor the calls, replies and signals of others', async () => {
       const { server, client, served } = await pair(stage);
       const monitor = await open();
@@ -349,6 +338,24 @@ describe('a bus of the stand-in, beyond dbus-next,', () => {
     await client._addMatch('no rule').catch(() => {});
     for (const rule of ["member='A'", 'no rule', ...before]) await client._removeMatch(rule);
     expect([await rulesOnBus(await client.rx), client._matchRules]).to.eql([before, {}]);
+  });
+
+  it('refuses a serial that the wire cannot carry', async () => {
+    const bus = await open();
+    for (const serial of [0, -1, 1.5, 2 ** 32, NaN, 'a'])
+      expect(() => bus.send(Object.assign(signal('A'), { serial })), `${serial}`).to.throw('serial');
+    await sync(bus);
+  });
+
+  it('delivers a call that is sent again while its serial awaits a reply, which a bus would refuse', async () => {
+    const { server, client } = await pair(stage);
+    const bodies = [];
+    server.on('message', () => {}).addMethodHandler(({ body }) => void bodies.push(...body));
+    const fields = { serial: 77, destination: NAME, path: '/a/b', interface: NAME, member: 'Tell', signature: 's' };
+    for (const [text, flags] of Object.entries({ a: 0, b: 0, c: 1, d: 1 }))
+      client.send(new dbus.Message({ ...fields, flags, body: [text] }));
+    await waitFor('four calls', () => bodies.length === 4);
+    expect(bodies).to.eql(['a', 'b', 'c', 'd']);
   });
 
   it('reads a value once when it sends it', async () => {

@@ -148,7 +148,7 @@ for (const library of Object.keys(PATHS)) {
       for (const negotiateUnixFd of [false, true]) {
         it(`has written a signal and a call when ${when}${negotiateUnixFd ? ', with descriptors on' : ''}`, async () => {
           const native = await daemon.connect();
-          const heard = record(native.messages, ({ member }) => member);
+          const heard = record(native.messages, (message) => message.interface === 'a.b' && message.member);
           const source = `const bus = dbus.sessionBus({ negotiateUnixFd: ${negotiateUnixFd} });
             await once(bus, 'connect');
             const last = () => {
@@ -158,7 +158,7 @@ for (const library of Object.keys(PATHS)) {
             ${ending}`;
           start(library, source, daemon.address);
           await waitFor('both messages', () => heard.values.includes('Call'));
-          expect(heard.values.slice(-2)).to.eql(['Signal', 'Call']);
+          expect(heard.values.filter(Boolean)).to.eql(['Signal', 'Call']);
         });
       }
     }
