@@ -229,12 +229,11 @@ export class Connection {
     if (!this.isWritable) return fail();
     // A bad value must throw now, though there is no socket to encode it for. Only a socket can take a descriptor.
     if (!hasDescriptors(message.signature, converted.body)) encodeMessage({ ...converted, serial: 1 });
-    const { serial } = message;
+    const { _serial, flags } = message;
     this.#whenConnected((connected) => {
       try {
-        // The program may have sent the same message again meanwhile, with another serial.
-        message._serial = serial;
-        this.#writeNow(connected, message, converted, handler);
+        // The program may have sent the same message again meanwhile, with another serial or other flags.
+        this.#writeNow(connected, Object.assign(message, { _serial, flags }), converted, handler);
       } catch (error) {
         handler.reject(error);
       }

@@ -358,6 +358,13 @@ describe('a bus of the stand-in, beyond dbus-next,', () => {
     expect(bodies).to.eql(['a', 'b', 'c', 'd']);
   });
 
+  it('answers each use of one message while it connects', async () => {
+    const bus = start();
+    const message = new dbus.Message({ ...DAEMON, member: 'GetId' });
+    const calls = [bus.call(message), bus.call(message), bus.call(Object.assign(message, { flags: 1 }))];
+    expect((await Promise.all(calls)).map((reply) => reply?.replySerial)).to.eql([2, 3, undefined]);
+  });
+
   it('reads a value once when it sends it', async () => {
     const bus = await open();
     let reads = 0;

@@ -126,7 +126,7 @@ for (const library of Object.keys(PATHS)) {
     for (const [kind, [statement, text]] of Object.entries({
       'its own rejection': [`Promise.reject(new Error('on purpose'))`, 'on purpose'],
       'a rejection without an error': [`Promise.reject()`, 'ERR_UNHANDLED_REJECTION'],
-      'an error reply': [`dbus.sessionBus().call(callTo('a.Absent', 'A'))`, 'a.Absent'],
+      'an error reply': [`dbus.sessionBus().call(callTo('a.Absent', 'A'))`, 'ServiceUnknown'],
       'a call after the end, with no listener for errors': [`await bus.call(callTo('a.b', 'A'))`, 'closed stream'],
     })) {
       it(`still dies of ${kind} after a call was cut off`, async () => {
