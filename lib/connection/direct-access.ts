@@ -46,7 +46,7 @@ export class DirectAccess {
     this.#handle.checkOpen();
     this.#beforeWrite();
     this.#socketState.outbox.write(message, serial);
-    this.flush();
+    this.#socketState.outbox.flush();
     publishSent(this.#socketState.uniqueName, message, serial);
   }
 
@@ -60,6 +60,7 @@ export class DirectAccess {
 
   /** Writes what the connection has queued in this tick, such as the `AddMatch` of a new subscription. */
   flush(): void {
+    this.#beforeWrite();
     this.#socketState.outbox.flush();
   }
 }

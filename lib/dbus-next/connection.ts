@@ -14,6 +14,7 @@ import { encodeMessage } from '../wire/index.js';
 import { isTriedByDbusNext, usableAddresses } from './addresses.js';
 import { connectTo, type SessionBusOptions } from './connect.js';
 import { allowUnhandled } from './cut-off-calls.js';
+import { flushAtExit } from './flush-at-exit.js';
 import { IncomingMessages, signalEventName } from './incoming-messages.js';
 import { runListeners } from './listeners.js';
 import { expectsReply, type Message, toCore } from './message.js';
@@ -185,11 +186,13 @@ export class Connection {
     this.#connected = { bus, direct };
     for (let serial = 1; serial < this.#lastEarlySerial; serial++) direct.nextSerial();
     onConnect(bus);
-    bus.messages.subscribe({
-      next: (message) => this.incoming.receive(message, uniqueName),
-      error: ({ cause }: Error) => this.#onEnd(cause, direct.socketError),
-      complete: () => this.#onEnd(undefined, undefined),
-    });
+    bus.messages
+      .subscribe({
+        next: (message) => this.incoming.receive(message, uniqueName),
+        error: ({ cause }: Error) => this.#onEnd(cause, direct.socketError),
+        complete: () => this.#onEnd(undefined, undefined),
+      })
+      .add(flushAtExit(() => direct.flush()));
     for (const { run } of this.#waiting.splice(0)) run(this.#connected);
     if (this.isWritable)
       for (const emitter of [this.streamEvents, this.events, this.#messageBus]) emitter.emit('connect');

@@ -271,6 +271,15 @@ describe('the stand-in for dbus-next', () => {
       expect((await native.signals({ member: 'Last' }).after(() => runScript(script))).body).to.eql(['word']);
     }));
 
+  it('delivers what is sent through `rx` just before the process exits', () =>
+    play('ours', async ({ daemon, native }) => {
+      const script = `import { sessionBus } from 'dbus-rx/dbus-next';
+        const bus = await sessionBus({ busAddress: '${daemon.address}' }).rx;
+        bus.emit({ path: '/a', interface: 'a.b', member: 'Last', signature: 's', body: ['word'] });
+        process.exit();`;
+      expect((await native.signals({ member: 'Last' }).after(() => runScript(script))).body).to.eql(['word']);
+    }));
+
   it('rejects its calls when the bus goes away, and reports what is sent after that', async () => {
     const ended = new Error('the bus is gone, as planned');
     const scenario = async (stage) => {
