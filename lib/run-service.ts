@@ -26,7 +26,13 @@ export interface ServiceOptions {
   readonly idleExit?: number | undefined;
   /** Shuts down when it aborts, as SIGTERM does. `runService` then resolves. */
   readonly signal?: AbortSignal | undefined;
-  /** The most milliseconds that a shutdown waits for running handlers. The default is 60,000. */
+  /**
+   * The most milliseconds that a shutdown waits for running handlers. The default is 60,000.
+   *
+   * A handler that is still running then is abandoned: its caller gets `NoReply`, and the process gets a
+   * `DBusServiceWarning`. If the stop comes during the set-up, the set-up has this long to finish, so that the call
+   * that started the process is answered.
+   */
   readonly drain?: number | undefined;
 }
 
@@ -34,6 +40,18 @@ export interface ServiceOptions {
  * Runs a service: connects, calls `setUp`, and then takes the name. On SIGTERM, SIGINT, `signal` or `idleExit`, it
  * releases the name, answers the calls that the bus had already routed here, closes the bus and resolves. It rejects
  * if the name cannot be taken, or if the name or the bus is lost.
+ *
+ * The old process and the next can overlap while the old one finishes its calls. A call to the old process's unique
+ * name gets `ServiceUnknown`. A second SIGTERM or SIGINT does not cut the shutdown short, because systemd sends SIGTERM
+ * whenever a service releases its name. To stop from a handler, abort the `signal` that you passed; `bus.close()` also
+ * ends the service, but can lose calls.
+ *
+ * It rejects with `NameTakenError` if another process has the name or takes it later, with a `DBusError` if the bus's
+ * policy refuses the name, with `ConnectionClosedError` if the bus is lost even with `reconnect`, and with whatever
+ * `setUp` throws.
+ *
+ * A program that does without this function can await `bus.releaseName(name)` before `bus.close({ drain })`, to lose no
+ * call.
  *
  * @example
  * await runService({ name: 'org.example.Calc', idleExit: 30_000 }, ({ bus }) => {

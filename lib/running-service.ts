@@ -13,7 +13,13 @@ import { Service } from './service/service.js';
 export interface ServiceContext {
   /** The connection to export objects on. */
   readonly bus: Bus;
-  /** Prevents `idleExit` until the result is closed. Use it for work that goes on after a handler has returned. */
+  /**
+   * Prevents `idleExit` until the result is closed. Use it for work that goes on after a handler has returned.
+   *
+   * It does not delay a shutdown by SIGTERM. If a handler calls it after the idle exit has begun, the name is still
+   * released, and the process runs until that work ends. Under systemd, SIGTERM then follows at once, so `signal`
+   * aborts and `runService` waits for `drain` at most.
+   */
   readonly keepAlive: () => KeepAlive;
   /** Aborts when the service is asked to stop, or has ended. Pass it to work that would keep the process from exiting. */
   readonly signal: AbortSignal;

@@ -16,6 +16,8 @@ export interface SignalOptions {
   /**
    * Keeps messages from reaching subscriptions with less specific rules. `true` claims every message, and a function
    * claims those for which it returns `true`. This subscription receives every matching message either way.
+   *
+   * A claim never affects the library's own subscriptions, or those of another `Bus` on a `shared` connection.
    */
   readonly claim?: boolean | ((message: Message) => boolean) | undefined;
   /** Called once for each subscriber, when the bus has confirmed the rule. */

@@ -19,6 +19,8 @@ export interface FollowServiceOptions {
   /**
    * Asks the bus to start the service if it is not running, when you subscribe and after each reconnection. The stream
    * waits for the bus's answer, so a service that starts on demand does not look absent. The default is `false`.
+   *
+   * A service that exits later is not started again.
    */
   readonly start?: boolean | undefined;
 }

@@ -28,7 +28,13 @@ export interface ConnectOptions extends SocketOptions {
   readonly timeout?: number | undefined;
   /** Aborts connecting, which then rejects with the signal's reason. It has no effect once connected. */
   readonly signal?: AbortSignal | undefined;
-  /** The mechanisms to try, in order. The default is `['EXTERNAL', 'DBUS_COOKIE_SHA1', 'ANONYMOUS']`. */
+  /**
+   * The mechanisms to try, in order. The default is `['EXTERNAL', 'DBUS_COOKIE_SHA1', 'ANONYMOUS']`.
+   *
+   * If EXTERNAL is rejected on a local socket, it is tried again with an empty identity. That admits a rootless
+   * container, whose uid is not the one that the bus sees. DBUS_COOKIE_SHA1 reads `~/.dbus-keyrings`, which must be
+   * private.
+   */
   readonly auth?: readonly AuthMechanism[] | undefined;
   /**
    * Shares one connection among all callers that set `shared` for the same address. Each caller has its own `Bus`.
@@ -37,11 +43,28 @@ export interface ConnectOptions extends SocketOptions {
   readonly shared?: boolean | undefined;
   /** Connects directly to another program instead of a bus. No `Hello` is sent, and rules are only matched locally. */
   readonly peer?: boolean | undefined;
-  /** Reconnects after a loss, and restores subscriptions, exports and names. The first connection is not retried. */
+  /**
+   * Reconnects after a loss, and restores subscriptions, exports and names. The first connection is not retried.
+   *
+   * During the gap, `bus.names` is empty, `watchName` emits `undefined`, `managedObjects` emits an empty snapshot, and
+   * `open()` waits. Calls that had reached your handlers get no reply: their `signal` aborts, and their `credentials()`
+   * rejects.
+   *
+   * Afterwards, exports are served before any name is requested, and names are requested with their original flags. A
+   * watched service is started if it can be. The state is `'connected'` again once the bus has confirmed the rules and
+   * answered for the names. `uniqueName` is new, and messages that were waiting for a unique name reject. If a name
+   * still belongs to our own lost socket, we get it back once the bus has dropped that socket, and `requestName` waits
+   * up to 25 seconds for that.
+   */
   readonly reconnect?: boolean | ReconnectOptions | undefined;
   /**
    * How many match rules that differ only by path, or only by first argument, are added to the bus before one wider
    * rule replaces them. The default is 32. `Infinity` turns widening off.
+   *
+   * That wider rule stays until the last of its subscriptions ends. If there are still more than 500 rules, or more
+   * than `widenAfter` if that is larger, rules are merged until there are 32 fewer. They keep as many conditions as
+   * they can, and are split again once they fit with 100 to spare. That leaves room for ten rules that you add by hand.
+   * A wider rule is always added before the narrower ones are removed.
    */
   readonly widenAfter?: number | undefined;
 }

@@ -12,7 +12,17 @@ export interface SocketOptions {
   readonly byteOrder?: ByteOrder | undefined;
   /** Enables passing file descriptors (type `h`). This needs Linux, a unix socket and the package `koffi`. */
   readonly unixFds?: boolean | undefined;
-  /** How many calls may await a reply at once; more are queued. The default is `Infinity`, or 128 for `systemBus`. */
+  /**
+   * How many calls may await a reply at once; more are queued. The default is `Infinity`, or 128 for `systemBus`.
+   *
+   * Signals, replies and calls to the bus itself pass the queue. The bus counts a call that has timed out or was
+   * aborted until its callee answers, so that call keeps its place for up to a second. A callee that is slower can
+   * still make some calls get `LimitsExceeded`.
+   *
+   * A call to one of the connection's own names never waits, so it cannot starve the calls that its handler makes. Once
+   * half of the places are taken, such a call and its reply do not pass through the bus. They keep their order, but
+   * neither a monitor nor the bus's policy sees them.
+   */
   readonly maxPendingCalls?: number | undefined;
   /** An incoming message of more bytes than this ends the connection. The default is 128 MiB. */
   readonly maxMessageSize?: number | undefined;

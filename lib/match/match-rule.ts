@@ -12,6 +12,9 @@ export type MatchRuleInput = MatchRule | MatchRuleFields | string;
 /**
  * An immutable set of conditions that selects messages. `MatchRuleFields` describes each of them.
  *
+ * A bus refuses a rule with two conditions on one argument, and dbus-daemon a rule of more than 1,024 bytes. The
+ * deprecated `eavesdrop='true'` is not supported.
+ *
  * @example
  * new MatchRule({ sender: 'org.bluez', pathNamespace: '/org/bluez', args: { 0: 'org.bluez.Device1' } });
  */
@@ -51,7 +54,13 @@ export class MatchRule {
     return new MatchRule(parseRule(text));
   }
 
-  /** Compares two rules for `sort`, which puts the more specific rule first. Returns 0 only for equal rules. */
+  /**
+   * Compares two rules for `sort`, which puts the more specific rule first. Returns 0 only for equal rules.
+   *
+   * The first of these that differs decides: having a sender, a path, a path namespace, the deeper namespace, an
+   * interface, a member, a destination, more conditions on arguments, and a type. After that, the values are compared
+   * by code unit. Subscribers with equal rules get a message in the order in which they subscribed.
+   */
   static compare(this: void, a: MatchRule, b: MatchRule): number {
     return compareKeys((a.#sortKey ??= sortKey(a)), (b.#sortKey ??= sortKey(b)));
   }

@@ -3,11 +3,53 @@ import type { InterfaceDefinition } from '../schema/definition.js';
 import type { ArgumentTypes, Overloads, InterfaceTypes, Members, Packed, PropertyTypes } from '../schema/spec.js';
 import type { Stream } from '../streams/stream.js';
 
-/** A property of a proxy that can be read, such as `proxy.$properties.Name`. */
+/**
+ * A property of a proxy that can be read, such as `proxy.$properties.Name`.
+ *
+ * A service can send another type than the declared one. The same rules apply to the entries of a vardict:
+ *
+ * - Text of another kind, such as `s` for `o`, is read as the string.
+ * - A whole number of another numeric type becomes the declared `number` or `bigint`, also inside containers.
+ * - A value of a quite different type, or a fraction for a `bigint`, is passed on without its mapping.
+ * - An empty `ai` means no value, for an optional property or a vardict's key that is not an array.
+ * - `Error.Failed` for an optional property means no value, if `GetAll` lacks the property too.
+ * - If a mapping's `decode` throws, `get` rejects, `watch` skips the value, and an object lacks the key.
+ * - If a required property is absent, an object lacks the key, and the process gets one warning for each connection.
+ */
 export interface ReadableProperty<T> {
   /** Reads the value. An optional property that the service lacks resolves to `undefined`. */
   get(): Promise<T>;
-  /** Emits the current value, then each change. It waits for an absent service, and follows it across restarts. */
+  /**
+   * Emits the current value, then each change. It waits for an absent service, and follows it across restarts.
+   *
+   * All the watches of one object share two match rules. Failed reads and skipped signals are published on the
+   * diagnostics channel `dbus-rx:proxy:skipped`. A watch of a pinned proxy errors when its owner leaves.
+   *
+   * **Invalidated properties** are read in one call, and emitted as one state with the signal's other changes. The
+   * state is emitted without that reply if the read takes more than a second, if another signal would replace one of
+   * its values, or if the object is removed. After a malformed signal, everything is read again; an empty container of
+   * the wrong type does not count as malformed. A property with `emits: false` is updated only when the whole interface
+   * is read.
+   *
+   * **A failed read** is retried after 25 ms, and the delay grows to 10 s. After four to eight seconds of failures, the
+   * process gets a warning.
+   *
+   * **Before its first value,** a watch errors at once if it cannot decode the value, or if a service that was already
+   * running denies access or lacks the object, the interface or the property. It retries any other failure for four to
+   * eight seconds before it errors, because many services take their name before they export their objects.
+   *
+   * **A required property that is missing** from a later owner, or from an object that is added again, causes one
+   * warning. `watch` then emits nothing, while `$watchAll` and `managedObjects` leave the key out, until the service
+   * announces the value or a later owner has it. Some answers do not prove that a property is missing:
+   *
+   * - If `Get` does not find the property on a new owner, `GetAll` must confirm that. While `GetAll` does not find the
+   *   interface either, the read is retried. If it returns no properties at all, it is retried for four to eight
+   *   seconds.
+   * - If `GetAll` leaves out a required property that had a value, the old value stays until `Get` has answered.
+   * - `Error.Failed` from `Get` counts as a failed read.
+   *
+   * **A removed object** may be announced by an ObjectManager, or from the object's own path.
+   */
   watch(): Stream<T>;
 }
 
@@ -75,7 +117,13 @@ export interface ProxyHelpers<T> {
   readonly $destination: string | undefined;
   /** The path of the object. */
   readonly $path: string;
-  /** A stream for each signal. */
+  /**
+   * A stream for each signal.
+   *
+   * A signal with the wrong signature errors its stream with `ProtocolError`. The stream of one overload skips the
+   * signals of the others. If a signal has a signature that the definition lacks, the stream introspects the service.
+   * It goes on if the service declares the stream's own overload, or has already emitted it.
+   */
   readonly $signals: Signals<Members<T, 'signals'>>;
   /** Each property's `get`, `set` and `watch`, as far as its access allows. */
   readonly $properties: RemoteProperties<Members<T, 'properties'>>;
@@ -91,11 +139,22 @@ export interface ProxyHelpers<T> {
   $with(options: CallOptions): RemoteProxy<T> | Methods<Members<T, 'methods'>, true>;
   /** Resolves with a proxy that stays with the name's current owner. The service is started if there is no owner. */
   $pin(): Promise<RemoteProxy<T>>;
-  /** Returns a proxy whose `get` answers from memory where `emits` allows. It stays subscribed until `$close()`. */
+  /**
+   * Returns a proxy whose `get` answers from memory where `emits` allows. It stays subscribed until `$close()`.
+   *
+   * It reads all the properties once, and follows their changes. `get` still asks the service after an invalidation or
+   * a `set`, and always for a property with `emits: false`. The cache is emptied when the owner changes or the object
+   * is removed. If the service lacks a required property, `get` rejects with the service's error.
+   */
   $cached(): RemoteProxy<T> & Disposable & { $close(): void };
 }
 
-/** One interface of a remote object. Without `T`, its members are only known at run time. */
+/**
+ * One interface of a remote object. Without `T`, its members are only known at run time.
+ *
+ * A method named `then` is offered as `$then`, so that a proxy is never taken for a promise. An overloaded method or
+ * signal has each of its overloads in `forms`.
+ */
 export type RemoteProxy<T = InterfaceTypes> = ProxyHelpers<T> & Methods<Members<T, 'methods'>>;
 
 /** The proxy for a definition: `ProxyOf<typeof Counter>`. */

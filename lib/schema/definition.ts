@@ -295,6 +295,14 @@ const checkedDefinitions = new WeakSet<object>();
 /**
  * Describes an interface once, for proxies and for services. Throws `MarshalError` if any part is not valid.
  *
+ * The interface, its members and their arguments take `annotations`; a signal with annotations is `{ args, annotations
+ * }`. A method that is annotated with `org.freedesktop.DBus.Method.NoReply` is called with `noReply`. A method with
+ * `optional: true` is one that older versions of a service lack. An export needs no handler for it, and then answers
+ * `UnknownMethod`.
+ *
+ * A property that is spread from another definition keeps its own `emits`. The compiler finds a misspelt key in a spec
+ * that is written in place. In a spec from a variable, this function finds it.
+ *
  * @example
  * const Counter = defineInterface('org.example.Counter', {
  *   methods: { Add: { in: 'u', out: 'u' }, Reset: {} },

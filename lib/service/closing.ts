@@ -23,6 +23,8 @@ export interface CloseOptions {
   /**
    * Milliseconds to wait for running handlers to reply. The default is 0, and `Infinity` is allowed. Meanwhile the bus
    * works as before, but new calls to its exports get `ServiceUnknown`.
+   *
+   * A handler that is still running after this time has its `signal` aborted. A second `close` waits for this drain.
    */
   readonly drain?: number | undefined;
 }

@@ -89,6 +89,22 @@ type Part<Key extends string, T> = Partial<T> extends T ? Partial<Record<Key, T>
 /**
  * What `bus.export` needs to serve an interface: a handler for each of its `methods`, a source for each of its
  * `properties`, and optionally an Observable for each of its `signals`.
+ *
+ * **Methods.** A result is encoded as soon as the handler returns, so you may change the object afterwards. Each
+ * handler has an async context of its own, so no other handler sees its `AsyncLocalStorage` store. One handler serves
+ * all the overloads of a method: write it as `(...args) => …`, and tell them apart by the context's
+ * `message.signature`. A caller gets `InvalidArgs` if the signature or a vardict's value has the wrong type, or if a
+ * mapping's `decode` throws anything but a `DBusError`.
+ *
+ * **Properties.** An optional property whose value is `undefined` is absent. If a getter throws `AccessDenied`,
+ * `GetAll` leaves that property out, and any other exception fails the `GetAll`. `GetManagedObjects` leaves out every
+ * property whose getter fails. If a getter fails for an announcement, the property is announced as invalidated. A
+ * caller gets `UnknownProperty` for a wrong name, `InvalidArgs` for a wrong type, `PropertyReadOnly` for setting a
+ * read-only property, and `AccessDenied` for reading a write-only one. An empty interface name stands for any
+ * interface.
+ *
+ * **Patterns.** An Observable cannot say which object it belongs to. So a pattern refuses an Observable for a signal,
+ * or for a property whose changes are announced.
  */
 export type Implementation<T = InterfaceTypes> = Part<'methods', Handlers<Members<T, 'methods'>>> &
   Part<'properties', Sources<Members<T, 'properties'>>> & { readonly signals?: SignalSources<Members<T, 'signals'>> };
@@ -112,6 +128,8 @@ export interface ExportOptions {
    * Receives each exception from the implementation, except a `DBusError` that is sent to a caller. The caller only
    * gets `Failed`. It also receives an error for each value that cannot be sent, and each error reply that cannot reach
    * its caller, such as that of a call with `noReply`. By default these are process warnings.
+   *
+   * Any client can cause an undeliverable reply, so that warning appears only once for each export and error name.
    */
   readonly onError?: ((error: unknown, context: ErrorContext) => void) | undefined;
   /**
@@ -122,6 +140,8 @@ export interface ExportOptions {
   /**
    * With `'serial'`, the export's handlers and setters run one at a time, in the order that their calls arrived.
    * Getters do not wait. The default is `'concurrent'`.
+   *
+   * All the paths of a pattern share one queue. If the export is closed, the waiting calls get `UnknownObject`.
    */
   readonly order?: 'concurrent' | 'serial' | undefined;
 }
@@ -134,7 +154,13 @@ type SignalArguments<T, K> = K extends keyof Members<T, 'signals'>
 
 /** One exported interface at one path. */
 export interface ExportedObject<T = InterfaceTypes> {
-  /** Emits a signal, after the changes that came before it. It resolves when the socket has room for more. */
+  /**
+   * Emits a signal, after the changes that came before it. It resolves when the socket has room for more.
+   *
+   * The arguments are checked and encoded at once, even if the signal has to wait its turn. An overloaded signal is
+   * emitted as the first overload that its values fit. For a later overload that takes the same values, such as `u`
+   * after `i`, use `bus.emit`.
+   */
   emit<K extends keyof Members<T, 'signals'> & string>(signal: K, ...args: SignalArguments<T, K>): Promise<void>;
   /** Emits a signal to one connection only. */
   emitTo<K extends keyof Members<T, 'signals'> & string>(
@@ -153,7 +179,11 @@ export interface ExportedObject<T = InterfaceTypes> {
 export interface PatternObject<T = InterfaceTypes> extends ExportedObject<T> {
   /** Announces to the clients of an ObjectManager that this object now exists, with `InterfacesAdded`. */
   added(): void;
-  /** Announces to the clients of an ObjectManager that this object no longer exists, with `InterfacesRemoved`. */
+  /**
+   * Announces to the clients of an ObjectManager that this object no longer exists, with `InterfacesRemoved`.
+   *
+   * It drops the object's queued changes whose getters have not run yet, since their values may be gone.
+   */
   removed(): void;
 }
 

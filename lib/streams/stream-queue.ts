@@ -23,6 +23,8 @@ export interface QueueOptions {
   /**
    * The limit on the total size of the messages that the queued values came from: 64 MiB by default. An empty queue
    * accepts a message of any size.
+   *
+   * A value that an operator has delayed has no size.
    */
   readonly queueBytes?: number | undefined;
   /**

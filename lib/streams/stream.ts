@@ -18,6 +18,9 @@ export interface Stream<T> extends Observable<T>, AsyncIterable<T> {
    * accepts, even if that value arrived before the action's result. Rejects if the action rejects, or if the service
    * that feeds the stream leaves the bus.
    *
+   * The current value of a watch counts as a value. If the service leaves or is replaced, the error is
+   * `ServiceUnknown`. If our socket is lost, it is `ConnectionClosedError`, since the value could have been missed.
+   *
    * @example
    * await manager.$signals.JobRemoved.after(() => manager.StartUnit(name, 'replace'), {
    *   until: ([, job], started) => job === started,

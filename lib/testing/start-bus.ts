@@ -42,9 +42,18 @@ async function startEmbedded(listen: string, unixFds: boolean): Promise<RunningB
 /**
  * Starts a private bus for tests. The bus has no security policy, and does not activate services.
  *
+ * The embedded bus implements `Hello`, names with their queues and flags, match rules, routing, the bus's own signals
+ * and monitoring. It fills in each message's sender, and fails the pending calls to a client that disconnects. As on
+ * dbus-daemon, any message to a name without an owner gets an error. A unique name such as `:1`, which the
+ * specification forbids, may be a destination or appear in a rule. Any other malformed destination disconnects the
+ * sender.
+ *
+ * Unlike dbus-daemon, it has no limit on rules or pending calls, refuses `eavesdrop='true'`, and disconnects a client
+ * that gives a name such as `:1` as the sender of its own message.
+ *
  * @example
- * await using testBus = await startBus();
- * await using bus = await connect(testBus.address);
+ * const testBus = await startBus();
+ * const bus = await connect(testBus.address);
  */
 export async function startBus(options: TestBusOptions = {}): Promise<TestBus> {
   checkKeys(options, ['engine', 'socket', 'unixFds'], 'startBus options');

@@ -101,7 +101,28 @@ class UnsolicitedFd extends OwnedFd {
   }
 }
 
-/** A file descriptor that you own, which is how a value of type `h` is read. */
+/**
+ * A file descriptor that you own, which is how a value of type `h` is read.
+ *
+ * Received descriptors are close-on-exec. A message can carry 16 on a bus, and 253 between peers.
+ *
+ * **Sending.** A `UnixFd` in a handler's reply is closed, even if the caller wanted no reply. To keep the descriptor
+ * open, return its number instead. A `UnixFd` in a result that is ignored or cannot be sent stays open. A property's
+ * `UnixFd` stays open too, unless the getter itself has created it.
+ *
+ * **Receiving.** Each subscriber of a rule, and each handler, receives its own duplicates, and should close them even
+ * if it does not use them. `bus.messages`, monitors and diagnostics only borrow the descriptors until their callback
+ * returns; there, `take()` returns a duplicate. The library closes the descriptors that nobody receives: those of a
+ * late reply, a signal without a subscriber, a refused call, or a value that an iterator drops. It also closes a
+ * descriptor that you did not ask for, if its `UnixFd` is garbage-collected before `fd` was read.
+ *
+ * **In a worker thread,** a timer polls the socket, so a message can wait up to 16 ms. Close a descriptor with its
+ * `close()`, because Node warns when `fs` closes it. A descriptor that is open when the thread ends stays open.
+ *
+ * **Without `unixFds`,** a call whose result has a descriptor rejects with `ProtocolError`, an incoming call is
+ * refused, and a signal is published as unreadable. If the descriptor is three or more containers deep, as in the
+ * `a{sv}` of the bus's credentials, the message is delivered with a placeholder whose `fd` throws.
+ */
 export type UnixFd = wire.UnixFd;
 
 /**

@@ -7,5 +7,5 @@ export const MAX_SIGNATURE_LENGTH = 255;
 /** How deep arrays may nest in one signature. The same limit holds for structs and dict entries together. */
 export const MAX_NESTING = 32;
 
-/** How deep a value may nest, counting every container and following variants. */
+/** How deep a value may nest, counting every container and following variants. dbus-broker 33 refuses this depth. */
 export const MAX_DEPTH = 64;

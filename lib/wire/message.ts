@@ -85,7 +85,15 @@ export interface Header {
   readonly signature: string;
 }
 
-/** A received message. All its subscribers get the same object, so they should not change it. */
+/**
+ * A received message. All its subscribers get the same object, so they should not change it.
+ *
+ * A body is decoded, and so checked, only when a subscriber, handler or caller needs it. The checks cover ranges,
+ * padding, booleans, UTF-8, names and paths. A signature has at most 255 bytes, and nests at most 32 arrays and 32
+ * structs. With variants, a value nests at most 64 deep. Unknown header fields and message types are ignored.
+ *
+ * In a dict, `__proto__` is an ordinary key, and the last value of a repeated key is read.
+ */
 export interface Message<Body extends readonly unknown[] = unknown[]> extends Header {
   /** The arguments: one value for each complete type in the signature. */
   readonly body: Body;

@@ -155,6 +155,13 @@ function servicesOf(daemon: RunningDaemon, type: string): Observable<Service[]> 
  * Finds the services of a type, such as `_ipp._tcp`. Emits an empty list at first, and then the whole list after each
  * change. The list is empty while Avahi is not running.
  *
+ * The type may be a subtype, such as `_colour._sub._ipp._tcp`. Changes to a service's host, port and TXT record are
+ * followed. If TXT keys differ only in case, the first counts. A device that is announced over IPv4 and has only an
+ * IPv6 address, or the reverse, is listed about a second later than others.
+ *
+ * Browsing uses one of the daemon's objects for each service, network interface and protocol, and finds one address for
+ * each. Beyond the daemon's `objects-per-client-max`, the stream errors.
+ *
  * @example
  * for await (const printers of browse(bus, '_ipp._tcp')) console.log(printers.map(({ name }) => name));
  */

@@ -69,8 +69,11 @@ const CHECKS = {
  * Publishes a service on the local network. Resolves once the service has a name that no other service uses. Rejects if
  * Avahi is not running and cannot be started.
  *
+ * It also rejects if Avahi leaves before the service is established. A TXT entry has at most 255 bytes, and a whole
+ * record 8,900.
+ *
  * @example
- * await using site = await publish(bus, { name: 'Wiki', type: '_http._tcp', port: 8080, txt: { path: '/' } });
+ * const site = await publish(bus, { name: 'Wiki', type: '_http._tcp', port: 8080, txt: { path: '/' } });
  */
 export async function publish(bus: Bus, options: PublishOptions): Promise<Publication> {
   checkOptions(options, CHECKS, 'publish');

@@ -13,7 +13,11 @@ import type { GattCharacteristic, GattDescriptor } from './gatt-interfaces.js';
 
 /** How to read a characteristic or a descriptor. */
 export interface ReadOptions extends WaitOptions {
-  /** The position in the value to start at, in bytes. The default is 0. */
+  /**
+   * The position in the value to start at, in bytes. The default is 0.
+   *
+   * If a value has become shorter since it was last read, bluetoothd 5.66 adds the old end to a read at an offset.
+   */
   readonly offset?: number | undefined;
 }
 

@@ -68,8 +68,10 @@ function connected(
  * Connects to a device, and resolves once its GATT services are resolved. If BlueZ does not know the address, it scans
  * for the device first. An abort or a timeout disconnects the device, and then rejects.
  *
+ * A connection that another process is closing looks like any other for two seconds, so this function can return it.
+ *
  * @example
- * await using device = await connectDevice(bus, 'AA:BB:CC:DD:EE:01');
+ * const device = await connectDevice(bus, 'AA:BB:CC:DD:EE:01');
  * const [percent] = await device.characteristic('2a19').read();
  */
 export async function connectDevice(

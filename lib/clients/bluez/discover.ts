@@ -79,6 +79,13 @@ function filterEvents(
  * Scans for devices while the stream has a subscriber, and emits an event for each device that matches the filter. The
  * devices that BlueZ already knows come first, whether or not they are in range.
  *
+ * Subscribers with different filters share one scan. The scan starts again when the adapter is powered again,
+ * bluetoothd restarts or the bus reconnects. If the adapter does not know a signal's strength, `RSSI` is absent.
+ * Without the filter `adapter`, the devices of all adapters are reported.
+ *
+ * If several programs start to scan at the same moment, bluetoothd 5.66 lets only the last of them stop its scan. The
+ * others go on scanning until they disconnect from the bus.
+ *
  * @example
  * for await (const { type, device } of discover(bus, { uuids: ['180d'] })) console.log(type, device.Alias);
  */

@@ -69,6 +69,8 @@ async function pairWith(bus: Bus, device: string, callbacks: PairingCallbacks, w
  * Pairs with a device, after scanning for it if BlueZ does not know it. Resolves at once if it is paired already. An
  * abort or a timeout cancels the pairing.
  *
+ * The device stays connected afterwards. Each pairing opens a connection of its own to the bus.
+ *
  * @example
  * await pair(bus, 'AA:BB:CC:DD:EE:01', { confirm: (passkey) => askUser(`Does the device show ${passkey}?`) });
  */

@@ -26,7 +26,11 @@ export interface ServedCharacteristic {
   readonly uuid: Uuid;
   /** Returns the whole value, of at most 512 bytes. For a long read it is called once. */
   readonly read?: ((request: GattRequest) => Bytes | Promise<Bytes>) | undefined;
-  /** Receives the whole new value. Writes are handled one at a time, in order. */
+  /**
+   * Receives the whole new value. Writes are handled one at a time, in order.
+   *
+   * For a write at an offset, the bytes before the offset come from `read`, or else from the last write.
+   */
   readonly write?: ((value: Buffer, request: GattRequest) => unknown) | undefined;
   /** Each value is one notification. It is subscribed to only while a central listens. */
   readonly notify?: Observable<Bytes> | undefined;

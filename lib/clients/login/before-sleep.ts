@@ -38,6 +38,9 @@ const isAlreadySleeping = (error: unknown): boolean =>
 /**
  * Runs `handler` each time the machine is about to sleep. A delay lock postpones the sleep until the handler is done,
  * for at most logind's `InhibitDelayMaxUSec`. Resolves once the first lock is taken. The bus needs `unixFds: true`.
+ *
+ * The lock is taken again on waking, and after a restart of logind. If the machine is already going to sleep, it
+ * resolves without a lock, and takes one on waking. If the handler throws, the machine still sleeps.
  */
 export async function beforeSleep(
   bus: Bus,

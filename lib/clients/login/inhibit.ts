@@ -45,8 +45,10 @@ const CHECKS = {
  * Takes an inhibitor lock from logind, which lasts until it is closed or the process ends. The lock is a file
  * descriptor, so the bus needs `unixFds: true`.
  *
+ * Child processes do not inherit the lock. A lock that is granted after an abort or a timeout is released.
+ *
  * @example
- * using lock = await inhibit(bus, { what: 'sleep', why: 'A backup is running' });
+ * const lock = await inhibit(bus, { what: 'sleep', why: 'A backup is running' });
  */
 export async function inhibit(bus: Bus, options: InhibitOptions): Promise<Inhibitor & AsyncDisposable> {
   checkOptions(options, CHECKS, 'inhibit');

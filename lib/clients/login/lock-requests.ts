@@ -42,7 +42,12 @@ function sessionEnds(bus: Bus, path: string): Observable<unknown> {
   );
 }
 
-/** Emits each request to lock or unlock the screen of a login session. Completes when that login session ends. */
+/**
+ * Emits each request to lock or unlock the screen of a login session. Completes when that login session ends.
+ *
+ * It errors if there is no such session. It survives a restart of logind, and completes even if the session ends
+ * meanwhile.
+ */
 export function lockRequests(bus: Bus, options: LockRequestOptions = {}): Stream<'lock' | 'unlock'> {
   checkOptions(options, { session: is.string }, 'lockRequests');
   const { session = 'auto' } = options;

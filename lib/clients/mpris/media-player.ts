@@ -21,7 +21,11 @@ import { clampToTrack, Playhead } from './playhead.js';
 export interface MediaPlayer {
   /** The part of the player's bus name after `org.mpris.MediaPlayer2.`, such as `mpv`. */
   readonly name: string;
-  /** Emits the current state, and again after each change or seek. It completes when the player leaves the bus. */
+  /**
+   * Emits the current state, and again after each change or seek. It completes when the player leaves the bus.
+   *
+   * It is silent while the player does not answer, and also completes if our socket is lost.
+   */
   readonly state: Stream<PlayerState>;
   /** The proxy of the `Player` interface, for calls such as `PlayPause`. */
   readonly proxy: ProxyOf<typeof Player>;
@@ -30,6 +34,8 @@ export interface MediaPlayer {
   /**
    * Resolves with the playback position, in microseconds. While `state` has a subscriber, the position is calculated
    * from the last state and the clock. Otherwise it is read from the player.
+   *
+   * The position stays within the track's length.
    */
   position(options?: WaitOptions): Promise<number>;
 }

@@ -40,6 +40,9 @@ function lists(bus: Bus, changes: Stream<{ readonly body: readonly unknown[] }>)
  * Emits the list of running players at once, and again whenever a player starts or exits. A player is the same object
  * in every list until it exits.
  *
+ * It starts no player, and waits for none. playerctld is left out, because it only passes calls on to another player.
+ * After a reconnection, every player is listed anew.
+ *
  * @example
  * for await (const list of players(bus)) console.log(list.map(({ name }) => name));
  */

@@ -24,6 +24,9 @@ type Handler<Args extends unknown[] = []> = ((...args: Args) => unknown) | undef
 /**
  * The requests that a served player supports. Properties such as `CanPlay` follow from which handlers there are. If a
  * handler receives a new value, such as the volume, that value becomes the player's state once the handler returns.
+ *
+ * That does not happen if the handler throws, or passes a value of its own to `update`. After `onSeek`, `Seeked` is
+ * emitted. A request to seek in another track is ignored.
  */
 export interface PlayerHandlers {
   /** Handles `Play`, and `PlayPause` while the player is not playing. Report the new status with `update`. */
@@ -74,7 +77,11 @@ export interface ServePlayerOptions extends PlayerHandlers, WaitOptions {
   readonly maximumRate?: number | undefined;
   /** The initial state. By default the player is stopped and has no track. */
   readonly state?: PlayerUpdate | undefined;
-  /** Receives what a handler throws, and a refusal of the name after a reconnection. By default these are warnings. */
+  /**
+   * Receives what a handler throws, and a refusal of the name after a reconnection. By default these are warnings.
+   *
+   * Their types are `DBusServiceWarning` and `DBusNameWarning`.
+   */
   readonly onError?: ((error: unknown) => void) | undefined;
 }
 

@@ -13,7 +13,12 @@ import { ServedState } from './served-state.js';
 export interface ServedPlayer extends AsyncDisposable {
   /** The player's name. If the name that you asked for was taken, it has a suffix, as in `radio.instance1234`. */
   readonly name: string;
-  /** Changes the given parts of the state, and announces the changes to clients. */
+  /**
+   * Changes the given parts of the state, and announces the changes to clients.
+   *
+   * The position starts again with a track of another `id`, or else `url`, or else `title`. A new `position` emits
+   * `Seeked`, unless the player is playing and the position is within half a second of what clients expect.
+   */
   update(update: PlayerUpdate): void;
   /** Returns the playback position in microseconds. It advances by itself while the status is `'playing'`. */
   position(): number;

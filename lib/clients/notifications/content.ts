@@ -10,7 +10,11 @@ import type { Hints, Notifications } from './interfaces.js';
 export interface NotificationContent<Action extends string = string> {
   /** The headline. */
   readonly summary: string;
-  /** The text below the headline. */
+  /**
+   * The text below the headline.
+   *
+   * A terminal's colour codes are dropped if the server reads markup. In markup, a stray `&` or `<` is shown as it is.
+   */
   readonly body?: string | undefined;
   /** Whether `body` has markup such as `<b>`. It is reduced to what the server can show. By default `body` is plain text. */
   readonly markup?: boolean | undefined;
@@ -25,7 +29,12 @@ export interface NotificationContent<Action extends string = string> {
    * notification itself.
    */
   readonly actions?: Readonly<Record<Action, string>> | undefined;
-  /** Milliseconds until the notification expires, or `Infinity`. By default the server decides. */
+  /**
+   * Milliseconds until the notification expires, or `Infinity`. By default the server decides.
+   *
+   * If a server moves the notification to a list and reports no expiry, the notification is closed half a second after
+   * this time, with the reason `'expired'`.
+   */
   readonly timeout?: number | undefined;
   /** Hints such as `category` and `resident`. Pass a hint that is not in the specification as a `Variant`. */
   readonly hints?: (Written<typeof Hints> & Readonly<Record<string, unknown>>) | undefined;

@@ -5,6 +5,9 @@ import { type CloseReason, Notifications } from './interfaces.js';
 /**
  * How a notification ended: the user chose an action, or the notification closed. The reason is `'lost'` if the server
  * left the bus or the connection was lost.
+ *
+ * Some servers leave a notification up after a click, until you close it. One that is `'lost'` with the connection can
+ * stay on the screen too. With `reconnect`, `close()` removes it once the bus is back, and does not wait for that.
  */
 export type Outcome<Action extends string = string> =
   | { readonly type: 'action'; readonly action: Action }

@@ -29,6 +29,9 @@ export interface Notification<Action extends string = string> extends AsyncDispo
   /**
    * Changes the given parts of the notification in place. It does nothing once there is an outcome, unless the
    * notification is resident and still open.
+   *
+   * If Plasma refuses the update as a repeat, it resolves at once, and the latest content is sent when Plasma accepts
+   * it.
    */
   update(changes: Partial<NotificationContent<Action>>): Promise<void>;
   /** Removes the notification from the screen, if it is still there. */
@@ -40,6 +43,8 @@ export interface ShownNotification<Action extends string = string> extends Notif
   /**
    * Emits the action of each click, and completes when the notification closes. Only a notification with the hint
    * `resident` stays for more than one click.
+   *
+   * The first subscriber also gets up to 100 clicks that came before it.
    */
   readonly actions: Stream<Action>;
 }

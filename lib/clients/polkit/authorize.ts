@@ -35,6 +35,12 @@ let checkCount = 0;
  * A refusal is a `DBusError`. If polkit cannot be asked, it throws an error that is not a `DBusError`. That reaches the export's
  * `onError` while the caller gets `Failed`.
  *
+ * It works in methods, setters and raw calls. A call that did not come over `bus`, such as one on a direct connection,
+ * is always refused. So is a getter that the library calls for `PropertiesChanged`, since there is no caller.
+ *
+ * If the caller leaves, its prompt is cancelled. Each open prompt takes one of the 128 pending calls that a system bus
+ * allows. So each user can have eight prompts open, and that user's further checks wait.
+ *
  * @example
  * async Start(folder, context) {
  *   await authorize(bus, context, 'org.example.backup.start', { details: { folder } });

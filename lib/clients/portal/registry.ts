@@ -61,6 +61,9 @@ export async function whenRegistered(bus: Bus, owner: string | undefined): Promi
  *
  * Resolves with `false` if the portal needs no ID, because it is older than 1.20 or the program is sandboxed.
  *
+ * It rejects if the connection has used the portal before. After a restart, this client's functions wait until the ID
+ * is registered again.
+ *
  * @example
  * await registerApp(bus, 'org.example.Notes');
  */

@@ -36,6 +36,9 @@ export interface PortalResponse<Results> {
  * timeout, since the portal waits for the user. `call` must pass its token to the method as `handle_token`, and return
  * the method's result.
  *
+ * The response is not lost if it comes ahead of the method's reply, or on another path than the token asks for. If the
+ * portal lacks the interface, the error names it. `fileChooserResults` has the `results` of FileChooser.
+ *
  * @example
  * await request(bus, Screenshot, (portal, handle_token) => portal.Screenshot('', { handle_token }), {
  *   results: { uri: 's' },

@@ -64,7 +64,7 @@ async function create<T>(bus: Bus, portal: RunningPortal<T>, call: Create<T>, wa
  * `undefined` if the user or the portal declines.
  *
  * @example
- * await using cast = await session(bus, ScreenCast, (portal, tokens) => portal.CreateSession(tokens));
+ * const cast = await session(bus, ScreenCast, (portal, tokens) => portal.CreateSession(tokens));
  */
 export async function session<T>(
   bus: Bus,

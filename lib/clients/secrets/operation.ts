@@ -16,9 +16,20 @@ export interface KeyringOptions extends WaitOptions {
   /**
    * Whether the user may be asked to unlock or create a keyring. The default is `true`. With `false`, the function
    * rejects with {@link KeyringLockedError} instead.
+   *
+   * Calls on one bus share a dialog, and all reject if the user cancels. After an abort or a timeout the dialog stays
+   * open, because asking gnome-keyring 42 to close it crashes the daemon; the change that was waiting is not made.
+   * gnome-keyring can search a locked keyring, so it shows no dialog if no item matches. KeePassXC cannot, unless the
+   * password is in its default database. An item whose access KeePassXC must confirm counts as locked.
    */
   readonly prompt?: boolean | undefined;
-  /** Lets secrets cross the bus unencrypted if the service cannot encrypt them. The default is `false`. */
+  /**
+   * Lets secrets cross the bus unencrypted if the service cannot encrypt them. The default is `false`.
+   *
+   * The encryption is `dh-ietf1024-sha256-aes128-cbc-pkcs7`. Without this option, a service that lacks it causes the
+   * error `NotSupported`. The first call on a bus agrees on a key. That session is closed with the bus, and replaced
+   * after a reconnection or a restart of the service.
+   */
   readonly allowPlain?: boolean | undefined;
 }
 

@@ -29,6 +29,13 @@ export interface Credential {
  * Resolves with the password of an account, or with `undefined` if there is none. A locked keyring is unlocked first,
  * and never taken for an empty one.
  *
+ * An item with `service` and `account` but no schema, as `secret-tool store` makes it, counts too. An item with another
+ * schema does not. Among duplicates, it prefers the default keyring, then an item with a schema, and then the newest.
+ * If the stored bytes are not UTF-8, it rejects with `ProtocolError`; `findSecrets` reads such bytes.
+ *
+ * With a session open, it takes two D-Bus calls for a password in keytar's format in the default keyring. A missing
+ * password takes two calls with gnome-keyring, and five with KeePassXC and one database.
+ *
  * @example
  * const token = await getPassword(bus, 'my-app', 'alice');
  */
@@ -48,6 +55,8 @@ export async function getPassword(
 
 /**
  * Stores the password of an account, in place of any earlier one. If it fails, the earlier password stays.
+ *
+ * A password is any well-formed string, including the empty one. {@link storeSecret} says where it is stored.
  *
  * @example
  * await setPassword(bus, 'my-app', 'alice', token);

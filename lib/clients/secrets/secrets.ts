@@ -32,6 +32,18 @@ export interface FoundSecret {
 /**
  * Stores a secret, in place of any item with exactly the same attributes. If it fails, the earlier secret stays.
  *
+ * A new item goes into the default keyring, and the user is asked to create one if there is none. An existing item is
+ * updated in the keyring that holds it, and its duplicates are deleted. The secret is written last, so after an abort
+ * during that step the new secret may have been stored.
+ *
+ * Changes to one item through one bus take effect in the order of the calls, if they have the same `prompt` option. If
+ * several programs race, one secret stays, in one item. They take turns by briefly owning a bus name that starts with
+ * `dbus_rx.secrets.`. A program goes ahead without its turn after five seconds, or if its sandbox forbids the name.
+ *
+ * KeePassXC reports its entries' fields as the attributes `Title`, `UserName`, `URL`, `Notes`, `Uuid` and `Path`, so
+ * avoid those names. It expands placeholders such as `{TITLE}` in a password, so bytes, and text with `{` or a control
+ * character, are stored there as an attachment.
+ *
  * @example
  * await storeSecret(bus, { label: 'Backup key', attributes: { application: 'backup' }, secret: randomBytes(32) });
  */

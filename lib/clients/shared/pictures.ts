@@ -14,7 +14,14 @@ export interface Pixels {
   readonly data: Uint8Array | Uint8ClampedArray;
 }
 
-/** The name of an icon in the theme, the path or `file:` URL of an image file, the bytes of a PNG file, or pixels. */
+/**
+ * The name of an icon in the theme, the path or `file:` URL of an image file, the bytes of a PNG file, or pixels.
+ *
+ * A string is a path if it has a `/`, or ends in an image's extension such as `.png`. A relative path is resolved
+ * against the working directory, and a file that does not exist causes a process warning. Where the protocol takes no
+ * PNG, the bytes are written to a file that only your user can read. That file is removed when its notification, icon
+ * or bus closes, or the process exits.
+ */
 export type Picture = string | URL | Uint8Array | Pixels;
 
 /** A picture that has been checked and copied. */

@@ -13,7 +13,12 @@ export interface JobOptions extends WaitOptions, PolkitOptions {
    * {@link runTransient}.
    */
   readonly mode?: Written<typeof JobMode> | undefined;
-  /** Milliseconds to wait for the job, before rejecting with `CallTimeoutError`. By default there is no limit. */
+  /**
+   * Milliseconds to wait for the job, before rejecting with `CallTimeoutError`. By default there is no limit.
+   *
+   * The error's message says whether the job was queued. On a machine that runs systemd, a manager that is absent from
+   * the start is given five seconds to appear.
+   */
   readonly timeout?: number | undefined;
 }
 
@@ -28,6 +33,10 @@ export class JobError extends Error {
   /**
    * systemd's result, such as `'failed'`, `'canceled'` or `'dependency'`. It is `'lost'` if systemd was out of reach,
    * so that the end of the job was not seen.
+   *
+   * That happens if the manager is away for five seconds, or if the job is gone when the manager comes back. If the
+   * manager leaves before it answers the request, the next manager is asked. The exception is the request for a
+   * transient unit, whose command could then run twice.
    */
   readonly result: Result;
 

@@ -143,6 +143,9 @@ class CommandUnit {
  * Runs a command as a transient service and waits for its end, as `systemd-run --wait` does. It resolves whether the
  * command succeeds or fails, and leaves no unit behind. An abort, a timeout or closing the bus stops the command.
  *
+ * If the command never ran, it rejects with `JobError`, whose `result` is `'skipped'` if one of the unit's conditions
+ * was not met. systemd counts SIGTERM and SIGINT as a success.
+ *
  * @example
  * const { exitCode } = await runCommand(bus, { command: ['tar', 'cf', archive, folder], properties: { MemoryMax: 2 ** 30 } });
  */

@@ -40,6 +40,8 @@ export function whileSubscribed<T>(bus: Bus, each: (owner: string) => Observable
  * Keeps systemd sending its signals while this stream has a subscriber, and emits each time `Subscribe` has taken
  * effect. Use it while you use the signals or watches of a proxy. It shares one reference-counted `Subscribe` with the
  * other functions of this entry point; a direct call of `Manager`'s `Subscribe` is not counted.
+ *
+ * It leaves such a direct subscription in place.
  */
 export function subscription(bus: Bus): Stream<void> {
   return createStream(() =>

@@ -7,9 +7,27 @@ import { JOB_CHECKS, type JobOptions, runJob } from './jobs.js';
 import { checkUnitName } from './unit.js';
 import { SETTINGS, type UnitProperties } from './values.js';
 
-/** The options of {@link runTransient} and {@link runCommand}, which describe a service that has no unit file. */
+/**
+ * The options of {@link runTransient} and {@link runCommand}, which describe a service that has no unit file.
+ *
+ * systemd reads a transient unit back from a file at each `daemon-reload`. So an `Exec…` property that would not come
+ * back unchanged is refused with `MarshalError`:
+ *
+ * - Before systemd 254, a command with `$` or `;`, and the properties with flags, such as `ExecStopEx`. From 254 these
+ *   are accepted, and `$MAINPID` is passed as text.
+ * - On every version, a program whose path has a quote, a backslash, `$`, `;` or a control character.
+ *
+ * The same goes for `command` under `Restart`, `ExecStartPre` or `ExecCondition`, and in a oneshot with
+ * `RemainAfterExit` and `ExecStop`. Otherwise such a `command` is accepted, and never runs with other arguments. A
+ * reload then leaves the unit running, but it cannot be restarted. If the reload comes while the unit waits for its
+ * `After` units, the job fails. `Manager`'s own `StartTransientUnit` makes none of these checks.
+ */
 export interface TransientOptions extends JobOptions {
-  /** The unit's name, which must end in `.service`. By default a random name is used. */
+  /**
+   * The unit's name, which must end in `.service`. By default a random name is used.
+   *
+   * A unit with a random name is unloaded even if it fails.
+   */
   readonly name?: string | undefined;
   /** The program and its arguments. systemd does not expand `$` or `%` in them. */
   readonly command: readonly string[];

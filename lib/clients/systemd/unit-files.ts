@@ -58,6 +58,8 @@ async function changeUnitFile(
  * Enables a unit and reloads the manager, as `systemctl enable` does. If the unit has no `[Install]` section, the
  * result says so and the process gets a warning.
  *
+ * Unlike `systemctl`, it does not handle SysV init scripts.
+ *
  * @example
  * await enableUnit(bus, 'backup.timer', { now: true });
  */

@@ -106,6 +106,8 @@ function statesByName(bus: Bus, destination: string, name: string): Observable<U
 /**
  * Emits the state of a unit, and then each change. The unit does not have to exist yet. While systemd is absent, all
  * three parts of the state are `'unknown'`.
+ *
+ * A manager that leaves counts as absent after five seconds. The name may become an alias of another unit later.
  */
 export function unitState(bus: Bus, name: string): Stream<UnitState> {
   checkUnitName(name);

@@ -11,7 +11,11 @@ type Icon = Picture | readonly Pixels[];
 
 /** What a tray icon shows and does, all of which can be updated. */
 export interface TrayContent {
-  /** The icon to show. */
+  /**
+   * The icon to show.
+   *
+   * Pixels may also be an array, with the icon in several sizes.
+   */
   readonly icon: Icon;
   /** The name that the user sees. The default is the icon's `id`. */
   readonly title?: string | undefined;
@@ -57,6 +61,8 @@ export interface TrayOptions extends TrayContent, WaitOptions {
   /**
    * Receives what a handler throws, a watcher's refusal to register the icon, and the loss of the icon's connection. By
    * default these are process warnings.
+   *
+   * Their type is `DBusTrayWarning`.
    */
   readonly onError?: ((error: unknown) => void) | undefined;
 }

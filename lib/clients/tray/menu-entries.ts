@@ -35,7 +35,12 @@ export interface MenuItem {
   readonly onClick?: ((click: { readonly checked: boolean }) => unknown) | undefined;
 }
 
-/** The lines of a menu, from the top. */
+/**
+ * The lines of a menu, from the top.
+ *
+ * A menu has at most 16 levels. A click that crosses an update reaches the same item's new handler, or no handler if
+ * the item is gone.
+ */
 export type Menu = readonly (MenuItem | 'separator')[];
 
 /** An item that has been checked and copied. */

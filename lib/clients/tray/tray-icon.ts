@@ -42,6 +42,8 @@ const WATCHER: ServiceInfo = {
  * Shows an icon in the tray, and in each tray that starts later. Resolves when the StatusNotifierWatcher has answered,
  * or without waiting if no watcher is running. Each icon opens a connection of its own to the same bus.
  *
+ * Only `bus` keeps the process alive. The icon is shown again after a reconnection.
+ *
  * @example
  * const icon = await trayIcon(bus, { id: 'backup', icon: 'drive-harddisk', menu: [{ label: 'Run', onClick: run }] });
  */

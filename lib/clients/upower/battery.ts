@@ -3,7 +3,11 @@ import { type Bus, createStream, defineInterface, type PropertiesOf, type Read, 
 import { skipRepeats } from '../shared/observables.js';
 import { destination, Device, DISPLAY_DEVICE, State, WarningLevel } from './interfaces.js';
 
-/** The combined state of all the batteries that power the machine, or `{ present: false }` if it has none. */
+/**
+ * The combined state of all the batteries that power the machine, or `{ present: false }` if it has none.
+ *
+ * `percentage` is from 0 to 100, the two times are UPower's estimates, and `icon` is a name from the icon theme.
+ */
 export type Battery =
   | { readonly present: false }
   | {

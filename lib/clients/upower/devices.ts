@@ -64,6 +64,9 @@ function deviceLists(bus: Bus, owner: string): Observable<PowerDevice[]> {
 /**
  * Emits the list of batteries, mains adapters and peripherals, and again after each change. Emits `undefined` while
  * UPower is not running.
+ *
+ * The first list is already complete, and an emitted list is never modified. A state that the definition has no name
+ * for stays a number. A device's `Refresh` method works only on a daemon that runs with `--debug`.
  */
 export function devices(bus: Bus): Stream<readonly PowerDevice[] | undefined> {
   return createStream(() =>

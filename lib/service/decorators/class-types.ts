@@ -68,6 +68,9 @@ export interface TypesOfClass<C> {
  * Returns the interface definition that a class's decorators declare, for use with `bus.proxy`. The compiler cannot see
  * decorators, so the definition's types come from all of the class's public members, with their names capitalised.
  *
+ * Those types include undecorated members, and ignore the `name` option. They offer `set` for every field or accessor
+ * that is not `readonly`. If you need exact types, use `defineInterface`.
+ *
  * @example
  * await bus.proxy(definitionOf(Counter), { destination, path }).Add(2);
  */

@@ -52,6 +52,9 @@ type MethodNamed<Name extends string> = { readonly kind: 'method'; readonly name
 /**
  * Makes a class an interface, so that its instances can be exported. Only decorated members are visible on the bus.
  *
+ * A subclass inherits the decorated members. Decorators need `Symbol.metadata`, so importing dbus-rx defines that
+ * symbol if Node lacks it.
+ *
  * @example
  * @dbusInterface('org.example.Counter')
  * class Counter {
@@ -110,6 +113,10 @@ export function signal(
  * Exports a property: a field, an `accessor`, a getter, a setter, or a `getX`, `isX` or `setX` method. Decorate both
  * the getter and the setter of a pair. Changes are announced automatically for an accessor, a setter, a `setX` method
  * and a field that is a `BehaviorSubject`.
+ *
+ * A field, an accessor and a getter are read-only by default, a setter alone is write-only, and a pair is both.
+ * Announce a change of a getter or a plain field with `exported.changed`. Both `mobileNumber` and `getMobileNumber`
+ * become `MobileNumber`, unless you give the option `name`.
  */
 export function property<const T extends SingleType, const Options extends Omit<PropertySpec, 'type'> & Named = object>(
   type: T,
