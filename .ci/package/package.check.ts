@@ -1,22 +1,24 @@
-import { cpSync, existsSync, readFileSync } from 'node:fs';
+import { cpSync, existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
+import { firstProgramOf, followPage } from '../../spec/rigs/manual.js';
 import { rejection } from '../../spec/rigs/outcomes.js';
 import { ROOT, run } from '../../spec/rigs/programs.js';
 import { folder, inFolder, install, node, tarball, write } from './installed.js';
 
 const TOOLS = ['ts5@npm:typescript@5.4', 'ts7@npm:typescript@7', 'esbuild@0', 'publint@0', '@arethetypeswrong/cli@0'];
-const PRINTS = 'Hello, world\ngreeted world';
+const PRINTS = 'signal: world\nreply: Hello, world';
 
-const [, example] = /```ts\n(import \{ defineInterface.*?)```/s.exec(readFileSync(join(ROOT, 'README.md'), 'utf8'));
-const [, names, rest] = /^import (\{.*?\}) from 'dbus-rx';(.*)/s.exec(example);
-const wrapped = `async function main() {${rest}}\nvoid main();\n`;
+const example = firstProgramOf('README.md');
+const IMPORT = /^import (.*) from (.*);$/gm;
+const imports = example.match(IMPORT).join('\n');
+const wrapped = `async function main() {${example.replace(IMPORT, '')}}\nvoid main();\n`;
 
 const FILES = {
   'app.mjs': example,
   'app.mts': example,
-  'app.cjs': `const ${names} = require('dbus-rx');\n${wrapped}`,
-  'app.cts': `import ${names} from 'dbus-rx';\nimport 'dbus-rx/wire';\nimport 'dbus-rx/testing';\n${wrapped}`,
+  'app.cjs': `${imports.replace(IMPORT, 'const $1 = require($2);')}\n${wrapped}`,
+  'app.cts': `${imports}\nimport 'dbus-rx/wire';\n${wrapped}`,
 };
 
 describe('the installed package', function () {
@@ -34,7 +36,12 @@ describe('the installed package', function () {
     });
   }
 
-  it('runs it when installed from a git URL', async () => {
+  it('takes a reader through the tutorial', async () => {
+    await install('tutorial', {}, tarball);
+    await followPage('docs/tutorial.md', join(folder, 'tutorial'));
+  });
+
+  it("runs the README's example when installed from a git URL", async () => {
     const files = (await run('git', ['ls-files', '--cached', '--others', '--exclude-standard'], { cwd: ROOT })).split(
       '\n',
     );

@@ -15,7 +15,9 @@ import {
 } from '../rigs/bluetooth.js';
 import { afterTest } from '../rigs/cleanup.js';
 import { system } from '../rigs/in-box.js';
+import { blocksOf, startFirstProgram } from '../rigs/manual.js';
 import { record, rejection } from '../rigs/outcomes.js';
+import { launch, ROOT } from '../rigs/programs.js';
 import { deferred } from '../rigs/serving.js';
 
 const NOT_CONNECTED = 'org.bluez.Error.NotConnected';
@@ -72,6 +74,14 @@ describe('a central, on the real bluetoothd,', function () {
     const sent = Array.from({ length: 1000 }, (_, index) => index >> 1);
     for (const number of sent) beats.next([number & 255, number >> 8]);
     expect(await values.count(1000, SLOWLY)).to.eql(sent);
+  });
+
+  it("runs the manual's first program against the manual's heart-rate monitor", async () => {
+    const monitor = blocksOf('docs/clients/bluez.md').find(({ code }) => code.includes('await servePeripheral')).code;
+    // Both would choose the first adapter.
+    const source = monitor.replace("name: 'Strap'", "$&, adapter: 'hci1'");
+    launch(process.execPath, ['--input-type=module', '--eval', source], { cwd: ROOT });
+    expect(await startFirstProgram('docs/clients/bluez.md').nextLine()).to.equal('72 beats a minute');
   });
 
   slowIt("reads, writes and hears bluetoothctl's peripheral", async () => {

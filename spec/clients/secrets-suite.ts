@@ -2,7 +2,6 @@
 import { execFileSync } from 'node:child_process';
 import crypto from 'node:crypto';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
-import { readFileSync } from 'node:fs';
 import { inspect } from 'node:util';
 import { expect } from 'chai';
 import * as client from '../../lib/clients/secrets/index.js';
@@ -12,8 +11,9 @@ import { afterTest } from '../rigs/cleanup.js';
 import { roundTrip, rulesOnBus } from '../rigs/daemon.js';
 import { definitionsIn, expectSameMembers } from '../rigs/definitions.js';
 import { session } from '../rigs/in-box.js';
+import { firstProgramOf } from '../rigs/manual.js';
 import { record, rejection } from '../rigs/outcomes.js';
-import { ROOT, run, runScript } from '../rigs/programs.js';
+import { run, runScript } from '../rigs/programs.js';
 import { waitFor } from '../rigs/wait.js';
 
 const { deletePassword, findCredentials, findSecrets, getPassword, setPassword, storeSecret } = client;
@@ -366,7 +366,7 @@ export function describeSecretService({ dialog, extraMembers = [], restart }) {
     });
 
     it('keeps the first program of the manual waiting, although its bus is unreferenced', async () => {
-      const [, source] = /```ts\n(.*?)```/s.exec(readFileSync(`${ROOT}/docs/clients/secrets.md`, 'utf8'));
+      const source = firstProgramOf('docs/clients/secrets.md');
       expect(await answered(runScript(source), dialog.accept)).to.equal('s3cret');
     });
 

@@ -13,13 +13,6 @@ const filesIn = (folder, ending) =>
 
 const sources = [...filesIn('spec/types', '.types.ts'), ...filesIn('examples', '.ts')];
 
-/** For each page of the manual, its code samples as modules, each with a path that is not on disk. */
-const pages = ['README.md', ...filesIn('docs', '.md'), ...filesIn('docs/clients', '.md')].map((page) => {
-  const blocks = Array.from(read(page).matchAll(/^```(?:ts|js)\n(.*?)^```/gms), ([, code]) => `${code}export {};`);
-  return { page, samples: blocks.map((code, index) => [join(ROOT, `${page}.${index + 1}.ts`), code]) };
-});
-const samples = new Map(pages.flatMap((each) => each.samples));
-
 describe('the public types', function () {
   this.timeout(120_000);
   let program, host;
@@ -27,10 +20,11 @@ describe('the public types', function () {
     const { compilerOptions } = JSON.parse(read('examples/tsconfig.json'));
     const { options } = ts.convertCompilerOptionsFromJson({ ...compilerOptions, declaration: true }, ROOT);
     host = ts.createCompilerHost(options);
-    const { readFile } = host;
-    host.readFile = (file) => samples.get(file) ?? readFile(file);
-    const roots = [...sources, 'spec/types/docs.d.ts'].map((file) => join(ROOT, file));
-    program = ts.createProgram([...roots, ...samples.keys()], options, host);
+    program = ts.createProgram(
+      sources.map((file) => join(ROOT, file)),
+      options,
+      host,
+    );
   });
   const declarations = () => program.getSourceFiles().filter(({ fileName }) => fileName.startsWith(join(ROOT, 'dist')));
   const problems = (file) => {
@@ -43,10 +37,6 @@ describe('the public types', function () {
   };
 
   for (const file of sources) it(`compile ${file}`, () => expect(problems(join(ROOT, file))).to.equal(''));
-
-  for (const { page, samples: own } of pages.filter((each) => each.samples.length > 0)) {
-    it(`compile the code samples of ${page}`, () => expect(own.map(([file]) => problems(file)).join('')).to.equal(''));
-  }
 
   it('have no errors and no `any` in their declaration files', () => {
     const hasAny = (node) => node.kind === ts.SyntaxKind.AnyKeyword || ts.forEachChild(node, hasAny);
