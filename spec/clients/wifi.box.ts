@@ -1,5 +1,5 @@
 // vm: wifi
-// All but the first test run only with SLOW_TESTS=true.
+// All but the first two tests run only with SLOW_TESTS=true.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
@@ -11,6 +11,7 @@ import { afterTest, tempFolder } from '../rigs/cleanup.js';
 import { connectTo, roundTrip, rulesOnBus } from '../rigs/daemon.js';
 import { system } from '../rigs/in-box.js';
 import { AS_NOBODY } from '../rigs/installed-service.js';
+import { firstProgramOf } from '../rigs/manual.js';
 import { record, recordWarnings, rejection } from '../rigs/outcomes.js';
 import { launch, manageChild, ROOT, run } from '../rigs/programs.js';
 import { waitFor } from '../rigs/wait.js';
@@ -101,6 +102,17 @@ describe('Wi-Fi, on the real NetworkManager and wpa_supplicant,', function () {
     log.stop();
     await roundTrip(bus);
     expect([await rulesOnBus(bus), warnings.values]).to.eql([[], []]);
+  });
+
+  it("runs the manual's first program", async () => {
+    const source = firstProgramOf('docs/clients/networkmanager.md')
+      .replace('Home', VM.ssid)
+      .replace('correct horse', VM.password);
+    const printed = await run(process.execPath, ['--input-type=module', '--eval', source], {
+      cwd: ROOT,
+      timeout: DEADLINE,
+    });
+    expect([printed, await saved()]).to.eql(['connected to vm', ['vm:wlan0']]);
   });
 
   slowIt(

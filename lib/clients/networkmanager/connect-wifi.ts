@@ -30,7 +30,11 @@ export interface ConnectWifiOptions extends NetworkOptions {
   readonly password?: string | undefined;
   /** Probes for a network that does not announce its name. */
   readonly hidden?: boolean | undefined;
-  /** The interface to use, such as `'wlan0'`. By default it is one that has found the network. */
+  /**
+   * The interface to use, such as `'wlan0'`. By default it is one that has found the network.
+   *
+   * If you give it, a new profile is tied to that interface.
+   */
   readonly device?: string | undefined;
 }
 
@@ -128,6 +132,20 @@ async function join(job: Job, options: ConnectWifiOptions & { ssid: Buffer }): P
  * Joins a Wi-Fi network, and resolves with its saved profile once the connection is activated. A failure is a
  * {@link NetworkManagerError} with a `reason`. An attempt that fails or is aborted leaves no profile, changes no saved
  * password, and returns the device to the connection that it had.
+ *
+ * It scans first if the network is not listed. Calls on one connection run one after the other. Closing the bus undoes
+ * an attempt too. The promise rejects without waiting for the old connection to be up. If the attempt uses a saved
+ * profile as it is, and the device had no connection before, an abort ends only the wait, since deactivating the
+ * profile would stop NetworkManager from connecting it automatically.
+ *
+ * If the device is connected with that profile and password already, nothing happens. If a saved network has a new
+ * password, the profile keeps its UUID and its other settings. The device then connects twice: once to try the
+ * password, and once with the saved profile. NetworkManager stores the password, even if a desktop's keyring had the
+ * old one.
+ *
+ * With `password`, an open access point of the same name is never joined. Without `password`, an open one is joined if
+ * no saved network of that name is in range. A device that is a hotspot cannot scan. If it has not found the network
+ * earlier, WPA2 is tried when there is a password, and an open network when there is none.
  *
  * @example
  * await connectWifi(bus, { ssid: 'Home', password });

@@ -8,7 +8,11 @@ import { firstValue, type PolkitOptions, type Wait, WAIT_CHECKS, waitFor, type W
 import { NetworkManagerError } from './error.js';
 import { destination, NetworkManager } from './manager-interfaces.js';
 
-/** The options of the functions that change something. */
+/**
+ * The options of the functions that change something.
+ *
+ * With `interactiveAuth` there is no default timeout.
+ */
 export interface NetworkOptions extends WaitOptions, PolkitOptions {}
 
 export const JOB_CHECKS = { interactiveAuth: is.boolean, ...WAIT_CHECKS };

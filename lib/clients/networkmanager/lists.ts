@@ -41,6 +41,9 @@ function followObjects<P extends object>(
 /**
  * Emits the list of network devices, and again after each change. Emits `undefined` while NetworkManager is not
  * running. Placeholders for devices that a profile could create, but that do not exist yet, are left out.
+ *
+ * The first list is already complete, and an emitted list is never modified. This stream and `activeConnections` are
+ * separate, so for a moment one can name a path that the other does not list yet.
  */
 export function devices(bus: Bus): Stream<readonly NetworkDevice[] | undefined> {
   return followObjects(

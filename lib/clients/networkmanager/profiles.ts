@@ -45,6 +45,8 @@ const byName = (a: Profile, b: Profile): number => a.name.localeCompare(b.name) 
  * Emits the list of profiles by name, and again after each change. Emits `undefined` while NetworkManager is not
  * running.
  *
+ * While `connectWifi` runs, the list also has its temporary profile.
+ *
  * @example
  * for await (const list of profiles(bus)) console.log(list?.map(({ name }) => name));
  */

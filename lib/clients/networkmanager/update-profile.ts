@@ -32,6 +32,14 @@ export function rewriteProfile(
  * Changes the given settings of a profile, and keeps its other settings and its secrets. Resolves with the changed
  * profile. An active connection goes on with the old settings until {@link activate} is called.
  *
+ * A malformed value is a `MarshalError`. Settings that do not fit together, such as a gateway without an address, are a
+ * `DBusError`. In both cases nothing changes. `dns` needs NetworkManager 1.42 or later. If another program changes the
+ * profile between this function's read and its write, that program's change is lost.
+ *
+ * For other settings, use `SettingsConnection` at the profile's `path`. `GetSettings` returns `address-data`,
+ * `route-data` and `dns-data` beside the older `addresses`, `routes` and `dns`. Delete the older keys before you call
+ * `Update`, which prefers them.
+ *
  * @example
  * await updateProfile(bus, 'Wired', { ipv4: { method: 'manual', addresses: ['192.168.1.5/24'], gateway: '192.168.1.1' } });
  */

@@ -112,6 +112,10 @@ function watchNetworks(bus: Bus, owner: string, report: Report): Observable<Wifi
  * Emits the Wi-Fi networks in range, strongest first, and again after each change. It asks for scans while it has
  * subscribers. Emits `undefined` while NetworkManager is not running.
  *
+ * The first list has what NetworkManager knows already. Access points with the same name are one entry, unless they
+ * need different credentials. A hidden network is listed only once NetworkManager has learnt its name. Without a Wi-Fi
+ * device, or with the radio off, the list is empty.
+ *
  * @example
  * for await (const list of wifiNetworks(bus)) console.table(list, ['ssid', 'strength', 'security']);
  */
