@@ -205,6 +205,8 @@ export const namedArgumentStructs = new WeakMap<object, TypeMapping>();
 
 export function defineArguments(spec: ArgumentsSpec | undefined, place: string): readonly ArgumentDefinition[] {
   if (namedArgumentStructs.has(spec as object)) return spec as readonly ArgumentDefinition[];
+  if ((spec as unknown) instanceof TypeMapping)
+    throw new MarshalError(`${place}: a mapping goes in an array, even if it is the only argument, as in [Point]`);
   const list: readonly (SingleType | ArgumentSpec)[] = Array.isArray(spec) ? spec : splitSignature(spec ?? '', place);
   const args = list.map((argument, index) => defineArgument(argument, `${place} argument ${index}`));
   splitSignature(signatureOfArguments(args), place);
@@ -252,7 +254,7 @@ function defineSignalOverload(
   place: string,
   moreKeys: string[] = [],
 ): SignalDefinition {
-  const full = (typeof spec === 'string' || Array.isArray(spec) ? { args: spec } : spec) as SignalSpec;
+  const full = (isSingleType(spec) || Array.isArray(spec) ? { args: spec } : spec) as SignalSpec;
   checkKeys(full, ['args', 'annotations', ...moreKeys], place);
   return { args: defineArguments(full.args, place), annotations: defineAnnotations(full.annotations, place) };
 }

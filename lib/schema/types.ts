@@ -285,7 +285,11 @@ export function pairs(keys: Fields): TypeMapping {
   return new TypeMapping(
     'a(sv)',
     (entries: [string, Variant][], strict) => decode(Object.fromEntries(entries), strict),
-    (object) => Object.entries(encode(object) as Dict),
+    // An error in a pair then names its key.
+    (object) =>
+      Object.entries(encode(object) as Dict).map((pair) =>
+        Object.defineProperty(pair, FIELD_NAMES, { value: [pair[0], pair[0]] }),
+      ),
   );
 }
 

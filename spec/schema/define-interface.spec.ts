@@ -30,6 +30,8 @@ describe('defineInterface', () => {
     [{ properties: { 'a b': 's' } }, 'expected a property name'],
     [{ properties: { P: { type: 's', access: 'rw' } } }, 'property P access: expected one of'],
     [{ emits: 'true' }, 'a.b emits: expected one of'],
+    [{ methods: { M: { out: Point } } }, 'out: a mapping goes in an array'],
+    [{ signals: { S: Point } }, 'signal S: a mapping goes in an array'],
     [{ annotations: { k: true } }, 'annotations k: expected text'],
   ]) {
     it(`refuses: ${message}`, () => expect(() => defineInterface('a.b', spec)).to.throw(MarshalError, message));

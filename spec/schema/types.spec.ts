@@ -105,3 +105,13 @@ describe('type mappings', () => {
     it(`refuse a bad declaration: ${message}`, () => expect(make).to.throw(MarshalError, message));
   }
 });
+
+describe('types.pairs', () => {
+  it('names the key of a bad value', () => {
+    const Limits = types.pairs({ TasksMax: 't', MemoryMax: 't' });
+    expect(() => toWire(Limits, { TasksMax: 1, MemoryMax: '64M' })).to.throw(
+      MarshalError,
+      '[1]["MemoryMax"]: expected',
+    );
+  });
+});
