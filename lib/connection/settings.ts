@@ -24,7 +24,7 @@ export interface SocketOptions {
    * neither a monitor nor the bus's policy sees them.
    */
   readonly maxPendingCalls?: number | undefined;
-  /** An incoming message of more bytes than this ends the connection. The default is 128 MiB. */
+  /** An incoming message of more bytes than this ends the connection, unread. The default is 128 MiB. */
   readonly maxMessageSize?: number | undefined;
 }
 

@@ -56,7 +56,8 @@ export function enumeration(code: string, names: object): TypeMapping {
 }
 
 /**
- * Maps the bits of a number to a `Set` of names. A bit that has no name appears in the set as a number.
+ * Maps the bits of a number to a `Set` of names. A bit that has no name appears in the set as a number. It is also
+ * written from an array.
  *
  * @example
  * const Mode = types.flags('u', { read: 1, write: 2 }); // Set<'read' | 'write' | number>

@@ -10,8 +10,7 @@ import { launch, run } from '../rigs/programs.js';
 before(shareProject);
 
 describe("the manual's first program", () => {
-  it('for systemd runs a command, starts a unit and prints its state', async () => {
-    writeFileSync('/etc/systemd/user/backup.service', '[Service]\nExecStart=sleep 100\n');
+  it('for systemd starts a service and prints its state', async () => {
     expect(await startFirstProgram('docs/clients/systemd.md').nextLine()).to.equal('active running');
   });
 

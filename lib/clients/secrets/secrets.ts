@@ -64,6 +64,8 @@ export async function storeSecret(bus: Bus, options: StoreSecretOptions): Promis
  * Resolves with every item that has all the given attributes, whichever program stored it. Locked items are unlocked
  * first, and never left out.
  *
+ * It needs at least one attribute.
+ *
  * @example
  * const [found] = await findSecrets(bus, { service: 'my-app', username: 'alice' });
  */
