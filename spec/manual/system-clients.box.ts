@@ -52,6 +52,10 @@ describe("the manual's first program", () => {
 describe('the troubleshooting page', () => {
   const LOGIND = "destination: 'org.freedesktop.login1', path: '/org/freedesktop/login1'";
   for (const [heading, action] of [
+    [
+      'The name … was not provided by any .service files',
+      "call({ destination: 'org.example.Absent', path: '/', member: 'Get' })",
+    ],
     ['… is not allowed to own the service "…" due to security policies', "requestName('org.example.Mine')"],
     ['Rejected send message', `call({ ${LOGIND}, interface: 'org.example.Other', member: 'Get' })`],
     [

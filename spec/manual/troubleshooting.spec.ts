@@ -6,8 +6,8 @@ import { patternOf, textOf } from '../rigs/manual.js';
 import { record, recordWarnings, rejection } from '../rigs/outcomes.js';
 import { runScript } from '../rigs/programs.js';
 
-/** Only a system bus or polkit says these. system-clients.box.ts provokes them. */
-const FROM_THE_SYSTEM = /security policies|Rejected send|Interactive authentication/;
+/** These come from a bus or from polkit, and depend on which bus it is. system-clients.box.ts provokes them. */
+const FROM_THE_SYSTEM = /not provided|security policies|Rejected send|Interactive authentication/;
 
 describe('the troubleshooting page', () => {
   it('has the messages of real errors as its headings', async () => {
@@ -31,7 +31,6 @@ describe('the troubleshooting page', () => {
       [
         runScript("await (await import('dbus-rx')).sessionBus()", noAddress),
         connect(`unix:path=${tempFolder()}/none`),
-        bus.call({ destination: 'org.example.Absent', path: '/', member: 'Get' }),
         bus.call({ ...target, member: 'Hang' }, { timeout: 1 }),
         bus.call({ ...target, member: 'Get', signature: 'v', body: [3] }),
         bus.call({ ...target, member: 'Get', signature: 'h', body: [1] }),
