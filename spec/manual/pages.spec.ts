@@ -6,8 +6,8 @@ import { ROOT } from '../rigs/programs.js';
 
 const hasProgram = (page) => blocksOf(page).some(({ language }) => ['js', 'ts', 'console'].includes(language));
 
-/** Whether a page's first program needs a real daemon, or another package, so that a test of its own runs it. */
-const hasOwnTest = (page) => /clients\/|system-service|migrating/.test(page);
+/** Whether a page's first program needs a real daemon, so that a test of its own runs it. */
+const hasOwnTest = (page) => /clients\/|system-service/.test(page);
 
 /** The anchors that GitHub gives a page's headings. */
 const anchorsOf = (page) =>
@@ -26,7 +26,7 @@ describe('the manual', function () {
   }
 
   it('has a test for the first program of each other page', () => {
-    const tests = ['manual', 'clients', 'service', 'dbus-next']
+    const tests = ['manual', 'clients']
       .flatMap((folder) => readdirSync(join(ROOT, 'spec', folder)).map((file) => join(ROOT, 'spec', folder, file)))
       .filter((file) => file.endsWith('.ts'))
       .map((file) => readFileSync(file, 'utf8'))
