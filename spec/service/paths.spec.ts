@@ -212,6 +212,20 @@ describe('paths', () => {
       ]);
     });
 
+    it('are not reported as none, if their bus closes while a slow getter holds up the listing', async () => {
+      const [asked, slow] = [deferred(), deferred()];
+      // The second handle keeps the socket open for the reply.
+      const [closing] = [await rig.daemon.connect({ shared: true }), await rig.daemon.connect({ shared: true })];
+      const get = ({ message }) => (message ? (asked.resolve(), slow.promise) : '');
+      closing.exportManager('/m');
+      closing.export('/m/slow', Item, { properties: { Id: { get } } });
+      const listing = rejection(server.getManagedObjects({ destination: closing.uniqueName, path: '/m' }), DBusError);
+      await asked.promise;
+      await closing.close();
+      slow.resolve('slow');
+      expect((await listing).errorName).to.equal('org.freedesktop.DBus.Error.ServiceUnknown');
+    });
+
     it('reach a client as they are, when they change while a slow getter holds up the listing', async () => {
       const [asked, slow] = [deferred(), deferred()];
       const ids = [1];

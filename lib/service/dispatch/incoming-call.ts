@@ -34,7 +34,7 @@ export interface DispatchContext {
   readonly asyncContext: AsyncResource;
 }
 
-const closingError = (): DBusError => standardError('ServiceUnknown', 'the service is closing');
+export const closingError = (): DBusError => standardError('ServiceUnknown', 'the service is closing');
 
 /** A reply with one of these types can be large. Any other reply is as small as the error that could replace it. */
 const VARIABLE_SIZE = /[asov]/;

@@ -8,7 +8,7 @@ import type { ExportedInterface } from '../objects/exported-interface.js';
 import type { ObjectTree } from '../objects/object-tree.js';
 import { PropertyRead } from '../objects/property-read.js';
 import { HandlerContext } from './call-context.js';
-import type { IncomingCall } from './incoming-call.js';
+import { closingError, type IncomingCall } from './incoming-call.js';
 import { replyWithState, whenFinished } from './state-reply.js';
 
 /** About what a listing holds for each path, as measured with two small properties. */
@@ -48,7 +48,11 @@ export function getManagedObjects(call: IncomingCall, tree: ObjectTree, manager:
   call.runWhenAllowed(() =>
     replyWithState(call, readAll(), {
       signature: 'a{oa{sa{sv}}}',
-      toValue: groupByPath,
+      toValue(reads) {
+        // Closing the bus has removed the objects, and an empty listing would say that the service had none.
+        if (manager.handle.lifetime.hasEnded) throw closingError();
+        return groupByPath(reads);
+      },
       isOlderStateQueued: () => true,
       isAffectedBy: ({ path }) => tree.managersOf(path).includes(call.path),
     }),
