@@ -184,6 +184,8 @@ describe('a central, on the real bluetoothd,', function () {
   });
 
   slowIt('errors values and reads when the device removes a service', async () => {
+    // With several ATT channels, bluetoothd 5.66 sometimes fails to subscribe to Service Changed.
+    await restartBluetoothd('Channels=1');
     const served = await serve([{ uuid: '2a37', read: () => [1], notify: new Subject() }]);
     const rate = (await connect(bus)).characteristic('2a37');
     const values = record(rate.values);

@@ -71,9 +71,7 @@ describe('on the real bluetoothd,', function () {
         read: () => Buffer.alloc(513),
       };
       // At the smallest MTU that bluetoothd can start with, every long value travels in pieces.
-      await guest('bash', '-c', "printf '[GATT]\\nExchangeMTU=48\\n' >/run/vm/small.conf");
-      await restartBluetoothd('-f /run/vm/small.conf');
-
+      await restartBluetoothd('ExchangeMTU=48');
       await serve([long, failing], { onError: (error) => errors.push(error.message) });
       const device = await connect(bus);
       const [value, refusing] = ['fff1', 'fff2'].map((uuid) => device.characteristic(uuid));

@@ -32,9 +32,18 @@ export async function serve(characteristics, options = {}) {
 export const connect = (bus, options?) =>
   connectDevice(bus, PERIPHERAL, { adapter: 'hci0', timeout: SLOWLY, ...options });
 
-/** Starts a bluetoothd that knows no device. Stopping it also powers the adapters off, which ends their connections. */
-export const restartBluetoothd = (options = '') =>
-  guest('bash', '-c', `stop bluetoothd; rm -rf /var/lib/bluetooth/*; start_bluetoothd ${options}`);
+/**
+ * Starts a bluetoothd that knows no device, with a setting for the section GATT of its configuration. Stopping it also
+ * powers the adapters off, which ends their connections.
+ */
+export function restartBluetoothd(setting = '') {
+  const configure = `printf '[GATT]\\n${setting}\\n' >/run/vm/main.conf`;
+  return guest(
+    'bash',
+    '-c',
+    `stop bluetoothd; rm -rf /var/lib/bluetooth/*; ${configure}; start_bluetoothd -f /run/vm/main.conf`,
+  );
+}
 
 /**
  * Starts bluetoothctl on an adapter. `type` enters a line, and waits for a text in what is printed after that. It runs
