@@ -165,7 +165,7 @@ export class Bus implements AsyncDisposable {
    * - Equal rules share one `AddMatch`. If the bus refuses a rule, only the streams that need that rule error.
    * - A well-known `sender` is checked here as well as by the bus, since a signal that is addressed to us bypasses the
    *   bus's filter. If such a signal arrives before the bus has told us the owner, delivery waits for that answer.
-   * - Code that resumes from `await bus.call(…)` runs, up to its next wait for something else, before any signal that
+   * - Code that resumes from `await bus.call(...)` runs, up to its next wait for something else, before any signal that
    *   followed the reply. So you can subscribe to a path that a call has returned, and still get a signal that the
    *   service addressed to you right after the reply.
    * - A subscriber may subscribe, unsubscribe or throw. A new subscription starts with the next message.
@@ -461,10 +461,10 @@ export class Bus implements AsyncDisposable {
  * takes a stream that leads to a bus or a peer, such as an ssh channel, and destroys the stream when the connection
  * ends.
  *
- * - `unix:path=…`, or `unix:abstract=…`, which needs the package `koffi` before Node 22.
- * - `tcp:host=…,port=…` with an optional `family`, or `nonce-tcp:…,noncefile=…`. The traffic is not encrypted.
- * - `unixexec:path=…,argv1=…` runs a program with one socket as its input and output, and ends it on closing.
- * - `launchd:env=…` takes the variable from the environment, or else from `launchctl`.
+ * - `unix:path=...`, or `unix:abstract=...`, which needs the package `koffi` before Node 22.
+ * - `tcp:host=...,port=...` with an optional `family`, or `nonce-tcp:...,noncefile=...`. The traffic is not encrypted.
+ * - `unixexec:path=...,argv1=...` runs a program with one socket as its input and output, and ends it on closing.
+ * - `launchd:env=...` takes the variable from the environment, or else from `launchctl`.
  *
  * Values may have `%xx` escapes. A `guid` must be the server's, and is checked only on the first connection.
  *

@@ -5,7 +5,7 @@ import { checkKeys } from './options.js';
 
 /** What an option takes. */
 export interface Check {
-  /** Completes the sentence "expected …". */
+  /** Completes the sentence "expected ...". */
   readonly expected: string;
   readonly accepts: (value: unknown) => boolean;
   readonly isRequired?: boolean;

@@ -140,7 +140,7 @@ export function custom(
  * Maps a variant to a tagged union. A signature without a case is read as `{ tag: 'unknown', value: Variant }`.
  *
  * @example
- * const Setting = types.union({ text: 's', count: 'u' }); // { tag: 'text', value: string } | …
+ * const Setting = types.union({ text: 's', count: 'u' }); // { tag: 'text', value: string } | ...
  */
 export function union<const C extends Fields>(
   cases: C,

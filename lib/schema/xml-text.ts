@@ -31,7 +31,7 @@ function indexAfter(text: string, end: string, from: number): number {
   return index === -1 ? text.length : index + end.length;
 }
 
-/** Returns the index after a DOCTYPE's `[…]`. Quoted values and comments inside it may contain a `]`. */
+/** Returns the index after a DOCTYPE's `[...]`. Quoted values and comments inside it may contain a `]`. */
 function skipInternalSubset(text: string, from: number): number {
   const token = /<!--|["'\]]/g;
   token.lastIndex = from;

@@ -16,7 +16,7 @@ export async function requestServiceName(handle: Handle, name: string): Promise<
     }
     if (!(cause instanceof DBusError) || !isStandardError(cause, 'AccessDenied')) throw cause;
     const user = userName();
-    const advice = `install the policy that "dbus-rx service-files ${name} --system --run-as ${/^\d/.test(user) ? 'USER' : user} …" writes`;
+    const advice = `install the policy that "dbus-rx service-files ${name} --system --run-as ${/^\d/.test(user) ? 'USER' : user} \u2026" writes`;
     const message = `the bus's policy does not let the user ${user} own ${name}; ${advice}`;
     throw new DBusError(cause.errorName, message, { cause, sender: cause.sender });
   }

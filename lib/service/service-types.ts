@@ -92,7 +92,7 @@ type Part<Key extends string, T> = Partial<T> extends T ? Partial<Record<Key, T>
  *
  * **Methods.** A result is encoded as soon as the handler returns, so you may change the object afterwards. Each
  * handler has an async context of its own, so no other handler sees its `AsyncLocalStorage` store. One handler serves
- * all the overloads of a method: write it as `(...args) => …`, and tell them apart by the context's
+ * all the overloads of a method: write it as `(...args) => ...`, and tell them apart by the context's
  * `message.signature`. A caller gets `InvalidArgs` if the signature or a vardict's value has the wrong type, or if a
  * mapping's `decode` throws anything but a `DBusError`.
  *

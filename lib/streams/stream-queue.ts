@@ -173,7 +173,7 @@ export class BoundedQueue<T> implements StreamQueue<T> {
  * Subscribes to any Observable at once, and returns the same kind of iterator that a `Stream` has.
  *
  * @example
- * for await (const body of iterate(bus.signals(rule).pipe(map((message) => message.body)), { queue: 100 })) { … }
+ * for await (const body of iterate(bus.signals(rule).pipe(map((message) => message.body)), { queue: 100 })) { ... }
  */
 export function iterate<T>(source: Observable<T>, options: QueueOptions = {}): StreamQueue<T> {
   return new BoundedQueue(source, options);

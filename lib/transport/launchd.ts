@@ -14,7 +14,7 @@ async function askLaunchd(variable: string, signal: AbortSignal): Promise<string
   }
 }
 
-/** `launchd:env=…`: the socket's path is in the named variable, in our environment or else in launchd's. */
+/** `launchd:env=...`: the socket's path is in the named variable, in our environment or else in launchd's. */
 export async function connectLaunchd(address: Address, signal: AbortSignal, unixFds: boolean): Promise<Socket> {
   const variable = requireParameter(address, 'env');
   const path = process.env[variable] || (await askLaunchd(variable, signal));

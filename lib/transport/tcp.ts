@@ -19,14 +19,14 @@ export function familyOf({ parameters }: Address): number {
   throw new ConnectError(`expected the family ipv4 or ipv6, got ${show(family)}`);
 }
 
-/** `tcp:host=…,port=…`, with an optional `family`. */
+/** `tcp:host=...,port=...`, with an optional `family`. */
 export async function connectTcp(address: Address, signal: AbortSignal): Promise<Socket> {
   const port = parsePort(requireParameter(address, 'port'), 1);
   const host = address.parameters.get('host') ?? 'localhost';
   return openSocket({ host, port, family: familyOf(address), noDelay: true }, signal);
 }
 
-/** `nonce-tcp:…,noncefile=…`: TCP, where the client first sends the contents of a private file. */
+/** `nonce-tcp:...,noncefile=...`: TCP, where the client first sends the contents of a private file. */
 export async function connectNonceTcp(address: Address, signal: AbortSignal): Promise<Socket> {
   const file = requireParameter(address, 'noncefile');
   const nonce = await readFile(file, { signal }).catch((error: unknown) => {

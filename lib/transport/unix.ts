@@ -58,7 +58,7 @@ async function retryWhileQueueIsFull(connect: () => Promise<Socket>, signal: Abo
   }
 }
 
-/** `unix:path=…` and `unix:abstract=…`. */
+/** `unix:path=...` and `unix:abstract=...`. */
 export async function connectUnix(address: Address, signal: AbortSignal, unixFds: boolean): Promise<Socket> {
   const isAbstract = address.parameters.has('abstract');
   if (isAbstract === address.parameters.has('path')) {

@@ -28,7 +28,7 @@ async function socketPair(): Promise<[near: NetSocket, far: NetSocket]> {
   }
 }
 
-/** `unixexec:path=…,argv0=…,argv1=…`: runs a program whose standard input and output are one socket. */
+/** `unixexec:path=...,argv0=...,argv1=...`: runs a program whose standard input and output are one socket. */
 export async function connectUnixexec(address: Address, signal: AbortSignal): Promise<Socket> {
   const path = requireParameter(address, 'path');
   const { parameters } = address;

@@ -25,7 +25,7 @@ const NAME_FIELDS = [
   ['sender', Field.Sender, ANY_BUS_NAME],
 ] as const;
 
-/** dbus-daemon disconnects a client that sends a name with one of these prefixes, even `…/DBus/Locale`. */
+/** dbus-daemon disconnects a client that sends a name with one of these prefixes, even `.../DBus/Locale`. */
 const RESERVED_PREFIXES: Partial<Record<string, string>> = {
   path: '/org/freedesktop/DBus/Local',
   interface: 'org.freedesktop.DBus.Local',
